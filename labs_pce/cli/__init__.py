@@ -1,0 +1,66 @@
+"""The `labs-pce` command: arguments in, one library call, text out.
+
+Each command is a module here with `add_arguments(parser)` and `run(arguments)`. Only the one asked
+for is imported.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from labs_pce.core.errors import InputError, LabsError
+from labs_pce.version import __version__
+
+COMMANDS = {
+    "solve": "search for a low-energy sequence",
+    "check": "score and convert sequences",
+    "levels": "the three lowest energies of a length",
+    "bench": "measure time to solution, resumably",
+    "fit": "fit c b^N to a study",
+    "hardware": "measure a trained circuit with shots, noise or IonQ",
+    "shots": "the shots needed to estimate the loss",
+    "dashboard": "serve the live dashboard",
+    "workbook": "open the notebooks in JupyterLab",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Exit 2 means bad input, 1 another failure, 130 an interrupt."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    # We parallelise across restarts; BLAS threads would only compete. Set before NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        arguments = _parser(words[0] if words else "").parse_args(words)
+        return int(arguments.run(arguments) or 0)
+    except LabsError as error:
+        print(f"labs-pce: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("labs-pce: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`; keep Python's last flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _parser(wanted: str) -> argparse.ArgumentParser:
+    parser = _Parser(prog="labs-pce", description="Solve LABS with Pauli correlation encoding.")
+    parser.add_argument("--version", action="version", version=f"labs-pce {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # Abbreviated flags would break as soon as a release adds one with the same beginning.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == wanted:
+            module = importlib.import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

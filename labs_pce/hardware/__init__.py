@@ -1,0 +1,1 @@
+"""Native circuits, shots, noise, mitigation and IonQ jobs."""

@@ -1,0 +1,1 @@
+"""The LABS problem: sequences, energy, symmetries, notations and records."""

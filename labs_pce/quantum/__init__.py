@@ -1,0 +1,1 @@
+"""Pauli sets, circuits, their simulation and the loss."""

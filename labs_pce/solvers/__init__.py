@@ -1,0 +1,1 @@
+"""Every search method, behind one stepping interface."""

@@ -1,0 +1,162 @@
+"""Every setting of a search, declared once for Python, the command line, widgets and dashboard."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from labs_pce.core import limits
+from labs_pce.core.errors import InputError
+from labs_pce.problem.sequences import to_text
+from labs_pce.problem.symmetry import free_elements
+from labs_pce.quantum.circuit import LAYERS
+from labs_pce.quantum.paulis import PAULI_SETS, PauliChoice, resolve_set
+
+SOLVERS = ("pce", "tabu", "memetic", "pce-memetic", "qe-mts", "relaxation", "exhaustive")
+ANSATZES = (*LAYERS, "statevector")
+DEFAULT_TOLERANCES = {"lbfgs": 1e-3, "slsqp": 1e-2, "adam": 1e-3}
+OPTIMIZERS = tuple(DEFAULT_TOLERANCES)
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "paper": {"optimizer": "slsqp"},
+    "tuned": {},
+}
+
+_QUANTUM = ("pce", "pce-memetic")
+_DESCENDING = (*_QUANTUM, "relaxation")
+
+
+@dataclass(frozen=True)
+class Option:
+    """What a form needs to offer one setting. `low` and `high` are the accepted range."""
+
+    kind: type
+    help: str
+    low: float = 0
+    high: float = 0
+    choices: tuple[str, ...] = ()
+    solvers: tuple[str, ...] = SOLVERS
+    above: bool = False
+
+
+def _option(default: Any, *arguments: Any, **keywords: Any) -> Any:
+    return field(default=default, metadata={"option": Option(*arguments, **keywords)})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a search, except the seed. Make one with `Settings.of`, which checks it.
+
+    For a given seed, equal settings give equal searches.
+    """
+
+    length: int = _option(
+        0, int, "number of signs, N", limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH
+    )
+    solver: str = _option("pce", str, "search method", choices=SOLVERS)
+    skew: bool = _option(False, bool, "search only skew-symmetric sequences (odd N)")
+    alpha: float = _option(
+        None, float, "steepness of tanh(alpha <P>); 1.5 per qubit unless given", 0, 1e4,
+        solvers=_DESCENDING, above=True,
+    )  # fmt: skip
+    beta: float = _option(
+        15.0, float, "reward for keeping correlators away from zero", 0, 1e6, solvers=_DESCENDING
+    )
+    depth: int = _option(15, int, "layers of the circuit", 1, limits.MAX_DEPTH, solvers=_QUANTUM)
+    paulis: PauliChoice = _option(
+        "noncommuting", str, "the Pauli words whose signs hold the sequence",
+        choices=PAULI_SETS, solvers=_QUANTUM,
+    )  # fmt: skip
+    k: int = _option(2, int, "letters in a k-body word", 1, limits.MAX_QUBITS, solvers=_QUANTUM)
+    qubits: int = _option(
+        None, int, "the fewest that hold N, and at least 4, unless given", 2, limits.MAX_QUBITS,
+        solvers=_QUANTUM,
+    )  # fmt: skip
+    ansatz: str = _option(
+        "brickwork", str, "rotations and MS gates, IonQ's native gates, or no circuit at all",
+        choices=ANSATZES, solvers=_QUANTUM,
+    )  # fmt: skip
+    optimizer: str | Callable[..., Any] = _option(
+        "lbfgs", str, "how the angles are trained", choices=OPTIMIZERS, solvers=_DESCENDING
+    )
+    tolerance: float = _option(
+        None, float, "a descent has stalled when a step gains less than this", 0, 1,
+        solvers=_DESCENDING, above=True,
+    )  # fmt: skip
+    kicks: int = _option(
+        0, int, "descents from a jolted minimum before a fresh restart", 0, 1_000_000,
+        solvers=_DESCENDING,
+    )  # fmt: skip
+    kick_size: float = _option(
+        0.3, float, "largest jolt to each parameter", 0, 10, solvers=_DESCENDING, above=True
+    )
+    start: str | None = _option(None, str, "a sequence to start from", solvers=("tabu", "memetic"))
+
+    @classmethod
+    def of(cls, length: int, preset: str = "default", **given: Any) -> "Settings":
+        """Check the settings and fill in the rest. A value of None means the preset's."""
+        given = {name: value for name, value in given.items() if value is not None}
+        solver = limits.one_of("solver", given.get("solver", "pce"), SOLVERS)
+        preset_values = PRESETS[limits.one_of("preset", preset, PRESETS)]
+        if preset_values and solver not in _DESCENDING:
+            raise InputError(f"the preset {preset} does not apply to the {solver} solver")
+        for name in given:
+            if name not in OPTIONS:
+                raise InputError(f"there is no setting {name!r}; there are {', '.join(OPTIONS)}")
+            if solver not in OPTIONS[name].solvers:
+                raise InputError(f"{name} does not apply to the {solver} solver")
+        values = {n: v for n, v in preset_values.items() if solver in OPTIONS[n].solvers}
+        values |= {**given, "length": length}
+        return cls(**{name: _checked(name, value) for name, value in values.items()})._completed()
+
+    def _completed(self) -> "Settings":
+        if self.skew and self.length % 2 == 0:
+            raise InputError(f"skew symmetry needs an odd length, not {self.length}")
+        if self.start is not None and len(self.start) != self.length:
+            raise InputError(f"start has {len(self.start)} elements, but length is {self.length}")
+        paulis, qubits = resolve_set(self.paulis, self.variables, self.qubits, self.k)
+        tolerance = DEFAULT_TOLERANCES.get(str(self.optimizer), DEFAULT_TOLERANCES["lbfgs"])
+        return dataclasses.replace(
+            self,
+            paulis=paulis,
+            qubits=qubits,
+            alpha=self.alpha or 1.5 * qubits,
+            tolerance=self.tolerance or tolerance,
+        )
+
+    @property
+    def variables(self) -> int:
+        """How many signs are searched: N, or (N+1)/2 with skew symmetry."""
+        return free_elements(self.length, self.skew)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The settings that this solver uses; `Settings.of(**it)` gives them back."""
+        used = (name for name, option in OPTIONS.items() if self.solver in option.solvers)
+        return {name: getattr(self, name) for name in used}
+
+    def replace(self, **changes: Any) -> "Settings":
+        """A checked copy with some settings changed; None restores a default."""
+        return Settings.of(**{**self.as_dict(), **changes})
+
+
+OPTIONS: Mapping[str, Option] = {
+    declared.name: declared.metadata["option"] for declared in dataclasses.fields(Settings)
+}
+
+
+def _checked(name: str, value: Any) -> Any:
+    option = OPTIONS[name]
+    if name in ("paulis", "qubits") or (name == "optimizer" and callable(value)):
+        return value
+    if name == "start":
+        return to_text(value)
+    if option.kind is int:
+        return limits.whole_number(name, value, int(option.low), int(option.high))
+    if option.kind is float:
+        return limits.real_number(name, value, option.low, option.high, above=option.above)
+    if option.kind is bool:
+        if value not in (True, False):
+            raise InputError(f"{name} must be True or False, not {value!r}")
+        return bool(value)
+    return limits.one_of(name, value, option.choices)

@@ -1,0 +1,1 @@
+"""Time to solution, fits, tuning sweeps and resource estimates."""

@@ -1,0 +1,1 @@
+"""Plotly figures, notebook widgets and the dashboard."""
