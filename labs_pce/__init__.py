@@ -21,7 +21,7 @@ _HOMES = {
     "is_skew_symmetric": "problem.symmetry",
     "best_known": "problem.records",
     "check": "problem.checking",
-    "Model": "quantum.model",
+    "Model": "solvers.model",
     "Result": "solvers.result",
     "solve": "solvers.search",
     "levels": "solvers.levels",
