@@ -1,0 +1,77 @@
+"""The look of every figure: Okabe and Ito's colour-blind-safe palette, on light or dark paper."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+OLIVE = "#A89F1F"  # The palette's yellow, darkened to show on white.
+GREY = "#848B96"
+"""For references and bounds; it shows on both papers."""
+
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, OLIVE)
+SOLVER_COLOURS = {
+    "pce": BLUE,
+    "tabu": VERMILION,
+    "pce-memetic": GREEN,
+    "relaxation": PURPLE,
+    "memetic": ORANGE,
+    "qe-mts": SKY,
+    "qaoa": OLIVE,
+    "exhaustive": GREY,
+}
+SCALE = "Viridis"
+FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
+
+
+def solver_colour(solver: str) -> str:
+    return SOLVER_COLOURS.get(solver, GREY)
+
+
+def translucent(colour: str, opacity: float = 0.2) -> str:
+    """A palette colour for a band or a fill."""
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def template(dark: bool = False) -> dict[str, Any]:
+    """A plotly template, as plain data."""
+    paper, ink, grid, edge = (
+        ("#1A1F28", "#D5DAE3", "#2A313D", "#4A5362")
+        if dark
+        else ("#FFFFFF", "#2B3340", "#ECEFF3", "#BCC3CE")
+    )
+    axis = {
+        "gridcolor": grid,
+        "linecolor": edge,
+        "zerolinecolor": edge,
+        "zerolinewidth": 1,
+        "automargin": True,
+        "title": {"standoff": 8},
+    }
+    return {
+        "layout": {
+            "paper_bgcolor": paper,
+            "plot_bgcolor": paper,
+            "colorway": list(PALETTE),
+            "font": {"family": FONT, "size": 12, "color": ink},
+            "title": {"x": 0.01, "font": {"size": 15}},
+            "margin": {"l": 56, "r": 16, "t": 48, "b": 44},
+            "xaxis": {**axis, "showline": True, "zeroline": False},
+            "yaxis": axis,
+            "legend": {"bgcolor": "rgba(0,0,0,0)"},
+            "hoverlabel": {"font": {"family": FONT}},
+        }
+    }
+
+
+def style(figure: "Figure", dark: bool = False) -> "Figure":
+    """Give `figure` the project's look, and return it."""
+    figure.layout.template = template(dark)
+    return figure
