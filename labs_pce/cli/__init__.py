@@ -7,6 +7,7 @@ for is imported.
 import argparse
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -20,6 +21,7 @@ COMMANDS = {
     "levels": "the three lowest energies of a length",
     "bench": "measure time to solution, resumably",
     "fit": "fit c b^N to a study",
+    "reproduce": "rerun the stored studies",
     "hardware": "measure a trained circuit with shots, noise or IonQ",
     "shots": "the shots needed to estimate the loss",
     "dashboard": "serve the live dashboard",
@@ -38,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # We parallelise across restarts; BLAS threads would only compete. Set before NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        arguments = _parser(words[0] if words else "").parse_args(words)
+        arguments = _parser(words[0] if words else "").parse_args(_shield_sequences(words))
         return int(arguments.run(arguments) or 0)
     except LabsError as error:
         print(f"labs-pce: error: {error}", file=sys.stderr)
@@ -50,6 +52,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has gone, as with `| head`; keep Python's last flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+
+
+def _shield_sequences(words: list[str]) -> list[str]:
+    """Put a space before a sequence such as -+-+ or -1,1,1, or argparse takes it for a flag."""
+    sequence = re.compile(r"-(?!\d*\.?\d+$)(?!-$)[-+,;.\d]+")
+    return [f" {word}" if sequence.fullmatch(word) else word for word in words]
 
 
 def _parser(wanted: str) -> argparse.ArgumentParser:

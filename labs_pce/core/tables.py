@@ -132,7 +132,7 @@ def parse_table(
     wanted = set(required)
     closest: list[str] = []
 
-    def is_header(columns: list[str]) -> bool:
+    def is_header(columns: list[str], delimiter: str) -> bool:
         nonlocal closest
         closest = max(closest, columns, key=lambda names: len(wanted.intersection(names)))
         return wanted <= set(columns) if wanted else len(columns) > 1
@@ -149,14 +149,14 @@ def parse_table(
 
 
 def find_table(
-    content: str | bytes, is_header: Callable[[list[str]], bool], *, name: str
+    content: str | bytes, is_header: Callable[[list[str], str], bool], *, name: str
 ) -> Table | None:
-    """The table under the first line whose column names `is_header` accepts, if there is one."""
+    """The table under the first line whose columns and delimiter `is_header` accepts, if any."""
     text, encoding, newline = decode(content, name)
     lines = text.split("\n", _LINES_ABOVE_HEADER)
     for index, delimiter, header in _possible_headers(lines[:_LINES_ABOVE_HEADER]):
         columns = [column for column in header if column]
-        if is_header(columns):
+        if is_header(columns, delimiter):
             if twice := [column for column in columns if columns.count(column) > 1]:
                 raise InputError(f"{name}, line {index + 1}: two columns are named {twice[0]}")
             table = Table(name, tuple(columns), delimiter, encoding, newline, text.endswith("\n"))

@@ -1,0 +1,108 @@
+"""`labs-pce check`: score and convert sequences."""
+
+import argparse
+import json
+import re
+import sys
+
+from labs_pce.core.errors import InputError
+from labs_pce.core.files import read_stream
+from labs_pce.problem.checking import Score, check, check_content
+from labs_pce.problem.notations import NOTATIONS
+
+_LONGEST_SHOWN = 600
+# What the shell makes of an unquoted `3 2 1 1` or `[1, -1, 1]`.
+_PIECE = re.compile(r"\s*[\[(]?[+−-]?\d{0,2}(\.0*)?[,\])]?")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    names = ", ".join(NOTATIONS)
+    parser.add_argument(
+        "sources",
+        nargs="*",
+        metavar="FILE_OR_SEQUENCE",
+        help="files or sequences; - or nothing reads standard input",
+    )
+    parser.add_argument(
+        "--length", type=int, metavar="N", help="the length; hex and skew halves need it"
+    )
+    parser.add_argument("--notation", metavar="NAME", help=f"how to read it, if in doubt: {names}")
+    parser.add_argument(
+        "--to", choices=NOTATIONS, metavar="NAME", help="print the sequences in this notation"
+    )
+    parser.add_argument("--json", action="store_true", help="print a JSON list")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    sources = arguments.sources or ["-"]
+    if len(sources) > 1 and all(map(_PIECE.fullmatch, sources)):
+        sources = [" ".join(sources)]
+    scores = [score for source in sources for score in _checked(source, arguments)]
+    if arguments.json:
+        print(json.dumps([_as_json(score, arguments.to) for score in scores], indent=2))
+    elif arguments.to:
+        print("\n".join(_converted(score, arguments.to) for score in scores))
+    else:
+        print(_report(scores[0]) if len(scores) == 1 else _table(scores))
+    for score in scores:
+        for kind, messages in (("note", score.notes), ("mismatch", score.disagreements)):
+            for message in messages:
+                print(f"labs-pce: {kind}: {score.origin}: {message}", file=sys.stderr)
+    return 1 if any(score.disagreements for score in scores) else 0
+
+
+def _checked(source: str, arguments: argparse.Namespace) -> list[Score]:
+    if source != "-":
+        return check(source, arguments.length, notation=arguments.notation)
+    if sys.stdin is None or (not arguments.sources and sys.stdin.isatty()):
+        raise InputError("give a file or a sequence, such as: labs-pce check +++--+-")
+    content = read_stream(sys.stdin.buffer, "standard input")
+    return check_content(
+        content, arguments.length, notation=arguments.notation, name="standard input"
+    )
+
+
+def _converted(score: Score, notation: str) -> str:
+    try:
+        return score.to(notation)
+    except InputError as error:
+        raise InputError(f"{score.origin}: {error}") from None
+
+
+def _as_json(score: Score, notation: str | None) -> dict[str, object]:
+    return score.as_dict() | ({"converted": _converted(score, notation)} if notation else {})
+
+
+def _report(score: Score) -> str:
+    shown = score.sequence
+    if score.length > _LONGEST_SHOWN:
+        shown = f"{shown[:60]}... (--to signs prints it all)"
+    facts = {
+        "length": score.length,
+        "energy": score.energy,
+        "merit factor": f"{score.merit_factor:.4f}",
+        "peak sidelobe": score.peak_sidelobe,
+        "skew-symmetric": "yes" if score.skew_symmetric else "no",
+        "standing": score.standing,
+        "read as": NOTATIONS[score.notation],
+        "sequence": shown,
+    }
+    return "\n".join(f"{label:<16}{value}" for label, value in facts.items())
+
+
+def _table(scores: list[Score]) -> str:
+    rows = [("length", "energy", "merit factor", "peak", "skew", "read as", "standing")]
+    rows += [
+        (
+            str(score.length),
+            str(score.energy),
+            f"{score.merit_factor:.4f}",
+            str(score.peak_sidelobe),
+            "yes" if score.skew_symmetric else "no",
+            score.notation,
+            score.standing,
+        )
+        for score in scores
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join([*map(str.rjust, row[:-1], widths), row[-1]]) for row in rows)
