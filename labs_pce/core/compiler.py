@@ -31,6 +31,16 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     return dispatcher
 
 
+def inner_kernel(function: Function) -> Function:
+    """A piece of a kernel: called only from compiled code, and allocating nothing.
+
+    It is cached inside its callers, counts no references, and compiles faster than a `kernel`.
+    """
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    compiled: Function = numba.njit(error_model="numpy", forceinline=True, **options)(function)
+    return compiled
+
+
 class _SourceAwareCache(FunctionCache):
     """numba watches only a kernel's own file. This also watches the modules it draws on."""
 

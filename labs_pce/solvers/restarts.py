@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -35,6 +35,7 @@ class Report(NamedTuple):
     finished: Tallies
     running: Tallies
     sightings: list[Improvement]
+    helper_cpu_seconds: float = 0.0
 
 
 class Worker(Protocol):
@@ -47,13 +48,11 @@ class Worker(Protocol):
     def close(self) -> None: ...
 
 
-@dataclass
 class _Ledger:
     """Adds up the unbroken run of restarts from number 0, and holds back the rest."""
 
-    task: Task
-
-    def __post_init__(self) -> None:
+    def __init__(self, task: Task, restarts: int) -> None:
+        self.task, self.restarts = task, restarts
         self.closed = Counts()
         self.counts = Counts()
         self.improvements: list[Improvement] = []
@@ -78,6 +77,8 @@ class _Ledger:
         oldest = self._running[self._running[:, NUMBER] == self.closed.restarts + ready]
         self._count(np.concatenate([closing, oldest]))
         self.closed = self.closed.plus(_total(closing))
+        if self.closed.restarts == self.restarts:
+            self.stopped = self.stopped or "exhausted"
         return closing
 
     def cut_short(self) -> None:
@@ -120,14 +121,19 @@ def _total(tallies: Tallies) -> Counts:
 
 
 class RestartSolver(Solver):
-    """Runs `task.workers` workers side by side, one in the caller's thread."""
+    """Runs `task.workers` workers side by side, one in the caller's thread.
 
-    def __init__(self, task: Task, new_worker: Callable[[Task], Worker]) -> None:
+    The search is exhausted after `restarts` restarts; the workers must begin no more than that.
+    """
+
+    def __init__(
+        self, task: Task, new_worker: Callable[[Task], Worker], restarts: int = sys.maxsize
+    ) -> None:
         super().__init__(task)
         self._workers = [new_worker(task) for _ in range(task.workers)]
         self._threads = ThreadPoolExecutor(max(task.workers - 1, 1), "labs-pce")
         self._next_restart = np.zeros(1, np.int64)
-        self._ledger = _Ledger(task)
+        self._ledger = _Ledger(task, restarts)
         self.just_closed: Tallies = np.zeros((0, TALLY_COLUMNS), np.int64)
         """The restarts that the last slice completed, in order."""
         # An empty slice compiles or loads the kernels.
@@ -143,6 +149,7 @@ class RestartSolver(Solver):
                 report, seconds = other.result()
                 reports.append(report)
                 self.helper_cpu_seconds += seconds
+            self.helper_cpu_seconds += sum(report.helper_cpu_seconds for report in reports)
             self.just_closed = self._ledger.enter(reports)
         return self.snapshot()
 

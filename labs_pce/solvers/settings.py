@@ -25,6 +25,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 _QUANTUM = ("pce", "pce-memetic")
 _DESCENDING = (*_QUANTUM, "relaxation")
+_ENCODING = ("length", "solver", "skew", "paulis", "k", "qubits", "ansatz")
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,13 @@ class Settings:
         solvers=_DESCENDING,
     )  # fmt: skip
     kick_size: float = _option(
-        0.3, float, "largest jolt to each parameter", 0, 10, solvers=_DESCENDING, above=True
+        0.3,
+        float,
+        "size of a jolt, as a share of the starting range",
+        0,
+        1,
+        solvers=_DESCENDING,
+        above=True,
     )
     start: str | None = _option(None, str, "a sequence to start from", solvers=("tabu", "memetic"))
 
@@ -129,6 +136,33 @@ class Settings:
     def variables(self) -> int:
         """How many signs are searched: N, or (N+1)/2 with skew symmetry."""
         return free_elements(self.length, self.skew)
+
+    @property
+    def has_circuit(self) -> bool:
+        return self.solver in _QUANTUM and self.ansatz in LAYERS
+
+    @property
+    def preset(self) -> str | None:
+        """The preset that trains this way, whatever the encoding, or None."""
+        if self.solver not in _DESCENDING:
+            return None
+        mine = self.as_dict()
+        encoding = {name: value for name, value in mine.items() if name in _ENCODING}
+        return next(
+            (p for p in PRESETS if Settings.of(preset=p, **encoding).as_dict() == mine), None
+        )
+
+    def describe(self) -> str:
+        """One line for people."""
+        parts = [self.solver + (", skew-symmetric" if self.skew else "")]
+        if self.solver in _QUANTUM:
+            words = self.paulis if isinstance(self.paulis, str) else "own"
+            shape = f"{self.ansatz} of depth {self.depth}" if self.has_circuit else self.ansatz
+            parts.append(f"{self.qubits} qubits, {shape}, {words.replace('k-', f'{self.k}-')} set")
+        if self.solver in _DESCENDING:
+            optimizer = getattr(self.optimizer, "__name__", self.optimizer)
+            parts.append(f"alpha {self.alpha:g}, beta {self.beta:g}, {optimizer}")
+        return ", ".join(parts) + (f" (preset {self.preset})" if self.preset else "")
 
     def as_dict(self) -> dict[str, Any]:
         """The settings that this solver uses; `Settings.of(**it)` gives them back."""

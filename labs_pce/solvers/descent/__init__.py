@@ -1,0 +1,1 @@
+"""Gradient descent on the relaxed loss: PCE and its two controls."""

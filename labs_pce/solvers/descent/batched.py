@@ -1,0 +1,319 @@
+"""The fast path: one restart in each vector lane, with the whole search in compiled code."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labs_pce.core.bits import fetch_and_add
+from labs_pce.core.compiler import inner_kernel, kernel
+from labs_pce.core.randomness import random_unit, reseed
+from labs_pce.core.simd import LANES, Rows, aligned_zeros, rows, square_root, zeros_like
+from labs_pce.quantum.circuit import Circuit, ansatz_circuit
+from labs_pce.quantum.lanes.brickwork import (
+    Brickwork,
+    compile_brickwork,
+    pull_back_circuit,
+    run_circuit,
+)
+from labs_pce.quantum.lanes.correlators import (
+    Correlators,
+    apply_observable,
+    assign_words,
+    measure,
+    new_correlators,
+)
+from labs_pce.quantum.lanes.loss import LaneLoss, exact_energy, new_loss, relaxed_loss, score
+from labs_pce.quantum.pauli_draws import FIXED, draw_set, set_rule
+from labs_pce.quantum.paulis import Codes
+from labs_pce.solvers.descent.lbfgs import (
+    ACCEPTED,
+    FRESH,
+    STALLED,
+    TRIAL_LOSS,
+    Lbfgs,
+    lbfgs_step,
+    new_lbfgs,
+)
+from labs_pce.solvers.descent.space import (
+    CIRCUIT,
+    FREE,
+    LONGEST_DESCENT,
+    STATE_VECTOR,
+    full_sequence,
+    space_of,
+)
+from labs_pce.solvers.restarts import (
+    ENERGY,
+    EVALUATIONS,
+    GRADIENTS,
+    ITERATIONS,
+    NO_ENERGY,
+    NUMBER,
+    TALLY_COLUMNS,
+    Counter,
+    Report,
+    Tallies,
+)
+from labs_pce.solvers.settings import Settings
+from labs_pce.solvers.stepper import Counts, Improvement, Task
+
+# Past these, the float64 path with its FFT and its small memory is the faster one.
+_MAX_LENGTH = 1023
+_MAX_QUBITS = 10
+_MAX_TABLE = 4**8
+_MAX_STATE_ROWS = 2**18
+
+_IDLE = -1
+_KICKS_LEFT, _AGE = range(2)
+_FINISHED_ROOM = 16384
+_SIGHTING_ROOM = 8 * LANES
+# Steps claimed from the shared budget at a time, so that threads rarely touch the same cache line.
+_STEPS_PER_CLAIM = 4
+
+
+class Evaluator(NamedTuple):
+    """Everything between the parameters and the loss."""
+
+    kind: int
+    alpha: float
+    beta: float
+    circuit: Brickwork
+    correlators: Correlators
+    loss: LaneLoss
+    values: NDArray[np.float32]
+    slopes: NDArray[np.float32]
+    adjoint: NDArray[np.float32]
+
+
+class _Plan(NamedTuple):
+    seed: int
+    target: int
+    restarts: int
+    rule: int
+    parameters: int
+    spread: float
+    tolerance: float
+    kicks: int
+    kick_size: float
+
+
+class _Lanes(NamedTuple):
+    """Each lane's restart, and room for what a slice has to report."""
+
+    tallies: Tallies
+    descents: NDArray[np.int64]
+    streams: NDArray[np.uint64]
+    codes: Codes
+    target_seen: NDArray[np.bool_]
+    finished: Tallies
+    sighted: Tallies
+    sighted_values: NDArray[np.float32]
+    sighted_angles: NDArray[np.float32]
+
+
+def _masks(settings: Settings) -> NDArray[np.int64]:
+    rule, codes = set_rule(settings.paulis, settings.variables, settings.qubits, settings.k)
+    return np.unique(codes >> settings.qubits) if rule == FIXED else np.arange(1 << settings.qubits)
+
+
+def fits_in_lanes(settings: Settings) -> bool:
+    return (
+        settings.optimizer == "lbfgs"
+        and settings.ansatz in ("brickwork", "statevector")
+        and settings.length <= _MAX_LENGTH
+        and settings.qubits <= _MAX_QUBITS
+        and settings.depth << (settings.qubits + 1) <= _MAX_STATE_ROWS
+        and len(_masks(settings)) << settings.qubits <= _MAX_TABLE
+    )
+
+
+def new_evaluator(settings: Settings) -> Evaluator:
+    kind, qubits, count = space_of(settings).kind, settings.qubits, settings.variables
+    circuit = ansatz_circuit("brickwork", qubits, settings.depth)
+    return Evaluator(
+        kind,
+        float(settings.alpha),
+        float(settings.beta),
+        compile_brickwork(circuit if kind == CIRCUIT else Circuit(qubits, ())),
+        new_correlators(qubits, count, _masks(settings)),
+        new_loss(settings.length, settings.skew),
+        aligned_zeros(count),
+        aligned_zeros(count),
+        aligned_zeros(2 << qubits),
+    )
+
+
+@inner_kernel
+def evaluate(work: Evaluator, parameters: Rows, loss: Rows, gradient: Rows) -> None:
+    """Write every lane's loss and gradient, and score its signs."""
+    values, slopes, adjoint = rows(work.values), rows(work.slopes), rows(work.adjoint)
+    size, norm = len(work.adjoint), zeros_like(loss[0])
+    state = rows(work.circuit.states)
+    if work.kind == CIRCUIT:
+        state = run_circuit(work.circuit, parameters)
+    elif work.kind == STATE_VECTOR:
+        for i in range(size):
+            norm += parameters[i] * parameters[i]
+        norm = 1.0 / square_root(norm + 1e-30)
+        for i in range(size):
+            state[i] = parameters[i] * norm
+    if work.kind == FREE:
+        for i in range(len(work.values)):
+            values[i] = parameters[i]
+        slopes = gradient
+    else:
+        measure(work.correlators, state, work.values)
+
+    loss[0] = relaxed_loss(work.loss, values, work.alpha, work.beta, slopes)
+    score(work.loss, values)
+
+    if work.kind != FREE:
+        apply_observable(work.correlators, work.slopes, adjoint)
+    if work.kind == CIRCUIT:
+        pull_back_circuit(work.circuit, adjoint, gradient)
+    elif work.kind == STATE_VECTOR:
+        radial = zeros_like(norm)
+        for i in range(size):
+            radial += adjoint[i] * state[i]
+        for i in range(size):
+            gradient[i] = (adjoint[i] - radial * state[i]) * (norm + norm)
+
+
+@inner_kernel
+def _begin_descent(plan: _Plan, lanes: _Lanes, optimiser: Lbfgs, lane: int, kicked: bool) -> None:
+    """Start from a random point, or from a jolt to the last minimum."""
+    stream = lanes.streams[lane]
+    spread = plan.spread * plan.kick_size if kicked else plan.spread
+    for i in range(plan.parameters):
+        centre = optimiser.point[i, lane] if kicked else 0.0
+        optimiser.trial[i, lane] = centre + spread * (2.0 * random_unit(stream) - 1.0)
+    optimiser.scalars[FRESH, lane] = 1.0
+    lanes.descents[lane, _AGE] = 0
+
+
+@kernel
+def _search(
+    plan: _Plan,
+    lanes: _Lanes,
+    work: Evaluator,
+    optimiser: Lbfgs,
+    next_restart: Counter,
+    budget: Counter,
+    threshold: int,
+) -> tuple[int, int]:
+    """Step all lanes until the budget or the room runs out; count the finished and the sighted."""
+    tallies, descents, scalars = lanes.tallies, lanes.descents, optimiser.scalars
+    finished = sighted = steps = 0
+    while finished + LANES <= _FINISHED_ROOM and sighted + LANES <= _SIGHTING_ROOM:
+        if steps % _STEPS_PER_CLAIM == 0 and fetch_and_add(budget, -_STEPS_PER_CLAIM * LANES) <= 0:
+            break
+        steps += 1
+
+        busy = False
+        for lane in range(len(tallies)):
+            # Once the target is seen, only the restarts before it can still matter.
+            if tallies[lane, NUMBER] == _IDLE and not lanes.target_seen[0]:
+                number = fetch_and_add(next_restart, 1)
+                if number < plan.restarts:
+                    tallies[lane, NUMBER], tallies[lane, ENERGY] = number, NO_ENERGY
+                    tallies[lane, EVALUATIONS] = tallies[lane, ITERATIONS] = 0
+                    descents[lane, _KICKS_LEFT] = plan.kicks
+                    reseed(lanes.streams[lane], plan.seed, number)
+                    if work.kind != FREE:
+                        draw_set(
+                            plan.rule, work.correlators.qubits, lanes.streams[lane], lanes.codes
+                        )
+                        assign_words(work.correlators, lane, lanes.codes)
+                    _begin_descent(plan, lanes, optimiser, lane, np.bool_(False))
+            busy |= tallies[lane, NUMBER] != _IDLE
+        if not busy:
+            break
+
+        trial, gradient = rows(optimiser.trial), rows(optimiser.trial_gradient)
+        evaluate(work, trial, rows(scalars) + TRIAL_LOSS, gradient)
+        for lane in range(len(tallies)):
+            if tallies[lane, NUMBER] == _IDLE:
+                continue
+            tallies[lane, EVALUATIONS] += 1
+            tallies[lane, GRADIENTS] = tallies[lane, EVALUATIONS]
+            energy = exact_energy(work.loss, lane)
+            if energy < tallies[lane, ENERGY]:
+                tallies[lane, ENERGY] = energy
+                if energy < threshold:
+                    _copy(tallies[lane], lanes.sighted[sighted])
+                    _copy(work.values[:, lane], lanes.sighted_values[sighted])
+                    _copy(optimiser.trial[:, lane], lanes.sighted_angles[sighted])
+                    sighted += 1
+                    lanes.target_seen[0] |= energy <= plan.target
+
+        lbfgs_step(optimiser, plan.tolerance)
+        for lane in range(len(tallies)):
+            if tallies[lane, NUMBER] == _IDLE:
+                # An idle lane still computes; this keeps its numbers finite.
+                scalars[FRESH, lane] = 1.0
+                continue
+            descents[lane, _AGE] += 1
+            if descents[lane, _AGE] > 1 and scalars[ACCEPTED, lane]:
+                tallies[lane, ITERATIONS] += 1
+            if scalars[STALLED, lane] or descents[lane, _AGE] == LONGEST_DESCENT:
+                if descents[lane, _KICKS_LEFT]:
+                    descents[lane, _KICKS_LEFT] -= 1
+                    _begin_descent(plan, lanes, optimiser, lane, np.bool_(True))
+                else:
+                    _copy(tallies[lane], lanes.finished[finished])
+                    finished += 1
+                    tallies[lane, NUMBER] = _IDLE
+    return finished, sighted
+
+
+@inner_kernel
+def _copy(source: NDArray[np.number], target: NDArray[np.number]) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+class BatchedWorker:
+    """Keeps `lanes` restarts going, and refills a lane as soon as its restart ends."""
+
+    def __init__(self, task: Task, restarts: int, lanes: int = LANES) -> None:
+        self._settings = settings = task.settings
+        space = space_of(settings)
+        rule, codes = set_rule(settings.paulis, settings.variables, settings.qubits, settings.k)
+        self._plan = _Plan(
+            task.seed, task.target, restarts, rule, space.parameters, space.spread,
+            settings.tolerance, settings.kicks, settings.kick_size,
+        )  # fmt: skip
+        self._evaluator = new_evaluator(settings)
+        self._optimiser = new_lbfgs(space.parameters, np.float32)
+        self._lanes = _Lanes(
+            np.full((lanes, TALLY_COLUMNS), _IDLE, np.int64),
+            np.zeros((lanes, 2), np.int64),
+            np.zeros((lanes, 1), np.uint64),
+            codes,
+            np.zeros(1, np.bool_),
+            np.empty((_FINISHED_ROOM, TALLY_COLUMNS), np.int64),
+            np.empty((_SIGHTING_ROOM, TALLY_COLUMNS), np.int64),
+            np.empty((_SIGHTING_ROOM, settings.variables), np.float32),
+            np.empty((_SIGHTING_ROOM, space.parameters), np.float32),
+        )
+
+    def run(self, next_restart: Counter, budget: Counter, threshold: int) -> Report:
+        lanes = self._lanes
+        finished, sighted = _search(
+            self._plan, lanes, self._evaluator, self._optimiser, next_restart, budget, threshold
+        )
+        sightings = [
+            Improvement(
+                tally[ENERGY],
+                full_sequence(self._settings, lanes.sighted_values[i]),
+                Counts(*tally[EVALUATIONS:ENERGY], restarts=tally[NUMBER] + 1),
+                lanes.sighted_angles[i].astype(np.float64),
+            )
+            for i, tally in enumerate(lanes.sighted[:sighted].tolist())
+        ]
+        running = lanes.tallies[lanes.tallies[:, NUMBER] != _IDLE]
+        return Report(lanes.finished[:finished].copy(), running, sightings)
+
+    def close(self) -> None:
+        """Lanes hold only memory."""

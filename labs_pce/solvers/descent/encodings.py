@@ -1,0 +1,72 @@
+"""The float64 maps from parameters to correlators: the circuit, and the two controls."""
+
+import math
+
+import numpy as np
+
+from labs_pce.core.randomness import new_stream
+from labs_pce.quantum.circuit import ansatz_circuit
+from labs_pce.quantum.pauli_draws import FIXED, draw_set, set_rule
+from labs_pce.quantum.paulis import Codes, to_words
+from labs_pce.quantum.simulator import Floats, Simulator
+from labs_pce.solvers.descent.space import FREE, STATE_VECTOR, space_of
+from labs_pce.solvers.model import Model
+from labs_pce.solvers.settings import Settings
+
+
+class FreeVariables:
+    """No quantum state: the parameters stand in for the correlators."""
+
+    def __init__(self, count: int) -> None:
+        self.n_parameters = count
+
+    def correlators(self, angles: Floats) -> Floats:
+        return angles.copy()
+
+    def pullback(self, weights: Floats) -> Floats:
+        return weights
+
+
+class StateVector:
+    """No circuit: the parameters are the real and imaginary parts of an unnormalised state."""
+
+    def __init__(self, qubits: int, codes: Codes) -> None:
+        self.n_parameters, self._qubits = 2 << qubits, qubits
+        self.set_codes(codes)
+
+    def set_codes(self, codes: Codes) -> None:
+        self._x, self._z = np.divmod(codes, 1 << self._qubits)
+
+    def _images(self) -> np.ndarray:
+        index = np.arange(len(self._state)) ^ self._x[:, None]
+        signs = 1.0 - 2.0 * (np.bitwise_count(index & self._z[:, None]) & 1)
+        return 1j ** np.bitwise_count(self._x & self._z)[:, None] * signs * self._state[index]
+
+    def correlators(self, angles: Floats) -> Floats:
+        self._norm = math.sqrt(angles @ angles)
+        self._state = (angles / self._norm).view(np.complex128)
+        return (self._images() @ self._state.conj()).real
+
+    def pullback(self, weights: Floats) -> Floats:
+        adjoint, state = (weights @ self._images()).view(np.float64), self._state.view(np.float64)
+        return 2 * (adjoint - (adjoint @ state) * state) / self._norm
+
+
+def new_encoding(settings: Settings, codes: Codes) -> FreeVariables | StateVector | Simulator:
+    kind = space_of(settings).kind
+    if kind == FREE:
+        return FreeVariables(settings.variables)
+    if kind == STATE_VECTOR:
+        return StateVector(settings.qubits, codes)
+    return Simulator(ansatz_circuit(settings.ansatz, settings.qubits, settings.depth), codes)
+
+
+def restart_model(settings: Settings, seed: int, restart: int) -> Model:
+    """The model that this restart trains, with the Pauli set that it drew."""
+    rule, codes = set_rule(settings.paulis, settings.variables, settings.qubits, settings.k)
+    draw_set(rule, settings.qubits, new_stream(seed, restart), codes)
+    paulis = settings.paulis if rule == FIXED else to_words(codes, settings.qubits)
+    names = ("qubits", "depth", "alpha", "beta", "k", "ansatz", "skew")
+    return Model(
+        settings.length, paulis=paulis, **{name: getattr(settings, name) for name in names}
+    )
