@@ -1,0 +1,1 @@
+"""The classical rivals: tabu search, memetic tabu search and exhaustive search."""
