@@ -1,12 +1,16 @@
 """Numbers and truth values as spreadsheets write them in different countries."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
 # Hyphens, dashes and minus signs, which word processors and PDFs put for "-".
 DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d"
-_PLAIN_SIGNS = str.maketrans(dict.fromkeys(DASHES, "-") | dict.fromkeys("\xa0\u2009\u202f'’", " "))
+_PLAIN_SIGNS = str.maketrans(dict.fromkeys(DASHES, "-") | dict.fromkeys("'’", " "))
+
+# Such as #N/A or #NAME?: a damaged cell, which must not pass for a comment.
+SPREADSHEET_ERROR = r"#N/A|#[A-Z/0]{3,12}[!?]|Err:\d+"
 
 _TRUE = "true t yes y wahr vrai verdadero verdadeiro vero waar sant sand tosi prawda истина"
 _FALSE = "false f no n falsch faux falso onwaar falskt falsk usann epätosi fałsz ложь"
@@ -28,7 +32,7 @@ def number_readings(text: str) -> dict[str, Decimal]:
     """The value of `text` under each decimal mark, "." or ",", that makes it a number."""
     if len(text) > _LONGEST_NUMBER:
         return {}
-    plain = text.translate(_PLAIN_SIGNS)
+    plain = unicodedata.normalize("NFKC", text).translate(_PLAIN_SIGNS)
     readings = {}
     for mark, pattern in _NUMBER.items():
         if parts := pattern.fullmatch(plain):

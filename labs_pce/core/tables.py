@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from labs_pce.core.cells import TRUTH_WORDS, decimal_marks, number_readings
+from labs_pce.core.cells import SPREADSHEET_ERROR, TRUTH_WORDS, decimal_marks, number_readings
 from labs_pce.core.errors import InputError
 from labs_pce.core.files import PathLike, decode, read_bytes
 from labs_pce.core.limits import MAX_FILE_BYTES
@@ -16,8 +16,7 @@ from labs_pce.core.limits import MAX_FILE_BYTES
 _DELIMITERS = ",;\t| "
 _LINES_ABOVE_HEADER = 200
 _LONGEST_HEADER = 20_000
-# A spreadsheet's #N/A or #NAME? is a damaged cell, not a comment.
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
+_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#|```")
 _MARKDOWN_RULE = re.compile(r":?-+:?")
 # Text that would be taken for a formula, for a comment or for guarded text gets an apostrophe.
 _NEEDS_GUARD = tuple("=+-@＝＋－＠#'")
@@ -166,7 +165,11 @@ def find_table(
 
 
 def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
-    numbered = [(i, line) for i, line in enumerate(lines) if len(line) <= _LONGEST_HEADER]
+    numbered = [
+        (index, line)
+        for index, line in enumerate(lines)
+        if len(line) <= _LONGEST_HEADER and re.search(r"[^\W01]", line)
+    ]
     # Comments come last: only where nothing else fits is one a header, as numpy.savetxt writes it.
     for index, line in sorted(numbered, key=lambda item: item[1].lstrip(' "').startswith("#")):
         if re.fullmatch(r'"?sep=."?\W*', line, re.IGNORECASE):

@@ -13,6 +13,7 @@ from labs_pce.core import limits
 from labs_pce.core.errors import InputError
 from labs_pce.core.files import PathLike, read_bytes
 from labs_pce.problem import notations, sequences
+from labs_pce.problem.conversion import convert
 from labs_pce.problem.entries import entries_in_array, find_entries
 from labs_pce.problem.lines import Entry
 from labs_pce.problem.notations import NOTATIONS, Reading
@@ -47,7 +48,7 @@ class Score:
 
     def to(self, notation: str) -> str:
         """The sequence in another notation."""
-        return notations.write(self.sequence, notation)
+        return convert(self.sequence, notation)
 
     def as_dict(self) -> dict[str, Any]:
         fields = vars(self).items()

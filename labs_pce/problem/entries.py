@@ -5,6 +5,7 @@ import json
 import math
 import re
 import tokenize
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from labs_pce.core.cells import SPREADSHEET_ERROR
 from labs_pce.core.errors import InputError
 from labs_pce.core.files import decode
 from labs_pce.core.tables import Row, Table, find_table
@@ -20,7 +22,7 @@ from labs_pce.problem.notations import element
 
 _SEQUENCE_COLUMNS = (
     "sequence", "best_sequence", "binary_sequence", "seq", "signs", "spins", "bits", "bitstring",
-    "solution", "hex", "run_lengths", "run_length", "rle",
+    "solution", "hex", "run_lengths", "run_length", "rle", "spin", "sign", "bit", "value",
 )  # fmt: skip
 _LENGTH_COLUMNS = ("length", "n", "l")
 _ENERGY_COLUMNS = ("energy", "best_energy", "e")
@@ -33,10 +35,12 @@ def find_entries(
     """The entries in order. `limit` is the longest sequence; `length` the one asked for."""
     if isinstance(content, bytes) and content.startswith(b"\x93NUMPY"):
         return entries_in_array(_load_array(content, name), name, limit)
-    text = decode(content, name).text
+    # Full-width digits and no-break spaces become plain ones, and Markdown's fences go.
+    text = unicodedata.normalize("NFKC", decode(content, name).text)
+    text = re.sub("(?m)^```[a-z]*$", "", text) if "```" in text else text
     if text.count("\n") > 2 * limit + 1000:
         raise InputError(f"{name} has too many lines for the limit of {limit} elements")
-    if re.match(r'[\s\[]*\{\s*"', text):
+    if re.match(r'[\s\[]*\{\s*"|\s*\[\s*"[^",.]{3,}"', text):
         return _entries_in_json(text, name)
     if table := find_table(text, _is_header, name=name):
         return _entries_in_table(table)
@@ -86,7 +90,7 @@ def _load_array(content: bytes, name: str) -> np.ndarray:
 
 
 def _entries_in_json(text: str, name: str) -> Iterator[Entry]:
-    """Objects with a `sequence`, as `--json` prints them: one, a list, or one a line."""
+    """Strings, or objects with a `sequence` as `--json` prints them: one, a list, or one a line."""
     items: list[Any] = []
     position = len(text) - len(text.lstrip())
     while position < len(text):
@@ -98,6 +102,7 @@ def _entries_in_json(text: str, name: str) -> Iterator[Entry]:
         while text[position : position + 1].isspace():
             position += 1
     for number, item in enumerate(items, 1):
+        item = {"sequence": item} if isinstance(item, str) else item
         if not isinstance(item, dict) or not isinstance(item.get("sequence"), str | list):
             raise InputError(f'{name}, item {number}: there is no "sequence" of text or numbers')
         stated = [item.get(key) for key in ("length", "energy")]
@@ -121,7 +126,9 @@ def _is_header(columns: list[str], delimiter: str) -> bool:
     # A title such as "Best sequence of length 13" also splits into known names.
     if delimiter == " ":
         return set(columns) <= _KNOWN_COLUMNS | {"f", "mf", "merit_factor", "source", "status"}
-    return not any(re.fullmatch(r"[\d\W_]+|[ne]_?=.*", column) for column in columns)
+    return not any(re.fullmatch(r"[\d\W_]+|[ne]_?=.*", column) for column in columns) and (
+        len(_KNOWN_COLUMNS.intersection(columns)) > 1 or all(c.count("_") < 2 for c in columns)
+    )
 
 
 def _element_columns(columns: list[str] | tuple[str, ...]) -> list[str]:
@@ -137,12 +144,8 @@ def _element_columns(columns: list[str] | tuple[str, ...]) -> list[str]:
 def _entries_in_table(table: Table) -> Iterator[Entry]:
     column = next((name for name in _SEQUENCE_COLUMNS if name in table.columns), None)
     spread = _element_columns(table.columns)
-    if (
-        column
-        and len(table.rows) > 1
-        and all(element(r.get(column)) is not None for r in table.rows)
-    ):
-        yield _entry(table.rows[0], " ".join(row.get(column) for row in table.rows))
+    if column and any(element(row.get(column)) is not None for row in table.rows[:2]):
+        yield _column_entry(table.rows, column)
         return
     for row in table.rows:
         if column:
@@ -152,8 +155,16 @@ def _entries_in_table(table: Table) -> Iterator[Entry]:
         yield _entry(row, " ".join(map(row.text, spread[: last + 1])))
 
 
+def _column_entry(rows: list[Row], column: str) -> Entry:
+    """One sequence, an element a row."""
+    for row in rows:
+        if element(row.text(column)) is None:
+            raise row.error(f"{column} is {row.text(column)[:20]!r}, not 1, -1 or 0")
+    return _entry(rows[0], " ".join(row.text(column) for row in rows))
+
+
 def _entry(row: Row, text: str) -> Entry:
-    if re.fullmatch(r"#[\w/]+[!?]?|Err:\d+", text):
+    if re.fullmatch(SPREADSHEET_ERROR, text):
         raise row.error(f"a spreadsheet took the sequence for a formula and saved only {text}")
     length, energy = (
         next((row.integer(name) for name in names if row.get(name)), None)

@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from labs_pce.core.cells import SPREADSHEET_ERROR
 from labs_pce.core.errors import InputError
 from labs_pce.problem.notations import element, split_cells
 
-_COMMENT = re.compile(r"^\W{0,3}?(#(?!N/A|[A-Z/0]+[!?])|%|//)|\s(#\s|%|//)")
+_COMMENT = re.compile(rf"^[\s\",;]*+(?!{SPREADSHEET_ERROR})(#|%|//)|\s(#\s|%|//)")
 # Any label may stand before unmistakable data; only a few before run lengths or hex.
 _LABEL = re.compile(
     r"((best |binary )?(sequence|solution)( \d+)?|seq|bits|hex)\s*[:=]|[sx]\s*=|"
@@ -42,6 +43,9 @@ class _Line(NamedTuple):
 
 
 def entries_in_lines(text: str, name: str, length: int | None, limit: int) -> Iterator[Entry]:
+    if re.fullmatch(r"\s*+\w++\s*", text):
+        yield Entry(text)  # A lone word is no title, and may be hex.
+        return
     lines = text.split("\n")
     # A column of a million elements has only a few different lines.
     parsed = {line: _parse(line) for line in set(lines)}
@@ -61,7 +65,7 @@ def entries_in_lines(text: str, name: str, length: int | None, limit: int) -> It
                 "begin the line with # if it is a comment"
             )
     stated = _claims("\n".join(f"{line.prose}\n{line.comment}" for _, line in remarks))
-    if len(data) == 1:
+    if len(data) == 1 and data[0].count("[") < 2:
         yield _with_length_cell(Entry(data[0], f"line {first + 1}" if first else "", **stated))
         return
     try:
@@ -72,12 +76,16 @@ def entries_in_lines(text: str, name: str, length: int | None, limit: int) -> It
             f"{name}, line {index + 1}: {stray.args[0][:20]!r} is not 1, -1 or 0"
         ) from None
     if whole is not None:
-        yield Entry(whole, **stated)
+        note = _title_note(parsed[lines[first - 1]].prose) if first else ""
+        yield Entry(whole, note=note, **stated)
     else:
+        _refuse_empty_first_cell(lines, parsed, name)
         yield from _separate([parsed[line] for line in lines], _wrapping_note(data))
 
 
 def _parse(raw: str) -> _Line:
+    if re.fullmatch(r"[-+0-9.,;\s]*", raw):
+        return _Line(raw.strip().strip(",;\t "))
     comment = _COMMENT.search(raw) if any(mark in raw for mark in "#%/") else None
     body = (raw[: comment.start()] if comment else raw).strip().strip(",;\t ")
     remark = raw[comment.start() :][:_LONGEST_PROSE] if comment else ""
@@ -85,12 +93,13 @@ def _parse(raw: str) -> _Line:
         rest = body[label.end() :].strip()
         if split_cells(rest[:100]) and not _is_prose(rest):
             return _Line(rest, comment=f"{label[0]}\n{remark}", labelled=True)
-    if call := re.match(r"(np\.|numpy\.)?array\(", body):
-        body = body[call.end() :]
+    if printed := re.match(r"(np\.|numpy\.)?array\(|\[\d+\] ", body):  # by NumPy or R
+        body = body[printed.end() :]
     body = re.sub(r"dtype=[\w.]+\)$", "", body) if body.endswith(")") else body
     if _is_prose(body):
         return _Line(prose=body, comment=remark)
-    return _Line(body if body.strip("\"' ") else "", comment=remark)
+    # A lone "" is how pandas writes a missing element, so it is no blank line.
+    return _Line(body if body == '""' or body.strip("\"',; ") else "", comment=remark)
 
 
 def _is_prose(text: str) -> bool:
@@ -98,6 +107,8 @@ def _is_prose(text: str) -> bool:
     if len(text) > _LONGEST_PROSE or _VARIABLE.fullmatch(text):
         return False
     cells = split_cells(text)
+    if re.match(SPREADSHEET_ERROR, text):
+        return False
     if not cells:
         return len(set(text)) == 1 and text[0] == "="
     values = [element(cell) is not None or cell.lower() in ("nan", "inf", "na") for cell in cells]
@@ -142,7 +153,7 @@ def _one_sequence(data: list[str], length: int | None, limit: int) -> str | None
     if lone:
         if all(re.fullmatch("[1-9][0-9]?", line) for line in cells):
             return " ".join(data)
-        strays = [line for line in data if line not in lone and cells[line]]
+        strays = [line for line in data if line not in lone and (cells[line] or line == '""')]
         if strays and 2 * len(strays) <= len(data):
             raise _StrayLineError(strays[0])
     if numbered := _numbered_elements(data, cells):
@@ -173,6 +184,23 @@ def _numbered_elements(data: list[str], cells: dict[str, list[str]]) -> str | No
 def _count(cells: list[str]) -> int:
     joined = "".join(cells)
     return len(joined) if re.fullmatch("[01]+|[+-]+", joined) else len(cells)
+
+
+def _title_note(above: str) -> str:
+    ends_in_element = above and element(above.split()[-1]) is not None and not _claims(above)
+    return f"{above[:40]!r} was taken for a title, not an element" if ends_in_element else ""
+
+
+def _refuse_empty_first_cell(lines: list[str], parsed: dict[str, _Line], name: str) -> None:
+    """An empty column on the left is harmless, but not one row that starts later than others."""
+    indents = {
+        number: len(line) - len(line.lstrip(",;"))
+        for number, line in enumerate(lines, 1)
+        if parsed[line].data
+    }
+    if len(set(indents.values())) > 1:
+        number = max(indents, key=indents.__getitem__)
+        raise InputError(f"{name}, line {number}: the first element is empty")
 
 
 def _wrapping_note(data: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""One sequence as text: every way to read it, and every way to write it.
+"""Every way to read one sequence from text.
 
 Sequences pass through here as strings of + and -. A bit 1 is +, and the first run is of +.
 """
@@ -6,14 +6,12 @@ Sequences pass through here as strings of + and -. A bit 1 is +, and the first r
 import contextlib
 import itertools
 import re
-from collections.abc import Callable
 from typing import NamedTuple
 
-from labs_pce.core.cells import DASHES, number_readings
+from labs_pce.core.cells import DASHES
 from labs_pce.core.errors import InputError
-from labs_pce.core.limits import one_of
-from labs_pce.problem.sequences import SequenceLike, to_text
-from labs_pce.problem.symmetry import is_skew_symmetric, skew_expand
+from labs_pce.problem.sequences import to_text
+from labs_pce.problem.symmetry import skew_expand
 
 NOTATIONS = {
     "signs": "+ and -",
@@ -28,11 +26,9 @@ NOTATIONS = {
     "indices": "the positions of the ones",
 }
 
-_RUN_DIGITS = "0123456789abcdefghijklmnopqrstuvwxyz"
 _BITS_TO_SIGNS = str.maketrans("10", "+-")
-_SIGNS_TO_BITS = str.maketrans("+-", "10")
 _SEPARATORS = str.maketrans(
-    dict.fromkeys(",;|[](){}\"'=&‘’“”\u200b", " ") | dict.fromkeys(DASHES, "-") | {"＋": "+"}
+    dict.fromkeys(",;|[](){}\"'=&‘’“”\u200b", " ") | dict.fromkeys(DASHES, "-")
 )
 _WORD_VALUES = {"+": 1, "-": -1, "true": 1, "false": 0}
 _DECIMAL_COMMA = re.compile(r"[+-]?[01],0+([eE][+-]?0+)?")
@@ -55,10 +51,11 @@ def split_cells(text: str, limit: int = -1) -> list[str]:
 
 def element(cell: str) -> int | None:
     """1, 0 or -1 if the cell spells one, as in +, -1, 1.0 or TRUE."""
+    cell = cell.translate(_SEPARATORS) if not cell.isascii() else cell
     if cell.lower() in _WORD_VALUES:
         return _WORD_VALUES[cell.lower()]
-    if re.fullmatch(r"[+-]?[01]([.,]0*([eE][+-]?0+)?)?", cell):
-        return int(number_readings(cell).popitem()[1])
+    if re.fullmatch(r"[+-]?[01]([.,]0*)?([eE][+-]0+)?", cell):
+        return int(cell[: 2 if cell[0] in "+-" else 1])
     return None
 
 
@@ -69,8 +66,7 @@ def readings(text: str, length: int | None, notation: str | None, limit: int) ->
         raise InputError(f"the sequence is longer than the limit of {limit} elements")
     if not cells:
         raise InputError("there is no sequence")
-    if length is None and "-" in text and re.search("[+-][–—]|[–—][+-]", text):
-        raise InputError("a long dash may stand for - or for --; retype it, or give --length")
+    _refuse_doubtful_marks(text, length)
     if notation == "skew-half":
         return [_unfolded(half, limit) for half in _detected(text, cells, None, limit)]
     if notation is not None:
@@ -78,6 +74,21 @@ def readings(text: str, length: int | None, notation: str | None, limit: int) ->
     found = _detected(text, cells, length, limit)
     halves = [reading for reading in found if 2 * len(reading.sequence) - 1 == length]
     return found + [_unfolded(half, limit) for half in halves]
+
+
+def _refuse_doubtful_marks(text: str, length: int | None) -> None:
+    """Marks that splitting into cells would lose without a trace."""
+    if (
+        length is None
+        and not text.isascii()
+        and "-" in text
+        and re.search("[+-][–—]|[–—][+-]", text)
+    ):
+        raise InputError("a long dash may stand for - or for --; retype it, or give --length")
+    if "(" in text and (bracketed := re.search(r"\((1[.,]?0*|-)\)", text)):
+        raise InputError(f"{bracketed[0][:20]} may be a minus or a label; write -1 or remove it")
+    if gap := re.search('[,;][ "]*[,;]', text.strip('",; ')):
+        raise InputError(f"element {len(split_cells(text[: gap.start()])) + 1} is empty")
 
 
 def _declared(cells: list[str], length: int | None, notation: str, limit: int) -> Reading:
@@ -131,7 +142,7 @@ def _spaced_readings(cells: list[str], length: int | None, limit: int) -> list[R
     try:
         return [_runs(cells, "spaced-runs", limit), *found]
     except InputError:
-        if not found:
+        if not any(len(reading.sequence) == length for reading in found):
             raise
         return found
 
@@ -144,7 +155,7 @@ def _compact_readings(word: str, length: int | None, limit: int) -> list[Reading
     if "0" not in word:
         # Runs of ten and more are rare, so text full of letters is hex or a word.
         few_letters = 8 * sum(map(str.isalpha, word)) <= len(word)
-        if few_letters or sum(map(_RUN_DIGITS.index, digits)) == length:
+        if few_letters or sum(int(digit, 36) for digit in digits) == length:
             found.append(_runs([word], "runs", limit))
     if found:
         return found
@@ -233,7 +244,7 @@ def _hex(cells: list[str], length: int, notation: str) -> Reading:
         kept, dropped = bits[-wanted:].zfill(wanted), bits[:-wanted]
     note = "the padding that was dropped is not all zeros" if "1" in dropped else ""
     if len(kept) > len(bits):
-        note = f"{len(kept) - len(bits)} leading zeros were restored"
+        note = f"leading zeros were restored to reach {wanted} bits"
     signs = kept.translate(_BITS_TO_SIGNS)
     return Reading(notation, to_text(skew_expand(signs)) if wanted < length else signs, note)
 
@@ -251,47 +262,3 @@ def _unfolded(half: Reading, limit: int) -> Reading:
     if 2 * len(half.sequence) - 1 > limit:
         raise InputError(f"the whole sequence is longer than the limit of {limit} elements")
     return Reading("skew-half", to_text(skew_expand(half.sequence)))
-
-
-def run_lengths(sequence: SequenceLike) -> list[int]:
-    return [len(run) for run in re.findall(r"\++|-+", to_text(sequence))]
-
-
-def write(sequence: SequenceLike, notation: str) -> str:
-    """The sequence in one of `NOTATIONS`. Run lengths lose the overall sign."""
-    return _WRITERS[one_of("notation", notation, NOTATIONS)](to_text(sequence))
-
-
-def _bits(signs: str) -> str:
-    return signs.translate(_SIGNS_TO_BITS)
-
-
-def _hex_digits(signs: str) -> str:
-    return f"{int(_bits(signs), 2):0{-(-len(signs) // 4)}X}"
-
-
-def _lettered_runs(signs: str) -> str:
-    runs = run_lengths(signs)
-    if max(runs) >= len(_RUN_DIGITS):
-        raise InputError(f"a run of {max(runs)} has no letter; use spaced-runs")
-    return "".join(_RUN_DIGITS[run] for run in runs)
-
-
-def _half(signs: str) -> str:
-    if not is_skew_symmetric(signs):
-        raise InputError("the sequence is not skew-symmetric, so half of it does not fix the rest")
-    return signs[: (len(signs) + 1) // 2]
-
-
-_WRITERS: dict[str, Callable[[str], str]] = {
-    "signs": str,
-    "bits": _bits,
-    "list": lambda signs: "[" + ", ".join("1" if sign == "+" else "-1" for sign in signs) + "]",
-    "runs": _lettered_runs,
-    "spaced-runs": lambda signs: " ".join(map(str, run_lengths(signs))),
-    "hex-right": lambda signs: _hex_digits(signs + "-" * (-len(signs) % 4)),
-    "hex-left": _hex_digits,
-    "skew-half": lambda signs: _bits(_half(signs)),
-    "skew-hex": lambda signs: "0x" + _hex_digits(_half(signs)),
-    "indices": lambda signs: " ".join(str(i) for i, sign in enumerate(signs, 1) if sign == "+"),
-}

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from labs_pce.core.errors import InputError
 from labs_pce.core.files import PathLike, write_atomically
 from labs_pce.core.tables import format_row
-from labs_pce.problem.notations import run_lengths, write
+from labs_pce.problem.conversion import convert, run_lengths
 from labs_pce.problem.sequences import SequenceLike, as_signs, energy
 from labs_pce.version import __version__
 
@@ -28,7 +28,7 @@ def solution_text(sequence: SequenceLike) -> str:
     """A .sol file: the energy and the runs as comments, then a bit a line."""
     runs = "".join(map(str, run_lengths(sequence)))
     comments = [f"# Energy: {energy(sequence)}", f"# Consecutive entries: {runs}"]
-    return "\n".join([*comments, *write(sequence, "bits"), ""])
+    return "\n".join([*comments, *convert(sequence, "bits"), ""])
 
 
 def write_submission(
