@@ -1,7 +1,7 @@
 """Sixteen integers side by side, inside kernels only.
 
-These are LLVM's own vector types, so they compile to whatever the processor has. `+ - * & >>` work
-lane by lane and wrap round, and a plain integer on the right stands for sixteen copies of itself.
+These are LLVM's own vector types, so they compile to whatever the processor has. `+ - * & ^ >>`
+work lane by lane and wrap round; a plain integer on the right stands for itself in every lane.
 No bounds are checked: a negative index reaches into the margin before a view.
 """
 
@@ -93,6 +93,14 @@ def filled(context: Any, like: Any, value: Any) -> Any:
 
 
 @intrinsic
+def lane_of(context: Any, lanes: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
+
+    return lanes.element(lanes, types.int64), generate
+
+
+@intrinsic
 def where_less(context: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     """Lane by lane, `then if left < right else otherwise`."""
 
@@ -130,13 +138,27 @@ def least(context: Any, lanes: Any) -> Any:
     """The lowest lane, as an int64."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = _vector(lanes.element)
-        name = f"llvm.vector.reduce.smin.v{LANES}i{lanes.element.bitwidth}"
-        shape = ir.FunctionType(vector.element, [vector])
-        reduce = cgutils.get_or_insert_function(builder.module, shape, name)
-        return builder.sext(builder.call(reduce, arguments), ir.IntType(64))
+        element = _vector(lanes.element).element
+        lowest = _call(builder, "vector.reduce.smin", lanes, element, arguments)
+        return builder.sext(lowest, ir.IntType(64))
 
     return types.int64(lanes), generate
+
+
+@intrinsic
+def set_bits(context: Any, lanes: Any) -> Any:
+    """How many bits are set in each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "ctpop", lanes, _vector(lanes.element), arguments)
+
+    return lanes(lanes), generate
+
+
+def _call(builder: Any, name: str, lanes: _Lanes, result: Any, arguments: Any) -> Any:
+    shape = ir.FunctionType(result, [_vector(lanes.element)])
+    name = f"llvm.{name}.v{LANES}i{lanes.element.bitwidth}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
@@ -155,4 +177,5 @@ _define(operator.add, "add")
 _define(operator.sub, "sub")
 _define(operator.mul, "mul")
 _define(operator.and_, "and_")
+_define(operator.xor, "xor")
 _define(operator.rshift, "ashr")

@@ -32,7 +32,7 @@ class MemeticSolver(Solver):
             self.start_from(task.settings.start)
 
     def start_from(self, sequence: str, earlier: Snapshot | None = None) -> None:
-        """Fill the populations with copies of `sequence`, and count on from the search `earlier`."""
+        """Fill the populations with copies of `sequence`, and count on from `earlier`."""
         for population in self._populations:
             population.fill(sequence)
         if earlier is not None:

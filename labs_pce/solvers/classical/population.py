@@ -46,6 +46,10 @@ class Turn(NamedTuple):
     sightings: list[Improvement]
 
 
+def population_seed(task: Task) -> int:
+    return task.seed if task.population_seed is None else task.population_seed
+
+
 class Population:
     """Random members, unless `fill` is called. Populations differ by `number`."""
 
@@ -53,12 +57,11 @@ class Population:
         self._task = task
         self._walk = new_walk(task.settings)
         reseed(self._walk.stream, task.seed, BREEDING_STREAMS + number)
-        seed = task.seed if task.population_seed is None else task.population_seed
         self._members = _Members(
             np.zeros((size, task.settings.variables), np.int8),
             np.zeros(size, np.int64),
             np.zeros(16, np.int64),
-            new_stream(seed, MEMBER_STREAMS + number),
+            new_stream(population_seed(task), MEMBER_STREAMS + number),
         )
         self._copies = False
         self._lowest = NO_ENERGY

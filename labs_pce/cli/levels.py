@@ -1,0 +1,66 @@
+"""`labs-pce levels`."""
+
+import argparse
+import json
+import sys
+
+from labs_pce.core import limits
+from labs_pce.core.tables import format_row
+from labs_pce.problem.sequences import merit_factor_of
+from labs_pce.solvers.levels import COLUMNS, DEFAULT_SECONDS, Levels, levels, stored_levels
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("length", type=int, metavar="N", help="number of signs")
+    add("--through", type=int, metavar="LAST", help="do every length from N to LAST")
+    add("--recompute", action="store_true", help="search even if the shipped table has the answer")
+    add(
+        "--seconds",
+        type=float,
+        default=DEFAULT_SECONDS,
+        help="time limit of the search at each length (default %(default)g)",
+    )
+    add("--workers", type=int, default=1, help="threads (default 1)")
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print a line of JSON for each length")
+    form.add_argument("--csv", action="store_true", help="print rows like the shipped table's")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    first = last = limits.whole_number(
+        "length", arguments.length, limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH
+    )
+    if arguments.through is not None:
+        last = limits.whole_number("--through", arguments.through, first, limits.MAX_SEARCH_LENGTH)
+    for length in range(first, last + 1):
+        if sys.stderr.isatty() and (arguments.recompute or not stored_levels(length)):
+            print(f"searching N = {length} for up to {arguments.seconds:g} s", file=sys.stderr)
+        found = levels(
+            length,
+            seconds=arguments.seconds,
+            workers=arguments.workers,
+            recompute=arguments.recompute,
+        )
+        if arguments.csv:
+            rows = [COLUMNS] * (length == first) + found.rows(length)
+            print("".join(map(format_row, rows)), end="", flush=True)
+        elif arguments.json:
+            print(json.dumps({"length": length, **found.as_dict()}), flush=True)
+        else:
+            print(_describe(length, found), flush=True)
+
+
+def _describe(length: int, found: Levels) -> str:
+    standing = "proven by exhaustive search" if found.proven else "unproven, the lowest known"
+    lines = [f"N = {length}: {standing}"]
+    for level, energy in enumerate(found.energies):
+        line = (
+            f"  level {level}  energy {energy}  merit factor {merit_factor_of(length, energy):.3f}"
+        )
+        if not found.proven:
+            hits = found.hits[level]
+            source = f"{hits:,} of {found.calls:,} tabu calls" if hits else "the table of records"
+            line += f"  (from {source})"
+        lines.append(line)
+    return "\n".join(lines)
