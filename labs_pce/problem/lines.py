@@ -23,6 +23,7 @@ _CLAIMS = {
     "energy": re.compile(rf"(?i:\b(?:energy|objective value)[\s:=,;]{{1,40}}|\bE ?[:=] ?){_WHOLE}"),
 }
 _LONGEST_PROSE = 2_000
+MAX_DIFFERENT_LINES = 250_000
 
 
 class Entry(NamedTuple):
@@ -48,7 +49,10 @@ def entries_in_lines(text: str, name: str, length: int | None, limit: int) -> It
         return
     lines = text.split("\n")
     # A column of a million elements has only a few different lines.
-    parsed = {line: _parse(line) for line in set(lines)}
+    different = set(lines)
+    if len(different) > MAX_DIFFERENT_LINES:
+        raise InputError(f"{name} is over the limit of {MAX_DIFFERENT_LINES} different lines")
+    parsed = {line: _parse(line) for line in different}
     if any(line.labelled for line in parsed.values()):
         parsed = {raw: _as_report(raw, line) for raw, line in parsed.items()}
     _drop_underline(lines, parsed)
@@ -149,7 +153,9 @@ def _one_sequence(data: list[str], length: int | None, limit: int) -> str | None
         return " ".join(data)
     lone = {line for line, row in cells.items() if len(row) == 1 and element(row[0]) is not None}
     if len(lone) == len(cells):
-        return " ".join(data)
+        shortest = {line: cells[line][0] for line in lone}
+        shortest |= {line: str(element(cell)) for line, cell in shortest.items() if cell[1:]}
+        return " ".join(map(shortest.__getitem__, data))
     if lone:
         if all(re.fullmatch("[1-9][0-9]?", line) for line in cells):
             return " ".join(data)

@@ -4,6 +4,7 @@ Sequences pass through here as strings of + and -. A bit 1 is +, and the first r
 """
 
 import contextlib
+import functools
 import itertools
 import re
 from typing import NamedTuple
@@ -30,6 +31,7 @@ _BITS_TO_SIGNS = str.maketrans("10", "+-")
 _SEPARATORS = str.maketrans(
     dict.fromkeys(",;|[](){}\"'=&‘’“”\u200b", " ") | dict.fromkeys(DASHES, "-")
 )
+_SEPARATORS_BUT_COMMA = _SEPARATORS | {ord(","): ","}
 _WORD_VALUES = {"+": 1, "-": -1, "true": 1, "false": 0}
 _DECIMAL_COMMA = re.compile(r"[+-]?[01],0+([eE][+-]?0+)?")
 
@@ -43,12 +45,13 @@ class Reading(NamedTuple):
 def split_cells(text: str, limit: int = -1) -> list[str]:
     """The pieces between separators, brackets and quotes, with a plain minus sign."""
     if ",0" in text:
-        pieces = text.translate(_SEPARATORS | {ord(","): ","}).split(maxsplit=limit)
+        pieces = text.translate(_SEPARATORS_BUT_COMMA).split(maxsplit=limit)
         if len(pieces) > 1 and all(map(_DECIMAL_COMMA.fullmatch, set(pieces))):
             return pieces
     return text.translate(_SEPARATORS).split(maxsplit=limit)
 
 
+@functools.lru_cache(maxsize=64)
 def element(cell: str) -> int | None:
     """1, 0 or -1 if the cell spells one, as in +, -1, 1.0 or TRUE."""
     cell = cell.translate(_SEPARATORS) if not cell.isascii() else cell

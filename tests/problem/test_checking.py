@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from labs_pce import InputError, best_known, check
 from labs_pce.core.bundled import bundled
 from labs_pce.problem.checking import check_content, read_one
+from labs_pce.problem.lines import MAX_DIFFERENT_LINES
 from labs_pce.problem.standing import standing
 
 BARKER_7, BARKER_5 = "+++--+-", "+++-+"
@@ -172,6 +173,11 @@ def test_each_row_of_a_matrix_is_a_sequence():
 def test_limits_and_bad_arrays(content, cause):
     with pytest.raises(InputError, match=cause):
         check_content(content, max_length=100, max_sequences=30)
+
+
+def test_too_many_different_lines_are_refused_before_parsing():
+    with pytest.raises(InputError, match="different lines"):
+        check_content("\n".join(f"{number:b}" for number in range(MAX_DIFFERENT_LINES + 1)))
 
 
 def test_pasted_text_is_never_a_path(tmp_path):

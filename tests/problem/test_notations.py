@@ -1,7 +1,7 @@
 """One sequence in each notation. The examples and their energies are published ones."""
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from labs_pce import InputError, check
@@ -53,8 +53,8 @@ def test_every_notation_reads_what_it_writes(sequence, notation):
 def test_a_notation_left_unsaid_is_found_or_refused_but_not_misread(sequence, notation):
     sequence = "+" + sequence[:-1]
     text = convert(sequence, notation)
-    if set(text) <= set("01 "):
-        return  # These are bits unless the notation is given.
+    # Zeros and ones are bits unless the notation is given, and one run has no space to show.
+    assume(not set(text) <= set("01 ") and "-" in sequence)
     try:
         (score,) = check_content(text, len(sequence))
     except InputError as error:
