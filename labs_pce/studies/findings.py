@@ -1,0 +1,85 @@
+"""What the stored studies show beyond the published fits, as tables of numbers."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from labs_pce.studies import stored
+from labs_pce.studies.comparison import difference
+from labs_pce.studies.fits import fit_one, medians, select
+from labs_pce.studies.frames import costs
+from labs_pce.studies.lengths import Lengths
+from labs_pce.studies.published import fitted_evaluations
+from labs_pce.studies.regression import geometric_mean
+from labs_pce.studies.stored import Folder
+
+
+def inventory(folder: Folder = None) -> pd.DataFrame:
+    """For each study: its settings, sizes, runs, censored runs and processor minutes."""
+    rows = []
+    for study in stored.available(folder):
+        runs = stored.runs(study, folder)
+        rows.append(
+            {
+                "study": study,
+                "settings": runs["settings"].iloc[0],
+                "sizes": runs["length"].nunique(),
+                "runs": len(runs),
+                "censored": int((~runs["solved"]).sum()),
+                "cpu_minutes": runs["cpu_seconds"].sum() / 60,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def median_costs(unit: str = "evaluations", folder: Folder = None) -> pd.DataFrame:
+    """The median cost of the optimum by length and study; infinite where censoring hides it."""
+    columns = {
+        study: medians(costs(stored.runs(study, folder), 0, unit)) for study in stored.STUDIES
+    }
+    return pd.DataFrame(columns).sort_index().rename_axis("length")
+
+
+def ratio_to_paper(
+    study: str, lengths: Lengths, unit: str = "evaluations", folder: Folder = None
+) -> dict[str, float | None]:
+    """The geometric mean of our medians over the paper's PCE fit; empty if there are none."""
+    ours = medians(costs(select(stored.runs(study, folder), lengths), 0, unit))
+    ours = ours[np.isfinite(ours)]
+    if ours.empty:
+        return {}
+    ratio, low, high = geometric_mean(ours.to_numpy() / list(map(fitted_evaluations, ours.index)))
+    return {"sizes": len(ours), "ratio": ratio, "low": low, "high": high}
+
+
+def against(
+    reference: str, studies: Iterable[str], lengths: Lengths, unit: str, folder: Folder = None
+) -> pd.DataFrame:
+    """The `comparison.Difference` of each study from the reference, indexed by study."""
+    base = select(stored.runs(reference, folder), lengths)
+    found = {study: difference(stored.runs(study, folder), base, unit=unit) for study in studies}
+    return pd.DataFrame.from_dict(
+        {study: each.as_dict() for study, each in found.items() if each}, orient="index"
+    )
+
+
+def median_fits(
+    studies: Iterable[str], lengths: Lengths, unit: str = "evaluations", folder: Folder = None
+) -> pd.DataFrame:
+    """The median `fits.Fit` of each study over these lengths, indexed by study."""
+    found = {s: fit_one(select(stored.runs(s, folder), lengths), unit=unit) for s in studies}
+    return pd.DataFrame.from_dict(
+        {study: each.as_dict() for study, each in found.items() if each}, orient="index"
+    )
+
+
+def evaluation_costs(lengths: Lengths, folder: Folder = None) -> pd.DataFrame:
+    """Processor seconds and parameter-shift circuits for one evaluation, indexed by study."""
+    rows = {}
+    for study in stored.STUDIES:
+        runs = select(stored.runs(study, folder), lengths)
+        if not runs.empty:
+            totals = runs[["cpu_seconds", "circuit_executions"]].sum(min_count=1)
+            rows[study] = totals / runs["evaluations"].sum()
+    return pd.DataFrame.from_dict(rows, orient="index")

@@ -1,0 +1,86 @@
+"""Studies as pandas tables, and the costs in them that a fit can take."""
+
+import os
+from collections.abc import Iterable, Iterator
+from operator import attrgetter
+from pathlib import Path
+
+import pandas as pd
+
+from labs_pce.core.errors import InputError
+from labs_pce.core.files import PathLike, read_bytes
+from labs_pce.core.limits import one_of, whole_number
+from labs_pce.studies.rows import COLUMNS, ESSENTIAL_COLUMNS, RunRow, distinct, parse_study
+
+UNITS = ("evaluations", "iterations", "seconds", "cpu_seconds")
+LEVELS = (0, 1, 2)
+PARITIES = ("even", "odd", "all")
+
+Source = PathLike | Iterable[PathLike] | pd.DataFrame
+
+
+def to_frame(rows: Iterable[RunRow]) -> pd.DataFrame:
+    frame = pd.DataFrame(map(attrgetter(*COLUMNS), rows), columns=list(COLUMNS))
+    text = ("solver", "sequence", "preset", "settings", "key", "study_seed", "version")
+    numbers = {c: pd.to_numeric(frame[c]) for c in COLUMNS if c not in (*text, "solved")}
+    return frame.assign(**numbers, solved=frame["solved"].astype(bool))
+
+
+def load(source: Source) -> pd.DataFrame:
+    """The runs in one file or several, or in a table that has the essential columns."""
+    if isinstance(source, pd.DataFrame):
+        if missing := [column for column in ESSENTIAL_COLUMNS if column not in source]:
+            raise InputError(f"the table has no column {', '.join(missing)}")
+        if not source["solved"].isin([True, False]).all():
+            raise InputError("the table's column solved must hold only True and False")
+        frame = source.reindex(columns=list(COLUMNS)).reset_index(drop=True)
+        names = {c: frame[c].astype("string").fillna("") for c in ("settings", "key", "study_seed")}
+        return frame.assign(**names, solved=frame["solved"].astype(bool))
+    paths = [source] if isinstance(source, str | os.PathLike) else source
+    files = {Path(path).expanduser().resolve(): path for path in paths}
+    studies = (parse_study(read_bytes(path), str(path)) for path in files.values())
+    return to_frame(distinct(row for study in studies for row in study.rows))
+
+
+def experiments(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """The runs of each solver and settings, apart."""
+    for _, runs in frame.groupby(["solver", "key", "settings"], sort=False):
+        yield runs
+
+
+def of_parity(frame: pd.DataFrame, parity: str) -> pd.DataFrame:
+    if one_of("parity", parity, PARITIES) == "all":
+        return frame
+    return frame[frame["length"] % 2 == (parity == "odd")]
+
+
+def costs(runs: pd.DataFrame, level: int = 0, unit: str = "evaluations") -> pd.DataFrame:
+    """What each run paid to reach the level: `length`, `cost`, `reached` and `population`.
+
+    Where `reached` is false the run is censored, and `cost` is what it had paid when it stopped.
+    Runs that do not record this level or unit are left out.
+    """
+    cost = runs[one_of("unit", unit, UNITS)].astype(float)
+    reached = runs["solved"]
+    if whole_number("level", level, 0, max(LEVELS)):
+        if f"{unit}_{level}" not in runs:
+            raise InputError(f"{unit} are recorded for level 0 only; count evaluations instead")
+        first = runs[f"{unit}_{level}"].astype(float)
+        reached = first.notna()
+        # A file from elsewhere names no targets; there an unsolved run with no entry is censored.
+        watched = runs[f"target_{level}"].notna() | (
+            runs["target"].isna() & ~runs["solved"] & reached.any()
+        )
+        cost = first.fillna(cost.where(watched))
+    replicates = runs.groupby(["study_seed", "replicate"], dropna=True).ngroup()
+    table = pd.DataFrame(
+        {
+            "length": runs["length"],
+            "cost": cost,
+            "reached": reached,
+            "population": replicates.fillna(-1),
+        }
+    ).dropna()
+    # A cost of zero has no logarithm. It is less than was measurable, so it joins the smallest.
+    smallest = table["cost"][table["cost"] > 0].min()
+    return table.assign(cost=table["cost"].clip(lower=smallest)).query("cost > 0")

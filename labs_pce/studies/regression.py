@@ -1,0 +1,125 @@
+"""Medians and straight lines through costs of which some are only lower bounds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+_IMPUTATIONS = 30
+_RESAMPLES = 100
+
+
+class Line(NamedTuple):
+    """y = intercept + slope x. A margin is half a 95% interval, and None for just two points."""
+
+    slope: float
+    intercept: float
+    slope_margin: float | None
+    intercept_margin: float | None
+    r2: float
+
+
+def least_squares(x: Floats, y: Floats) -> Line:
+    slope, intercept = _line(x, y)
+    unexplained = float(np.sum((y - intercept - slope * x) ** 2))
+    total = float(np.sum((y - y.mean()) ** 2))
+    r2 = max(0.0, 1 - unexplained / total) if np.ptp(y) else 1.0
+    if len(x) < 3:
+        return Line(slope, intercept, None, None, r2)
+    margin = _student(len(x)) * math.sqrt(unexplained / (len(x) - 2) / (len(x) * x.var()))
+    return Line(slope, intercept, margin, margin * math.sqrt(np.mean(x**2)), r2)
+
+
+def censored_least_squares(x: Floats, y: Floats, reached: Flags) -> Line:
+    """The Buckley-James line, which assumes no distribution and is least squares if all `reached`.
+
+    Each censored y is replaced by its mean given that it lies above its bound, under the
+    Kaplan-Meier distribution of the residuals. The margins come from resampling the runs.
+    """
+    if reached.all():
+        return least_squares(x, y)
+    line = least_squares(x, _completed(x, y, reached))
+    if reached.sum() < 3:
+        return line._replace(slope_margin=None, intercept_margin=None)
+    rng = np.random.default_rng(0)
+    groups = [np.flatnonzero(x == value) for value in np.unique(x)]
+    # Resampling within a length would show no scatter where it has one run.
+    groups = groups if min(map(len, groups)) >= 5 else [np.arange(len(x))]
+    lines = []
+    while len(lines) < _RESAMPLES:
+        picks = np.concatenate([rng.choice(group, len(group)) for group in groups])
+        if np.ptp(x[picks]):
+            lines.append(_line(x[picks], _completed(x[picks], y[picks], reached[picks])))
+    margins = _student(int(reached.sum())) * np.std(lines, axis=0, ddof=1)
+    return line._replace(slope_margin=float(margins[0]), intercept_margin=float(margins[1]))
+
+
+def median(cost: Floats, reached: Flags, weights: NDArray[np.int64] | None = None) -> Floats:
+    """The Kaplan-Meier median, infinite where censoring hides it; one for each row of `weights`.
+
+    With nothing censored it is the ordinary median.
+    """
+    order = np.lexsort((~reached, cost))
+    counts = np.ones(len(cost)) if weights is None else weights[..., order]
+    survival = _survival(reached[order], counts)
+    ordered = np.append(cost[order], np.inf)
+    below = ordered[np.sum(survival > 0.5 + 1e-9, axis=-1)]
+    above = ordered[np.sum(survival > 0.5 - 1e-9, axis=-1)]
+    return np.asarray((below + above) / 2)
+
+
+def geometric_mean(values: Floats) -> tuple[float, float | None, float | None]:
+    """With the ends of its 95% interval, if there are two values or more."""
+    logs = np.log(values)
+    if len(logs) < 2:
+        return exponential(logs.mean(), None)
+    error = logs.std(ddof=1) / math.sqrt(len(logs))
+    return exponential(logs.mean(), error * stdtrit(len(logs) - 1, 0.975))
+
+
+def exponential(value: float, margin: float | None) -> tuple[float, float | None, float | None]:
+    """e^value and the ends of its interval, kept finite so that JSON can hold them."""
+    if margin is None:
+        return math.exp(min(value, 700)), None, None
+    middle, low, high = (math.exp(min(value + shift, 700)) for shift in (0, -margin, margin))
+    return middle, low, high
+
+
+def _survival(reached: Flags, counts: NDArray[np.number]) -> Floats:
+    """The share of runs still searching after each of the sorted costs."""
+    at_risk = np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]
+    return np.cumprod(1 - counts * reached / np.maximum(at_risk, 1), axis=-1)
+
+
+def _completed(x: Floats, y: Floats, reached: Flags) -> Floats:
+    completed, slope = y, math.inf
+    for _ in range(_IMPUTATIONS):
+        previous, slope = slope, _line(x, completed)[0]
+        if abs(slope - previous) < 5e-5:
+            break
+        residuals = y - slope * x
+        order = np.lexsort((~reached, residuals))
+        exact = reached[order]
+        exact[-1] = True  # The mass beyond the largest residual has nowhere else to go.
+        survival = _survival(exact, np.ones(len(x)))
+        mass = -np.diff(survival, prepend=1.0)
+        beyond = np.cumsum((mass * residuals[order])[::-1])[::-1]
+        hidden = order[~exact]
+        completed = y.copy()
+        completed[hidden] = slope * x[hidden] + beyond[~exact] / survival[~exact]
+    return completed
+
+
+def _line(x: Floats, y: Floats) -> tuple[float, float]:
+    centred = x - x.mean()
+    slope = float(centred @ y / (centred @ centred))
+    return slope, float(y.mean() - slope * x.mean())
+
+
+def _student(points: int) -> float:
+    return float(stdtrit(points - 2, 0.975))

@@ -1,0 +1,72 @@
+"""The studies that ship with the package, or those in a folder that `reproduce` has filled."""
+
+import functools
+from pathlib import Path
+
+import pandas as pd
+
+from labs_pce.core.bundled import bundled
+from labs_pce.core.errors import InputError
+from labs_pce.core.files import PathLike
+from labs_pce.core.limits import one_of
+from labs_pce.studies import frames, rivals, tuning
+from labs_pce.studies.protocol import QAOA_FILE, SWEEPS_FILE, TIMINGS, study_file
+
+Folder = PathLike | None
+"""None stands for the shipped studies."""
+
+STUDIES = tuple(dict.fromkeys(timing.study for timing in TIMINGS.values()))
+LABELS = {
+    "pce": "PCE",
+    "tabu": "tabu",
+    "pce-memetic": "PCE + memetic",
+    "memetic": "memetic",
+    "qe-mts": "QE-MTS",
+    "relaxation": "relaxation",
+    "statevector": "bare state vector",
+    "tuned": "PCE, tuned",
+    "mostly-commuting": "PCE, mostly commuting",
+    "commuting": "PCE, commuting",
+    "slsqp": "PCE, SLSQP",
+    "qaoa": "QAOA",
+    "qaoa-qmf": "QAOA + minimum finding",
+}
+
+
+def available(folder: Folder = None) -> list[str]:
+    """The names of the studies that have runs."""
+    return [study for study in STUDIES if not runs(study, folder).empty]
+
+
+def runs(study: str, folder: Folder = None) -> pd.DataFrame:
+    """A row for each run of the named study; none if it has not been run."""
+    path = _root(folder) / study_file(one_of("study", study, STUDIES))
+    if not path.exists():
+        return frames.to_frame([])
+    status = path.stat()
+    return _load(path.resolve(), status.st_mtime_ns, status.st_size).copy()
+
+
+def sweeps(folder: Folder = None) -> pd.DataFrame:
+    """The tuning sweeps, as `tuning.sweep` returns them."""
+    return tuning.load_sweeps(_root(folder) / SWEEPS_FILE)
+
+
+def qaoa(folder: Folder = None) -> pd.DataFrame:
+    """QAOA's probabilities, simulated and published, as `rivals.qaoa_table` describes them."""
+    return rivals.qaoa_table(_root(folder) / QAOA_FILE)
+
+
+def _root(folder: Folder) -> Path:
+    return bundled("data") if folder is None else Path(folder)
+
+
+@functools.lru_cache(maxsize=4 * len(STUDIES))
+def _load(path: Path, *stamp: int) -> pd.DataFrame:
+    frame = frames.load(path)
+    if len(settings := frame["settings"].unique()) > 1:
+        raise InputError(
+            f"{path} should hold one study, but has runs with unlike settings: "
+            f"{' and '.join(settings)}; remove those that no longer apply"
+        )
+    return frame

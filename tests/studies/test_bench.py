@@ -1,0 +1,190 @@
+import csv
+import json
+import sys
+
+import pandas as pd
+import pytest
+
+import labs_pce
+from labs_pce.core.errors import InputError
+from labs_pce.solvers.settings import Settings
+from labs_pce.studies.lengths import parse_lengths
+from labs_pce.studies.plan import plan
+from labs_pce.studies.progress import Forecast
+from labs_pce.studies.rows import RunRow
+
+TIMES = ["seconds", "cpu_seconds"]
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "new folder" / "study.csv"
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8", newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def test_a_row_is_the_search_that_its_seed_gives(cli, out):
+    code, output, errors = cli("bench", "--lengths", "12-13", "--runs", 2, "--out", out)
+    assert code == 0
+    assert "4 runs, 4 of them new" in output
+    assert "4/4 runs" in errors
+    for row in rows_of(out):
+        length, seed = int(row["length"]), int(row["seed"])
+        again = labs_pce.solve(length, seed=seed)
+        assert (row["solver"], row["solved"], row["preset"]) == ("pce", "true", "default")
+        assert row["sequence"] == "'" + again.sequence
+        for count in ("energy", "evaluations", "gradients", "iterations", "circuit_executions"):
+            assert int(row[count]) == getattr(again, count)
+        for level, energy in list(enumerate(labs_pce.levels(length).energies))[1:]:
+            stopped_there = labs_pce.solve(length, seed=seed, target=energy)
+            assert int(row[f"evaluations_{level}"]) == stopped_there.evaluations
+
+
+@pytest.mark.parametrize(
+    ("solver", "settings"),
+    [("pce", {}), ("tabu", {}), ("pce-memetic", {}), ("pce", {"preset": "paper", "depth": 2})],
+)
+def test_rows_do_not_depend_on_workers_or_on_other_lengths(tmp_path, solver, settings):
+    alone = labs_pce.bench(solver, lengths=9, runs=3, out=tmp_path / "a.csv", **settings)
+    more = labs_pce.bench(solver, lengths=[8, 9], runs=3, out=tmp_path / "b", workers=2, **settings)
+    more = more[more.length == 9].reset_index(drop=True)
+    pd.testing.assert_frame_equal(alone.drop(columns=TIMES), more.drop(columns=TIMES))
+
+
+def test_a_rerun_adds_only_what_is_missing(cli, out):
+    words = "bench", "--solver", "tabu", "--out", out
+    cli(*words, "--lengths", 12, "--runs", 2)
+    before = out.read_bytes()
+    assert "0 of them new" in cli(*words, "--lengths", 12, "--runs", 2, "--workers", 2)[1]
+    assert out.read_bytes() == before
+    assert "6 runs, 4 of them new" in cli(*words, "--lengths", "12,14", "--runs", 3)[1]
+    assert out.read_bytes().startswith(before)
+    assert "2 of them new" in cli(*words, "--lengths", 12, "--runs", 2, "--seed", 1)[1]
+
+
+def test_unlike_settings_are_never_pooled(cli, out):
+    words = "bench", "--lengths", "8,10,12", "--runs", 2, "--out", out
+    cli(*words)
+    assert "0 of them new" in cli(*words, "--depth", 15, "--tolerance", Settings.of(8).tolerance)[1]
+    assert "6 of them new" in cli(*words, "--depth", 10, "--beta", 7.5)[1]
+    fits = json.loads(cli("fit", out, "--json")[1])
+    assert {fit["settings"] for fit in fits} == {"default", "beta=7.5 depth=10"}
+    assert {fit["runs"] for fit in fits} == {6}
+    assert {fit["level"] for fit in fits} == {0, 1, 2}
+    code, _, errors = cli("fit", out, "--compare", "pce", "pce")
+    assert code == 2
+    assert "name one by its key" in errors
+    assert cli("fit", out, "--compare", *{fit["key"] for fit in fits})[0] == 0
+
+
+def test_qubits_that_grow_with_the_length_are_still_one_experiment():
+    runs = plan("pce", [15, 31, 40], 1, paulis="commuting")
+    assert [run.task.settings.qubits for run in runs] == [4, 5, 6]
+    assert len({run.key for run in runs}) == 1
+
+
+@pytest.mark.parametrize("solver", ["pce", "tabu", "memetic", "pce-memetic"])
+def test_a_larger_budget_continues_only_the_censored_runs(tmp_path, out, solver):
+    study = {"lengths": 19, "runs": 3, "out": out}
+    short = labs_pce.bench(solver, max_evaluations=50, **study)
+    assert not short.solved.any()
+    before = out.stat().st_mtime_ns
+    for budget in (50, 20):
+        pd.testing.assert_frame_equal(
+            labs_pce.bench(solver, max_evaluations=budget, **study), short
+        )
+    assert out.stat().st_mtime_ns == before
+    full = labs_pce.bench(solver, **study)
+    fresh = labs_pce.bench(solver, **{**study, "out": tmp_path / "fresh.csv"})
+    pd.testing.assert_frame_equal(full.drop(columns=TIMES), fresh.drop(columns=TIMES))
+    assert [row["solved"] for row in rows_of(out)] == ["true"] * 3
+
+
+def test_a_budget_in_seconds_censors(cli, out):
+    words = "bench", "--solver", "tabu", "--lengths", 100, "--runs", 1, "--out", out
+    assert "1 hit their budget" in cli(*words, "--seconds", 0.01)[1]
+    assert "0 of them new" in cli(*words, "--seconds", 0.01)[1]
+
+
+def test_warm_starts_deal_their_runs_among_populations():
+    runs = plan("pce-memetic", 20, 100)
+    populations = pd.Series([(run.replicate, run.task.population_seed) for run in runs])
+    assert list(populations.value_counts()) == [10] * 10
+    assert len({run.task.seed for run in runs}) == 100
+
+
+def test_a_time_allowance_leaves_the_rest_for_a_rerun(cli, out):
+    words = "bench", "--solver", "tabu", "--lengths", "10-12", "--runs", 5000, "--out", out
+    assert "left for a rerun" in cli(*words, "--minutes", 0.005)[1]
+    counts = pd.read_csv(out).length.value_counts().reindex([10, 11, 12], fill_value=0)
+    assert counts.max() - counts.min() <= 1
+
+
+def test_a_skew_study_aims_at_the_best_skew_symmetric_energy(out):
+    runs = labs_pce.bench("tabu", lengths=19, runs=1, out=out, skew=True)
+    # Packebusch and Mertens, table 3; the optimum, 29, is not skew-symmetric.
+    assert (runs.target[0], runs.energy[0], runs.solved[0]) == (33, 33, True)
+
+
+def test_qoblib_submissions(cli, out, tmp_path):
+    cli("bench", "--lengths", "12,13", "--runs", 3, "--out", out, "--qoblib", tmp_path)
+    (summary,) = rows_of(tmp_path / "labs013" / "labs013_summary.csv")
+    assert (summary["Best Objective Value"], summary["# Runs"]) == ("6", "3")
+    assert summary["# Continuous Variables"] == "150"
+    assert "simulated" in summary["Remarks"]
+    assert (tmp_path / "labs012" / "labs012_solution.sol").exists()
+
+
+def test_the_forecast_extends_measured_times_to_longer_sequences():
+    forecast = Forecast(plan("tabu", [20, 30], 2))
+    assert forecast.seconds() is None
+    forecast.learn(RunRow("tabu", 20, 0, 1, 1.0, True))
+    assert forecast.seconds() > 20
+    forecast.learn(RunRow("tabu", 30, 0, 1, 5.0, True))
+    assert forecast.seconds() == 12
+
+
+def test_lengths():
+    assert parse_lengths("24, 20,27 - 29,15-19:2,20") == (15, 17, 19, 20, 24, 27, 28, 29)
+    assert parse_lengths(range(5, 8)) == (5, 6, 7)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--lengths", "twenty"], "must look like"),
+        (["--lengths", "30-20"], "backwards"),
+        (["--lengths", ""], "empty"),
+        (["--lengths", "2"], "length must be"),
+        (["--lengths", "3-999999999"], "length must be"),
+        (["--lengths", "9000", "--solver", "tabu"], "no best energy is known"),
+        (["--lengths", "101", "--skew"], "might never end"),
+        (["--runs", 0], "runs must be"),
+        (["--seed", -1], "seed must be"),
+        (["--seconds", "nan"], "seconds must be"),
+        (["--workers", 0], "workers must be"),
+        (["--replicates", 5], "only to the warm starts"),
+        (["--solver", "tabu", "--depth", 3], "does not apply"),
+        (["--workers", 2, "--scheduler", "unused"], "one or the other"),
+    ],
+)
+def test_bad_input_writes_nothing(cli, out, words, cause):
+    code, _, errors = cli("bench", "--lengths", 12, "--runs", 1, "--out", out, *words)
+    assert code == 2
+    assert cause in errors
+    assert not out.parent.exists()
+
+
+def test_an_optimizer_without_a_name_is_refused(out):
+    with pytest.raises(InputError, match="function"):
+        labs_pce.bench(lengths=12, runs=1, out=out, optimizer=lambda loss, start: start)
+
+
+def test_a_scheduler_without_dask_says_what_to_install(cli, out, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    code, _, errors = cli("bench", "--lengths", 12, "--runs", 1, "--out", out, "--scheduler", "x")
+    assert code == 1
+    assert "labs-pce[cluster]" in errors

@@ -1,0 +1,119 @@
+"""A real Dask scheduler on the loopback, with workers in processes of their own."""
+
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+import labs_pce
+from labs_pce.core.errors import LabsError
+from labs_pce.studies import pools
+from labs_pce.studies.plan import plan
+
+distributed = pytest.importorskip("distributed")
+
+# No dashboard, and Dask's own HTTP port is a free one on the loopback.
+QUIET = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+WORKER = f"""
+import asyncio, sys, distributed
+
+async def main():
+    async with distributed.Worker(sys.argv[1], name=sys.argv[2], nthreads=1, **{QUIET}) as worker:
+        await worker.finished()
+
+asyncio.run(main())
+"""
+
+
+@pytest.fixture
+def cluster():
+    with distributed.LocalCluster(
+        n_workers=0,
+        host="127.0.0.1",
+        scheduler_port=0,
+        dashboard_address=None,
+        scheduler_kwargs=QUIET,
+    ) as started:
+        yield started
+
+
+@pytest.fixture
+def add_worker(cluster):
+    workers = []
+
+    def add(name):
+        command = [sys.executable, "-c", WORKER, cluster.scheduler_address, name]
+        workers.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        return workers[-1]
+
+    yield add
+    for worker in workers:
+        worker.kill()
+        worker.wait()
+
+
+def until(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def busy(cluster):
+    return any(worker.processing for worker in list(cluster.scheduler.workers.values()))
+
+
+def test_a_worker_killed_midway_changes_no_row(cluster, add_worker, tmp_path):
+    study = {"lengths": [24, 27], "runs": 20}
+    out = tmp_path / "cluster.csv"
+    victim = add_worker("victim")
+    with ThreadPoolExecutor(1) as thread:
+        rows = thread.submit(
+            labs_pce.bench, "tabu", out=out, scheduler=cluster.scheduler_address, **study
+        )
+        until(lambda: rows.done() or (out.exists() and out.read_bytes().count(b"\n") > 3))
+        until(lambda: rows.done() or busy(cluster))
+        victim.kill()
+        victim.wait()
+        assert not rows.done()
+        add_worker("relief")
+        remote = rows.result(timeout=300)
+    local = labs_pce.bench("tabu", out=tmp_path / "local.csv", **study)
+    times = ["seconds", "cpu_seconds"]
+    pd.testing.assert_frame_equal(remote.drop(columns=times), local.drop(columns=times))
+    assert len(pd.read_csv(out)) == 40
+
+    # A client that leaves frees the worker, even from a run that would never end.
+    pool = pools.DaskPool(cluster.scheduler_address)
+    endless = pool.submit(plan("tabu", 200, 1)[0])
+    with distributed.Client(cluster, set_as_default=False) as client:
+        until(lambda: any(client.run(lambda dask_worker: len(dask_worker.active_keys)).values()))
+        assert not endless.done()
+        pool.close()
+        assert client.submit(abs, -1).result(timeout=120) == 1
+
+
+def test_losing_the_scheduler_is_one_clear_error(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(pools, "_CONNECT_SECONDS", 3)
+    study = {"lengths": 12, "runs": 2, "out": tmp_path / "study.csv"}
+    with ThreadPoolExecutor(1) as thread:
+        rows = thread.submit(labs_pce.bench, "tabu", scheduler=cluster.scheduler_address, **study)
+        until(lambda: rows.done() or cluster.scheduler.tasks)
+        cluster.close()
+        with pytest.raises(LabsError, match="rerun resumes"):
+            rows.result(timeout=120)
+
+
+def test_an_address_where_no_scheduler_listens(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(pools, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        words = "--lengths", 12, "--runs", 1, "--out", tmp_path / "a.csv", "--scheduler", address
+        code, _, errors = cli("bench", *words)
+    assert code == 2
+    assert f"cannot reach a Dask scheduler at {address}" in errors

@@ -1,0 +1,185 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import labs_pce
+from labs_pce.studies import regression
+from labs_pce.studies.comparison import compare
+from tests.studies.synthetic import synthetic
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
+
+
+def only(fits, method, parity="all"):
+    (found,) = (fit for fit in fits if (fit.method, fit.parity) == (method, parity))
+    return found
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(frame, name="study.csv", **dialect):
+        frame.to_csv(tmp_path / name, index=False, **dialect)
+        return tmp_path / name
+
+    return save
+
+
+def test_a_foreign_file_is_fitted_as_scipy_fits_it(cli, saved):
+    frame = synthetic(runs=10)
+    code, output, _ = cli("fit", saved(frame), "--json")
+    fits = strict_json(output)
+    assert code == 0
+    assert len(fits) == 6
+    for fit in fits:
+        wanted = {"even": [0], "odd": [1], "all": [0, 1]}[fit["parity"]]
+        points = frame[(frame.length % 2).isin(wanted)]
+        if fit["method"] == "median":
+            points = points.groupby("length", as_index=False).evaluations.median()
+        line = stats.linregress(points.length, np.log(points.evaluations))
+        t = stats.t.ppf(0.975, len(points) - 2)
+        expected = {
+            "b": np.exp(line.slope),
+            "b_low": np.exp(line.slope - t * line.stderr),
+            "b_high": np.exp(line.slope + t * line.stderr),
+            "c": np.exp(line.intercept),
+            "c_high": np.exp(line.intercept + t * line.intercept_stderr),
+            "r2": line.rvalue**2,
+        }
+        assert {name: fit[name] for name in expected} == pytest.approx(expected)
+        assert (fit["solver"], fit["level"], fit["censored"]) == ("made-up", 0, 0)
+
+
+@pytest.mark.parametrize("words", [("TRUE", "FALSE"), ("true", "false"), (1, 0)])
+def test_a_spreadsheet_changes_no_fit(saved, words):
+    frame = synthetic(runs=9, budget=200_000)
+    edited = frame.assign(solved=np.where(frame.solved, *words)).iloc[:, ::-1]
+    path = saved(edited, sep=";", decimal=",", encoding="utf-16", lineterminator="\r\n")
+    assert labs_pce.fit(path, parity="odd") == labs_pce.fit(frame, parity="odd")
+
+
+def test_range_and_unit(cli, saved):
+    words = "--lengths", "22-27", "--parity", "all", "--unit", "seconds", "--json"
+    frame = synthetic()
+    fit = strict_json(cli("fit", saved(frame), *words)[1])[0]
+    counted = only(labs_pce.fit(frame[frame.length.between(22, 27)]), "median")
+    assert fit["lengths"] == [22, 23, 24, 25, 26, 27]
+    assert (fit["b"], fit["c"]) == pytest.approx((counted.b, counted.c * 1e-6))
+
+
+def test_the_median_is_scipys_kaplan_meier_median():
+    rng = np.random.default_rng(1)
+    for _ in range(30):
+        cost, limit = rng.exponential(size=31), rng.exponential(3, size=31)
+        seen, reached = np.minimum(cost, limit), cost <= limit
+        curve = stats.ecdf(stats.CensoredData.right_censored(seen, ~reached)).sf
+        assert regression.median(seen, reached) == curve.quantiles[curve.probabilities < 0.5][0]
+
+
+def test_censoring_does_not_bend_the_fits():
+    frame = synthetic(runs=200, budget=60_000)
+    fits = labs_pce.fit(frame, parity="all")
+    for pretence in (frame, frame[frame.solved]):
+        assert np.exp(stats.linregress(pretence.length, np.log(pretence.evaluations)).slope) < 1.24
+    uncensored = labs_pce.fit(synthetic(runs=200), lengths=only(fits, "median").lengths)
+    assert only(fits, "median").b == only(uncensored, "median").b
+    assert only(fits, "ensemble").b == pytest.approx(1.3, abs=0.015)
+    assert only(fits, "ensemble").censored == (~frame.solved).sum()
+    assert "33, 34, 35 left out" in only(fits, "median").note
+
+
+def test_the_censored_interval_covers_the_true_base():
+    covered, widths = 0, []
+    for seed in range(12):
+        frame = synthetic(lengths=range(20, 36, 2), runs=12, seed=seed, budget=100_000)
+        x, y = frame.length.to_numpy(float), np.log(frame.evaluations.to_numpy())
+        line = regression.censored_least_squares(x, y, frame.solved.to_numpy())
+        covered += abs(line.slope - np.log(1.3)) < line.slope_margin
+        widths.append(line.slope_margin)
+    assert covered >= 10
+    assert np.mean(widths) < 0.08
+
+
+def test_the_text_says_how_censored_runs_were_handled(cli, saved):
+    _, output, _ = cli("fit", saved(synthetic(runs=9, budget=60_000)), "--parity", "even")
+    assert "Kaplan-Meier" in output
+    assert "Buckley-James" in output
+
+
+def test_the_bootstrap_sees_that_runs_of_one_population_are_alike():
+    frame = synthetic(lengths=range(20, 30), runs=100)
+    frame["replicate"] = frame.run % 10
+    luck = np.random.default_rng(2).lognormal(0, 1.5, (30, 10))
+    frame["evaluations"] *= luck[frame.length, frame.replicate]
+    nested = only(labs_pce.fit(frame, parity="all"), "median")
+    flat = only(labs_pce.fit(frame.drop(columns="replicate"), bootstrap=2000), "median")
+    assert nested.bootstrap_low < 1.3 < nested.bootstrap_high
+    widths = [fit.bootstrap_high - fit.bootstrap_low for fit in (nested, flat)]
+    assert widths[0] > 1.8 * widths[1]
+
+
+def test_the_bootstrap_agrees_with_plain_loops():
+    frame = synthetic(lengths=(20, 24, 28), runs=30).assign(replicate=lambda f: f.run % 5)
+    rng = np.random.default_rng(3)
+    cells = frame.evaluations.to_numpy().reshape(3, 6, 5).transpose(0, 2, 1)
+
+    def redrawn(size):
+        return np.median(rng.choice(6, (5, 6)).choose(rng.choice(size, 5).T[:, :, None]), axis=1)
+
+    medians = np.array([[np.median(redrawn(size)) for size in cells] for _ in range(1500)])
+    bases = np.exp(np.polyfit([20, 24, 28], np.log(medians.T), 1)[0])
+    fit = only(labs_pce.fit(frame), "median")
+    assert [fit.bootstrap_low, fit.bootstrap_high] == pytest.approx(
+        np.quantile(bases, [0.025, 0.975]), abs=0.025
+    )
+
+
+def test_the_difference_between_two_bases(cli, saved):
+    solvers = {"slow": 1.4, "fast": 1.3, "twin": 1.3}
+    frame = pd.concat(synthetic(name, b, seed=i) for i, (name, b) in enumerate(solvers.items()))
+    # Hard and easy lengths that all solvers share must not widen the interval.
+    frame["evaluations"] *= np.random.default_rng(0).lognormal(0, 1, 40)[frame.length]
+    output = cli("fit", saved(frame), "--compare", "slow", "fast", "--parity", "all", "--json")[1]
+    (apart,) = strict_json(output)
+    assert 0 < apart["low"] < 0.1 < apart["high"] < 0.2
+    assert 0 < apart["bootstrap_low"] < 0.1 < apart["bootstrap_high"] < 0.2
+    (alike,) = compare(frame, "fast", "twin", parity="all")
+    assert alike.low < 0 < alike.high
+    assert "b of slow minus b of fast" in cli("fit", saved(frame), "--compare", "slow", "fast")[1]
+
+
+def test_two_lengths_give_a_base_but_no_median_interval(cli, saved):
+    path = saved(synthetic(lengths=(20, 24), runs=5))
+    fit = strict_json(cli("fit", path, "--json")[1])[0]
+    assert (fit["method"], fit["b_low"], fit["b_high"]) == ("median", None, None)
+    assert "two points give no interval" in cli("fit", path)[1]
+
+
+HEADER = "solver,length,run,evaluations,seconds,solved\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "cause"),
+    [
+        (HEADER, [], "no runs"),
+        (HEADER + "a,20,0,5,1,true\n", [], "two lengths or more"),
+        (HEADER + "a,20,0,5,1,0\na,22,0,5,1,0\n", [], "solved run: none"),
+        (HEADER + "a,20,0,5,1,1\na,22,0,many,1,1\n", [], "line 3: evaluations is 'many'"),
+        (HEADER + "a,20,0,-5,1,1\n", [], "cannot be negative"),
+        (HEADER + "a,20,0,5,1,perhaps\n", [], "not true or false"),
+        (HEADER + "a,20,0,5,1,1\na,22,0,9,1,1\n", ["--level", 1], "do not record"),
+        (HEADER + "a,20,0,5,1,1\na,22,0,9,1,1\n", ["--unit", "iterations"], "do not record"),
+        (HEADER + "a,20,0,5,1,1\n", ["--compare", "a", "b"], "no solver or key 'b'"),
+        (HEADER + "a,20,0,5,1,1\n", ["--level", 1, "--unit", "seconds"], "level 0 only"),
+        ("solver,length\na,20\n", [], "no column run, evaluations"),
+    ],
+)
+def test_refusals(cli, tmp_path, text, words, cause):
+    (tmp_path / "bad.csv").write_text(text, encoding="utf-8")
+    code, output, errors = cli("fit", tmp_path / "bad.csv", *words)
+    assert (code, output) == (2, "")
+    assert cause in errors

@@ -1,0 +1,129 @@
+"""The protocol, the verdicts and the page made from them."""
+
+import dataclasses
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from labs_pce.core.bundled import bundled
+from labs_pce.problem.records import best_known
+from labs_pce.problem.sequences import energy
+from labs_pce.studies import findings, protocol, published, report, stored, verdicts
+from labs_pce.studies.markdown import figure, fill
+from labs_pce.studies.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDABLE
+from tests.studies.synthetic import synthetic
+
+PAGE = bundled("docs", "results.md")
+
+
+def test_the_page_is_in_step_with_the_data():
+    page = PAGE.read_text(encoding="utf-8")
+    remedy = "labs-pce reproduce report --out data --page docs/results.md"
+    assert fill(page, report.texts()) == page, f"run: {remedy}"
+    # A line that begins with a comment and goes on would not be rendered as Markdown.
+    assert not re.search(r"^(- )?<!--[^>]*-->.", page, re.MULTILINE)
+
+
+def test_every_stored_row_is_a_run_of_the_protocol_and_holds_its_energy():
+    planned = {run.id[:3] for timing in protocol.TIMINGS.values() for run in timing.plan()}
+    assert len(planned) > 5000
+    for study in stored.available():
+        for row in stored.runs(study).itertuples():
+            assert (row.key, row.length, row.run) in planned
+            assert energy(row.sequence) == row.energy
+            assert row.solved == (row.energy == best_known(row.length).energy)
+
+
+def test_the_pce_part_is_the_papers_protocol():
+    counts = Counter(run.length for run in protocol.TIMINGS["pce"].plan())
+    assert counts == {
+        **dict.fromkeys([13, 20, 21, 24, 27, 28, 32, 34, 36, 38, 40], 50),
+        **dict.fromkeys([41, 42, 43, 44, 45], 10),
+    }
+
+
+def test_published_figures_agree_with_each_other():
+    for fit in published.published_fits():
+        assert (fit.b_low or fit.b) <= fit.b <= (fit.b_high or fit.b)
+    chances = {n: p for n, p in published.qaoa_probabilities().items() if n >= 28}
+    slope = np.polyfit(list(chances), np.log(list(chances.values())), 1)[0]
+    assert np.exp(-slope) == pytest.approx(1.46, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("ours", "verdict"),
+    [
+        ((1.34, 1.30, 1.38), REPRODUCED),
+        ((1.45, 1.40, 1.50), NOT_REPRODUCED),
+        ((1.42, 1.37, 1.47), UNDECIDABLE),
+        ((1.33, 1.10, 1.60), UNDECIDABLE),
+        ((1.33, None, None), UNDECIDABLE),
+    ],
+)
+def test_the_rule_for_a_base(ours, verdict):
+    assert verdicts.judge_figure(ours, (1.331, 1.276, 1.387)) == verdict
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "verdict"),
+    [(-0.03, -0.01, REPRODUCED), (-0.02, 0.04, NOT_REPRODUCED), (-0.09, 0.01, UNDECIDABLE)],
+)
+def test_the_rule_for_a_claim(low, high, verdict):
+    assert verdicts.judge_claim(low, high, -0.05) == verdict
+
+
+def test_verdicts_on_made_up_studies(tmp_path):
+    (tmp_path / "studies").mkdir()
+    for name, b, c in (("pce", 1.331, 16.99 / 2), ("tabu", 1.6, 1)):
+        frame = synthetic(name, b, c, published.EVEN_SIZES)
+        frame.to_csv(tmp_path / protocol.study_file(name), index=False)
+    bases = verdicts.bases(tmp_path).query("level == 0 and method == 'median'")
+    verdict = bases.set_index(["study", "sizes", "parity"]).verdict
+    assert verdict["pce", "paper", "even"] == REPRODUCED
+    assert verdict["tabu", "paper", "even"] == NOT_REPRODUCED
+    assert verdict["pce", "27-38", "all"] == UNDECIDABLE  # The odd sizes are missing.
+    assert verdict["pce-memetic", "paper", "odd"] == verdicts.NOT_RUN
+    assert verdicts.claims(tmp_path).verdict[0] == REPRODUCED
+    half = findings.ratio_to_paper("pce", "20-44", folder=tmp_path)
+    assert 0.4 < half["low"] < 0.5 < half["high"] < 0.65
+
+
+def test_reproduce_runs_resumes_and_reports(cli, tmp_path, monkeypatch):
+    for name in ("pce", "tabu"):
+        small = dataclasses.replace(protocol.TIMINGS[name], lengths=(13, 20, 21), runs=3)
+        monkeypatch.setitem(protocol.TIMINGS, name, small)
+    monkeypatch.setattr(protocol, "QAOA_SIZES", (10, 11))
+    monkeypatch.setattr(protocol, "STARTS", 20)
+    monkeypatch.setattr(protocol, "sweeps", lambda: [("beta", (0, 15), {"lengths": 13})])
+    words = "reproduce", "pce", "tabu", "qaoa", "tuning", "--out", tmp_path
+    assert cli(*words)[1].count("9 of them new") == 2
+    assert cli(*words, "--workers", 2)[1].count("0 of them new") == 2
+    assert cli("reproduce", "report", "--out", tmp_path)[0] == 0
+    tables = (tmp_path / "tables.md").read_text(encoding="utf-8")
+    pce = pd.read_csv(tmp_path / "studies" / "pce.csv")
+    assert f"| 20 | 5,170 | {figure(pce[pce.length == 20].evaluations.median())} |" in tables
+    assert "| 10 | 0.229 | 0.229 | 4.38 | 2.09 |" in tables
+    assert not re.search(r"\b(nan|inf|None)\b", tables)
+
+
+def test_an_empty_folder_gives_a_page_that_says_so(tmp_path):
+    texts = report.texts(tmp_path)
+    assert "not been run" in texts["slsqp"]
+    assert "not run" in texts["bases"]
+
+
+def test_refusals(cli, tmp_path):
+    (notes := tmp_path / "notes.md").write_text("mine", encoding="utf-8")
+    for words, cause in (
+        (("pce", "pcee", "--out", tmp_path), "one of pce,"),
+        (("report", "--out", tmp_path / "absent"), "no folder"),
+        (("report", "--out", tmp_path, "--page", notes), "no places marked"),
+    ):
+        code, _, errors = cli("reproduce", *words)
+        assert code == 2
+        assert cause in errors
+    assert list(tmp_path.iterdir()) == [notes]
+    assert notes.read_text(encoding="utf-8") == "mine"

@@ -1,0 +1,194 @@
+"""A study file survives kills, editors and a second writer."""
+
+import io
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import labs_pce
+from labs_pce.solvers.settings import Settings
+from labs_pce.studies.rows import RunRow, header
+from labs_pce.studies.store import StudyFile
+
+SAMPLE = Path(__file__).parents[1] / "formats" / "study-1.csv"
+STUDY = "bench", "--solver", "tabu", "--lengths", "10,12", "--runs", 2, "--seed", 2**63 - 1
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "study.csv"
+
+
+@pytest.fixture
+def whole(cli, out):
+    assert cli(*STUDY, "--out", out)[0] == 0
+    return out.read_bytes()
+
+
+def counts(content):
+    frame = pd.read_csv(io.BytesIO(content))
+    return sorted(zip(frame.length, frame.run, frame.seed, frame.evaluations, strict=True))
+
+
+def test_a_file_cut_at_any_byte_keeps_its_whole_rows(out, whole):
+    lines = whole.splitlines(keepends=True)
+    for end in [*range(0, len(lines[0]), 20), *range(len(whole) - len(lines[-1]) - 3, len(whole))]:
+        out.write_bytes(whole[:end])
+        StudyFile(out)
+        kept = max(1, whole[: end + 1].count(b"\n"))
+        assert out.read_bytes() == b"".join(lines[:kept])
+    assert not out.with_suffix(".csv.bak").exists()
+
+
+@pytest.mark.parametrize("tail", [b"", b"\n", b"\0" * 40])
+def test_a_torn_line_is_redone(cli, out, whole, tail):
+    out.write_bytes(whole[:-30] + tail)
+    assert cli("fit", out)[0] == 0
+    assert "1 of them new" in cli(*STUDY, "--out", out)[1]
+    assert counts(out.read_bytes()) == counts(whole)
+
+
+@pytest.mark.parametrize(
+    "dialect",
+    [
+        {"encoding": "utf-8-sig", "lineterminator": "\r\n"},
+        {"encoding": "cp1252", "sep": ";", "decimal": ","},
+        {"encoding": "utf-16", "sep": "\t"},
+    ],
+)
+def test_a_trip_through_a_spreadsheet(cli, out, whole, dialect):
+    frame = pd.read_csv(out).sort_values("evaluations").iloc[:, ::-1]
+    assert frame.key.str.match("k").all()
+    assert (frame.seed < 10**11).all()
+    frame["study_seed"] = "9.22337E+18"
+    frame["sequence"] = frame.sequence.str.lstrip("'")
+    frame["remark"] = "très bien, =1+1"
+    frame.to_csv(out, index=False, **dialect)
+    assert "6 runs, 2 of them new" in cli(*STUDY, "--runs", 3, "--out", out)[1]
+    after = pd.read_csv(out)
+    assert list(after.remark.dropna()) == ["très bien, =1+1"] * 4
+    assert list(after.seconds[:4]) == list(frame.seconds)
+    assert set(counts(whole)) < set(counts(out.read_bytes()))
+
+
+def test_a_title_that_cannot_be_kept_is_backed_up(cli, out, whole):
+    out.write_bytes(b"My first study\n" + whole)
+    assert "0 of them new" in cli(*STUDY, "--out", out)[1]
+    assert out.with_suffix(".csv.bak").read_bytes() == b"My first study\n" + whole
+
+
+def test_joined_files_count_each_run_once(out, whole):
+    out.write_bytes(whole + whole)
+    assert {fit.runs for fit in labs_pce.fit(out)} == {4}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"my thesis",
+        b"s",
+        b"a,b\n1,2\n",
+        b"PK\x03\x04\0\0",
+        b"solver,length,run,evaluations,seconds,solved\ntabu,10,0,5,1,true\n",
+    ],
+)
+def test_another_kind_of_file_is_left_alone(cli, out, content):
+    out.write_bytes(content)
+    code, _, errors = cli(*STUDY, "--out", out)
+    assert code == 2
+    assert "left alone" in errors
+    assert out.read_bytes() == content
+    assert list(out.parent.iterdir()) == [out]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [(b",true,", b",maybe,", "line 2: solved"), (b",1\n", b",2\n", "upgrade labs-pce")],
+)
+def test_a_damaged_or_newer_row_is_named(cli, out, whole, old, new, cause):
+    out.write_bytes(content := whole.replace(old, new, 1))
+    for words in ((*STUDY, "--out", out), ("fit", out)):
+        code, _, errors = cli(*words)
+        assert code == 2
+        assert cause in errors
+    assert out.read_bytes() == content
+
+
+def test_a_folder_is_no_study(cli, tmp_path):
+    code, _, errors = cli(*STUDY, "--out", tmp_path)
+    assert code == 2
+    assert "folder" in errors
+
+
+def test_text_never_becomes_a_formula():
+    line = RunRow("=cmd()", 10, 0, 1, 1.0, True, sequence="+-+", settings="@x").line()
+    assert not any(cell.startswith(tuple("=+-@")) for cell in line.split(","))
+
+
+def test_the_frozen_sample_of_format_1_still_resumes(cli, out):
+    shutil.copy(SAMPLE, out)
+    words = "bench", "--lengths", "10,12,14", "--runs", 2, "--out", out
+    assert "0 of them new" in cli(*words, "--depth", 10)[1]
+    assert "0 of them new" in cli(*words, "--solver", "tabu", "--max-evaluations", 100)[1]
+    assert {fit.level for fit in labs_pce.fit(SAMPLE)} == {0, 1, 2}
+
+
+def test_the_defaults_that_format_1_leaves_unsaid_have_not_changed():
+    meant = {
+        "skew": False, "alpha": 6, "beta": 15, "depth": 15, "paulis": "noncommuting", "k": 2,
+        "qubits": 4, "ansatz": "brickwork", "optimizer": "lbfgs", "tolerance": 1e-3, "kicks": 0,
+    }  # fmt: skip
+    assert meant.items() <= Settings.of(45).as_dict().items()
+
+
+@pytest.fixture
+def launch(out):
+    started = []
+
+    def start(*words):
+        command = [sys.executable, "-m", "labs_pce", *map(str, words), "--out", str(out)]
+        started.append(subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8"))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def await_rows(process, path, count):
+    while not path.exists() or path.read_bytes().count(b"\n") <= count:
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.01)
+
+
+def test_two_writers_and_a_kill(cli, launch, out, tmp_path):
+    words = "bench", "--solver", "tabu", "--lengths", "20,24", "--runs", 60
+    victim, survivor = launch(*words, "--runs", 5000), launch(*words, "--workers", 2)
+    await_rows(victim, out, 20)
+    victim.kill()
+    assert survivor.wait() == 0
+    assert "0 of them new" in cli(*words, "--out", out)[1]
+    cli(*words, "--out", tmp_path / "calm.csv")
+    shared = [row for row in counts(out.read_bytes()) if row[1] < 60]
+    assert shared == counts((tmp_path / "calm.csv").read_bytes())
+    assert out.read_text(encoding="utf-8").count(header()) == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a child cannot be sent Ctrl-C there")
+def test_ctrl_c_ends_a_run_that_never_would_and_records_none_of_it(launch, out):
+    process = launch(
+        "bench", "--solver", "tabu", "--lengths", "10,200", "--runs", 2, "--workers", 2
+    )
+    await_rows(process, out, 2)
+    process.send_signal(signal.SIGINT)
+    _, errors = process.communicate(timeout=120)
+    assert process.returncode == 130
+    assert "Traceback" not in errors
+    assert list(pd.read_csv(out).length) == [10, 10]
