@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--replicates",
         type=int,
-        help=f"populations that a warm start's runs share (default {DEFAULT_REPLICATES})",
+        help=f"populations that memetic runs share (default {DEFAULT_REPLICATES} for a warm start)",
     )
     add("--qoblib", metavar="FOLDER", help="also write a QOBLIB submission for each length")
     add_resources(parser)

@@ -18,6 +18,7 @@ from labs_pce.studies.lengths import Lengths, parse_lengths
 from labs_pce.studies.rows import RunId, RunRow
 
 WARM_STARTS = ("pce-memetic", "qe-mts")
+WITH_POPULATION = ("memetic", *WARM_STARTS)
 DEFAULT_REPLICATES = 10
 MAX_RUNS = 1_000_000
 # Exhaustive search finds the best skew-symmetric energy in seconds up to here.
@@ -115,8 +116,10 @@ def _at(length: int, name: str, value: int | Mapping[int, int], most: int) -> in
 def _replicates(solver: str, replicates: int | None) -> int | None:
     if replicates is None:
         return DEFAULT_REPLICATES if solver in WARM_STARTS else None
-    if solver not in WARM_STARTS:
-        raise InputError(f"replicates apply only to the warm starts, {' and '.join(WARM_STARTS)}")
+    if solver not in WITH_POPULATION:
+        raise InputError(
+            f"replicates are populations, which only {', '.join(WITH_POPULATION)} have"
+        )
     return limits.whole_number("replicates", replicates, 1, MAX_RUNS)
 
 

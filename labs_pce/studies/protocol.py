@@ -72,8 +72,9 @@ TIMINGS = {
         "pce-memetic", "pce-memetic", ALL_SIZES, _classical_budget, runs=100,
     ),
     "memetic": Timing(
-        "memetic tabu on them, and on 10-20",
-        "memetic", "memetic", (*SMALL_SIZES, *ALL_SIZES), _classical_budget,
+        "memetic tabu on them and on 10-20, 10 populations of 10 runs",
+        "memetic", "memetic", (*SMALL_SIZES, *ALL_SIZES), _classical_budget, runs=100,
+        settings={"replicates": 10},
     ),
     "qe-mts": Timing(
         "QE-MTS on 10-20, 10 populations of 10 runs",

@@ -7,7 +7,7 @@ from labs_pce.studies.comparison import difference
 from labs_pce.studies.fits import fit_one, select
 from labs_pce.studies.frames import of_parity
 from labs_pce.studies.lengths import parse_lengths
-from labs_pce.studies.plan import WARM_STARTS
+from labs_pce.studies.plan import WITH_POPULATION
 from labs_pce.studies.published import PAPER_SIZES, PublishedFit, published_fit, published_fits
 from labs_pce.studies.stored import Folder
 
@@ -98,8 +98,8 @@ def _beside(theirs: PublishedFit, study: str, folder: Folder) -> dict[str, objec
         return row | {"verdict": UNDECIDABLE}  # Its sizes are beyond simulation here.
     lengths = _lengths(theirs.sizes, theirs.parity)
     runs = select(stored.runs(study, folder), lengths)
-    # The published intervals of the warm starts are bootstrapped, so ours are too.
-    draws = DRAWS if study in WARM_STARTS else 0
+    # The published intervals of the memetic solvers are bootstrapped, so ours are too.
+    draws = DRAWS if study in WITH_POPULATION else 0
     ours = fit_one(runs, theirs.level, theirs.parity, theirs.method, draws=draws)
     if ours is None:
         return row | {"verdict": NOT_RUN if runs.empty else UNDECIDABLE}

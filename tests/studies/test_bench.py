@@ -166,7 +166,7 @@ def test_lengths():
         (["--seed", -1], "seed must be"),
         (["--seconds", "nan"], "seconds must be"),
         (["--workers", 0], "workers must be"),
-        (["--replicates", 5], "only to the warm starts"),
+        (["--replicates", 5], "replicates are populations"),
         (["--solver", "tabu", "--depth", 3], "does not apply"),
         (["--workers", 2, "--scheduler", "unused"], "one or the other"),
     ],
