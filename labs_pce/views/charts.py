@@ -19,6 +19,7 @@ Marks = Iterable[tuple[int, str]]
 """Evaluations at which something changed, each with a label."""
 
 LEGEND_ABOVE = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
+LOG_AXIS = {"type": "log", "dtick": 1, "exponentformat": "SI"}
 
 
 def chart(traces: list[dict[str, Any]], x: str, y: str, **layout: Any) -> Chart:
@@ -54,21 +55,23 @@ def listed(values: ArrayLike) -> list[Any]:
     return list(values) if isinstance(values, list) else np.asarray(values).tolist()
 
 
-def record_line(length: int) -> list[dict[str, Any]]:
-    """The shape of a level line at the best known merit factor, where one is known."""
-    record = best_known(length)
+def with_record(merit_chart: Chart, *lengths: int) -> Chart:
+    """Add a line at the best known merit factor, if the chart is of one length that has one."""
+    record = best_known(lengths[0]) if len(set(lengths)) == 1 else None
     if record is None:
-        return []
+        return merit_chart
     level, name = record.merit_factor, "optimum" if record.proven else "best known"
-    return [
-        {
-            "type": "line",
-            "xref": "paper",
-            **{"x0": 0, "x1": 1, "y0": level, "y1": level},
-            "line": {"color": theme.GREY, "width": 1.5, "dash": "dash"},
-            "label": {"text": f"{name} {level:.3f}", "textposition": "start", "yanchor": "top"},
-        }
-    ]
+    level_line = {
+        "type": "line",
+        "xref": "paper",
+        **{"x0": 0, "x1": 1, "y0": level, "y1": level},
+        "line": {"color": theme.GREY, "width": 1.5, "dash": "dash"},
+        "label": {"text": f"\N{EN SPACE}{name} {level:.3f}", "textposition": "start"},
+    }
+    layout = merit_chart["layout"]
+    layout["shapes"] = [level_line, *layout.get("shapes", [])]
+    layout["yaxis"]["autorangeoptions"] = {"include": [0, 1.15 * level]}
+    return merit_chart
 
 
 def _mark_lines(marks: Marks) -> list[dict[str, Any]]:
@@ -102,11 +105,9 @@ def merit_curve(
         line("merit factor", evaluations, merit_factors, theme.GREEN, width=1.5),
         line("best so far", evaluations, best_so_far, theme.VERMILION, shape="hv"),
     ]
-    shapes = record_line(length) + _mark_lines((at, "") for at, _ in marks)
-    return chart(
-        traces, "evaluations", "merit factor", shapes=shapes, showlegend=True,
-        yaxis={"rangemode": "tozero"},
-    )  # fmt: skip
+    shapes = _mark_lines((at, "") for at, _ in marks)
+    curves = chart(traces, "evaluations", "merit factor", shapes=shapes, showlegend=True)
+    return with_record(curves, length)
 
 
 def _bars(name: str, heights: list[int], colours: str | list[str]) -> dict[str, Any]:

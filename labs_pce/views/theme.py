@@ -53,7 +53,8 @@ def template(dark: bool = False) -> dict[str, Any]:
         "zerolinecolor": edge,
         "zerolinewidth": 1,
         "automargin": True,
-        "title": {"standoff": 8},
+        "ticklabelstandoff": 3,
+        "title": {"standoff": 8, "font": {"size": 12}},
     }
     return {
         "layout": {

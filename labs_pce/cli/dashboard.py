@@ -1,0 +1,55 @@
+"""labs-pce dashboard"""
+
+import argparse
+import os
+import sys
+import threading
+import webbrowser
+
+from labs_pce.views.dashboard.server import DEFAULT_PORT, Plan, open_server
+
+PASSWORD_VARIABLE = "LABS_PCE_PASSWORD"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--port", type=int, default=DEFAULT_PORT,
+        help=f"default {DEFAULT_PORT}; 0 takes any free port",
+    )  # fmt: skip
+    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    group = parser.add_argument_group("sharing")
+    group.add_argument("--share", action="store_true", help="let others in, behind a login")
+    group.add_argument(
+        "--password", help=f"for the login, or set {PASSWORD_VARIABLE}; --share generates one"
+    )
+    group.add_argument("--address", help="listen only here; with --share the default is everywhere")
+    group.add_argument("--prefix", default="", metavar="PATH", help="serve under this path")
+    group.add_argument(
+        "--origin", action="append", default=[], metavar="HOST[:PORT]",
+        help="a proxy's public name; needed only without a login",
+    )  # fmt: skip
+
+
+def run(arguments: argparse.Namespace) -> None:
+    password = arguments.password
+    if password is None:
+        password = os.environ.get(PASSWORD_VARIABLE) or None
+    plan = Plan.of(
+        port=arguments.port, share=arguments.share, address=arguments.address, password=password,
+        prefix=arguments.prefix, origins=tuple(arguments.origin),
+    )  # fmt: skip
+    server = open_server(plan)
+    # The thread that answers pages should not wait long behind those that compute.
+    sys.setswitchinterval(0.001)
+    server.start()
+    print(f"The dashboard is at {plan.url(server.port)} (Ctrl-C stops it)")
+    if arguments.share:
+        print(f"Address to send: {plan.url(server.port, for_others=True)}")
+    if plan.password:
+        print(f"Password: {'the one you gave' if password else plan.password}")
+    sys.stdout.flush()
+    if not arguments.no_browser:
+        # Some browsers do not return until they are closed.
+        threading.Thread(target=webbrowser.open, args=[plan.url(server.port)], daemon=True).start()
+    # Panel stops this loop on Ctrl-C.
+    server.io_loop.start()

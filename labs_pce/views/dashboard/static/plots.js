@@ -1,0 +1,107 @@
+// Draws charts with plotly.js, as few as will do: this is where a browser's time goes.
+
+const TEMPLATES = JSON.parse(document.getElementById("plot-templates").textContent);
+const PLOT_CONFIG = {displayModeBar: false, showTips: false, doubleClick: false};
+const MINOR_PLOT_MILLISECONDS = 250;
+const AXES = ["xaxis", "yaxis"];
+
+const plots = new Map();
+
+class Plot {
+  constructor(element) {
+    this.element = element;
+    this.minor = element.classList.contains("minor");
+    this.stale = false;
+    this.drawnAt = -Infinity;
+    this.zoom = {};
+    this.held = false;
+    // Drawing in the middle of a drag would drop it.
+    element.addEventListener("pointerdown", () => (this.held = true), true);
+    for (const ending of ["pointerup", "pointercancel"]) {
+      addEventListener(ending, () => this.held && setTimeout(() => this.release()), true);
+    }
+    new ResizeObserver(([{contentRect: {width, height}}]) => {
+      if (width && (width !== this.size?.width || height !== this.size?.height)) {
+        this.size = {width, height};
+        this.refresh();
+      }
+    }).observe(element);
+    new IntersectionObserver((entries) => {
+      this.inSight = entries.at(-1).isIntersecting;
+      if (this.inSight && this.stale) this.draw();
+    }).observe(element);
+  }
+
+  show({chart, revision}) {
+    if (revision !== this.revision) this.zoom = {};
+    Object.assign(this, {chart, revision, stale: true});
+  }
+
+  release() {
+    this.held = false;
+    if (this.stale) this.draw();
+  }
+
+  refresh() {
+    this.stale = Boolean(this.chart);
+    this.draw();
+  }
+
+  draw() {
+    if (!this.stale || this.held || !this.size || !this.element.offsetParent) return;
+    const first = !this.element.data;
+    // Plotly writes into what it is given, and later patches need the original.
+    const {data, layout} = structuredClone(this.chart);
+    const narrow = this.size.width < 480;
+    const tall = layout.showlegend && narrow && data.length > 2;
+    Object.assign(layout, this.size, {
+      template: TEMPLATES[document.documentElement.dataset.theme],
+      margin: {l: 52, r: 12, t: this.minor ? 8 : tall ? 48 : 24, b: 40, autoexpand: data.length > 2},
+      uirevision: `${this.revision}`,
+    });
+    // On a touch screen a swipe scrolls the page.
+    if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
+    for (const [axis, range] of Object.entries(this.zoom)) {
+      layout[axis] = {...layout[axis], range: [...range], autorange: false};
+    }
+    Plotly.react(this.element, data, layout, PLOT_CONFIG);
+    if (first) this.listen();
+    this.stale = false;
+    this.drawnAt = performance.now();
+  }
+
+  listen() {
+    // uirevision alone would give a zoom up whenever the server moves the axis.
+    this.element.on("plotly_relayout", (change) => {
+      for (const axis of AXES) {
+        if (Object.keys(change).some((key) => key.startsWith(`${axis}.range`))) {
+          this.zoom[axis] = [...this.element.layout[axis].range];
+        }
+      }
+    });
+    this.element.on("plotly_doubleclick", () => {
+      this.zoom = {};
+      this.element._fullLayout._preGUI = {};
+      setTimeout(() => this.refresh());
+    });
+    if (this.element.classList.contains("clickable")) {
+      this.element.on("plotly_click", ({points: [{x, y}]}) => send(this.element.dataset.id, `${x} ${y}`));
+    }
+  }
+}
+
+function watchPlots() {
+  for (const element of document.querySelectorAll(".plot")) plots.set(element, new Plot(element));
+}
+
+// While updates stream in, plots out of sight wait, and the minor ones take turns.
+function drawPlots(streaming) {
+  const stale = [...plots.values()].filter((plot) => plot.stale);
+  const due = stale
+    .filter((plot) => plot.minor && plot.inSight)
+    .filter((plot) => performance.now() - plot.drawnAt > MINOR_PLOT_MILLISECONDS)
+    .sort((a, b) => a.drawnAt - b.drawnAt);
+  for (const plot of stale) {
+    if (!streaming || plot === due[0] || (!plot.minor && plot.inSight)) plot.draw();
+  }
+}

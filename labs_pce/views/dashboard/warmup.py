@@ -1,0 +1,50 @@
+"""Compiles or loads the kernels once, away from the threads that serve visitors."""
+
+import functools
+import importlib
+import logging
+import threading
+from collections.abc import Callable
+
+from labs_pce.solvers.registry import create_solver
+from labs_pce.solvers.settings import OPTIMIZERS, Settings
+from labs_pce.solvers.stepper import Task
+from labs_pce.views.live import replay
+
+COMPILING = "Compiling the kernels. This happens once, and can take a minute…"
+
+
+def _search(solver: str) -> None:
+    search = create_solver(Task(Settings.of(13, solver=solver)))
+    search.advance(1)
+    search.finish()
+
+
+# In the order that a new visitor will want them.
+_STAGES: dict[str, Callable[[], object]] = {
+    "train": lambda: replay(13, evaluations=3),
+    "optimisers": lambda: [replay(13, evaluations=3, optimizer=name) for name in OPTIMIZERS],
+    "noise": lambda: replay(13, evaluations=1, shots=10, noise=True),
+    "starts": lambda: (_search("pce"), importlib.import_module("scipy.stats")),
+    "race": lambda: [_search(solver) for solver in ("tabu", "relaxation", "pce-memetic")],
+}
+_finished: set[str] = set()
+
+
+@functools.cache
+def begin() -> None:
+    threading.Thread(target=_warm, name="labs-pce warm-up", daemon=True).start()
+
+
+def ready(stage: str) -> bool:
+    return stage in _finished
+
+
+def _warm() -> None:
+    for stage, exercise in _STAGES.items():
+        try:
+            exercise()
+        except Exception:
+            # A visitor who needs this stage meets the same failure, and is told.
+            logging.getLogger(__name__).exception("warming up %s failed", stage)
+        _finished.add(stage)

@@ -1,0 +1,38 @@
+from urllib.parse import urlsplit
+
+import pytest
+
+from benchmarks.dashboard_rig import Visit, dashboard
+
+
+@pytest.fixture(scope="module")
+def served():
+    with dashboard() as server:
+        yield server
+        assert "Traceback" not in server.output
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens pages for separate visitors. None may fail, or ask for anything from outside."""
+    contexts, faults = [], []
+
+    def refuse(route):
+        faults.append(f"asked for {route.request.url}")
+        route.abort()
+
+    def is_outside(url):
+        parts = urlsplit(url)
+        return parts.scheme.startswith("http") and parts.hostname not in ("127.0.0.1", "localhost")
+
+    def new_visit(**options):
+        context = browser.new_context(**{"viewport": {"width": 1366, "height": 800}, **options})
+        contexts.append(context)
+        context.route(is_outside, refuse)
+        context.on("weberror", lambda error: faults.append(str(error.error)))
+        return Visit(context.new_page())
+
+    yield new_visit
+    for context in contexts:
+        context.close()
+    assert not faults

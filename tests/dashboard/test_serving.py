@@ -1,0 +1,205 @@
+import asyncio
+import contextlib
+import re
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import httpx
+import psutil
+import pytest
+from playwright.sync_api import expect
+from tornado.httpclient import HTTPClientError, HTTPRequest
+from tornado.websocket import websocket_connect
+
+from benchmarks.dashboard_rig import PATIENCE, dashboard, running, wait_for
+from labs_pce.core.errors import InputError
+from labs_pce.views.dashboard.server import Plan
+
+ROOT = Path(__file__).parents[2]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def listening(pid):
+    return {c.laddr for c in psutil.Process(pid).net_connections() if c.status == "LISTEN"}
+
+
+def get(url):
+    return httpx.get(url, trust_env=False, timeout=PATIENCE)
+
+
+def websocket_status(url, origin):
+    async def connect():
+        request = HTTPRequest(url.replace("http", "ws", 1) + "ws", headers={"Origin": origin})
+        try:
+            (await websocket_connect(request)).close()
+        except HTTPClientError as error:
+            return error.code
+        return 101
+
+    return asyncio.run(connect())
+
+
+@pytest.fixture(scope="module")
+def shared():
+    with dashboard("--share", "--address", "127.0.0.1") as server:
+        yield server
+        assert "Traceback" not in server.output
+
+
+@contextlib.contextmanager
+def nginx(program, folder, upstream):
+    """Runs the recipe in docs/serving.md."""
+    manual = (ROOT / "docs" / "serving.md").read_text(encoding="utf-8")
+    recipe = re.search(r"```nginx\n(.*?)```", manual, re.DOTALL)[1]
+    port, kinds = free_port(), ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    (folder / "nginx.conf").write_text(
+        "daemon off; master_process off; pid nginx.pid; error_log error.log; events {}\n"
+        "http { access_log off; "
+        + "".join(f"{kind}_temp_path {kind}; " for kind in kinds)
+        + f"server {{ listen 127.0.0.1:{port};\n"
+        + recipe.replace("http://127.0.0.1:5006/", upstream)
+        + "} }",
+        encoding="utf-8",
+    )
+    command = [
+        program("nginx", "/usr/sbin/nginx"),
+        "-p",
+        folder,
+        "-c",
+        "nginx.conf",
+        "-e",
+        "stderr",
+    ]
+    with subprocess.Popen(command) as process:
+        try:
+            wait_for(lambda: process.poll() is not None or listening(process.pid))
+            yield f"http://127.0.0.1:{port}/labs/"
+        finally:
+            process.terminate()
+
+
+def test_the_default_is_loopback_and_sharing_makes_a_password():
+    assert (Plan.of().address, Plan.of().password) == ("127.0.0.1", None)
+    first, second = Plan.of(share=True), Plan.of(share=True)
+    assert first.address == "0.0.0.0"
+    assert first.url(80, for_others=True) == f"http://{socket.gethostname()}:80/"
+    assert len(first.password) >= 16
+    assert first.password != second.password
+    assert Plan.of(share=True, password="chosen").password == "chosen"
+    assert Plan.of(origins=("https://Lab.example/",)).origins == ("lab.example",)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"address": "0.0.0.0"},
+        {"password": ""},
+        {"origins": ("*",)},
+        {"prefix": "a b"},
+        {"port": -1},
+    ],
+)
+def test_careless_serving_is_refused(given):
+    with pytest.raises(InputError):
+        Plan.of(**given)
+
+
+def test_a_port_in_use_is_one_message(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        code, _, errors = cli("dashboard", "--port", port, "--no-browser")
+    assert code == 1
+    assert errors == f"labs-pce: error: port {port} is in use; choose another with --port\n"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process")
+def test_only_this_machine_is_served_until_ctrl_c():
+    with dashboard() as server:
+        port = urlsplit(server.url).port
+        assert listening(server.process.pid) == {("127.0.0.1", port)}
+        assert "Start" in get(server.url).text
+        assert websocket_status(server.url, f"http://localhost:{port}") == 101
+        assert websocket_status(server.url, "http://elsewhere.invalid") == 403
+        before = server.output
+        server.process.send_signal(signal.SIGINT)
+        assert server.process.wait(PATIENCE) == 0
+        assert "Traceback" not in server.output.removeprefix(before)
+
+
+def test_nothing_is_served_without_the_login(shared):
+    assert shared.printed(r"Address to send: (\S+)\s") == shared.url
+    for path in ("", "?length=13", "metadata", "autoload.js?bokeh-autoload-element=x"):
+        answer = get(shared.url + path)
+        assert (answer.status_code, answer.text) == (302, "")
+        assert "login" in answer.headers["location"]
+    # Downloads have no address of their own: they come over the websocket.
+    assert websocket_status(shared.url, shared.url.rstrip("/")) == 403
+
+
+def log_in_and_train(page, url, password):
+    page.page.goto(url + "?length=13&seed=9")
+    for attempt in ("wrong", password):
+        expect(page.button("Start")).to_have_count(0)
+        page.page.get_by_label("Password").fill(attempt)
+        page.press("Log in")
+        if attempt == "wrong":
+            expect(page.page.get_by_role("alert")).to_have_text("That is not the password.")
+    page.ready().press("Start")
+    page.train_past(3)
+    expect(page.page).to_have_url(re.compile(re.escape(url) + r"\?v=1&length=13&.*seed=9"))
+    page.press("Share")
+    with page.page.expect_download() as download:
+        page.press("Sequence")
+    assert re.fullmatch(r"[+-]{13}\n", Path(download.value.path()).read_text(encoding="utf-8"))
+
+
+@pytest.mark.browser
+def test_behind_nginx_under_a_prefix_with_the_login(shared, visit, program, tmp_path):
+    with nginx(program, tmp_path, shared.url) as url:
+        page, asked = visit(), []
+        page.page.on("response", lambda answer: asked.append((answer.url, answer.status)))
+        log_in_and_train(page, url, shared.printed(r"Password: (\S+)\s"))
+        assert all(address.removeprefix("blob:").startswith(url[:-5]) for address, _ in asked)
+        assert [status for _, status in asked if status >= 400] == [403]
+
+        stranger = visit()
+        stranger.page.goto(page.page.url)
+        expect(stranger.button("Log in")).to_be_visible()
+
+
+@pytest.mark.browser
+def test_behind_a_proxy_that_keeps_the_prefix(visit, program, tmp_path):
+    # A password that happens to name a file is still just a password.
+    password = str(ROOT / "pyproject.toml")
+    with (
+        dashboard("--prefix", "/labs", "--password", password) as server,
+        nginx(program, tmp_path, server.url) as url,
+    ):
+        log_in_and_train(visit(), url, password)
+        assert password not in server.output
+
+
+@pytest.mark.browser
+def test_panel_serve_gives_the_same_page(visit):
+    port = str(free_port())
+    flags = (
+        "--address",
+        "127.0.0.1",
+        "--port",
+        port,
+        "--allow-websocket-origin",
+        f"127.0.0.1:{port}",
+    )
+    with running("panel", "serve", str(ROOT / "dashboards" / "app.py"), *flags) as server:
+        page = visit().open(server.url)
+        page.press("Start")
+        page.train_past(3)
+        assert "Traceback" not in server.output
