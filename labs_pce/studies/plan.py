@@ -10,9 +10,9 @@ from typing import Any
 from labs_pce.core import limits
 from labs_pce.core.errors import InputError
 from labs_pce.problem.records import best_known
-from labs_pce.solvers import search
+from labs_pce.solvers import presets, search
 from labs_pce.solvers.levels import stored_levels
-from labs_pce.solvers.settings import DEFAULT_TOLERANCES, PRESETS, Settings
+from labs_pce.solvers.settings import DEFAULT_TOLERANCES, Settings
 from labs_pce.solvers.stepper import Task
 from labs_pce.studies.lengths import Lengths, parse_lengths
 from labs_pce.studies.rows import RunId, RunRow
@@ -25,6 +25,7 @@ MAX_RUNS = 1_000_000
 _LONGEST_SKEW_PROOF = 55
 # A spreadsheet saves 12 digits and more as 1.23457E+11.
 _SEED_RANGE = 10**11
+_FINGERPRINTED = range(limits.MIN_SEARCH_LENGTH, 200)
 
 
 @dataclass(frozen=True)
@@ -124,17 +125,31 @@ def _replicates(solver: str, replicates: int | None) -> int | None:
 
 
 def describe(settings: Settings, preset: str, given: Mapping[str, Any]) -> str:
-    """The settings that are not the defaults, so that a setting added later changes no key."""
+    """What names an experiment at every length: the settings that are not the defaults.
+
+    So a setting added later changes no key. A preset that follows the length stands as its name and
+    a fingerprint of its values.
+    """
     if callable(settings.optimizer):
         raise InputError("a study cannot record an optimizer that is a function; name one")
-    chosen = {*PRESETS[preset], *(name for name, value in given.items() if value is not None)}
+    values = settings.as_dict()
+    chosen = {name for name, value in given.items() if value is not None} - {"preset", "solver"}
+    course = [_words(presets.BY_NAME[preset](length), ".6g") for length in _FINGERPRINTED]
+    if len(set(course)) > 1:
+        own = _words({name: values[name] for name in chosen})
+        return f"preset={preset}@{_digest(*course).hex()[:6]} {own}".strip()
+    chosen |= set(presets.BY_NAME[preset](settings.length)) & set(values)
     defaults = Settings(tolerance=DEFAULT_TOLERANCES[settings.optimizer])
-    words = [
-        f"{name}={'/'.join(value) if isinstance(value, tuple) else value}".removesuffix(".0")
-        for name, value in sorted(settings.as_dict().items())
-        if name in chosen and value != getattr(defaults, name)
-    ]
-    return " ".join(words) or "default"
+    return _words({n: values[n] for n in chosen if values[n] != getattr(defaults, n)}) or "default"
+
+
+def _words(values: Mapping[str, Any], precision: str = "") -> str:
+    def written(value: Any) -> str:
+        if isinstance(value, float):
+            return format(value, precision).removesuffix(".0")
+        return "/".join(value) if isinstance(value, tuple) else str(value)
+
+    return " ".join(f"{name}={written(value)}" for name, value in sorted(values.items()))
 
 
 def _targets(settings: Settings, bounded: bool) -> tuple[int, ...]:

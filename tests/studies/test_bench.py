@@ -7,6 +7,7 @@ import pytest
 
 import labs_pce
 from labs_pce.core.errors import InputError
+from labs_pce.solvers import presets
 from labs_pce.solvers.settings import Settings
 from labs_pce.studies.lengths import parse_lengths
 from labs_pce.studies.plan import plan
@@ -84,6 +85,15 @@ def test_qubits_that_grow_with_the_length_are_still_one_experiment():
     runs = plan("pce", [15, 31, 40], 1, paulis="commuting")
     assert [run.task.settings.qubits for run in runs] == [4, 5, 6]
     assert len({run.key for run in runs}) == 1
+
+
+def test_a_preset_that_follows_the_length_is_one_experiment_until_it_changes(monkeypatch):
+    def keys(slope, **given):
+        monkeypatch.setitem(presets.BY_NAME, "tuned", lambda length: {"beta": slope * length})
+        return {run.key for run in plan("pce", [15, 30], 1, preset="tuned", **given)}
+
+    assert len(keys(0.5)) == 1
+    assert len(keys(0.5) | keys(0.6) | keys(0.5, beta=15)) == 3
 
 
 @pytest.mark.parametrize("solver", ["pce", "tabu", "memetic", "pce-memetic"])
