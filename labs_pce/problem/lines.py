@@ -153,8 +153,11 @@ def _one_sequence(data: list[str], length: int | None, limit: int) -> str | None
         return " ".join(data)
     lone = {line for line, row in cells.items() if len(row) == 1 and element(row[0]) is not None}
     if len(lone) == len(cells):
-        shortest = {line: cells[line][0] for line in lone}
-        shortest |= {line: str(element(cell)) for line, cell in shortest.items() if cell[1:]}
+        # numpy.savetxt spends 25 characters on an element. Brackets stay, as (1) may mean -1.
+        shortest = {
+            line: str(element(cells[line][0])) if len(line) > 9 and "(" not in line else line
+            for line in lone
+        }
         return " ".join(map(shortest.__getitem__, data))
     if lone:
         if all(re.fullmatch("[1-9][0-9]?", line) for line in cells):

@@ -90,6 +90,7 @@ def test_layouts(text):
     [
         ("# only a comment\n", "holds no sequence"),
         ("1\n-1\n\n0.5\n1\n", "line 4: '0.5' is not"),
+        ("1\n(1)\n1\n", "may be a minus"),
         ("nan\n1\n-1\n", "line 1: 'nan' is not"),
         ("#DIV/0!\n1\n-1\n", "line 1: '#DIV/0!' is not"),
         ('1\n""\n-1\n1\n', "line 2"),
@@ -124,6 +125,10 @@ def test_stated_figures_are_checked_not_trusted(text):
     )
     with pytest.raises(InputError, match="stated length is 8"):
         read_one(text)
+
+
+def test_a_title_that_could_be_a_damaged_element_is_pointed_out():
+    assert "'about 1' was taken for a title" in check("about 1\n1\n-1\n")[0].notes[0]
 
 
 def test_wrapped_lines_are_pointed_out_and_joined_by_length():

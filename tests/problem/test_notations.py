@@ -1,5 +1,8 @@
 """One sequence in each notation. The examples and their energies are published ones."""
 
+import re
+from pathlib import Path
+
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -127,3 +130,12 @@ def test_restored_zeros_and_dropped_ones_are_noted():
 def test_faults_are_named(text, length, cause):
     with pytest.raises(InputError, match=cause):
         check(text, length)
+
+
+def test_the_examples_in_the_manual_are_all_barker_13():
+    manual = (Path(__file__).parents[2] / "docs" / "formats.md").read_text(encoding="utf-8")
+    examples = dict(re.findall(r"^\| `([a-z-]+)` \| `([^`]+)` \|", manual, re.MULTILINE))
+    assert set(examples) == set(NOTATIONS)
+    for notation, text in examples.items():
+        assert convert("+++++--++-+-+", notation) == text
+        assert check(text, 13)[0].sequence == "+++++--++-+-+"
