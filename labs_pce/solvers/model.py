@@ -15,7 +15,7 @@ from labs_pce.quantum.circuit import LAYERS, ansatz_circuit
 from labs_pce.quantum.loss import Loss
 from labs_pce.quantum.pauli_draws import draw_set, set_rule
 from labs_pce.quantum.paulis import to_words
-from labs_pce.quantum.simulator import Floats, Simulator
+from labs_pce.quantum.simulator import Floats, Simulator, finite_angles
 from labs_pce.solvers.settings import Settings
 
 
@@ -74,17 +74,17 @@ class Model:
         return to_words(self._codes, self.qubits)
 
     def random_angles(self, seed: int = 0) -> Floats:
-        """Angles uniform on [0, 2 pi)."""
+        """Angles uniform on [-pi, pi)."""
         generator = np.random.default_rng(limits.whole_number("seed", seed, 0, limits.MAX_SEED))
-        return generator.uniform(0, 2 * np.pi, self.n_parameters)
+        return generator.uniform(-np.pi, np.pi, self.n_parameters)
 
     def state(self, angles: ArrayLike) -> NDArray[np.complex128]:
         """The state vector, with wire 0 as the most significant bit of the index."""
-        return self._simulator().state(self._checked(angles))
+        return self._simulator().state(angles)
 
     def expectations(self, angles: ArrayLike) -> Floats:
         """The correlator <P_i> of each word."""
-        return self._simulator().correlators(self._checked(angles))
+        return self._simulator().correlators(angles)
 
     def sequence(self, angles: ArrayLike) -> str:
         """The signs of the correlators, as N characters + and -."""
@@ -96,7 +96,7 @@ class Model:
     def loss_and_gradient(self, angles: ArrayLike) -> tuple[float, Floats]:
         """The loss and its exact gradient in the angles, by the adjoint method."""
         simulator = self._simulator()
-        correlators = simulator.correlators(self._checked(angles))
+        correlators = simulator.correlators(angles)
         loss, weights = self._loss(correlators, self.settings.alpha, self.settings.beta)
         return loss, simulator.pullback(weights)
 
@@ -110,11 +110,11 @@ class Model:
         from labs_pce.quantum.tape import measured_tape
 
         if qml.math.get_interface(angles) == "numpy":
-            angles = self._checked(angles)
+            angles = finite_angles(angles, self.n_parameters)
         elif qml.math.is_abstract(angles):
-            self._check_shape(qml.math.shape(angles))
+            finite_angles(np.zeros(qml.math.shape(angles)), self.n_parameters)
         else:
-            self._checked(qml.math.to_numpy(angles))
+            finite_angles(qml.math.to_numpy(angles), self.n_parameters)
         return measured_tape(self.circuit, angles, self.paulis)
 
     def _simulator(self) -> Simulator:
@@ -124,25 +124,6 @@ class Model:
         except AttributeError:
             self._per_thread.simulator = Simulator(self.circuit, self._codes)
             return self._per_thread.simulator
-
-    def _checked(self, angles: ArrayLike) -> Floats:
-        try:
-            values = np.asarray(angles)
-        except ValueError:
-            values = np.asarray(None)
-        if values.dtype.kind not in "fiu":
-            raise InputError(f"angles must be a flat list of {self.n_parameters} real numbers")
-        self._check_shape(values.shape)
-        finite = np.isfinite(values)
-        if not finite.all():
-            position = np.argmin(finite)
-            raise InputError(f"angles[{position}] is {values[position]}, not a finite number")
-        return values.astype(np.float64)
-
-    def _check_shape(self, shape: tuple[int, ...]) -> None:
-        if shape != (self.n_parameters,):
-            found = shape[0] if len(shape) == 1 else f"an array of shape {shape}"
-            raise InputError(f"this model takes {self.n_parameters} angles, not {found}")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_per_thread"}

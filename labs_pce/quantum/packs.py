@@ -1,0 +1,99 @@
+"""Packs: one or two complex numbers in a vector register, as (real, imaginary, ...).
+
+A pack is a vector of `core.simd`, with its arithmetic, whose lanes are neighbouring floats of one
+state instead of separate restarts. These functions work inside kernels only, without bounds checks.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from labs_pce.core.simd import VectorType
+
+# A kernel takes one of these to say how many complex numbers its packs hold.
+Width = tuple[int, ...]
+SINGLE: Width = (0,)
+DOUBLE: Width = (0, 0)
+
+
+def _pack(width: Any) -> VectorType:
+    return VectorType(types.float64, 2 * len(width))
+
+
+def _address(context: Any, builder: Any, array: Any, arguments: Any, pack: VectorType) -> Any:
+    data = context.make_array(array)(context, builder, arguments[0]).data
+    element = builder.gep(data, [arguments[1]])
+    return builder.bitcast(element, context.get_value_type(pack).as_pointer())
+
+
+def _shuffle(builder: Any, vector: Any, lanes: list[int], other: Any = None) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    return builder.shuffle_vector(vector, other or vector, mask)
+
+
+@intrinsic
+def load(context: Any, array: Any, index: Any, width: Any) -> Any:
+    """The pack that starts at `array[index]`, in a contiguous complex128 or float64 array."""
+    pack = _pack(width)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, arguments, pack), align=8)
+
+    return pack(array, types.int64, width), generate
+
+
+@intrinsic
+def store(context: Any, array: Any, index: Any, pack: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, array, arguments, pack), align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, pack), generate
+
+
+@intrinsic
+def repeat(context: Any, real: Any, imaginary: Any, width: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pair = ir.Constant(ir.VectorType(ir.DoubleType(), 2), None)
+        for lane in range(2):
+            pair = builder.insert_element(pair, arguments[lane], ir.IntType(32)(lane))
+        return _shuffle(builder, pair, [0, 1] * len(width))
+
+    return _pack(width)(types.float64, types.float64, width), generate
+
+
+@intrinsic
+def join(context: Any, first: Any, second: Any) -> Any:
+    """Two single packs as a double one."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffle(builder, arguments[0], [0, 1, 2, 3], arguments[1])
+
+    return _pack(DOUBLE)(first, second), generate
+
+
+@intrinsic
+def swap(context: Any, pack: Any) -> Any:
+    """Exchange the real and imaginary parts."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffle(builder, arguments[0], [lane ^ 1 for lane in range(pack.lanes)])
+
+    return pack(pack), generate
+
+
+@intrinsic
+def total(context: Any, pack: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, lanes = arguments[0], pack.lanes
+        while lanes > 1:
+            lanes //= 2
+            halves = [_shuffle(builder, vector, [*range(at, at + lanes)]) for at in (0, lanes)]
+            vector = builder.fadd(*halves)
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return types.float64(pack), generate
