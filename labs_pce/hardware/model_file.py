@@ -87,7 +87,7 @@ def _model(document: Document) -> Model:
 
 
 def _check_sequence(model: Model, angles: NDArray[np.float64], stated: str | None) -> None:
-    """The stated sequence is a checksum: it shows when angles or words were damaged."""
+    """The stated sequence shows up any damage to angles or words that changes a sign."""
     correlators = model.expectations(angles)
     if stated is None:
         return

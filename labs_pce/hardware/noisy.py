@@ -7,25 +7,21 @@ It acts on the exact correlators, and simulates neither shots nor the channel ga
   to each slope a normal error of the size that two shifted circuits would leave.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from labs_pce.core.errors import InputError
 from labs_pce.core.limits import whole_number
+from labs_pce.hardware.backends import MAX_LOCAL_SHOTS
 from labs_pce.hardware.native import to_native
 from labs_pce.hardware.noise import damping
 from labs_pce.quantum.simulator import Encoding, Floats, Simulator
-
-MAX_SHOTS = 10**9
-
-Wrap = Callable[[Encoding, np.random.Generator], Encoding]
+from labs_pce.solvers.descent.trainer import Wrap
 
 
 def noisy(shots: int | None, device_noise: bool) -> Wrap:
     """A `wrap` for Trainer, with `shots` for each basis (None for no shot noise)."""
     if shots is not None:
-        shots = whole_number("shots", shots, 1, MAX_SHOTS)
+        shots = whole_number("shots", shots, 1, MAX_LOCAL_SHOTS)
 
     def wrap(encoding: Encoding, generator: np.random.Generator) -> Encoding:
         return _NoisyEncoding(encoding, generator, shots, device_noise)

@@ -1,0 +1,70 @@
+"""`labs-pce shots`."""
+
+import argparse
+import json
+from typing import Any
+
+from labs_pce.core.errors import InputError
+from labs_pce.quantum.paulis import MIN_DEFAULT_QUBITS, capacity, fewest_qubits
+from labs_pce.solvers.settings import Settings
+from labs_pce.studies.resources import shot_bound
+
+# Up to here, training and measuring the two-body set take seconds.
+_QUICK_QUBITS = 11
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("length", type=int, metavar="N", help="number of signs")
+    add("--alpha", type=float, help="steepness of tanh (default 1.5 per qubit of the two-body set)")
+    add("--beta", type=float, help=f"weight of the reward term (default {Settings.beta:g})")
+    add("--epsilon", type=float, default=1.0, help="largest error of the loss (default 1)")
+    add("--delta", type=float, default=0.05, help="chance of a larger error (default 0.05)")
+    add("--seed", type=int, default=0, help="for the training and the shots (default 0)")
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--model", metavar="FILE", help="simulate this model, and train none")
+    which.add_argument("--bound-only", action="store_true", help="simulate nothing")
+    add("--json", action="store_true", help="print the result as JSON")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from labs_pce import hardware
+
+    length, trained = arguments.length, None
+    precision = {"epsilon": arguments.epsilon, "delta": arguments.delta}
+    loss = {n: v for n in ("alpha", "beta") if (v := getattr(arguments, n)) is not None}
+    if arguments.model:
+        trained = hardware.load_model(arguments.model)
+        settings = trained[0].settings
+        for name, value in {"length": length, **loss}.items():
+            if value != (saved := getattr(settings, name)):
+                raise InputError(f"{name} is {saved:g} in {arguments.model}, not {value:g}")
+        loss = {"alpha": settings.alpha, "beta": settings.beta}
+    else:
+        qubits = max(fewest_qubits("k-body", min(length, 10**7)), MIN_DEFAULT_QUBITS)
+        loss = {"alpha": 1.5 * qubits, "beta": Settings.beta} | loss
+    bound = shot_bound(length, **loss, **precision)
+    quick = 3 <= length <= capacity("k-body", _QUICK_QUBITS)
+    if trained is None and quick and not arguments.bound_only:
+        trained = hardware.train(length, seed=arguments.seed, **loss)
+    result: dict[str, Any] = {"length": length, **loss, **precision, "shots": bound}
+    result["simulated_shots"] = trained and hardware.shots_needed(
+        *trained, **precision, seed=arguments.seed
+    )
+    print(json.dumps(result) if arguments.json else _text(result, trained is not None))
+
+
+def _text(result: dict[str, Any], simulated: bool) -> str:
+    needed = result["simulated_shots"]
+    if needed:
+        found = f"{needed:.2g} (simulated, for one trained circuit without gate noise)"
+    elif simulated:
+        found = "more than 1e15 (simulated)"
+    else:
+        longest = capacity("k-body", _QUICK_QUBITS)
+        found = f"not simulated (that is done for N from 3 to {longest}, or with --model)"
+    return (
+        "Shots for each basis to put the loss within {epsilon:g}, with a chance of {delta:g} of "
+        "missing\n(N = {length}, alpha = {alpha:g}, beta = {beta:g})\n"
+        "bound   {shots:.3g}\nneeded  {found}"
+    ).format(**result, found=found)

@@ -1,0 +1,89 @@
+"""Which bases measure a set of Pauli words, and the correlators that their counts give."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labs_pce.core.errors import InputError
+
+Floats = NDArray[np.float64]
+
+_ACTS = str.maketrans("IXYZ", "0111")
+
+
+class Tally(NamedTuple):
+    """Outcomes, with wire 0 as the most significant bit, and how often each was seen.
+
+    `counts` may have leading axes, for many experiments at once.
+    """
+
+    outcomes: NDArray[np.int64]
+    counts: NDArray[np.int64]
+
+    @classmethod
+    def of_all(cls, counts: NDArray[np.int64]) -> "Tally":
+        """From a count for every outcome."""
+        return cls(np.arange(counts.shape[-1]), counts)
+
+    def by_bitstring(self, qubits: int) -> dict[str, int]:
+        pairs = zip(self.outcomes.tolist(), self.counts.tolist(), strict=True)
+        return {f"{outcome:0{qubits}b}": count for outcome, count in sorted(pairs) if count}
+
+
+class Estimates(NamedTuple):
+    values: Floats
+    standard_errors: Floats
+
+
+def sample(
+    chances: Floats, shots: int, generator: np.random.Generator, repeats: int | None = None
+) -> Tally:
+    """Draw `shots` outcomes, once or `repeats` times over."""
+    normalised = chances / chances.sum(axis=-1, keepdims=True)
+    return Tally.of_all(generator.multinomial(shots, normalised, repeats))
+
+
+def measurement_bases(words: Sequence[str]) -> list[str]:
+    """Bases, a letter a wire, that between them measure every word.
+
+    A k-body set needs at most three. Other sets go greedily, longest words first, into groups that
+    commute wire by wire.
+    """
+    letters = [set(word) - {"I"} for word in words]
+    if all(len(used) == 1 for used in letters):
+        return [letter * len(words[0]) for letter in sorted(set.union(*letters))]
+    bases: list[str] = []
+    for word in sorted(words, key=lambda word: word.count("I")):
+        for index, basis in enumerate(bases):
+            pairs = list(zip(word, basis, strict=True))
+            if all(mine == theirs or "I" in (mine, theirs) for mine, theirs in pairs):
+                bases[index] = "".join(map(max, pairs))  # I sorts before X, Y and Z.
+                break
+        else:
+            bases.append(word)
+    return [basis.replace("I", "Z") for basis in bases]
+
+
+class Readout:
+    """Turns a tally for each basis into correlators. A word uses every basis that measures it."""
+
+    def __init__(self, words: Sequence[str], bases: Sequence[str]) -> None:
+        self._masks = [int(word.translate(_ACTS), 2) for word in words]
+        letters, settings = (np.array([list(text) for text in texts]) for texts in (words, bases))
+        measured = np.array([((letters == "I") | (letters == s)).all(axis=1) for s in settings])
+        if not measured.any(axis=0).all():
+            raise InputError(f"no basis measures the word {words[measured.any(axis=0).argmin()]}")
+        self._members = [np.flatnonzero(row) for row in measured]
+
+    def estimates(self, tallies: Sequence[Tally]) -> Estimates:
+        sums, shots = np.zeros((2, *tallies[0].counts.shape[:-1], len(self._masks)))
+        for members, (outcomes, counts) in zip(self._members, tallies, strict=True):
+            weights = counts.astype(np.float64)
+            shots[..., members] += weights.sum(axis=-1, keepdims=True)
+            for member in members:
+                parities = np.bitwise_count(outcomes & self._masks[member]) % 2
+                sums[..., member] += weights @ (1.0 - 2.0 * parities)
+        values = sums / shots
+        return Estimates(values, np.sqrt(np.maximum(1 - values**2, 0) / np.maximum(shots - 1, 1)))

@@ -1,0 +1,87 @@
+"""Training as a quantum computer would: every value and slope comes from sampled bitstrings."""
+
+import functools
+
+import numpy as np
+
+from labs_pce.core.errors import InputError
+from labs_pce.core.limits import whole_number
+from labs_pce.hardware.backends import MAX_LOCAL_SHOTS
+from labs_pce.hardware.readout import Readout, measurement_bases, sample
+from labs_pce.quantum.circuit import Circuit
+from labs_pce.quantum.paulis import to_words
+from labs_pce.quantum.simulator import Encoding, Floats, Simulator
+from labs_pce.solvers.descent.trainer import Wrap
+from labs_pce.solvers.model import Model
+
+MAX_QUBITS = 8
+
+# A rule is (shift, weight) pairs, each used with both signs. A correlator has one frequency in a
+# rotation's angle and in a GPI's phase, but two in the phase of a GPI2 or an MS gate.
+_ROTATION = ((np.pi / 2, 0.5),)
+_GPI_PHASE = ((np.pi / 4, 1.0),)
+_PHASE = ((np.pi / 4, (2 + np.sqrt(2)) / 4), (3 * np.pi / 4, (np.sqrt(2) - 2) / 4))
+_RULES = {"GPI": [_GPI_PHASE], "GPI2": [_PHASE], "MS": [_PHASE, _PHASE, _ROTATION]}
+
+_TO_Z = {
+    "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
+    "Y": np.array([[1, -1j], [1, 1j]]) / np.sqrt(2),
+    "Z": np.eye(2),
+}
+
+
+def parameter_shift(shots: int) -> Wrap:
+    """A `wrap` for Trainer that samples `shots` in each basis of each shifted circuit."""
+    shots = whole_number("shots", shots, 1, MAX_LOCAL_SHOTS)
+    return lambda encoding, generator: _Sampled(encoding, generator, shots)
+
+
+def circuits_per_evaluation(model: Model) -> int:
+    """How many circuits one loss and gradient take."""
+    return (1 + len(_shifts(model.circuit))) * len(measurement_bases(model.paulis))
+
+
+def _shifts(circuit: Circuit) -> list[tuple[int, float, float]]:
+    """The parameter, shift and weight of each shifted circuit."""
+    return [
+        (parameter, sign * shift, sign * weight)
+        for gate in circuit.gates
+        for parameter, rule in zip(gate.parameters, _RULES.get(gate.name, [_ROTATION]), strict=True)
+        for shift, weight in rule
+        for sign in (1, -1)
+    ]
+
+
+class _Sampled:
+    def __init__(self, exact: Encoding, generator: np.random.Generator, shots: int) -> None:
+        if not isinstance(exact, Simulator) or exact.circuit.qubits > MAX_QUBITS:
+            raise InputError(f"training from shots needs a circuit of at most {MAX_QUBITS} qubits")
+        self.n_parameters = exact.n_parameters
+        self._simulator, self._generator, self._shots = exact, generator, shots
+        words = to_words(exact.codes, exact.circuit.qubits)
+        bases = measurement_bases(words)
+        self._readout = Readout(words, bases)
+        self._rotations = [
+            functools.reduce(np.kron, [_TO_Z[p] for p in basis]).T for basis in bases
+        ]
+        self._parameters, self._shifts, self._weights = map(
+            np.array, zip(*_shifts(exact.circuit), strict=True)
+        )
+
+    def correlators(self, angles: Floats) -> Floats:
+        self._angles = angles.copy()
+        return self._measure(self._angles[None])[0]
+
+    def pullback(self, weights: Floats) -> Floats:
+        shifted = np.tile(self._angles, (len(self._shifts), 1))
+        shifted[np.arange(len(shifted)), self._parameters] += self._shifts
+        terms = self._weights * (self._measure(shifted) @ weights)
+        return np.bincount(self._parameters, terms).astype(np.float64)
+
+    def _measure(self, rows: Floats) -> Floats:
+        states = np.array([self._simulator.state(angles) for angles in rows])
+        tallies = [
+            sample(np.abs(states @ rotation) ** 2, self._shots, self._generator)
+            for rotation in self._rotations
+        ]
+        return self._readout.estimates(tallies).values

@@ -1,0 +1,70 @@
+"""Training a model for deployment. The defaults are those of the paper's experiment."""
+
+import math
+from typing import Any
+
+from labs_pce.core import limits
+from labs_pce.core.errors import InputError
+from labs_pce.hardware.model_file import Trained
+from labs_pce.problem.sequences import energy
+from labs_pce.problem.symmetry import free_elements
+from labs_pce.quantum.paulis import capacity
+from labs_pce.quantum.simulator import Floats
+from labs_pce.solvers.descent.trainer import Trainer
+from labs_pce.solvers.settings import Settings
+
+PAPER_LENGTH = 120
+PAPER_BIT_ERROR_RATE = 0.016
+"""Published: the share of wrong signs that the paper saw on Forte."""
+
+PAPER_DEFAULTS = {"ansatz": "native", "paulis": "k-body", "depth": 10}
+_COMFORTABLE_QUBITS = 16
+
+
+def experiment_settings(length: int = PAPER_LENGTH, **given: Any) -> Settings:
+    """The native ansatz, depth 10 and the two-body set, unless `given` says otherwise.
+
+    Where two-body words would need more than 16 qubits, k grows until 16 are enough.
+    """
+    chosen = PAPER_DEFAULTS | {name: value for name, value in given.items() if value is not None}
+    length = limits.whole_number(
+        "length", length, limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH
+    )
+    if chosen["paulis"] == "k-body" and not {"k", "qubits"} & chosen.keys():
+        signs = free_elements(length, bool(chosen.get("skew")))
+        chosen["k"] = next(
+            k
+            for k in range(2, _COMFORTABLE_QUBITS)
+            if capacity("k-body", _COMFORTABLE_QUBITS, k) >= signs
+        )
+    settings = Settings.of(length, **chosen)
+    if not settings.has_circuit:
+        raise InputError(
+            "hardware needs a circuit: the pce solver, with the native or brickwork ansatz"
+        )
+    return settings
+
+
+def train(
+    length: int = PAPER_LENGTH, *, seed: int = 0, starts: int = 1, **settings: Any
+) -> Trained:
+    """Train without noise; return the model and the last epoch's angles of the best start."""
+    trainer = Trainer(experiment_settings(length, **settings), seed)
+    trained = []
+    for start in range(limits.whole_number("starts", starts, 1)):
+        _, angles = first_and_last_epoch(trainer, start)
+        trained.append((trainer.model(start), angles))
+        trained = [min(trained, key=lambda pair: energy(pair[0].sequence(pair[1])))]
+    return trained[0]
+
+
+def first_and_last_epoch(trainer: Trainer, start: int) -> tuple[Floats, Floats]:
+    """The angles at which a start begins, and those of the lowest loss that it reaches."""
+    trainer.begin_restart(start)
+    lowest, epochs = math.inf, []
+    while not trainer.between_restarts:
+        loss = trainer.step().loss
+        if loss < lowest:
+            lowest = loss
+            epochs[1:] = [trainer.angles]
+    return epochs[0], epochs[-1]

@@ -1,0 +1,126 @@
+"""Model files and job records: frozen samples, edited files and broken ones."""
+
+import contextlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from labs_pce import InputError, Model, hardware
+from labs_pce.hardware.record import load_record
+from tests.hardware.examples import assert_agrees
+
+FORMATS = Path(__file__).parents[1] / "formats"
+MODEL, RECORD = FORMATS / "model-v1.json", FORMATS / "job-record-v1.json"
+READERS = [(MODEL, hardware.load_model), (RECORD, hardware.analyse)]
+
+
+def edited(sample, change):
+    document = json.loads(sample.read_text(encoding="utf-8"))
+    change(document)
+    Path("edited.json").write_text(json.dumps(document), encoding="utf-8")
+    return "edited.json"
+
+
+def test_the_frozen_samples_open():
+    model, angles = hardware.load_model(MODEL)
+    assert model.sequence(angles) == json.loads(MODEL.read_text(encoding="utf-8"))["sequence"]
+    measurement = hardware.analyse(RECORD)
+    assert_agrees(measurement)
+    assert np.array_equal(measurement.angles, angles)
+    assert measurement.simulated
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"seed": 7},
+        {"ansatz": "native", "paulis": "k-body", "k": 3, "alpha": 2.5},
+        {"skew": True, "paulis": ["XY", "ZI", "IY", "YY"], "beta": 0},
+    ],
+)
+def test_a_model_comes_back_as_it_was(settings):
+    model = Model(7, depth=2, **settings)
+    hardware.save_model("model.json", model, model.random_angles())
+    loaded, angles = hardware.load_model("model.json")
+    assert (loaded.settings, loaded.paulis) == (model.settings, model.paulis)
+    assert np.array_equal(angles, model.random_angles())
+
+
+def test_the_words_in_the_file_outrank_the_name_of_their_set():
+    changed = hardware.load_model(edited(MODEL, lambda model: model.update(set="noncommuting")))
+    assert changed[0].paulis == hardware.load_model(MODEL)[0].paulis
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_model_saved_by_an_editor_loads_the_same(encoding):
+    text = MODEL.read_text(encoding="utf-8").replace('"depth": 2', '"note": "é", "depth": 2.0')
+    Path("model.json").write_text(text, encoding=encoding, newline="\r\n")
+    assert np.array_equal(hardware.load_model("model.json")[1], hardware.load_model(MODEL)[1])
+
+
+@pytest.mark.parametrize(("sample", "read"), READERS)
+def test_a_newer_version_is_refused(sample, read):
+    with pytest.raises(InputError, match=r"edited\.json: version 2 is newer"):
+        read(edited(sample, lambda document: document.update(version=2)))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"depth": 2', '"depth": 2,,', "line 7, column 13 is not JSON"),
+        ('"depth": 2', '"depth": 2, "depth": 3', "'depth' is given twice"),
+        ('"depth": 2', '"depth": "2"', "'depth' must be a whole number"),
+        ('"depth": 2', '"depth": 3', "21 angles.*not 14"),
+        ('"depth": 2,', "", "'depth' is missing"),
+        ('"angles": [', '"angles": [NaN,', "angle 1 must be a finite number"),
+        ('"sequence": "-', '"sequence": "+', "do not give the sequence"),
+        ("{", "[" * 100_000, "nests too deeply"),
+    ],
+    ids=range(8),
+)
+def test_a_damaged_model_names_the_cause(old, new, cause):
+    text = MODEL.read_text(encoding="utf-8").replace(old, new)
+    Path("model.json").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=rf"model\.json: .*{cause}"):
+        hardware.load_model("model.json")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"id": "../estimate"}, "not a job id"),
+        ({"status": "planned", "result": None}, "does not fit"),
+        ({"status": "submitted", "id": None, "result": None}, "does not fit"),
+        ({"basis": "XX"}, "3 letters"),
+    ],
+)
+def test_a_record_that_could_send_the_wrong_request_is_refused(changes, cause):
+    with pytest.raises(InputError, match=f"job 2: .*{cause}"):
+        load_record(edited(RECORD, lambda record: record["jobs"][1].update(changes)))
+
+
+@pytest.mark.parametrize(("data", "cause"), [({"0": 0.5}, "add up to 0.5"), ({"8": 1}, "3 qubits")])
+def test_a_damaged_result_is_refused(data, cause):
+    with pytest.raises(InputError, match=f"job 1: .*{cause}"):
+        hardware.analyse(edited(RECORD, lambda r: r["jobs"][0]["result"].update(data=data)))
+
+
+ODD_VALUES = [None, True, -1, 0, 3, 0.5, 1e308, 10**400, "", "X", [], [[]], [1, 1], {}, {"a": 1}]
+
+
+@pytest.mark.parametrize(("sample", "read"), READERS)
+@given(data=st.data())
+def test_any_one_wrong_value_is_read_or_refused_but_never_crashes(sample, read, data):
+    def spoil(node):
+        key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
+        if isinstance(node[key], dict | list) and node[key] and data.draw(st.integers(0, 4)):
+            spoil(node[key])
+        else:
+            node[key] = data.draw(st.sampled_from(ODD_VALUES))
+
+    with contextlib.suppress(InputError):
+        read(edited(sample, spoil))

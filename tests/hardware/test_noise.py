@@ -1,0 +1,129 @@
+import itertools
+import math
+
+import numpy as np
+import pennylane as qml
+import pytest
+
+from labs_pce import InputError, Model
+from labs_pce.hardware import channel, noise, operations
+from labs_pce.hardware.native import to_native
+from labs_pce.hardware.noisy import noisy
+from labs_pce.hardware.precision import Repetitions
+from labs_pce.hardware.shifts import circuits_per_evaluation, parameter_shift
+from labs_pce.hardware.training import experiment_settings
+from labs_pce.quantum.paulis import to_codes
+from labs_pce.quantum.simulator import Simulator
+from labs_pce.solvers.descent.trainer import Trainer
+from labs_pce.solvers.settings import Settings
+from tests.hardware.examples import small
+
+
+def on_default_mixed(circuit):
+    """With IonQ's published Kraus weights."""
+    paulis = [np.eye(2), *(qml.matrix(pauli(0)) for pauli in (qml.X, qml.Y, qml.Z))]
+    weights = [1 - 15 * 0.00494933 / 16, *[0.00494933 / 16] * 15]
+    pairs = zip(weights, itertools.product(paulis, repeat=2), strict=True)
+    kraus = [weight**0.5 * np.kron(*pair) for weight, pair in pairs]
+    gates = []
+    for name, wires, turns in circuit.gates:
+        if name == "ZZ":
+            gates += [qml.IsingZZ(math.tau * turns, wires), qml.QubitChannel(kraus, wires)]
+        else:
+            gates += getattr(operations, name)(turns, wires=wires).decomposition()
+            gates.append(qml.DepolarizingChannel(3 * 0.00026667 / 4, wires))
+    tape = qml.tape.QuantumScript(gates, [qml.probs(wires=range(circuit.qubits))])
+    return qml.execute([tape], qml.device("default.mixed", wires=circuit.qubits))[0]
+
+
+def wrapped(wrap, model):
+    return wrap(Simulator(model.circuit, to_codes(model.paulis)), np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(("ansatz", "qubits"), [("native", 4), ("brickwork", 3)])
+def test_the_channel_agrees_with_default_mixed(ansatz, qubits):
+    model = Model(7, qubits=qubits, depth=3, ansatz=ansatz)
+    circuits = [to_native(model.circuit, model.random_angles(), b) for b in ("XYZX", "YZZY")]
+    for circuit, found in zip(circuits, channel.noisy_probabilities(circuits), strict=True):
+        assert np.allclose(found, on_default_mixed(circuit), atol=1e-12, rtol=0)
+        assert not np.allclose(found, circuit.probabilities(), atol=1e-4, rtol=0)
+
+
+def test_trajectories_sample_the_same_channel(monkeypatch):
+    # Strong noise, so that a wrong rule for pushing errors through gates would show.
+    for name, rate in {"GPI": 0.02, "GPI2": 0.02, "ZZ": 0.15}.items():
+        monkeypatch.setitem(noise.DEPOLARISING_RATES, name, rate)
+    model = Model(7, qubits=3, depth=3, ansatz="native")
+    circuit, shots = to_native(model.circuit, model.random_angles(2), "XYZ"), 10_000
+    counts = channel.sample_trajectories(circuit, shots, np.random.default_rng(0))
+
+    def chi_squared(chances):
+        return ((counts - shots * chances) ** 2 / (shots * chances)).sum()
+
+    assert counts.sum() == shots
+    assert chi_squared(next(channel.noisy_probabilities([circuit]))) < 24  # 99.9% for 7 degrees
+    assert chi_squared(circuit.probabilities()) > 250
+
+
+@pytest.mark.parametrize("ansatz", ["native", "brickwork"])
+def test_the_quick_model_and_each_mitigation_catch_most_of_the_channel(ansatz):
+    model = Model(45, paulis="k-body", depth=8, ansatz=ansatz)
+    angles, generator = model.random_angles(), np.random.default_rng(0)
+    repetitions, ideal = Repetitions(model, angles, gate_noise=True), model.expectations(angles)
+    plain, rescaled, extrapolated = (
+        repetitions.correlators(10**12, 1, generator, name)[0]
+        for name in ("none", "rescale", "zne")
+    )
+    quick = wrapped(noisy(None, True), model).correlators(angles)
+    for residue in (quick - plain, rescaled - ideal, extrapolated - ideal):
+        assert np.linalg.norm(residue) < np.linalg.norm(plain - ideal) / 3
+
+
+def test_the_quick_model_s_gradient_is_that_of_its_correlators():
+    model, angles = small()
+    encoding, weights = wrapped(noisy(None, True), model), np.linspace(-1, 1, 18)
+    direction = 1e-6 * model.random_angles(2)
+    rise = weights @ (
+        encoding.correlators(angles + direction) - encoding.correlators(angles - direction)
+    )
+    encoding.correlators(angles)
+    assert 2 * encoding.pullback(weights) @ direction == pytest.approx(rise, rel=1e-5)
+
+
+def test_the_quick_model_scatters_as_real_shots_do():
+    model, angles = small()
+    weights, spreads = np.linspace(-1, 1, 18), []
+    for wrap in (noisy(100, False), parameter_shift(100)):
+        encoding = wrapped(wrap, model)
+        draws = [(encoding.correlators(angles), encoding.pullback(weights)) for _ in range(60)]
+        spreads.append([np.std(values, axis=0).mean() for values in zip(*draws, strict=True)])
+    assert spreads[0][0] == pytest.approx(spreads[1][0], rel=0.1)
+    assert spreads[0][1] == pytest.approx(spreads[1][1], rel=0.5)
+
+
+@pytest.mark.parametrize("ansatz", ["native", "brickwork"])
+def test_the_shift_rules_give_the_exact_gradient(ansatz):
+    model, angles = small(ansatz=ansatz, paulis="noncommuting")
+    weights, found = np.linspace(-1, 1, 18), []
+    for wrap in (parameter_shift(10**9), noisy(None, False)):
+        encoding = wrapped(wrap, model)
+        found.append([*encoding.correlators(angles), *encoding.pullback(weights)])
+    assert np.allclose(*found, atol=1e-3)
+
+
+def test_circuits_are_counted():
+    # Three layers of four GPI (2 shifts), four GPI2 (4) and two ZZ (2), in three bases.
+    assert circuits_per_evaluation(small()[0]) == 3 * (1 + 3 * (8 + 16 + 4))
+
+
+@pytest.mark.parametrize("wrap", [noisy(1000, True), parameter_shift(1000)])
+def test_training_under_noise_descends_and_repeats(wrap):
+    settings = experiment_settings(13, depth=3, optimizer="adam")
+    first, second = (Trainer(settings, 1, wrap=wrap).advance(20) for _ in range(2))
+    assert first == second
+    assert first[-1].loss < first[0].loss - 20
+
+
+def test_noise_needs_a_circuit():
+    with pytest.raises(InputError, match="needs an ansatz with a circuit"):
+        Trainer(Settings.of(13, solver="relaxation"), wrap=noisy(None, True)).advance(1)
