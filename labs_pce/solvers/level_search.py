@@ -58,7 +58,7 @@ def search_levels(
 
 
 def _prove(task: Task, known: list[int], seconds: float) -> tuple[tuple[int, ...], float]:
-    """The proven levels, or none as soon as it is clear that time will run out; and the time used."""
+    """The proven levels, or none once it is clear that time will run out; and the time used."""
     solver = ExhaustiveSolver(task, known)
     # Negation, reversal and alternation leave about an eighth of the sequences.
     total = 2 ** (task.settings.length - 3)

@@ -2,6 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from labs_pce.core.errors import InputError
+from labs_pce.problem.sequences import energy, to_text
+from labs_pce.problem.symmetry import skew_expand
 from labs_pce.solvers.classical.memetic import MemeticSolver
 from labs_pce.solvers.classical.population import population_seed
 from labs_pce.solvers.descent.solver import descent_solver
@@ -9,6 +14,7 @@ from labs_pce.solvers.stepper import Snapshot, Solver, Task
 
 PCE_RESTARTS = 150
 PCE_COPIES = 50
+SHOTS = 100_000
 
 
 class PceMemeticSolver(Solver):
@@ -34,3 +40,30 @@ class PceMemeticSolver(Solver):
 
     def snapshot(self) -> Snapshot:
         return self._phase.snapshot()
+
+
+class QeMtsSolver(MemeticSolver):
+    """The best shot of a counterdiabatic circuit fills the population. Shots are not counted."""
+
+    def __init__(self, task: Task) -> None:
+        sequence = _best_shot(task)
+        super().__init__(task)
+        self.start_from(sequence)
+
+
+def _best_shot(task: Task) -> str:
+    from labs_pce.quantum.counterdiabatic import MAX_LENGTH, sample
+
+    settings = task.settings
+    if settings.length > MAX_LENGTH:
+        raise InputError(
+            f"qe-mts simulates one qubit a sign, so it takes lengths up to {MAX_LENGTH}, "
+            f"not {settings.length}; try pce-memetic or memetic"
+        )
+    shots = sample(settings.length, SHOTS, population_seed(task))
+    if not settings.skew:
+        return to_text(shots.signs(int(np.argmin(shots.energies))))
+    # The circuit knows nothing of the symmetry, so each shot supplies its first half only.
+    _, firsts = np.unique(shots.patterns >> settings.length - settings.variables, return_index=True)
+    halves = (shots.signs(int(shot))[: settings.variables] for shot in np.sort(firsts))
+    return to_text(min(map(skew_expand, halves), key=energy))

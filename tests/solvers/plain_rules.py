@@ -3,7 +3,7 @@
 They draw the same random numbers as the kernels, so the two must agree step for step.
 """
 
-import itertools
+import functools
 
 import numpy as np
 
@@ -115,9 +115,12 @@ def memetic(size, skew, seed, generations, start=None, members=100):
     return log
 
 
+@functools.cache
 def all_energies(length, skew=False):
     """Every distinct energy, by brute force, in order."""
     size = (length + 1) // 2 if skew else length
-    signs = np.array([whole(free, skew) for free in itertools.product((1, -1), repeat=size)])
+    signs = 1 - 2 * (np.arange(1 << size)[:, np.newaxis] >> np.arange(size) & 1).astype(np.int16)
+    if skew:
+        signs = np.hstack([signs, signs[:, -2::-1] * np.resize([-1, 1], size - 1)])
     lags = (np.sum(signs[:, k:] * signs[:, :-k], axis=1) for k in range(1, length))
-    return sorted(set(sum(lag**2 for lag in lags).astype(int).tolist()))
+    return sorted(set(sum(lag**2 for lag in lags).tolist()))

@@ -3,7 +3,6 @@
 An evaluation here is a sequence settled: scored, or ruled out by a bound.
 """
 
-import math
 import sys
 from collections.abc import Sequence
 
@@ -12,39 +11,41 @@ import numpy as np
 from labs_pce.core.bits import fetch_and_add
 from labs_pce.core.compiler import kernel
 from labs_pce.core.errors import InputError
-
-from labs_pce.solvers.classical.sieve import GROUP, UNKNOWN, new_finds, sift
+from labs_pce.problem.sequences import energy, to_text
+from labs_pce.problem.symmetry import expansion
+from labs_pce.solvers.classical.lanes import LANES
+from labs_pce.solvers.classical.sieve import UNKNOWN, new_findings, sift
 from labs_pce.solvers.classical.strands import LONGEST_STRAND, Tiling, in_blocks
-from labs_pce.solvers.restarts import TALLY_COLUMNS, Counter, Report, RestartSolver
+from labs_pce.solvers.restarts import TALLY_COLUMNS, Counter, Report, RestartSolver, Tallies
 from labs_pce.solvers.stepper import Counts, Improvement, Task
 
 LEVELS = 3
 MAX_EXHAUSTIVE_LENGTH = 2 * LONGEST_STRAND
 
-_PROBES_AT_A_TIME = 2048
-# A pair costs about as much as a tabu evaluation, which is what budgets are scaled to.
-_PAIRS_PER_EVALUATION = 2
+# Budgets are charged by effort, and this many pairs cost about as much as a tabu evaluation.
+_PAIRS_PER_EVALUATION = 4
 
 
 class ExhaustiveSolver(RestartSolver):
-    """`known` are energies that sequences are known to have; they tighten the bounds at once."""
+    """`known` are energies that some sequences have; they tighten the bounds from the start."""
 
     def __init__(self, task: Task, known: Sequence[int] = ()) -> None:
         length = task.settings.length
         if length > MAX_EXHAUSTIVE_LENGTH:
             raise InputError(
                 f"exhaustive search takes lengths up to {MAX_EXHAUSTIVE_LENGTH}, not {length}, and "
-                "ends in minutes only up to about 44 (85 with skew); try the tabu solver"
+                "ends in minutes only up to about 45 (81 with skew); try the tabu solver"
             )
         tiling = Tiling(length, task.settings.skew)
         tiles = min(tiling.tiles, sys.maxsize)
         self._sieves = [_Sieve(task, tiling, tiles, known) for _ in range(task.workers)]
         unused = iter(self._sieves)
         super().__init__(task, lambda _: next(unused), tiles)
+        self._sieves[0].load_kernels()
 
     def lowest_energies(self) -> tuple[int, ...]:
         """The lowest distinct energies so far: the true ones, once the search is exhausted."""
-        seen = {energy for sieve in self._sieves for energy in sieve.levels.tolist()}
+        seen = {level for sieve in self._sieves for level in sieve.findings.levels.tolist()}
         return tuple(sorted(seen - {UNKNOWN})[:LEVELS])
 
 
@@ -52,78 +53,68 @@ class _Sieve:
     """A worker that sifts one tile after another."""
 
     def __init__(self, task: Task, tiling: Tiling, tiles: int, known: Sequence[int]) -> None:
-        self.levels = np.array(sorted([*set(known), *[UNKNOWN] * LEVELS])[:LEVELS])
+        self.findings = new_findings(sorted([*set(known), *[UNKNOWN] * LEVELS])[:LEVELS])
         self._target, self._tiling, self._tiles = task.target, tiling, tiles
-        self._finds = new_finds()
-        self._tile: int | None = None
-        self._probe = 0
-        self._odd_part = 0
-        self._evens, self._odds = tiling.strands(0, 0), in_blocks(tiling.strands(1, 0))
-        # An empty run compiles or loads the kernel.
-        self._sift(0)
+        self._tile = self._odd_part = -1
+        self._row = self._rows = 0
+
+    def load_kernels(self) -> None:
+        tiny = Tiling(3, skew=False)
+        sift(tiny.strands(0, 0), 0, in_blocks(tiny.strands(1, 0)), False, new_findings([UNKNOWN]))
+        _claim(np.zeros(1, np.int64), 0)
 
     def run(self, next_restart: Counter, budget: Counter, threshold: int) -> Report:
         finished, sightings = [], []
-        while budget[0] > 0 and (self._tile is not None or self._take_tile(next_restart)):
-            probes = self._probes()
-            count = min(_PROBES_AT_A_TIME, probes - self._probe)
-            sightings += self._sift(count)
-            claim(budget, -count * GROUP // _PAIRS_PER_EVALUATION)
-            if self._probe == probes:
+        while budget[0] > 0 and (self._row < self._rows or self._take_tile(next_restart)):
+            sightings += self._sift_block()
+            _claim(budget, -LANES * len(self._odds.strands.words) // _PAIRS_PER_EVALUATION)
+            if self._row == self._rows:
                 finished.append(self._tally())
-                self._tile = None
             if sightings and sightings[-1].energy <= self._target:
                 budget[0] = 0
-        running = [] if self._tile is None else [self._tally()]
-        tallies = (
-            np.array(rows, np.int64).reshape(-1, TALLY_COLUMNS) for rows in (finished, running)
-        )
-        return Report(next(tallies), next(tallies), sightings)
+        running = [self._tally()] if self._row < self._rows else []
+        return Report(_as_tallies(finished), _as_tallies(running), sightings)
 
     def close(self) -> None:
         """There is nothing to release."""
 
     def _take_tile(self, next_restart: Counter) -> bool:
-        tile = claim(next_restart, 1)
+        tile = _claim(next_restart, 1)
         if tile >= self._tiles:
             return False
         even_part, odd_part = self._tiling.parts_of(tile)
-        if tile:
-            self._evens = self._tiling.strands(0, even_part)
+        self._evens = self._tiling.strands(0, even_part)
         if odd_part != self._odd_part:
             self._odds = in_blocks(self._tiling.strands(1, odd_part))
-        self._tile, self._probe, self._odd_part = tile, 0, odd_part
+        self._tile, self._odd_part = tile, odd_part
+        self._row, self._rows = 0, len(self._evens.words)
         return True
 
-    def _probes(self) -> int:
-        return len(self._evens.words) * math.ceil(len(self._odds.strands.words) / GROUP)
+    def _sift_block(self) -> list[Improvement]:
+        tiling, findings = self._tiling, self.findings
+        sightings = [self._first_sequence()] if self._tile == self._row == 0 else []
+        findings.found[0] = 0
+        sift(self._evens, self._row, self._odds, tiling.skew, findings)
+        self._row = min(self._row + LANES, self._rows)
+        for level, even, odd, pairs in findings.finds[: findings.found[0]].tolist():
+            counts = Counts(tiling.family * pairs, restarts=self._tile + 1)
+            sightings.append(Improvement(level, tiling.sequence(even, odd), counts))
+        return sightings
 
-    def _sift(self, probes: int) -> list[Improvement]:
-        self._finds[0, 0] = 0
-        first, self._probe = self._probe, self._probe + probes
-        sift(
-            self._evens, self._odds, self._tiling.skew, first, self._probe, self.levels, self._finds
-        )
-        return [
-            Improvement(
-                energy,
-                self._tiling.sequence(even, odd),
-                Counts(self._settled(probe + 1), restarts=(self._tile or 0) + 1),
-            )
-            for energy, even, odd, probe in self._finds[1 : 1 + self._finds[0, 0]].tolist()
-        ]
+    def _first_sequence(self) -> Improvement:
+        """Blocks are settled whole, so this is what the shortest of searches has to show."""
+        _, signs = expansion(self._tiling.length, self._tiling.skew)
+        return Improvement(energy(signs), to_text(signs), Counts(1, restarts=1))
 
-    def _settled(self, probes: int) -> int:
-        """The sequences that the first `probes` probes of this tile cover."""
-        evens, odds = len(self._evens.words), len(self._odds.strands.words)
-        groups, rows = divmod(probes, evens)
-        done = min(groups * GROUP, odds)
-        return self._tiling.family * (done * evens + rows * min(GROUP, odds - done))
+    def _tally(self) -> list[int]:
+        settled = self._tiling.family * self._row * len(self._odds.strands.words)
+        return [self._tile, settled, 0, 0, int(self.findings.levels[0])]
 
-    def _tally(self) -> list[int | None]:
-        return [self._tile, self._settled(self._probe), 0, 0, int(self.levels[0])]
+
+def _as_tallies(rows: list[list[int]]) -> Tallies:
+    return np.array(rows, np.int64).reshape(-1, TALLY_COLUMNS)
 
 
 @kernel
-def claim(counter: Counter, amount: int) -> int:
+def _claim(counter: Counter, amount: int) -> int:
     return int(fetch_and_add(counter, amount))

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce.core.compiler import kernel
+from labs_pce.core.compiler import inner_kernel
 from labs_pce.problem.symmetry import free_elements
 from labs_pce.solvers.classical.lanes import (
     LANES,
@@ -37,9 +37,6 @@ Table = NDArray[np.signedinteger[Any]]
 
 # A change is below 3 N^2 / 4 + 6 N in size, which fits 16 bits this far and 32 bits to N = 50000.
 LONGEST_IN_16_BITS = 200
-
-inlined = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-"""For the parts of a step: they allocate nothing, so they need not count references."""
 
 
 class Neighbourhood(NamedTuple):
@@ -72,7 +69,7 @@ def new_neighbourhood(length: int, skew: bool) -> Neighbourhood:
     return Neighbourhood(length, free_elements(length, skew), skew, never, *tables, positions)
 
 
-@inlined
+@inner_kernel
 def build_tables(near: Neighbourhood) -> int:
     """Work everything out from the free elements in `near.signs`, in O(N^2); return the energy."""
     length, signs = near.length, near.signs
@@ -104,13 +101,13 @@ def build_tables(near: Neighbourhood) -> int:
     return energy
 
 
-@inlined
+@inner_kernel
 def energy_unit(near: Neighbourhood) -> int:
     """log2 of the unit of `changes`: energies differ by multiples of 4, and skew ones of 8."""
     return 3 if near.skew else 2
 
 
-@inlined
+@inner_kernel
 def changes(near: Neighbourhood, block: int) -> Any:
     """What each of the moves from number `block` on would add to the energy.
 
@@ -133,7 +130,7 @@ def changes(near: Neighbourhood, block: int) -> Any:
     return where_less(positions, centre, pair, unpaired)
 
 
-@inlined
+@inner_kernel
 def make_move(near: Neighbourhood, move: int) -> None:
     """Flip a free element and, with skew symmetry, its mirror image."""
     mirror = near.length - 1 - move
@@ -142,7 +139,7 @@ def make_move(near: Neighbourhood, move: int) -> None:
         _flip(near, mirror)
 
 
-@inlined
+@inner_kernel
 def _flip(near: Neighbourhood, position: int) -> None:
     length, mirror = near.length, near.length - 1 - position
     sign = near.signs[np.uint64(position)]

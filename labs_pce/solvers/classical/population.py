@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce.core.compiler import kernel
+from labs_pce.core.compiler import inner_kernel, kernel
 from labs_pce.core.randomness import Stream, new_stream, random_below, reseed
 from labs_pce.problem.sequences import Signs
-from labs_pce.solvers.classical.neighbours import inlined
 from labs_pce.solvers.classical.walk import (
     BEST_ENERGY,
     LAST_STEP,
@@ -113,7 +112,7 @@ def _evolve(walk: Walk, members: _Members, copies: bool, horizon: int, threshold
     return False
 
 
-@inlined
+@inner_kernel
 def _score_member(walk: Walk, members: _Members, copies: bool) -> None:
     if copies:
         for position in range(walk.near.variables):
@@ -127,14 +126,14 @@ def _score_member(walk: Walk, members: _Members, copies: bool) -> None:
         _admit(walk, members, member)
 
 
-@inlined
+@inner_kernel
 def _admit(walk: Walk, members: _Members, member: int) -> None:
     members.energies[member] = walk.state[BEST_ENERGY]
     for position in range(walk.near.variables):
         members.signs[member, position] = walk.best[position]
 
 
-@inlined
+@inner_kernel
 def _breed(walk: Walk, members: _Members) -> None:
     """Cross two parents at one point, or one time in ten copy a member; then mutate."""
     stream, variables = walk.stream, walk.near.variables
@@ -150,7 +149,7 @@ def _breed(walk: Walk, members: _Members) -> None:
         walk.near.signs[position] = -sign if random_below(stream, variables) == 0 else sign
 
 
-@inlined
+@inner_kernel
 def _tournament(members: _Members, stream: Stream) -> int:
     first = random_below(stream, len(members.energies))
     second = random_below(stream, len(members.energies))

@@ -1,7 +1,7 @@
 """Sifts pairs of strands for sequences of low energy, through ever finer bounds.
 
-1. The range of the leading even sidelobes rules out whole blocks of odd strands.
-2. The first LANES even sidelobes, and then all of them, rule out single pairs.
+1. The range of the leading even sidelobes rules out a block of strands against another.
+2. The next dozen even sidelobes, and then all of them, rule out single pairs.
 3. For the few pairs left, the odd sidelobes of each sequence in the family are added.
 
 The bounds include what the odd sidelobes must add. At even N each is odd, so adds 1 or more. At odd
@@ -10,13 +10,13 @@ N, C[k] + C[N-k] = N (mod 4), so the even sidelobes tell which odd ones add 4 or
 Sums in lanes may wrap round. That can only let a pair through to step 3, which is exact.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.core.bits import popcount
-from labs_pce.core.compiler import kernel
+from labs_pce.core.compiler import inner_kernel, kernel
 from labs_pce.solvers.classical.lanes import (
     LANES,
     bits_at_most,
@@ -25,12 +25,14 @@ from labs_pce.solvers.classical.lanes import (
     lane_of,
     load,
     set_bits,
+    store,
     where_less,
 )
-from labs_pce.solvers.classical.neighbours import inlined
+from labs_pce.solvers.classical.neighbours import Table
 from labs_pce.solvers.classical.strands import (
     ALTERNATE,
     LEADING_LAGS,
+    MIDDLE_LAGS,
     RESIDUE_BITS,
     Blocks,
     Strands,
@@ -40,61 +42,112 @@ HIGHEST_ENERGY = 2**15 - 1
 UNKNOWN = HIGHEST_ENERGY + 1
 GROUP = LANES * LANES
 
-Finds = NDArray[np.int64]
-"""Row 0 holds the number of finds; each later row a find's energy, two strands and probe."""
+
+class Findings(NamedTuple):
+    """`levels` are the lowest distinct energies so far.
+
+    The first `found[0]` rows of `finds` each hold a new lowest energy, its two strands, and the
+    number of pairs of the tile that were settled by then.
+    """
+
+    levels: NDArray[np.int64]
+    found: NDArray[np.int64]
+    finds: NDArray[np.int64]
 
 
-def new_finds() -> Finds:
-    """Room for every find: each is lower than the last, by 4 or more."""
-    return np.zeros((UNKNOWN // 4 + 2, 4), np.int64)
+def new_findings(levels: list[int]) -> Findings:
+    # Each find is lower than the last by 4 or more, so there is always room.
+    finds = np.zeros((UNKNOWN // 4 + 1, 4), np.int64)
+    return Findings(np.array(levels, np.int64), np.zeros(1, np.int64), finds)
 
 
-@kernel(_nrt=False)
-def sift(
+@kernel
+def sift(evens: Strands, first_row: int, odds: Blocks, skew: bool, findings: Findings) -> None:
+    """Try LANES even strands, from `first_row` on, against all the odd ones."""
+    rows = min(LANES, len(evens.words) - first_row)
+    own = evens.lags[first_row : first_row + rows]
+    # The leading sidelobes' range; then for each strand its doubled middle sidelobes and their
+    # sum of squares, each copied to all lanes.
+    ranges = np.empty((2, LEADING_LAGS), np.int16)
+    factors = np.empty(rows * (MIDDLE_LAGS + 1) * LANES, np.int16)
+    _prepare(own, ranges, factors)
+    _sift_blocks(evens, first_row, rows, ranges, factors, odds, skew, findings)
+
+
+@inner_kernel
+def _prepare(own: Table, ranges: Table, factors: Table) -> None:
+    for lag in range(LEADING_LAGS):
+        ranges[0, lag] = ranges[1, lag] = own[0, lag]
+        for row in range(len(own)):
+            ranges[0, lag] = min(ranges[0, lag], own[row, lag])
+            ranges[1, lag] = max(ranges[1, lag], own[row, lag])
+    for row in range(len(own)):
+        squares = 0
+        for lag in range(MIDDLE_LAGS):
+            sidelobe = own[row, LEADING_LAGS + lag]
+            squares += sidelobe * sidelobe
+            store(factors, (row * (MIDDLE_LAGS + 1) + lag) * LANES, 2 * sidelobe)
+        store(factors, (row * (MIDDLE_LAGS + 1) + MIDDLE_LAGS) * LANES, squares)
+
+
+@inner_kernel
+def _sift_blocks(
     evens: Strands,
+    first_row: int,
+    rows: int,
+    ranges: Table,
+    factors: Table,
     odds: Blocks,
     skew: bool,
-    first_probe: int,
-    last_probe: int,
-    levels: NDArray[np.int64],
-    finds: Finds,
+    findings: Findings,
 ) -> None:
-    """Keep the lowest distinct energies in `levels`, and note in `finds` each new lowest.
-
-    Probe `group * len(evens) + row` tries one even strand against one group of odd ones.
-    """
     length, width = evens.size + odds.strands.size, evens.lags.shape[1]
+    odd_count = len(odds.strands.words)
     floor = 0 if length % 2 else length // 2
-    bound = _bound(levels)
-    group, row = divmod(first_probe, len(evens.words))
-    for probe in range(first_probe, last_probe):
-        own = evens.lags[np.uint64(row)]
-        gap = _leading_gaps(own, odds, group) + floor
-        blocks = bits_at_most(gap, bound)
+    bound = _bound(findings.levels)
+    for group in range((odd_count + GROUP - 1) // GROUP):
+        gaps = _leading_gaps(ranges, odds, group) + floor
+        blocks = bits_at_most(gaps, bound)
         while blocks:
-            lane = first_lane(blocks)
+            block, gap = group * LANES + first_lane(blocks), lane_of(gaps, first_lane(blocks))
             blocks &= blocks - 1
-            block = group * LANES + lane
-            forced = filled(own, 0)
-            if length % 2 and not skew:
-                forced = _forced_by_residues(evens, row, odds, block)
-            rough = _add_squares(
-                forced + lane_of(gap, lane), own, odds.lags, block * width, LEADING_LAGS, LANES
-            )
-            if bits_at_most(rough, bound):
-                even_part = _add_squares(forced + floor, own, odds.lags, block * width, 0, width)
-                pairs = bits_at_most(even_part, bound)
+            hopeful = _hopeful_rows(factors, rows, odds, block, bound - gap)
+            while hopeful:
+                row = first_row + first_lane(hopeful)
+                hopeful &= hopeful - 1
+                total = filled(odds.lags, floor)
+                if length % 2 and not skew:
+                    total = _forced_by_residues(evens, row, odds, block)
+                for lag in range(width):
+                    sidelobes = load(odds.lags, (block * width + lag) * LANES)
+                    sidelobes = sidelobes + evens.lags[np.uint64(row), lag]
+                    total = total + sidelobes * sidelobes
+                pairs = bits_at_most(total, bound)
                 while pairs:
-                    other = min(block * LANES + first_lane(pairs), len(odds.strands.words) - 1)
+                    other = min(block * LANES + first_lane(pairs), odd_count - 1)
                     pairs &= pairs - 1
-                    _score_family(evens, row, odds.strands, other, skew, levels, finds, probe)
-                    bound = _bound(levels)
-        row += 1
-        if row == len(evens.words):
-            group, row = group + 1, 0
+                    settled = first_row * odd_count + rows * min((block + 1) * LANES, odd_count)
+                    _score_family(evens, row, odds.strands, other, skew, findings, settled)
+                    bound = _bound(findings.levels)
 
 
-@inlined
+@inner_kernel
+def _hopeful_rows(factors: Table, rows: int, odds: Blocks, block: int, room: int) -> int:
+    """A bit for each even strand whose middle sidelobes fit in `room` with any of a block's."""
+    base = block * odds.strands.lags.shape[1] + LEADING_LAGS
+    squares = load(odds.squares, block * LANES)
+    hopeful = 0
+    for row in range(rows - 1, -1, -1):
+        first = row * (MIDDLE_LAGS + 1)
+        total = squares + load(factors, (first + MIDDLE_LAGS) * LANES)
+        for lag in range(MIDDLE_LAGS):
+            sidelobes = load(odds.lags, (base + lag) * LANES)
+            total = total + sidelobes * load(factors, (first + lag) * LANES)
+        hopeful = 2 * hopeful + (bits_at_most(total, room) != 0)
+    return hopeful
+
+
+@inner_kernel
 def _forced_by_residues(evens: Strands, row: int, odds: Blocks, block: int) -> Any:
     """At odd N, the least that the odd sidelobes add to any sequence in a pair's family."""
     # C[N-2k] can be 0 only if bit 1 of A[k] + B[k] is that of N. Just one of the two terms is odd,
@@ -110,7 +163,7 @@ def _forced_by_residues(evens: Strands, row: int, odds: Blocks, block: int) -> A
     return (where_less(at_odd, alternated, at_odd, alternated) + at_even) * 4
 
 
-@inlined
+@inner_kernel
 def _bound(levels: NDArray[np.int64]) -> int:
     """The highest energy that would be news. The energies of a length agree modulo 4."""
     if levels[-1] == UNKNOWN:
@@ -122,44 +175,34 @@ def _bound(levels: NDArray[np.int64]) -> int:
     return int(bound)
 
 
-@inlined
-def _leading_gaps(own: NDArray[np.int16], odds: Blocks, group: int) -> Any:
+@inner_kernel
+def _leading_gaps(ranges: Table, odds: Blocks, group: int) -> Any:
     """For each block of a group, the least that its leading sidelobes can add."""
-    total = filled(own, 0)
+    total = filled(ranges, 0)
     for lag in range(LEADING_LAGS):
         index = (group * LEADING_LAGS + lag) * LANES
-        low, high = load(odds.lows, index) + own[lag], load(odds.highs, index) + own[lag]
+        low = load(odds.lows, index) + ranges[0, lag]
+        high = load(odds.highs, index) + ranges[1, lag]
         nearest = where_less(low, 0, where_less(high, 0, high, 0), low)
         total = total + nearest * nearest
     return total
 
 
-@inlined
-def _add_squares(
-    total: Any, own: NDArray[np.int16], lags: NDArray[np.int16], base: int, first: int, last: int
-) -> Any:
-    for lag in range(first, last):
-        sidelobes = load(lags, (base + lag) * LANES) + own[np.uint64(lag)]
-        total = total + sidelobes * sidelobes
-    return total
-
-
-@inlined
+@inner_kernel
 def _score_family(
     evens: Strands,
     row: int,
     odds: Strands,
     other: int,
     skew: bool,
-    levels: NDArray[np.int64],
-    finds: Finds,
-    probe: int,
+    findings: Findings,
+    settled: int,
 ) -> None:
     even_part = 0
     for lag in range(evens.lags.shape[1]):
         sidelobe = evens.lags[row, lag] + odds.lags[other, lag]
         even_part += sidelobe * sidelobe
-    length, bound = evens.size + odds.size, _bound(levels)
+    length, bound = evens.size + odds.size, _bound(findings.levels)
     # At odd N, reversing both strands reverses the sequence, which is nothing new.
     for reversals in range(1 if skew else 2 if length % 2 else 4):
         even = evens.reversed_words[row] if reversals & 1 else evens.words[row]
@@ -173,25 +216,24 @@ def _score_family(
             if min(plain, alternated) > bound:
                 break
         if plain <= bound:
-            _note(plain, even, odd, levels, finds, probe)
+            _note(plain, even, odd, findings, settled)
         if alternated <= bound and not skew:
-            _note(alternated, even ^ ALTERNATE, odd ^ ALTERNATE, levels, finds, probe)
+            _note(alternated, even ^ ALTERNATE, odd ^ ALTERNATE, findings, settled)
 
 
-@inlined
+@inner_kernel
 def _overlap(left: int, right: int, count: int) -> int:
     """The dot product of the first `count` signs."""
     return int(count - 2 * popcount((left ^ right) & ((1 << count) - 1)))
 
 
-@kernel(_nrt=False)
-def _note(
-    energy: int, even: int, odd: int, levels: NDArray[np.int64], finds: Finds, probe: int
-) -> None:
+@inner_kernel
+def _note(energy: int, even: int, odd: int, findings: Findings, settled: int) -> None:
+    levels = findings.levels
     if energy < levels[0]:
-        finds[0, 0] += 1
-        find = finds[finds[0, 0]]
-        find[0], find[1], find[2], find[3] = energy, even, odd, probe
+        find = findings.finds[findings.found[0]]
+        find[0], find[1], find[2], find[3] = energy, even, odd, settled
+        findings.found[0] += 1
     for level in range(len(levels)):
         if energy == levels[level]:
             return

@@ -24,13 +24,17 @@ LONGEST_STRAND = 62
 RESIDUE_BITS = 15
 LEADING_LAGS = 4
 """Strands are sorted by this many sidelobes, the first ones, since they vary most."""
+MIDDLE_LAGS = 12
+"""The next ones, as many as fit in registers."""
 
 _MOST_BITS_IN_PART = 18
 _FEWEST_BITS_IN_PART = 13
+# Beyond this no search ends and the bounds are weak, so parts are small to keep slices short.
+_MOST_BITS_IN_REACH = 28
 
 
 class Strands(NamedTuple):
-    """Sorted strands. `lags` has a row for each, padded with zeros to LANES or more.
+    """Sorted strands. `lags` has a row for each, padded with zeros to the middle lags at least.
 
     A row of `residues` is two words, which hold bit 1 of the sidelobes at odd and at even lags.
     """
@@ -45,13 +49,15 @@ class Strands(NamedTuple):
 class Blocks(NamedTuple):
     """Strands laid out for lanes: LANES of them make a block, and LANES blocks a group.
 
-    `lags` and `residues` run by block, column and lane. `lows` and `highs` bound each block's
-    leading sidelobes, and run by group, lag and block. Copies of the last strand fill the last group.
+    `lags` and `residues` run by block, column and lane. `squares` sums the middle sidelobes'.
+    `lows` and `highs` bound each block's leading sidelobes, and run by group, lag and block.
+    Copies of the last strand fill up the last group.
     """
 
     strands: Strands
     lags: NDArray[np.int16]
     residues: NDArray[np.int16]
+    squares: NDArray[np.int16]
     lows: NDArray[np.int16]
     highs: NDArray[np.int16]
 
@@ -84,7 +90,9 @@ class Tiling:
     def strands(self, parity: int, part: int) -> Strands:
         """One strand for each family, so that every sequence is in the family of some pair."""
         size, bits = self._size(parity), self._bits_in_part(parity)
-        words = np.arange(part << bits, (part + 1) << bits, dtype=np.int64)
+        numbers = np.arange(part << bits, (part + 1) << bits, dtype=np.int64)
+        # In counting order, a search cut short would have seen nothing but long runs of plus.
+        words = _scrambled(numbers) & (1 << self._free_bits(parity)) - 1
         if self.skew:
             # The strand through the centre is a palindrome, and the other is minus its reverse.
             image = _reverse(words if size % 2 else ~words, size)
@@ -93,7 +101,7 @@ class Tiling:
             words = _representatives(words, size)
             if parity:
                 words = np.concatenate([words, _normal(words ^ ALTERNATE, size)])
-        return _sorted_strands(words, size, max(self._size(0) - 1, LANES))
+        return sorted_strands(words, size, max(self._size(0) - 1, LEADING_LAGS + MIDDLE_LAGS))
 
     def sequence(self, even: int, odd: int) -> str:
         return to_text(
@@ -109,6 +117,8 @@ class Tiling:
 
     def _bits_in_part(self, parity: int) -> int:
         free = self._free_bits(parity)
+        if free > _MOST_BITS_IN_REACH:
+            return _FEWEST_BITS_IN_PART
         return min(max(free - 3, _FEWEST_BITS_IN_PART), _MOST_BITS_IN_PART - 2 * self.skew, free)
 
     def _parts(self, parity: int) -> int:
@@ -122,7 +132,13 @@ def in_blocks(strands: Strands) -> Blocks:
     leading = lags[:, :LEADING_LAGS].reshape(-1, LANES, LEADING_LAGS, LANES).swapaxes(1, 2)
     lows, highs = leading.min(axis=3).ravel(), leading.max(axis=3).ravel()
     residues = strands.residues[rows].reshape(-1, LANES, 2).swapaxes(1, 2)
-    return Blocks(strands, lags.ravel(), residues.ravel(), lows, highs)
+    squares = (lags[:, LEADING_LAGS:][:, :MIDDLE_LAGS] ** 2).sum(axis=1, dtype=np.int16)
+    return Blocks(strands, lags.ravel(), residues.ravel(), squares.ravel(), lows, highs)
+
+
+def _scrambled(words: Words) -> Words:
+    """One to one on any number of low bits, since the factor is odd."""
+    return words * np.int64(0x2545F4914F6CDD1D)
 
 
 def _reverse(words: Words, size: int) -> Words:
@@ -144,11 +160,11 @@ def _representatives(words: Words, size: int) -> Words:
     """
     reverse = _reverse(words, size)
     images = [_normal(w, size) for w in (words, words ^ ALTERNATE, reverse, reverse ^ ALTERNATE)]
-    ranks = np.array(images).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    ranks = _scrambled(np.array(images))
     return words[ranks[0] == ranks.min(axis=0)]
 
 
-def _sorted_strands(words: Words, size: int, width: int) -> Strands:
+def sorted_strands(words: Words, size: int, width: int) -> Strands:
     def sidelobe(words: Words, lag: int) -> NDArray[np.int16]:
         overlap = max(size - lag, 0)
         unlike = np.bitwise_count((words ^ words >> lag) & (1 << overlap) - 1)

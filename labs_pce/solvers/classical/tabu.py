@@ -4,10 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.core.bits import fetch_and_add
-from labs_pce.core.compiler import kernel
+from labs_pce.core.compiler import inner_kernel, kernel
 from labs_pce.core.randomness import reseed
 from labs_pce.problem.sequences import Signs
-from labs_pce.solvers.classical.neighbours import inlined
 from labs_pce.solvers.classical.walk import (
     BEST_ENERGY,
     LAST_STEP,
@@ -117,7 +116,7 @@ def _run_calls(
     return rows
 
 
-@inlined
+@inner_kernel
 def _begin_restart(walk: Walk, seed: int, number: int, start: Signs) -> None:
     reseed(walk.stream, seed, number)
     draw_signs(walk.near.signs, walk.near.variables, walk.stream)

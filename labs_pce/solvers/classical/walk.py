@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.core.bits import popcount
-from labs_pce.core.compiler import kernel
+from labs_pce.core.compiler import inner_kernel
 from labs_pce.core.errors import InputError
 from labs_pce.core.randomness import Stream, random_below, random_bits
 from labs_pce.problem.sequences import Signs, as_signs, to_text
@@ -27,7 +27,6 @@ from labs_pce.solvers.classical.neighbours import (
     build_tables,
     changes,
     energy_unit,
-    inlined,
     make_move,
     new_neighbourhood,
     new_table,
@@ -67,7 +66,7 @@ def free_signs(settings: Settings, sequence: str) -> Signs:
     return as_signs(sequence)[: settings.variables]
 
 
-@inlined
+@inner_kernel
 def draw_signs(signs: Table, count: int, stream: Stream) -> None:
     for first in range(0, count, 64):
         bits = np.int64(random_bits(stream))
@@ -75,14 +74,14 @@ def draw_signs(signs: Table, count: int, stream: Stream) -> None:
             signs[position] = 1 - 2 * ((bits >> (position - first)) & 1)
 
 
-@kernel(_nrt=False)
+@inner_kernel
 def score_start(walk: Walk) -> None:
     """Take up the free elements in `walk.near.signs` as the best so far. This is one evaluation."""
     walk.state[ENERGY] = walk.state[BEST_ENERGY] = build_tables(walk.near)
     _keep_best(walk)
 
 
-@inlined
+@inner_kernel
 def begin_call(walk: Walk) -> None:
     variables = walk.near.variables
     walk.state[STEP] = 0
@@ -92,7 +91,7 @@ def begin_call(walk: Walk) -> None:
     score_start(walk)
 
 
-@kernel(_nrt=False)
+@inner_kernel
 def take_steps(walk: Walk, evaluations: int, threshold: int) -> int:
     """Step until the call ends, the evaluations are spent or an energy is below `threshold`.
 
@@ -121,7 +120,7 @@ def take_steps(walk: Walk, evaluations: int, threshold: int) -> int:
     return int(taken)
 
 
-@inlined
+@inner_kernel
 def _score_moves(walk: Walk, step: int, aspiration: int) -> int:
     """The lowest allowed change. A tabu move is allowed if its change is below `aspiration`."""
     near = walk.near
@@ -135,7 +134,7 @@ def _score_moves(walk: Walk, step: int, aspiration: int) -> int:
     return int(least(lowest))
 
 
-@inlined
+@inner_kernel
 def _choose_move(walk: Walk, change: int) -> int:
     """A uniform choice among the moves that offer `change`."""
     ties = move = 0
@@ -157,7 +156,7 @@ def _choose_move(walk: Walk, change: int) -> int:
     return move
 
 
-@inlined
+@inner_kernel
 def _keep_best(walk: Walk) -> None:
     for block in range(0, walk.near.length, LANES):
         store(walk.best, block, load(walk.near.signs, block))

@@ -1,0 +1,68 @@
+"""Flips scored per second by our tabu and memetic search, against lMAts, on one core.
+
+    python benchmarks/tabu.py --lmats PATH
+
+PATH is the lMAts program of github.com/borkob/git_labs, built with -O3 -march=native. Both sides
+count one evaluation for each tabu call and N for each step.
+"""
+
+import argparse
+import math
+import re
+import statistics
+import subprocess
+from pathlib import Path
+
+from timing import print_machine, use_one_thread
+
+import labs_pce
+
+LENGTHS = (45, 64, 120)
+SKEW_LENGTHS = (71, 119)
+SOLVERS = ("tabu", "memetic")
+ROUNDS = 3
+SECONDS = 1
+
+
+def lmats_rate(program: Path, length: int, seed: int) -> float:
+    """The last speed that lMAts reports, with one thread and a target that it cannot meet."""
+    command = [str(word) for word in (program.resolve(), length, seed, SECONDS, 1, 1)]
+    output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
+    return float(re.findall(r"(\S+)\(speed\)", output)[-1])
+
+
+def our_rate(solver: str, length: int, seed: int, skew: bool = False) -> float:
+    result = labs_pce.solve(length, solver=solver, skew=skew, seed=seed, seconds=SECONDS, target=0)
+    return float(result.evaluations / result.seconds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--lmats", type=Path, metavar="PATH", help="without it, only our rates")
+    program = parser.parse_args().lmats
+    if program and not program.is_file():
+        parser.error(f"there is no program at {program}")
+    use_one_thread()
+    print_machine()
+    for length in LENGTHS:
+        rates: dict[str, list[float]] = {name: [] for name in ("lMAts", *SOLVERS)}
+        for seed in range(1, ROUNDS + 1):
+            rates["lMAts"].append(lmats_rate(program, length, seed) if program else math.nan)
+            for solver in SOLVERS:
+                rates[solver].append(our_rate(solver, length, seed))
+        theirs = statistics.median(rates["lMAts"])
+        for solver in SOLVERS:
+            ours = statistics.median(rates[solver])
+            ratio = f", {ours / theirs:.1f} times lMAts ({theirs:.2e})" if program else ""
+            print(f"N = {length}, {solver}: {ours:.2e} flips a second{ratio}")
+    for length in SKEW_LENGTHS:
+        rate = statistics.median(our_rate("tabu", length, seed, True) for seed in range(ROUNDS))
+        print(f"N = {length}, tabu with skew: {rate:.2e} paired flips a second")
+    runs = [labs_pce.solve(50, solver="tabu", seed=seed, seconds=20) for seed in range(9)]
+    reached = sum(run.stopped == "target" for run in runs)
+    median = statistics.median(run.seconds for run in runs)
+    print(f"N = 50, tabu: the optimum in {reached} of {len(runs)} runs, median {median:.2f} s")
+
+
+if __name__ == "__main__":
+    main()
