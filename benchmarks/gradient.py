@@ -7,7 +7,7 @@ import argparse
 import functools
 from typing import Any
 
-from benchmarks.peers import lightning_evaluation, qulacs_evaluation
+from benchmarks.peers import lightning_evaluation, lightning_qnode_evaluation, qulacs_evaluation
 from benchmarks.timing import format_seconds, print_machine, seconds_per_call
 from labs_pce.solvers.model import Model
 
@@ -29,6 +29,9 @@ def compare(model: Model) -> None:
         "Qulacs": qulacs_evaluation(model),
         "lightning.qubit": lightning_evaluation(model),
     }
+    # On more qubits a QNode's overhead no longer shows.
+    if model.qubits <= 10:
+        rivals["lightning, QNode"] = lightning_qnode_evaluation(model)
     times = seconds_per_call(
         {name: functools.partial(evaluate, angles) for name, evaluate in rivals.items()},
         rounds=9 if model.qubits <= 10 else 3,
@@ -36,7 +39,7 @@ def compare(model: Model) -> None:
     print(model)
     for name, seconds in times.items():
         ratio = seconds / times["labs_pce"]
-        print(f"  {name:16}{format_seconds(seconds):>9}{ratio:9.1f} times ours", flush=True)
+        print(f"  {name:18}{format_seconds(seconds):>9}{ratio:9.1f} times ours", flush=True)
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
-"""A Model's loss and gradient on Qulacs and on lightning.qubit, each used at its best.
+"""A Model's loss and gradient on Qulacs and on lightning.qubit.
 
-Both get a circuit built once, with neighbouring RZ gates merged, our compiled loss, and a single
-adjoint sweep for the weighted sum of the words. Each is checked against the Model before use.
+At their best, both get a circuit built once, with neighbouring RZ gates merged, our compiled loss,
+and one adjoint sweep for the weighted sum of the words. Each is checked against the Model first.
 """
 
 from collections.abc import Callable
@@ -143,6 +143,33 @@ def lightning_evaluation(model: Model) -> Evaluation:
         return loss, unmixing @ np.array(device.compute_vjp(tape, tuple(weights)))
 
     return _checked(evaluate, model, "lightning.qubit")
+
+
+def lightning_qnode_evaluation(model: Model) -> Evaluation:
+    """The same device and adjoint sweep, as PennyLane is usually written: a QNode and autograd."""
+    use_one_thread()
+    observables = [qml.pauli.string_to_pauli_word(word) for word in model.paulis]
+    device, loss_of = qml.device("lightning.qubit", wires=model.qubits), _loss_of(model)
+
+    def circuit(angles: Any) -> list[Any]:
+        operations(model.circuit, angles)
+        return [qml.expval(observable) for observable in observables]
+
+    qnode = qml.QNode(circuit, device, diff_method="adjoint", device_vjp=True)
+
+    def evaluate(angles: Floats) -> tuple[float, Floats]:
+        losses = []
+
+        def linearised(angles: Any) -> Any:
+            values = qml.math.stack(qnode(angles))
+            loss, weights = loss_of(qml.math.to_numpy(values))
+            losses.append(loss)
+            return qml.math.dot(values, weights)
+
+        gradient = qml.grad(linearised)(qml.numpy.array(angles))
+        return losses[0], gradient
+
+    return _checked(evaluate, model, "lightning.qubit in a QNode")
 
 
 def _loss_of(model: Model) -> Evaluation:

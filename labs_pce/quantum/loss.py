@@ -7,14 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.core.compiler import inner_kernel, kernel
-from labs_pce.core.errors import InputError
 from labs_pce.problem.symmetry import expansion, free_elements
 from labs_pce.quantum.packs import DOUBLE, load, repeat, store
-
-Floats = NDArray[np.float64]
+from labs_pce.quantum.vectors import Floats, real_vector
 
 # The measured length from which the FFT beats direct correlation.
-FFT_LENGTH = 400
+FFT_LENGTH = 800
 # Direct correlation sums this many lags at once, so its arrays end with as many zeros.
 _LAGS = 16
 _EXPM1 = tuple(1 / math.factorial(k) for k in range(9, 0, -1))
@@ -29,22 +27,22 @@ class Loss:
 
     def __init__(self, length: int, skew: bool = False) -> None:
         self.length, self.skew = length, skew
-        self._shape = (free_elements(length, skew),)
+        self._free = free_elements(length, skew)
         self._source, self._sign = expansion(length, skew)
         self._fft_size = _smooth_size(2 * length - 1) if length >= FFT_LENGTH else 0
 
     def __call__(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
         """The loss, and its derivative by each correlator."""
-        correlators = self._checked(correlators)
+        correlators = real_vector("correlators", correlators, self._free)
         if self._fft_size:
             return self._by_fft(correlators, alpha, beta)
-        gradient = np.zeros(self._shape)
+        gradient = np.zeros(self._free)
         loss = _directly(correlators, float(alpha), float(beta), self._source, self._sign, gradient)
         return loss, gradient
 
     def score(self, correlators: Floats) -> int:
         """The exact energy of the decoded signs."""
-        correlators = self._checked(correlators)
+        correlators = real_vector("correlators", correlators, self._free)
         if self._fft_size:
             # The energy is below 4e11 and good to 14 digits, so rounding makes it exact.
             return round(self._spectra(self.expand(np.where(correlators >= 0, 1.0, -1.0)))[0])
@@ -53,12 +51,6 @@ class Loss:
     def expand(self, free: NDArray[Any]) -> NDArray[Any]:
         """All N values from the free ones."""
         return free[self._source] * self._sign if self.skew else free
-
-    def _checked(self, correlators: Floats) -> Floats:
-        values = np.ascontiguousarray(correlators, np.float64)
-        if values.shape != self._shape:
-            raise InputError(f"{self._shape[0]} correlators are needed, not shape {values.shape}")
-        return values
 
     def _spectra(self, y: Floats) -> tuple[float, NDArray[np.complex128], Floats]:
         """The sum of the squared sidelobes (by Parseval), and the spectra of y and of them."""
@@ -79,7 +71,7 @@ class Loss:
 
 
 def _smooth_size(least: int) -> int:
-    """An even size, at most a quarter above `least`, that the FFT is quick on."""
+    """An even size, `least` or a little more, that the FFT is quick on."""
     return min(odd << max(1, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 15, 25))
 
 

@@ -24,7 +24,7 @@ def schedule() -> list[tuple[float, float]]:
 
 
 def ground_state_probability(length: int) -> float:
-    """The simulated chance that one shot is an optimal sequence. Time to solution is its inverse."""
+    """The simulated chance that one shot is optimal. Time to solution is its inverse."""
     why = " (QAOA is simulated on one qubit a sign; beyond that there are only published figures)"
     return _probability(whole_number("length", length, sector.MIN_LENGTH, MAX_LENGTH, why))
 

@@ -2,8 +2,8 @@
 
 Negating the even elements of a sequence, or the odd ones, keeps its energy and commutes with the
 mixer. So a state grown from |+>^N has equal amplitudes on each set of four such sequences, and only
-those that begin with ++ are stored. A sequence is a *pattern* of bits: bit N-1-i is set when element
-i is -1. The stored patterns are those below 2^(N-2).
+those that begin with ++ are stored. A sequence is a *pattern* of bits: bit N-1-i is set when
+element i is -1. The stored patterns are those below 2^(N-2).
 """
 
 from collections.abc import Iterator

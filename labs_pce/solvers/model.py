@@ -15,7 +15,8 @@ from labs_pce.quantum.circuit import LAYERS, ansatz_circuit
 from labs_pce.quantum.loss import Loss
 from labs_pce.quantum.pauli_draws import draw_set, set_rule
 from labs_pce.quantum.paulis import to_words
-from labs_pce.quantum.simulator import Floats, Simulator, finite_angles
+from labs_pce.quantum.simulator import Simulator
+from labs_pce.quantum.vectors import Floats, finite_angles
 from labs_pce.solvers.settings import Settings
 
 

@@ -5,7 +5,7 @@ from labs_pce.core.errors import InputError
 from labs_pce.problem.symmetry import free_elements, is_skew_symmetric
 from labs_pce.quantum.loss import FFT_LENGTH, Loss
 
-LENGTHS = [3, 4, 15, 16, 17, 32, 33, 45, FFT_LENGTH - 1, FFT_LENGTH, FFT_LENGTH + 1, 513, 1001]
+LENGTHS = [3, 4, 15, 16, 17, 32, 33, 45, FFT_LENGTH - 1, FFT_LENGTH, FFT_LENGTH + 1, 1025]
 CASES = [(n, skew) for n in LENGTHS for skew in (False, True) if n % 2 or not skew]
 
 

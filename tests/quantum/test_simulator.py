@@ -74,7 +74,9 @@ def test_the_state_follows_the_definitions_of_the_gates_with_its_global_phase(qu
     np.testing.assert_allclose(Simulator(circuit, [1]).state(angles), expected[:, 0], atol=1e-12)
 
 
-@pytest.mark.parametrize(("qubits", "gates"), [(2, 1), (2, 20), (3, 2), (3, 30), (6, 50), (7, 9)])
+@pytest.mark.parametrize(
+    ("qubits", "gates"), [(2, 1), (2, 20), (3, 2), (3, 30), (6, 50), (7, 9), (7, 50)]
+)
 def test_any_list_of_gates_agrees_with_pennylane(qubits, gates):
     rng = np.random.default_rng(gates)
     assert_agrees(random_circuit(rng, qubits, gates), random_words(rng, qubits, 12), rng)
@@ -105,7 +107,7 @@ def test_huge_angles(largest):
 
 
 @pytest.mark.parametrize("kind", ["brickwork", "native", "random"])
-@pytest.mark.parametrize(("qubits", "tile"), [(6, 5), (9, 6)])
+@pytest.mark.parametrize(("qubits", "tile"), [(7, 5), (8, 6)])
 def test_states_larger_than_a_tile(monkeypatch, kind, qubits, tile):
     monkeypatch.setattr(plan, "TILE_QUBITS", tile)
     rng = np.random.default_rng(qubits)

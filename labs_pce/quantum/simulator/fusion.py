@@ -1,7 +1,7 @@
 """From angles to the numbers that each block multiplies by, and from its slopes back to angles.
 
 A segment is diag(u, v) RY diag(1, w), and RY is c [[1, -t], [t, 1]]. The diagonal factors commute
-with ZZ, so a block is one real multiply-add on each wire, then a diagonal that holds its ZZ, its own
+with ZZ, so a block is one real multiply-add on each wire, then a diagonal that holds its ZZ, its
 u, v and c, and the w of the two segments that come next. That is half the work of a 4 x 4 matrix.
 """
 
@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from labs_pce.core.compiler import kernel
 from labs_pce.quantum.simulator.plan import FIXED_ANGLES, Integers, X, Y
+from labs_pce.quantum.vectors import Floats
 
-Floats = NDArray[np.float64]
 Amplitudes = NDArray[np.complex128]
 
 # A segment's row of factors: its half of the block's diagonal; t + ic; w; and v / u.
@@ -36,7 +36,7 @@ def new_turns(n_parameters: int) -> Floats:
     return np.array([np.cos(halves), np.sin(halves)])
 
 
-@kernel(_nrt=False, fastmath={"contract"})
+@kernel(_nrt=False, inline="always", fastmath={"contract"})
 def fuse(
     angles: Floats, turns: Floats, rotations: Integers, segments: Integers, factors: Amplitudes
 ) -> bool:
@@ -100,7 +100,7 @@ def fuse(
     return True
 
 
-@kernel(_nrt=False, fastmath={"contract"})
+@kernel(_nrt=False, inline="always", fastmath={"contract"})
 def gather(
     turns: Floats,
     rotations: Integers,

@@ -96,8 +96,14 @@ def _blocks(circuit: Circuit) -> list[_Block]:
     waiting: dict[int, list[_Rotation]] = {1 << bit: [] for bit in range(circuit.qubits)}
     blocks = []
 
+    def shortened(segment: list[_Rotation]) -> list[_Rotation]:
+        """Between two MS gates the quarter turns cancel, and exchange the X and Z axes."""
+        if segment[:1] + segment[-1:] != [(Y, quarter_turn, 1), (Y, quarter_turn, -1)]:
+            return segment
+        return [(Z - axis, n, -sign if axis == Z else sign) for axis, n, sign in segment[1:-1]]
+
     def close(bits: tuple[int, ...], angle: int) -> None:
-        blocks.append(_Block(bits, [waiting[bit] for bit in bits], angle))
+        blocks.append(_Block(bits, [shortened(waiting[bit]) for bit in bits], angle))
         waiting.update({bit: [] for bit in bits})
 
     for gate in circuit.gates:

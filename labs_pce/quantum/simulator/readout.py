@@ -26,7 +26,7 @@ _SIGNS = np.array([1.0, -1.0])
 
 def smallest_family(qubits: int, rotated: bool) -> float:
     """The measured number of words at which a family overtakes single words."""
-    return (40 if rotated else 8) + (10_000 if rotated else 5_000) / (2**qubits + 16)
+    return (21 if rotated else 7) + (11_000 if rotated else 7_000) / (2**qubits + 20)
 
 
 class _Family(NamedTuple):
@@ -47,6 +47,8 @@ class Readout:
         words = np.array([x, z, np.arange(len(codes))]).T.copy()
         if len(codes) >= smallest_family(qubits, rotated=False):
             words = words[self._find_families(x, z)]
+        # The X mask, Z mask and position of each word that is in no family.
+        self.single_words = words
         step = max(1, _SLICE >> qubits)
         self._slices = [words[i : i + step] for i in range(0, len(words), step)]
         self._spectrum = np.empty(1 << qubits if self._families else 0)
@@ -76,7 +78,7 @@ class Readout:
         """<ket|P_i|ket> for each word."""
         values = np.zeros(self._count)
         for words in self._slices:
-            _measure_words(ket, words, values)
+            measure_words(ket, words, values)
         for family in self._families:
             _products(self._in_basis(ket, family.basis), family.flips, self._spectrum)
             transform(self._spectrum)
@@ -87,7 +89,7 @@ class Readout:
         """Set `bra` to sum_i weights_i P_i |ket>."""
         bra.fill(0)
         for words in self._slices:
-            _apply_words(ket, words, weights, bra)
+            apply_words(ket, words, weights, bra)
         for family in self._families:
             self._spectrum.fill(0)
             np.add.at(self._spectrum, family.masks, family.signs * weights[family.positions])
@@ -123,13 +125,13 @@ def _phases(x: int, z: int) -> Any:
 
 @inner_kernel
 def _moved(ket: Amplitudes, i: int, x: int, z: int) -> Any:
-    """The amplitudes that a word sends to i and i + 1, with their parts swapped if it has a factor i."""
+    """The amplitudes that a word sends to i and i + 1, parts swapped if its phase is imaginary."""
     pack = join(load(ket, i ^ x, SINGLE), load(ket, i ^ x ^ 1, SINGLE))
     return swap(pack) if popcount(x & z) & 1 else pack
 
 
-@kernel(_nrt=False)
-def _measure_words(ket: Amplitudes, words: Integers, values: Floats) -> None:
+@kernel(_nrt=False, inline="always")
+def measure_words(ket: Amplitudes, words: Integers, values: Floats) -> None:
     run = min(len(ket), _RUN)
     for start in range(0, len(ket), run):
         for w in range(len(words)):
@@ -148,8 +150,8 @@ def _measure_words(ket: Amplitudes, words: Integers, values: Floats) -> None:
             values[words[w, 2]] += value if partner == start else 2 * value
 
 
-@kernel(_nrt=False)
-def _apply_words(ket: Amplitudes, words: Integers, weights: Floats, bra: Amplitudes) -> None:
+@kernel(_nrt=False, inline="always")
+def apply_words(ket: Amplitudes, words: Integers, weights: Floats, bra: Amplitudes) -> None:
     run = min(len(ket), _RUN)
     for start in range(0, len(ket), run):
         for w in range(len(words)):

@@ -10,7 +10,7 @@ import numpy as np
 from labs_pce.core.bits import popcount
 from labs_pce.core.compiler import inner_kernel, kernel
 from labs_pce.quantum.packs import DOUBLE, SINGLE, Width, load, repeat, store, swap, total
-from labs_pce.quantum.simulator.fusion import DIAGONAL, SHEAR, Amplitudes, Floats
+from labs_pce.quantum.simulator.fusion import DIAGONAL, SHEAR, SLOPES, Amplitudes, Floats
 from labs_pce.quantum.simulator.plan import RUN_QUBITS, Integers
 
 _RUN = 1 << RUN_QUBITS
@@ -27,7 +27,7 @@ def new_vectors(qubits: int) -> Amplitudes:
     return raw[start : start + size].view(np.complex128)
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def forward(
     vectors: Amplitudes,
     tile: Amplitudes,
@@ -59,7 +59,7 @@ def forward(
         corner = (corner - outside) & outside
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def backward(
     vectors: Amplitudes,
     tile: Amplitudes,
@@ -70,7 +70,10 @@ def backward(
     start: int,
     stop: int,
 ) -> None:
-    """Undo blocks `start` to `stop` on the ket and the bra, adding to their segments' `slopes`."""
+    """Undo blocks `start` to `stop` on the ket and the bra, and fill their segments' `slopes`."""
+    for s in range(2 * start, 2 * stop):
+        for column in range(SLOPES):
+            slopes[np.uint64(s), column] = 0.0
     size, tile_size = len(vectors) // 2 - _GAP, 1 << popcount(mask)
     outside, corner = size - 1 - mask, np.int64(0)
     for _ in range(size // tile_size if start else 1):

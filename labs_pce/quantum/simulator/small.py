@@ -1,0 +1,53 @@
+"""All the steps of a simulation in one call each way, for states so small that calls dominate."""
+
+import numpy as np
+
+from labs_pce.core.compiler import kernel
+from labs_pce.quantum.simulator.fusion import Amplitudes, Floats, fuse, gather
+from labs_pce.quantum.simulator.plan import Integers
+from labs_pce.quantum.simulator.readout import apply_words, measure_words
+from labs_pce.quantum.simulator.sweeps import backward, forward
+
+MAX_QUBITS = 6
+
+
+@kernel(_nrt=False, fastmath={"contract"})
+def correlators(
+    angles: Floats,
+    turns: Floats,
+    rotations: Integers,
+    segments: Integers,
+    bits: Integers,
+    factors: Amplitudes,
+    vectors: Amplitudes,
+    words: Integers,
+    size: int,
+    values: Floats,
+) -> bool:
+    """Add the correlators to `values`. Return whether the angles were all finite."""
+    finite = fuse(angles, turns, rotations, segments, factors)
+    forward(vectors, vectors, bits, factors, size - 1, np.int64(0), len(bits))
+    measure_words(vectors[:size], words, values)
+    return finite
+
+
+@kernel(_nrt=False, fastmath={"contract"})
+def pullback(
+    weights: Floats,
+    turns: Floats,
+    rotations: Integers,
+    segments: Integers,
+    bits: Integers,
+    factors: Amplitudes,
+    vectors: Amplitudes,
+    words: Integers,
+    size: int,
+    slopes: Floats,
+    gradient: Floats,
+) -> None:
+    bra = vectors[len(vectors) // 2 :]
+    for i in range(size):
+        bra[i] = 0
+    apply_words(vectors[:size], words, weights, bra)
+    backward(vectors, vectors, bits, factors, slopes, size - 1, np.int64(0), len(bits))
+    gather(turns, rotations, segments, factors, slopes, gradient)
