@@ -29,6 +29,9 @@ _NOT_TEXT = {
     b"{\\rtf": "rich text; save it as plain text",
     b"\x93NUMPY": "a NumPy array, not text",
 }
+_FROM_CODE_PAGE = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
+}
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
@@ -96,7 +99,8 @@ def _decode_bytes(data: bytes, name: str) -> tuple[str, str]:
                 f"{name} begins as {known.upper()}, but line {line} is damaged or not text"
             ) from error
     # Windows code pages agree on digits, signs, dashes and spaces, which is all we compute with.
-    return data.decode("cp1252", errors="replace"), "cp1252"
+    # Byte by byte, so that a UTF-8 file with one line from elsewhere keeps its other lines.
+    return data.decode("utf-8", "surrogateescape").translate(_FROM_CODE_PAGE), "cp1252"
 
 
 def _unicode_encoding(data: bytes) -> str | None:

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -68,14 +69,14 @@ class Row:
         return self.cells[column]
 
     def number(self, column: str) -> float:
-        value = float(self._decimal(column, "a number"))
+        value = float(self._decimal(column, whole=False))
         if not math.isfinite(value):
             raise self._not(column, "a finite number")
         return value
 
     def integer(self, column: str, *, exact: bool = False) -> int:
         """With `exact`, as for a seed, refuse what a spreadsheet has rounded to 1.23457E+18."""
-        value = self._decimal(column, "a whole number")
+        value = self._decimal(column, whole=True)
         if value != value.to_integral_value():
             raise self._not(column, "a whole number")
         if exact and abs(value) >= 10**11 and int(value.as_tuple().exponent) > 0:
@@ -97,26 +98,27 @@ class Row:
     def _not(self, column: str, wanted: str) -> InputError:
         return self.error(f"{column} is {self.cells[column][:60]!r}, not {wanted}")
 
-    def _decimal(self, column: str, wanted: str) -> Decimal:
-        text = self.text(column)
+    def _decimal(self, column: str, *, whole: bool) -> Decimal:
+        text = unicodedata.normalize("NFKC", self.text(column))
         if text.isdecimal() and len(text) < 30:
             return Decimal(text)
         readings = number_readings(text)
         if not readings:
-            raise self._not(column, wanted)
+            raise self._not(column, "a whole number" if whole else "a number")
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
         mark = self.table.decimal_mark(column)
         # Semicolons come from countries where 1.234 may be a thousand and more.
         if mark is None and "." in text and self.table.delimiter != ";":
             mark = "."
-        if mark is None:
-            small, large = sorted(readings.values(), key=abs)
-            raise self.error(
-                f"{column} is {text!r}, which could be {small} or {large}; "
-                f"write {small}0 or {large}"
-            )
-        return readings[mark]
+        if mark is not None:
+            return readings[mark]
+        small, large = sorted(readings.values(), key=abs)
+        if whole and small != small.to_integral_value():
+            return large
+        raise self.error(
+            f"{column} is {text!r}, which could be {small} or {large}; write {small}0 or {large}"
+        )
 
 
 def read_table(path: PathLike, required: Collection[str] = ()) -> Table:
@@ -152,7 +154,8 @@ def find_table(
 ) -> Table | None:
     """The table under the first line whose columns and delimiter `is_header` accepts, if any."""
     text, encoding, newline = decode(content, name)
-    lines = text.split("\n", _LINES_ABOVE_HEADER)
+    # An accent may be stored with its letter or apart, and names must still compare equal.
+    lines = unicodedata.normalize("NFC", text).split("\n", _LINES_ABOVE_HEADER)
     for index, delimiter, header in _possible_headers(lines[:_LINES_ABOVE_HEADER]):
         columns = [column for column in header if column]
         if is_header(columns, delimiter):

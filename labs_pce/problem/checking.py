@@ -26,7 +26,9 @@ Source = PathLike | bytes | ArrayLike
 MAX_SEQUENCES = 100_000
 # A few lines of run lengths can unfold into gigabytes, so the total is bounded too.
 _TOTAL_IN_LONGEST = 20
-_FILE_NAME = re.compile(r"[^\n]*[^\W\d][^\n]*[/\\][^\n]*|[^\n]*\.[a-zA-Z]\w{0,4}|[~.]*/[^\n]*")
+# A folder or an ending marks a file name for sure; a bare word may be one.
+_FILE_NAME = re.compile(r".*[^\W\d].*[/\\].*|[\d~.]*/.*|.*\.[a-zA-Z]\w{0,4}")
+_BARE_NAME = re.compile(r"(?!(0x|\d)[\da-fA-F ]*$)(?=.*[^\W\d])[\w -]{1,80}")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,7 +69,7 @@ def check(source: Source, length: int | None = None, *, notation: str | None = N
         try:
             return check_content(source, length, notation=notation)
         except InputError as error:
-            if not re.fullmatch(r"[\w -]{1,80}", source) or not re.search(r"[^\W\d]", source):
+            if not _BARE_NAME.fullmatch(source):
                 raise
             raise InputError(f"there is no file named {source!r}, and {error}") from None
     if isinstance(source, bytes):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from labs_pce.core.cells import SPREADSHEET_ERROR
 from labs_pce.core.errors import InputError
@@ -137,7 +137,8 @@ def _drop_underline(lines: list[str], parsed: dict[str, _Line]) -> None:
             lines[index] = lines[index - 1]
 
 
-def _claims(text: str) -> dict[str, int]:
+def _claims(text: str) -> dict[str, Any]:
+    """The length and energy that the words state, as keywords for `Entry`."""
     found = {key: pattern.search(text) for key, pattern in _CLAIMS.items()}
     return {key: int(match[1]) for key, match in found.items() if match}
 
@@ -174,7 +175,7 @@ def _one_sequence(data: list[str], length: int | None, limit: int) -> str | None
 
 def _numbered_elements(data: list[str], cells: dict[str, list[str]]) -> str | None:
     """Lines such as `3,-1` or a MIP solver's `x#3 1`, numbered without a gap from 0 or 1."""
-    values = {}
+    values: dict[int, str] = {}
     for line in data:
         variable = _VARIABLE.fullmatch(line)
         pair = variable.groups() if variable else cells[line]
@@ -221,7 +222,7 @@ def _wrapping_note(data: list[str]) -> str:
 
 def _separate(lines: list[_Line], note: str) -> Iterator[Entry]:
     """A sequence a line, or a sequence in each pair of brackets. Figures above it are its own."""
-    stated: dict[str, int] = {}
+    stated: dict[str, Any] = {}
     pending: list[str] = []
     for number, line in enumerate(lines, 1):
         stated |= _claims(f"{line.prose}\n{line.comment}")

@@ -27,6 +27,10 @@ def test_other_code_pages_keep_digits_and_dashes():
     assert files.decode("Ряд\n1 –1".encode("cp1251")).text.endswith("\n1 –1")
 
 
+def test_one_stray_byte_does_not_garble_the_rest():
+    assert files.decode(b"# caf\xe9\n" + "1 −1".encode()).text == "# café\n1 −1"
+
+
 def test_debris_of_joined_and_interrupted_files_goes():
     assert files.decode(b"\xef\xbb\xbfa\r\r\n\xef\xbb\xbfb\n\0\0\0\0").text == "a\nb\n"
 

@@ -1,4 +1,5 @@
 import csv
+import unicodedata
 
 import numpy as np
 import pytest
@@ -84,6 +85,13 @@ def test_large_integers_stay_exact_and_rounded_ones_can_be_refused():
         rounded.integer("seed", exact=True)
 
 
+def test_a_count_has_one_reading_unless_both_are_whole():
+    count, doubtful = parse_table('runs\n"1,297"\n"2,000"\n', ["runs"]).rows
+    assert count.integer("runs") == 1297
+    with pytest.raises(InputError, match=r"could be 2\.000 or 2000"):
+        doubtful.integer("runs")
+
+
 def test_numbers_are_written_bare():
     row = [-3, -1.5e-7, np.float64(0.25), np.int64(4), True, np.False_, None]
     assert format_row(row) == "-3,-1.5e-07,0.25,4,true,false,\n"
@@ -99,7 +107,7 @@ def test_written_cells_come_back_and_are_no_formulas(text, number, delimiter):
     first_cell = next(csv.reader([line], delimiter=delimiter))[0]
     assert not first_cell.lstrip().startswith(tuple("=+-@"))
     (row,) = parse_table(format_row("abc", delimiter) + line, "abc").rows
-    assert (row.get("a"), row.number("b")) == (text.strip(), number)
+    assert (row.get("a"), row.number("b")) == (unicodedata.normalize("NFC", text.strip()), number)
 
 
 def test_a_row_is_one_line():
