@@ -5,24 +5,27 @@ among all words. These kernels make that pick directly.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labs_pce.core.bits import popcount
-from labs_pce.core.compiler import kernel
+from labs_pce.core.compiler import inner_kernel, kernel
 from labs_pce.core.randomness import Stream, random_below, random_bits
 from labs_pce.quantum.paulis import RANDOM_SETS, Codes, PauliChoice, k_body_words, to_codes
 
 NONCOMMUTING, COMMUTING, MOSTLY_COMMUTING, FIXED = range(4)
 
-# Greedy sets weigh every word up to this many qubits, and a random sample of words above it.
-_ALL_WORDS_QUBITS = 7
-_SAMPLE = 4**_ALL_WORDS_QUBITS
-_PRIORITY_BITS = 14
+# A greedy set weighs its candidates in blocks that share all but their last 8 bits. Up to 7 qubits
+# the blocks cover every word; above that they are a random sample.
+_BLOCK_BITS = 8
+_BLOCK = 1 << _BLOCK_BITS
+_MOST_BLOCKS = 64
+_PARITY = np.bitwise_count(np.bitwise_and.outer(*[np.arange(_BLOCK, dtype=np.uint8)] * 2)) & 1
+# A candidate's key is its score, then a random rank that breaks ties.
+_RANK_BITS = 14
 _TAKEN = -(2**30)
 
 
 def set_rule(paulis: PauliChoice, count: int, qubits: int, k: int) -> tuple[int, Codes]:
-    """The rule that `draw_set` follows, and its output array, filled already if the set is fixed."""
+    """The rule for `draw_set`, and its output array, which a fixed set fills already."""
     if isinstance(paulis, str) and paulis in RANDOM_SETS:
         return RANDOM_SETS.index(paulis), np.zeros(count, np.int64)
     return FIXED, to_codes(k_body_words(qubits, k, count) if paulis == "k-body" else paulis)
@@ -41,18 +44,18 @@ def draw_set(rule: int, qubits: int, stream: Stream, codes: Codes) -> None:
         _extend_greedily(qubits, stream, codes, chosen, rule == NONCOMMUTING)
 
 
-@kernel
+@inner_kernel
 def _swap_masks(code: int, qubits: int) -> int:
     """Two words anticommute when one overlaps the other's swapped masks in an odd count."""
     return (code >> qubits) | ((code & ((1 << qubits) - 1)) << qubits)
 
 
-@kernel
+@inner_kernel
 def _random_word(qubits: int, stream: Stream) -> int:
     return int(np.int64(random_bits(stream) >> np.uint64(64 - 2 * qubits)))
 
 
-@kernel
+@inner_kernel
 def _scramble_by_clifford(qubits: int, stream: Stream, codes: Codes) -> None:
     """Random transvections, which keep every commutation relation and mix in about 2n steps."""
     for _ in range(4 * qubits + 8):
@@ -62,7 +65,7 @@ def _scramble_by_clifford(qubits: int, stream: Stream, codes: Codes) -> None:
             codes[i] ^= axis & -(popcount(codes[i] & swapped) & 1)
 
 
-@kernel
+@inner_kernel
 def _anticommuting_words(qubits: int, stream: Stream, codes: Codes) -> int:
     """A random image of the 2n+1 Jordan-Wigner words, which cannot dead-end as random picks do."""
     count = min(len(codes), 2 * qubits + 1)
@@ -90,31 +93,35 @@ def _commuting_words(qubits: int, stream: Stream, codes: Codes) -> int:
 
 
 @kernel
-def _candidates(qubits: int, stream: Stream) -> NDArray[np.int64]:
-    """Distinct words in random order; the order breaks ties."""
-    words = np.arange(min(4**qubits, _SAMPLE))
-    if qubits > _ALL_WORDS_QUBITS:
-        stride = 4**qubits // _SAMPLE
-        for i in range(_SAMPLE):
-            words[i] = i * stride + _random_word(qubits, stream) % stride
-    for i in range(1, len(words)):
-        other = random_below(stream, i + 1)
-        words[i], words[other] = words[other], words[i]
-    return words
-
-
-@kernel
 def _extend_greedily(qubits: int, stream: Stream, codes: Codes, chosen: int, anti: bool) -> None:
     """Always add a word that anticommutes (or commutes) with the most words chosen so far."""
-    words = _candidates(qubits, stream)
-    keys = np.arange(len(words))
-    gain = (1 if anti else -1) << _PRIORITY_BITS
+    all_blocks = max((1 << 2 * qubits) >> _BLOCK_BITS, 1)
+    blocks = min(all_blocks, _MOST_BLOCKS)
+    stride = all_blocks // blocks
+    heads = np.empty(blocks, np.int64)
+    for block in range(blocks):
+        heads[block] = block * stride + _random_word(qubits, stream) % stride
+
+    keys, ranked = np.empty(blocks * _BLOCK, np.int32), np.zeros(blocks * _BLOCK, np.int32)
+    for candidate in range(len(keys)):
+        rank = random_below(stream, candidate + 1)
+        ranked[candidate] = ranked[rank]
+        ranked[rank] = candidate
+    for rank in range(len(keys)):
+        word = heads[ranked[rank] >> _BLOCK_BITS] << _BLOCK_BITS | ranked[rank] & (_BLOCK - 1)
+        keys[ranked[rank]] = rank if 0 < word < 1 << 2 * qubits else _TAKEN
+
     for i in range(len(codes) - 1):
-        swapped = _swap_masks(codes[i], qubits)
-        best = _TAKEN
-        for j in range(len(words)):
-            key = keys[j] + gain * (popcount(words[j] & swapped) & 1)
-            keys[j] = _TAKEN if words[j] == codes[i] or words[j] == 0 else key
-            best = max(best, keys[j])
+        swapped, best = _swap_masks(codes[i], qubits), np.int32(_TAKEN)
+        parities = _PARITY[swapped & (_BLOCK - 1)]
+        for block in range(blocks):
+            here = keys[block * _BLOCK :]
+            if heads[block] == codes[i] >> _BLOCK_BITS:
+                here[codes[i] & (_BLOCK - 1)] = _TAKEN
+            flip = (popcount(heads[block] & swapped >> _BLOCK_BITS) & 1) ^ (not anti)
+            for j in range(_BLOCK):
+                here[j] += (parities[j] ^ flip) << _RANK_BITS
+                best = max(best, here[j])
         if i + 1 >= chosen:
-            codes[i + 1] = words[best & ((1 << _PRIORITY_BITS) - 1)]
+            candidate = ranked[best & ((1 << _RANK_BITS) - 1)]
+            codes[i + 1] = heads[candidate >> _BLOCK_BITS] << _BLOCK_BITS | candidate & (_BLOCK - 1)

@@ -11,17 +11,13 @@ from labs_pce.problem.sequences import to_text
 from labs_pce.problem.symmetry import free_elements
 from labs_pce.quantum.circuit import LAYERS
 from labs_pce.quantum.paulis import PAULI_SETS, PauliChoice, resolve_set
+from labs_pce.solvers import presets
 
 SOLVERS = ("pce", "tabu", "memetic", "pce-memetic", "qe-mts", "relaxation", "exhaustive")
 ANSATZES = (*LAYERS, "statevector")
 DEFAULT_TOLERANCES = {"lbfgs": 1e-3, "slsqp": 1e-2, "adam": 1e-3}
 OPTIMIZERS = tuple(DEFAULT_TOLERANCES)
-
-PRESETS: dict[str, dict[str, Any]] = {
-    "default": {},
-    "paper": {"optimizer": "slsqp"},
-    "tuned": {},
-}
+PRESETS = tuple(presets.BY_NAME)
 
 _QUANTUM = ("pce", "pce-memetic")
 _DESCENDING = (*_QUANTUM, "relaxation")
@@ -105,7 +101,9 @@ class Settings:
         """Check the settings and fill in the rest. A value of None means the preset's."""
         given = {name: value for name, value in given.items() if value is not None}
         solver = limits.one_of("solver", given.get("solver", "pce"), SOLVERS)
-        preset_values = PRESETS[limits.one_of("preset", preset, PRESETS)]
+        preset_values = presets.BY_NAME[limits.one_of("preset", preset, PRESETS)](
+            _checked("length", length)
+        )
         if preset_values and solver not in _DESCENDING:
             raise InputError(f"the preset {preset} does not apply to the {solver} solver")
         for name in given:

@@ -39,7 +39,7 @@ def new_loss(length: int, skew: bool) -> LaneLoss:
     count, variables = (2 if skew else 1), free_elements(length, skew)
     positions = np.arange(length)
     sizes = np.bincount(positions % count)
-    spacing = int(sizes[0]) + _BLOCK
+    spacing = int(sizes[0]) + _BLOCK + 2
     place = positions % count * spacing + positions // count
     mirror = positions[::-1][:variables] if skew else positions
     signs = expansion(length, skew)[1][mirror].astype(np.float32)
@@ -49,20 +49,25 @@ def new_loss(length: int, skew: bool) -> LaneLoss:
 
 
 @inner_kernel
+def _add_term(s: tuple[Vector, ...], factor: Vector, w: Rows) -> tuple[Vector, ...]:
+    return (
+        s[0] + factor * w[0], s[1] + factor * w[1], s[2] + factor * w[2], s[3] + factor * w[3],
+        s[4] + factor * w[4], s[5] + factor * w[5], s[6] + factor * w[6], s[7] + factor * w[7],
+    )  # fmt: skip
+
+
+@inner_kernel
 def _add_block(out: Rows, left: Rows, right: Rows, terms: int) -> None:
-    """out[m] += sum_j left[j] right[j + m], for m below _BLOCK."""
-    s0, s1, s2, s3, s4, s5, s6, s7 = out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7]
-    for j in range(terms):
-        factor, window = left[j], right + j
-        s0 += factor * window[0]
-        s1 += factor * window[1]
-        s2 += factor * window[2]
-        s3 += factor * window[3]
-        s4 += factor * window[4]
-        s5 += factor * window[5]
-        s6 += factor * window[6]
-        s7 += factor * window[7]
-    out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7] = s0, s1, s2, s3, s4, s5, s6, s7
+    """out[m] += sum_j left[j] right[j + m], for m below _BLOCK.
+
+    Terms go three at a time, to share their loads; those past the end meet the zeros there.
+    """
+    sums: tuple[Vector, ...] = out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7]
+    for j in range(0, terms, 3):
+        sums = _add_term(sums, left[j], right + j)
+        sums = _add_term(sums, left[j + 1], right + j + 1)
+        sums = _add_term(sums, left[j + 2], right + j + 2)
+    out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7] = sums
 
 
 @inner_kernel

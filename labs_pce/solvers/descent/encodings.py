@@ -9,6 +9,7 @@ from labs_pce.quantum.circuit import ansatz_circuit
 from labs_pce.quantum.pauli_draws import FIXED, draw_set, set_rule
 from labs_pce.quantum.paulis import Codes, to_words
 from labs_pce.quantum.simulator import Floats, Simulator
+from labs_pce.quantum.simulator.readout import Readout
 from labs_pce.solvers.descent.space import FREE, STATE_VECTOR, space_of
 from labs_pce.solvers.model import Model
 from labs_pce.solvers.settings import Settings
@@ -35,20 +36,16 @@ class StateVector:
         self.set_codes(codes)
 
     def set_codes(self, codes: Codes) -> None:
-        self._x, self._z = np.divmod(codes, 1 << self._qubits)
-
-    def _images(self) -> np.ndarray:
-        index = np.arange(len(self._state)) ^ self._x[:, None]
-        signs = 1.0 - 2.0 * (np.bitwise_count(index & self._z[:, None]) & 1)
-        return 1j ** np.bitwise_count(self._x & self._z)[:, None] * signs * self._state[index]
+        self._readout = Readout(codes, self._qubits)
 
     def correlators(self, angles: Floats) -> Floats:
         self._norm = math.sqrt(angles @ angles)
-        self._state = (angles / self._norm).view(np.complex128)
-        return (self._images() @ self._state.conj()).real
+        self._state = angles / self._norm
+        return self._readout.measure(self._state.view(np.complex128))
 
     def pullback(self, weights: Floats) -> Floats:
-        adjoint, state = (weights @ self._images()).view(np.float64), self._state.view(np.float64)
+        state, adjoint = self._state, np.empty_like(self._state)
+        self._readout.apply(weights, state.view(np.complex128), adjoint.view(np.complex128))
         return 2 * (adjoint - (adjoint @ state) * state) / self._norm
 
 

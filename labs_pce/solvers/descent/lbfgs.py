@@ -23,11 +23,12 @@ from labs_pce.core.simd import (
     zeros_like,
 )
 
-import os
-
-MEMORY = int(os.environ.get("MEM", 4))
+# Pairs remembered. Eight would save about 6% of the evaluations and cost more than that in time.
+MEMORY = 4
 # Rows of `Lbfgs.scalars`. The caller sets FRESH and TRIAL_LOSS, and reads ACCEPTED and STALLED.
 FRESH, TRIAL_LOSS, ACCEPTED, STALLED, LOSS, _SLOPE, _LENGTH, _SCALE = range(8)
+_FIRST_STEP = 0.5
+_STEP_GROWTH = 4.0
 _SHORTEST_STEP = 1e-6
 
 
@@ -44,17 +45,13 @@ class Lbfgs(NamedTuple):
     shares: NDArray[Any]
     scalars: NDArray[Any]
     newest: NDArray[np.int64]
-    knobs: NDArray[np.float64]
-
-
-KNOBS = np.array([1.0, 4.0, 1.0, 0, 0, 0])
 
 
 def new_lbfgs(parameters: int, dtype: DTypeLike) -> Lbfgs:
     # The loops below take two rows at a time; a spare row stays zero.
     size = parameters + parameters % 2
     counts = (size, size, size, size, MEMORY * size, MEMORY * size, MEMORY, MEMORY, _SCALE + 1)
-    return Lbfgs(*(aligned_zeros(count, dtype) for count in counts), np.zeros(1, np.int64), KNOBS)
+    return Lbfgs(*(aligned_zeros(count, dtype) for count in counts), np.zeros(1, np.int64))
 
 
 @inner_kernel
@@ -102,11 +99,11 @@ def lbfgs_step(state: Lbfgs, tolerance: float) -> None:
     for slot in range(MEMORY):
         curvatures[slot] = select(fresh, 0.0, curvatures[slot])
     curvatures[newest] = select(usable, 1.0 / curvature, 0.0)
-    first_scale = state.knobs[0] / square_root(gradient_norm + 1e-30)
+    first_scale = _FIRST_STEP / square_root(gradient_norm + 1e-30)
     # Where the loss curves downward the model is no guide, but longer steps are safe.
     scale = select(
         usable,
-        state.knobs[2] * curvature / change_norm,
+        curvature / change_norm,
         select(accepted, 2.0, one) * scalars[_SCALE],
     )
     scale = minimum(select(fresh, first_scale, scale), 1e15)
@@ -126,11 +123,14 @@ def lbfgs_step(state: Lbfgs, tolerance: float) -> None:
         other = other if age else gradient
         overlap = _update_and_dot(trial, one, trial, factor, moves + slot * size, other, size)
 
-    norm = _update_and_dot(trial, one, trial, zero, trial, trial, size)
-    norm = square_root(norm + 1e-30)
+    even = odd = zero
+    for i in range(0, size, 2):
+        even += trial[i] * trial[i]
+        odd += trial[i + 1] * trial[i + 1]
+    norm = square_root(even + odd + 1e-30)
     # After a failure, go no further than the minimum of the parabola through what was seen.
     retreat = minimum(maximum(slope / (2.0 * (gain + slope)), 0.1), 0.5)
-    reach = select(fresh, norm, length * select(accepted, state.knobs[1], retreat))
+    reach = select(fresh, norm, length * select(accepted, _STEP_GROWTH, retreat))
     step = minimum(reach / norm, 1.0)
     for i in range(size):
         trial[i] = point[i] - step * trial[i]
