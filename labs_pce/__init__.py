@@ -27,6 +27,7 @@ _HOMES = {
     "levels": "solvers.levels",
     "bench": "studies.bench",
     "fit": "studies.fits",
+    "replay": "views.live",
 }
 
 __all__ = ["__version__"]
