@@ -34,7 +34,7 @@ class ExhaustiveSolver(RestartSolver):
         if length > MAX_EXHAUSTIVE_LENGTH:
             raise InputError(
                 f"exhaustive search takes lengths up to {MAX_EXHAUSTIVE_LENGTH}, not {length}, and "
-                "ends in minutes only up to about 45 (81 with skew); try the tabu solver"
+                "ends in minutes only up to about 44 (79 with skew); try the tabu solver"
             )
         tiling = Tiling(length, task.settings.skew)
         tiles = min(tiling.tiles, sys.maxsize)

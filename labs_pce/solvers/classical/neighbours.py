@@ -63,10 +63,11 @@ def new_table(length: int) -> Table:
 
 
 def new_neighbourhood(length: int, skew: bool) -> Neighbourhood:
-    *tables, positions = (new_table(length) for _ in range(6))
+    tables = [new_table(length) for _ in range(6)]
+    positions = tables[-1]
     positions[:] = np.arange(len(positions))
     never = int(np.iinfo(positions.dtype).max)
-    return Neighbourhood(length, free_elements(length, skew), skew, never, *tables, positions)
+    return Neighbourhood(length, free_elements(length, skew), skew, never, *tables)
 
 
 @inner_kernel
