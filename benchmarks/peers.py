@@ -62,9 +62,9 @@ def qulacs_evaluation(model: Model) -> Evaluation:
     for position, gate in enumerate(merged.gates):
         targets = [qubits - 1 - wire for wire in gate.wires]
         if gate.name == "PauliX":
-            circuit.add_X_gate(*targets)
+            circuit.add_X_gate(targets[0])
         elif position not in merged.trained:
-            circuit.add_RX_gate(*targets, -gate.data[0])
+            circuit.add_RX_gate(targets[0], -gate.data[0])
         elif len(targets) == 1:
             getattr(circuit, f"add_parametric_{gate.name}_gate")(*targets, 0.0)
         else:

@@ -66,7 +66,7 @@ class Loss:
         energy, spectrum, lobes = self._spectra(y)
         slopes = np.fft.irfft(spectrum * (lobes - beta), self._fft_size)[: self.length]
         if self.skew:
-            slopes = np.bincount(self._source, slopes * self._sign)
+            slopes = np.bincount(self._source, slopes * self._sign).astype(np.float64)
         return energy - beta * float(np.square(y).sum()), 2 * alpha * (1 - free**2) * slopes
 
 
@@ -76,11 +76,11 @@ def _smooth_size(least: int) -> int:
 
 
 @inner_kernel
-def _correlate(work: Floats, length: int, other: int, out: int, shrink: bool) -> None:
-    """work[out + l] = sum_i work[i] work[other + i + l]; `shrink` leaves out i >= length - l."""
+def _correlate(work: Floats, length: int, other: int, out: int) -> None:
+    """work[out + l] = sum_i work[i] work[other + i + l], for l below `length`."""
     for lag in range(0, length, _LAGS):
         a = b = c = d = repeat(0.0, 0.0, DOUBLE)
-        for i in range(length - lag if shrink else length):
+        for i in range(length if other else length - lag):
             factor, at = repeat(work[i], work[i], DOUBLE), other + i + lag
             a, b = a + factor * load(work, at, DOUBLE), b + factor * load(work, at + 4, DOUBLE)
             c, d = c + factor * load(work, at + 8, DOUBLE), d + factor * load(work, at + 12, DOUBLE)
@@ -118,13 +118,13 @@ def _directly(
         work[i] = _tanh(alpha * correlators[i])
     for i in range(len(correlators), length):
         work[i] = sign[i] * work[source[i]]
-    _correlate(work, length, np.int64(0), middle, np.bool_(True))
+    _correlate(work, length, 0, middle)
     loss = -beta * work[middle]
     work[middle] = -beta
     for lag in range(1, length):
         lobe = work[middle - lag] = work[middle + lag]
         loss += lobe * lobe
-    _correlate(work, length, middle - length + 1, slopes, np.bool_(False))
+    _correlate(work, length, middle - length + 1, slopes)
     for i in range(length):
         steepness = 2 * alpha * (1 - work[i] * work[i])
         gradient[source[i]] += sign[i] * steepness * work[slopes + length - 1 - i]
@@ -138,7 +138,7 @@ def _score(correlators: Floats, source: NDArray[np.int64], sign: NDArray[np.int8
     work = np.zeros(2 * lobes)
     for i in range(length):
         work[i] = sign[i] if correlators[source[i]] >= 0 else -sign[i]
-    _correlate(work, length, np.int64(0), lobes, np.bool_(True))
+    _correlate(work, length, 0, lobes)
     energy = 0.0
     for lag in range(1, length):
         energy += work[lobes + lag] * work[lobes + lag]

@@ -1,7 +1,5 @@
 """All the steps of a simulation in one call each way, for states so small that calls dominate."""
 
-import numpy as np
-
 from labs_pce.core.compiler import kernel
 from labs_pce.quantum.simulator.fusion import Amplitudes, Floats, fuse, gather
 from labs_pce.quantum.simulator.plan import Integers
@@ -26,7 +24,7 @@ def correlators(
 ) -> bool:
     """Add the correlators to `values`. Return whether the angles were all finite."""
     finite = fuse(angles, turns, rotations, segments, factors)
-    forward(vectors, vectors, bits, factors, size - 1, np.int64(0), len(bits))
+    forward(vectors, vectors, bits, factors, size - 1, 0, len(bits))
     measure_words(vectors[:size], words, values)
     return finite
 
@@ -49,5 +47,5 @@ def pullback(
     for i in range(size):
         bra[i] = 0
     apply_words(vectors[:size], words, weights, bra)
-    backward(vectors, vectors, bits, factors, slopes, size - 1, np.int64(0), len(bits))
+    backward(vectors, vectors, bits, factors, slopes, size - 1, 0, len(bits))
     gather(turns, rotations, segments, factors, slopes, gradient)

@@ -17,6 +17,8 @@ _RUN = 1 << RUN_QUBITS
 # With this gap, an amplitude of the ket and the same one of the bra fall in different cache sets.
 _GAP = 132
 _LINE_BYTES = 64
+# A literal 0 would have numba compile another copy of each function that it is passed to.
+_ORIGIN: Any = np.int64(0)
 
 
 def new_vectors(qubits: int) -> Amplitudes:
@@ -43,11 +45,11 @@ def forward(
         for i in range(size):
             vectors[i] = 0
         vectors[0] = 1
-    outside, corner = size - 1 - mask, np.int64(0)
+    outside, corner = size - 1 - mask, _ORIGIN
     # Tiles other than the first are zero before the first stage, and stay so.
     for _ in range(size // tile_size if start else 1):
         if outside:
-            _move(vectors, corner, mask, tile, np.int64(0), tile_size - 1)
+            _move(vectors, corner, mask, tile, _ORIGIN, tile_size - 1)
         for block in range(start, stop):
             first, second = bits[block, 0], bits[block, 1]
             if (first | second) & 1:
@@ -55,7 +57,7 @@ def forward(
             else:
                 _apply(tile, tile_size, first, second, factors, 2 * block, DOUBLE)
         if outside:
-            _move(tile, np.int64(0), tile_size - 1, vectors, corner, mask)
+            _move(tile, _ORIGIN, tile_size - 1, vectors, corner, mask)
         corner = (corner - outside) & outside
 
 
@@ -75,7 +77,7 @@ def backward(
         for column in range(SLOPES):
             slopes[np.uint64(s), column] = 0.0
     size, tile_size = len(vectors) // 2 - _GAP, 1 << popcount(mask)
-    outside, corner = size - 1 - mask, np.int64(0)
+    outside, corner = size - 1 - mask, _ORIGIN
     for _ in range(size // tile_size if start else 1):
         for half in range(2 if outside else 0):
             there, here = corner + half * (size + _GAP), half * (tile_size + _GAP)
