@@ -35,14 +35,14 @@ _TIMED = """async ([selector, value]) => {
     await new Promise((painted) => setTimeout(painted));
     return performance.now() - began;
 }"""
-# An update counts only if the curve was drawn with a new point.
+# An update counts only if the curve was changed on the screen, and has a new point.
 _COUNT_UPDATES = """{
     let last;
     plot.updates = 0;
-    plot.on("plotly_afterplot", () => {
+    new MutationObserver(() => {
         plot.updates += last !== plot.data[0].x.at(-1);
         last = plot.data[0].x.at(-1);
-    });
+    }).observe(plot, {subtree: true, attributeFilter: ["d"]});
 }"""
 
 

@@ -81,8 +81,8 @@ class Recipe:
         return Trainer(self.settings, self.seed, wrap=noisy(self.shots, self.noise))
 
     def marks(self, evaluations: int) -> list[tuple[int, str]]:
-        """The latest moves made so far, labelled with what they changed."""
-        made = [move for move in self.moves if move.evaluation <= evaluations]
+        """The latest moves that have acted, labelled with what they changed."""
+        made = [move for move in self.moves if move.evaluation < evaluations]
         ends = [a for a, b in itertools.pairwise(made) if b.evaluation - a.evaluation > _DRAG]
         marks, before = [], Move(0, self.settings.alpha, self.settings.beta)
         for move in ends + made[-1:]:

@@ -51,6 +51,30 @@ def test_curves_grow_and_beta_acts_on_the_running_descent(served, visit):
     expect(page.part("train.evaluations")).to_have_text("0")
 
 
+def test_the_quick_path_draws_what_plotly_would(served, visit):
+    page = visit().open(served.url)
+    # Each time that a plot is changed without plotly, have plotly draw its data, and compare.
+    page.page.evaluate("""() => {
+        window.gaps = {};
+        const boxes = (plot) => [...plot.querySelectorAll(".cartesianlayer .trace path")]
+            .map((path) => path.getBoundingClientRect())
+            .flatMap(({top, bottom, right}) => [top, bottom, right]);
+        for (const plot of document.querySelectorAll(".plot.live")) {
+            new MutationObserver(() => {
+                if (gaps[plot.dataset.id] || plot.data[0]?.y === plot._fullData[0]?.y) return;
+                const quick = boxes(plot);
+                Plotly.relayout(plot, {"yaxis.autorange": false});
+                Plotly.redraw(plot);
+                gaps[plot.dataset.id] = boxes(plot).map((edge, i) => Math.abs(edge - quick[i]));
+            }).observe(plot, {subtree: true, attributeFilter: ["d"]});
+        }
+    }""")
+    page.press("Start")
+    page.page.wait_for_function("Object.keys(gaps).length == 4", polling=100)
+    for name, gaps in page.page.evaluate("gaps").items():
+        assert max(gaps) < 2, name
+
+
 def test_zoom_survives_updates_and_the_optimum_does_not_stop_the_run(served, visit):
     page = visit().open(served.url + "?length=7")
     page.slider("Pace").fill("3")

@@ -130,8 +130,10 @@ def test_correlators_collapse_without_beta(page):
     sizes = {}
     for preset in ("default", "collapse"):
         page.do((f"preset.{preset}", ""))
-        page.step(15)
-        sizes[preset] = np.abs(page.trace("train.tanh", 1)["y"]).mean()
+        page.step(10)
+        while page.text("train.restarts") == "descent 1":
+            sizes[preset] = np.abs(page.trace("train.tanh", 1)["x"]).mean()
+            page.step(1)
     assert sizes["collapse"] < sizes["default"] / 2
 
 

@@ -30,7 +30,7 @@ _SHELL = """{% extends base %}
 class Channel(JSComponent):
     """JSON text goes both ways, since Bokeh's own encoding of long lists is slow."""
 
-    _esm = "\n".join(map(static_text, ("plots.js", "elements.js", "page.js")))
+    _esm = "\n".join(map(static_text, ("sketch.js", "plots.js", "elements.js", "page.js")))
 
     def __init__(self, visitor: Visitor) -> None:
         super().__init__()

@@ -25,11 +25,12 @@ class Download(NamedTuple):
 def python_lines(recipe: Recipe, evaluations: int) -> str:
     values = recipes.values_of(recipe)
     length = values.pop("length")
+    values = {"evaluations": evaluations or 1000, **values}
     values |= {"moves": [tuple(move) for move in recipe.moves if move.evaluation < evaluations]}
     keywords = "".join(f"    {name}={value!r},\n" for name, value in values.items())
     return (
-        "from labs_pce.views.live import replay\n\n"
-        f"best = replay(\n    {length},\n    evaluations={evaluations or 1000},\n{keywords})\n"
+        "import labs_pce\n\n"
+        f"best = labs_pce.replay(\n    {length},\n{keywords})\n"
         "print(best.energy, best.sequence)\n"
     )
 

@@ -32,7 +32,7 @@ PRESETS = {
     "tuned": Preset("Tuned", "The settings that our tuning found best", {"preset": "tuned"}),
     "collapse": Preset(
         "β = 0 collapse",
-        "With no reward for leaving zero, the correlators sink to it",
+        "With no reward for leaving zero, the correlators sink towards it",
         {"beta": 0},
     ),
     "experiment": Preset(

@@ -11,11 +11,10 @@ from labs_pce.views.dashboard import warmup
 from labs_pce.views.dashboard.controls import View
 from labs_pce.views.dashboard.workspace import Actions, Tab, Workspace
 from labs_pce.views.live import PACES, Frame, LiveRun
-from labs_pce.views.trace import ENERGY, LOSS
+from labs_pce.views.trace import ENERGY, LOSS, RECENT
 
 # From this pace on, the latest evaluations would pass too quickly to be seen.
-_BLUR = 1000
-_FOLLOWED = 150
+_BLUR = 250
 _NOTHING = "–"
 
 
@@ -94,9 +93,8 @@ class TrainTab(Tab):
     def _charts(self, frame: Frame, whole_run: bool) -> dict[str, charts.Chart]:
         run, done = self.workspace.run, frame.counts.evaluations
         loss, merit = live.curves(run.recipe, frame)
-        last = max(done * 1.01 if whole_run else done + 3, 100)
         for curve in (loss, merit):
-            curve["layout"]["xaxis"]["range"] = [0 if whole_run else max(done - _FOLLOWED, 0), last]
+            curve["layout"]["xaxis"]["range"] = _span(done, whole_run, run.pace)
             if done == 1:
                 curve["data"][0]["mode"] = "markers"
                 curve["data"][0]["marker"] = {"color": curve["data"][0]["line"]["color"]}
@@ -125,6 +123,15 @@ class TrainTab(Tab):
         if waiting := sum(move.evaluation > done for move in run.recipe.moves):
             return f"{state}; this replay has {waiting} more move{'s' * (waiting > 1)} to make."
         return f"{state}, with simulated measurement errors." if noisy else f"{state}."
+
+
+def _span(done: int, whole_run: bool, pace: float) -> list[int]:
+    """The evaluations in sight. It moves in jumps, since steady axes are cheap to draw on."""
+    if whole_run:
+        return [0, max(round(2 ** (math.ceil(2 * math.log2(done + 1)) / 2)), 128)]
+    jump = 50 if pace <= live.DEFAULT_PACE else RECENT // 3
+    last = max(jump * (done // jump + 1), 3 * jump)
+    return [last - 3 * jump, last]
 
 
 def _figures(run: LiveRun, frame: Frame) -> View:

@@ -25,7 +25,7 @@ from labs_pce.views.dashboard.workspace import Actions, Tab, Workspace
 from labs_pce.views.live import LiveRun
 
 # Milliseconds from one request to the next.
-_LIVE, _PROGRESSING, _IDLE = 60, 200, 3000
+_SOON, _LIVE, _PROGRESSING, _IDLE = 15, 60, 200, 3000
 
 _link = functools.lru_cache(maxsize=64)(recipes.to_link)
 
@@ -75,8 +75,8 @@ class Visitor:
         patch = {key: difference(self._shown.get(key), shown) for key, shown in changed.items()}
         self._shown |= changed
         busy = was_busy or self._tabs[self._tab].busy or self._packing
-        wait = (_LIVE if self._tab == "train" else _PROGRESSING) if busy else _IDLE
-        return {"patch": patch, "wait": wait, "downloads": parcels}
+        wait = _SOON if actions else _LIVE if self._tab == "train" else _PROGRESSING
+        return {"patch": patch, "wait": wait if busy else _IDLE, "downloads": parcels}
 
     def close(self) -> None:
         self.workspace.close()

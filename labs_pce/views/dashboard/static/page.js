@@ -1,5 +1,5 @@
 // Sends the visitor's actions to visitor.py, one request at a time, and shows each answer.
-// app.py joins plots.js, elements.js and this file into one module.
+// app.py joins sketch.js, plots.js, elements.js and this file into one module.
 
 const SILENCE_MILLISECONDS = 15_000;
 const HIDDEN_MILLISECONDS = 3000;

@@ -2,7 +2,8 @@
 
 const TEMPLATES = JSON.parse(document.getElementById("plot-templates").textContent);
 const PLOT_CONFIG = {displayModeBar: false, showTips: false, doubleClick: false};
-const MINOR_PLOT_MILLISECONDS = 250;
+// Between sketches, full redraws keep the hover labels current, in this share of the time at most.
+const REDRAW_SHARE = 0.02;
 const AXES = ["xaxis", "yaxis"];
 
 const plots = new Map();
@@ -12,7 +13,8 @@ class Plot {
     this.element = element;
     this.minor = element.classList.contains("minor");
     this.stale = false;
-    this.drawnAt = -Infinity;
+    this.live = element.classList.contains("live");
+    this.shownAt = this.redrawAt = 0;
     this.zoom = {};
     this.held = false;
     // Drawing in the middle of a drag would drop it.
@@ -47,8 +49,20 @@ class Plot {
     this.draw();
   }
 
+  get outline() {
+    return JSON.stringify([this.chart.layout, this.revision, this.chart.data.map(({mode}) => mode)]);
+  }
+
+  stream() {
+    if (this.held) return;
+    this.shownAt = performance.now();
+    const quick = this.live && this.shownAt < this.redrawAt && this.outline === this.drawnOutline;
+    if (!quick || !sketch(this.element, this.chart.data)) this.draw();
+  }
+
   draw() {
     if (!this.stale || this.held || !this.size || !this.element.offsetParent) return;
+    const began = performance.now();
     const first = !this.element.data;
     // Plotly writes into what it is given, and later patches need the original.
     const {data, layout} = structuredClone(this.chart);
@@ -67,7 +81,8 @@ class Plot {
     Plotly.react(this.element, data, layout, PLOT_CONFIG);
     if (first) this.listen();
     this.stale = false;
-    this.drawnAt = performance.now();
+    this.drawnOutline = this.outline;
+    this.redrawAt = began + (performance.now() - began) / REDRAW_SHARE;
   }
 
   listen() {
@@ -97,11 +112,9 @@ function watchPlots() {
 // While updates stream in, plots out of sight wait, and the minor ones take turns.
 function drawPlots(streaming) {
   const stale = [...plots.values()].filter((plot) => plot.stale);
-  const due = stale
-    .filter((plot) => plot.minor && plot.inSight)
-    .filter((plot) => performance.now() - plot.drawnAt > MINOR_PLOT_MILLISECONDS)
-    .sort((a, b) => a.drawnAt - b.drawnAt);
+  if (!streaming) return stale.forEach((plot) => plot.draw());
+  const [turn] = stale.filter((plot) => plot.minor && plot.inSight).sort((a, b) => a.shownAt - b.shownAt);
   for (const plot of stale) {
-    if (!streaming || plot === due[0] || (!plot.minor && plot.inSight)) plot.draw();
+    if (plot.inSight && (!plot.minor || plot === turn)) plot.stream();
   }
 }
