@@ -6,6 +6,7 @@ for is imported.
 
 import argparse
 import importlib
+import io
 import os
 import re
 import sys
@@ -39,6 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # We parallelise across restarts; BLAS threads would only compete. Set before NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Users' labels may hold characters that the terminal's code page lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser(words[0] if words else "").parse_args(_shield_sequences(words))
         return int(arguments.run(arguments) or 0)

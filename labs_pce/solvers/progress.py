@@ -5,8 +5,24 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 
+from numba.core import event
+
 from labs_pce.problem.sequences import merit_factor_of
 from labs_pce.solvers.stepper import Snapshot, Task
+
+
+class _CompilingNotice(event.Listener):
+    """Explains the wait when a kernel is not in the cache yet."""
+
+    shown = False
+
+    def on_start(self, _: object) -> None:
+        if not self.shown:
+            self.shown = True
+            print("Compiling the kernels; later runs load them from disk.", file=sys.stderr)
+
+    def on_end(self, _: object) -> None:
+        """Nothing to add."""
 
 
 @contextlib.contextmanager
@@ -41,7 +57,8 @@ def progress_bar(task: Task, seconds: float) -> Iterator[Callable[[Snapshot, flo
             bar.refresh()
 
     try:
-        yield show
+        with event.install_listener("numba:compile", _CompilingNotice()):
+            yield show
     finally:
         if bar is not None:
             bar.close()
