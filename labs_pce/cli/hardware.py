@@ -1,13 +1,13 @@
 """`labs-pce hardware` and its subcommands."""
 
 import argparse
-import dataclasses
 import json
 import sys
 from collections.abc import Callable
 from typing import Any
 
 from labs_pce import hardware
+from labs_pce.cli import hardware_studies as studies
 from labs_pce.cli.options import add_settings, given_settings
 from labs_pce.core.errors import InputError
 from labs_pce.core.files import write_atomically
@@ -18,16 +18,14 @@ from labs_pce.hardware.mitigation import NOISE_SCALES
 from labs_pce.hardware.model_file import Trained
 from labs_pce.hardware.record import load_record
 from labs_pce.hardware.runs import DEFAULT_SHOTS, runner_for
-from labs_pce.hardware.study_files import STUDIES
-from labs_pce.hardware.summaries import markdown_table
-from labs_pce.hardware.training import PAPER_DEFAULTS, PAPER_LENGTH
+from labs_pce.hardware.training import PAPER_DEFAULTS, experiment_settings
 from labs_pce.quantum.circuit import LAYERS
 from labs_pce.solvers.settings import OPTIONS
-from labs_pce.studies.resources import FITS, crossovers
 
 Parser, Arguments = argparse.ArgumentParser, argparse.Namespace
 
 _SETTINGS = ("k", "qubits", "alpha", "beta", "skew", "optimizer", "tolerance")
+_QUICK_QUBITS = 12
 
 
 def add_arguments(parser: Parser) -> None:
@@ -46,8 +44,12 @@ def add_arguments(parser: Parser) -> None:
     ):
         _record_flags(command(name, action, summary), name)
     _export_flags(command("export", _export, "write a model as OpenQASM or IonQ's JSON"))
-    _experiment_flags(command("experiment", _experiment, "the paper's experiment, simulated"))
-    _crossover_flags(command("crossover", _crossover, "the length at which PCE overtakes tabu"))
+    studies.experiment_flags(
+        command("experiment", studies.experiment, "the paper's experiment, simulated")
+    )
+    studies.crossover_flags(
+        command("crossover", studies.crossover, "the length at which PCE overtakes tabu")
+    )
 
 
 def run(arguments: Arguments) -> None:
@@ -137,6 +139,9 @@ def _trained(arguments: Arguments) -> Trained:
     if arguments.model is None:
         if arguments.length is None:
             raise InputError("give the number of signs N, or a saved model with --model")
+        qubits = experiment_settings(arguments.length, **given_settings(arguments)).qubits
+        if qubits > _QUICK_QUBITS:
+            print(f"training on {qubits} qubits, which may take minutes", file=sys.stderr)
         return hardware.train(arguments.length, seed=arguments.seed, **settings)
     if settings:
         raise InputError(
@@ -192,66 +197,3 @@ def _export(arguments: Arguments) -> None:
         write_atomically(arguments.out, text)
     else:
         print(text, end="")
-
-
-def _experiment_flags(parser: Parser) -> None:
-    add = parser.add_argument
-    add("--out", metavar="FOLDER", help="run or resume there; without it, show the stored results")
-    add("--study", action="append", choices=list(STUDIES), help="only this one; may be repeated")
-    add("--length", type=int, metavar="N", help=f"number of signs (default {PAPER_LENGTH})")
-    add("--starts", type=int, help="of the training study (default 500)")
-    add("--seed", type=int, help="(default 0)")
-
-
-def _experiment(arguments: Arguments) -> None:
-    studies = arguments.study or list(STUDIES)
-    given = {n: v for n in ("length", "starts", "seed") if (v := getattr(arguments, n)) is not None}
-    if arguments.out:
-        hardware.run_experiment(arguments.out, studies=studies, progress=True, **given)
-    elif given:
-        raise InputError(f"--{next(iter(given))} asks for a new run, which needs --out FOLDER")
-    print("\n\n".join(f"{name}\n{hardware.summary(name, arguments.out)}" for name in studies))
-
-
-def _crossover_flags(parser: Parser) -> None:
-    add = parser.add_argument
-    add(
-        "--fits",
-        choices=FITS,
-        default="paper",
-        help="whose median fits, over even N (default paper)",
-    )
-    add("--level", type=int, help="0 for the optimum, 1 or 2 for the next energies (default all)")
-    for solver in ("pce", "tabu"):
-        add(f"--{solver}", type=float, nargs=2, metavar=("C", "B"), help="a fit c b^N of your own")
-    add("--exponent", type=float, help="an evaluation costs N to this power (default 8.5 and 9)")
-    add("--slowdown", type=float, help="a gate's time over a CPU cycle's (default 5e2 and 6e6)")
-    _json_flag(parser)
-
-
-def _crossover(arguments: Arguments) -> None:
-    names = ("level", "pce", "tabu", "exponent", "slowdown")
-    rows = crossovers(arguments.fits, **{name: getattr(arguments, name) for name in names})
-    if arguments.json:
-        print(json.dumps([dataclasses.asdict(row) for row in rows]))
-        return
-    header = ["Level", "Machine", "Measure", "Overhead", "Computed N", "Published N"]
-    lines = [
-        [
-            r.level,
-            r.machine,
-            r.measure,
-            f"{r.slowdown:g} N^{r.exponent:g}",
-            r.length or "never",
-            r.published,
-        ]
-        for r in rows
-    ]
-    print(markdown_table(header, lines), end="\n\n")
-    for row in {row.level: row for row in rows}.values():
-        print(
-            "Level {}: PCE {:.4g} x {:.4f}^N, tabu {:.4g} x {:.4f}^N".format(
-                row.level, *row.pce, *row.tabu
-            )
-        )
-    print("These extend fits over short sequences far beyond the lengths measured.")

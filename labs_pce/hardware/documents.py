@@ -56,9 +56,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> Document:
 def check_format(document: Any, name: str, version: int) -> None:
     found = document.get("format") if isinstance(document, dict) else None
     if found != name:
-        known = isinstance(found, str) and found.startswith("labs-pce ")
-        other = f"a {found}" if known else f'JSON without "format": "{name}"'
-        raise InputError(f"this is not a {name}, but {other:.100}")
+        cause = 'it has no "format"' if found is None else f'its "format" is {_shown(found)}'
+        raise InputError(f"this is not a {name}: {cause}")
     written = entry(document, "version", int)
     if written > version:
         raise InputError(

@@ -29,8 +29,13 @@ from labs_pce.hardware.training import (
     train,
 )
 from labs_pce.problem.sequences import decode
-from labs_pce.quantum.paulis import capacity
+from labs_pce.quantum.loss import Loss
+from labs_pce.quantum.paulis import capacity, to_codes
+from labs_pce.quantum.simulator import Floats, Simulator
+from labs_pce.solvers.descent.encodings import restart_model
+from labs_pce.solvers.descent.optimisers import new_optimiser
 from labs_pce.solvers.descent.trainer import Trainer, Wrap
+from labs_pce.solvers.model import Model
 from labs_pce.solvers.settings import Settings
 from labs_pce.studies.resources import shot_bound
 
@@ -41,10 +46,12 @@ NOISES = {
     "device": noisy(DEFAULT_SHOTS, device_noise=True),
 }
 DELTA = 0.05
+EPOCHS = 200
 
 _MEASURED_STARTS = 3
 _REPEATS = 100
 _BODIES = (2, 3)
+_CUBIC_STARTS = 200
 _SHIFT_LENGTH, _SHIFT_DEPTH, _SHIFT_STARTS = 13, 4, 20
 _SHIFT_SHOTS = (0, 100, 1000)
 _SECONDS_BETWEEN_SAVES = 5
@@ -135,25 +142,37 @@ def _errors(length: int, k: int, start: int, seed: int) -> Iterator[Row]:
                 }
 
 
-def _rms(values: np.ndarray) -> float:
+def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
 def _training_pieces(length: int, starts: int, seed: int) -> Iterator[_Piece]:
     for start, k, noise in itertools.product(range(starts), _BODIES, NOISES):
-        yield _piece(_training, seed, length=length, k=k, noise=noise, start=start)
+        if k == 2 or start < _CUBIC_STARTS:
+            yield _piece(_training, seed, length=length, k=k, noise=noise, start=start)
 
 
 def _training(length: int, k: int, noise: str, start: int, seed: int) -> Iterator[Row]:
-    yield _descent(experiment_settings(length, k=k, optimizer="adam"), seed, start, NOISES[noise])
+    settings = experiment_settings(length, k=k, optimizer="adam")
+    yield _descent(restart_model(settings, seed, start), settings, NOISES[noise], [seed, start])
 
 
-def _descent(settings: Settings, seed: int, start: int, wrap: Wrap | None) -> Row:
-    """The exact energy of the best sequence read on the way. Adam has no line search to upset."""
-    trainer = Trainer(settings, seed, wrap=wrap)
-    trainer.begin_restart(start)
-    steps = trainer.descend()
-    return {"energy": min(step.energy for step in steps), "evaluations": len(steps)}
+def _descent(model: Model, settings: Settings, wrap: Wrap | None, entropy: list[int]) -> Row:
+    """The energies of the best sequence read on the way, and of the last state read exactly.
+
+    Noise would upset a line search or a stopping rule, so every run takes the same steps of Adam.
+    """
+    generator, loss = np.random.default_rng(entropy), Loss(model.length)
+    adam = new_optimiser(settings, generator.uniform(-np.pi, np.pi, model.n_parameters), np.pi)
+    exact = Simulator(model.circuit, to_codes(model.paulis))
+    encoding, energies = wrap(exact, generator) if wrap else exact, []
+    for _ in range(EPOCHS):
+        angles = adam.trial
+        correlators = encoding.correlators(angles)
+        energies.append(loss.score(correlators))
+        value, slopes = loss(correlators, settings.alpha, settings.beta)
+        adam.tell(value, encoding.pullback(slopes))
+    return {"energy": min(energies), "final_energy": loss.score(exact.correlators(angles))}
 
 
 def _shift_pieces(length: int, starts: int, seed: int) -> Iterator[_Piece]:
@@ -164,9 +183,9 @@ def _shift_pieces(length: int, starts: int, seed: int) -> Iterator[_Piece]:
 def _shift(length: int, shots: int, start: int, seed: int) -> Iterator[Row]:
     """No shots stands for exact values and slopes."""
     settings = experiment_settings(length, depth=_SHIFT_DEPTH, optimizer="adam")
-    row = _descent(settings, seed, start, parameter_shift(shots) if shots else None)
-    circuits = circuits_per_evaluation(Trainer(settings, seed).model(start))
-    yield {**row, "circuits": circuits * row["evaluations"]}
+    model = restart_model(settings, seed, start)
+    row = _descent(model, settings, parameter_shift(shots) if shots else None, [seed, start])
+    yield {**row, "circuits": EPOCHS * circuits_per_evaluation(model)}
 
 
 def _shot_pieces(length: int, starts: int, seed: int) -> Iterator[_Piece]:

@@ -78,7 +78,7 @@ class NativeCircuit:
 def _gate(document: Any, qubits: int) -> NativeGate:
     name = one_of("a gate", entry(document, "gate"), ("gpi", "gpi2", "zz")).upper()
     if name == "ZZ":
-        targets = entry(document, "targets", list)
+        targets = [entry({"target": t}, "target", int) for t in entry(document, "targets", list)]
         turns = real_number("a zz angle", entry(document, "angle"), 0, 0.25)
         if len(targets) != 2 or targets[0] == targets[1]:
             raise InputError("a zz gate needs two different targets")

@@ -32,11 +32,11 @@ STUDIES: dict[str, dict[str, type]] = {
         "noise": str,
         "start": int,
         "energy": int,
-        "evaluations": int,
+        "final_energy": int,
     },
     "parameter-shift": {
         **_COMMON,
-        **dict.fromkeys(("shots", "start", "energy", "evaluations", "circuits"), int),
+        **dict.fromkeys(("shots", "start", "energy", "final_energy", "circuits"), int),
     },
     "shots": {**_COMMON, **dict.fromkeys(("epsilon", "delta", "loss", "bound", "needed"), float)},
 }

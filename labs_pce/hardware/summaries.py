@@ -27,10 +27,10 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
     return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
 
 
-def approximation_ratios(rows: "pd.DataFrame") -> "pd.Series":
+def approximation_ratios(rows: "pd.DataFrame", column: str = "energy") -> "pd.Series":
     """The merit factor over the best known one, or over the best in `rows` if none is known."""
     record = best_known(int(rows["length"].iloc[0]))
-    return (record.energy if record else rows["energy"].min()) / rows["energy"]
+    return (record.energy if record else rows["energy"].min()) / rows[column]
 
 
 def over_starts(errors: "pd.DataFrame") -> "pd.DataFrame":
@@ -65,17 +65,24 @@ def _errors(rows: "pd.DataFrame") -> str:
     )
 
 
+def _with_ratios(rows: "pd.DataFrame") -> "pd.DataFrame":
+    final = approximation_ratios(rows, "final_energy")
+    return rows.assign(ratio=approximation_ratios(rows), final_ratio=final)
+
+
 def _quality(group: "pd.DataFrame") -> list[Any]:
-    ratio = group["ratio"]
-    mean = f"{ratio.mean():.3f}" + (f" ± {ratio.sem():.3f}" if len(ratio) > 1 else "")
-    return [len(group), mean, f"{ratio.max():.3f}", f"{group['evaluations'].median():.0f}"]
+    means = (
+        f"{ratio.mean():.3f}" + (f" ± {ratio.sem():.3f}" if len(ratio) > 1 else "")
+        for ratio in (group["ratio"], group["final_ratio"])
+    )
+    return [len(group), *means]
 
 
-_QUALITY = ["Starts", "Mean ratio", "Best ratio", "Median evaluations"]
+_QUALITY = ["Starts", "Best read", "Last state"]
 
 
 def _training(rows: "pd.DataFrame") -> str:
-    groups = rows.assign(ratio=approximation_ratios(rows)).groupby(["k", "noise"], sort=False)
+    groups = _with_ratios(rows).groupby(["k", "noise"], sort=False)
     lines = [[k, NOISE_NAMES[noise], *_quality(group)] for (k, noise), group in groups]
     return markdown_table(["k", "Simulated training", *_QUALITY], lines)
 
@@ -86,11 +93,13 @@ def _parameter_shift(rows: "pd.DataFrame") -> str:
             f"{shots:,}" if shots else "exact",
             *_quality(group),
             (group["ratio"] >= 1).sum(),
-            f"{group['circuits'].median():,.0f}" if shots else "",
+            f"{group['circuits'].max():,}" if shots else "",
         ]
-        for shots, group in rows.assign(ratio=approximation_ratios(rows)).groupby("shots")
+        for shots, group in _with_ratios(rows).groupby("shots")
     ]
-    return markdown_table(["Simulated shots", *_QUALITY, "Optimal", "Median circuits"], lines)
+    return markdown_table(
+        ["Simulated shots", *_QUALITY, "Saw the optimum", "Circuits a start"], lines
+    )
 
 
 def _shots(rows: "pd.DataFrame") -> str:

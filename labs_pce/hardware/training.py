@@ -19,6 +19,8 @@ PAPER_BIT_ERROR_RATE = 0.016
 
 PAPER_DEFAULTS = {"ansatz": "native", "paulis": "k-body", "depth": 10}
 _COMFORTABLE_QUBITS = 16
+# A search gives a descent up early for a fresh start. A circuit to deploy is trained to the end.
+_TOLERANCE = 1e-5
 
 
 def experiment_settings(length: int = PAPER_LENGTH, **given: Any) -> Settings:
@@ -37,6 +39,8 @@ def experiment_settings(length: int = PAPER_LENGTH, **given: Any) -> Settings:
             for k in range(2, _COMFORTABLE_QUBITS)
             if capacity("k-body", _COMFORTABLE_QUBITS, k) >= signs
         )
+    if not {"preset", "optimizer"} & chosen.keys():
+        chosen.setdefault("tolerance", _TOLERANCE)
     settings = Settings.of(length, **chosen)
     if not settings.has_circuit:
         raise InputError(

@@ -101,12 +101,12 @@ def training_boxes(folder: Folder = None) -> go.Figure:
         figure.add_box(
             x=group["noise"].map(NOISE_NAMES),
             y=group["ratio"],
-            name=f"k = {k}",
+            name=f"k = {k} ({group['start'].nunique()} starts)",
             marker={"color": _COLOURS[index], "size": 3},
             boxmean=True,
         )
     figure.update_yaxes(title="merit factor over the best known")
-    title = f"{rows['start'].nunique()} starts at N = {rows['length'].iloc[0]} (simulated)"
+    title = f"Best sequence read in each start, N = {rows['length'].iloc[0]} (simulated)"
     return _finished(figure, title)
 
 

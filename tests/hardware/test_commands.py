@@ -61,7 +61,7 @@ def test_cancel_and_resubmit(service, cli):
         ("hardware run 13 --backend qpu.forte-1", "IONQ_API_KEY"),
         ("hardware run 13 --model model.json", "holds 18 signs"),
         ("hardware run --model model.json --depth 2", "trained already"),
-        ("hardware analyse model.json", "not a labs-pce job record, but a labs-pce model"),
+        ("hardware analyse model.json", 'its "format" is "labs-pce model"'),
         ("hardware resume nothing.json", "cannot read"),
         ("hardware experiment --starts 3", "needs --out"),
         ("hardware experiment --out here --length 500", "memory"),

@@ -1,0 +1,109 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from labs_pce import InputError, hardware
+from labs_pce.hardware import experiment
+from labs_pce.hardware.study_files import STUDIES
+from labs_pce.hardware.summaries import approximation_ratios, over_starts
+from labs_pce.studies.resources import crossovers
+from labs_pce.views import hardware_figures as figures
+from tests.hardware.examples import small
+
+ROOT = Path(__file__).parents[2]
+MANUAL = ROOT / "docs" / "hardware.md"
+SAMPLE = ROOT / "tests" / "formats" / "hardware-training-v1.csv"
+
+
+@pytest.fixture
+def brief(monkeypatch):
+    monkeypatch.setattr(experiment, "EPOCHS", 5)
+    monkeypatch.setattr(experiment, "SHOTS", (4000, 100_000))
+
+
+def test_every_study_runs_and_is_labelled(brief, cli):
+    code, output, _ = cli("hardware", "experiment", "--out", "out", "--length", 13, "--starts", 1)
+    assert code == 0
+    for study in STUDIES:
+        lines = Path("out", f"{study}.csv").read_text(encoding="utf-8").splitlines()[1:]
+        assert lines
+        assert all(line.startswith("1,simulated,0,13,") for line in lines)
+        assert hardware.summary(study, "out") in output
+
+
+def test_an_interrupted_study_resumes_to_the_same_rows(brief, monkeypatch):
+    options = {"length": 13, "starts": 2, "studies": ["training"]}
+    hardware.run_experiment("whole", **options)
+    descend, calls = experiment._descent, []
+
+    def interrupted_once(*arguments):
+        calls.append(arguments)
+        if len(calls) == 5:
+            raise KeyboardInterrupt
+        return descend(*arguments)
+
+    monkeypatch.setattr(experiment, "_descent", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        hardware.run_experiment("parts", **options)
+    hardware.run_experiment("parts", **options)
+    assert len(calls) == 12 + 1
+    assert Path("parts/training.csv").read_bytes() == Path("whole/training.csv").read_bytes()
+    with pytest.raises(InputError, match="holds a run with seed 0"):
+        hardware.run_experiment("parts", **options, seed=1)
+
+
+def test_the_frozen_sample_opens_and_a_newer_one_does_not():
+    shutil.copy(SAMPLE, "training.csv")
+    assert list(hardware.study_rows("training", ".")["noise"][:3]) == ["exact", "shots", "device"]
+    text = SAMPLE.read_text(encoding="utf-8").replace("\n1,", "\n2,")
+    Path("training.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match="line 2: version 2 is newer"):
+        hardware.study_rows("training", ".")
+
+
+def test_the_manual_s_tables_are_those_of_the_stored_rows(cli):
+    manual = MANUAL.read_text(encoding="utf-8")
+    Path("page.md").write_text(manual.replace("Simulated", "Stale"), encoding="utf-8")
+    assert cli("hardware", "experiment", "--page", "page.md")[0] == 0
+    assert Path("page.md").read_text(encoding="utf-8") == manual
+
+
+def test_the_manual_s_findings_are_those_of_the_stored_rows():
+    pooled = over_starts(hardware.study_rows("errors"))
+    last = pooled[(pooled["epoch"] == "last") & (pooled["backend"] == "local-forte-1")]
+    last = last.set_index(["k", "shots", "mitigation"]).sort_index()
+    wrong, error = last["bit_error_rate"], last["loss_error"]
+    assert wrong[2, 100_000, "none"] < 0.016 < wrong[3, 4000, "none"] < wrong[2, 4000, "none"]
+    assert max(error[2, 100_000][["rescale", "zne"]]) < error[2, 100_000, "none"] / 2
+    assert error[2, 4000, "rescale"] < error[2, 4000, "none"] < error[2, 4000, "zne"]
+    assert error[3, 100_000, "none"] > error[2, 100_000, "none"]
+    rows = hardware.study_rows("training")
+    mean = approximation_ratios(rows).groupby([rows["k"], rows["noise"]]).mean()
+    assert mean[2, "exact"] - mean[2, "shots"] > mean[2, "shots"] - mean[2, "device"] > 0
+    for noise in ("shots", "device"):
+        assert mean[3, "exact"] - mean[3, noise] < mean[2, "exact"] - mean[2, noise]
+
+
+def test_the_manual_s_crossovers_are_the_command_s(cli):
+    table = cli("hardware", "crossover")[1].partition("\n\n")[0]
+    assert table in MANUAL.read_text(encoding="utf-8")
+
+
+def test_figures_draw_their_data_and_say_where_it_is_from():
+    measurement = hardware.measure(*small(), shots=50)
+    scatter = figures.measured_correlators(measurement)
+    assert len(scatter.data[2].x) == round(18 * measurement.bit_error_rate)
+    boxes, rows = figures.training_boxes(), hardware.study_rows("training")
+    assert sorted(y for box in boxes.data for y in box.y) == sorted(approximation_ratios(rows))
+    errors, pooled = (
+        figures.loss_errors(mitigation=True),
+        over_starts(hardware.study_rows("errors")),
+    )
+    drawn = sorted(y for trace in errors.data for y in trace.y)
+    assert drawn == sorted(pooled[pooled["k"] == 2]["loss_error"])
+    others = figures.bit_errors(), figures.parameter_shift_boxes(), figures.shots_against_bound()
+    for figure in (scatter, boxes, errors, *others):
+        assert "simulated" in json.dumps(figure.to_plotly_json(), default=str)
+    assert figures.crossover_bars(crossovers()).data[0].text[-1] == "never"
