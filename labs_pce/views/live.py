@@ -42,6 +42,7 @@ SLICE_SECONDS = 0.015
 # Moves closer together than this many evaluations are one drag of a slider, and get one mark.
 _DRAG = 8
 _MARKS_SHOWN = 12
+_HELD_UP_SECONDS = 2
 
 
 class Move(NamedTuple):
@@ -139,6 +140,12 @@ class LiveRun:
     def busy(self) -> bool:
         """Whether a newer frame is on its way."""
         return self.running or self._owed >= 1 or self._claimed > self.frame.counts.evaluations
+
+    @property
+    def held_up(self) -> bool:
+        """Whether a slice is taking far too long, as one does that has to compile a kernel."""
+        behind = self._claimed > self.frame.counts.evaluations
+        return behind and time.monotonic() - self._owed_since > _HELD_UP_SECONDS
 
     def start(self) -> None:
         with self._lock:

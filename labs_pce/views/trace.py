@@ -13,7 +13,9 @@ NO_POINTS: Points = np.zeros((0, 5))
 
 RECENT = 240
 """At least this many of the latest evaluations are all kept, and at most twice as many."""
-EARLIER = 300
+EARLIER = 250
+FIRST = 60
+"""These are never thinned, so that runs can be compared by their first descent."""
 LOGGED = 100_000
 
 
@@ -52,6 +54,7 @@ class Trace:
         """Keep the lowest energy of each stretch, so that no record is lost."""
         while rows[-1, EVALUATION] > EARLIER * self._stride:
             self._stride *= 2
-        stretches = (rows[:, EVALUATION] - 1) // self._stride
+        later = rows[:, EVALUATION] - FIRST - 1
+        stretches = np.where(later < 0, later, later // self._stride)
         order = np.lexsort((rows[:, ENERGY], stretches))
         return rows[order[np.unique(stretches[order], return_index=True)[1]]]

@@ -91,10 +91,11 @@ def test_a_long_trace_is_bounded_and_keeps_its_records(monkeypatch):
     kept = trace.Trace()
     for first in range(0, len(steps), 137):
         kept.extend(steps[first : first + 137])
-        assert len(kept.points) <= trace.EARLIER + 2 * trace.RECENT
+        assert len(kept.points) <= trace.FIRST + trace.EARLIER + 2 * trace.RECENT
     at = kept.points[:, trace.EVALUATION].astype(int)
     assert np.all(np.diff(at) > 0)
     assert at[-trace.RECENT :].tolist() == list(range(50_001 - trace.RECENT, 50_001))
+    assert at[trace.FIRST - 1] == trace.FIRST
     assert np.argmin(energies) + 1 in at
     assert np.array_equal(
         kept.points[:, trace.BEST_ENERGY], np.minimum.accumulate(energies)[at - 1]

@@ -4,6 +4,7 @@ The controls are plain HTML, not Panel widgets: an update then costs no Bokeh la
 labels and keys work as browsers make them work.
 """
 
+import contextlib
 import functools
 import json
 from typing import Any
@@ -40,6 +41,14 @@ class Channel(JSComponent):
         # Panel would fetch these from its CDN, and nothing here is visible.
         properties = super()._process_param_change(params)
         return {name: value for name, value in properties.items() if name != "stylesheets"}
+
+    def _server_event(self, doc: Any, event: Any) -> None:
+        # Bokeh writes a message in three parts, and TCP would hold the last two for 40 ms.
+        with contextlib.suppress(AttributeError, AssertionError):
+            for connection in doc.session_context.session._subscribed_connections:
+                connection._socket.set_nodelay(True)
+        # Straight to the handler: Panel's busy indicator, which we lack, would double the cost.
+        self._process_event(event)
 
     def _handle_msg(self, data: str) -> None:
         self._send_msg(json.dumps(self._visitor.answer(json.loads(data)), separators=(",", ":")))

@@ -27,7 +27,7 @@ class Control(NamedTuple):
 def _control(name: str, label: str, help: str = "", **look: Any) -> Control:
     option = OPTIONS.get(name)
     if option:
-        help, look = option.help, {"choices": option.choices, **look}
+        help, look = help or option.help, {"choices": option.choices, **look}
     return Control(name, label, help[0].upper() + help[1:], recipes.KINDS[name].__name__, **look)
 
 
@@ -45,7 +45,9 @@ MORE = (
     _control("skew", "skew"),
     _control("shots", "shots", "simulated measurements for each basis; empty for exact values"),
     _control("noise", "noise", "a simulated trapped-ion device's gate and readout errors"),
-    _control("ansatz", "ansatz", choices=tuple(LAYERS)),
+    _control(
+        "ansatz", "ansatz", "rotations and MS gates, or IonQ's native gates", choices=tuple(LAYERS)
+    ),
     _control("k", "k"),
     _control("tolerance", "tolerance"),
     _control("kicks", "kicks"),
@@ -61,6 +63,7 @@ def form_view(recipe: Recipe) -> View:
         for name, value in recipes.values_of(recipe).items()
     }
     view["set.length"]["step"] = 2 if settings.skew else 1
+    view["set.tolerance"]["value"] = repr(settings.tolerance)
     view["set.k"]["disabled"] = settings.paulis != "k-body"
     view["set.kick_size"]["disabled"] = settings.kicks == 0
     circuit = ansatz_circuit(settings.ansatz, settings.qubits, settings.depth)

@@ -9,7 +9,7 @@ from labs_pce.problem.sequences import merit_factor_of
 from labs_pce.views import charts, live
 from labs_pce.views.dashboard import warmup
 from labs_pce.views.dashboard.controls import View
-from labs_pce.views.dashboard.workspace import Actions, Tab, Workspace
+from labs_pce.views.dashboard.workspace import Actions, Tab, Workspace, training_stage
 from labs_pce.views.live import PACES, Frame, LiveRun
 from labs_pce.views.trace import ENERGY, LOSS, RECENT
 
@@ -51,7 +51,7 @@ class TrainTab(Tab):
     @property
     def busy(self) -> bool:
         computing = self.workspace.run.busy and not self.workspace.training.done
-        return computing or not warmup.ready("train")
+        return computing or not warmup.ready(training_stage(self.workspace.run))
 
     def view(self) -> View:
         run = self.workspace.run
@@ -115,7 +115,7 @@ class TrainTab(Tab):
         if self.workspace.training.error:
             return f"Stopped: {self.workspace.training.error}"
         noisy = run.recipe.shots or run.recipe.noise
-        if not warmup.ready("noise" if noisy else "train"):
+        if not warmup.ready(training_stage(run)) or run.held_up:
             return warmup.COMPILING
         if run.timed_out:
             return f"Paused at the limit of {live.RUN_SECONDS // 60} minutes; it can go on."

@@ -1,6 +1,7 @@
 """Compiles or loads the kernels once, away from the threads that serve visitors."""
 
 import functools
+import gc
 import importlib
 import logging
 import threading
@@ -20,10 +21,16 @@ def _search(solver: str) -> None:
     search.finish()
 
 
+def _variants() -> None:
+    replay(13, evaluations=3, ansatz="native", paulis="k-body")
+    for optimizer in OPTIMIZERS:
+        replay(13, evaluations=3, optimizer=optimizer)
+
+
 # In the order that a new visitor will want them.
 _STAGES: dict[str, Callable[[], object]] = {
     "train": lambda: replay(13, evaluations=3),
-    "optimisers": lambda: [replay(13, evaluations=3, optimizer=name) for name in OPTIMIZERS],
+    "variants": _variants,
     "noise": lambda: replay(13, evaluations=1, shots=10, noise=True),
     "starts": lambda: (_search("pce"), importlib.import_module("scipy.stats")),
     "race": lambda: [_search(solver) for solver in ("tabu", "relaxation", "pce-memetic")],
@@ -48,3 +55,5 @@ def _warm() -> None:
             # A visitor who needs this stage meets the same failure, and is told.
             logging.getLogger(__name__).exception("warming up %s failed", stage)
         _finished.add(stage)
+    # The libraries' objects last for good; a collection that walks them all stalls every page.
+    gc.freeze()

@@ -92,11 +92,17 @@ class Tab(ABC):
         return {}
 
 
+def training_stage(run: LiveRun) -> str:
+    """The stage of the warm-up that a run must wait for."""
+    if run.recipe.noise or run.recipe.shots:
+        return "noise"
+    return "train" if run.recipe.settings.optimizer == "lbfgs" else "variants"
+
+
 def _training(run: LiveRun) -> Slices:
     with contextlib.closing(run):
         while True:
-            noisy = run.recipe.noise or run.recipe.shots
-            yield run.work() if warmup.ready("noise" if noisy else "train") else 0.1
+            yield run.work() if warmup.ready(training_stage(run)) else 0.1
 
 
 def _bounded(slices: Slices, stage: str | None) -> Slices:

@@ -35,7 +35,10 @@ function showRows(body, rows) {
     cells.forEach((cell, column) => {
       const source = JSON.stringify(cell);
       const old = row.cells[column] ?? row.insertCell();
-      if (old.source !== source) old.replaceWith(Object.assign(tableCell(cell), {source}));
+      if (old.source === source) return;
+      const fresh = Object.assign(tableCell(cell), {source});
+      fresh.dataset.heading = body.parentElement.tHead.rows[0].cells[column].textContent;
+      old.replaceWith(fresh);
     });
   });
 }
