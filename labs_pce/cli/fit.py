@@ -3,11 +3,14 @@
 import argparse
 import itertools
 import json
+import sys
+
+import pandas as pd
 
 from labs_pce.studies.bootstrap import DRAWS
 from labs_pce.studies.comparison import Difference, compare
 from labs_pce.studies.fits import Fit, fit
-from labs_pce.studies.frames import LEVELS, PARITIES, UNITS
+from labs_pce.studies.frames import LEVELS, PARITIES, UNITS, experiments, load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,9 +43,20 @@ def run(arguments: argparse.Namespace) -> None:
         found = compare(arguments.files, *arguments.compare, **given)
         text = _differences(found)
     else:
-        found = fit(arguments.files, **given)
+        runs = load(arguments.files)
+        found = fit(runs, **given)
+        _name_the_unfitted(runs, found)
         text = _fits(found)
     print(json.dumps([each.as_dict() for each in found], indent=2) if arguments.json else text)
+
+
+def _name_the_unfitted(frame: pd.DataFrame, fits: list[Fit]) -> None:
+    fitted = {(each.solver, each.settings) for each in fits}
+    for runs in experiments(frame):
+        solver, settings = runs[["solver", "settings"]].iloc[0]
+        if (solver, settings) not in fitted:
+            name = solver + f" ({settings})" * bool(settings)
+            print(f"{name} is not fitted: fewer than two lengths have usable runs", file=sys.stderr)
 
 
 def _fits(fits: list[Fit]) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from labs_pce.studies.regression import Floats, median
 
@@ -33,15 +34,21 @@ def interval(draws: Floats) -> tuple[float, float] | tuple[None, None]:
     return float(low), float(high)
 
 
-def _resampled_medians(costs: pd.DataFrame, draws: int, rng: np.random.Generator) -> Floats:
-    populations = [runs for _, runs in costs.groupby("population")]
+def _resampled_medians(runs: pd.DataFrame, draws: int, rng: np.random.Generator) -> Floats:
+    costs, hits, groups = (runs[name].to_numpy() for name in ("cost", "reached", "population"))
+    populations = np.unique(groups)
     chosen = rng.integers(len(populations), size=(draws, len(populations)))
     medians = np.empty(chosen.shape)
-    for index, runs in enumerate(populations):
-        cost, reached = runs["cost"].to_numpy(), runs["reached"].to_numpy()
+    for index, population in enumerate(populations):
+        cost, reached = costs[groups == population], hits[groups == population]
         places = np.flatnonzero(chosen == index)
         # In batches, to bound the memory that a large study takes.
         for batch in np.array_split(places, 1 + len(places) * len(cost) // 10**6):
-            weights = rng.multinomial(len(cost), np.full(len(cost), 1 / len(cost)), len(batch))
-            medians.flat[batch] = median(cost, reached, weights)
+            medians.flat[batch] = median(cost, reached, _tallies(len(batch), len(cost), rng))
     return np.asarray(np.median(medians, axis=1))
+
+
+def _tallies(draws: int, runs: int, rng: np.random.Generator) -> NDArray[np.int64]:
+    """How often each run is picked in each draw; several times quicker than `rng.multinomial`."""
+    picks = rng.integers(runs, size=(draws, runs)) + runs * np.arange(draws)[:, None]
+    return np.bincount(picks.ravel(), minlength=draws * runs).reshape(draws, runs)

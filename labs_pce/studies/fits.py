@@ -102,9 +102,10 @@ def select(frame: pd.DataFrame, lengths: Lengths | None) -> pd.DataFrame:
 
 def medians(table: pd.DataFrame) -> pd.Series:
     """The median cost at each length of a `costs` table; infinite where censoring hides it."""
+    lengths, cost, reached = (table[name].to_numpy() for name in ("length", "cost", "reached"))
     found = {
-        length: float(regression.median(runs["cost"].to_numpy(), runs["reached"].to_numpy()))
-        for length, runs in table.groupby("length")
+        length: float(regression.median(cost[lengths == length], reached[lengths == length]))
+        for length in np.unique(lengths).tolist()
     }
     return pd.Series(found, dtype=float)
 
@@ -119,7 +120,8 @@ def fit_one(
 ) -> Fit | None:
     """One fit to the runs of one solver and settings, or None if fewer than two lengths serve."""
     table = costs(of_parity(runs, parity), level, unit)
-    notes, extra = [], {}
+    notes = []
+    bootstrap_low = bootstrap_high = None
     if one_of("method", method, METHODS) == "median":
         points = medians(table)
         hidden, points = points.index[np.isinf(points)], points[np.isfinite(points)]
@@ -134,7 +136,7 @@ def fit_one(
             )
         if draws:
             bases = resampling.resampled_bases(table, draws, np.random.default_rng(0))
-            extra["bootstrap_low"], extra["bootstrap_high"] = resampling.interval(bases)
+            bootstrap_low, bootstrap_high = resampling.interval(bases)
     else:
         if table["length"][table["reached"]].nunique() < 2:
             return None
@@ -164,7 +166,8 @@ def fit_one(
         runs=len(table),
         censored=censored,
         note="; ".join(notes),
-        **extra,
+        bootstrap_low=bootstrap_low,
+        bootstrap_high=bootstrap_high,
     )
 
 

@@ -4,7 +4,9 @@ import os
 from collections.abc import Iterable, Iterator
 from operator import attrgetter
 from pathlib import Path
+from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from labs_pce.core.errors import InputError
@@ -16,7 +18,7 @@ UNITS = ("evaluations", "iterations", "seconds", "cpu_seconds")
 LEVELS = (0, 1, 2)
 PARITIES = ("even", "odd", "all")
 
-Source = PathLike | Iterable[PathLike] | pd.DataFrame
+Source: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
 
 
 def to_frame(rows: Iterable[RunRow]) -> pd.DataFrame:
@@ -44,8 +46,10 @@ def load(source: Source) -> pd.DataFrame:
 
 def experiments(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
     """The runs of each solver and settings, apart."""
-    for _, runs in frame.groupby(["solver", "key", "settings"], sort=False):
-        yield runs
+    # A spreadsheet may capitalise the odd cell.
+    solvers = frame["solver"].astype(str).str.casefold()
+    for _, runs in frame.groupby([solvers, "key", "settings"], sort=False):
+        yield runs.assign(solver=runs["solver"].value_counts().idxmax())
 
 
 def of_parity(frame: pd.DataFrame, parity: str) -> pd.DataFrame:
@@ -60,27 +64,26 @@ def costs(runs: pd.DataFrame, level: int = 0, unit: str = "evaluations") -> pd.D
     Where `reached` is false the run is censored, and `cost` is what it had paid when it stopped.
     Runs that do not record this level or unit are left out.
     """
-    cost = runs[one_of("unit", unit, UNITS)].astype(float)
-    reached = runs["solved"]
+    cost = runs[one_of("unit", unit, UNITS)].to_numpy(float)
+    reached = solved = runs["solved"].to_numpy(bool)
     if whole_number("level", level, 0, max(LEVELS)):
         if f"{unit}_{level}" not in runs:
             raise InputError(f"{unit} are recorded for level 0 only; count evaluations instead")
-        first = runs[f"{unit}_{level}"].astype(float)
-        reached = first.notna()
+        first = runs[f"{unit}_{level}"].to_numpy(float)
+        reached = ~np.isnan(first)
         # A file from elsewhere names no targets; there an unsolved run with no entry is censored.
-        watched = runs[f"target_{level}"].notna() | (
-            runs["target"].isna() & ~runs["solved"] & reached.any()
-        )
-        cost = first.fillna(cost.where(watched))
-    replicates = runs.groupby(["study_seed", "replicate"], dropna=True).ngroup()
-    table = pd.DataFrame(
-        {
-            "length": runs["length"],
-            "cost": cost,
-            "reached": reached,
-            "population": replicates.fillna(-1),
-        }
-    ).dropna()
+        foreign = runs["target"].isna().to_numpy() & ~solved & reached.any()
+        watched = runs[f"target_{level}"].notna().to_numpy() | foreign
+        cost = np.where(reached, first, np.where(watched, cost, np.nan))
+    population = np.full(len(runs), -1)
+    if runs["replicate"].notna().any():
+        population = runs.groupby(["study_seed", "replicate"], dropna=False).ngroup().to_numpy()
     # A cost of zero has no logarithm. It is less than was measurable, so it joins the smallest.
-    smallest = table["cost"][table["cost"] > 0].min()
-    return table.assign(cost=table["cost"].clip(lower=smallest)).query("cost > 0")
+    cost = np.maximum(cost, np.min(cost, where=cost > 0, initial=np.inf))
+    columns = {
+        "length": runs["length"].to_numpy(),
+        "cost": cost,
+        "reached": reached,
+        "population": population,
+    }
+    return pd.DataFrame({name: values[np.isfinite(cost)] for name, values in columns.items()})

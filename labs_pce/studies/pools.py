@@ -86,7 +86,7 @@ class DaskPool:
             from distributed import Client
         except ImportError as error:
             raise LabsError(
-                "a scheduler needs Dask; install it with: pip install 'labs-pce[cluster]'"
+                "a scheduler needs Dask; install it with: pip install distributed"
             ) from error
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -50,7 +50,7 @@ def censored_least_squares(x: Floats, y: Floats, reached: Flags) -> Line:
     groups = [np.flatnonzero(x == value) for value in np.unique(x)]
     # Resampling within a length would show no scatter where it has one run.
     groups = groups if min(map(len, groups)) >= 5 else [np.arange(len(x))]
-    lines = []
+    lines: list[tuple[float, float]] = []
     while len(lines) < _RESAMPLES:
         picks = np.concatenate([rng.choice(group, len(group)) for group in groups])
         if np.ptp(x[picks]):

@@ -18,8 +18,8 @@ Texts = Iterator[tuple[str, str]]
 
 _MAIN = ("pce", "tuned", "statevector", "relaxation", "tabu", "memetic", "pce-memetic")
 _PUBLISHED_TUNING = {"depth": 15, "alpha": 6, "beta": 15}
-# Shorter runs are over within a few slices, so their seconds are mostly overhead.
-_TIMED_SIZES = tuple(length for length in PAPER_SIZES if length >= 28)
+# A shorter tabu run takes milliseconds, much of them set-up.
+_TIMED_SIZES = tuple(length for length in PAPER_SIZES if length >= 38)
 
 
 def write_report(folder: PathLike, page: PathLike | None = None) -> Path:
@@ -29,13 +29,17 @@ def write_report(folder: PathLike, page: PathLike | None = None) -> Path:
     if page is not None:
         write_atomically(page, fill(read_text(page), texts(folder)))
         return Path(page)
-    sections = (f"## {name}\n\n{text.strip()}\n" for name, text in texts(folder).items())
+    tables = {name: text for name, text in texts(folder).items() if "\n" in text}
+    sections = (f"## {name}\n\n{text.strip()}\n" for name, text in tables.items())
     write_atomically(page := Path(folder, "tables.md"), "\n".join(sections))
     return page
 
 
 def texts(folder: Folder = None) -> dict[str, str]:
-    sections = (_bases, _claims, _costs, _ratios, _odd_sizes, _slsqp, _tuning, _rivals, _inventory)
+    sections = (
+        _bases, _claims, _odd_sizes, _against_pce, _medians, _ratios, _evaluation_costs, _slsqp,
+        _tuning, _rivals, _inventory,
+    )  # fmt: skip
     return dict(entry for section in sections for entry in section(folder))
 
 
@@ -54,7 +58,9 @@ def _bases(folder: Folder) -> Texts:
                 row.level,
                 _sizes(row.sizes, row.parity),
                 row.method,
-                estimate(row.published_b, row.published_b_low, row.published_b_high, "g"),
+                estimate(
+                    row.published_b, row.published_b_low, row.published_b_high, _digits(row.sizes)
+                ),
                 estimate(row.b, row.b_low, row.b_high),
                 f"{figure(row.published_c)} / {figure(row.c)}",
                 f"{estimate(row.published_r2, spec='.2f')} / {estimate(row.r2, spec='.2f')}",
@@ -86,7 +92,7 @@ def _claims(folder: Folder) -> Texts:
     yield "claims-tally", _tally(claims[claims["second"] == "tabu"])
 
 
-def _costs(folder: Folder) -> Texts:
+def _medians(folder: Folder) -> Texts:
     for unit, word in (("evaluations", "evaluations"), ("cpu_seconds", "seconds")):
         medians = findings.median_costs(unit, folder).reindex(list(PAPER_SIZES))[list(_MAIN)]
         medians = medians.rename(columns=LABELS)
@@ -94,20 +100,35 @@ def _costs(folder: Folder) -> Texts:
             medians.insert(0, "Paper's PCE fit", list(map(fitted_evaluations, PAPER_SIZES)))
         yield f"median-{word}", _by_length(medians)
 
-        lengths = PAPER_SIZES if unit == "evaluations" else _TIMED_SIZES
-        others = findings.against("pce", _MAIN[1:], lengths, unit, folder)
-        rows, ratios = [], {}
-        for row in others.itertuples():
-            ratios[row.Index] = estimate(
-                row.cost_ratio, row.cost_ratio_low, row.cost_ratio_high, None
-            )
-            gap = estimate(row.difference, row.low, row.high, "+.3f")
-            rows.append((LABELS[row.Index], ratios[row.Index], f"{row.b_first:.3f}", gap))
-        heads = "Solver", f"{word.capitalize()} over PCE's", "b", "b minus PCE's"
-        yield f"against-pce-{word}", table(heads, rows)
-        for study in _MAIN[1:]:
-            yield f"{study}-{word}", ratios.get(study, MISSING)
 
+def _against_pce(folder: Folder) -> Texts:
+    counted = findings.against("pce", _MAIN[1:], PAPER_SIZES, "evaluations", folder)
+    timed = findings.against("pce", _MAIN[1:], _TIMED_SIZES, "cpu_seconds", folder)
+    for study in _MAIN[1:]:
+        yield f"{study}-evaluations", _cost_ratio(counted, study)
+        yield f"{study}-seconds", _cost_ratio(timed, study)
+    rows = [
+        (
+            LABELS[row.Index],
+            f"{row.b_first:.3f}",
+            estimate(row.difference, row.low, row.high, "+.3f"),
+            _cost_ratio(counted, row.Index),
+            _cost_ratio(timed, row.Index),
+        )
+        for row in counted.itertuples()
+    ]
+    heads = "Solver", "b", "b minus PCE's", "Evaluations over PCE's", "Seconds over PCE's"
+    yield "against-pce", table(heads, rows)
+
+
+def _cost_ratio(differences: pd.DataFrame, study: str) -> str:
+    if study not in differences.index:
+        return MISSING
+    row = differences.loc[study]
+    return estimate(row["cost_ratio"], row["cost_ratio_low"], row["cost_ratio_high"], None)
+
+
+def _evaluation_costs(folder: Folder) -> Texts:
     each = findings.evaluation_costs("40-45", folder).reindex(
         index=list(_MAIN), columns=["cpu_seconds", "circuit_executions"]
     )
@@ -186,11 +207,11 @@ def _tuning(folder: Folder) -> Texts:
     yield "tuning", table(("Setting", "Published", "N", "Ours, at each N", "Verdict"), rows)
 
     depths = tuning.two_body_depths(sweeps)
-    rows = [
+    by_qubits = [
         (qubits, _list(own["length"]), _choices(own), f"{own['best'].mean():.1f}")
         for qubits, own in depths.groupby("qubits")
     ]
-    yield "depths", table(("Qubits", "N", "Best depth at each N", "Mean"), rows)
+    yield "depths", table(("Qubits", "N", "Best depth at each N", "Mean"), by_qubits)
     slope = MISSING
     if depths["qubits"].nunique() > 2:
         line = least_squares(depths["qubits"].to_numpy(float), depths["best"].to_numpy(float))
@@ -253,6 +274,11 @@ def _by_length(frame: pd.DataFrame) -> str:
 
 def _sizes(sizes: str, parity: str) -> str:
     return parity if sizes == "paper" else sizes
+
+
+def _digits(sizes: str) -> str:
+    """The precision to which bases on these sizes are published."""
+    return ".3f" if sizes in ("paper", "28-36") else ".2f"
 
 
 def _tally(judged: pd.DataFrame) -> str:

@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from labs_pce.core.files import PathLike, write_atomically
 from labs_pce.core.tables import format_row, read_table
+from labs_pce.quantum.qaoa import ground_state_probability, minimum_finding_calls
 from labs_pce.studies.published import qaoa_probabilities
 
 _COLUMNS = ("length", "p_opt")
@@ -15,8 +16,6 @@ _COLUMNS = ("length", "p_opt")
 
 def simulate_qaoa(lengths: Iterable[int], out: PathLike, *, progress: bool = False) -> None:
     """Store the chance that one shot is optimal, for each length that `out` lacks."""
-    from labs_pce.quantum.qaoa import ground_state_probability
-
     known = _read(out)
     missing = [length for length in lengths if length not in known]
     for length in tqdm(missing, "qaoa", unit="length", disable=not (progress and missing)):
@@ -32,9 +31,11 @@ def qaoa_table(path: PathLike) -> pd.DataFrame:
     """
     columns = {"simulated": _read(path), "published": qaoa_probabilities()}
     table = pd.DataFrame({name: pd.Series(p, dtype=float) for name, p in columns.items()})
-    shots = 1 / table["simulated"].fillna(table["published"])
+    chance = table["simulated"].fillna(table["published"])
     origin = table["simulated"].notna().map({True: "simulated", False: "published"})
-    table = table.assign(shots=shots, minimum_finding=shots**0.5, origin=origin)
+    table = table.assign(
+        shots=1 / chance, minimum_finding=chance.map(minimum_finding_calls), origin=origin
+    )
     return table.sort_index().rename_axis("length").reset_index()
 
 

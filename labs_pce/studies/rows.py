@@ -1,6 +1,7 @@
 """The study format: one CSV row a run."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,6 +12,8 @@ from labs_pce.core.tables import Row, Table, format_row, parse_table
 
 FORMAT = 1
 ESSENTIAL_COLUMNS = ("solver", "length", "run", "evaluations", "seconds", "solved")
+# Numbers with one reading: exactly three decimals could be a thousands separator's group.
+_PLAIN = re.compile(r"\d{1,18}(\.\d{4,18})?")
 
 
 class RunId(NamedTuple):
@@ -126,15 +129,25 @@ def _parsed(row: Row, notes: tuple[str, ...]) -> RunRow:
             f"this row has study format {version}, and this labs-pce reads up to {FORMAT}; "
             "upgrade labs-pce"
         )
-    present = (c for c in COLUMNS if c in ESSENTIAL_COLUMNS or row.get(c))
-    values = {column: _READERS.get(column, Row.integer)(row, column) for column in present}
+    values = {
+        column: _READERS.get(column, _count)(row, column)
+        for column in COLUMNS
+        if row.cells.get(column) or column in ESSENTIAL_COLUMNS
+    }
     if not 1 <= values["length"] <= MAX_SEARCH_LENGTH:
         raise row.error(f"length must be from 1 to {MAX_SEARCH_LENGTH}, not {values['length']}")
     return RunRow(**values, notes={column: row.get(column) for column in notes})
 
 
+def _count(row: Row, column: str) -> int:
+    # Most cells are as we wrote them, and a study has a great many.
+    text = row.get(column)
+    return int(text) if text.isdecimal() and len(text) < 19 else row.integer(column)
+
+
 def _amount(row: Row, column: str) -> float:
-    value = row.number(column)
+    text = row.get(column)
+    value = float(text) if _PLAIN.fullmatch(text) else row.number(column)
     if value < 0:
         raise row.error(f"{column} is {row.get(column)}, but cannot be negative")
     return int(value) if value.is_integer() and value < 2**53 else value
@@ -145,12 +158,12 @@ def _seed(row: Row, column: str) -> int:
 
 
 _READERS: dict[str, Callable[[Row, str], Any]] = {
-    **dict.fromkeys(
-        ("solver", "sequence", "preset", "settings", "key", "study_seed", "version"), Row.text
-    ),
+    **dict.fromkeys(("solver", "sequence", "preset", "settings", "key", "version"), Row.text),
     **dict.fromkeys(
         ("evaluations", "evaluations_1", "evaluations_2", "seconds", "cpu_seconds"), _amount
     ),
     "solved": Row.boolean,
     "seed": _seed,
+    # Only a label, since a spreadsheet may have rounded it.
+    "study_seed": lambda row, column: re.sub(r"[.,]0*$", "", row.text(column)),
 }

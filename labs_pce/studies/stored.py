@@ -1,6 +1,7 @@
 """The studies that ship with the package, or those in a folder that `reproduce` has filled."""
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -41,10 +42,7 @@ def available(folder: Folder = None) -> list[str]:
 def runs(study: str, folder: Folder = None) -> pd.DataFrame:
     """A row for each run of the named study; none if it has not been run."""
     path = _root(folder) / study_file(one_of("study", study, STUDIES))
-    if not path.exists():
-        return frames.to_frame([])
-    status = path.stat()
-    return _load(path.resolve(), status.st_mtime_ns, status.st_size).copy()
+    return _load(path, _stamp(path)).copy()
 
 
 def sweeps(folder: Folder = None) -> pd.DataFrame:
@@ -57,13 +55,29 @@ def qaoa(folder: Folder = None) -> pd.DataFrame:
     return rivals.qaoa_table(_root(folder) / QAOA_FILE)
 
 
+def remembered(table: Callable[[Folder], pd.DataFrame]) -> Callable[..., pd.DataFrame]:
+    """Keep a table made from a folder's studies until one of their files changes."""
+    cached = functools.lru_cache(maxsize=4)(lambda root, stamps: table(root))
+
+    @functools.wraps(table)
+    def recall(folder: Folder = None) -> pd.DataFrame:
+        root = _root(folder)
+        return cached(root, tuple(_stamp(root / study_file(study)) for study in STUDIES)).copy()
+
+    return recall
+
+
 def _root(folder: Folder) -> Path:
-    return bundled("data") if folder is None else Path(folder)
+    return bundled("data") if folder is None else Path(folder).resolve()
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    return (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else None
 
 
 @functools.lru_cache(maxsize=4 * len(STUDIES))
-def _load(path: Path, *stamp: int) -> pd.DataFrame:
-    frame = frames.load(path)
+def _load(path: Path, stamp: tuple[int, int] | None) -> pd.DataFrame:
+    frame = frames.load(path if stamp else [])
     if len(settings := frame["settings"].unique()) > 1:
         raise InputError(
             f"{path} should hold one study, but has runs with unlike settings: "

@@ -54,6 +54,7 @@ def judge_claim(low: float | None, high: float | None, published: float) -> str:
     return NOT_REPRODUCED if low > min(published, 0) else UNDECIDABLE
 
 
+@stored.remembered
 def bases(folder: Folder = None) -> pd.DataFrame:
     """A row for each published fit: its `published_b` and so on, our `b` and so on, a `verdict`."""
     rows = [
@@ -64,6 +65,7 @@ def bases(folder: Folder = None) -> pd.DataFrame:
     return pd.DataFrame(rows).astype(dict.fromkeys(("b", "b_low", "b_high", "c", "r2"), float))
 
 
+@stored.remembered
 def claims(folder: Folder = None) -> pd.DataFrame:
     """A row for each claim that the `first` study's median base is below the `second`'s."""
     rows = []

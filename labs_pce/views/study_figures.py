@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,9 @@ from plotly.subplots import make_subplots
 
 from labs_pce.core.limits import one_of
 from labs_pce.studies import tuning
-from labs_pce.studies.fits import METHODS, fit_one, medians
+from labs_pce.studies.fits import METHODS, fit_one, medians, select
 from labs_pce.studies.frames import Source, costs, experiments, load, of_parity
+from labs_pce.studies.lengths import Lengths
 from labs_pce.studies.published import published_fit
 from labs_pce.studies.regression import least_squares
 from labs_pce.studies.stored import LABELS
@@ -29,6 +30,7 @@ Studies = Mapping[str, pd.DataFrame]
 def time_to_solution(
     studies: Studies | Source,
     *,
+    lengths: Lengths | None = None,
     level: int = 0,
     unit: str = "evaluations",
     by_parity: bool = True,
@@ -39,7 +41,9 @@ def time_to_solution(
     `studies` maps names to runs, or is anything that `fit` takes. Censored runs are triangles at
     their bound. `published` adds the paper's median fits for studies named pce and tabu.
     """
-    named = _named(studies)
+    named = {name: select(runs, lengths) for name, runs in _named(studies).items()}
+    every = np.unique([length for runs in named.values() for length in runs["length"]])
+    spacing = float(max(min(np.diff(every), default=2), 1 + by_parity))
     parities = ("even", "odd") if by_parity else ("all",)
     titles = [f"{parity} N" for parity in parities] if by_parity else None
     figure = make_subplots(
@@ -50,14 +54,13 @@ def time_to_solution(
         zip(named.items(), _colours(named), strict=True)
     ):
         shared = {"legendgroup": name, "showlegend": False, "name": LABELS.get(name, name)}
-        side = "both" if len(named) == 1 else ("negative", "positive")[index % 2]
         bases = []
         for column, parity in enumerate(parities, start=1):
             table = costs(of_parity(runs, parity), level, unit)
             if table.empty:
                 continue
             logs += list(np.log10(table["cost"]))
-            _add_violins(figure, column, table, colour, side, shared)
+            _add_violins(figure, column, table, _slot(index, len(named), spacing), colour, shared)
             fits = {method: fit_one(runs, level, parity, method, unit) for method in METHODS}
             lines = {method: (fit.c, fit.b) for method, fit in fits.items() if fit}
             if published and by_parity and unit == "evaluations" and name in ("pce", "tabu"):
@@ -75,7 +78,9 @@ def time_to_solution(
     powers = range(math.floor(min(logs, default=0)), math.ceil(max(logs, default=0)) + 1)
     figure.update_yaxes(tickvals=list(powers), ticktext=[f"10<sup>{p}</sup>" for p in powers])
     figure.update_yaxes(title=unit.replace("cpu_", "processor "), col=1)
-    figure.update_xaxes(title="length N")
+    figure.update_xaxes(
+        title="length N", tickformat="d", dtick=1 if len(every) < 10 and spacing < 2 else None
+    )
     return _finished(figure, f"Time to {_GOALS[level]}", 480, bool(logs))
 
 
@@ -117,7 +122,10 @@ def bases(table: pd.DataFrame, *, method: str = "median") -> Figure:
             text=table["verdict"],
             hovertemplate="b = %{x:.3f}, %{text}",
         )
-    figure.update_xaxes(title=f"base b of the {method} fit, with its 95% interval")
+    # One very wide interval must not squeeze all the others.
+    points = table[["b", "published_b"]].stack()
+    span = [points.min() - 0.2, points.max() + 0.2]
+    figure.update_xaxes(title=f"base b of the {method} fit, with its 95% interval", range=span)
     figure.update_yaxes(tickvals=places, ticktext=labels, range=[len(table), -1], zeroline=False)
     return _finished(figure, "Scaling, ours and published", 160 + 26 * len(table), bool(labels))
 
@@ -128,12 +136,12 @@ def tuning_curves(sweeps: pd.DataFrame, setting: str, *, qubits: int | None = No
     A star marks the choice of the Kolmogorov-Smirnov rule. Giving `qubits` shows the sweeps of the
     two-body set on that many.
     """
-    two_body = sweeps["settings"] == tuning.TWO_BODY
     sweeps = sweeps[sweeps["setting"] == one_of("setting", setting, tuning.SETTINGS)]
+    two_body = sweeps["settings"] == tuning.TWO_BODY
     if qubits is not None:
         sweeps = sweeps[two_body & (sweeps["qubits"] == qubits)]
-    elif not two_body[sweeps.index].all():
-        sweeps = sweeps[~two_body[sweeps.index]]
+    elif not two_body.all():
+        sweeps = sweeps[~two_body]
     figure = Figure()
     curves = sweeps.sort_values("value").groupby(["length", "settings"])
     for ((length, settings), points), colour in zip(curves, itertools.cycle(theme.PALETTE)):
@@ -219,19 +227,43 @@ def _named(studies: Studies | Source) -> dict[str, pd.DataFrame]:
 def _colours(names: Studies) -> list[str]:
     """A solver's own colour, and for other names those that are left."""
     own = [theme.SOLVER_COLOURS.get(name) for name in names]
-    spare = itertools.cycle([c for c in theme.PALETTE if c not in own] or theme.PALETTE)
+    order = (
+        theme.BLUE,
+        *theme.PALETTE[2:],
+        theme.VERMILION,
+    )  # Tabu's colour is the last to be lent.
+    spare = itertools.cycle([colour for colour in order if colour not in own] or order)
     return [colour or next(spare) for colour in own]
 
 
+class _Slot(NamedTuple):
+    side: str
+    width: float
+    shift: float
+
+
+def _slot(index: int, studies: int, spacing: float) -> _Slot:
+    """Two studies share a violin, back to back; more stand side by side."""
+    if studies == 2:
+        return _Slot(("negative", "positive")[index], 0.9 * spacing, 0)
+    width = 0.9 * spacing / studies
+    return _Slot("both", width, width * (index - (studies - 1) / 2))
+
+
 def _add_violins(
-    figure: Figure, column: int, table: pd.DataFrame, colour: str, side: str, shared: dict[str, Any]
+    figure: Figure,
+    column: int,
+    table: pd.DataFrame,
+    slot: _Slot,
+    colour: str,
+    shared: dict[str, Any],
 ) -> None:
     place = {"row": 1, "col": column, **shared}
     figure.add_violin(
-        x=table["length"],
+        x=table["length"] + slot.shift,
         y=np.log10(table["cost"]).round(3),
-        side=side,
-        width=0.95 * min(np.diff(np.unique(table["length"])), default=2),
+        side=slot.side,
+        width=slot.width,
         points=False,
         spanmode="hard",
         line={"color": colour, "width": 1},
@@ -246,12 +278,13 @@ def _add_violins(
         (bounds["length"], bounds["cost"], "triangle-up-open", "censored at"),
     ):
         figure.add_scatter(
-            x=x,
+            x=x + slot.shift,
             y=np.log10(cost),
             mode="markers",
             marker={"color": colour, "symbol": symbol, "size": 7},
             customdata=cost,
-            hovertemplate=f"N = %{{x}}: {hover} %{{customdata:.3s}}",
+            text=x,
+            hovertemplate=f"N = %{{text}}: {hover} %{{customdata:.3s}}",
             **place,
         )
 

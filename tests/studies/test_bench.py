@@ -46,7 +46,12 @@ def test_a_row_is_the_search_that_its_seed_gives(cli, out):
 
 @pytest.mark.parametrize(
     ("solver", "settings"),
-    [("pce", {}), ("tabu", {}), ("pce-memetic", {}), ("pce", {"preset": "paper", "depth": 2})],
+    [
+        ("pce", {}),
+        ("tabu", {}),
+        ("pce-memetic", {}),
+        ("pce", {"preset": "paper", "depth": 2, "max_evaluations": 200}),
+    ],
 )
 def test_rows_do_not_depend_on_workers_or_on_other_lengths(tmp_path, solver, settings):
     alone = labs_pce.bench(solver, lengths=9, runs=3, out=tmp_path / "a.csv", **settings)
@@ -127,7 +132,7 @@ def test_warm_starts_deal_their_runs_among_populations():
 
 
 def test_a_time_allowance_leaves_the_rest_for_a_rerun(cli, out):
-    words = "bench", "--solver", "tabu", "--lengths", "10-12", "--runs", 5000, "--out", out
+    words = "bench", "--solver", "tabu", "--lengths", "10-12", "--runs", 1000, "--out", out
     assert "left for a rerun" in cli(*words, "--minutes", 0.005)[1]
     counts = pd.read_csv(out).length.value_counts().reindex([10, 11, 12], fill_value=0)
     assert counts.max() - counts.min() <= 1
@@ -197,4 +202,4 @@ def test_a_scheduler_without_dask_says_what_to_install(cli, out, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     code, _, errors = cli("bench", "--lengths", 12, "--runs", 1, "--out", out, "--scheduler", "x")
     assert code == 1
-    assert "labs-pce[cluster]" in errors
+    assert "pip install distributed" in errors

@@ -68,7 +68,7 @@ def busy(cluster):
 
 
 def test_a_worker_killed_midway_changes_no_row(cluster, add_worker, tmp_path):
-    study = {"lengths": [24, 27], "runs": 20}
+    study = {"lengths": [24, 28], "runs": 50}
     out = tmp_path / "cluster.csv"
     victim = add_worker("victim")
     with ThreadPoolExecutor(1) as thread:
@@ -85,7 +85,7 @@ def test_a_worker_killed_midway_changes_no_row(cluster, add_worker, tmp_path):
     local = labs_pce.bench("tabu", out=tmp_path / "local.csv", **study)
     times = ["seconds", "cpu_seconds"]
     pd.testing.assert_frame_equal(remote.drop(columns=times), local.drop(columns=times))
-    assert len(pd.read_csv(out)) == 40
+    assert len(pd.read_csv(out)) == 100
 
     # A client that leaves frees the worker, even from a run that would never end.
     pool = pools.DaskPool(cluster.scheduler_address)

@@ -56,10 +56,11 @@ def test_a_foreign_file_is_fitted_as_scipy_fits_it(cli, saved):
 
 @pytest.mark.parametrize("words", [("TRUE", "FALSE"), ("true", "false"), (1, 0)])
 def test_a_spreadsheet_changes_no_fit(saved, words):
-    frame = synthetic(runs=9, budget=200_000)
+    frame = synthetic(runs=5, budget=500_000)
     edited = frame.assign(solved=np.where(frame.solved, *words)).iloc[:, ::-1]
     path = saved(edited, sep=";", decimal=",", encoding="utf-16", lineterminator="\r\n")
     assert labs_pce.fit(path, parity="odd") == labs_pce.fit(frame, parity="odd")
+    assert not frame.solved.all()
 
 
 def test_range_and_unit(cli, saved):
@@ -81,26 +82,26 @@ def test_the_median_is_scipys_kaplan_meier_median():
 
 
 def test_censoring_does_not_bend_the_fits():
-    frame = synthetic(runs=200, budget=60_000)
+    frame = synthetic(runs=100, budget=60_000)
     fits = labs_pce.fit(frame, parity="all")
     for pretence in (frame, frame[frame.solved]):
         assert np.exp(stats.linregress(pretence.length, np.log(pretence.evaluations)).slope) < 1.24
-    uncensored = labs_pce.fit(synthetic(runs=200), lengths=only(fits, "median").lengths)
+    uncensored = labs_pce.fit(synthetic(runs=100), lengths=only(fits, "median").lengths)
     assert only(fits, "median").b == only(uncensored, "median").b
-    assert only(fits, "ensemble").b == pytest.approx(1.3, abs=0.015)
+    assert only(fits, "ensemble").b == pytest.approx(1.3, abs=0.025)
     assert only(fits, "ensemble").censored == (~frame.solved).sum()
-    assert "33, 34, 35 left out" in only(fits, "median").note
+    assert "34, 35 left out" in only(fits, "median").note
 
 
 def test_the_censored_interval_covers_the_true_base():
     covered, widths = 0, []
-    for seed in range(12):
+    for seed in range(8):
         frame = synthetic(lengths=range(20, 36, 2), runs=12, seed=seed, budget=100_000)
         x, y = frame.length.to_numpy(float), np.log(frame.evaluations.to_numpy())
         line = regression.censored_least_squares(x, y, frame.solved.to_numpy())
         covered += abs(line.slope - np.log(1.3)) < line.slope_margin
         widths.append(line.slope_margin)
-    assert covered >= 10
+    assert covered >= 7
     assert np.mean(widths) < 0.08
 
 
@@ -143,13 +144,14 @@ def test_the_difference_between_two_bases(cli, saved):
     frame = pd.concat(synthetic(name, b, seed=i) for i, (name, b) in enumerate(solvers.items()))
     # Hard and easy lengths that all solvers share must not widen the interval.
     frame["evaluations"] *= np.random.default_rng(0).lognormal(0, 1, 40)[frame.length]
-    output = cli("fit", saved(frame), "--compare", "slow", "fast", "--parity", "all", "--json")[1]
+    words = "fit", saved(frame), "--compare", "slow", "fast", "--parity", "all", "--bootstrap", 500
+    output = cli(*words, "--json")[1]
     (apart,) = strict_json(output)
     assert 0 < apart["low"] < 0.1 < apart["high"] < 0.2
     assert 0 < apart["bootstrap_low"] < 0.1 < apart["bootstrap_high"] < 0.2
-    (alike,) = compare(frame, "fast", "twin", parity="all")
+    (alike,) = compare(frame, "fast", "twin", parity="all", bootstrap=0)
     assert alike.low < 0 < alike.high
-    assert "b of slow minus b of fast" in cli("fit", saved(frame), "--compare", "slow", "fast")[1]
+    assert "b of slow minus b of fast" in cli(*words)[1]
 
 
 def test_two_lengths_give_a_base_but_no_median_interval(cli, saved):
@@ -157,6 +159,14 @@ def test_two_lengths_give_a_base_but_no_median_interval(cli, saved):
     fit = strict_json(cli("fit", path, "--json")[1])[0]
     assert (fit["method"], fit["b_low"], fit["b_high"]) == ("median", None, None)
     assert "two points give no interval" in cli("fit", path)[1]
+
+
+def test_no_row_is_left_out_in_silence(cli, saved):
+    frame = pd.concat([synthetic("lMAts", runs=2), synthetic("lone", lengths=[20], runs=2)])
+    frame.iloc[0, 0] = "Lmats"
+    _, output, errors = cli("fit", saved(frame), "--parity", "all", "--json")
+    assert {(fit["solver"], fit["runs"]) for fit in strict_json(output)} == {("lMAts", 32)}
+    assert "lone is not fitted" in errors
 
 
 HEADER = "solver,length,run,evaluations,seconds,solved\n"

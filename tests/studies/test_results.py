@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from labs_pce.core.bundled import bundled
 from labs_pce.problem.records import best_known
@@ -87,8 +88,11 @@ def test_verdicts_on_made_up_studies(tmp_path):
     assert verdict["pce", "27-38", "all"] == UNDECIDABLE  # The odd sizes are missing.
     assert verdict["pce-memetic", "paper", "odd"] == verdicts.NOT_RUN
     assert verdicts.claims(tmp_path).verdict[0] == REPRODUCED
-    half = findings.ratio_to_paper("pce", "20-44", folder=tmp_path)
-    assert 0.4 < half["low"] < 0.5 < half["high"] < 0.65
+    medians = pd.read_csv(tmp_path / "studies" / "pce.csv").groupby("length").evaluations.median()
+    logs = np.log(medians / (16.99 * 1.331**medians.index))
+    expected = np.exp([logs.mean(), *stats.ttest_1samp(logs, 0).confidence_interval()])
+    found = findings.ratio_to_paper("pce", "20-44", folder=tmp_path)
+    assert [found["ratio"], found["low"], found["high"]] == pytest.approx(expected)
 
 
 def test_reproduce_runs_resumes_and_reports(cli, tmp_path, monkeypatch):
@@ -106,13 +110,8 @@ def test_reproduce_runs_resumes_and_reports(cli, tmp_path, monkeypatch):
     pce = pd.read_csv(tmp_path / "studies" / "pce.csv")
     assert f"| 20 | 5,170 | {figure(pce[pce.length == 20].evaluations.median())} |" in tables
     assert "| 10 | 0.229 | 0.229 | 4.38 | 2.09 |" in tables
+    assert "## slsqp\n\nThis study has not been run." in tables
     assert not re.search(r"\b(nan|inf|None)\b", tables)
-
-
-def test_an_empty_folder_gives_a_page_that_says_so(tmp_path):
-    texts = report.texts(tmp_path)
-    assert "not been run" in texts["slsqp"]
-    assert "not run" in texts["bases"]
 
 
 def test_refusals(cli, tmp_path):

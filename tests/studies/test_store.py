@@ -36,9 +36,15 @@ def counts(content):
     return sorted(zip(frame.length, frame.run, frame.seed, frame.evaluations, strict=True))
 
 
-def test_a_file_cut_at_any_byte_keeps_its_whole_rows(out, whole):
+def test_a_file_cut_anywhere_keeps_its_whole_rows(out, whole):
     lines = whole.splitlines(keepends=True)
-    for end in [*range(0, len(lines[0]), 20), *range(len(whole) - len(lines[-1]) - 3, len(whole))]:
+    last = len(whole) - len(lines[-1])
+    for end in [
+        *range(0, len(lines[0]), 50),
+        *range(last - 3, last + 3),
+        *range(last, len(whole), 9),
+        *range(len(whole) - 4, len(whole)),
+    ]:
         out.write_bytes(whole[:end])
         StudyFile(out)
         kept = max(1, whole[: end + 1].count(b"\n"))
@@ -169,14 +175,14 @@ def await_rows(process, path, count):
 
 
 def test_two_writers_and_a_kill(cli, launch, out, tmp_path):
-    words = "bench", "--solver", "tabu", "--lengths", "20,24", "--runs", 60
-    victim, survivor = launch(*words, "--runs", 5000), launch(*words, "--workers", 2)
+    words = "bench", "--solver", "tabu", "--lengths", "20,24", "--runs", 25
+    victim, survivor = launch(*words, "--runs", 1000), launch(*words, "--workers", 2)
     await_rows(victim, out, 20)
     victim.kill()
     assert survivor.wait() == 0
     assert "0 of them new" in cli(*words, "--out", out)[1]
     cli(*words, "--out", tmp_path / "calm.csv")
-    shared = [row for row in counts(out.read_bytes()) if row[1] < 60]
+    shared = [row for row in counts(out.read_bytes()) if row[1] < 25]
     assert shared == counts((tmp_path / "calm.csv").read_bytes())
     assert out.read_text(encoding="utf-8").count(header()) == 1
 
