@@ -1,9 +1,13 @@
-"""Machine instructions that numba does not expose. They work inside kernels only."""
+"""Machine instructions that numba does not expose."""
 
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from labs_pce.core.compiler import kernel
 
 
 @intrinsic
@@ -25,3 +29,9 @@ def fetch_and_add(context: Any, counter: Any, amount: Any) -> Any:
         return builder.atomic_rmw("add", array.data, arguments[1], "monotonic")
 
     return types.int64(counter, types.int64), generate
+
+
+@kernel
+def claim(counter: NDArray[np.int64], amount: int) -> int:
+    """`fetch_and_add`, for Python code."""
+    return int(fetch_and_add(counter, amount))

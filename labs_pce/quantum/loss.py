@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.core.compiler import inner_kernel, kernel
+from labs_pce.core.simd.packs import DOUBLE, load, repeat, store
 from labs_pce.problem.symmetry import expansion, free_elements
-from labs_pce.quantum.packs import DOUBLE, load, repeat, store
 from labs_pce.quantum.vectors import Floats, real_vector
 
 # The measured length from which the FFT beats direct correlation.

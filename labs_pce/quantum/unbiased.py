@@ -13,8 +13,8 @@ def unbiased_classes(qubits: int) -> list[list[str]]:
     """The 2^n + 1 classes of 2^n - 1 commuting words.
 
     One class is the Z words. Each of the others pairs x with z = A x, for a Hankel matrix A whose
-    entries follow the recurrence of an irreducible polynomial. A is symmetric, so its words commute;
-    two such matrices differ by an invertible one, so no word is in two classes.
+    entries follow the recurrence of an irreducible polynomial. A is symmetric, so its words
+    commute; two such matrices differ by an invertible one, so no word is in two classes.
     """
     qubits = whole_number("qubits", qubits, 1, max(_IRREDUCIBLE))
     masks = np.arange(1, 1 << qubits)

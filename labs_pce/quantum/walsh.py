@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.core.compiler import inner_kernel, kernel
-from labs_pce.quantum.packs import DOUBLE, load, store
+from labs_pce.core.simd.packs import DOUBLE, load, store
 
 # Runs of this many floats are finished while they are in the first-level cache.
 _RUN = 4**5

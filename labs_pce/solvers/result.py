@@ -24,7 +24,7 @@ _REASONS = {
     "interrupted": "interrupted",
     "cancelled": "cancelled",
 }
-# A parameter-shift derivative takes two circuits, or four where the generator has three eigenvalues.
+# Parameter shift takes two circuits an angle, and four for the phase of an MS or GPI2 gate.
 _SHIFTED_CIRCUITS = {"MS": 4 + 4 + 2, "GPI2": 4}
 
 
@@ -48,6 +48,7 @@ class Result:
     seconds: float = field(compare=False)
     cpu_seconds: float = field(compare=False)
     improvements: tuple[Improvement, ...]
+    _population_seed: int | None = None
 
     @property
     def length(self) -> int:
@@ -79,7 +80,8 @@ class Result:
             return None
         from labs_pce.solvers.descent.encodings import restart_model
 
-        return restart_model(self.settings, self.seed, self.improvements[-1].counts.restarts - 1)
+        seed = self.seed if self._population_seed is None else self._population_seed
+        return restart_model(self.settings, seed, self.improvements[-1].counts.restarts - 1)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, as `labs-pce solve --json` prints them."""

@@ -101,6 +101,7 @@ def run(task: Task, *, seconds: float = math.inf, on_progress: Progress | None =
     return Result(
         task.settings, task.seed, best.sequence, best.energy, *snapshot.counts,
         snapshot.stopped or stopped, elapsed, cpu_seconds, snapshot.improvements,
+        task.population_seed,
     )  # fmt: skip
 
 

@@ -6,7 +6,7 @@ import pytest
 from labs_pce import energy
 from labs_pce.core.compiler import kernel
 from labs_pce.core.randomness import new_stream
-from labs_pce.core.simd import LANES, aligned_zeros, rows
+from labs_pce.core.simd.floats import LANES, aligned_zeros, rows
 from labs_pce.quantum.lanes.correlators import assign_words
 from labs_pce.quantum.lanes.loss import exact_energy
 from labs_pce.quantum.loss import Loss

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.core.compiler import inner_kernel
-from labs_pce.core.simd import Rows, Vector, aligned_zeros, maximum, rows, zeros_like
+from labs_pce.core.simd.floats import Rows, Vector, aligned_zeros, maximum, rows, zeros_like
 from labs_pce.quantum.circuit import Circuit, Gate
 from labs_pce.quantum.lanes.elementary import half_angle, sine_cosine
 
@@ -32,7 +32,7 @@ _SMALLEST_COSINE = 2e-7
 
 
 class Brickwork(NamedTuple):
-    """`bricks[layer, i]` describes a brick; `states` holds the state before and after each layer."""
+    """`bricks[layer, i]` describes a brick; `states` holds the state around each layer."""
 
     bricks: NDArray[np.int64]
     size: int

@@ -1,6 +1,6 @@
 """Correlators for a different Pauli set in each lane.
 
-For one X mask x, let f(k) = conj(psi[k ^ x]) psi[k]. The Walsh-Hadamard transform of Re f + Im f is,
+For an X mask x, let f(k) = conj(psi[k ^ x]) psi[k]. The Walsh-Hadamard transform of Re f + Im f is,
 up to a known sign, the correlator of every word with that mask. So all lanes share one transform,
 and each then picks its own words from the table.
 """
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from labs_pce.core.bits import popcount
 from labs_pce.core.compiler import inner_kernel
-from labs_pce.core.simd import LANES, Rows, Vector, aligned_zeros, rows, zeros_like
+from labs_pce.core.simd.floats import LANES, Rows, Vector, aligned_zeros, rows, zeros_like
 from labs_pce.quantum.paulis import Codes
 
 

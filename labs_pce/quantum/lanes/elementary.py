@@ -3,7 +3,7 @@
 import math
 
 from labs_pce.core.compiler import inner_kernel
-from labs_pce.core.simd import Vector, maximum, minimum, nearest_whole
+from labs_pce.core.simd.floats import Vector, maximum, minimum, nearest_whole
 
 
 @inner_kernel

@@ -1,6 +1,6 @@
 """The relaxed loss, its gradient and the energy of the decoded signs, in lanes.
 
-A skew-symmetric sequence has no sidelobes at odd lags, so it is handled as two strands, the even and
+A skew-symmetric sequence has no sidelobes at odd lags, so it is held as two strands, the even and
 the odd positions, that correlate only with themselves. Any other sequence is one strand.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.core.compiler import inner_kernel
-from labs_pce.core.simd import Rows, Vector, aligned_zeros, rows, select, zeros_like
+from labs_pce.core.simd.floats import Rows, Vector, aligned_zeros, rows, select, zeros_like
 from labs_pce.problem.symmetry import expansion, free_elements
 from labs_pce.quantum.lanes.elementary import tanh_and_slope
 

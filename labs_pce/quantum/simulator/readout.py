@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from labs_pce.core.bits import popcount
 from labs_pce.core.compiler import inner_kernel, kernel
-from labs_pce.quantum.packs import DOUBLE, SINGLE, join, load, repeat, store, swap, total
+from labs_pce.core.simd.packs import DOUBLE, SINGLE, join, load, repeat, store, swap, total
 from labs_pce.quantum.paulis import Codes
 from labs_pce.quantum.simulator.fusion import Amplitudes, Floats
 from labs_pce.quantum.simulator.plan import Integers

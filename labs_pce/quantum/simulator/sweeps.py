@@ -9,7 +9,7 @@ import numpy as np
 
 from labs_pce.core.bits import popcount
 from labs_pce.core.compiler import inner_kernel, kernel
-from labs_pce.quantum.packs import DOUBLE, SINGLE, Width, load, repeat, store, swap, total
+from labs_pce.core.simd.packs import DOUBLE, SINGLE, Width, load, repeat, store, swap, total
 from labs_pce.quantum.simulator.fusion import DIAGONAL, SHEAR, SLOPES, Amplitudes, Floats
 from labs_pce.quantum.simulator.plan import RUN_QUBITS, Integers
 

@@ -8,12 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from labs_pce.core.bits import fetch_and_add
-from labs_pce.core.compiler import kernel
+from labs_pce.core.bits import claim
 from labs_pce.core.errors import InputError
+from labs_pce.core.simd.integers import LANES
 from labs_pce.problem.sequences import energy, to_text
 from labs_pce.problem.symmetry import expansion
-from labs_pce.solvers.classical.lanes import LANES
 from labs_pce.solvers.classical.sieve import UNKNOWN, new_findings, sift
 from labs_pce.solvers.classical.strands import LONGEST_STRAND, Tiling, in_blocks
 from labs_pce.solvers.restarts import TALLY_COLUMNS, Counter, Report, RestartSolver, Tallies
@@ -61,13 +60,13 @@ class _Sieve:
     def load_kernels(self) -> None:
         tiny = Tiling(3, skew=False)
         sift(tiny.strands(0, 0), 0, in_blocks(tiny.strands(1, 0)), False, new_findings([UNKNOWN]))
-        _claim(np.zeros(1, np.int64), 0)
+        claim(np.zeros(1, np.int64), 0)
 
     def run(self, next_restart: Counter, budget: Counter, threshold: int) -> Report:
         finished, sightings = [], []
         while budget[0] > 0 and (self._row < self._rows or self._take_tile(next_restart)):
             sightings += self._sift_block()
-            _claim(budget, -LANES * len(self._odds.strands.words) // _PAIRS_PER_EVALUATION)
+            claim(budget, -LANES * len(self._odds.strands.words) // _PAIRS_PER_EVALUATION)
             if self._row == self._rows:
                 finished.append(self._tally())
             if sightings and sightings[-1].energy <= self._target:
@@ -79,7 +78,7 @@ class _Sieve:
         """There is nothing to release."""
 
     def _take_tile(self, next_restart: Counter) -> bool:
-        tile = _claim(next_restart, 1)
+        tile = claim(next_restart, 1)
         if tile >= self._tiles:
             return False
         even_part, odd_part = self._tiling.parts_of(tile)
@@ -113,8 +112,3 @@ class _Sieve:
 
 def _as_tallies(rows: list[list[int]]) -> Tallies:
     return np.array(rows, np.int64).reshape(-1, TALLY_COLUMNS)
-
-
-@kernel
-def _claim(counter: Counter, amount: int) -> int:
-    return int(fetch_and_add(counter, amount))

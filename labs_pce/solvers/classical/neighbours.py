@@ -22,8 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.core.compiler import inner_kernel
-from labs_pce.problem.symmetry import free_elements
-from labs_pce.solvers.classical.lanes import (
+from labs_pce.core.simd.integers import (
     LANES,
     filled,
     load,
@@ -32,6 +31,7 @@ from labs_pce.solvers.classical.lanes import (
     store,
     where_less,
 )
+from labs_pce.problem.symmetry import free_elements
 
 Table = NDArray[np.signedinteger[Any]]
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from labs_pce.core.bits import popcount
 from labs_pce.core.compiler import inner_kernel, kernel
-from labs_pce.solvers.classical.lanes import (
+from labs_pce.core.simd.integers import (
     LANES,
     bits_at_most,
     filled,

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from labs_pce.core.simd.integers import LANES
 from labs_pce.problem.sequences import to_text
-from labs_pce.solvers.classical.lanes import LANES
 
 Words = NDArray[np.int64]
 

@@ -9,9 +9,7 @@ from labs_pce.core.bits import popcount
 from labs_pce.core.compiler import inner_kernel
 from labs_pce.core.errors import InputError
 from labs_pce.core.randomness import Stream, random_below, random_bits
-from labs_pce.problem.sequences import Signs, as_signs, to_text
-from labs_pce.problem.symmetry import is_skew_symmetric
-from labs_pce.solvers.classical.lanes import (
+from labs_pce.core.simd.integers import (
     LANES,
     bits_at_most,
     filled,
@@ -21,6 +19,8 @@ from labs_pce.solvers.classical.lanes import (
     store,
     where_less,
 )
+from labs_pce.problem.sequences import Signs, as_signs, to_text
+from labs_pce.problem.symmetry import is_skew_symmetric
 from labs_pce.solvers.classical.neighbours import (
     Neighbourhood,
     Table,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from labs_pce.core.bits import fetch_and_add
 from labs_pce.core.compiler import inner_kernel, kernel
 from labs_pce.core.randomness import random_unit, reseed
-from labs_pce.core.simd import LANES, Rows, aligned_zeros, rows, square_root, zeros_like
+from labs_pce.core.simd.floats import LANES, Rows, aligned_zeros, rows, square_root, zeros_like
 from labs_pce.quantum.circuit import Circuit, ansatz_circuit
 from labs_pce.quantum.lanes.brickwork import (
     Brickwork,

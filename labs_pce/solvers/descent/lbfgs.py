@@ -1,6 +1,6 @@
 """L-BFGS as one compiled step, for many descents in float32 lanes or for one in float64.
 
-Every evaluation is followed by the same arithmetic, so lanes never wait for each other. A trial that
+Every evaluation is followed by the same arithmetic, so no lane waits for another. A trial that
 fails to lower the loss is not moved to, but its gradient still enters the curvature memory, and the
 next trial must lie closer. That takes the place of a line search.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from labs_pce.core.compiler import inner_kernel
-from labs_pce.core.simd import (
+from labs_pce.core.simd.floats import (
     Rows,
     Vector,
     aligned_zeros,

@@ -2,19 +2,13 @@
 
 import numpy as np
 
-from labs_pce.core.bits import fetch_and_add
-from labs_pce.core.compiler import kernel
+from labs_pce.core.bits import claim
 from labs_pce.solvers.descent.trainer import Trainer
 from labs_pce.solvers.restarts import NO_ENERGY, TALLY_COLUMNS, Counter, Report, Tallies
 from labs_pce.solvers.stepper import Counts, Improvement, Task
 
 # A first evaluation compiles the kernels. It is worth wasting only while it is cheap.
 _WARM_UP_QUBITS = 14
-
-
-@kernel
-def _take(counter: Counter, amount: int) -> int:
-    return fetch_and_add(counter, amount)
 
 
 class SerialWorker:
@@ -27,9 +21,9 @@ class SerialWorker:
     def run(self, next_restart: Counter, budget: Counter, threshold: int) -> Report:
         trainer, finished, sightings = self._trainer, [], []
         cpu_before = trainer.helper_cpu_seconds
-        while _take(budget, -1) > 0:
+        while claim(budget, -1) > 0:
             if trainer.between_restarts:
-                number = _take(next_restart, 1)
+                number = claim(next_restart, 1)
                 if number >= self._restarts:
                     break
                 trainer.counts, self._best = Counts(restarts=number), NO_ENERGY

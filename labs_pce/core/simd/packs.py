@@ -1,8 +1,4 @@
-"""Packs: one or two complex numbers in a vector register, as (real, imaginary, ...).
-
-A pack is a vector of `core.simd`, with its arithmetic, whose lanes are neighbouring floats of one
-state instead of separate restarts. These functions work inside kernels only, without bounds checks.
-"""
+"""Packs: one or two complex numbers of one state in a vector, as (real, imaginary, ...)."""
 
 from typing import Any
 
@@ -10,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from labs_pce.core.simd import VectorType
+from labs_pce.core.simd.vectors import VectorType, address, shuffle
 
 # A kernel takes one of these to say how many complex numbers its packs hold.
 Width = tuple[int, ...]
@@ -22,24 +18,13 @@ def _pack(width: Any) -> VectorType:
     return VectorType(types.float64, 2 * len(width))
 
 
-def _address(context: Any, builder: Any, array: Any, arguments: Any, pack: VectorType) -> Any:
-    data = context.make_array(array)(context, builder, arguments[0]).data
-    element = builder.gep(data, [arguments[1]])
-    return builder.bitcast(element, context.get_value_type(pack).as_pointer())
-
-
-def _shuffle(builder: Any, vector: Any, lanes: list[int], other: Any = None) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
-    return builder.shuffle_vector(vector, other or vector, mask)
-
-
 @intrinsic
 def load(context: Any, array: Any, index: Any, width: Any) -> Any:
     """The pack that starts at `array[index]`, in a contiguous complex128 or float64 array."""
     pack = _pack(width)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, arguments, pack), align=8)
+        return builder.load(address(context, builder, array, arguments, pack), align=8)
 
     return pack(array, types.int64, width), generate
 
@@ -47,7 +32,7 @@ def load(context: Any, array: Any, index: Any, width: Any) -> Any:
 @intrinsic
 def store(context: Any, array: Any, index: Any, pack: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, array, arguments, pack), align=8)
+        builder.store(arguments[2], address(context, builder, array, arguments, pack), align=8)
         return context.get_dummy_value()
 
     return types.void(array, types.int64, pack), generate
@@ -59,7 +44,7 @@ def repeat(context: Any, real: Any, imaginary: Any, width: Any) -> Any:
         pair = ir.Constant(ir.VectorType(ir.DoubleType(), 2), None)
         for lane in range(2):
             pair = builder.insert_element(pair, arguments[lane], ir.IntType(32)(lane))
-        return _shuffle(builder, pair, [0, 1] * len(width))
+        return shuffle(builder, pair, [0, 1] * len(width))
 
     return _pack(width)(types.float64, types.float64, width), generate
 
@@ -69,7 +54,7 @@ def join(context: Any, first: Any, second: Any) -> Any:
     """Two single packs as a double one."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _shuffle(builder, arguments[0], [0, 1, 2, 3], arguments[1])
+        return shuffle(builder, arguments[0], [0, 1, 2, 3], arguments[1])
 
     return _pack(DOUBLE)(first, second), generate
 
@@ -79,7 +64,7 @@ def swap(context: Any, pack: Any) -> Any:
     """Exchange the real and imaginary parts."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _shuffle(builder, arguments[0], [lane ^ 1 for lane in range(pack.lanes)])
+        return shuffle(builder, arguments[0], [lane ^ 1 for lane in range(pack.lanes)])
 
     return pack(pack), generate
 
@@ -92,7 +77,7 @@ def total(context: Any, pack: Any) -> Any:
         vector, lanes = arguments[0], pack.lanes
         while lanes > 1:
             lanes //= 2
-            halves = [_shuffle(builder, vector, [*range(at, at + lanes)]) for at in (0, lanes)]
+            halves = [shuffle(builder, vector, [*range(at, at + lanes)]) for at in (0, lanes)]
             vector = builder.fadd(*halves)
         return builder.extract_element(vector, ir.IntType(32)(0))
 
