@@ -1,8 +1,8 @@
 """`labs-pce hardware` and its subcommands."""
 
-import argparse
 import json
 import sys
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any
 
@@ -22,16 +22,14 @@ from labs_pce.hardware.training import PAPER_DEFAULTS, experiment_settings
 from labs_pce.quantum.circuit import LAYERS
 from labs_pce.solvers.settings import OPTIONS
 
-Parser, Arguments = argparse.ArgumentParser, argparse.Namespace
-
 _SETTINGS = ("k", "qubits", "alpha", "beta", "skew", "optimizer", "tolerance")
 _QUICK_QUBITS = 12
 
 
-def add_arguments(parser: Parser) -> None:
+def add_arguments(parser: ArgumentParser) -> None:
     commands = parser.add_subparsers(title="subcommands", metavar="SUBCOMMAND", required=True)
 
-    def command(name: str, action: Callable[[Arguments], None], summary: str) -> Parser:
+    def command(name: str, action: Callable[[Namespace], None], summary: str) -> ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         added.set_defaults(action=action)
         return added
@@ -52,11 +50,11 @@ def add_arguments(parser: Parser) -> None:
     )
 
 
-def run(arguments: Arguments) -> None:
+def run(arguments: Namespace) -> None:
     arguments.action(arguments)
 
 
-def _run_flags(parser: Parser) -> None:
+def _run_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("length", type=int, nargs="?", metavar="N", help="number of signs; optional with --model")
     add("--backend", default="local", help=f"{', '.join(BACKENDS)} (default local)")
@@ -81,7 +79,7 @@ def _run_flags(parser: Parser) -> None:
     )
 
 
-def _record_flags(parser: Parser, name: str) -> None:
+def _record_flags(parser: ArgumentParser, name: str) -> None:
     parser.add_argument("record", metavar="RECORD", help="the job record of the run")
     _json_flag(parser)
     if name == "analyse":
@@ -94,11 +92,11 @@ def _record_flags(parser: Parser, name: str) -> None:
         )
 
 
-def _json_flag(parser: Parser) -> None:
+def _json_flag(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
-def _ionq_flags(parser: Parser, paying: bool = True) -> Any:
+def _ionq_flags(parser: ArgumentParser, paying: bool = True) -> Any:
     group = parser.add_argument_group("IonQ (the key is read from IONQ_API_KEY)")
     add = group.add_argument
     add("--url", help="the API's address (default LABS_PCE_IONQ_URL, or IonQ's own)")
@@ -109,14 +107,14 @@ def _ionq_flags(parser: Parser, paying: bool = True) -> Any:
     return group
 
 
-def _ionq(arguments: Arguments) -> Any:
+def _ionq(arguments: Namespace) -> Any:
     """IonQ's options, if any were given."""
     names = ("url", "confirm", "max_cost", "wait", "debiasing")
     given = {name: v for name in names if (v := getattr(arguments, name, None)) is not None}
     return hardware.IonQ(**given) if given else None
 
 
-def _run(arguments: Arguments) -> None:
+def _run(arguments: Namespace) -> None:
     # Everything that can be refused is refused before the training.
     backend = backend_named(arguments.backend)
     backend.checked_shots(arguments.shots)
@@ -132,7 +130,7 @@ def _run(arguments: Arguments) -> None:
     _show(hardware.measure(model, angles, **options, ionq=ionq), arguments)
 
 
-def _trained(arguments: Arguments) -> Trained:
+def _trained(arguments: Namespace) -> Trained:
     settings = given_settings(arguments)
     if arguments.starts is not None:
         settings["starts"] = arguments.starts
@@ -153,11 +151,11 @@ def _trained(arguments: Arguments) -> Trained:
     return model, angles
 
 
-def _show(measurement: Measurement, arguments: Arguments) -> None:
+def _show(measurement: Measurement, arguments: Namespace) -> None:
     print(json.dumps(measurement.as_dict()) if arguments.json else measurement)
 
 
-def _resume(arguments: Arguments) -> None:
+def _resume(arguments: Namespace) -> None:
     record = load_record(arguments.record)
     ionq = _ionq(arguments) if record.machine.remote and not record.finished else None
     measurement = hardware.resume(arguments.record, resubmit=arguments.resubmit, ionq=ionq)
@@ -167,7 +165,7 @@ def _resume(arguments: Arguments) -> None:
         _show(measurement, arguments)
 
 
-def _cancel(arguments: Arguments) -> None:
+def _cancel(arguments: Namespace) -> None:
     statuses = hardware.cancel(arguments.record, ionq=_ionq(arguments))
     lines = [f"{job}  {status}" for job, status in statuses.items()] or [
         "IonQ has none of the jobs"
@@ -175,11 +173,11 @@ def _cancel(arguments: Arguments) -> None:
     print(json.dumps(statuses) if arguments.json else "\n".join(lines))
 
 
-def _analyse(arguments: Arguments) -> None:
+def _analyse(arguments: Namespace) -> None:
     _show(hardware.analyse(arguments.record, mitigation=arguments.mitigation), arguments)
 
 
-def _export_flags(parser: Parser) -> None:
+def _export_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a model file")
     add("--format", choices=("qasm", "ionq"), default="qasm", help="(default qasm, OpenQASM 2.0)")
@@ -187,7 +185,7 @@ def _export_flags(parser: Parser) -> None:
     add("--out", metavar="FILE", help="write here and not to standard output")
 
 
-def _export(arguments: Arguments) -> None:
+def _export(arguments: Namespace) -> None:
     model, angles = hardware.load_model(arguments.model)
     if arguments.format == "qasm":
         text = hardware.to_qasm(model, angles, basis=arguments.basis)

@@ -57,6 +57,9 @@ class NativeCircuit:
 
     def probabilities(self) -> NDArray[np.float64]:
         """The chance of each outcome without noise, with wire 0 as the most significant bit."""
+        if self.qubits == 1:
+            # The simulator works on pairs of wires.
+            return NativeCircuit(2, self.gates).probabilities()[::2]
         return np.abs(self.simulator().state(self.radians)) ** 2
 
     def as_input(self) -> Document:

@@ -74,7 +74,8 @@ class Readout:
         letters, settings = (np.array([list(text) for text in texts]) for texts in (words, bases))
         measured = np.array([((letters == "I") | (letters == s)).all(axis=1) for s in settings])
         if not measured.any(axis=0).all():
-            raise InputError(f"no basis measures the word {words[measured.any(axis=0).argmin()]}")
+            missed = int(measured.any(axis=0).argmin())
+            raise InputError(f"no basis measures the word {words[missed]}")
         self._members = [np.flatnonzero(row) for row in measured]
 
     def estimates(self, tallies: Sequence[Tally]) -> Estimates:

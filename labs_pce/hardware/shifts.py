@@ -21,7 +21,11 @@ MAX_QUBITS = 8
 _ROTATION = ((np.pi / 2, 0.5),)
 _GPI_PHASE = ((np.pi / 4, 1.0),)
 _PHASE = ((np.pi / 4, (2 + np.sqrt(2)) / 4), (3 * np.pi / 4, (np.sqrt(2) - 2) / 4))
-_RULES = {"GPI": [_GPI_PHASE], "GPI2": [_PHASE], "MS": [_PHASE, _PHASE, _ROTATION]}
+_RULES: dict[str, list[tuple[tuple[float, float], ...]]] = {
+    "GPI": [_GPI_PHASE],
+    "GPI2": [_PHASE],
+    "MS": [_PHASE, _PHASE, _ROTATION],
+}
 
 _TO_Z = {
     "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),

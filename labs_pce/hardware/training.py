@@ -17,7 +17,7 @@ PAPER_LENGTH = 120
 PAPER_BIT_ERROR_RATE = 0.016
 """Published: the share of wrong signs that the paper saw on Forte."""
 
-PAPER_DEFAULTS = {"ansatz": "native", "paulis": "k-body", "depth": 10}
+PAPER_DEFAULTS: dict[str, Any] = {"ansatz": "native", "paulis": "k-body", "depth": 10}
 _COMFORTABLE_QUBITS = 16
 # A search gives a descent up early for a fresh start. A circuit to deploy is trained to the end.
 _TOLERANCE = 1e-5
@@ -54,18 +54,18 @@ def train(
 ) -> Trained:
     """Train without noise; return the model and the last epoch's angles of the best start."""
     trainer = Trainer(experiment_settings(length, **settings), seed)
-    trained = []
-    for start in range(limits.whole_number("starts", starts, 1)):
-        _, angles = first_and_last_epoch(trainer, start)
-        trained.append((trainer.model(start), angles))
-        trained = [min(trained, key=lambda pair: energy(pair[0].sequence(pair[1])))]
-    return trained[0]
+    trained = (
+        (trainer.model(start), first_and_last_epoch(trainer, start)[1])
+        for start in range(limits.whole_number("starts", starts, 1))
+    )
+    return min(trained, key=lambda pair: energy(pair[0].sequence(pair[1])))
 
 
 def first_and_last_epoch(trainer: Trainer, start: int) -> tuple[Floats, Floats]:
     """The angles at which a start begins, and those of the lowest loss that it reaches."""
     trainer.begin_restart(start)
-    lowest, epochs = math.inf, []
+    lowest = math.inf
+    epochs: list[Floats] = []
     while not trainer.between_restarts:
         loss = trainer.step().loss
         if loss < lowest:

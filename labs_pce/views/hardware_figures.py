@@ -68,6 +68,7 @@ def loss_errors(folder: Folder = None, *, k: int = 2, mitigation: bool = False) 
                 figure.add_trace(trace.update(legendgroup=name, showlegend=column == 1), 1, column)
     figure.update_xaxes(_SHOTS_AXIS).update_yaxes(type="log", dtick=1, tickformat="~%")
     figure.update_layout(yaxis_title="relative error of the loss (RMS)")
+    figure.update_annotations(font_size=13)
     return _finished(
         figure, f"Error of the loss at N = {rows['length'].iloc[0]}, k = {k} (simulated)"
     )

@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from labs_pce.hardware import client, ionq
+from labs_pce.hardware import client, ionq, jobs
 from tests.hardware.stand_in import KEY, StandIn
 
 
@@ -29,7 +29,7 @@ def sealed(monkeypatch, tmp_path):
 def pauses(monkeypatch):
     """The pauses that the client asks for; none is really taken."""
     asked = []
-    for module in (client, ionq):
+    for module in (client, ionq, jobs):
         monkeypatch.setattr(module, "sleep", asked.append)
     return asked
 
