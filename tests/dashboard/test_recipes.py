@@ -63,6 +63,12 @@ def test_automatic_settings_follow_and_chosen_ones_stay():
     assert recipes.changed(chosen, length=300).settings == Settings.of(300, alpha=2, qubits=6)
 
 
+@pytest.mark.parametrize("length", [3, 120, 512])
+def test_the_tuned_preset_follows_the_length(length):
+    tuned = recipes.preset_recipe("tuned", recipes.recipe_of({}))
+    assert recipes.changed(tuned, length=length).settings == Settings.of(length, preset="tuned")
+
+
 def test_presets():
     start = recipes.recipe_of({"length": 27, "beta": 3.0})
     made = {name: recipes.preset_recipe(name, start).settings for name in recipes.PRESETS}

@@ -3,7 +3,6 @@
 import functools
 from typing import Any, NamedTuple
 
-from labs_pce.core.errors import InputError
 from labs_pce.quantum.circuit import LAYERS, ansatz_circuit
 from labs_pce.solvers.settings import OPTIONS
 from labs_pce.views.dashboard import limits, recipes
@@ -71,12 +70,5 @@ def form_view(recipe: Recipe) -> View:
         "text": f"{settings.qubits} qubits · {circuit.n_parameters} angles · "
         f"{circuit.two_qubit_gates} two-qubit gates"
     }
-    chosen = next((name for name in recipes.PRESETS if _is_preset(name, recipe)), None)
+    chosen = recipes.preset_of(recipe)
     return view | {f"preset.{name}": {"pressed": name == chosen} for name in recipes.PRESETS}
-
-
-def _is_preset(name: str, recipe: Recipe) -> bool:
-    try:
-        return recipes.preset_recipe(name, recipe) == recipe
-    except InputError:
-        return False

@@ -1,5 +1,6 @@
 """Recipes from what visitors type: a control's value, a preset's name or a link."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
@@ -71,6 +72,9 @@ def values_of(recipe: Recipe) -> dict[str, Any]:
 
 def changed(recipe: Recipe, **changes: Any) -> Recipe:
     """A recipe with new values. Those that were automatic, such as qubits, follow them."""
+    if changes.keys() == {"length"} and preset_of(recipe) == "tuned":
+        # The tuned settings depend on the length.
+        return recipe_of({"preset": "tuned", "seed": recipe.seed, **changes})
     settings, values = recipe.settings, values_of(recipe)
     automatic = {
         "qubits": resolve_set(settings.paulis, settings.variables, None, settings.k)[1],
@@ -85,6 +89,15 @@ def preset_recipe(name: str, recipe: Recipe) -> Recipe:
     """A preset at the length and seed of `recipe`, unless it has a length of its own."""
     values = PRESETS[one_of("preset", name, PRESETS)].values
     return recipe_of({"length": recipe.settings.length, "seed": recipe.seed, **values})
+
+
+def preset_of(recipe: Recipe) -> str | None:
+    for name in PRESETS:
+        # A preset may be beyond the dashboard's limits at this length.
+        with contextlib.suppress(InputError):
+            if preset_recipe(name, recipe) == recipe:
+                return name
+    return None
 
 
 def to_link(recipe: Recipe) -> str:

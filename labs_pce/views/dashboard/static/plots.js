@@ -23,7 +23,7 @@ class Plot {
       addEventListener(ending, () => this.held && setTimeout(() => this.release()), true);
     }
     new ResizeObserver(([{contentRect: {width, height}}]) => {
-      if (width && (width !== this.size?.width || height !== this.size?.height)) {
+      if (width > 100 && (width !== this.size?.width || height !== this.size?.height)) {
         this.size = {width, height};
         this.refresh();
       }
