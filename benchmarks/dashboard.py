@@ -86,9 +86,9 @@ def rates(server: Served, browser: Browser, visits: list[Visit], what: str, floo
     def cpu() -> tuple[float, float]:
         return server.cpu_seconds(), browser_cpu_seconds(browser)
 
-    visits[0].page.wait_for_timeout(3000)
+    visits[0].page.wait_for_timeout(8000)
     before, spent = counts(), cpu()
-    visits[0].page.wait_for_timeout(15_000)
+    visits[0].page.wait_for_timeout(20_000)
     gains = [(b[0] - a[0], b[1] - a[1]) for a, b in zip(before, counts(), strict=True)]
     updates = sum(count for count, _ in gains)
     serving, drawing = (1000 * (b - a) / updates for a, b in zip(spent, cpu(), strict=True))
@@ -96,7 +96,7 @@ def rates(server: Served, browser: Browser, visits: list[Visit], what: str, floo
     print(
         f"{what}: {statistics.fmean(each):.1f} updates a second, slowest {min(each):.1f} "
         f"(floor {floor}); processor time an update: server {serving:.1f} ms, "
-        f"browser {drawing:.0f} ms"
+        f"browser {drawing:.0f} ms; cores in use {sum(each) * (serving + drawing) / 1000:.2f}"
     )
 
 

@@ -85,7 +85,7 @@ def test_zoom_survives_updates_and_the_optimum_does_not_stop_the_run(served, vis
     mouse.down()
     mouse.move(box["x"] + 260, box["y"] + 140, steps=3)
     mouse.up()
-    page.wait_for_plot("train.loss", "plot.layout.yaxis.autorange === false")
+    page.wait_for_plot("train.loss", "plot.layout.xaxis.range[0] % 1 != 0")
     ranges = "[plot.layout.xaxis.range, plot.layout.yaxis.range]"
     zoomed = page.plot("train.loss", ranges)
 
@@ -100,7 +100,7 @@ def test_zoom_survives_updates_and_the_optimum_does_not_stop_the_run(served, vis
         return page.plot("train.loss", "plot.layout.xaxis.range[1] >= plot.data[0].x.at(-1)")
 
     wait_for(zoomed_out, 60)
-    assert page.plot("train.loss", "plot.layout.yaxis.autorange")
+    assert page.plot("train.loss", ranges)[1] != zoomed[1]
 
 
 def test_visitors_are_apart_and_a_closed_tab_stops_working(served, visit):

@@ -6,15 +6,17 @@ from collections.abc import Callable
 from labs_pce.core.limits import one_of
 from labs_pce.problem.records import best_known
 from labs_pce.problem.sequences import merit_factor_of
+from labs_pce.solvers.settings import Settings
 from labs_pce.views import charts, live
 from labs_pce.views.dashboard import warmup
 from labs_pce.views.dashboard.controls import View
 from labs_pce.views.dashboard.workspace import Actions, Tab, Workspace, training_stage
 from labs_pce.views.live import PACES, Frame, LiveRun
-from labs_pce.views.trace import ENERGY, LOSS, RECENT
+from labs_pce.views.trace import ENERGY, EVALUATION, LOSS, Points
 
 # From this pace on, the latest evaluations would pass too quickly to be seen.
 _BLUR = 250
+_JUMP = 100
 _NOTHING = "–"
 
 
@@ -93,8 +95,11 @@ class TrainTab(Tab):
     def _charts(self, frame: Frame, whole_run: bool) -> dict[str, charts.Chart]:
         run, done = self.workspace.run, frame.counts.evaluations
         loss, merit = live.curves(run.recipe, frame)
+        span = _span(done, whole_run)
+        in_sight = frame.points[frame.points[:, EVALUATION] >= span[0], LOSS]
+        loss["layout"]["yaxis"]["range"] = _loss_range(in_sight, run.settings)
         for curve in (loss, merit):
-            curve["layout"]["xaxis"]["range"] = _span(done, whole_run, run.pace)
+            curve["layout"]["xaxis"]["range"] = span
             if done == 1:
                 curve["data"][0]["mode"] = "markers"
                 curve["data"][0]["marker"] = {"color": curve["data"][0]["line"]["color"]}
@@ -103,7 +108,6 @@ class TrainTab(Tab):
         else:
             sidelobes = charts.chart([], "shift", "autocorrelation")
             sidelobes["layout"]["xaxis"]["range"] = [0.5, run.settings.length - 0.5]
-            loss["layout"]["yaxis"]["range"] = [-1, 1]
         # A steady axis lets the eye see the sidelobes shrink.
         reach = math.ceil(2 * math.sqrt(run.settings.length))
         sidelobes["layout"]["yaxis"]["range"] = [-reach, reach]
@@ -125,13 +129,27 @@ class TrainTab(Tab):
         return f"{state}, with simulated measurement errors." if noisy else f"{state}."
 
 
-def _span(done: int, whole_run: bool, pace: float) -> list[int]:
+def _span(done: int, whole_run: bool) -> list[int]:
     """The evaluations in sight. It moves in jumps, since steady axes are cheap to draw on."""
     if whole_run:
         return [0, max(round(2 ** (math.ceil(2 * math.log2(done + 1)) / 2)), 128)]
-    jump = 50 if pace <= live.DEFAULT_PACE else RECENT // 3
-    last = max(jump * (done // jump + 1), 3 * jump)
-    return [last - 3 * jump, last]
+    last = _JUMP * max(done // _JUMP + 1, 2)
+    return [last - 2 * _JUMP, last]
+
+
+def _loss_range(losses: Points, settings: Settings) -> list[float]:
+    """Room for these losses, likewise in jumps. The loss cannot fall below -beta N."""
+    floor = settings.beta * settings.length
+    if not len(losses):
+        return [-floor, 1]
+    below, above = (
+        2 ** math.ceil(math.log2(extent)) if extent > 0 else 0
+        for extent in (-losses.min(), losses.max())
+    )
+    if -losses.min() <= floor:
+        below = min(below, floor)
+    margin = 0.03 * (below + above) or 1
+    return [-below - margin, above + margin]
 
 
 def _figures(run: LiveRun, frame: Frame) -> View:

@@ -55,7 +55,7 @@ function receive(text) {
   if (waiting.length || delay <= 0) ask();
   else timer = setTimeout(ask, delay);
   // After asking, so that the server works while the browser draws.
-  if (!document.hidden) drawPlots(wait < 1000);
+  if (!document.hidden) drawPlots(wait < 1000, delay < -wait);
 }
 
 const dragging = new Map();

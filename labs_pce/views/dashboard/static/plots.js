@@ -2,8 +2,9 @@
 
 const TEMPLATES = JSON.parse(document.getElementById("plot-templates").textContent);
 const PLOT_CONFIG = {displayModeBar: false, showTips: false, doubleClick: false};
-// Between sketches, full redraws keep the hover labels current, in this share of the time at most.
-const REDRAW_SHARE = 0.02;
+// Between sketches, full redraws keep plotly's own state current, in this share of the time at most.
+const REDRAW_SHARE = 0.005;
+const HOVERED_REDRAW_SHARE = 0.1;
 const AXES = ["xaxis", "yaxis"];
 
 const plots = new Map();
@@ -14,7 +15,7 @@ class Plot {
     this.minor = element.classList.contains("minor");
     this.stale = false;
     this.live = element.classList.contains("live");
-    this.shownAt = this.redrawAt = 0;
+    this.shownAt = this.drawnAt = this.cost = 0;
     this.zoom = {};
     this.held = false;
     // Drawing in the middle of a drag would drop it.
@@ -53,11 +54,17 @@ class Plot {
     return JSON.stringify([this.chart.layout, this.revision, this.chart.data.map(({mode}) => mode)]);
   }
 
-  stream() {
-    if (this.held) return;
+  // Whether it took a full redraw. If asked to, it puts one off, but not twice in a row.
+  stream(putOff) {
+    if (this.held) return false;
     this.shownAt = performance.now();
-    const quick = this.live && this.shownAt < this.redrawAt && this.outline === this.drawnOutline;
-    if (!quick || !sketch(this.element, this.chart.data)) this.draw();
+    const share = this.element.matches(":hover") ? HOVERED_REDRAW_SHARE : REDRAW_SHARE;
+    const fresh = this.cost > share * (this.shownAt - this.drawnAt);
+    const quick = this.live && fresh && this.outline === this.drawnOutline;
+    if (quick && sketch(this.element, this.chart.data)) return false;
+    this.overdue = putOff && this.live && !this.overdue;
+    if (!this.overdue) this.draw();
+    return !this.overdue;
   }
 
   draw() {
@@ -82,7 +89,8 @@ class Plot {
     if (first) this.listen();
     this.stale = false;
     this.drawnOutline = this.outline;
-    this.redrawAt = began + (performance.now() - began) / REDRAW_SHARE;
+    this.drawnAt = performance.now();
+    this.cost = this.drawnAt - began;
   }
 
   listen() {
@@ -109,12 +117,18 @@ function watchPlots() {
   for (const element of document.querySelectorAll(".plot")) plots.set(element, new Plot(element));
 }
 
-// While updates stream in, plots out of sight wait, and the minor ones take turns.
-function drawPlots(streaming) {
+let updates = 0;
+
+// While updates stream in, plots out of sight wait, and the minor ones take turns: fewer, if lagging.
+function drawPlots(streaming, lagging) {
   const stale = [...plots.values()].filter((plot) => plot.stale);
   if (!streaming) return stale.forEach((plot) => plot.draw());
-  const [turn] = stale.filter((plot) => plot.minor && plot.inSight).sort((a, b) => a.shownAt - b.shownAt);
+  updates += 1;
+  const minor = stale.filter((plot) => plot.minor && plot.inSight && (!lagging || updates % 3 === 0));
+  const [turn] = minor.sort((a, b) => a.shownAt - b.shownAt);
+  // One full redraw an update, so that the loss answers a slider without waiting for the others.
+  let redrawn = false;
   for (const plot of stale) {
-    if (plot.inSight && (!plot.minor || plot === turn)) plot.stream();
+    if (plot.inSight && (!plot.minor || plot === turn)) redrawn = plot.stream(redrawn) || redrawn;
   }
 }
