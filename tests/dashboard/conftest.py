@@ -9,7 +9,7 @@ from benchmarks.dashboard_rig import Visit, dashboard
 def served():
     with dashboard() as server:
         yield server
-        assert "Traceback" not in server.output
+        assert "Traceback" not in server.output, server.output
 
 
 @pytest.fixture

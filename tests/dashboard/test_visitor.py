@@ -12,7 +12,7 @@ from benchmarks.dashboard_rig import wait_for
 from labs_pce.hardware.model_file import load_model
 from labs_pce.solvers.descent.solver import best_energies
 from labs_pce.solvers.settings import Settings
-from labs_pce.views.dashboard import compare, limits, recipes, sweep
+from labs_pce.views.dashboard import compare, limits, recipes, sweep, warmup
 from labs_pce.views.dashboard.visitor import Visitor
 
 
@@ -110,6 +110,15 @@ def test_the_downloads_agree_with_one_another(page, tmp_path):
     assert model.sequence(angles) == score.sequence
 
 
+def test_a_cold_server_says_that_it_is_compiling(page, monkeypatch):
+    with monkeypatch.context() as cold:
+        cold.setattr(warmup, "ready", lambda stage: False)
+        page.send(("train.step", ""))
+        assert page.text("train.status").startswith("Compiling")
+    page.do()
+    assert (page.text("train.status"), page.text("train.evaluations")) == ("Paused.", "1")
+
+
 def test_a_refused_setting_loses_nothing(page):
     page.step(5)
     page.do(("set.qubits", "20"))
@@ -127,14 +136,15 @@ def test_a_run_with_too_many_moves_begins_anew_and_says_so(page, monkeypatch):
 
 
 def test_correlators_collapse_without_beta(page):
-    sizes = {}
-    for preset in ("default", "collapse"):
-        page.do((f"preset.{preset}", ""))
-        page.step(10)
-        while page.text("train.restarts") == "descent 1":
-            sizes[preset] = np.abs(page.trace("train.tanh", 1)["x"]).mean()
-            page.step(1)
-    assert sizes["collapse"] < sizes["default"] / 2
+    def size_after_a_descent():
+        recipe = recipes.from_link(page.shown["link"]["query"])
+        page.step(len(recipe.trainer().descend()))
+        return np.abs(page.trace("train.tanh", 1)["x"]).mean()
+
+    page.do(("preset.collapse", ""))
+    collapsed = size_after_a_descent()
+    page.do(("preset.default", ""))
+    assert collapsed < size_after_a_descent() / 2
 
 
 def test_compare_tells_a_real_difference_from_none(page):

@@ -16,6 +16,8 @@ MAX_SLSQP_ANGLES = 400
 """One step of SLSQP cannot be sliced, and costs the cube of this."""
 MAX_MOVES = 200
 MAX_PINS = 5
+MAX_ACTIONS = 500
+"""In one request. A page sends a handful."""
 MAX_UPLOAD_BYTES = 200_000
 MAX_SCORED = 500
 MAX_SCORED_LENGTH = 100_000

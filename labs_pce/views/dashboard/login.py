@@ -60,7 +60,7 @@ class _LoginPage(RequestHandler):
             self.write(render("login.html", mistaken=True))
             return
         origin = urlsplit(self.request.headers.get("Origin", ""))
-        if origin.netloc:
+        if origin.netloc and "[" not in origin.netloc:
             # The server cannot know all its names, but one that knows the password is among them.
             allowed = self.application.websocket_origins  # type: ignore[attr-defined]
             allowed.update(create_hosts_allowlist([origin.netloc.lower()], None))

@@ -97,7 +97,8 @@ class Race:
     def _settings(self, solver: str) -> Settings:
         given = self.recipe.settings.as_dict().items()
         shared = {name: value for name, value in given if solver in OPTIONS[name].solvers}
-        return Settings.of(**shared | {"solver": solver})
+        shared["solver"] = solver
+        return Settings.of(**shared)
 
     def slices(self) -> Slices:
         for heats in zip(*self.lanes.values(), strict=True):
@@ -150,7 +151,9 @@ class Race:
 
 
 def _steps(solver: str, points: list[Any], colour: str, **look: Any) -> dict[str, Any]:
-    x, y = [cost or None for cost, _ in points], [merit for _, merit in points]
+    # A logarithmic axis has no place for a cost of zero.
+    x: list[Any] = [cost or None for cost, _ in points]
+    y = [merit for _, merit in points]
     return charts.line(RIVALS[solver], x, y, colour, shape="hv", **look) | {"legendgroup": solver}
 
 

@@ -34,7 +34,8 @@ PRESETS = {
     "collapse": Preset(
         "β = 0 collapse",
         "With no reward for leaving zero, the correlators sink towards it",
-        {"beta": 0},
+        # At shorter lengths the loss nears zero while they are still half their usual size.
+        {"beta": 0, "length": 64},
     ),
     "experiment": Preset(
         "N = 120 experiment",

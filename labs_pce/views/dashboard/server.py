@@ -1,5 +1,6 @@
 """Serves the dashboard: to this machine alone, or to others behind a login."""
 
+import asyncio
 import errno
 import ipaddress
 import re
@@ -40,6 +41,8 @@ class Plan:
     ) -> "Plan":
         whole_number("port", port, 0, 65535)
         address = address or (ALL_INTERFACES if share else LOOPBACK)
+        if ":" in address:
+            raise InputError(f"an address is IPv4 or a host name, without a port, not {address}")
         if not share and not _is_loopback(address):
             raise InputError(f"listening on {address} lets others in; add --share to do so")
         if password is not None and not password.strip():
@@ -53,9 +56,9 @@ class Plan:
 
     def url(self, port: int, for_others: bool = False) -> str:
         host = self.address
-        if host in (ALL_INTERFACES, "::"):
+        if host == ALL_INTERFACES:
             host = socket.gethostname() if for_others else "localhost"
-        return f"http://{f'[{host}]' if ':' in host else host}:{port}{self.prefix}/"
+        return f"http://{host}:{port}{self.prefix}/"
 
 
 def _is_loopback(address: str) -> bool:
@@ -107,8 +110,18 @@ def open_server(plan: Plan) -> Any:
             raise LabsError(f"port {plan.port} is in use; choose another with --port") from error
         cause = error.strerror or error
         raise LabsError(f"cannot listen on {plan.address} port {plan.port}: {cause}") from error
-    names = ["localhost", LOOPBACK] + [plan.address] * (":" not in plan.address)
+    names = ("localhost", LOOPBACK, plan.address)
     hosts = [f"{name}:{server.port}" for name in names] + list(plan.origins)
     server._tornado.websocket_origins.update(create_hosts_allowlist(hosts, None))
+    server.io_loop.asyncio_loop.set_exception_handler(_report_unless_tab_closed)
     warmup.begin()
     return server
+
+
+def _report_unless_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """Bokeh leaves the error of a write to a tab that has just closed for asyncio to print."""
+    from tornado.iostream import StreamClosedError
+    from tornado.websocket import WebSocketClosedError
+
+    if not isinstance(context.get("exception"), StreamClosedError | WebSocketClosedError):
+        loop.default_exception_handler(context)

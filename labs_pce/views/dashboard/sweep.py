@@ -97,7 +97,7 @@ class SweepTab(Tab):
             "sweep.run": lambda _: self._run(),
             "sweep.stop": lambda _: self.workspace.pool.cancel(self._job),
             "sweep.map": self._load_clicked,
-            "sweep.best": lambda _: self._load(self._sweep and self._sweep.best()),
+            "sweep.best": lambda _: self._load(self._sweep.best() if self._sweep else None),
         }
 
     def _choose_axis(self, axis: str, other: str, name: str) -> None:

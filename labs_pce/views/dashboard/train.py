@@ -59,7 +59,7 @@ class TrainTab(Tab):
         run = self.workspace.run
         frame = run.frame
         pace = "flat out" if math.isinf(run.pace) else f"{run.pace:g} a second"
-        view = _figures(run, frame) | {
+        view: View = {
             "train.start": {"pressed": run.running},
             "train.pace": {"value": PACES.index(run.pace), "spoken": pace},
             "train.pace-name": {"text": pace},
@@ -71,6 +71,7 @@ class TrainTab(Tab):
                 "signs": frame.best.sequence if frame.best else " " * run.settings.length
             },
         }
+        view |= _figures(run, frame)
         return view | {
             f"train.{name}": {"chart": chart, "revision": self.workspace.runs_begun}
             for name, chart in self._charts(frame, self._shows_all()).items()

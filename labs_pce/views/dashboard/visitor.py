@@ -11,7 +11,7 @@ from typing import Any
 from labs_pce.core.errors import InputError, LabsError
 from labs_pce.core.limits import one_of
 from labs_pce.views import charts
-from labs_pce.views.dashboard import downloads, recipes
+from labs_pce.views.dashboard import downloads, limits, recipes
 from labs_pce.views.dashboard.compare import CompareTab
 from labs_pce.views.dashboard.controls import View, form_view
 from labs_pce.views.dashboard.downloads import Download
@@ -62,7 +62,7 @@ class Visitor:
             self._actions |= tab.actions()
 
     def answer(self, actions: list[tuple[str, str]]) -> dict[str, Any]:
-        for name, value in actions:
+        for name, value in actions[: limits.MAX_ACTIONS]:
             try:
                 self._actions[one_of("action", name, self._actions)](str(value))
             except LabsError as error:

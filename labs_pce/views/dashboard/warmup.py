@@ -15,10 +15,16 @@ from labs_pce.views.live import replay
 COMPILING = "Compiling the kernels. This happens once, and can take a minute…"
 
 
-def _search(solver: str) -> None:
-    search = create_solver(Task(Settings.of(13, solver=solver)))
-    search.advance(1)
-    search.finish()
+def _search(*solvers: str) -> None:
+    for solver in solvers:
+        search = create_solver(Task(Settings.of(13, solver=solver)))
+        search.advance(1)
+        search.finish()
+
+
+def _starts() -> None:
+    _search("pce")
+    importlib.import_module("scipy.stats")
 
 
 def _variants() -> None:
@@ -32,8 +38,8 @@ _STAGES: dict[str, Callable[[], object]] = {
     "train": lambda: replay(13, evaluations=3),
     "variants": _variants,
     "noise": lambda: replay(13, evaluations=1, shots=10, noise=True),
-    "starts": lambda: (_search("pce"), importlib.import_module("scipy.stats")),
-    "race": lambda: [_search(solver) for solver in ("tabu", "relaxation", "pce-memetic")],
+    "starts": _starts,
+    "race": lambda: _search("tabu", "relaxation", "pce-memetic"),
 }
 _finished: set[str] = set()
 
