@@ -1,0 +1,160 @@
+import json
+import time
+
+import numpy as np
+import pytest
+from plotly.graph_objects import Figure, Scatter
+
+import labs_pce
+from labs_pce import workbook as wb
+from labs_pce.views import gallery
+from labs_pce.views.widgets import training
+
+
+def until(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def traces(board):
+    return {trace.get("name"): trace for trace in json.loads(board.plot.figure)["data"]}
+
+
+def controls(board):
+    return board.children[0].children
+
+
+@pytest.fixture
+def live():
+    board = wb.live_training(20, seed=1)
+    yield board
+    board.stop()
+    until(lambda: not board.working)
+
+
+def test_a_click_flips_one_sign():
+    board = wb.bit_flipper("+++++--++-+--")
+    controls(board)[12].click()
+    assert traces(board)["sidelobe"]["y"] == [0, 1] * 6
+    assert "energy is 6. Nobody" in board.readout.value
+
+
+def test_play_redraws_and_shows_an_error_without_losing_the_figure():
+    def line(top=2, bottom=1, name="a"):
+        return Figure(Scatter(y=[top / bottom], name=name))
+
+    board = wb.play(line, top=(0.0, 5.0, 0.5), bottom=[0, 1, 4], name=["a", "b"])
+    top, bottom, name = controls(board)
+    assert traces(board)["a"]["y"] == [2]
+    top.value, name.value = 3, "b"
+    bottom.value = 0
+    assert "ZeroDivisionError" in board.readout.value and traces(board)["b"]["y"] == [3]
+    bottom.value = 4
+    assert not board.readout.value and traces(board)["b"]["y"] == [0.75]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: wb.play(lambda a=1: Figure(), b=[1]), "no argument b"),
+        (lambda: wb.play(lambda a=1: Figure(), a=3), "low, high, step"),
+        (lambda: wb.play(lambda a=1: Figure(), a=[2, 3]), "not among"),
+        (lambda: wb.play(lambda a=1: None, a=[1]), "return a plotly figure"),
+        (lambda: wb.side_by_side([Figure()]), "plotly figures"),
+        (lambda: wb.live_training(20, solver="tabu"), "no loss to train"),
+        (lambda: wb.best_energies(20, solver="tabu"), "not by tabu"),
+        (lambda: wb.stored_figure("figure 1"), "records"),
+    ],
+)
+def test_bad_input_names_its_cause(call, message):
+    with pytest.raises(labs_pce.InputError, match=message):
+        call()
+
+
+def test_panels_keep_their_own_axes_and_lines():
+    first = Figure(Scatter(y=[1, 2])).update_yaxes(type="log")
+    second = Figure(Scatter(y=[3, 4])).add_vline(1)
+    both = wb.side_by_side(first, second)
+    assert [trace.yaxis for trace in both.data] == ["y", "y2"]
+    assert (both.layout.yaxis.type, both.layout.yaxis2.type) == ("log", None)
+    assert both.layout.xaxis.domain[1] < both.layout.xaxis2.domain[0]
+    assert [(line.xref, line.yref) for line in both.layout.shapes] == [("x2", "y2 domain")]
+
+
+def test_the_diagram_shows_every_gate():
+    diagram = wb.circuit_diagram(labs_pce.Model(45))
+    rotations, ends = (trace for trace in diagram.data if trace.name == "gate")
+    assert len(rotations.x) == 60 and list(ends.text) == ["MS"] * 60
+    assert len({(x, y) for t in (rotations, ends) for x, y in zip(t.x, t.y, strict=True)}) == 120
+
+
+def test_a_descent_is_the_first_restart_of_a_search():
+    descent = wb.descend(20, seed=3, optimizer="adam")
+    search = labs_pce.solve(20, seed=3, optimizer="adam", max_evaluations=len(descent), target=0)
+    assert (search.energy, search.restarts) == (descent["energy"].min(), 1)
+    assert wb.best_energies(20, seed=3, optimizer="adam", starts=2)[0] == search.energy
+    signs = np.where(descent["correlators"].iloc[-1] >= 0, 1, -1)
+    assert labs_pce.energy(signs) == descent["energy"].iloc[-1]
+
+
+@pytest.mark.parametrize("name", gallery.FIGURES)
+def test_every_stored_figure_draws(name):
+    assert wb.stored_figure(name).layout.height > 0
+
+
+def test_training_follows_its_controls(live):
+    assert len(traces(live)["loss"]["x"]) == 60 and not live.working
+    live.controls["pace"].value = 1000
+    live.buttons["Start"].click()
+    until(lambda: live.run.frame.counts.evaluations > 100)
+    live.controls["beta"].value = 0
+    until(lambda: "β=0" in str(json.loads(live.plot.figure)["layout"]["shapes"]))
+    live.buttons["Pause"].click()
+    until(lambda: not live.working)
+    assert "Paused" in live.readout.value and live.run.trainer.settings.beta == 0
+
+    live.controls["depth"].value = 3
+    live.controls["paulis"].value = "commuting"
+    until(lambda: not live.working)
+    settings = live.run.trainer.settings
+    assert (settings.depth, settings.paulis, settings.qubits, settings.beta) == (
+        3,
+        "commuting",
+        5,
+        0,
+    )
+    assert len(traces(live)["loss"]["x"]) == 60
+
+
+def test_only_the_same_cell_stops_a_run(live, monkeypatch):
+    live.buttons["Start"].click()
+    with monkeypatch.context() as patch:
+        patch.setattr(training, "_running_cell", lambda: "another cell")
+        wb.live_training(13)
+    assert live.run.running
+    wb.live_training(13)
+    until(lambda: not live.working)
+    live.buttons["Start"].click()
+    assert not live.run.running and live.buttons["Start"].disabled
+
+
+def test_a_set_that_does_not_fit_is_explained():
+    board = wb.live_training(20, qubits=4)
+    board.controls["paulis"].value = "commuting"
+    until(lambda: not board.working)
+    assert "holds 15 signs on 4 qubits" in board.readout.value
+
+
+def test_an_optimiser_that_fails_is_reported():
+    descents = iter([70])
+
+    def once(loss_and_gradient, start):
+        for _ in range(next(descents, None) or int("tired")):
+            loss_and_gradient(start)
+
+    board = wb.live_training(13, optimizer=once)
+    board.buttons["Start"].click()
+    until(lambda: not board.working)
+    assert "ValueError" in board.readout.value and not board.run.running
