@@ -1,0 +1,115 @@
+import ast
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import labs_pce
+from labs_pce import hardware, workbook
+from labs_pce.views.notebooks import shipped_notebooks
+from labs_pce.views.widgets.plot import PLOTLY_MIME
+
+PATHS = shipped_notebooks()
+each_notebook = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
+PAPER_MAP = (Path(__file__).parents[2] / "docs" / "paper-map.md").read_text(encoding="utf-8")
+
+# Run before the first cell: no connection can be opened, and no picture exported.
+OFFLINE = """
+import sys
+
+def refuse(event, arguments):
+    if event in ("socket.connect", "socket.getaddrinfo"):
+        raise RuntimeError(f"the notebook reached for the network: {arguments}")
+
+sys.addaudithook(refuse)
+sys.modules["kaleido"] = None
+"""
+
+
+def read(path):
+    return nbformat.read(path, as_version=4)
+
+
+def source(path, kind):
+    return "\n".join(cell.source for cell in read(path).cells if cell.cell_type == kind)
+
+
+def showing(cells, mime):
+    outputs = ((cell.id, output) for cell in cells for output in cell.get("outputs", ()))
+    return [name for name, output in outputs if mime in output.get("data", ())]
+
+
+@each_notebook
+def test_runs_alone_and_offline_and_has_a_picture_of_each_figure(path, tmp_path, private_jupyter):
+    notebook, folder = read(path), tmp_path / "reader"
+    folder.mkdir()
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(OFFLINE))
+    resources = {"metadata": {"path": str(folder)}}
+    NotebookClient(notebook, timeout=900, startup_timeout=300, resources=resources).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert not [output.text for output in outputs if output.get("name") == "stderr"]
+    assert not list(folder.iterdir())
+    assert showing(notebook.cells, "application/vnd.jupyter.widget-view+json")
+    assert showing(notebook.cells, PLOTLY_MIME) == showing(read(path).cells, "image/png")
+
+
+@each_notebook
+def test_stored_outputs_suit_a_viewer_with_no_kernel(path):
+    notebook, text = read(path), path.read_text(encoding="utf-8")
+    nbformat.validate(notebook)
+    assert path.stat().st_size < 1_500_000
+    assert set(notebook.metadata) == {"kernelspec", "language_info"}
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    for output in (output for cell in code for output in cell.outputs):
+        assert output.output_type != "error" and output.get("name") != "stderr"
+        assert set(output.get("data", ())) <= {
+            "image/png",
+            "text/plain",
+            "text/html",
+            "text/markdown",
+        }
+    words = re.sub(r'"image/png": "[^"]*"', "", text)
+    assert not re.search(
+        r"<script|site-packages|/(tmp|home|root|Users)/|\d\d:\d\d:\d\d|at 0x", words
+    )
+
+
+@each_notebook
+def test_uses_only_the_public_names(path):
+    modules = {"labs_pce": labs_pce, "wb": workbook, "wb.hardware": hardware}
+    allowed_imports = {"import labs_pce", "from labs_pce import workbook as wb"}
+    for node in ast.walk(ast.parse(source(path, "code"))):
+        if isinstance(node, ast.Import | ast.ImportFrom) and "labs_pce" in ast.unparse(node):
+            assert ast.unparse(node) in allowed_imports
+        if isinstance(node, ast.Attribute) and (owner := ast.unparse(node.value)) in modules:
+            assert node.attr in modules[owner].__all__
+
+
+def test_every_name_of_the_facade_is_used_and_documented():
+    code = "\n".join(source(path, "code") for path in PATHS)
+    assert set(re.findall(r"\bwb\.(\w+)", code)) == set(workbook.__all__)
+    for name in workbook.__all__:
+        assert getattr(workbook, name) and re.search(rf"`{name}[(`]", PAPER_MAP)
+
+
+@each_notebook
+def test_asks_a_question_sets_exercises_and_leads_on(path):
+    prose = source(path, "markdown")
+    assert re.search(r"^> \*\*.+\?\*\*$", read(path).cells[0].source, re.MULTILINE)
+    assert "## What we learned" in prose and 2 <= prose.count("### Solution") <= 3
+    following = PATHS[(PATHS.index(path) + 1) % len(PATHS)]
+    assert f"]({following.name})" in read(path).cells[-1].source
+    # A reader's folder holds nothing but the notebooks.
+    assert set(re.findall(r"\]\((?!https://)([^)]+)\)", prose)) <= {each.name for each in PATHS}
+
+
+def test_the_map_places_every_figure_and_table_of_the_paper():
+    rows = re.findall(r"^\| ((?:Figure|Table) \w+).*?\| (\d) \| (.+?) \| `(.+?)`", PAPER_MAP, re.M)
+    figures = {f"Figure {number}" for number in range(1, 9)}
+    assert {row[0] for row in rows} == figures | {f"Table {n}" for n in ("I", "II", "III", "IV")}
+    for _, number, heading, call in rows:
+        text = "\n".join(cell.source for cell in read(PATHS[int(number) - 1]).cells)
+        assert call in text.partition(f"## {heading}\n")[2].partition("\n## ")[0]
