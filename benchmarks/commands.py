@@ -53,7 +53,8 @@ def watch_memory(arguments: list[str]) -> None:
     run = solve(arguments, watch=10)
     print(
         f"solve {' '.join(arguments)}: energy {run['energy']} (table {run['best_known_energy']}), "
-        f"{run['evaluations']:,} evaluations, {run['seconds']:.0f} s, {run['cpu_seconds']:.0f} CPU s"
+        f"{run['evaluations']:,} evaluations, "
+        f"{run['seconds']:.0f} s, {run['cpu_seconds']:.0f} CPU s"
     )
     if megabytes := run["megabytes"]:
         print(

@@ -1,6 +1,6 @@
 """The dashboard in real Chromium: first curve, slider latency, update rates and memory.
 
-    python benchmarks/dashboard.py [--minutes 20]
+    python -m benchmarks.dashboard [--minutes 20]
 
 Browsers and server share this machine, so the rates are what is left after drawing every page.
 """
@@ -10,9 +10,10 @@ import statistics
 from typing import Any
 
 import psutil
-from dashboard_rig import Served, Visit, chromium, dashboard, wait_for
 from playwright.sync_api import Browser, expect
-from timing import print_machine
+
+from benchmarks.dashboard_rig import Served, Visit, chromium, dashboard, wait_for
+from benchmarks.timing import print_machine
 
 LAPTOP: Any = {"width": 1366, "height": 768}
 TRIALS = 11

@@ -1,6 +1,6 @@
 """Flips scored per second by our tabu and memetic search, against lMAts, on one core.
 
-    python benchmarks/tabu.py --lmats PATH
+    python -m benchmarks.tabu --lmats PATH
 
 PATH is the lMAts program of github.com/borkob/git_labs, built with -O3 -march=native. Both sides
 count one evaluation for each tabu call and N for each step.
@@ -13,9 +13,8 @@ import statistics
 import subprocess
 from pathlib import Path
 
-from timing import print_machine, use_one_thread
-
 import labs_pce
+from benchmarks.timing import print_machine, use_one_thread
 
 LENGTHS = (45, 64, 120)
 SKEW_LENGTHS = (71, 119)

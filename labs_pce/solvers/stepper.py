@@ -41,7 +41,7 @@ class Improvement:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Where a search stands. `stopped` is "target", "evaluations" or "exhausted" once it is over."""
+    """Where a search stands. At its end, `stopped` is "target", "evaluations" or "exhausted"."""
 
     counts: Counts
     improvements: tuple[Improvement, ...]

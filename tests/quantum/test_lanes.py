@@ -11,8 +11,8 @@ from labs_pce.quantum.lanes.correlators import assign_words
 from labs_pce.quantum.lanes.loss import exact_energy
 from labs_pce.quantum.loss import Loss
 from labs_pce.quantum.pauli_draws import draw_set, set_rule
-from labs_pce.solvers.descent.batched import evaluate, new_evaluator
 from labs_pce.solvers.descent.encodings import new_encoding
+from labs_pce.solvers.descent.evaluator import evaluate, new_evaluator
 from labs_pce.solvers.descent.space import full_sequence, space_of
 from labs_pce.solvers.settings import Settings
 

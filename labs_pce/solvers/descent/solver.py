@@ -5,7 +5,8 @@ import sys
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce.solvers.descent.batched import BatchedWorker, fits_in_lanes
+from labs_pce.solvers.descent.batched import BatchedWorker
+from labs_pce.solvers.descent.evaluator import fits_in_lanes
 from labs_pce.solvers.restarts import ENERGY, RestartSolver, Worker
 from labs_pce.solvers.settings import Settings
 from labs_pce.solvers.stepper import Task
