@@ -4,9 +4,7 @@ The names in `__all__` are the public API. Each is imported when first used, so 
 package costs nothing.
 """
 
-import importlib
-from typing import Any
-
+from labs_pce.core.lazy import lazy_names
 from labs_pce.version import __version__
 
 _HOMES = {
@@ -27,19 +25,14 @@ _HOMES = {
     "levels": "solvers.levels",
     "bench": "studies.bench",
     "fit": "studies.fits",
+    "compare": "studies.comparison",
+    "sweep": "studies.tuning",
+    "best_values": "studies.tuning",
     "replay": "views.live",
+    "hardware": "hardware",
+    "workbook": "workbook",
 }
 
 __all__ = ["__version__"]
 __all__ += list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-    return globals()[name]
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

@@ -3,36 +3,26 @@
 The names in `__all__` are public. Each is imported when first used, since some need PennyLane.
 """
 
-import importlib
-from typing import Any
+from labs_pce.core.lazy import lazy_names
 
 _HOMES = {
-    "train": "training",
-    "save_model": "model_file",
-    "load_model": "model_file",
-    "measure": "runs",
-    "resume": "runs",
-    "cancel": "runs",
-    "analyse": "runs",
-    "Measurement": "measurement",
-    "IonQ": "ionq",
-    "ForteDevice": "device",
-    "native_tape": "operations",
-    "to_qasm": "export",
-    "shots_needed": "precision",
-    "run_experiment": "experiment",
-    "study_rows": "study_files",
-    "summary": "summaries",
+    "train": "hardware.training",
+    "save_model": "hardware.model_file",
+    "load_model": "hardware.model_file",
+    "measure": "hardware.runs",
+    "resume": "hardware.runs",
+    "cancel": "hardware.runs",
+    "analyse": "hardware.runs",
+    "Measurement": "hardware.measurement",
+    "IonQ": "hardware.ionq",
+    "ForteDevice": "hardware.device",
+    "native_tape": "hardware.operations",
+    "to_qasm": "hardware.export",
+    "shots_needed": "hardware.precision",
+    "run_experiment": "hardware.experiment",
+    "study_rows": "hardware.study_files",
+    "summary": "hardware.summaries",
 }
 
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)
