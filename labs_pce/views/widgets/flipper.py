@@ -32,7 +32,7 @@ def bit_flipper(sequence: SequenceLike) -> Board:
             button.style.button_color = theme.SKY if sign > 0 else theme.ORANGE
             button.style.text_color = "black"
         bars, lobes = charts.sequence_bars(signs), charts.sidelobes(signs)
-        bars["layout"]["title"] = {"text": f"{len(energies) - 1} flips so far"}
+        bars["layout"]["title"] = {"text": f"flips so far: {len(energies) - 1}"}
         score = f"energy {energies[-1]}, merit factor {merit_factor(signs):.2f}"
         lobes["layout"]["title"] = {"text": score}
         lobes["layout"]["yaxis"]["autorangeoptions"] = {"include": [-length / 2, length / 2]}
