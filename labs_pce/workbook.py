@@ -4,8 +4,7 @@ Readers keep their copies of the notebooks, so the names in `__all__` are public
 imported when first used.
 """
 
-import importlib
-from typing import Any
+from labs_pce.core.lazy import lazy_names
 
 _HOMES = {
     "unbiased_classes": "quantum.unbiased",
@@ -26,19 +25,8 @@ _HOMES = {
     "play": "views.widgets.play",
     "bit_flipper": "views.widgets.flipper",
     "live_training": "views.widgets.training",
+    "hardware": "hardware",
 }
 
-__all__ = ["hardware"]  # noqa: F822
-__all__ += list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name == "hardware":
-        return importlib.import_module("labs_pce.hardware")
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"labs_pce.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+__all__ = list(_HOMES)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

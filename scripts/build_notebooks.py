@@ -1,7 +1,7 @@
 """Run the notebooks and store their outputs, with each figure and widget as a picture.
 
-    python scripts/build_notebooks.py          all of them
-    python scripts/build_notebooks.py 04 05    those whose names begin so
+    python -m scripts.build_notebooks          all of them
+    python -m scripts.build_notebooks 04 05    those whose names begin so
 
 It needs the dev extra, and Chromium or Chrome.
 """

@@ -1,0 +1,53 @@
+"""The manual's examples run, its links lead somewhere, and it names the whole public API."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import labs_pce
+from labs_pce.cli import COMMANDS, _parser, _shield_sequences
+from labs_pce.solvers.settings import OPTIONS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    pattern = rf"(<!-- not run -->\n)?```{language}\n(.*?)```"
+    found = re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL)
+    return [code for skipped, code in found if not skipped]
+
+
+def pages_with(language):
+    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for code in blocks(page, "python"):
+        exec(compile(code, page.name, "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_commands_have_the_flags_shown(page):
+    text = "".join(blocks(page, "sh")).replace("\\\n", " ")
+    for line in re.findall(r"(?:^|\| )labs-pce ([^|#>&\n]+)", text, re.MULTILINE):
+        words = shlex.split(line)
+        assert _parser(words[0]).parse_args(_shield_sequences(words)).run
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_to_files(page):
+    for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_api_page_names_everything_public():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in (*labs_pce.__all__, *OPTIONS, *(f"labs-pce {command}" for command in COMMANDS)):
+        assert f"`{name}" in text, name
+    assert all(getattr(labs_pce, name) for name in labs_pce.__all__)
