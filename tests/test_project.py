@@ -95,7 +95,9 @@ def test_the_wheel_carries_the_notebooks(installed, tmp_path):
 def test_the_wheel_serves_the_dashboard(installed):
     with installed("dashboard", "--port", 0, "--no-browser") as server:
         try:
-            addresses = (re.search(r"http://(localhost|127\.0\.0\.1):\S+", x) for x in server.stdout)
+            addresses = (
+                re.search(r"http://(localhost|127\.0\.0\.1):\S+", x) for x in server.stdout
+            )
             address = next(filter(None, addresses)).group()
             direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
             with direct.open(address, timeout=300) as reply:
