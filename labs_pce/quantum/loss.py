@@ -28,7 +28,7 @@ class Loss:
     def __init__(self, length: int, skew: bool = False) -> None:
         self.length, self.skew = length, skew
         self._free = free_elements(length, skew)
-        self._source, self._sign = expansion(length, skew)
+        self.source, self.sign = expansion(length, skew)
         self._fft_size = _smooth_size(2 * length - 1) if length >= FFT_LENGTH else 0
 
     def __call__(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
@@ -37,7 +37,7 @@ class Loss:
         if self._fft_size:
             return self._by_fft(correlators, alpha, beta)
         gradient = np.zeros(self._free)
-        loss = _directly(correlators, float(alpha), float(beta), self._source, self._sign, gradient)
+        loss = direct_loss(correlators, float(alpha), float(beta), self.source, self.sign, gradient)
         return loss, gradient
 
     def score(self, correlators: Floats) -> int:
@@ -46,11 +46,11 @@ class Loss:
         if self._fft_size:
             # The energy is below 4e11 and good to 14 digits, so rounding makes it exact.
             return round(self._spectra(self.expand(np.where(correlators >= 0, 1.0, -1.0)))[0])
-        return _score(correlators, self._source, self._sign)
+        return _score(correlators, self.source, self.sign)
 
     def expand(self, free: NDArray[Any]) -> NDArray[Any]:
         """All N values from the free ones."""
-        return free[self._source] * self._sign if self.skew else free
+        return free[self.source] * self.sign if self.skew else free
 
     def _spectra(self, y: Floats) -> tuple[float, NDArray[np.complex128], Floats]:
         """The sum of the squared sidelobes (by Parseval), and the spectra of y and of them."""
@@ -66,7 +66,7 @@ class Loss:
         energy, spectrum, lobes = self._spectra(y)
         slopes = np.fft.irfft(spectrum * (lobes - beta), self._fft_size)[: self.length]
         if self.skew:
-            slopes = np.bincount(self._source, slopes * self._sign).astype(np.float64)
+            slopes = np.bincount(self.source, slopes * self.sign).astype(np.float64)
         return energy - beta * float(np.square(y).sum()), 2 * alpha * (1 - free**2) * slopes
 
 
@@ -102,7 +102,7 @@ def _tanh(x: float) -> float:
 
 
 @kernel
-def _directly(
+def direct_loss(
     correlators: Floats,
     alpha: float,
     beta: float,

@@ -96,10 +96,8 @@ class Model:
 
     def loss_and_gradient(self, angles: ArrayLike) -> tuple[float, Floats]:
         """The loss and its exact gradient in the angles, by the adjoint method."""
-        simulator = self._simulator()
-        correlators = simulator.correlators(angles)
-        loss, weights = self._loss(correlators, self.settings.alpha, self.settings.beta)
-        return loss, simulator.pullback(weights)
+        alpha, beta = self.settings.alpha, self.settings.beta
+        return self._simulator().loss_and_gradient(angles, self._loss, alpha, beta)
 
     def tape(self, angles: Any) -> Any:
         """A PennyLane QuantumScript: the gates, then one expectation value a word.

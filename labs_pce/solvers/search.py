@@ -19,7 +19,7 @@ from labs_pce.solvers.settings import Settings
 from labs_pce.solvers.stepper import Snapshot, Task
 
 DEFAULT_SECONDS = 60.0
-_SLICE_SECONDS = 0.05
+_SLICE_SECONDS = 0.1
 
 Progress = Callable[[Snapshot, float], bool | None]
 

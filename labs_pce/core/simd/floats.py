@@ -30,6 +30,9 @@ from labs_pce.core.simd.vectors import (
 # What these are inside a kernel has no Python class.
 Vector = Any
 Rows = Any
+# Constants are passed as NumPy scalars, or numba would compile the callee again for each literal.
+Int = int | np.int64
+Flag = bool | np.bool_
 
 _ALIGNMENT = 64
 

@@ -14,7 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.core.compiler import inner_kernel
-from labs_pce.core.simd.floats import Rows, Vector, aligned_zeros, maximum, rows, zeros_like
+from labs_pce.core.simd.floats import (
+    Flag,
+    Int,
+    Rows,
+    Vector,
+    aligned_zeros,
+    maximum,
+    rows,
+    zeros_like,
+)
 from labs_pce.quantum.circuit import Circuit, Gate
 from labs_pce.quantum.lanes.elementary import half_angle, sine_cosine
 
@@ -85,7 +94,7 @@ def _next_group(at: int, strides: int) -> int:
 
 
 @inner_kernel
-def _rotate(axis: int, t: Vector, a: Amplitude, b: Amplitude) -> tuple[Amplitude, Amplitude]:
+def _rotate(axis: Int, t: Vector, a: Amplitude, b: Amplitude) -> tuple[Amplitude, Amplitude]:
     """Apply 1 - i t P to a pair."""
     (ar, ai), (br, bi) = a, b
     if axis == _X:
@@ -106,7 +115,7 @@ def _couple(u: Vector, v: Vector, a: Amplitude, b: Amplitude) -> tuple[Amplitude
 
 
 @inner_kernel
-def _overlap(axis: int, total: Vector, adjoint: Rows, state: Rows, a: int, b: int) -> Vector:
+def _overlap(axis: Int, total: Vector, adjoint: Rows, state: Rows, a: int, b: int) -> Vector:
     """Add Im <adjoint| P |state> over one pair, the derivative for a rotation about P there."""
     (lar, lai), (lbr, lbi) = _get(adjoint, a), _get(adjoint, b)
     (ar, ai), (br, bi) = _get(state, a), _get(state, b)
@@ -140,8 +149,8 @@ def _set_coefficients(brick: NDArray[np.int64], angles: Rows, k: Rows) -> None:
 
 @inner_kernel
 def _apply_brick(
-    axis: int,
-    inverse: bool,
+    axis: Int,
+    inverse: Flag,
     first: int,
     second: int,
     k: Rows,
@@ -177,7 +186,7 @@ def _apply_brick(
 
 @inner_kernel
 def _apply(
-    brick: NDArray[np.int64], inverse: bool, k: Rows, source: Rows, target: Rows, size: int
+    brick: NDArray[np.int64], inverse: Flag, k: Rows, source: Rows, target: Rows, size: int
 ) -> None:
     axis, first, second = brick[_AXIS], brick[_FIRST], brick[_SECOND]
     if not second:
@@ -245,7 +254,7 @@ def _ms_gradient(
 
 @inner_kernel
 def _rotation_overlaps(
-    axis: int, first: int, second: int, adjoint: Rows, state: Rows, size: int
+    axis: Int, first: int, second: int, adjoint: Rows, state: Rows, size: int
 ) -> tuple[Vector, Vector]:
     first_0 = first_1 = second_0 = second_1 = zeros_like(state[0])
     at = 0

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from labs_pce.core.bits import popcount
 from labs_pce.core.compiler import inner_kernel
-from labs_pce.core.simd.floats import LANES, Rows, Vector, aligned_zeros, rows, zeros_like
+from labs_pce.core.simd.floats import LANES, Int, Rows, Vector, aligned_zeros, rows, zeros_like
 from labs_pce.quantum.paulis import Codes
 
 
@@ -57,7 +57,7 @@ def assign_words(work: Correlators, lane: int, codes: Codes) -> None:
 
 
 @inner_kernel
-def _butterfly(out: Rows, stride: int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
+def _butterfly(out: Rows, stride: Int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
     a, b, c, d = a + b, a - b, c + d, c - d
     out[0], out[stride], out[2 * stride], out[3 * stride] = a + c, b + d, a - c, b - d
 

@@ -4,6 +4,7 @@
 state, and `readout` measures the words. Memory is two to three and a half state vectors.
 """
 
+import math
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from labs_pce.core.errors import InputError, LabsError
 from labs_pce.core.limits import MAX_QUBITS, whole_number
 from labs_pce.quantum.circuit import Circuit
+from labs_pce.quantum.loss import FFT_LENGTH, Loss
 from labs_pce.quantum.paulis import Codes
 from labs_pce.quantum.simulator import fusion, plan, small, sweeps
 from labs_pce.quantum.simulator.fusion import Amplitudes, Floats
@@ -104,6 +106,23 @@ class Simulator:
                 sweeps.backward(self._vectors, self._tile, bits, self._factors, slopes, *stage)
             fusion.gather(self._turns, rotations, segments, self._factors, slopes, gradient)
         return gradient[: self.n_parameters]
+
+    def loss_and_gradient(
+        self, angles: ArrayLike, loss: Loss, alpha: float, beta: float
+    ) -> tuple[float, Floats]:
+        """For a `loss` that takes one correlator a word."""
+        if not self._is_small or loss.length >= FFT_LENGTH:
+            value, weights = loss(self.correlators(angles), alpha, beta)
+            return value, self.pullback(weights)
+        angles = real_vector("angles", angles, self.n_parameters)
+        self._has_angles = self._has_state = False
+        gradient = np.zeros(self.n_parameters + len(plan.FIXED_ANGLES))
+        value = small.loss_and_gradient(
+            angles, *self._tables, self._slopes, gradient, alpha, beta, loss.source, loss.sign
+        )
+        if math.isnan(value):
+            finite_angles(angles, self.n_parameters)
+        return value, gradient[: self.n_parameters]
 
     def _sweep_forward(self) -> None:
         for stage in self._plan.stages:

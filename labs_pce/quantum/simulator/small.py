@@ -1,6 +1,12 @@
-"""All the steps of a simulation in one call each way, for states so small that calls dominate."""
+"""All the steps of a simulation in one or two calls, for states so small that calls dominate."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
 
 from labs_pce.core.compiler import kernel
+from labs_pce.quantum.loss import direct_loss
 from labs_pce.quantum.simulator.fusion import Amplitudes, Floats, fuse, gather
 from labs_pce.quantum.simulator.plan import Integers
 from labs_pce.quantum.simulator.readout import apply_words, measure_words
@@ -49,3 +55,34 @@ def pullback(
     apply_words(vectors[:size], words, weights, bra)
     backward(vectors, vectors, bits, factors, slopes, size - 1, 0, len(bits))
     gather(turns, rotations, segments, factors, slopes, gradient)
+
+
+@kernel
+def loss_and_gradient(
+    angles: Floats,
+    turns: Floats,
+    rotations: Integers,
+    segments: Integers,
+    bits: Integers,
+    factors: Amplitudes,
+    vectors: Amplitudes,
+    words: Integers,
+    size: int,
+    slopes: Floats,
+    gradient: Floats,
+    alpha: float,
+    beta: float,
+    source: Integers,
+    sign: NDArray[np.int8],
+) -> float:
+    """Both of the above with the loss between them. NaN means that an angle was not finite."""
+    values, weights = np.zeros(len(words)), np.zeros(len(words))
+    if not correlators(
+        angles, turns, rotations, segments, bits, factors, vectors, words, size, values
+    ):
+        return math.nan
+    loss = direct_loss(values, alpha, beta, source, sign, weights)
+    pullback(
+        weights, turns, rotations, segments, bits, factors, vectors, words, size, slopes, gradient
+    )
+    return loss

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from labs_pce.core.bits import fetch_and_add
 from labs_pce.core.compiler import inner_kernel, kernel
 from labs_pce.core.randomness import random_unit, reseed
-from labs_pce.core.simd.floats import LANES, rows
+from labs_pce.core.simd.floats import LANES, Flag, rows
 from labs_pce.quantum.lanes.correlators import (
     assign_words,
 )
@@ -80,7 +80,7 @@ class _Lanes(NamedTuple):
 
 
 @inner_kernel
-def _begin_descent(plan: _Plan, lanes: _Lanes, optimiser: Lbfgs, lane: int, kicked: bool) -> None:
+def _begin_descent(plan: _Plan, lanes: _Lanes, optimiser: Lbfgs, lane: int, kicked: Flag) -> None:
     """Start from a random point, or from a jolt to the last minimum."""
     stream = lanes.streams[lane]
     spread = plan.spread * plan.kick_size if kicked else plan.spread
@@ -206,7 +206,7 @@ class BatchedWorker:
             Improvement(
                 tally[ENERGY],
                 full_sequence(self._settings, lanes.sighted_values[i]),
-                Counts(*tally[EVALUATIONS:ENERGY], restarts=tally[NUMBER] + 1),
+                Counts(tally[EVALUATIONS], tally[GRADIENTS], tally[ITERATIONS], tally[NUMBER] + 1),
                 lanes.sighted_angles[i].astype(np.float64),
             )
             for i, tally in enumerate(lanes.sighted[:sighted].tolist())

@@ -51,7 +51,7 @@ def new_lbfgs(parameters: int, dtype: DTypeLike) -> Lbfgs:
     # The loops below take two rows at a time; a spare row stays zero.
     size = parameters + parameters % 2
     counts = (size, size, size, size, MEMORY * size, MEMORY * size, MEMORY, MEMORY, _SCALE + 1)
-    return Lbfgs(*(aligned_zeros(count, dtype) for count in counts), np.zeros(1, np.int64))
+    return Lbfgs._make([*(aligned_zeros(count, dtype) for count in counts), np.zeros(1, np.int64)])
 
 
 @inner_kernel
