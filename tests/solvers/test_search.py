@@ -43,12 +43,8 @@ def test_ctrl_c_returns_the_best_so_far():
         if snapshot.counts.evaluations > 500:
             signal.raise_signal(signal.SIGINT)
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = run(Task(Settings.of(60), workers=2), on_progress=press)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    result = run(Task(Settings.of(60), workers=2), on_progress=press)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert result.stopped == "interrupted"
     assert result.energy == labs_pce.energy(result.sequence)
 
@@ -59,7 +55,6 @@ def test_the_command_shows_progress_and_prints_its_best_at_ctrl_c():
         [sys.executable, "-m", "labs_pce", "solve", "80", "--seconds", "600", "--json"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         shown = b""
         while b"evaluations" not in shown:
