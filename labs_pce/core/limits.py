@@ -31,8 +31,11 @@ def real_number(
 ) -> float:
     """Return `value` as a finite float in [low, high]; `above` leaves out `low` itself."""
     if not isinstance(value, bool) and isinstance(value, Real):
-        number = float(value) if -value < 1e308 and value < 1e308 else math.nan
-        if (number > low if above else number >= low) and number <= high:
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.inf
+        if (number > low if above else number >= low) and number <= high and number < math.inf:
             return number
     span = f"above {low:g}" if above else f"of at least {low:g}"
     if math.isfinite(high):
