@@ -10,6 +10,7 @@ from typing import Any, TypeVar, overload
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,6 +44,13 @@ def inner_kernel(function: Function) -> Function:
 
 class _SourceAwareCache(FunctionCache):
     """numba watches only a kernel's own file. This also watches the modules it draws on."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would first import all that it needs to compile, which doubles our start-up.
+        # Compiled code needs only its runtime.
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return (*super()._index_key(sig, codegen), _source_digest(self._py_func.__module__))
