@@ -111,7 +111,8 @@ def memetic(size, skew, seed, generations, start=None, members=100):
             child = anyone()[1]
         child = [-sign if random_below(stream, size) == 0 else sign for sign in child]
         improved = tabu_call(child, stream, log)
-        population[random_below(stream, members)] = improved
+        if improved not in population:
+            population[random_below(stream, members)] = improved
     return log
 
 

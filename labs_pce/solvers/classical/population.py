@@ -105,7 +105,9 @@ def _evolve(walk: Walk, members: _Members, copies: bool, horizon: int, threshold
             progress[_STEPS] += steps
             progress[_EVALUATIONS] += steps * walk.near.variables
             if walk.state[STEP] == walk.state[LAST_STEP]:
-                _admit(walk, members, random_below(walk.stream, size))
+                # Admitting twins lets one sequence take over, and the search then stalls.
+                if not _is_member(walk, members):
+                    _admit(walk, members, random_below(walk.stream, size))
                 progress[_SEARCHING] = False
         if walk.state[BEST_ENERGY] < threshold:
             return True
@@ -124,6 +126,18 @@ def _score_member(walk: Walk, members: _Members, copies: bool) -> None:
     members.progress[_SCORED] = len(members.energies) if copies else first + 1
     for member in range(first, members.progress[_SCORED]):
         _admit(walk, members, member)
+
+
+@inner_kernel
+def _is_member(walk: Walk, members: _Members) -> bool:
+    for member in range(len(members.energies)):
+        if members.energies[member] == walk.state[BEST_ENERGY]:
+            differences = 0
+            for position in range(walk.near.variables):
+                differences += members.signs[member, position] != walk.best[position]
+            if differences == 0:
+                return True
+    return False
 
 
 @inner_kernel
