@@ -52,11 +52,14 @@ class Timing:
     runs: int | None = None
     settings: dict[str, Any] = field(default_factory=dict)
 
+    def runs_by_length(self) -> dict[int, int]:
+        return {length: self.runs or (10 if length >= 41 else 50) for length in self.lengths}
+
     def plan(self) -> list[Run]:
         return plan(
             self.solver,
             self.lengths,
-            self.runs or {length: 10 if length >= 41 else 50 for length in self.lengths},
+            self.runs_by_length(),
             seed=SEED,
             max_evaluations={length: round(self.budget(length)) for length in self.lengths},
             **self.settings,
@@ -105,6 +108,12 @@ TIMINGS = {
         "slsqp", "pce", SLSQP_SIZES, _pce_fit_times(100), settings={"preset": "paper"},
     ),
 }  # fmt: skip
+
+
+def planned_runs(study: str) -> int:
+    parts = (timing for timing in TIMINGS.values() if timing.study == study)
+    return sum(sum(timing.runs_by_length().values()) for timing in parts)
+
 
 PARTS = {
     **{name: timing.summary for name, timing in TIMINGS.items()},

@@ -250,6 +250,7 @@ def _inventory(folder: Folder) -> Texts:
             row.settings,
             row.sizes,
             row.runs,
+            protocol.planned_runs(row.study),
             row.censored,
             f"{row.cpu_minutes:.1f}",
         )
@@ -257,7 +258,7 @@ def _inventory(folder: Folder) -> Texts:
     ]
     yield (
         "inventory",
-        table(("Study", "Settings", "Sizes", "Runs", "Censored", "CPU minutes"), rows),
+        table(("Study", "Settings", "Sizes", "Runs", "Planned", "Censored", "CPU minutes"), rows),
     )
     pce = stored.runs("pce", folder)
     seconds = pce["cpu_seconds"][pce["length"].isin(PAPER_SIZES)].sum(min_count=1)
