@@ -8,24 +8,13 @@ from labs_pce.core.errors import InputError
 from labs_pce.core.limits import whole_number
 from labs_pce.hardware.backends import MAX_LOCAL_SHOTS
 from labs_pce.hardware.readout import Readout, measurement_bases, sample
-from labs_pce.quantum.circuit import Circuit
 from labs_pce.quantum.paulis import to_words
+from labs_pce.quantum.shift_rules import shifted_circuits
 from labs_pce.quantum.simulator import Encoding, Floats, Simulator
 from labs_pce.solvers.descent.trainer import Wrap
 from labs_pce.solvers.model import Model
 
 MAX_QUBITS = 8
-
-# A rule is (shift, weight) pairs, each used with both signs. A correlator has one frequency in a
-# rotation's angle and in a GPI's phase, but two in the phase of a GPI2 or an MS gate.
-_ROTATION = ((np.pi / 2, 0.5),)
-_GPI_PHASE = ((np.pi / 4, 1.0),)
-_PHASE = ((np.pi / 4, (2 + np.sqrt(2)) / 4), (3 * np.pi / 4, (np.sqrt(2) - 2) / 4))
-_RULES: dict[str, list[tuple[tuple[float, float], ...]]] = {
-    "GPI": [_GPI_PHASE],
-    "GPI2": [_PHASE],
-    "MS": [_PHASE, _PHASE, _ROTATION],
-}
 
 _TO_Z = {
     "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
@@ -42,18 +31,7 @@ def parameter_shift(shots: int) -> Wrap:
 
 def circuits_per_evaluation(model: Model) -> int:
     """How many circuits one loss and gradient take."""
-    return (1 + len(_shifts(model.circuit))) * len(measurement_bases(model.paulis))
-
-
-def _shifts(circuit: Circuit) -> list[tuple[int, float, float]]:
-    """The parameter, shift and weight of each shifted circuit."""
-    return [
-        (parameter, sign * shift, sign * weight)
-        for gate in circuit.gates
-        for parameter, rule in zip(gate.parameters, _RULES.get(gate.name, [_ROTATION]), strict=True)
-        for shift, weight in rule
-        for sign in (1, -1)
-    ]
+    return (1 + len(shifted_circuits(model.circuit))) * len(measurement_bases(model.paulis))
 
 
 class _Sampled:
@@ -69,7 +47,7 @@ class _Sampled:
             functools.reduce(np.kron, [_TO_Z[p] for p in basis]).T for basis in bases
         ]
         self._parameters, self._shifts, self._weights = map(
-            np.array, zip(*_shifts(exact.circuit), strict=True)
+            np.array, zip(*shifted_circuits(exact.circuit), strict=True)
         )
 
     def correlators(self, angles: Floats) -> Floats:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from labs_pce.problem.records import best_known
 from labs_pce.problem.sequences import merit_factor_of
 from labs_pce.quantum.circuit import ansatz_circuit
+from labs_pce.quantum.shift_rules import shifted_circuits
 from labs_pce.solvers.settings import Settings
 from labs_pce.solvers.stepper import Improvement
 
@@ -24,8 +25,6 @@ _REASONS = {
     "interrupted": "interrupted",
     "cancelled": "cancelled",
 }
-# Parameter shift takes two circuits an angle, and four for the phase of an MS or GPI2 gate.
-_SHIFTED_CIRCUITS = {"MS": 4 + 4 + 2, "GPI2": 4}
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,10 +62,8 @@ class Result:
         """Circuits that a device would run under parameter shift, each for many shots and bases."""
         if not self.settings.has_circuit:
             return None
-        gates = ansatz_circuit(
-            self.settings.ansatz, self.settings.qubits, self.settings.depth
-        ).gates
-        return self.gradients * (1 + sum(_SHIFTED_CIRCUITS.get(gate.name, 2) for gate in gates))
+        circuit = ansatz_circuit(self.settings.ansatz, self.settings.qubits, self.settings.depth)
+        return self.gradients * (1 + len(shifted_circuits(circuit)))
 
     @property
     def angles(self) -> NDArray[np.float64] | None:
