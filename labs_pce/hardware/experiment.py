@@ -34,6 +34,7 @@ from labs_pce.quantum.paulis import capacity, to_codes
 from labs_pce.quantum.simulator import Floats, Simulator
 from labs_pce.solvers.descent.encodings import restart_model
 from labs_pce.solvers.descent.optimisers import new_optimiser
+from labs_pce.solvers.descent.space import space_of
 from labs_pce.solvers.descent.trainer import Trainer, Wrap
 from labs_pce.solvers.model import Model
 from labs_pce.solvers.settings import Settings
@@ -163,7 +164,8 @@ def _descent(model: Model, settings: Settings, wrap: Wrap | None, entropy: list[
     Noise would upset a line search or a stopping rule, so every run takes the same steps of Adam.
     """
     generator, loss = np.random.default_rng(entropy), Loss(model.length)
-    adam = new_optimiser(settings, generator.uniform(-np.pi, np.pi, model.n_parameters), np.pi)
+    start = generator.uniform(-np.pi, np.pi, model.n_parameters)
+    adam = new_optimiser(settings, start, space_of(settings))
     exact = Simulator(model.circuit, to_codes(model.paulis))
     encoding, energies = wrap(exact, generator) if wrap else exact, []
     for _ in range(EPOCHS):

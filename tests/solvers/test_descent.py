@@ -112,8 +112,9 @@ def test_slsqp_is_scipys_own_run():
     model, start = trainer.model(), trainer.angles
     trainer.descend()
     reference = minimize(
-        model.loss, start, jac=lambda x: model.loss_and_gradient(x)[1], method="SLSQP", tol=0.01
-    )
+        model.loss, start, jac=lambda x: model.loss_and_gradient(x)[1], method="SLSQP", tol=0.01,
+        bounds=[(-np.pi, np.pi)] * len(start),
+    )  # fmt: skip
     assert trainer.counts[:2] == (reference.nfev, reference.njev)
     assert abs(trainer.counts.iterations - reference.nit) <= 1
     np.testing.assert_allclose(trainer.angles, reference.x)

@@ -13,6 +13,7 @@ from labs_pce.core.compiler import kernel
 from labs_pce.core.errors import InputError
 from labs_pce.quantum.simulator import Floats
 from labs_pce.solvers.descent import lbfgs
+from labs_pce.solvers.descent.space import CIRCUIT, Space
 from labs_pce.solvers.settings import Settings
 
 
@@ -33,13 +34,15 @@ class Optimiser(Protocol):
     def tell(self, loss: float, gradient: Floats) -> Outcome: ...
 
 
-def new_optimiser(settings: Settings, start: Floats, spread: float) -> Optimiser:
+def new_optimiser(settings: Settings, start: Floats, space: Space) -> Optimiser:
     if settings.optimizer == "lbfgs":
         return _Lbfgs(start, settings.tolerance)
     if settings.optimizer == "adam":
-        return _Adam(start, settings.tolerance, spread)
+        return _Adam(start, settings.tolerance, space.spread)
     if settings.optimizer == "slsqp":
-        return _Suspended(lambda calls: _slsqp(calls, start, settings.tolerance))
+        # The authors' MaxCut code bounds its angles, which about halves a descent's evaluations.
+        limit = space.spread if space.kind == CIRCUIT else np.inf
+        return _Suspended(lambda calls: _slsqp(calls, start, settings.tolerance, limit))
     custom: Any = settings.optimizer
     return _Suspended(lambda calls: custom(calls.loss_and_gradient, start.copy()), len(start))
 
@@ -133,12 +136,12 @@ class _Calls:
         self.questions.put((question, outcome))
 
 
-def _slsqp(calls: _Calls, start: Floats, tolerance: float) -> None:
-    from scipy.optimize import minimize
+def _slsqp(calls: _Calls, start: Floats, tolerance: float, limit: float) -> None:
+    from scipy.optimize import Bounds, minimize
 
     minimize(
         calls.loss, start, jac=calls.gradient, method="SLSQP", tol=tolerance,
-        callback=calls.count_iteration, options={"maxiter": 100_000},
+        bounds=Bounds(-limit, limit), callback=calls.count_iteration, options={"maxiter": 100_000},
     )  # fmt: skip
 
 

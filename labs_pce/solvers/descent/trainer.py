@@ -115,7 +115,7 @@ class Trainer:
         return share * self._space.spread * _uniform(self._stream, self._space.parameters)
 
     def _begin_descent(self, start: Floats) -> None:
-        self._optimiser = new_optimiser(self.settings, start, self._space.spread)
+        self._optimiser = new_optimiser(self.settings, start, self._space)
         self._age, self._lowest_loss, self._lowest_point = 0, math.inf, start
 
     def step(self) -> Step:
