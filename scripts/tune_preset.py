@@ -5,35 +5,43 @@ noisy to rank, so it tries many random settings briefly and fits one smooth mode
 """
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import minimize
 
-from labs_pce.solvers.descent.solver import descent_solver
-from labs_pce.solvers.restarts import ENERGY, EVALUATIONS
-from labs_pce.solvers.settings import Settings
-from labs_pce.solvers.stepper import Task
+import labs_pce
 
-# The optimum, but at N = 46, where it is too rare to count, a merit factor of about 5.4.
-HIT_ENERGIES = {18: 25, 22: 39, 26: 45, 46: 195}
-RANGES = {"alpha": (4, 10), "beta": (3, 18), "depth": (10, 45), "tolerance": (4e-4, 8e-3)}
-TRIALS, EVALUATIONS_A_TRIAL, FIRST_SEED = 100, 60_000, 900_000
+# The optimum, but at N = 46, where it is too rare to count, a merit factor of about 5.7.
+HIT_ENERGIES = {18: 25, 22: 39, 26: 45, 46: 187}
+EVALUATIONS_A_TRIAL = {18: 10_000, 22: 40_000, 26: 80_000, 46: 160_000}
+RANGES = {
+    "alpha": (3.5, 12),
+    "beta": (2, 25),
+    "depth": (8, 30),
+    "tolerance": (4e-4, 1.5e-2),
+    "slides": (8, 120),
+}
+TRIALS, FIRST_SEED = 120, 900_000
 LOW, HIGH = np.log(list(RANGES.values())).T
 
 
 def values_at(point: np.ndarray) -> dict[str, float]:
-    """Settings for a point of the cube [-1, 1]^4."""
+    """Settings for a point of the cube that runs from -1 to 1 in each."""
     values = dict(zip(RANGES, np.exp(LOW + (point + 1) / 2 * (HIGH - LOW)).tolist(), strict=True))
-    return values | {"depth": round(values["depth"])}
+    return values | {name: round(values[name]) for name in ("depth", "slides")}
 
 
-def hits_and_evaluations(settings: Settings, seed: int) -> tuple[int, int]:
-    solver, hits, evaluations = descent_solver(Task(settings, seed)), 0, 0
-    while evaluations < EVALUATIONS_A_TRIAL:
-        solver.advance(10_000)
-        hits += int(np.sum(solver.just_closed[:, ENERGY] <= HIT_ENERGIES[settings.length]))
-        evaluations += int(solver.just_closed[:, EVALUATIONS].sum())
-    return hits, evaluations
+def count_hits(length: int, values: dict[str, float], seeds: Iterator[int]) -> int:
+    """How many searches, one after another, reach the target within a trial's evaluations."""
+    hits, left = 0, EVALUATIONS_A_TRIAL[length]
+    while left > 0:
+        result = labs_pce.solve(
+            length, seed=next(seeds), target=HIT_ENERGIES[length], max_evaluations=left, **values
+        )
+        hits += result.stopped == "target"
+        left -= result.evaluations
+    return hits
 
 
 def quadratic(point: np.ndarray) -> np.ndarray:
@@ -43,20 +51,17 @@ def quadratic(point: np.ndarray) -> np.ndarray:
 
 def tune(length: int) -> None:
     points = np.random.default_rng(length).uniform(-1, 1, (TRIALS, len(RANGES)))
-    trials = [
-        hits_and_evaluations(Settings.of(length, "default", **values_at(point)), FIRST_SEED + i)
-        for i, point in enumerate(points)
-    ]
-    hits, evaluations = np.array(trials).T
+    seeds = itertools.count(FIRST_SEED)
+    hits = np.array([count_hits(length, values_at(point), seeds) for point in points])
     design = np.array([quadratic(point) for point in points])
-    exposure = evaluations * hits.sum() / evaluations.sum()
     poisson = minimize(
-        lambda w: exposure @ np.exp(design @ w) - hits @ design @ w, np.zeros(design.shape[1])
+        lambda w: hits.mean() * np.exp(design @ w).sum() - hits @ design @ w,
+        np.zeros(design.shape[1]),
     )
     best = minimize(
         lambda point: -quadratic(point) @ poisson.x, points[0] * 0, bounds=[(-1, 1)] * len(RANGES)
     )
-    cost = evaluations.sum() / hits.sum() * np.exp(best.fun)
+    cost = EVALUATIONS_A_TRIAL[length] / hits.mean() * np.exp(best.fun)
     found = ", ".join(f"{name} {value:.3g}" for name, value in values_at(best.x).items())
     print(f"N = {length}: {found}; {cost:,.0f} evaluations a hit ({hits.sum()} hits)", flush=True)
 

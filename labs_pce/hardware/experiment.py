@@ -124,8 +124,9 @@ def _error_pieces(length: int, starts: int, seed: int) -> Iterator[_Piece]:
 def _errors(length: int, k: int, start: int, seed: int) -> Iterator[Row]:
     """One start's first and last epoch, measured many times over at each number of shots."""
     trainer = Trainer(experiment_settings(length, k=k), seed)
-    model, generator = trainer.model(start), np.random.default_rng([seed, k, start])
-    for epoch, angles in zip(("first", "last"), first_and_last_epoch(trainer, start), strict=True):
+    generator = np.random.default_rng([seed, k, start])
+    epochs = first_and_last_epoch(trainer, start)
+    for epoch, (model, angles) in zip(("first", "last"), epochs, strict=True):
         ideal, ideal_loss = model.expectations(angles), model.loss(angles)
         for backend, mitigations in (("local", ["none"]), ("local-forte-1", list(NOISE_SCALES))):
             repetitions = Repetitions(model, angles, gate_noise=backend != "local")

@@ -1,6 +1,5 @@
 """Training a model for deployment. The defaults are those of the paper's experiment."""
 
-import math
 from typing import Any
 
 from labs_pce.core import limits
@@ -9,7 +8,7 @@ from labs_pce.hardware.model_file import Trained
 from labs_pce.problem.sequences import energy
 from labs_pce.problem.symmetry import free_elements
 from labs_pce.quantum.paulis import capacity
-from labs_pce.quantum.simulator import Floats
+from labs_pce.solvers.descent.encodings import restart_model
 from labs_pce.solvers.descent.trainer import Trainer
 from labs_pce.solvers.settings import Settings
 
@@ -54,21 +53,19 @@ def train(
 ) -> Trained:
     """Train without noise; return the model and the last epoch's angles of the best start."""
     trainer = Trainer(experiment_settings(length, **settings), seed)
-    trained = (
-        (trainer.model(start), first_and_last_epoch(trainer, start)[1])
-        for start in range(limits.whole_number("starts", starts, 1))
-    )
-    return min(trained, key=lambda pair: energy(pair[0].sequence(pair[1])))
+    numbers = range(limits.whole_number("starts", starts, 1))
+    lasts = (first_and_last_epoch(trainer, start)[1] for start in numbers)
+    return min(lasts, key=lambda pair: energy(pair[0].sequence(pair[1])))
 
 
-def first_and_last_epoch(trainer: Trainer, start: int) -> tuple[Floats, Floats]:
-    """The angles at which a start begins, and those of the lowest loss that it reaches."""
+def first_and_last_epoch(trainer: Trainer, start: int) -> tuple[Trained, Trained]:
+    """The model and angles with which a start begins, and those of its lowest loss."""
     trainer.begin_restart(start)
-    lowest = math.inf
-    epochs: list[Floats] = []
+    lowest = trainer.step().loss
+    first = trainer.model(), trainer.angles
+    angles, slides = trainer.angles, 0
     while not trainer.between_restarts:
         loss = trainer.step().loss
         if loss < lowest:
-            lowest = loss
-            epochs[1:] = [trainer.angles]
-    return epochs[0], epochs[-1]
+            lowest, angles, slides = loss, trainer.angles, trainer.slides
+    return first, (restart_model(trainer.settings, trainer.seed, start, slides), angles)

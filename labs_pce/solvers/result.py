@@ -78,7 +78,8 @@ class Result:
         from labs_pce.solvers.descent.encodings import restart_model
 
         seed = self.seed if self._population_seed is None else self._population_seed
-        return restart_model(self.settings, seed, self.improvements[-1].counts.restarts - 1)
+        best = self.improvements[-1]
+        return restart_model(self.settings, seed, best.counts.restarts - 1, best.slides)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, as `labs-pce solve --json` prints them."""

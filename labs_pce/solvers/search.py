@@ -43,7 +43,7 @@ def solve(
     With no `seed`, one is drawn and reported in the result.
 
     Settings: solver, skew, alpha, beta, depth, paulis, k, qubits, ansatz, optimizer, tolerance,
-    kicks, kick_size and start. `labs-pce solve --help` describes them.
+    kicks, kick_size, slides and start. `labs-pce solve --help` describes them.
     """
     checked = Settings.of(length, preset, **settings)
     if seconds != math.inf:

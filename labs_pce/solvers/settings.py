@@ -94,6 +94,10 @@ class Settings:
         solvers=_DESCENDING,
         above=True,
     )
+    slides: int = _option(
+        0, int, "descents from the last minimum moved one place along, before a fresh restart",
+        0, 1_000_000, solvers=_DESCENDING,
+    )  # fmt: skip
     start: str | None = _option(None, str, "a sequence to start from", solvers=("tabu", "memetic"))
 
     @classmethod

@@ -30,13 +30,15 @@ class Counts(NamedTuple):
 class Improvement:
     """A sequence better than all before it, and the cost at which it was first seen.
 
-    `angles` are the parameters that it was decoded from, in restart `counts.restarts - 1`.
+    `angles` are the parameters that it was decoded from, in restart `counts.restarts - 1` after
+    that many `slides`.
     """
 
     energy: int
     sequence: str
     counts: Counts
     angles: NDArray[np.float64] | None = field(default=None, compare=False, repr=False)
+    slides: int = field(default=0, repr=False)
 
 
 @dataclass(frozen=True)

@@ -73,9 +73,9 @@ def test_long_sequences_come_out_far_better_than_random(length):
 
 
 @pytest.mark.parametrize("limits", [{"target": 26}, {"max_evaluations": 3001}])
-@pytest.mark.parametrize("kicks", [0, 3])
-def test_lanes_threads_and_slices_count_as_one_restart_after_another(limits, kicks):
-    settings = Settings.of(21, kicks=kicks)
+@pytest.mark.parametrize("given", [{}, {"kicks": 3}, {"kicks": 1, "slides": 7}])
+def test_lanes_threads_and_slices_count_as_one_restart_after_another(limits, given):
+    settings = Settings.of(21, **given)
     one_lane = RestartSolver(Task(settings, 5, **limits), lambda t: BatchedWorker(t, 10**9, 1))
     expected = finish(one_lane, 1000)
     for workers, slice_size in [(1, 1), (1, 50_000), (3, 777)]:

@@ -57,6 +57,16 @@ def assign_words(work: Correlators, lane: int, codes: Codes) -> None:
 
 
 @inner_kernel
+def slide_words(work: Correlators, lane: int) -> None:
+    """Give each sign the word of the next, and the last sign that of the first."""
+    place, sign = work.places[0, lane], work.signs[0, lane]
+    for i in range(len(work.places) - 1):
+        work.places[i, lane] = work.places[i + 1, lane]
+        work.signs[i, lane] = work.signs[i + 1, lane]
+    work.places[-1, lane], work.signs[-1, lane] = place, sign
+
+
+@inner_kernel
 def _butterfly(out: Rows, stride: Int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
     a, b, c, d = a + b, a - b, c + d, c - d
     out[0], out[stride], out[2 * stride], out[3 * stride] = a + c, b + d, a - c, b - d

@@ -9,9 +9,7 @@ from labs_pce.core.bits import fetch_and_add
 from labs_pce.core.compiler import inner_kernel, kernel
 from labs_pce.core.randomness import random_unit, reseed
 from labs_pce.core.simd.floats import LANES, Flag, rows
-from labs_pce.quantum.lanes.correlators import (
-    assign_words,
-)
+from labs_pce.quantum.lanes.correlators import assign_words, slide_words
 from labs_pce.quantum.lanes.loss import exact_energy
 from labs_pce.quantum.pauli_draws import draw_set, set_rule
 from labs_pce.quantum.paulis import Codes
@@ -46,7 +44,7 @@ from labs_pce.solvers.restarts import (
 from labs_pce.solvers.stepper import Counts, Improvement, Task
 
 _IDLE = -1
-_KICKS_LEFT, _AGE = range(2)
+_KICKS_LEFT, _SLIDES, _AGE = range(3)
 _FINISHED_ROOM = 16384
 _SIGHTING_ROOM = 8 * LANES
 # Steps claimed from the shared budget at a time, so that threads rarely touch the same cache line.
@@ -63,6 +61,7 @@ class _Plan(NamedTuple):
     tolerance: float
     kicks: int
     kick_size: float
+    slides: int
 
 
 class _Lanes(NamedTuple):
@@ -77,6 +76,7 @@ class _Lanes(NamedTuple):
     sighted: Tallies
     sighted_values: NDArray[np.float32]
     sighted_angles: NDArray[np.float32]
+    sighted_slides: NDArray[np.int64]
 
 
 @inner_kernel
@@ -89,6 +89,20 @@ def _begin_descent(plan: _Plan, lanes: _Lanes, optimiser: Lbfgs, lane: int, kick
         optimiser.trial[i, lane] = centre + spread * (2.0 * random_unit(stream) - 1.0)
     optimiser.scalars[FRESH, lane] = 1.0
     lanes.descents[lane, _AGE] = 0
+
+
+@inner_kernel
+def _slide(plan: _Plan, lanes: _Lanes, work: Evaluator, optimiser: Lbfgs, lane: int) -> None:
+    """Move the last minimum's sequence one place to the left, and descend from there."""
+    if work.kind == FREE:
+        for i in range(plan.parameters):
+            optimiser.trial[i, lane] = optimiser.point[(i + 1) % plan.parameters, lane]
+    else:
+        slide_words(work.correlators, lane)
+        _copy(optimiser.point[:, lane], optimiser.trial[:, lane])
+    optimiser.scalars[FRESH, lane] = 1.0
+    lanes.descents[lane, _KICKS_LEFT], lanes.descents[lane, _AGE] = plan.kicks, 0
+    lanes.descents[lane, _SLIDES] += 1
 
 
 @kernel
@@ -117,7 +131,7 @@ def _search(
                 if number < plan.restarts:
                     tallies[lane, NUMBER], tallies[lane, ENERGY] = number, NO_ENERGY
                     tallies[lane, EVALUATIONS] = tallies[lane, ITERATIONS] = 0
-                    descents[lane, _KICKS_LEFT] = plan.kicks
+                    descents[lane, _KICKS_LEFT], descents[lane, _SLIDES] = plan.kicks, 0
                     reseed(lanes.streams[lane], plan.seed, number)
                     if work.kind != FREE:
                         draw_set(
@@ -143,6 +157,7 @@ def _search(
                     _copy(tallies[lane], lanes.sighted[sighted])
                     _copy(work.values[:, lane], lanes.sighted_values[sighted])
                     _copy(optimiser.trial[:, lane], lanes.sighted_angles[sighted])
+                    lanes.sighted_slides[sighted] = descents[lane, _SLIDES]
                     sighted += 1
                     lanes.target_seen[0] |= energy <= plan.target
 
@@ -159,6 +174,8 @@ def _search(
                 if descents[lane, _KICKS_LEFT]:
                     descents[lane, _KICKS_LEFT] -= 1
                     _begin_descent(plan, lanes, optimiser, lane, np.bool_(True))
+                elif descents[lane, _SLIDES] < plan.slides:
+                    _slide(plan, lanes, work, optimiser, lane)
                 else:
                     _copy(tallies[lane], lanes.finished[finished])
                     finished += 1
@@ -181,13 +198,13 @@ class BatchedWorker:
         rule, codes = set_rule(settings.paulis, settings.variables, settings.qubits, settings.k)
         self._plan = _Plan(
             task.seed, task.target, restarts, rule, space.parameters, space.spread,
-            settings.tolerance, settings.kicks, settings.kick_size,
+            settings.tolerance, settings.kicks, settings.kick_size, settings.slides,
         )  # fmt: skip
         self._evaluator = new_evaluator(settings)
         self._optimiser = new_lbfgs(space.parameters, np.float32)
         self._lanes = _Lanes(
             np.full((lanes, TALLY_COLUMNS), _IDLE, np.int64),
-            np.zeros((lanes, 2), np.int64),
+            np.zeros((lanes, 3), np.int64),
             np.zeros((lanes, 1), np.uint64),
             codes,
             np.zeros(1, np.bool_),
@@ -195,6 +212,7 @@ class BatchedWorker:
             np.empty((_SIGHTING_ROOM, TALLY_COLUMNS), np.int64),
             np.empty((_SIGHTING_ROOM, settings.variables), np.float32),
             np.empty((_SIGHTING_ROOM, space.parameters), np.float32),
+            np.empty(_SIGHTING_ROOM, np.int64),
         )
 
     def run(self, next_restart: Counter, budget: Counter, threshold: int) -> Report:
@@ -208,6 +226,7 @@ class BatchedWorker:
                 full_sequence(self._settings, lanes.sighted_values[i]),
                 Counts(tally[EVALUATIONS], tally[GRADIENTS], tally[ITERATIONS], tally[NUMBER] + 1),
                 lanes.sighted_angles[i].astype(np.float64),
+                int(lanes.sighted_slides[i]),
             )
             for i, tally in enumerate(lanes.sighted[:sighted].tolist())
         ]

@@ -58,11 +58,12 @@ def new_encoding(settings: Settings, codes: Codes) -> FreeVariables | StateVecto
     return Simulator(ansatz_circuit(settings.ansatz, settings.qubits, settings.depth), codes)
 
 
-def restart_model(settings: Settings, seed: int, restart: int) -> Model:
-    """The model that this restart trains, with the Pauli set that it drew."""
+def restart_model(settings: Settings, seed: int, restart: int, slides: int = 0) -> Model:
+    """The model that this restart trains: the Pauli set that it drew, after so many slides."""
     rule, codes = set_rule(settings.paulis, settings.variables, settings.qubits, settings.k)
     draw_set(rule, settings.qubits, new_stream(seed, restart), codes)
-    paulis = settings.paulis if rule == FIXED else to_words(codes, settings.qubits)
+    words = to_words(np.roll(codes, -slides), settings.qubits)
+    paulis = settings.paulis if rule == FIXED and not slides else words
     names = ("qubits", "depth", "alpha", "beta", "k", "ansatz", "skew")
     return Model(
         settings.length, paulis=paulis, **{name: getattr(settings, name) for name in names}

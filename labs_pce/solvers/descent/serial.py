@@ -5,7 +5,7 @@ import numpy as np
 from labs_pce.core.bits import claim
 from labs_pce.solvers.descent.trainer import Trainer
 from labs_pce.solvers.restarts import NO_ENERGY, TALLY_COLUMNS, Counter, Report, Tallies
-from labs_pce.solvers.stepper import Counts, Improvement, Task
+from labs_pce.solvers.stepper import Counts, Task
 
 # A first evaluation compiles the kernels. It is worth wasting only while it is cheap.
 _WARM_UP_QUBITS = 14
@@ -31,7 +31,7 @@ class SerialWorker:
             step = trainer.step()
             if step.energy < min(self._best, threshold):
                 counts = trainer.counts.plus(Counts(iterations=-step.iteration))
-                sightings.append(Improvement(step.energy, trainer.sequence, counts, trainer.angles))
+                sightings.append(trainer.sighting(step.energy, counts))
             self._best = min(self._best, step.energy)
             if trainer.between_restarts:
                 finished.append(self._tally())

@@ -44,8 +44,8 @@ def _uniform(stream: Stream, size: int) -> Floats:
 class Trainer:
     """Descends restart after restart, from the same Pauli sets and starts as the batched path.
 
-    `wrap` may put noise on each restart's encoding. `angles` and `correlators` are those of the
-    last evaluation.
+    `wrap` may put noise on each restart's encoding. `angles`, `correlators` and `slides` are those
+    of the last evaluation.
     """
 
     def __init__(self, settings: Settings, seed: int = 0, *, wrap: Wrap | None = None) -> None:
@@ -55,7 +55,7 @@ class Trainer:
         self.seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
         self.counts = Counts()
         self.best: Improvement | None = None
-        self.restart = -1
+        self.restart, self.slides = -1, 0
         self.helper_cpu_seconds = 0.0
         self._space = space_of(settings)
         self._loss = Loss(settings.length, settings.skew)
@@ -75,10 +75,15 @@ class Trainer:
     def between_restarts(self) -> bool:
         return self._optimiser is None
 
-    def model(self, restart: int | None = None) -> Model:
-        """The model of a restart, by default the present one."""
-        number = max(self.restart, 0) if restart is None else restart
-        return restart_model(self.settings, self.seed, number)
+    def model(self, seen: Improvement | None = None) -> Model:
+        """The model in which a sequence was `seen`, by default that of the last evaluation."""
+        if seen is None:
+            return restart_model(self.settings, self.seed, max(self.restart, 0), self.slides)
+        return restart_model(self.settings, self.seed, seen.counts.restarts - 1, seen.slides)
+
+    def sighting(self, energy: int, counts: Counts) -> Improvement:
+        """The last evaluation, with what it takes to rebuild its model."""
+        return Improvement(energy, self.sequence, counts, self.angles, self.slides)
 
     def advance(self, evaluations: int) -> list[Step]:
         return [self.step() for _ in range(evaluations)]
@@ -102,14 +107,27 @@ class Trainer:
         """Draw this restart's Pauli set and starting point."""
         self.restart, self._stream = number, new_stream(self.seed, number)
         self._kicks_left = self.settings.kicks
+        self.slides = self._slides_made = 0
         self.counts = self.counts.plus(Counts(restarts=1))
         if not isinstance(self._exact, FreeVariables):
             draw_set(self._rule, self.settings.qubits, self._stream, self._codes)
-            self._exact.set_codes(self._codes)
+        self._assign_words([self.seed, number])
+        self._begin_descent(self._jolt(1.0))
+
+    def _slide(self) -> None:
+        """Move the last minimum's sequence one place to the left, and descend from there."""
+        self._slides_made += 1
+        self._kicks_left = self.settings.kicks
+        self._assign_words([self.seed, self.restart, self._slides_made])
+        has_words = not isinstance(self._exact, FreeVariables)
+        self._begin_descent(self._lowest_point if has_words else np.roll(self._lowest_point, -1))
+
+    def _assign_words(self, noise_seed: list[int]) -> None:
+        if not isinstance(self._exact, FreeVariables):
+            self._exact.set_codes(np.roll(self._codes, -self._slides_made))
         self._encoding: Encoding = self._exact
         if self._wrap:
-            self._encoding = self._wrap(self._exact, np.random.default_rng([self.seed, number]))
-        self._begin_descent(self._jolt(1.0))
+            self._encoding = self._wrap(self._exact, np.random.default_rng(noise_seed))
 
     def _jolt(self, share: float) -> Floats:
         return share * self._space.spread * _uniform(self._stream, self._space.parameters)
@@ -123,7 +141,7 @@ class Trainer:
             self.begin_restart(self.restart + 1)
         assert self._optimiser is not None
         settings = self.settings
-        self.angles = self._optimiser.trial.copy()
+        self.angles, self.slides = self._optimiser.trial.copy(), self._slides_made
         self.correlators = self._encoding.correlators(self.angles)
         loss, slopes = self._loss(self.correlators, settings.alpha, settings.beta)
         energy = self._loss.score(self.correlators)
@@ -133,7 +151,7 @@ class Trainer:
         evaluations, gradients, iterations, restarts = self.counts
         counts = Counts(evaluations + 1, gradients + outcome.used_gradient, iterations, restarts)
         if self.best is None or energy < self.best.energy:
-            self.best = Improvement(energy, self.sequence, counts, self.angles)
+            self.best = self.sighting(energy, counts)
         self.counts = counts._replace(iterations=iterations + outcome.iteration)
 
         self._age += 1
@@ -144,6 +162,8 @@ class Trainer:
             if self._kicks_left:
                 self._kicks_left -= 1
                 self._begin_descent(self._lowest_point + self._jolt(settings.kick_size))
+            elif self._slides_made < settings.slides:
+                self._slide()
         return Step(self.restart, counts.evaluations, loss, energy, outcome.iteration)
 
     def close(self) -> None:

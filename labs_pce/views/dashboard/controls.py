@@ -51,6 +51,7 @@ MORE = (
     _control("tolerance", "tolerance"),
     _control("kicks", "kicks"),
     _control("kick_size", "kick size"),
+    _control("slides", "slides"),
 )
 
 

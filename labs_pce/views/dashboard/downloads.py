@@ -62,7 +62,7 @@ def model(run: LiveRun) -> Download:
 
     best = _best(run.frame)
     assert run.trainer and best.angles is not None
-    trained = run.trainer.model(best.counts.restarts - 1)
+    trained = run.trainer.model(best)
     return Download(_name(run, "model.json"), dumps_model(trained, best.angles))
 
 

@@ -165,7 +165,7 @@ def _figures(run: LiveRun, frame: Frame) -> View:
         "loss-now": f"{frame.points[-1, LOSS]:,.1f}".replace("-", "−") if best else _NOTHING,
         "energy-now": f"energy now {frame.points[-1, ENERGY]:,.0f}" if best else "",
         "evaluations": f"{counts.evaluations:,}",
-        "restarts": f"descent {counts.restarts:,}" if best else "",
+        "restarts": f"start {counts.restarts:,}" if best else "",
         "rate": f"{frame.rate:,.0f}" if run.running and best else _NOTHING,
     }
     if record:

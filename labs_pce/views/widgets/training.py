@@ -176,7 +176,7 @@ class LiveTraining(Board):
         state = "Running" if run.running else "Paused"
         status = (
             f"{state}{' after ten minutes' * run.timed_out}: {frame.counts.evaluations:,} "
-            f"evaluations, descent {frame.counts.restarts:,}. "
+            f"evaluations, start {frame.counts.restarts:,}. "
             f"Best energy {frame.best.energy}, merit factor {merit:.2f}."
         )
         self.say(self._trouble or status, error=bool(self._trouble))
