@@ -18,7 +18,8 @@ from labs_pce.studies.tuning import MAX_STARTS
 def descend(length: int, *, seed: int = 0, **settings: Any) -> pd.DataFrame:
     """One descent from a random start, until it stalls. Settings are as for `solve`.
 
-    A row for each `evaluation` holds its `loss`, `energy` and `correlators`.
+    A row for each `evaluation` holds its `loss`, `energy` and `correlators`. Any kicks and slides
+    belong to it, here and in `best_energies`.
     """
     rows: list[tuple[Any, ...]] = []
     with contextlib.closing(Trainer(Settings.of(length, **settings), seed)) as trainer:

@@ -1,10 +1,12 @@
 """What the stored studies show beyond the published fits, as tables of numbers."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
+from labs_pce.solvers.warm_starts import PCE_RESTARTS
 from labs_pce.studies import stored
 from labs_pce.studies.comparison import difference
 from labs_pce.studies.fits import fit_one, medians, select
@@ -72,6 +74,21 @@ def median_fits(
     return pd.DataFrame.from_dict(
         {study: each.as_dict() for study, each in found.items() if each}, orient="index"
     )
+
+
+def slsqp_warm_start_cost(folder: Folder = None) -> float:
+    """The evaluations of a whole warm start at the mean length of a stored SLSQP descent."""
+    runs = stored.runs("slsqp", folder)
+    if runs.empty:
+        return math.nan
+    return float(PCE_RESTARTS * runs["evaluations"].sum() / runs["restarts"].sum())
+
+
+def recharged_warm_starts(cost: float, folder: Folder = None) -> pd.DataFrame:
+    """The runs of PCE + memetic, had their PCE phase taken `cost` evaluations."""
+    runs = stored.runs("pce-memetic", folder)
+    # Under L-BFGS each PCE evaluation takes a gradient, and the memetic phase takes none.
+    return runs.assign(evaluations=runs["evaluations"] - runs["gradients"] + cost)
 
 
 def evaluation_costs(lengths: Lengths, folder: Folder = None) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from labs_pce.core.errors import InputError
 from labs_pce.core.files import PathLike, read_text, write_atomically
 from labs_pce.studies import findings, protocol, published, stored, tuning, verdicts
+from labs_pce.studies.fits import fit_one, select
 from labs_pce.studies.markdown import MISSING, estimate, figure, fill, span, table
 from labs_pce.studies.published import PAPER_SIZES, fitted_evaluations
 from labs_pce.studies.regression import least_squares
@@ -16,7 +17,10 @@ from labs_pce.studies.stored import LABELS, Folder
 
 Texts = Iterator[tuple[str, str]]
 
-_MAIN = ("pce", "tuned", "statevector", "relaxation", "tabu", "memetic", "pce-memetic")
+_MAIN = (
+    "pce", "statevector", "relaxation", "tuned", "relaxation-tuned", "tabu", "memetic",
+    "pce-memetic",
+)  # fmt: skip
 _PUBLISHED_TUNING = {"depth": 15, "alpha": 6, "beta": 15}
 # A shorter tabu run takes milliseconds, much of them set-up.
 _TIMED_SIZES = tuple(length for length in PAPER_SIZES if length >= 38)
@@ -38,7 +42,7 @@ def write_report(folder: PathLike, page: PathLike | None = None) -> Path:
 def texts(folder: Folder = None) -> dict[str, str]:
     sections = (
         _bases, _claims, _odd_sizes, _against_pce, _medians, _ratios, _evaluation_costs, _slsqp,
-        _tuning, _rivals, _inventory,
+        _tuned, _warm_start, _tuning, _rivals, _inventory,
     )  # fmt: skip
     return dict(entry for section in sections for entry in section(folder))
 
@@ -107,6 +111,10 @@ def _against_pce(folder: Folder) -> Texts:
     for study in _MAIN[1:]:
         yield f"{study}-evaluations", _cost_ratio(counted, study)
         yield f"{study}-seconds", _cost_ratio(timed, study)
+    yield "against-pce", _comparison("PCE's", counted, timed)
+
+
+def _comparison(reference: str, counted: pd.DataFrame, timed: pd.DataFrame) -> str:
     rows = [
         (
             LABELS[row.Index],
@@ -117,8 +125,8 @@ def _against_pce(folder: Folder) -> Texts:
         )
         for row in counted.itertuples()
     ]
-    heads = "Solver", "b", "b minus PCE's", "Evaluations over PCE's", "Seconds over PCE's"
-    yield "against-pce", table(heads, rows)
+    compared = (f"{what} {reference}" for what in ("b minus", "Evaluations over", "Seconds over"))
+    return table(("Solver", "b", *compared), rows)
 
 
 def _cost_ratio(differences: pd.DataFrame, study: str) -> str:
@@ -192,6 +200,25 @@ def _slsqp(folder: Folder) -> Texts:
         "L-BFGS evaluations": evaluations["pce"],
     }
     yield "slsqp", _by_length(pd.DataFrame(columns))
+
+
+def _tuned(folder: Folder) -> Texts:
+    rivals = ("pce", "relaxation-tuned", "tabu")
+    counted = findings.against("tuned", rivals, PAPER_SIZES, "evaluations", folder)
+    timed = findings.against("tuned", rivals, _TIMED_SIZES, "cpu_seconds", folder)
+    yield "against-tuned", _comparison("tuned PCE's", counted, timed)
+
+
+def _warm_start(folder: Folder) -> Texts:
+    cold = findings.against("memetic", ["pce-memetic"], _TIMED_SIZES, "evaluations", folder)
+    yield "warm-over-cold", _cost_ratio(cold, "pce-memetic")
+    cost = findings.slsqp_warm_start_cost(folder)
+    yield "warm-start-cost", figure(cost)
+    runs = select(findings.recharged_warm_starts(cost, folder), PAPER_SIZES)
+    for parity in ("even", "odd"):
+        fit = fit_one(runs, parity=parity, draws=verdicts.DRAWS)
+        found = estimate(fit.b, fit.bootstrap_low, fit.bootstrap_high) if fit else MISSING
+        yield f"recharged-{parity}", found
 
 
 def _tuning(folder: Folder) -> Texts:

@@ -26,6 +26,7 @@ LABELS = {
     "relaxation": "relaxation",
     "statevector": "bare state vector",
     "tuned": "PCE, tuned",
+    "relaxation-tuned": "relaxation, tuned",
     "mostly-commuting": "PCE, mostly commuting",
     "commuting": "PCE, commuting",
     "slsqp": "PCE, SLSQP",
