@@ -7,6 +7,7 @@ import threading
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import labs_pce
 from labs_pce.solvers.descent.batched import BatchedWorker
@@ -111,13 +112,25 @@ def test_slsqp_is_scipys_own_run():
     trainer.step()
     model, start = trainer.model(), trainer.angles
     trainer.descend()
-    reference = minimize(
-        model.loss, start, jac=lambda x: model.loss_and_gradient(x)[1], method="SLSQP", tol=0.01,
-        bounds=[(-np.pi, np.pi)] * len(start),
-    )  # fmt: skip
+    with threadpool_limits(1):
+        reference = minimize(
+            model.loss, start, jac=lambda x: model.loss_and_gradient(x)[1], method="SLSQP",
+            tol=0.01, bounds=[(-np.pi, np.pi)] * len(start),
+        )  # fmt: skip
     assert trainer.counts[:2] == (reference.nfev, reference.njev)
     assert abs(trainer.counts.iterations - reference.nit) <= 1
     np.testing.assert_allclose(trainer.angles, reference.x)
+
+
+def test_slsqp_neither_depends_on_nor_changes_the_blas_threads():
+    found = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            before = threadpool_info()
+            trainer = Trainer(Settings.of(22, "paper"), 5)
+            found.append(trainer.advance(100))
+            assert threadpool_info() == before
+    assert found[0] == found[1]
 
 
 def test_lbfgs_ends_at_a_stationary_point():

@@ -13,6 +13,7 @@ from labs_pce.core.compiler import kernel
 from labs_pce.core.errors import InputError
 from labs_pce.quantum.simulator import Floats
 from labs_pce.solvers.descent import lbfgs
+from labs_pce.solvers.descent.blas import one_blas_thread
 from labs_pce.solvers.descent.space import CIRCUIT, Space
 from labs_pce.solvers.settings import Settings
 
@@ -41,8 +42,7 @@ def new_optimiser(settings: Settings, start: Floats, space: Space) -> Optimiser:
         return _Adam(start, settings.tolerance, space.spread)
     if settings.optimizer == "slsqp":
         # The authors' MaxCut code bounds its angles, which about halves a descent's evaluations.
-        limit = space.spread if space.kind == CIRCUIT else np.inf
-        return _Suspended(lambda calls: _slsqp(calls, start, settings.tolerance, limit))
+        return _Slsqp(start, settings.tolerance, space.spread if space.kind == CIRCUIT else np.inf)
     custom: Any = settings.optimizer
     return _Suspended(lambda calls: custom(calls.loss_and_gradient, start.copy()), len(start))
 
@@ -178,4 +178,17 @@ class _Suspended:
             if self._size and (question.shape != (self._size,) or not np.isfinite(question).all()):
                 raise InputError(f"the optimizer must pass {self._size} finite angles")
             self.trial = question
+        return outcome
+
+
+class _Slsqp:
+    def __init__(self, start: Floats, tolerance: float, limit: float) -> None:
+        with one_blas_thread():
+            self._descent = _Suspended(lambda calls: _slsqp(calls, start, tolerance, limit))
+        self.trial = self._descent.trial
+
+    def tell(self, loss: float, gradient: Floats) -> Outcome:
+        with one_blas_thread():
+            outcome = self._descent.tell(loss, gradient)
+        self.trial = self._descent.trial
         return outcome
