@@ -31,6 +31,9 @@ def test_each_slide_begins_at_the_last_minimum_moved_one_place(given):
     for slide in (1, 2, 3):
         _, minimum = min(descents[slide - 1], key=lambda seen: seen[0])
         _, start = descents[slide][0]
+        if given.get("solver") == "relaxation":
+            # Back at the mean square of a random 4-qubit state's correlators.
+            minimum = minimum / np.sqrt(17 * np.mean(minimum**2))
         np.testing.assert_allclose(start, [*minimum[1:], minimum[0]], atol=1e-12)
 
 

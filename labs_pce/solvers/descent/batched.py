@@ -28,6 +28,7 @@ from labs_pce.solvers.descent.space import (
     LONGEST_DESCENT,
     full_sequence,
     space_of,
+    starting_scale,
 )
 from labs_pce.solvers.restarts import (
     ENERGY,
@@ -95,8 +96,12 @@ def _begin_descent(plan: _Plan, lanes: _Lanes, optimiser: Lbfgs, lane: int, kick
 def _slide(plan: _Plan, lanes: _Lanes, work: Evaluator, optimiser: Lbfgs, lane: int) -> None:
     """Move the last minimum's sequence one place to the left, and descend from there."""
     if work.kind == FREE:
+        squares = 0.0
         for i in range(plan.parameters):
-            optimiser.trial[i, lane] = optimiser.point[(i + 1) % plan.parameters, lane]
+            squares += optimiser.point[i, lane] ** 2
+        scale = starting_scale(plan.spread, squares / plan.parameters)
+        for i in range(plan.parameters):
+            optimiser.trial[i, lane] = scale * optimiser.point[(i + 1) % plan.parameters, lane]
     else:
         slide_words(work.correlators, lane)
         _copy(optimiser.point[:, lane], optimiser.trial[:, lane])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from labs_pce.core.compiler import kernel
 from labs_pce.problem.sequences import decode, to_text
 from labs_pce.problem.symmetry import skew_expand
 from labs_pce.quantum.circuit import ansatz_circuit
@@ -34,6 +35,16 @@ def space_of(settings: Settings) -> Space:
         return Space(STATE_VECTOR, 2 * amplitudes, math.sqrt(3 / (2 * amplitudes)))
     circuit = ansatz_circuit(settings.ansatz, settings.qubits, settings.depth)
     return Space(CIRCUIT, circuit.n_parameters, math.pi)
+
+
+@kernel
+def starting_scale(spread: float, mean_square: float) -> float:
+    """The factor that gives free variables the size that they start with.
+
+    A state's norm bounds its correlators. Free variables would instead drift outwards from slide to
+    slide, until tanh was flat and no sign could change.
+    """
+    return spread / math.sqrt(3 * mean_square + 1e-30)
 
 
 def full_sequence(settings: Settings, correlators: ArrayLike) -> str:

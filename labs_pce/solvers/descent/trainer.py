@@ -15,7 +15,7 @@ from labs_pce.quantum.pauli_draws import draw_set, set_rule
 from labs_pce.quantum.simulator import Encoding, Floats
 from labs_pce.solvers.descent.encodings import FreeVariables, new_encoding, restart_model
 from labs_pce.solvers.descent.optimisers import Optimiser, new_optimiser
-from labs_pce.solvers.descent.space import LONGEST_DESCENT, full_sequence, space_of
+from labs_pce.solvers.descent.space import LONGEST_DESCENT, full_sequence, space_of, starting_scale
 from labs_pce.solvers.model import Model
 from labs_pce.solvers.settings import Settings
 from labs_pce.solvers.stepper import Counts, Improvement
@@ -119,8 +119,10 @@ class Trainer:
         self._slides_made += 1
         self._kicks_left = self.settings.kicks
         self._assign_words([self.seed, self.restart, self._slides_made])
-        has_words = not isinstance(self._exact, FreeVariables)
-        self._begin_descent(self._lowest_point if has_words else np.roll(self._lowest_point, -1))
+        start = self._lowest_point
+        if isinstance(self._exact, FreeVariables):
+            start = np.roll(start, -1) * starting_scale(self._space.spread, np.mean(start**2))
+        self._begin_descent(start)
 
     def _assign_words(self, noise_seed: list[int]) -> None:
         if not isinstance(self._exact, FreeVariables):
