@@ -8,7 +8,7 @@ import pandas as pd
 
 from labs_pce.solvers.warm_starts import PCE_RESTARTS
 from labs_pce.studies import stored
-from labs_pce.studies.comparison import difference
+from labs_pce.studies.comparison import Difference, difference
 from labs_pce.studies.fits import fit_one, medians, select
 from labs_pce.studies.frames import costs
 from labs_pce.studies.lengths import Lengths
@@ -64,6 +64,16 @@ def against(
     return pd.DataFrame.from_dict(
         {study: each.as_dict() for study, each in found.items() if each}, orient="index"
     )
+
+
+def pce_against_explanations(level: int, folder: Folder = None) -> list[Difference | None]:
+    """On all stored sizes, PCE against tabu search, against its steps, and against the relaxation.
+
+    A tabu step scores N flips, as one gradient gives the slope of N signs.
+    """
+    pce, tabu, relaxation = (stored.runs(s, folder) for s in ("pce", "tabu", "relaxation"))
+    steps = {f"evaluations{end}": tabu[f"iterations{end}"] for end in ("", "_1", "_2")}
+    return [difference(pce, rival, level) for rival in (tabu, tabu.assign(**steps), relaxation)]
 
 
 def median_fits(

@@ -84,8 +84,8 @@ TIMINGS = {
         "qe-mts", "qe-mts", SMALL_SIZES, _classical_budget, runs=100,
     ),
     "relaxation": Timing(
-        "the control with no quantum state, on the paper's sizes",
-        "relaxation", "relaxation", PAPER_SIZES,
+        "the control with no quantum state, on all of PCE's sizes",
+        "relaxation", "relaxation", ALL_SIZES,
     ),
     "statevector": Timing(
         "the control with no circuit, on the paper's sizes",

@@ -10,6 +10,7 @@ from labs_pce.core.errors import InputError
 from labs_pce.core.files import PathLike, read_text, write_atomically
 from labs_pce.studies import findings, protocol, published, stored, tuning, verdicts
 from labs_pce.studies.fits import fit_one, select
+from labs_pce.studies.frames import LEVELS
 from labs_pce.studies.markdown import MISSING, estimate, figure, fill, span, table
 from labs_pce.studies.published import PAPER_SIZES, fitted_evaluations
 from labs_pce.studies.regression import least_squares
@@ -42,7 +43,7 @@ def write_report(folder: PathLike, page: PathLike | None = None) -> Path:
 def texts(folder: Folder = None) -> dict[str, str]:
     sections = (
         _bases, _claims, _odd_sizes, _against_pce, _medians, _ratios, _evaluation_costs, _slsqp,
-        _tuned, _warm_start, _tuning, _rivals, _inventory,
+        _every_size, _tuned, _warm_start, _tuning, _rivals, _inventory,
     )  # fmt: skip
     return dict(entry for section in sections for entry in section(folder))
 
@@ -200,6 +201,21 @@ def _slsqp(folder: Folder) -> Texts:
         "L-BFGS evaluations": evaluations["pce"],
     }
     yield "slsqp", _by_length(pd.DataFrame(columns))
+
+
+def _every_size(folder: Folder) -> Texts:
+    rows = []
+    rivals = ("tabu", "tabu, counted in steps", "relaxation")
+    for level in LEVELS:
+        for rival, gap in zip(
+            rivals, findings.pce_against_explanations(level, folder), strict=True
+        ):
+            if gap:
+                base = estimate(gap.difference, gap.low, gap.high, "+.3f")
+                cost = estimate(gap.cost_ratio, gap.cost_ratio_low, gap.cost_ratio_high, None)
+                rows.append((rival, level, f"{gap.b_first:.3f}", f"{gap.b_second:.3f}", base, cost))
+    heads = "Rival", "Level", "PCE's b", "Its b", "Difference", "PCE's count over its"
+    yield "every-size", table(heads, sorted(rows, key=lambda row: rivals.index(row[0])))
 
 
 def _tuned(folder: Folder) -> Texts:

@@ -64,7 +64,10 @@ FIGURES: dict[str, Callable[[], Figure]] = {
 }
 
 _report = functools.cache(report.texts)
-_REPORTED = ("bases", "bases-levels", "bases-ranges", "claims", "odd-sizes", "slsqp", "against-pce")
+_REPORTED = (
+    "bases", "bases-levels", "bases-ranges", "claims", "odd-sizes", "every-size", "slsqp",
+    "against-pce",
+)  # fmt: skip
 TABLES: dict[str, Callable[[], Any]] = {
     **{name: functools.partial(lambda name: _report()[name], name) for name in _REPORTED},
     "noisy-training": lambda: summary("training"),

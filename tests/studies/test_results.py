@@ -9,11 +9,16 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import labs_pce
 from labs_pce.core.bundled import bundled
 from labs_pce.problem.records import best_known
 from labs_pce.problem.sequences import energy
+from labs_pce.solvers.descent.solver import descent_solver
+from labs_pce.solvers.settings import Settings
+from labs_pce.solvers.stepper import Task
 from labs_pce.studies import findings, protocol, published, report, stored, verdicts
 from labs_pce.studies.markdown import figure, fill
+from labs_pce.studies.plan import plan
 from labs_pce.studies.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDABLE
 from tests.studies.synthetic import synthetic
 
@@ -93,6 +98,37 @@ def test_verdicts_on_made_up_studies(tmp_path):
     expected = np.exp([logs.mean(), *stats.ttest_1samp(logs, 0).confidence_interval()])
     found = findings.ratio_to_paper("pce", "20-44", folder=tmp_path)
     assert [found["ratio"], found["low"], found["high"]] == pytest.approx(expected)
+
+
+def test_a_factor_of_n_passes_for_a_base_until_tabu_is_counted_in_steps(tmp_path):
+    (tmp_path / "studies").mkdir()
+    pce = synthetic("pce")
+    tabu = pce.assign(
+        solver="tabu", iterations=pce.evaluations, evaluations=pce.evaluations * pce.length
+    )
+    pce.to_csv(tmp_path / protocol.study_file("pce"), index=False)
+    tabu.to_csv(tmp_path / protocol.study_file("tabu"), index=False)
+    flips, steps, relaxation = findings.pce_against_explanations(0, tmp_path)
+    assert flips.high < -0.04
+    assert (steps.difference, steps.cost_ratio) == pytest.approx((0, 1))
+    assert relaxation is None
+
+
+def test_recharging_a_warm_start_replaces_just_its_pce_phase(tmp_path):
+    out = tmp_path / protocol.study_file("pce-memetic")
+    (row,) = labs_pce.bench("pce-memetic", lengths=30, runs=1, out=out).itertuples()
+    (run,) = plan("pce-memetic", 30, 1)
+    pce_phase = descent_solver(Task(Settings.of(30), run.task.population_seed), 150)
+    while not (snapshot := pce_phase.advance(10_000)).stopped:
+        pass
+    (recharged,) = findings.recharged_warm_starts(10**6, tmp_path).evaluations
+    assert recharged == row.evaluations - snapshot.counts.evaluations + 10**6
+
+
+def test_the_stored_studies_are_whole():
+    for row in findings.inventory().itertuples():
+        assert row.runs == protocol.planned_runs(row.study), row.study
+    assert stored.available() == list(stored.STUDIES)
 
 
 def test_reproduce_runs_resumes_and_reports(cli, tmp_path, monkeypatch):

@@ -121,7 +121,8 @@ class Trainer:
         self._assign_words([self.seed, self.restart, self._slides_made])
         start = self._lowest_point
         if isinstance(self._exact, FreeVariables):
-            start = np.roll(start, -1) * starting_scale(self._space.spread, np.mean(start**2))
+            mean_square = float(np.mean(start**2))
+            start = np.roll(start, -1) * starting_scale(self._space.spread, mean_square)
         self._begin_descent(start)
 
     def _assign_words(self, noise_seed: list[int]) -> None:
