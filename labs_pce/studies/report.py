@@ -43,7 +43,7 @@ def write_report(folder: PathLike, page: PathLike | None = None) -> Path:
 def texts(folder: Folder = None) -> dict[str, str]:
     sections = (
         _bases, _claims, _odd_sizes, _against_pce, _medians, _ratios, _evaluation_costs, _slsqp,
-        _every_size, _tuned, _warm_start, _tuning, _rivals, _inventory,
+        _every_size, _pauli_sets, _tuned, _warm_start, _tuning, _rivals, _inventory,
     )  # fmt: skip
     return dict(entry for section in sections for entry in section(folder))
 
@@ -216,6 +216,13 @@ def _every_size(folder: Folder) -> Texts:
                 rows.append((rival, level, f"{gap.b_first:.3f}", f"{gap.b_second:.3f}", base, cost))
     heads = "Rival", "Level", "PCE's b", "Its b", "Difference", "PCE's count over its"
     yield "every-size", table(heads, sorted(rows, key=lambda row: rivals.index(row[0])))
+
+
+def _pauli_sets(folder: Folder) -> Texts:
+    sets = ("mostly-commuting", "commuting")
+    counted = findings.against("pce", sets, protocol.SET_SIZES, "evaluations", folder)
+    for study in sets:
+        yield f"{study}-evaluations", _cost_ratio(counted, study)
 
 
 def _tuned(folder: Folder) -> Texts:

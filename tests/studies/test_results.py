@@ -17,6 +17,7 @@ from labs_pce.solvers.descent.solver import descent_solver
 from labs_pce.solvers.settings import Settings
 from labs_pce.solvers.stepper import Task
 from labs_pce.studies import findings, protocol, published, report, stored, verdicts
+from labs_pce.studies.comparison import difference
 from labs_pce.studies.markdown import figure, fill
 from labs_pce.studies.plan import plan
 from labs_pce.studies.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDABLE
@@ -31,6 +32,25 @@ def test_the_page_is_in_step_with_the_data():
     assert fill(page, report.texts()) == page, f"run: {remedy}"
     # A line that begins with a comment and goes on would not be rendered as Markdown.
     assert not re.search(r"^(- )?<!--[^>]*-->.", page, re.MULTILINE)
+
+
+def test_the_conclusions_in_words_hold_for_the_data():
+    def gap(first, second, level):
+        return difference(stored.runs(first), stored.runs(second), level)
+
+    for level in (0, 1, 2):
+        flips, steps, relaxation = findings.pce_against_explanations(level)
+        assert flips.high < 0
+        assert steps.low < 0 < steps.high
+        assert (relaxation.high < 0) == (level == 2)
+        assert gap("pce", "statevector", level).cost_ratio > 1
+        tuned = gap("tuned", "relaxation-tuned", level)
+        assert tuned.low < 0 < tuned.high
+        assert tuned.cost_ratio_low < 1 < tuned.cost_ratio_high
+    assert findings.ratio_to_paper("pce", [20, 21, 24, 27, 28, 32])["ratio"] <= 1
+    tuned_ratio = findings.ratio_to_paper("tuned", published.PAPER_SIZES)["ratio"]
+    readme = bundled("README.md").read_text(encoding="utf-8")
+    assert f"needs {tuned_ratio:.2f} of the paper's" in readme
 
 
 def test_every_stored_row_is_a_run_of_the_protocol_and_holds_its_energy():
