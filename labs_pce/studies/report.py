@@ -63,9 +63,7 @@ def _bases(folder: Folder) -> Texts:
                 row.level,
                 _sizes(row.sizes, row.parity),
                 row.method,
-                estimate(
-                    row.published_b, row.published_b_low, row.published_b_high, _digits(row.sizes)
-                ),
+                verdicts.published_base(row),
                 estimate(row.b, row.b_low, row.b_high),
                 f"{figure(row.published_c)} / {figure(row.c)}",
                 f"{estimate(row.published_r2, spec='.2f')} / {estimate(row.r2, spec='.2f')}",
@@ -325,11 +323,6 @@ def _by_length(frame: pd.DataFrame) -> str:
 
 def _sizes(sizes: str, parity: str) -> str:
     return parity if sizes == "paper" else sizes
-
-
-def _digits(sizes: str) -> str:
-    """The precision to which bases on these sizes are published."""
-    return ".3f" if sizes in ("paper", "28-36") else ".2f"
 
 
 def _tally(judged: pd.DataFrame) -> str:

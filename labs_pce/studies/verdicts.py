@@ -1,5 +1,7 @@
 """Each published figure beside ours, with a verdict by the rules in docs/results.md."""
 
+from typing import Any
+
 import pandas as pd
 
 from labs_pce.studies import stored
@@ -7,6 +9,7 @@ from labs_pce.studies.comparison import difference
 from labs_pce.studies.fits import fit_one, select
 from labs_pce.studies.frames import of_parity
 from labs_pce.studies.lengths import parse_lengths
+from labs_pce.studies.markdown import estimate
 from labs_pce.studies.plan import WITH_POPULATION
 from labs_pce.studies.published import PAPER_SIZES, PublishedFit, published_fit, published_fits
 from labs_pce.studies.stored import Folder
@@ -52,6 +55,12 @@ def judge_claim(low: float | None, high: float | None, published: float) -> str:
     if high < 0:
         return REPRODUCED
     return NOT_REPRODUCED if low > min(published, 0) else UNDECIDABLE
+
+
+def published_base(row: Any) -> str:
+    """The published base in a row of `bases`, with its interval, to its printed digits."""
+    digits = ".3f" if row.sizes in ("paper", "28-36") else ".2f"
+    return estimate(row.published_b, row.published_b_low, row.published_b_high, digits)
 
 
 @stored.remembered

@@ -12,6 +12,7 @@ from benchmarks.dashboard_rig import wait_for
 from labs_pce.hardware.model_file import load_model
 from labs_pce.solvers.descent.solver import best_energies
 from labs_pce.solvers.settings import Settings
+from labs_pce.studies import stored
 from labs_pce.views.dashboard import compare, limits, recipes, sweep, warmup
 from labs_pce.views.dashboard.visitor import Visitor
 
@@ -208,3 +209,21 @@ def test_the_upload_limit_is_the_servers(page, how):
     encoded = "big.txt\n" + base64.b64encode(text.encode()).decode()
     page.do((how, text if how == "results.text" else encoded))
     assert "at most 200 kB" in page.text("message")
+
+
+def test_the_stored_study_is_fitted_on_the_sizes_chosen(page):
+    def legend():
+        return [trace.get("name") for trace in page.shown["study.scaling"]["chart"]["data"]]
+
+    def entry(lengths):
+        fits = labs_pce.fit(stored.runs("pce"), lengths=lengths, level=0)
+        b = {fit.parity: fit.b for fit in fits if fit.method == "median"}
+        return f"PCE (b = {b['even']:.3f} even, {b['odd']:.3f} odd)"
+
+    page.do(("tab", "results"))
+    even, odd = (row[3].split()[0] for row in page.shown["study.table"]["rows"][:2])
+    assert f"PCE (b = {even} even, {odd} odd)" in legend()
+    page.do(("study.sizes", "all"))
+    assert entry("13-45") in legend()
+    page.do(("study.rival", "commuting"))
+    assert entry("28-36") in legend()

@@ -4,7 +4,7 @@ import functools
 import json
 
 from labs_pce.core.limits import one_of
-from labs_pce.studies import stored
+from labs_pce.studies import published, stored
 from labs_pce.views import charts
 from labs_pce.views.dashboard.controls import View
 from labs_pce.views.dashboard.pool import Job, Slices
@@ -13,6 +13,7 @@ from labs_pce.views.dashboard.workspace import Actions, Tab, Workspace
 _RIVALS = dict.fromkeys(["tabu", *(name for name in stored.STUDIES if name != "pce")])
 CHOICES = {
     "rival": ("PCE against", {name: stored.LABELS[name] for name in _RIVALS}),
+    "sizes": ("Sizes", {"paper": "the paper's", "all": "all that both ran"}),
     "level": ("Goal", {"0": "the optimum", "1": "level 1", "2": "level 2"}),
     "unit": ("Cost", {"evaluations": "evaluations", "cpu_seconds": "seconds"}),
 }
@@ -44,19 +45,23 @@ class StudyPane(Tab):
         status = self._job.error or ("Fitting the stored runs…" if self.busy else "")
         return view | self._drawn | {"study.status": {"text": status}}
 
-    def _draw(self, rival: str, level: str, unit: str) -> Slices:
-        self._drawn = self._drawn | {"study.scaling": {"chart": _chart(rival, int(level), unit)}}
+    def _draw(self, rival: str, sizes: str, level: str, unit: str) -> Slices:
+        chart = _chart(rival, sizes, int(level), unit)
+        self._drawn = self._drawn | {"study.scaling": {"chart": chart}}
         yield 0
         self._drawn = self._drawn | {"study.table": {"rows": _rows_by_level()[int(level)]}}
 
 
 # The shipped studies do not change while the server runs, so visitors share this work.
 @functools.cache
-def _chart(rival: str, level: int, unit: str) -> charts.Chart:
+def _chart(rival: str, sizes: str, level: int, unit: str) -> charts.Chart:
     from labs_pce.views.study_figures import time_to_solution
 
     runs = {name: stored.runs(name) for name in ("pce", rival)}
-    figure = time_to_solution(runs, level=level, unit=unit, published=True)
+    # A base depends on the sizes fitted, so the two solvers get the same ones.
+    shared = set(runs["pce"]["length"]) & set(runs[rival]["length"])
+    lengths = sorted(shared & set(published.PAPER_SIZES) if sizes == "paper" else shared)
+    figure = time_to_solution(runs, lengths=lengths, level=level, unit=unit, published=True)
     chart: charts.Chart = json.loads(figure.to_json())
     for own in ("template", "title", "height"):
         chart["layout"].pop(own, None)
@@ -75,7 +80,7 @@ def _rows_by_level() -> dict[int, list[list[str]]]:
             [
                 stored.LABELS[row.study],
                 f"the paper's {row.parity}" if row.sizes == "paper" else row.sizes,
-                estimate(row.published_b, row.published_b_low, row.published_b_high, "g"),
+                verdicts.published_base(row),
                 estimate(row.b, row.b_low, row.b_high),
                 row.verdict,
             ]
