@@ -17,7 +17,7 @@ def test_stored_levels_rise_from_the_record(length):
     assert stored.energies[0] == best_known(length).energy
     assert list(stored.energies) == sorted(set(stored.energies))
     assert len(stored.energies) == (2 if length == 3 else 3)
-    assert stored.proven or min(stored.hits) >= 10
+    assert stored.proven
 
 
 @pytest.mark.parametrize("length", range(3, 19))
