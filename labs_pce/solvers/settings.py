@@ -105,9 +105,9 @@ class Settings:
         """Check the settings and fill in the rest. A value of None means the preset's."""
         given = {name: value for name, value in given.items() if value is not None}
         solver = limits.one_of("solver", given.get("solver", "pce"), SOLVERS)
-        preset_values = presets.BY_NAME[limits.one_of("preset", preset, PRESETS)](
-            _checked("length", length)
-        )
+        skew = _checked("skew", given.get("skew", False))
+        signs = free_elements(_checked("length", length), skew)
+        preset_values = presets.BY_NAME[limits.one_of("preset", preset, PRESETS)](signs)
         if preset_values and solver not in _DESCENDING:
             raise InputError(f"the preset {preset} does not apply to the {solver} solver")
         for name in given:

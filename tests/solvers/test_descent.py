@@ -57,6 +57,12 @@ def test_every_variant_solves_a_short_length(given):
     assert result.energy == labs_pce.energy(result.sequence) == 10
 
 
+def test_with_skew_the_tuned_preset_follows_the_signs_searched():
+    skew, half = Settings.of(71, "tuned", skew=True), Settings.of(36, "tuned")
+    assert (skew.alpha, skew.beta, skew.tolerance) == (half.alpha, half.beta, half.tolerance)
+    assert skew.preset == "tuned"
+
+
 @pytest.mark.parametrize("given", [{}, {"solver": "relaxation"}, {"optimizer": "adam"}])
 def test_skew_search_encodes_half_the_signs(given):
     result = solve(27, skew=True, **given)
