@@ -17,7 +17,7 @@ ALL_SIZES = tuple(sorted({*PAPER_SIZES, *range(27, 40), *ODD_SIZES}))
 MORE_SIZES = tuple(length for length in ALL_SIZES if length not in PAPER_SIZES)
 SET_SIZES = tuple(range(28, 37))
 SMALL_SIZES = tuple(range(10, 21))
-SLSQP_SIZES = (13, 20, 21)
+SLSQP_SIZES = (13, 20, 21, 24)
 QAOA_SIZES = tuple(range(10, 25))
 STARTS = 1000
 
@@ -108,7 +108,7 @@ TIMINGS = {
         "commuting", "pce", SET_SIZES, _pce_fit_times(5), 10, {"paulis": "commuting"},
     ),
     "slsqp": Timing(
-        "preset paper (SLSQP) on the paper's sizes to 21, 10 runs",
+        "preset paper (SLSQP) on the paper's sizes to 24, 10 runs",
         "slsqp", "pce", SLSQP_SIZES, _pce_fit_times(100), 10, {"preset": "paper"},
     ),
 }  # fmt: skip

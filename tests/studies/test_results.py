@@ -48,6 +48,11 @@ def test_the_conclusions_in_words_hold_for_the_data():
         assert tuned.low < 0 < tuned.high
         assert tuned.cost_ratio_low < 1 < tuned.cost_ratio_high
     assert findings.ratio_to_paper("pce", [20, 21, 24, 27, 28, 32])["ratio"] <= 1
+    calls, iterations = (
+        findings.ratio_to_paper("slsqp", protocol.SLSQP_SIZES, unit)
+        for unit in ("evaluations", "iterations")
+    )
+    assert iterations["low"] < 1 < min(iterations["high"], calls["low"])
     tuned_ratio = findings.ratio_to_paper("tuned", published.PAPER_SIZES)["ratio"]
     readme = bundled("README.md").read_text(encoding="utf-8")
     assert f"needs {tuned_ratio:.2f} of the paper's" in readme
