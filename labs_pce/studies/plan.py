@@ -138,7 +138,7 @@ def describe(settings: Settings, preset: str, given: Mapping[str, Any]) -> str:
     if len(set(course)) > 1:
         own = _words({name: values[name] for name in chosen})
         return f"preset={preset}@{_digest(*course).hex()[:6]} {own}".strip()
-    chosen |= set(presets.BY_NAME[preset](settings.length)) & set(values)
+    chosen |= set(presets.BY_NAME[preset](settings.variables)) & set(values)
     defaults = Settings(tolerance=DEFAULT_TOLERANCES[settings.optimizer])
     return _words({n: values[n] for n in chosen if values[n] != getattr(defaults, n)}) or "default"
 

@@ -204,16 +204,14 @@ def _slsqp(folder: Folder) -> Texts:
 def _every_size(folder: Folder) -> Texts:
     rows = []
     rivals = ("tabu", "tabu, counted in steps", "relaxation")
-    for level in LEVELS:
-        for rival, gap in zip(
-            rivals, findings.pce_against_explanations(level, folder), strict=True
-        ):
-            if gap:
-                base = estimate(gap.difference, gap.low, gap.high, "+.3f")
-                cost = estimate(gap.cost_ratio, gap.cost_ratio_low, gap.cost_ratio_high, None)
-                rows.append((rival, level, f"{gap.b_first:.3f}", f"{gap.b_second:.3f}", base, cost))
+    by_level = [findings.pce_against_explanations(level, folder) for level in LEVELS]
+    for rival, *gaps in zip(rivals, *by_level, strict=True):
+        for gap in filter(None, gaps):
+            base = estimate(gap.difference, gap.low, gap.high, "+.3f")
+            cost = estimate(gap.cost_ratio, gap.cost_ratio_low, gap.cost_ratio_high, None)
+            rows.append((rival, gap.level, f"{gap.b_first:.3f}", f"{gap.b_second:.3f}", base, cost))
     heads = "Rival", "Level", "PCE's b", "Its b", "Difference", "PCE's count over its"
-    yield "every-size", table(heads, sorted(rows, key=lambda row: rivals.index(row[0])))
+    yield "every-size", table(heads, rows)
 
 
 def _pauli_sets(folder: Folder) -> Texts:
