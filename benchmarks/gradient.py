@@ -9,7 +9,7 @@ from typing import Any
 
 from benchmarks.peers import lightning_evaluation, lightning_qnode_evaluation, qulacs_evaluation
 from benchmarks.timing import format_seconds, print_machine, seconds_per_call
-from labs_pce.solvers.model import Model
+from labs_pce.pce.model import Model
 
 CASES: list[dict[str, Any]] = [
     {"length": 45, "qubits": 4, "depth": 15, "paulis": "noncommuting"},

@@ -16,9 +16,9 @@ import psutil
 from benchmarks.timing import format_seconds, print_machine, seconds_per_call
 from labs_pce import Model
 from labs_pce.hardware import operations
-from labs_pce.hardware.channel import noisy_probabilities
 from labs_pce.hardware.native import NativeCircuit, to_native
-from labs_pce.hardware.noise import DEPOLARISING_RATES
+from labs_pce.hardware.noise.channel import noisy_probabilities
+from labs_pce.hardware.noise.model import DEPOLARISING_RATES
 
 QUBITS = 8
 COMMAND = "hardware run 120 --backend local-forte-1 --shots 4000"

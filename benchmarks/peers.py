@@ -13,10 +13,10 @@ import pennylane as qml
 from scipy import sparse
 
 from benchmarks.timing import use_one_thread
-from labs_pce.quantum.loss import Loss
-from labs_pce.quantum.simulator import Floats
-from labs_pce.quantum.tape import operations
-from labs_pce.solvers.model import Model
+from labs_pce._kernels.simulator import Floats
+from labs_pce.pce.loss import Loss
+from labs_pce.pce.model import Model
+from labs_pce.pce.tape import operations
 
 Evaluation = Callable[[Floats], tuple[float, Floats]]
 

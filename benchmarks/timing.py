@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 import llvmlite.binding as llvm
 from threadpoolctl import threadpool_limits
 
-from labs_pce.version import __version__
+from labs_pce._package import __version__
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "QULACS_NUM_THREADS")
 

@@ -4,35 +4,59 @@ The names in `__all__` are the public API. Each is imported when first used, so 
 package costs nothing.
 """
 
-from labs_pce.core.lazy import lazy_names
-from labs_pce.version import __version__
+from typing import TYPE_CHECKING
 
-_HOMES = {
-    "LabsError": "core.errors",
-    "InputError": "core.errors",
-    "autocorrelations": "problem.sequences",
-    "energy": "problem.sequences",
-    "merit_factor": "problem.sequences",
-    "golay_bound": "problem.sequences",
-    "canonical": "problem.symmetry",
-    "symmetry_class": "problem.symmetry",
-    "is_skew_symmetric": "problem.symmetry",
-    "best_known": "problem.records",
-    "check": "problem.checking",
-    "Model": "solvers.model",
-    "Result": "solvers.result",
-    "solve": "solvers.search",
-    "levels": "solvers.levels",
-    "bench": "studies.bench",
-    "fit": "studies.fits",
-    "compare": "studies.comparison",
-    "sweep": "studies.tuning",
-    "best_values": "studies.tuning",
-    "replay": "views.live",
-    "hardware": "hardware",
-    "workbook": "workbook",
-}
+from labs_pce._package import __version__, lazy_names
 
-__all__ = ["__version__"]
-__all__ += list(_HOMES)
-__getattr__, __dir__ = lazy_names(__name__, _HOMES)
+if TYPE_CHECKING:
+    from labs_pce import hardware, workbook
+    from labs_pce.errors import InputError, LabsError
+    from labs_pce.formats.sequences.checking import check
+    from labs_pce.pce.model import Model
+    from labs_pce.plots.live import replay
+    from labs_pce.problem.labs import (
+        autocorrelations,
+        canonical,
+        energy,
+        golay_bound,
+        is_skew_symmetric,
+        merit_factor,
+        symmetry_class,
+    )
+    from labs_pce.problem.records import best_known
+    from labs_pce.rivals.levels import levels
+    from labs_pce.search.loop import solve
+    from labs_pce.search.result import Result
+    from labs_pce.studies.fit.comparison import compare
+    from labs_pce.studies.fit.fits import fit
+    from labs_pce.studies.run.bench import bench
+    from labs_pce.studies.run.tuning import best_values, sweep
+else:
+    __getattr__, __dir__ = lazy_names(__name__, __file__)
+
+__all__ = [
+    "InputError",
+    "LabsError",
+    "Model",
+    "Result",
+    "__version__",
+    "autocorrelations",
+    "bench",
+    "best_known",
+    "best_values",
+    "canonical",
+    "check",
+    "compare",
+    "energy",
+    "fit",
+    "golay_bound",
+    "hardware",
+    "is_skew_symmetric",
+    "levels",
+    "merit_factor",
+    "replay",
+    "solve",
+    "sweep",
+    "symmetry_class",
+    "workbook",
+]

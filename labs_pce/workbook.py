@@ -1,32 +1,48 @@
-"""All that the notebooks use besides the top-level names. docs/paper-map.md describes each.
+"""All that the notebooks use besides the top-level names. docs/workbook.md describes each.
 
 Readers keep their copies of the notebooks, so the names in `__all__` are public API. Each is
 imported when first used.
 """
 
-from labs_pce.core.lazy import lazy_names
+from typing import TYPE_CHECKING
 
-_HOMES = {
-    "unbiased_classes": "quantum.unbiased",
-    "descend": "studies.descents",
-    "best_energies": "studies.descents",
-    "PAPER_SIZES": "studies.published",
-    "stored_runs": "views.gallery",
-    "stored_difference": "views.gallery",
-    "stored_table": "views.gallery",
-    "stored_figure": "views.gallery",
-    "use_style": "views.panels",
-    "side_by_side": "views.panels",
-    "sidelobes": "views.figures",
-    "correlators_on_tanh": "views.figures",
-    "circuit_diagram": "views.circuit_diagram",
-    "time_to_solution": "views.study_figures",
-    "measured_correlators": "views.hardware_figures",
-    "play": "views.widgets.play",
-    "bit_flipper": "views.widgets.flipper",
-    "live_training": "views.widgets.training",
-    "hardware": "hardware",
-}
+from labs_pce._package import lazy_names
 
-__all__ = list(_HOMES)
-__getattr__, __dir__ = lazy_names(__name__, _HOMES)
+if TYPE_CHECKING:
+    from labs_pce import hardware
+    from labs_pce.pce.paulis import unbiased_classes
+    from labs_pce.plots.circuit_diagram import circuit_diagram
+    from labs_pce.plots.figures import correlators_on_tanh, sidelobes
+    from labs_pce.plots.gallery import stored_difference, stored_figure, stored_runs, stored_table
+    from labs_pce.plots.hardware_figures import measured_correlators
+    from labs_pce.plots.panels import side_by_side, use_style
+    from labs_pce.plots.study_figures import time_to_solution
+    from labs_pce.plots.widgets.flipper import bit_flipper
+    from labs_pce.plots.widgets.play import play
+    from labs_pce.plots.widgets.training import live_training
+    from labs_pce.studies.paper.published import PAPER_SIZES
+    from labs_pce.studies.run.descents import best_energies, descend
+else:
+    __getattr__, __dir__ = lazy_names(__name__, __file__)
+
+__all__ = [
+    "PAPER_SIZES",
+    "best_energies",
+    "bit_flipper",
+    "circuit_diagram",
+    "correlators_on_tanh",
+    "descend",
+    "hardware",
+    "live_training",
+    "measured_correlators",
+    "play",
+    "side_by_side",
+    "sidelobes",
+    "stored_difference",
+    "stored_figure",
+    "stored_runs",
+    "stored_table",
+    "time_to_solution",
+    "unbiased_classes",
+    "use_style",
+]

@@ -20,9 +20,9 @@ from nbclient import NotebookClient
 from nbformat import NotebookNode
 from PIL import Image
 
-from labs_pce.core.files import write_atomically
-from labs_pce.views.notebooks import shipped_notebooks
-from labs_pce.views.widgets.plot import PLOTLY_MIME
+from labs_pce.formats.files import write_atomically
+from labs_pce.plots.notebooks import shipped_notebooks
+from labs_pce.plots.widgets.plot import PLOTLY_MIME
 
 WIDGET_MIME = "application/vnd.jupyter.widget-view+json"
 WIDTH, SCALE = 860, 1.5

@@ -75,7 +75,7 @@ def installed(tmp_path_factory):
             text=True,
         )
 
-    where = start("-c", "from labs_pce.core.bundled import bundled; print(bundled())")
+    where = start("-c", "from labs_pce._package import bundled; print(bundled())")
     assert Path(where.communicate()[0].strip()).is_relative_to(site)
     return lambda *words: start("-u", "-m", "labs_pce", *map(str, words))
 

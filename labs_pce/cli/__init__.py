@@ -13,8 +13,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from labs_pce.core.errors import InputError, LabsError
-from labs_pce.version import __version__
+from labs_pce._package import __version__
+from labs_pce.errors import InputError, LabsError
 
 COMMANDS = {
     "solve": "search for a low-energy sequence",

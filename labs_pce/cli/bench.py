@@ -4,9 +4,9 @@ import argparse
 import itertools
 
 from labs_pce.cli.options import add_settings, given_settings
-from labs_pce.studies.bench import carry_out
-from labs_pce.studies.plan import DEFAULT_REPLICATES, Run, plan
-from labs_pce.studies.rows import RunRow
+from labs_pce.studies.run.bench import carry_out
+from labs_pce.studies.run.plan import DEFAULT_REPLICATES, Run, plan
+from labs_pce.studies.run.rows import RunRow
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,8 +61,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _write_submissions(folder: str, planned: list[Run], rows: list[RunRow]) -> None:
-    from labs_pce.problem import qoblib
-    from labs_pce.solvers.submission import write_runs
+    from labs_pce.formats import qoblib
+    from labs_pce.formats.qoblib import write_runs
 
     settings = {run.length: run.task.settings for run in planned}
     for length, own in itertools.groupby(rows, lambda row: row.length):

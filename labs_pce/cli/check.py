@@ -5,10 +5,10 @@ import json
 import re
 import sys
 
-from labs_pce.core.errors import InputError
-from labs_pce.core.files import read_stream
-from labs_pce.problem.checking import Score, check, check_content
-from labs_pce.problem.notations import NOTATIONS
+from labs_pce.errors import InputError
+from labs_pce.formats.files import read_stream
+from labs_pce.formats.sequences.checking import Score, check, check_content
+from labs_pce.formats.sequences.notations import NOTATIONS
 
 _LONGEST_SHOWN = 600
 # What the shell makes of an unquoted `3 2 1 1` or `[1, -1, 1]`.

@@ -6,7 +6,7 @@ import sys
 import threading
 import webbrowser
 
-from labs_pce.views.dashboard.server import DEFAULT_PORT, Plan, open_server
+from labs_pce.dashboard.server import DEFAULT_PORT, Plan, open_server
 
 PASSWORD_VARIABLE = "LABS_PCE_PASSWORD"
 

@@ -7,10 +7,10 @@ import sys
 
 import pandas as pd
 
-from labs_pce.studies.bootstrap import DRAWS
-from labs_pce.studies.comparison import Difference, compare
-from labs_pce.studies.fits import Fit, fit
-from labs_pce.studies.frames import LEVELS, PARITIES, UNITS, experiments, load
+from labs_pce.studies.fit.bootstrap import DRAWS
+from labs_pce.studies.fit.comparison import Difference, compare
+from labs_pce.studies.fit.fits import Fit, fit
+from labs_pce.studies.fit.frames import LEVELS, PARITIES, UNITS, experiments, load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

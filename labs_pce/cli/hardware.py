@@ -9,18 +9,18 @@ from typing import Any
 from labs_pce import hardware
 from labs_pce.cli import hardware_studies as studies
 from labs_pce.cli.options import add_settings, given_settings
-from labs_pce.core.errors import InputError
-from labs_pce.core.files import write_atomically
+from labs_pce.errors import InputError
+from labs_pce.formats.files import write_atomically
+from labs_pce.formats.models import Trained
 from labs_pce.hardware.backends import BACKENDS, backend_named
+from labs_pce.hardware.experiment.training import PAPER_DEFAULTS, experiment_settings
 from labs_pce.hardware.export import native_circuit
 from labs_pce.hardware.measurement import Measurement, check_mitigation
-from labs_pce.hardware.mitigation import NOISE_SCALES
-from labs_pce.hardware.model_file import Trained
+from labs_pce.hardware.noise.mitigation import NOISE_SCALES
 from labs_pce.hardware.record import load_record
 from labs_pce.hardware.runs import DEFAULT_SHOTS, runner_for
-from labs_pce.hardware.training import PAPER_DEFAULTS, experiment_settings
-from labs_pce.quantum.circuit import LAYERS
-from labs_pce.solvers.settings import OPTIONS
+from labs_pce.pce.circuit import LAYERS
+from labs_pce.pce.settings import OPTIONS
 
 _SETTINGS = ("k", "qubits", "alpha", "beta", "skew", "optimizer", "tolerance")
 _QUICK_QUBITS = 12

@@ -5,12 +5,12 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from labs_pce import hardware
-from labs_pce.core.errors import InputError
-from labs_pce.core.files import read_text, write_atomically
-from labs_pce.hardware.study_files import STUDIES
-from labs_pce.hardware.summaries import markdown_table
-from labs_pce.hardware.training import PAPER_LENGTH
-from labs_pce.studies.resources import FITS, crossovers
+from labs_pce.errors import InputError
+from labs_pce.formats.files import read_text, write_atomically
+from labs_pce.hardware.experiment.study_files import STUDIES
+from labs_pce.hardware.experiment.summaries import markdown_table
+from labs_pce.hardware.experiment.training import PAPER_LENGTH
+from labs_pce.studies.paper.resources import FITS, crossovers
 
 
 def experiment_flags(parser: ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def experiment(arguments: Namespace) -> None:
         raise InputError(f"--{next(iter(given))} asks for a new run, which needs --out FOLDER")
     print("\n\n".join(f"{name}\n{hardware.summary(name, arguments.out)}" for name in studies))
     if arguments.page:
-        from labs_pce.studies.markdown import fill
+        from labs_pce.studies.paper.markdown import fill
 
         tables = {name: f"\n\n{hardware.summary(name, arguments.out)}\n\n" for name in STUDIES}
         write_atomically(arguments.page, fill(read_text(arguments.page), tables))

@@ -4,10 +4,10 @@ import argparse
 import json
 import sys
 
-from labs_pce.core import limits
-from labs_pce.core.tables import format_row
-from labs_pce.problem.sequences import merit_factor_of
-from labs_pce.solvers.levels import COLUMNS, DEFAULT_SECONDS, Levels, levels, stored_levels
+from labs_pce import limits
+from labs_pce.formats.tables import format_row
+from labs_pce.problem.labs import merit_factor_of
+from labs_pce.rivals.levels import COLUMNS, DEFAULT_SECONDS, Levels, levels, stored_levels
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Iterable
 from typing import Any
 
-from labs_pce.quantum.paulis import PAULI_SETS
-from labs_pce.solvers.settings import OPTIONS, PRESETS, Settings
+from labs_pce.pce.paulis import PAULI_SETS
+from labs_pce.pce.settings import OPTIONS, PRESETS, Settings
 
 _ALL = tuple(name for name in OPTIONS if name not in ("length", "start"))
 

@@ -4,10 +4,10 @@ import argparse
 import json
 from typing import Any
 
-from labs_pce.core.errors import InputError
-from labs_pce.quantum.paulis import MIN_DEFAULT_QUBITS, capacity, fewest_qubits
-from labs_pce.solvers.settings import Settings
-from labs_pce.studies.resources import shot_bound
+from labs_pce.errors import InputError
+from labs_pce.pce.paulis import MIN_DEFAULT_QUBITS, capacity, fewest_qubits
+from labs_pce.pce.settings import Settings
+from labs_pce.studies.paper.resources import shot_bound
 
 # Up to here, training and measuring the two-body set take seconds.
 _QUICK_QUBITS = 11

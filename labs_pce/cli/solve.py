@@ -4,10 +4,10 @@ import argparse
 import json
 
 from labs_pce.cli.options import add_settings, given_settings
-from labs_pce.core.errors import InputError
-from labs_pce.solvers.result import Result
-from labs_pce.solvers.search import DEFAULT_SECONDS, solve
-from labs_pce.solvers.settings import Settings
+from labs_pce.errors import InputError
+from labs_pce.pce.settings import Settings
+from labs_pce.search.loop import DEFAULT_SECONDS, solve
+from labs_pce.search.result import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     settings = given_settings(arguments)
     if arguments.start is not None:
-        from labs_pce.problem.checking import read_one
+        from labs_pce.formats.sequences.checking import read_one
 
         settings["start"] = read_one(arguments.start, arguments.length, arguments.notation)
     if arguments.save_model and not Settings.of(arguments.length, **settings).has_circuit:
@@ -53,15 +53,14 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _write_qoblib(folder: str, result: Result) -> None:
-    from labs_pce.problem.qoblib import Run
-    from labs_pce.solvers.submission import write_runs
+    from labs_pce.formats.qoblib import Run, write_runs
 
     run = Run(result.sequence, result.seconds, result.cpu_seconds)
     write_runs(folder, result.settings, [run], exhausted=result.stopped == "exhausted")
 
 
 def _save_model(path: str, result: Result) -> None:
-    from labs_pce.hardware.model_file import save_model
+    from labs_pce.formats.models import save_model
 
     model, angles = result.model, result.angles
     if model is None or angles is None:

@@ -4,9 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from labs_pce.core.errors import InputError, LabsError
-from labs_pce.core.limits import whole_number
-from labs_pce.views.notebooks import copy_notebooks, open_jupyterlab
+from labs_pce.errors import InputError, LabsError
+from labs_pce.limits import whole_number
+from labs_pce.plots.notebooks import copy_notebooks, open_jupyterlab
 
 DEFAULT_FOLDER = "labs-pce-workbook"
 

@@ -3,26 +3,41 @@
 The names in `__all__` are public. Each is imported when first used, since some need PennyLane.
 """
 
-from labs_pce.core.lazy import lazy_names
+from typing import TYPE_CHECKING
 
-_HOMES = {
-    "train": "hardware.training",
-    "save_model": "hardware.model_file",
-    "load_model": "hardware.model_file",
-    "measure": "hardware.runs",
-    "resume": "hardware.runs",
-    "cancel": "hardware.runs",
-    "analyse": "hardware.runs",
-    "Measurement": "hardware.measurement",
-    "IonQ": "hardware.ionq",
-    "ForteDevice": "hardware.device",
-    "native_tape": "hardware.operations",
-    "to_qasm": "hardware.export",
-    "shots_needed": "hardware.precision",
-    "run_experiment": "hardware.experiment",
-    "study_rows": "hardware.study_files",
-    "summary": "hardware.summaries",
-}
+from labs_pce._package import lazy_names
 
-__all__ = list(_HOMES)
-__getattr__, __dir__ = lazy_names(__name__, _HOMES)
+if TYPE_CHECKING:
+    from labs_pce.formats.models import load_model, save_model
+    from labs_pce.hardware.device import ForteDevice
+    from labs_pce.hardware.experiment.precision import shots_needed
+    from labs_pce.hardware.experiment.studies import run_experiment
+    from labs_pce.hardware.experiment.study_files import study_rows
+    from labs_pce.hardware.experiment.summaries import summary
+    from labs_pce.hardware.experiment.training import train
+    from labs_pce.hardware.export import to_qasm
+    from labs_pce.hardware.ionq.runner import IonQ
+    from labs_pce.hardware.measurement import Measurement
+    from labs_pce.hardware.operations import native_tape
+    from labs_pce.hardware.runs import analyse, cancel, measure, resume
+else:
+    __getattr__, __dir__ = lazy_names(__name__, __file__)
+
+__all__ = [
+    "ForteDevice",
+    "IonQ",
+    "Measurement",
+    "analyse",
+    "cancel",
+    "load_model",
+    "measure",
+    "native_tape",
+    "resume",
+    "run_experiment",
+    "save_model",
+    "shots_needed",
+    "study_rows",
+    "summary",
+    "to_qasm",
+    "train",
+]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from labs_pce.core.limits import one_of, whole_number
+from labs_pce.limits import one_of, whole_number
 
 MAX_LOCAL_SHOTS = 10**9
 # What qiskit-ionq declares for one job on a QPU. IonQ publishes no cap for Forte.

@@ -11,14 +11,14 @@ import pennylane as qml
 from pennylane.devices import preprocess
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 
-from labs_pce.core.errors import InputError
-from labs_pce.core.files import PathLike
-from labs_pce.core.limits import MAX_SEED, whole_number
-from labs_pce.hardware.ionq import IonQ
+from labs_pce.errors import InputError
+from labs_pce.formats.files import PathLike
+from labs_pce.hardware.ionq.runner import IonQ
 from labs_pce.hardware.native import FORTE_QUBITS, Operation, translate
 from labs_pce.hardware.readout import Tally
 from labs_pce.hardware.record import DEFAULT_FOLDER, Job, Record, opened
 from labs_pce.hardware.runs import new_record, runner_for
+from labs_pce.limits import MAX_SEED, whole_number
 
 _IN_TURNS = ("GPI", "GPI2", "MS")
 _IN_RADIANS = {"RX": "RX", "RY": "RY", "RZ": "RZ", "ZZ": "ZZ", "IsingZZ": "ZZ"}

@@ -4,10 +4,10 @@ import math
 
 from numpy.typing import ArrayLike
 
-from labs_pce.core.errors import InputError
+from labs_pce.errors import InputError
 from labs_pce.hardware.native import NativeCircuit, to_native
 from labs_pce.hardware.readout import measurement_bases
-from labs_pce.solvers.model import Model
+from labs_pce.pce.model import Model
 
 _HEADER = """OPENQASM 2.0;
 include "qelib1.inc";

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
-from labs_pce.core.limits import MAX_QUBITS, whole_number
-from labs_pce.hardware.channel import MAX_EXACT_QUBITS, noisy_probabilities, sample_trajectories
 from labs_pce.hardware.native import NativeCircuit
+from labs_pce.hardware.noise.channel import (
+    MAX_EXACT_QUBITS,
+    noisy_probabilities,
+    sample_trajectories,
+)
 from labs_pce.hardware.readout import Floats, Tally, sample
 from labs_pce.hardware.record import COMPLETED, Record
 from labs_pce.hardware.results import LOCAL_COUNTS
+from labs_pce.limits import MAX_QUBITS, whole_number
 
 
 class Local:

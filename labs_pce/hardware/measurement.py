@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from labs_pce.core.errors import InputError
-from labs_pce.core.limits import one_of
+from labs_pce.errors import InputError
+from labs_pce.formats.documents import inside
+from labs_pce.formats.models import from_document
 from labs_pce.hardware.backends import Backend, backend_named
-from labs_pce.hardware.documents import inside
-from labs_pce.hardware.mitigation import NOISE_SCALES, mitigated
-from labs_pce.hardware.model_file import from_document
+from labs_pce.hardware.noise.mitigation import NOISE_SCALES, mitigated
 from labs_pce.hardware.readout import Floats, Readout
 from labs_pce.hardware.record import Record
-from labs_pce.problem.sequences import as_signs, decode, energy, merit_factor, to_text
-from labs_pce.quantum.loss import Loss
-from labs_pce.solvers.model import Model
+from labs_pce.limits import one_of
+from labs_pce.pce.loss import Loss
+from labs_pce.pce.model import Model
+from labs_pce.problem.labs import as_signs, decode, energy, merit_factor, to_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)

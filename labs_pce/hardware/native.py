@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from labs_pce.core.errors import InputError
-from labs_pce.core.limits import one_of, real_number, whole_number
-from labs_pce.hardware.documents import Document, entry
-from labs_pce.quantum.circuit import Circuit
-from labs_pce.quantum.simulator import Simulator
+from labs_pce._kernels.simulator import Simulator
+from labs_pce.errors import InputError
+from labs_pce.formats.documents import Document, entry
+from labs_pce.limits import one_of, real_number, whole_number
+from labs_pce.pce.circuit import Circuit
 
 FORTE_QUBITS = 36
 

@@ -11,7 +11,7 @@ import pennylane_ionq.ops as plugin
 from numpy.typing import ArrayLike
 
 from labs_pce.hardware.export import native_circuit
-from labs_pce.solvers.model import Model
+from labs_pce.pce.model import Model
 
 
 class _Simulable:

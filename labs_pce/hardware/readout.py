@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce.core.errors import InputError
+from labs_pce.errors import InputError
 
 Floats = NDArray[np.float64]
 

@@ -12,15 +12,15 @@ from typing import Any
 import filelock
 import numpy as np
 
-from labs_pce.core.errors import InputError, LabsError
-from labs_pce.core.files import PathLike, read_text, write_atomically
-from labs_pce.core.limits import MAX_SEED, one_of, whole_number
+from labs_pce.errors import InputError, LabsError
+from labs_pce.formats.documents import Document, check_format, entry, inside, parse
+from labs_pce.formats.files import PathLike, read_text, write_atomically
 from labs_pce.hardware.backends import Backend, backend_named
-from labs_pce.hardware.documents import Document, check_format, entry, inside, parse
-from labs_pce.hardware.mitigation import NOISE_SCALES
 from labs_pce.hardware.native import NativeCircuit
+from labs_pce.hardware.noise.mitigation import NOISE_SCALES
 from labs_pce.hardware.readout import Tally
 from labs_pce.hardware.results import to_tally
+from labs_pce.limits import MAX_SEED, one_of, whole_number
 
 FORMAT = "labs-pce job record"
 VERSION = 1

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from labs_pce.core.errors import InputError
-from labs_pce.core.limits import one_of, real_number
-from labs_pce.hardware.documents import entry
+from labs_pce.errors import InputError
+from labs_pce.formats.documents import entry
 from labs_pce.hardware.readout import Tally, sample
+from labs_pce.limits import one_of, real_number
 
 LOCAL_COUNTS = "counts"
 PROBABILITIES_V1 = "ionq.result.probabilities.json.v1"

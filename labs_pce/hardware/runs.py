@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from labs_pce.core.errors import InputError
-from labs_pce.core.files import PathLike
+from labs_pce.errors import InputError
+from labs_pce.formats.files import PathLike
+from labs_pce.formats.models import to_document
 from labs_pce.hardware.backends import backend_named
 from labs_pce.hardware.local import Local
 from labs_pce.hardware.measurement import Measurement, check_mitigation, measurement_of
-from labs_pce.hardware.mitigation import NOISE_SCALES, amplified
-from labs_pce.hardware.model_file import to_document
 from labs_pce.hardware.native import to_native
+from labs_pce.hardware.noise.mitigation import NOISE_SCALES, amplified
 from labs_pce.hardware.readout import measurement_bases
 from labs_pce.hardware.record import DEFAULT_FOLDER, Job, Record, load_record, locked, opened
-from labs_pce.solvers.model import Model
+from labs_pce.pce.model import Model
 
 if TYPE_CHECKING:
-    from labs_pce.hardware.ionq import IonQ
+    from labs_pce.hardware.ionq.runner import IonQ
 
 DEFAULT_SHOTS = 4000
 
@@ -100,7 +100,7 @@ def runner_for(backend: str, ionq: "IonQ | None") -> "Local | IonQ":
         if ionq is not None:
             raise InputError(f"IonQ's options do not apply to the backend {backend}")
         return Local()
-    from labs_pce.hardware.ionq import IonQ
+    from labs_pce.hardware.ionq.runner import IonQ
 
     return ionq or IonQ()
 

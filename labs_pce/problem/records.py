@@ -8,8 +8,8 @@ import csv
 import functools
 from dataclasses import dataclass
 
-from labs_pce.core.bundled import bundled
-from labs_pce.problem.sequences import merit_factor_of
+from labs_pce._package import bundled
+from labs_pce.problem.labs import merit_factor_of
 
 
 @dataclass(frozen=True)
@@ -41,3 +41,38 @@ def records() -> tuple[Record, ...]:
 def best_known(length: int) -> Record | None:
     """The table's row for `length`, or None where it has none."""
     return next((record for record in records() if record.length == length), None)
+
+
+# Our rows for these lengths date from 2018 or earlier, and later tables could not be checked.
+_DATED = range(121, 171)
+# Here papers announce better values than we hold: arXiv 2011.00068, 2206.12070 and 2210.15962.
+_BEHIND = range(171, 450)
+# The latest papers' energies, where editing a neighbour's ends gave our table a lower one.
+_PUBLISHED = {108: 670, 114: 777, 118: 807, 119: 787, 463: 14439, 464: 14436, 485: 16106}
+
+
+def standing(length: int, energy: int) -> str:
+    """One sentence. Only a proven optimum is called optimal, and nothing is called a record."""
+    record = best_known(length)
+    if record is None:
+        return "the table has no entry for this length"
+    gap = energy - record.energy
+    if record.proven and gap == 0:
+        return "optimal (proven)"
+    relation = "equals" if gap == 0 else f"{abs(gap)} {'above' if gap > 0 else 'below'}"
+    if record.proven:
+        return f"{relation} the proven optimum, {record.energy}"
+    return f"{relation} {_described(record, beaten=gap < 0)}"
+
+
+def _described(record: Record, beaten: bool) -> str:
+    ours = f"the table's {record.energy}"
+    if record.length in _BEHIND:
+        return f"{ours}, which is not the state of the art; lower energies may be published"
+    if record.length in _DATED:
+        return f"{ours}, which dates from 2018 or earlier; lower energies may be published"
+    advice = "; compare it with the latest literature" if beaten else ""
+    if record.length in _PUBLISHED:
+        published = _PUBLISHED[record.length]
+        return f"{ours}, derived from a nearby length (published: {published}){advice}"
+    return f"the best known energy, {record.energy} (not proven optimal){advice}"

@@ -3,9 +3,9 @@ import threading
 from types import SimpleNamespace
 
 from benchmarks.dashboard_rig import wait_for
-from labs_pce.core.errors import InputError
-from labs_pce.views.dashboard import pool
-from labs_pce.views.dashboard.pool import Pool, Share
+from labs_pce.dashboard import pool
+from labs_pce.dashboard.pool import Pool, Share
+from labs_pce.errors import InputError
 
 
 def test_visitors_get_equal_time_whatever_they_ask_for(monkeypatch):

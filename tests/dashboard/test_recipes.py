@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from labs_pce.core.errors import InputError
-from labs_pce.solvers.settings import Settings
-from labs_pce.views.dashboard import recipes
-from labs_pce.views.live import Move, Recipe
+from labs_pce.dashboard import recipes
+from labs_pce.errors import InputError
+from labs_pce.pce.settings import Settings
+from labs_pce.plots.live import Move, Recipe
 
 FROZEN = Path(__file__).parents[1] / "formats" / "dashboard_link_v1.txt"
 

@@ -16,8 +16,8 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
 from benchmarks.dashboard_rig import PATIENCE, dashboard, running, wait_for
-from labs_pce.core.errors import InputError
-from labs_pce.views.dashboard.server import Plan
+from labs_pce.dashboard.server import Plan
+from labs_pce.errors import InputError
 
 ROOT = Path(__file__).parents[2]
 
@@ -56,8 +56,8 @@ def shared():
 
 @contextlib.contextmanager
 def nginx(program, folder, upstream):
-    """Runs the recipe in docs/serving.md."""
-    manual = (ROOT / "docs" / "serving.md").read_text(encoding="utf-8")
+    """Runs the recipe in docs/dashboard.md."""
+    manual = (ROOT / "docs" / "dashboard.md").read_text(encoding="utf-8")
     recipe = re.search(r"```nginx\n(.*?)```", manual, re.DOTALL)[1]
     port, kinds = free_port(), ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     (folder / "nginx.conf").write_text(

@@ -9,12 +9,12 @@ import pytest
 
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
-from labs_pce.hardware.model_file import load_model
-from labs_pce.solvers.descent.solver import best_energies
-from labs_pce.solvers.settings import Settings
-from labs_pce.studies import stored
-from labs_pce.views.dashboard import compare, limits, recipes, sweep, warmup
-from labs_pce.views.dashboard.visitor import Visitor
+from labs_pce.dashboard import compare, limits, recipes, sweep, warmup
+from labs_pce.dashboard.visitor import Visitor
+from labs_pce.formats.models import load_model
+from labs_pce.pce.settings import Settings
+from labs_pce.search.descent import best_energies
+from labs_pce.studies.paper import stored
 
 
 def patched(old, patch):

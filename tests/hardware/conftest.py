@@ -2,7 +2,8 @@ import socket
 
 import pytest
 
-from labs_pce.hardware import client, ionq, jobs
+from labs_pce.hardware.ionq import client, jobs
+from labs_pce.hardware.ionq import runner as ionq
 from tests.hardware.stand_in import KEY, StandIn
 
 

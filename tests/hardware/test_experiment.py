@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 
 from labs_pce import InputError, hardware
-from labs_pce.hardware import experiment
-from labs_pce.hardware.study_files import STUDIES
-from labs_pce.hardware.summaries import approximation_ratios, over_starts
-from labs_pce.studies.resources import crossovers
-from labs_pce.views import hardware_figures as figures
+from labs_pce.hardware.experiment import studies as experiment
+from labs_pce.hardware.experiment.study_files import STUDIES
+from labs_pce.hardware.experiment.summaries import approximation_ratios, over_starts
+from labs_pce.plots import hardware_figures as figures
+from labs_pce.studies.paper.resources import crossovers
 from tests.hardware.examples import small
 
 ROOT = Path(__file__).parents[2]

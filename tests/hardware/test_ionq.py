@@ -205,7 +205,7 @@ def test_ctrl_c_says_how_to_carry_on(service, monkeypatch, cli):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("labs_pce.hardware.ionq.sleep", interrupt)
+        patch.setattr("labs_pce.hardware.ionq.runner.sleep", interrupt)
         code, _, errors = cli("hardware", "run", 18, "--depth", 2, "--backend", "ionq-simulator")
     assert code == 130
     assert cli(*errors.partition("To carry on: labs-pce ")[2].splitlines()[0].split())[0] == 0

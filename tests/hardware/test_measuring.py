@@ -6,9 +6,9 @@ import pytest
 
 from labs_pce import InputError, Model, energy, hardware, is_skew_symmetric
 from labs_pce.hardware import local
+from labs_pce.hardware.experiment.training import experiment_settings
 from labs_pce.hardware.readout import Readout, Tally, measurement_bases
 from labs_pce.hardware.results import PROBABILITIES_V1, to_tally
-from labs_pce.hardware.training import experiment_settings
 from tests.hardware.examples import assert_agrees, small
 
 

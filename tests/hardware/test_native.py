@@ -11,8 +11,8 @@ from ionq_core import gates
 
 from labs_pce import InputError, Model, hardware
 from labs_pce.hardware import operations
-from labs_pce.hardware.mitigation import amplified
 from labs_pce.hardware.native import to_native
+from labs_pce.hardware.noise.mitigation import amplified
 from tests.hardware.examples import small
 from tests.hardware.forte_rules import amplitudes, check_job
 

@@ -6,16 +6,18 @@ import pennylane as qml
 import pytest
 
 from labs_pce import InputError, Model
-from labs_pce.hardware import channel, noise, operations
+from labs_pce._kernels.simulator import Simulator
+from labs_pce.hardware import operations
+from labs_pce.hardware.experiment.precision import Repetitions
+from labs_pce.hardware.experiment.shifts import circuits_per_evaluation, parameter_shift
+from labs_pce.hardware.experiment.training import experiment_settings
 from labs_pce.hardware.native import to_native
-from labs_pce.hardware.noisy import noisy
-from labs_pce.hardware.precision import Repetitions
-from labs_pce.hardware.shifts import circuits_per_evaluation, parameter_shift
-from labs_pce.hardware.training import experiment_settings
-from labs_pce.quantum.paulis import to_codes
-from labs_pce.quantum.simulator import Simulator
-from labs_pce.solvers.descent.trainer import Trainer
-from labs_pce.solvers.settings import Settings
+from labs_pce.hardware.noise import channel
+from labs_pce.hardware.noise import model as noise
+from labs_pce.hardware.noise.noisy import noisy
+from labs_pce.pce.paulis import to_codes
+from labs_pce.pce.settings import Settings
+from labs_pce.pce.training import Trainer
 from tests.hardware.examples import small
 
 

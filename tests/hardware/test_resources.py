@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from labs_pce import hardware
-from labs_pce.studies import frames, stored
-from labs_pce.studies.resources import crossover_length, crossovers
+from labs_pce.studies.fit import frames
+from labs_pce.studies.paper import stored
+from labs_pce.studies.paper.resources import crossover_length, crossovers
 from tests.hardware.examples import small
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from labs_pce import InputError, LabsError, hardware
-from labs_pce.hardware.client import DEFAULT_URL, URL_VARIABLE, service_url
+from labs_pce.hardware.ionq.client import DEFAULT_URL, URL_VARIABLE, service_url
 from tests.hardware.examples import on_qpu, paying
 from tests.hardware.stand_in import COST_1Q, COST_2Q, KEY, Fault, StandIn
 

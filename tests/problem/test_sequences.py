@@ -7,10 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import labs_pce
-from labs_pce.core.bundled import bundled
+from labs_pce._package import bundled
+from labs_pce.problem.labs import as_signs, decode, skew_expand, to_text
 from labs_pce.problem.records import records
-from labs_pce.problem.sequences import as_signs, decode, to_text
-from labs_pce.problem.symmetry import skew_expand
 
 sequences = st.lists(st.sampled_from([1, -1]), min_size=2, max_size=80)
 

@@ -6,13 +6,13 @@ import pandas as pd
 import pytest
 
 import labs_pce
-from labs_pce.core.errors import InputError
-from labs_pce.solvers import presets
-from labs_pce.solvers.settings import Settings
-from labs_pce.studies.lengths import parse_lengths
-from labs_pce.studies.plan import plan
-from labs_pce.studies.progress import Forecast
-from labs_pce.studies.rows import RunRow
+from labs_pce.errors import InputError
+from labs_pce.pce import presets
+from labs_pce.pce.settings import Settings
+from labs_pce.studies.run.lengths import parse_lengths
+from labs_pce.studies.run.plan import plan
+from labs_pce.studies.run.progress import Forecast
+from labs_pce.studies.run.rows import RunRow
 
 TIMES = ["seconds", "cpu_seconds"]
 

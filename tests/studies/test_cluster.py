@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import labs_pce
-from labs_pce.core.errors import LabsError
-from labs_pce.studies import pools
-from labs_pce.studies.plan import plan
+from labs_pce.errors import LabsError
+from labs_pce.studies.run import pools
+from labs_pce.studies.run.plan import plan
 
 distributed = pytest.importorskip("distributed")
 

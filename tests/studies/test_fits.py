@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import labs_pce
-from labs_pce.studies import regression
-from labs_pce.studies.comparison import compare
+from labs_pce.studies.fit import regression
+from labs_pce.studies.fit.comparison import compare
 from tests.studies.synthetic import synthetic
 
 

@@ -10,17 +10,17 @@ import pytest
 from scipy import stats
 
 import labs_pce
-from labs_pce.core.bundled import bundled
+from labs_pce._package import bundled
+from labs_pce.pce.settings import Settings
+from labs_pce.problem.labs import energy
 from labs_pce.problem.records import best_known
-from labs_pce.problem.sequences import energy
-from labs_pce.solvers.descent.solver import descent_solver
-from labs_pce.solvers.settings import Settings
-from labs_pce.solvers.stepper import Task
-from labs_pce.studies import findings, protocol, published, report, stored, verdicts
-from labs_pce.studies.comparison import difference
-from labs_pce.studies.markdown import figure, fill
-from labs_pce.studies.plan import plan
-from labs_pce.studies.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDABLE
+from labs_pce.search.descent import descent_solver
+from labs_pce.search.stepper import Task
+from labs_pce.studies.fit.comparison import difference
+from labs_pce.studies.paper import findings, protocol, published, report, stored, verdicts
+from labs_pce.studies.paper.markdown import figure, fill
+from labs_pce.studies.paper.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDABLE
+from labs_pce.studies.run.plan import plan
 from tests.studies.synthetic import synthetic
 
 PAGE = bundled("docs", "results.md")

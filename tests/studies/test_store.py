@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 import labs_pce
-from labs_pce.solvers.settings import Settings
-from labs_pce.studies.rows import RunRow, header
-from labs_pce.studies.store import StudyFile
+from labs_pce.pce.settings import Settings
+from labs_pce.studies.run.rows import RunRow, header
+from labs_pce.studies.run.store import StudyFile
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "study-1.csv"
 STUDY = "bench", "--solver", "tabu", "--lengths", "10,12", "--runs", 2, "--seed", 2**63 - 1

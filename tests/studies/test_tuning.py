@@ -4,10 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from labs_pce.core.errors import InputError
-from labs_pce.solvers.descent import solver
-from labs_pce.solvers.settings import Settings
-from labs_pce.studies.tuning import best_values, first_unbeaten, load_sweeps, sweep
+from labs_pce.errors import InputError
+from labs_pce.pce.settings import Settings
+from labs_pce.search import descent as solver
+from labs_pce.studies.run.tuning import best_values, first_unbeaten, load_sweeps, sweep
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "sweeps-1.csv"
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from labs_pce.cli import workbook
-from labs_pce.views import notebooks
+from labs_pce.plots import notebooks
 
 SHIPPED = {path.name: path.read_bytes() for path in notebooks.shipped_notebooks()}
 

@@ -8,12 +8,12 @@ from nbclient import NotebookClient
 
 import labs_pce
 from labs_pce import hardware, workbook
-from labs_pce.views.notebooks import shipped_notebooks
-from labs_pce.views.widgets.plot import PLOTLY_MIME
+from labs_pce.plots.notebooks import shipped_notebooks
+from labs_pce.plots.widgets.plot import PLOTLY_MIME
 
 PATHS = shipped_notebooks()
 each_notebook = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
-PAPER_MAP = (Path(__file__).parents[2] / "docs" / "paper-map.md").read_text(encoding="utf-8")
+PAPER_MAP = (Path(__file__).parents[2] / "docs" / "workbook.md").read_text(encoding="utf-8")
 
 # Run before the first cell: no connection can be opened, and no picture exported.
 OFFLINE = """

@@ -7,8 +7,8 @@ from plotly.graph_objects import Figure, Scatter
 
 import labs_pce
 from labs_pce import workbook as wb
-from labs_pce.views import gallery
-from labs_pce.views.widgets import training
+from labs_pce.plots import gallery
+from labs_pce.plots.widgets import training
 
 
 def until(condition):

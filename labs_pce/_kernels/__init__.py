@@ -1,0 +1,1 @@
+"""The compiled engine. It computes what `pce/` says, only faster; a reader need not enter."""

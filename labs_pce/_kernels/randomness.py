@@ -1,0 +1,51 @@
+"""Random streams for compiled code (SplitMix64).
+
+A stream is a one-element uint64 array. Each restart owns one, derived from the seed and its
+number alone, so it does not matter which lane or thread runs it.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labs_pce._kernels.compiler import kernel
+
+Stream = NDArray[np.uint64]
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+
+
+@kernel
+def scramble(word: np.uint64) -> np.uint64:
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@kernel
+def reseed(stream: Stream, seed: int, restart: int) -> None:
+    stream[0] = scramble(scramble(np.uint64(seed) + _STEP) ^ (np.uint64(restart) * _STEP))
+
+
+@kernel
+def random_bits(stream: Stream) -> np.uint64:
+    stream[0] += _STEP
+    return scramble(stream[0])
+
+
+@kernel
+def random_below(stream: Stream, bound: int) -> int:
+    """A uniform integer in [0, bound), for bound < 2**32."""
+    top = random_bits(stream) >> np.uint64(32)
+    return int(np.int64((top * np.uint64(bound)) >> np.uint64(32)))
+
+
+@kernel
+def random_unit(stream: Stream) -> float:
+    """A uniform float in [0, 1)."""
+    return int(np.int64(random_bits(stream) >> np.uint64(11))) * 2.0**-53
+
+
+def new_stream(seed: int, restart: int = 0) -> Stream:
+    stream = np.zeros(1, np.uint64)
+    reseed(stream, seed, restart)
+    return stream

@@ -1,0 +1,161 @@
+"""One call of tabu search, by the rules of Gallardo, Cotta and Fernández, pausable at any step."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labs_pce._kernels.bits import popcount
+from labs_pce._kernels.compiler import inner_kernel
+from labs_pce._kernels.neighbours import (
+    Neighbourhood,
+    Table,
+    build_tables,
+    changes,
+    energy_unit,
+    make_move,
+    new_neighbourhood,
+    new_table,
+)
+from labs_pce._kernels.randomness import Stream, random_below, random_bits
+from labs_pce._kernels.simd.integers import (
+    LANES,
+    bits_at_most,
+    filled,
+    first_lane,
+    least,
+    load,
+    store,
+    where_less,
+)
+from labs_pce.errors import InputError
+from labs_pce.pce.settings import Settings
+from labs_pce.problem.labs import Signs, as_signs, is_skew_symmetric, to_text
+
+# The places in Walk.state.
+STEP, LAST_STEP, ENERGY, BEST_ENERGY = range(4)
+
+
+class Walk(NamedTuple):
+    """A move is tabu up to the step in `marks`; `offers` holds the changes of the allowed moves."""
+
+    near: Neighbourhood
+    marks: Table
+    offers: Table
+    best: Table
+    state: NDArray[np.int64]
+    stream: Stream
+
+    def best_sequence(self) -> str:
+        return to_text(self.best[: self.near.length])
+
+
+def new_walk(settings: Settings) -> Walk:
+    near = new_neighbourhood(settings.length, settings.skew)
+    marks, offers, best = (new_table(settings.length) for _ in range(3))
+    marks[near.variables :] = near.never
+    # Spare room keeps what different threads write at every step on different cache lines.
+    return Walk(near, marks, offers, best, np.zeros(16, np.int64), np.zeros(16, np.uint64)[:1])
+
+
+def free_signs(settings: Settings, sequence: str) -> Signs:
+    """The elements of a starting sequence that the search chooses."""
+    if settings.skew and not is_skew_symmetric(sequence):
+        raise InputError("start is not skew-symmetric, so a search with skew cannot begin there")
+    return as_signs(sequence)[: settings.variables]
+
+
+@inner_kernel
+def draw_signs(signs: Table, count: int, stream: Stream) -> None:
+    for first in range(0, count, 64):
+        bits = np.int64(random_bits(stream))
+        for position in range(first, min(first + 64, count)):
+            signs[position] = 1 - 2 * ((bits >> (position - first)) & 1)
+
+
+@inner_kernel
+def score_start(walk: Walk) -> None:
+    """Take up the free elements in `walk.near.signs` as the best so far. This is one evaluation."""
+    walk.state[ENERGY] = walk.state[BEST_ENERGY] = build_tables(walk.near)
+    _keep_best(walk)
+
+
+@inner_kernel
+def begin_call(walk: Walk) -> None:
+    variables = walk.near.variables
+    walk.state[STEP] = 0
+    walk.state[LAST_STEP] = variables // 2 + random_below(walk.stream, variables)
+    for move in range(variables):
+        walk.marks[move] = 0
+    score_start(walk)
+
+
+@inner_kernel
+def take_steps(walk: Walk, evaluations: int, threshold: int) -> int:
+    """Step until the call ends, the evaluations are spent or an energy is below `threshold`.
+
+    Returns the number of steps, each of which evaluates every move.
+    """
+    near, state = walk.near, walk.state
+    step, energy, best = state[STEP], state[ENERGY], state[BEST_ENERGY]
+    tenure, spread = state[LAST_STEP] // 10, state[LAST_STEP] // 50
+    unit = energy_unit(near)
+    while step < state[LAST_STEP] and evaluations > 0 and best >= threshold:
+        step += 1
+        evaluations -= near.variables
+        change = _score_moves(walk, step, max((best - energy) >> unit, -near.never))
+        if change == near.never:
+            continue
+        move = _choose_move(walk, change)
+        make_move(near, move)
+        extra = random_below(walk.stream, spread) if spread > 1 else 0
+        walk.marks[np.uint64(move)] = step + tenure + extra
+        energy += change << unit
+        if energy < best:
+            best = energy
+            _keep_best(walk)
+    taken = step - state[STEP]
+    state[STEP], state[ENERGY], state[BEST_ENERGY] = step, energy, best
+    return int(taken)
+
+
+@inner_kernel
+def _score_moves(walk: Walk, step: int, aspiration: int) -> int:
+    """The lowest allowed change. A tabu move is allowed if its change is below `aspiration`."""
+    near = walk.near
+    lowest = filled(walk.offers, near.never)
+    for block in range(0, near.variables, LANES):
+        change = changes(near, block)
+        if_tabu = where_less(change, aspiration, change, near.never)
+        offer = where_less(load(walk.marks, block), step, change, if_tabu)
+        store(walk.offers, block, offer)
+        lowest = where_less(offer, lowest, offer, lowest)
+    return int(least(lowest))
+
+
+@inner_kernel
+def _choose_move(walk: Walk, change: int) -> int:
+    """A uniform choice among the moves that offer `change`."""
+    ties = move = 0
+    for block in range(0, walk.near.variables, LANES):
+        bits = bits_at_most(load(walk.offers, block), change)
+        ties += popcount(bits)
+        # A product, since a branch here could not be predicted.
+        move += (bits != 0) * (block + first_lane(bits))
+    if ties == 1:
+        return move
+    skip = random_below(walk.stream, ties)
+    for block in range(0, walk.near.variables, LANES):
+        bits = bits_at_most(load(walk.offers, block), change)
+        if skip < popcount(bits):
+            for _ in range(skip):
+                bits &= bits - 1
+            return int(block + first_lane(bits))
+        skip -= popcount(bits)
+    return move
+
+
+@inner_kernel
+def _keep_best(walk: Walk) -> None:
+    for block in range(0, walk.near.length, LANES):
+        store(walk.best, block, load(walk.near.signs, block))

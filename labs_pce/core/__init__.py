@@ -1,1 +1,0 @@
-"""What every other layer stands on: errors, limits, files and the compiler."""

@@ -1,0 +1,169 @@
+"""The one place where users' files are read, decoded and written."""
+
+import codecs
+import contextlib
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from labs_pce.errors import InputError
+from labs_pce.limits import MAX_FILE_BYTES
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "an Excel workbook, .npz or other zip archive; save it as CSV or unpack it",
+    b"\xd0\xcf\x11\xe0": "an Excel or Word file; save it as CSV or plain text",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"%PDF-": "a PDF; copy its contents into a text file",
+    b"{\\rtf": "rich text; save it as plain text",
+    b"\x93NUMPY": "a NumPy array, not text",
+}
+_FROM_CODE_PAGE = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
+}
+_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1f]")
+
+
+class Decoded(NamedTuple):
+    """Text with plain newlines and no byte-order mark, and how it was stored."""
+
+    text: str
+    encoding: str  # writes no mark of its own, so it is safe for appending
+    newline: str
+
+
+def read_text(path: PathLike) -> str:
+    """Read a text file however it was saved."""
+    return decode(read_bytes(path), str(path)).text
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        if Path(path).is_dir():
+            raise InputError(f"cannot read {path}: it is a folder, not a file")
+        with Path(path).open("rb") as stream:
+            return read_stream(stream, str(path))
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {_cause(error)}") from error
+
+
+def read_stream(stream: BinaryIO, name: str) -> bytes:
+    """Read to the end, but never far past the size limit: a pipe may have no end."""
+    data = stream.read(MAX_FILE_BYTES + 1)
+    _refuse_oversize(data, name)
+    return data
+
+
+def decode(data: bytes | str, name: str = "the text") -> Decoded:
+    """Decode a file's or an upload's bytes, or tidy pasted text. `name` is for messages."""
+    _refuse_oversize(data, name)
+    text, encoding = (data, "utf-8") if isinstance(data, str) else _decode_bytes(data, name)
+    newline = "\r\n" if "\r\n" in text else "\r" if "\r" in text else "\n"
+    # Joined files have marks in the middle; a power cut leaves NULs at the end, and DOS a Ctrl-Z.
+    text = re.sub("\r\r?\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x00\x1a"))
+    if control := _CONTROL_CHARACTER.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"{name} is not plain text: line {line} holds the byte {control[0]!r}")
+    return Decoded(text, encoding, newline)
+
+
+def _refuse_oversize(data: bytes | str, name: str) -> None:
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{name} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+
+
+def _decode_bytes(data: bytes, name: str) -> tuple[str, str]:
+    for signature, what in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise InputError(f"{name} is {what}")
+    known = _unicode_encoding(data)
+    try:
+        return data.decode(known or "utf-8"), known or "utf-8"
+    except UnicodeDecodeError as error:
+        if known:
+            line = data[: error.start].decode(known).count("\n") + 1
+            raise InputError(
+                f"{name} begins as {known.upper()}, but line {line} is damaged or not text"
+            ) from error
+    # Windows code pages agree on digits, signs, dashes and spaces, which is all we compute with.
+    # Byte by byte, so that a UTF-8 file with one line from elsewhere keeps its other lines.
+    return data.decode("utf-8", "surrogateescape").translate(_FROM_CODE_PAGE), "cp1252"
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    """The encoding that a mark declares, or that the zero bytes of mostly Latin text betray."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096].rstrip(b"\x00")
+    if b"\x00" not in head:
+        return None
+    if not any(head[2::4] + head[3::4]):
+        return "utf-32-le"
+    if not any(head[0::4] + head[1::4]):
+        return "utf-32-be"
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) < len(head) // 16:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Replace a file whole or not at all, making its folder if need be. Text becomes UTF-8."""
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    try:
+        if Path(path).is_dir():
+            raise IsADirectoryError("it is a folder, not a file")
+        if Path(path).exists() and not Path(path).is_file():
+            # A pipe or a device must be written to, not replaced.
+            Path(path).write_bytes(data)
+        else:
+            _replace(Path(os.path.realpath(path)), data)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot write {path}: {_cause(error)}") from error
+
+
+def _replace(target: Path, data: bytes) -> None:
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError("it is read-only")
+    if target.parent.is_file():
+        raise NotADirectoryError(f"{target.parent} is a file, not a folder")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # Not tempfile, whose files only their owner can read.
+    scratch = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
+    try:
+        with scratch.open("xb") as stream:
+            if target.exists():
+                shutil.copymode(target, scratch)
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        scratch.replace(target)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+        raise
+    # Makes the new name survive a power cut. Windows cannot open a folder.
+    with contextlib.suppress(OSError):
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def _cause(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)

@@ -1,0 +1,1 @@
+"""The paper's run on Forte, simulated."""

@@ -1,0 +1,81 @@
+"""How far a measured model strays from the exact one, and the shots that a precision needs."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from labs_pce.hardware.local import probabilities
+from labs_pce.hardware.measurement import losses_of
+from labs_pce.hardware.noise.channel import MAX_EXACT_QUBITS
+from labs_pce.hardware.noise.mitigation import NOISE_SCALES, mitigated
+from labs_pce.hardware.readout import Floats, Readout, sample
+from labs_pce.hardware.runs import planned_jobs
+from labs_pce.limits import MAX_SEED, whole_number
+from labs_pce.pce.model import Model
+from labs_pce.studies.paper.resources import check_precision
+
+MAX_REPEATED_QUBITS = 14
+MOST_SHOTS = 10**15  # Counts stay exact in float64 up to here.
+
+_REPEATS = 400
+_TOLERANCE = 1.05
+
+
+class Repetitions:
+    """Many simulated measurements of one model, from outcome probabilities worked out once."""
+
+    def __init__(self, model: Model, angles: ArrayLike, *, gate_noise: bool = False) -> None:
+        most = MAX_EXACT_QUBITS if gate_noise else MAX_REPEATED_QUBITS
+        whole_number("qubits", model.qubits, 1, most, " (the limit for repeated measurements)")
+        self._words, self._gate_noise = model.paulis, gate_noise
+        self._jobs = planned_jobs(model, angles)
+        self._readout = Readout(self._words, [job.basis for job in self._jobs])
+        self._model, self._angles = model, angles
+        self._chances: dict[int, list[Floats]] = {}
+
+    def correlators(
+        self, shots: int, repeats: int, generator: np.random.Generator, mitigation: str = "none"
+    ) -> Floats:
+        """A row of measured correlators for each repeat."""
+        by_scale = {
+            scale: self._readout.estimates(
+                [sample(chances, shots, generator, repeats) for chances in self._at(scale)]
+            )
+            for scale in NOISE_SCALES[mitigation]
+        }
+        return mitigated(mitigation, by_scale, self._jobs[0].circuit, self._words).values
+
+    def _at(self, scale: int) -> list[Floats]:
+        if scale not in self._chances:
+            circuits = [job.circuit for job in planned_jobs(self._model, self._angles, (scale,))]
+            self._chances[scale] = list(probabilities(circuits, self._gate_noise))
+        return self._chances[scale]
+
+
+def shots_needed(
+    model: Model, angles: ArrayLike, *, epsilon: float, delta: float, seed: int = 0
+) -> int | None:
+    """Shots for each basis that put the loss within `epsilon`, with probability 1 - `delta`.
+
+    Each number of shots tried is simulated 400 times, without gate noise, and the errors are taken
+    as normal. The answer is good to about 15%, and is None if it lies above 1e15.
+    """
+    check_precision(epsilon, delta)
+    generator = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
+    ideal, repetitions = model.loss(angles), Repetitions(model, angles)
+
+    def enough(shots: int) -> bool:
+        errors = losses_of(model, repetitions.correlators(shots, _REPEATS, generator)) - ideal
+        bias, spread = errors.mean(), max(errors.std(ddof=1), 1e-300)
+        tails = (NormalDist().cdf((side * bias - epsilon) / spread) for side in (1, -1))
+        return sum(tails) <= delta
+
+    if not enough(MOST_SHOTS):
+        return None
+    too_few, plenty = 0, MOST_SHOTS
+    while plenty > max(_TOLERANCE * too_few, too_few + 1):
+        middle = max(math.isqrt(max(too_few, 1) * plenty), too_few + 1)
+        too_few, plenty = (too_few, middle) if enough(middle) else (middle, plenty)
+    return plenty

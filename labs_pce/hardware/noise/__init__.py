@@ -1,0 +1,1 @@
+"""Forte's noise, simulated, and its mitigation."""

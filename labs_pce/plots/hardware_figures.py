@@ -1,0 +1,175 @@
+"""Figures of measurements, of the hardware studies and of the resource estimates.
+
+`folder` is one that `run_experiment` has filled; None stands for the studies that ship.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from plotly import graph_objects as go
+from plotly.subplots import make_subplots
+
+from labs_pce.errors import InputError
+from labs_pce.formats.files import PathLike
+from labs_pce.hardware.experiment.study_files import study_rows
+from labs_pce.hardware.experiment.summaries import (
+    CASE_NAMES,
+    NOISE_NAMES,
+    approximation_ratios,
+    over_starts,
+)
+from labs_pce.hardware.experiment.training import PAPER_BIT_ERROR_RATE, PAPER_LENGTH
+from labs_pce.hardware.measurement import Measurement
+from labs_pce.plots import theme
+from labs_pce.problem.labs import decode
+from labs_pce.studies.paper.resources import Crossover
+
+Folder = PathLike | None
+
+_COLOURS = (theme.BLUE, theme.VERMILION, theme.GREEN, theme.PURPLE)
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up")
+_REFERENCE = {"color": theme.GREY, "dash": "dash", "width": 1.5}
+_SHOTS_AXIS = {"type": "log", "title": "shots for each circuit", "dtick": 1}
+
+
+def measured_correlators(measurement: Measurement) -> go.Figure:
+    """Each measured correlator, with its standard error, against the exact one."""
+    ideal, measured = measurement.ideal_correlators, measurement.correlators
+    reach = 1.05 * np.abs([ideal, measured]).max()
+    figure = go.Figure()
+    figure.add_scatter(
+        x=[-reach, reach], y=[-reach, reach], mode="lines", line=_REFERENCE, name="no error"
+    )
+    wrong = decode(ideal) != decode(measured)
+    for index, (name, chosen) in enumerate((("right sign", ~wrong), ("wrong sign", wrong))):
+        figure.add_scatter(
+            x=ideal[chosen],
+            y=measured[chosen],
+            error_y={"array": measurement.standard_errors[chosen], "thickness": 1, "width": 0},
+            text=np.array(measurement.model.paulis)[chosen],
+            mode="markers",
+            marker={"color": _COLOURS[index], "symbol": _SYMBOLS[index]},
+            name=f"{name} ({chosen.sum()})",
+        )
+    figure.update_xaxes(title="exact correlator", zeroline=True)
+    figure.update_yaxes(title="correlator from counts")
+    kind = "simulated" if measurement.simulated else "measured"
+    return _finished(figure, f"{measurement.backend}, {measurement.shots:,} shots ({kind})")
+
+
+def loss_errors(folder: Folder = None, *, k: int = 2, mitigation: bool = False) -> go.Figure:
+    """The relative error of the loss against shots, at the first and at the last epoch."""
+    rows = study_rows("errors", folder)
+    pooled = over_starts(rows[rows["k"] == k])
+    if pooled.empty:
+        raise InputError(f"the errors study has no rows for k = {k}")
+    figure = make_subplots(cols=2, shared_yaxes=True, subplot_titles=("first epoch", "last epoch"))
+    for column, epoch in enumerate(("first", "last"), 1):
+        for index, ((backend, method), name) in enumerate(CASE_NAMES.items()):
+            if mitigation or method == "none":
+                case = (pooled["backend"] == backend) & (pooled["mitigation"] == method)
+                points = pooled[case & (pooled["epoch"] == epoch)]
+                trace = _curve(points["shots"], points["loss_error"], name, index)
+                figure.add_trace(trace.update(legendgroup=name, showlegend=column == 1), 1, column)
+    figure.update_xaxes(_SHOTS_AXIS).update_yaxes(type="log", dtick=1, tickformat="~%")
+    figure.update_layout(yaxis_title="relative error of the loss (RMS)")
+    figure.update_annotations(font_size=13)
+    return _finished(
+        figure, f"Error of the loss at N = {rows['length'].iloc[0]}, k = {k} (simulated)"
+    )
+
+
+def bit_errors(folder: Folder = None) -> go.Figure:
+    """The share of wrong signs at the last epoch, for k = 2 and on fewer qubits for k = 3."""
+    rows = study_rows("errors", folder)
+    pooled = over_starts(rows[(rows["epoch"] == "last") & (rows["mitigation"] == "none")])
+    figure = go.Figure()
+    groups = pooled.groupby(["k", "qubits", "backend"], sort=False)
+    for index, ((k, qubits, backend), points) in enumerate(groups):
+        name = f"k = {k}, {qubits} qubits, {CASE_NAMES[backend, 'none']}"
+        figure.add_trace(_curve(points["shots"], points["bit_error_rate"], name, index))
+    if (rows["length"] == PAPER_LENGTH).any():
+        span = [rows["shots"].min(), rows["shots"].max()]
+        name = "on Forte (published)"
+        figure.add_scatter(
+            x=span, y=[PAPER_BIT_ERROR_RATE] * 2, mode="lines", line=_REFERENCE, name=name
+        )
+    figure.update_xaxes(_SHOTS_AXIS)
+    figure.update_yaxes(title="wrong signs", tickformat=".0%", rangemode="tozero")
+    return _finished(figure, "Wrong signs after training (simulated)")
+
+
+def training_boxes(folder: Folder = None) -> go.Figure:
+    """What each start reaches when trained exactly, with shot noise and with device noise."""
+    rows = study_rows("training", folder)
+    figure = go.Figure(layout={"boxmode": "group"})
+    for index, (k, group) in enumerate(rows.assign(ratio=approximation_ratios(rows)).groupby("k")):
+        figure.add_box(
+            x=group["noise"].map(NOISE_NAMES),
+            y=group["ratio"],
+            name=f"k = {k} ({group['start'].nunique()} starts)",
+            marker={"color": _COLOURS[index], "size": 3},
+            boxmean=True,
+        )
+    figure.update_yaxes(title="merit factor over the best known")
+    title = f"Best sequence read in each start, N = {rows['length'].iloc[0]} (simulated)"
+    return _finished(figure, title)
+
+
+def parameter_shift_boxes(folder: Folder = None) -> go.Figure:
+    """What each start reaches when every value and slope comes from shots."""
+    rows = study_rows("parameter-shift", folder)
+    figure = go.Figure(layout={"showlegend": False})
+    for shots, group in rows.assign(ratio=approximation_ratios(rows)).groupby("shots"):
+        name = f"{shots:,} shots" if shots else "exact"
+        figure.add_box(
+            y=group["ratio"], name=name, marker_color=theme.BLUE, boxpoints="all", pointpos=0
+        )
+    figure.update_yaxes(title="merit factor over the optimum", rangemode="tozero")
+    return _finished(
+        figure, f"Training by parameter shift at N = {rows['length'].iloc[0]} (simulated)"
+    )
+
+
+def shots_against_bound(folder: Folder = None) -> go.Figure:
+    """The paper's bound on the shots, beside the shots that trained circuits need."""
+    rows = study_rows("shots", folder)
+    rows = rows[rows["epsilon"] == rows["epsilon"].min()]
+    figure = go.Figure()
+    for index, (column, name) in enumerate((("needed", "needed (simulated)"), ("bound", "bound"))):
+        figure.add_trace(_curve(rows["length"], rows[column], name, index))
+    figure.update_xaxes(title="length N")
+    figure.update_yaxes(type="log", title="shots for each basis", exponentformat="power")
+    epsilon, delta = rows[["epsilon", "delta"]].iloc[0]
+    return _finished(figure, f"Shots for the loss within {epsilon:g}, {1 - delta:.0%} of the time")
+
+
+def crossover_bars(rows: Sequence[Crossover]) -> go.Figure:
+    """Computed crossover lengths beside the published ones; `rows` come from `crossovers`."""
+    labels = [[f"level {r.level}" for r in rows], [f"{r.machine}, {r.measure}" for r in rows]]
+    figure = go.Figure()
+    for name, colour, lengths in (
+        ("computed", theme.BLUE, [row.length for row in rows]),
+        ("published", theme.GREY, [row.published for row in rows]),
+    ):
+        figure.add_bar(
+            x=[length or 0 for length in lengths],
+            y=labels,
+            text=[str(length or "never") for length in lengths],
+            textposition="outside",
+            cliponaxis=False,
+            orientation="h",
+            marker_color=colour,
+            name=name,
+        )
+    figure.update_xaxes(title="length N").update_yaxes(autorange="reversed")
+    return _finished(figure, "Where PCE would overtake tabu (extrapolated)", 160 + 36 * len(rows))
+
+
+def _curve(x: Sequence[float], y: Sequence[float], name: str, index: int) -> go.Scatter:
+    marker = {"color": _COLOURS[index], "symbol": _SYMBOLS[index], "size": 7}
+    return go.Scatter(x=list(x), y=list(y), name=name, mode="lines+markers", marker=marker)
+
+
+def _finished(figure: go.Figure, title: str, height: int = 400) -> go.Figure:
+    return theme.style(figure.update_layout(title=title, height=height, margin_t=64))

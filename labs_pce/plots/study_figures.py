@@ -1,0 +1,324 @@
+"""Figures of studies. Each takes the tables that `studies` returns; `theme.style` can darken it."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from plotly.graph_objects import Figure
+from plotly.subplots import make_subplots
+
+from labs_pce.limits import one_of
+from labs_pce.plots import theme
+from labs_pce.studies.fit.fits import METHODS, fit_one, medians, select
+from labs_pce.studies.fit.frames import Source, costs, experiments, load, of_parity
+from labs_pce.studies.fit.regression import least_squares
+from labs_pce.studies.paper.published import published_fit
+from labs_pce.studies.paper.stored import LABELS
+from labs_pce.studies.run import tuning
+from labs_pce.studies.run.lengths import Lengths
+
+_GOALS = ("the optimum", "level 1", "level 2")
+_DASHES = {"median": "solid", "ensemble": "dot", "published": "dash"}
+_LEGEND_BELOW = {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"}
+
+Studies = Mapping[str, pd.DataFrame]
+
+
+def time_to_solution(
+    studies: Studies | Source,
+    *,
+    lengths: Lengths | None = None,
+    level: int = 0,
+    unit: str = "evaluations",
+    by_parity: bool = True,
+    published: bool = False,
+) -> Figure:
+    """Violins of each study's costs, with its median and ensemble fits.
+
+    `studies` maps names to runs, or is anything that `fit` takes. Censored runs are triangles at
+    their bound. `published` adds the paper's median fits for studies named pce and tabu.
+    """
+    named = {name: select(runs, lengths) for name, runs in _named(studies).items()}
+    every = np.unique([length for runs in named.values() for length in runs["length"]])
+    spacing = float(max(min(np.diff(every), default=2), 1 + by_parity))
+    parities = ("even", "odd") if by_parity else ("all",)
+    titles = [f"{parity} N" for parity in parities] if by_parity else None
+    figure = make_subplots(
+        cols=len(parities), shared_yaxes=True, subplot_titles=titles, horizontal_spacing=0.03
+    )
+    logs: list[float] = []
+    for index, ((name, runs), colour) in enumerate(
+        zip(named.items(), _colours(named), strict=True)
+    ):
+        shared = {"legendgroup": name, "showlegend": False, "name": LABELS.get(name, name)}
+        bases = []
+        for column, parity in enumerate(parities, start=1):
+            table = costs(of_parity(runs, parity), level, unit)
+            if table.empty:
+                continue
+            logs += list(np.log10(table["cost"]))
+            _add_violins(figure, column, table, _slot(index, len(named), spacing), colour, shared)
+            fits = {method: fit_one(runs, level, parity, method, unit) for method in METHODS}
+            lines = {method: (fit.c, fit.b) for method, fit in fits.items() if fit}
+            if published and by_parity and unit == "evaluations" and name in ("pce", "tabu"):
+                theirs = published_fit(name, level=level, parity=parity)
+                lines["published"] = theirs.at(0), theirs.b
+            _add_fits(figure, column, table["length"], lines, colour, shared)
+            if "median" in lines:
+                bases.append(f"{lines['median'][1]:.3f}" + f" {parity}" * by_parity)
+        label = str(shared["name"]) + f" (b = {', '.join(bases)})" * bool(bases)
+        _add_key(figure, label, legendgroup=name, line={"color": colour, "width": 6})
+    for kind in (*METHODS, "published")[: 2 + published]:
+        line = {"color": theme.GREY, "dash": _DASHES[kind], "width": 1.5}
+        _add_key(figure, f"{kind} fit", line=line)
+
+    powers = range(math.floor(min(logs, default=0)), math.ceil(max(logs, default=0)) + 1)
+    figure.update_yaxes(tickvals=list(powers), ticktext=[f"10<sup>{p}</sup>" for p in powers])
+    figure.update_yaxes(title=unit.replace("cpu_", "processor "), col=1)
+    figure.update_xaxes(
+        title="length N", tickformat="d", dtick=1 if len(every) < 10 and spacing < 2 else None
+    )
+    return _finished(figure, f"Time to {_GOALS[level]}", 480, bool(logs))
+
+
+def pauli_sets(studies: Studies, *, level: int = 0) -> Figure:
+    """Commuting against non-commuting sets, on the lengths that all the studies have."""
+    studies = {name: runs for name, runs in studies.items() if not runs.empty}
+    lengths = [set(runs["length"]) for runs in studies.values()]
+    common = set.intersection(*lengths) if lengths else set()
+    named = {
+        "PCE, non-commuting" if name == "pce" else name: runs[runs["length"].isin(common)]
+        for name, runs in studies.items()
+    }
+    figure = time_to_solution(named, level=level, by_parity=False)
+    return figure.update_layout(title=f"Time to {_GOALS[level]}, by Pauli set")
+
+
+def bases(table: pd.DataFrame, *, method: str = "median") -> Figure:
+    """Our bases and their intervals beside the published ones, from rows of `verdicts.bases`."""
+    table = table[table["method"] == one_of("method", method, METHODS)]
+    table = table.sort_values(["level", "sizes", "parity"], ascending=[True, False, True])
+    labels = [
+        f"{LABELS[row.study]}, {row.parity if row.sizes == 'paper' else row.sizes}"
+        + f", level {row.level}" * bool(row.level)
+        for row in table.itertuples()
+    ]
+    figure, places = Figure(), np.arange(len(table))
+    for name, prefix, shift, colour, symbol in (
+        ("published", "published_", -0.17, theme.GREY, "diamond-open"),
+        ("ours", "", 0.17, theme.BLUE, "circle"),
+    ):
+        b, low, high = (table[prefix + column] for column in ("b", "b_low", "b_high"))
+        figure.add_scatter(
+            x=b,
+            y=places + shift,
+            name=name,
+            mode="markers",
+            marker={"color": colour, "symbol": symbol, "size": 8},
+            error_x={"array": high - b, "arrayminus": b - low, "thickness": 1.5, "width": 0},
+            text=table["verdict"],
+            hovertemplate="b = %{x:.3f}, %{text}",
+        )
+    # One very wide interval must not squeeze all the others.
+    points = table[["b", "published_b"]].stack()
+    span = [points.min() - 0.2, points.max() + 0.2]
+    figure.update_xaxes(title=f"base b of the {method} fit, with its 95% interval", range=span)
+    figure.update_yaxes(tickvals=places, ticktext=labels, range=[len(table), -1], zeroline=False)
+    return _finished(figure, "Scaling, ours and published", 160 + 26 * len(table), bool(labels))
+
+
+def tuning_curves(sweeps: pd.DataFrame, setting: str, *, qubits: int | None = None) -> Figure:
+    """The mean approximation ratio against a setting, a curve for each length.
+
+    A star marks the choice of the Kolmogorov-Smirnov rule. Giving `qubits` shows the sweeps of the
+    two-body set on that many.
+    """
+    sweeps = sweeps[sweeps["setting"] == one_of("setting", setting, tuning.SETTINGS)]
+    two_body = sweeps["settings"] == tuning.TWO_BODY
+    if qubits is not None:
+        sweeps = sweeps[two_body & (sweeps["qubits"] == qubits)]
+    elif not two_body.all():
+        sweeps = sweeps[~two_body]
+    figure = Figure()
+    curves = sweeps.sort_values("value").groupby(["length", "settings"])
+    for ((length, settings), points), colour in zip(curves, itertools.cycle(theme.PALETTE)):
+        chosen = points["value"] == tuning.best_values(points)["best"].iloc[0]
+        figure.add_scatter(
+            x=points["value"],
+            y=points["mean"],
+            name=f"N = {length}" + f", {settings}" * (sweeps["settings"].nunique() > 1),
+            mode="lines+markers",
+            line={"color": colour},
+            marker={"symbol": np.where(chosen, "star", "circle"), "size": np.where(chosen, 15, 5)},
+            error_y={"array": 1.96 * points["error"], "thickness": 1, "width": 0},
+        )
+    figure.update_xaxes(title=f"{setting} (★ no larger value is significantly better)")
+    figure.update_yaxes(title="mean approximation ratio")
+    return _finished(figure, f"Tuning {setting}", 400, not sweeps.empty)
+
+
+def depth_against_qubits(sweeps: pd.DataFrame) -> Figure:
+    """The best depth of the two-body set at each length, with a straight line through them."""
+    best = tuning.two_body_depths(sweeps)
+    within = best.groupby("qubits")["length"]
+    figure = Figure().add_scatter(
+        # Side by side, so that equal depths do not hide each other.
+        x=best["qubits"] + 0.08 * (within.cumcount() - (within.transform("size") - 1) / 2),
+        y=best["best"],
+        name="one length (▲ the deepest tried)",
+        mode="markers",
+        marker={
+            "color": theme.BLUE,
+            "size": 9,
+            "symbol": np.where(best["settled"], "circle", "triangle-up"),
+        },
+        text=best["length"],
+        hovertemplate="N = %{text}: depth %{y}<extra></extra>",
+    )
+    if best["qubits"].nunique() > 1:
+        line = least_squares(best["qubits"].to_numpy(float), best["best"].to_numpy(float))
+        ends = np.array([best["qubits"].min(), best["qubits"].max()])
+        figure.add_scatter(
+            x=ends,
+            y=line.intercept + line.slope * ends,
+            name=f"{line.slope:.1f} n {line.intercept:+.1f}, R² = {line.r2:.2f}",
+            mode="lines",
+            line={"color": theme.VERMILION},
+        )
+    figure.update_xaxes(title="qubits n", dtick=1)
+    figure.update_yaxes(title="best depth", rangemode="tozero")
+    return _finished(figure, "Best depth for the two-body set", 400, not best.empty)
+
+
+def qaoa(table: pd.DataFrame) -> Figure:
+    """QAOA's time to solution, alone and under minimum finding, from `stored.qaoa`."""
+    figure = Figure()
+    for name, power, colour in (
+        ("QAOA, 1/p", -1, theme.solver_colour("qaoa")),
+        ("with minimum finding, 1/√p", -0.5, theme.SKY),
+    ):
+        for origin, symbol, size in (("published", "diamond-open", 11), ("simulated", "circle", 6)):
+            known = table.dropna(subset=origin)
+            figure.add_scatter(
+                x=known["length"],
+                y=known[origin] ** power,
+                name=f"{name}: {origin}",
+                mode="markers",
+                marker={"color": colour, "symbol": symbol, "size": size},
+            )
+    figure.update_xaxes(title="length N")
+    figure.update_yaxes(title="circuit calls", type="log", exponentformat="power", dtick=1)
+    return _finished(figure, "QAOA with 12 layers: time to the optimum", 420, not table.empty)
+
+
+def _named(studies: Studies | Source) -> dict[str, pd.DataFrame]:
+    if isinstance(studies, Mapping):
+        return {name: load(runs) for name, runs in studies.items() if not runs.empty}
+    named = {}
+    for runs in experiments(load(studies)):
+        solver, settings = runs[["solver", "settings"]].iloc[0]
+        named[solver if settings in ("", "default") else f"{solver}, {settings}"] = runs
+    return named
+
+
+def _colours(names: Studies) -> list[str]:
+    """A solver's own colour, and for other names those that are left."""
+    own = [theme.SOLVER_COLOURS.get(name) for name in names]
+    order = (
+        theme.BLUE,
+        *theme.PALETTE[2:],
+        theme.VERMILION,
+    )  # Tabu's colour is the last to be lent.
+    spare = itertools.cycle([colour for colour in order if colour not in own] or order)
+    return [colour or next(spare) for colour in own]
+
+
+class _Slot(NamedTuple):
+    side: str
+    width: float
+    shift: float
+
+
+def _slot(index: int, studies: int, spacing: float) -> _Slot:
+    """Two studies share a violin, back to back; more stand side by side."""
+    if studies == 2:
+        return _Slot(("negative", "positive")[index], 0.9 * spacing, 0)
+    width = 0.9 * spacing / studies
+    return _Slot("both", width, width * (index - (studies - 1) / 2))
+
+
+def _add_violins(
+    figure: Figure,
+    column: int,
+    table: pd.DataFrame,
+    slot: _Slot,
+    colour: str,
+    shared: dict[str, Any],
+) -> None:
+    place = {"row": 1, "col": column, **shared}
+    figure.add_violin(
+        x=table["length"] + slot.shift,
+        y=np.log10(table["cost"]).round(3),
+        side=slot.side,
+        width=slot.width,
+        points=False,
+        spanmode="hard",
+        line={"color": colour, "width": 1},
+        fillcolor=theme.translucent(colour, 0.3),
+        hoverinfo="skip",
+        **place,
+    )
+    middle = medians(table)
+    middle, bounds = middle[np.isfinite(middle)], table[~table["reached"]]
+    for x, cost, symbol, hover in (
+        (middle.index, middle, "circle", "median"),
+        (bounds["length"], bounds["cost"], "triangle-up-open", "censored at"),
+    ):
+        figure.add_scatter(
+            x=x + slot.shift,
+            y=np.log10(cost),
+            mode="markers",
+            marker={"color": colour, "symbol": symbol, "size": 7},
+            customdata=cost,
+            text=x,
+            hovertemplate=f"N = %{{text}}: {hover} %{{customdata:.3s}}",
+            **place,
+        )
+
+
+def _add_fits(
+    figure: Figure,
+    column: int,
+    lengths: pd.Series,
+    lines: dict[str, tuple[float, float]],
+    colour: str,
+    shared: dict[str, Any],
+) -> None:
+    ends = np.array([lengths.min(), lengths.max()])
+    for kind, (c, b) in lines.items():
+        figure.add_scatter(
+            x=ends,
+            y=math.log10(c) + math.log10(b) * ends,
+            mode="lines",
+            line={"color": colour, "dash": _DASHES[kind], "width": 1.5},
+            hovertemplate=f"{kind} fit: {c:.3g} × {b:.3f}<sup>N</sup>",
+            row=1,
+            col=column,
+            **shared,
+        )
+
+
+def _add_key(figure: Figure, name: str, **look: Any) -> None:
+    figure.add_scatter(x=[None], y=[None], mode="lines", name=name, **look)
+
+
+def _finished(figure: Figure, title: str, height: int, has_data: bool) -> Figure:
+    if not has_data:
+        figure.add_annotation(
+            text="No runs to show", xref="paper", yref="paper", x=0.5, y=0.5, showarrow=False
+        )
+    figure.update_layout(title=title, height=height, legend=_LEGEND_BELOW, margin={"t": 64})
+    return theme.style(figure)

@@ -1,1 +1,0 @@
-"""Pauli sets, circuits, their simulation and the loss."""

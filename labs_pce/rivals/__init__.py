@@ -1,0 +1,1 @@
+"""What PCE is compared with: classical searches, and other quantum methods."""

@@ -1,0 +1,47 @@
+"""QAOA for LABS at p = 12, with the fixed schedule of Shaydulin et al. (arXiv:2308.02342).
+
+From |+>^N, each layer applies exp(-i (gamma / N) H) with H = (E - N(N-1)/2) / 2, and then
+exp(-i beta sum_j X_j).
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from labs_pce._package import bundled
+from labs_pce.formats.tables import read_table
+from labs_pce.limits import real_number, whole_number
+from labs_pce.rivals import sector
+
+MAX_LENGTH = 24
+
+
+def schedule() -> list[tuple[float, float]]:
+    """The published (gamma, beta) of each layer. It is the same for every N."""
+    table = read_table(bundled("data", "published", "qaoa_schedule_p12.csv"), ("gamma", "beta"))
+    return [(row.number("gamma"), row.number("beta")) for row in table.rows]
+
+
+def ground_state_probability(length: int) -> float:
+    """The simulated chance that one shot is optimal. Time to solution is its inverse."""
+    why = " (QAOA is simulated on one qubit a sign; beyond that there are only published figures)"
+    return _probability(whole_number("length", length, sector.MIN_LENGTH, MAX_LENGTH, why))
+
+
+def minimum_finding_calls(probability: float) -> float:
+    """The circuit calls that ideal quantum minimum finding needs, up to a constant factor."""
+    return 1 / math.sqrt(real_number("probability", probability, 0, 1, above=True))
+
+
+@functools.cache
+def _probability(length: int) -> float:
+    energies = sector.energies(length).astype(np.int16)
+    mixer = sector.mixer_eigenvalues(length) + length
+    state = np.full(len(energies), len(energies) ** -0.5, np.complex128)
+    # Both operators take few values, so phases are looked up. Their constants are global phases.
+    levels = np.arange(int(energies.max()) + 2 * length)
+    for gamma, beta in schedule():
+        state *= np.exp(-0.5j * gamma / length * levels)[energies]
+        sector.multiply_in_x_basis(state, np.exp(-1j * beta * levels)[mixer])
+    return float(np.sum(np.abs(state[energies == energies.min()]) ** 2))

@@ -1,0 +1,1 @@
+"""Running a solver: the stepper, restarts, the loop, `solve` and its `Result`."""

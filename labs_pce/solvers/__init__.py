@@ -1,1 +1,0 @@
-"""Every search method, behind one stepping interface."""

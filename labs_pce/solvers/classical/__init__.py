@@ -1,1 +1,0 @@
-"""The classical rivals: tabu search, memetic tabu search and exhaustive search."""

@@ -1,1 +1,0 @@
-"""Gradient descent on the relaxed loss: PCE and its two controls."""

@@ -1,0 +1,1 @@
+"""Fits of time to solution, and comparisons between them."""

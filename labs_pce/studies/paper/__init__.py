@@ -1,0 +1,1 @@
+"""The stored studies, set against the published figures."""

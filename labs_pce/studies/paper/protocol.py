@@ -1,0 +1,173 @@
+"""Every stored study, declared once, in parts that can be run and resumed by name."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from labs_pce.formats.files import PathLike
+from labs_pce.pce.paulis import capacity
+from labs_pce.studies.paper.published import PAPER_SIZES, fitted_evaluations
+from labs_pce.studies.run.bench import carry_out
+from labs_pce.studies.run.plan import Run, plan
+
+SEED = 0
+ODD_SIZES = tuple(range(13, 46, 2))
+ALL_SIZES = tuple(sorted({*PAPER_SIZES, *range(27, 40), *ODD_SIZES}))
+MORE_SIZES = tuple(length for length in ALL_SIZES if length not in PAPER_SIZES)
+SET_SIZES = tuple(range(28, 37))
+SMALL_SIZES = tuple(range(10, 21))
+SLSQP_SIZES = (13, 20, 21, 24)
+QAOA_SIZES = tuple(range(10, 25))
+STARTS = 1000
+
+QAOA_FILE = Path("studies", "qaoa", "probabilities.csv")
+SWEEPS_FILE = Path("tuning", "sweeps.csv")
+
+
+def study_file(study: str) -> Path:
+    return Path("studies", f"{study}.csv")
+
+
+def _pce_fit_times(factor: float) -> Callable[[int], float]:
+    return lambda length: factor * fitted_evaluations(length)
+
+
+def _classical_budget(length: int) -> float:
+    return max(1e7, 100 * fitted_evaluations(length, "tabu"))
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Runs that go into the file of `study`. Unless `runs` is given: 50, and 10 from N = 41.
+
+    Budgets are in evaluations, so that they censor the same runs on every machine.
+    """
+
+    summary: str
+    study: str
+    solver: str
+    lengths: tuple[int, ...]
+    budget: Callable[[int], float] = field(default=_pce_fit_times(40))
+    runs: int | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def runs_by_length(self) -> dict[int, int]:
+        return {length: self.runs or (10 if length >= 41 else 50) for length in self.lengths}
+
+    def plan(self) -> list[Run]:
+        return plan(
+            self.solver,
+            self.lengths,
+            self.runs_by_length(),
+            seed=SEED,
+            max_evaluations={length: round(self.budget(length)) for length in self.lengths},
+            **self.settings,
+        )
+
+
+TIMINGS = {
+    "pce": Timing("PCE on the paper's sizes", "pce", "pce", PAPER_SIZES),
+    "pce-more": Timing("PCE on the rest of 27-39, and odd sizes from 15", "pce", "pce", MORE_SIZES),
+    "tabu": Timing("tabu search on all those sizes", "tabu", "tabu", ALL_SIZES, _classical_budget),
+    "pce-memetic": Timing(
+        "PCE + memetic tabu on them, 10 populations of 10 runs",
+        "pce-memetic", "pce-memetic", ALL_SIZES, _classical_budget, runs=100,
+    ),
+    "memetic": Timing(
+        "memetic tabu on them and on 10-20, 10 populations of 10 runs",
+        "memetic", "memetic", (*SMALL_SIZES, *ALL_SIZES), _classical_budget, runs=100,
+        settings={"replicates": 10},
+    ),
+    "qe-mts": Timing(
+        "QE-MTS on 10-20, 10 populations of 10 runs",
+        "qe-mts", "qe-mts", SMALL_SIZES, _classical_budget, runs=100,
+    ),
+    "relaxation": Timing(
+        "the control with no quantum state, on all of PCE's sizes",
+        "relaxation", "relaxation", ALL_SIZES,
+    ),
+    "statevector": Timing(
+        "the control with no circuit, on the paper's sizes",
+        "statevector", "pce", PAPER_SIZES, settings={"ansatz": "statevector"},
+    ),
+    "tuned": Timing(
+        "preset tuned on the paper's sizes",
+        "tuned", "pce", PAPER_SIZES, settings={"preset": "tuned"},
+    ),
+    "relaxation-tuned": Timing(
+        "the control with no quantum state under preset tuned, on the paper's sizes",
+        "relaxation-tuned", "relaxation", PAPER_SIZES, settings={"preset": "tuned"},
+    ),
+    "mostly-commuting": Timing(
+        "the mostly commuting set on 28-36",
+        "mostly-commuting", "pce", SET_SIZES, settings={"paulis": "mostly-commuting"},
+    ),
+    "commuting": Timing(
+        "the strictly commuting set on 28-36, 10 runs",
+        "commuting", "pce", SET_SIZES, _pce_fit_times(5), 10, {"paulis": "commuting"},
+    ),
+    "slsqp": Timing(
+        "preset paper (SLSQP) on the paper's sizes to 24, 10 runs",
+        "slsqp", "pce", SLSQP_SIZES, _pce_fit_times(100), 10, {"preset": "paper"},
+    ),
+}  # fmt: skip
+
+
+def planned_runs(study: str) -> int:
+    parts = (timing for timing in TIMINGS.values() if timing.study == study)
+    return sum(sum(timing.runs_by_length().values()) for timing in parts)
+
+
+PARTS = {
+    **{name: timing.summary for name, timing in TIMINGS.items()},
+    "tuning": "sweeps of depth, alpha and beta, and of depth for the two-body set on 4-8 qubits",
+    "qaoa": "QAOA's ground-state probability on 10-24",
+}
+
+# Two even and two odd sizes, as in the paper, which does not say which.
+_TUNING_SIZES = (20, 21, 24, 27)
+_DEPTHS = (1, 2, 3, 4, 6, 8, 10, 12, 15, 18, 22, 26, 32, 40)
+
+
+def sweeps() -> Iterator[tuple[str, Iterable[float], dict[str, Any]]]:
+    """The arguments of each call of `tuning.sweep`."""
+    yield "depth", _DEPTHS, {"lengths": _TUNING_SIZES}
+    yield "alpha", (1, 2, 3, 4, 5, 6, 8, 10, 12, 16), {"lengths": _TUNING_SIZES, "depth": 10}
+    yield "beta", (0, 1, 2, 5, 10, 15, 20, 30, 50, 100), {"lengths": _TUNING_SIZES, "depth": 10}
+    for qubits in range(4, 9):
+        most = capacity("k-body", qubits)
+        yield "depth", _DEPTHS, {"lengths": range(most - 3, most + 1), "paulis": "k-body"}
+
+
+def run_part(
+    part: str,
+    folder: PathLike,
+    *,
+    workers: int = 1,
+    scheduler: str | None = None,
+    minutes: float | None = None,
+    progress: bool = False,
+) -> str:
+    """Add to `folder` whatever it lacks of this part; return a line that says where it stands."""
+    if part == "qaoa":
+        from labs_pce.studies.paper.rivals import simulate_qaoa
+
+        simulate_qaoa(QAOA_SIZES, out := Path(folder, QAOA_FILE), progress=progress)
+        return f"{out}: {len(QAOA_SIZES)} lengths"
+    if part == "tuning":
+        from labs_pce.studies.run.tuning import sweep
+
+        out = Path(folder, SWEEPS_FILE)
+        shared: dict[str, Any] = {"starts": STARTS, "seed": SEED, "out": out, "workers": workers}
+        done = [
+            sweep(name, values, progress=progress, **shared, **own)
+            for name, values, own in sweeps()
+        ]
+        return f"{out}: {sum(map(len, done))} points of {STARTS} starts"
+    timing = TIMINGS[part]
+    out = Path(folder, study_file(timing.study))
+    outcome = carry_out(
+        timing.plan(), out, workers=workers, scheduler=scheduler, minutes=minutes, progress=progress
+    )
+    return f"{out}: {outcome}"

@@ -1,0 +1,157 @@
+"""What PCE would cost on a quantum computer: shots, and the length at which it overtakes tabu."""
+
+import bisect
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from labs_pce import limits
+from labs_pce.errors import InputError
+from labs_pce.studies.paper.published import EVEN_SIZES, published_fit
+
+Scaling = tuple[float, float]
+"""c and b of c b^N evaluations."""
+
+FITS = ("paper", "ours")
+LEVELS = (0, 1, 2)
+
+_FARTHEST = 10**15
+
+
+class Machine(NamedTuple):
+    """A PCE evaluation costs N^exponent queries, each `slowdown` times a processor's cycle."""
+
+    exponent: float
+    slowdown: float
+
+
+# The paper counts N^7 shots, N shifted circuits and N gates. Superconducting machines run the
+# gates of a layer at once, which leaves sqrt(N) steps.
+MACHINES = {"superconducting": Machine(8.5, 5e2), "trapped-ion": Machine(9.0, 6e6)}
+
+PUBLISHED_CROSSOVERS = {
+    (level, machine, measure): length
+    for level, lengths in enumerate(
+        [(1099, 1175, 1207, 1431), (3469, 3705, 3763, 4407), (2433, 2597, 2645, 3107)]
+    )
+    for (machine, measure), length in zip(
+        [(machine, measure) for machine in MACHINES for measure in ("queries", "wall time")],
+        lengths,
+        strict=True,
+    )
+}
+"""The table of Sciorilli et al., arXiv:2506.17391, by level, machine and measure."""
+
+
+def shot_bound(length: int, *, alpha: float, beta: float, epsilon: float, delta: float) -> int:
+    """Shots for each basis that put the loss within `epsilon`, with probability 1 - `delta`."""
+    length = limits.whole_number("length", length, 2, limits.MAX_SEQUENCE_LENGTH)
+    alpha = limits.real_number("alpha", alpha, 0, above=True)
+    beta = limits.real_number("beta", beta, 0)
+    check_precision(epsilon, delta)
+    scale = alpha * length * (length * (length - 1) + beta) / epsilon
+    bound = 8 * scale * scale * (math.log(2 * length) - math.log(delta))
+    if not math.isfinite(bound):
+        raise InputError("the bound is above 1e308; raise epsilon, or lower alpha or beta")
+    return max(math.ceil(bound), 1)
+
+
+def check_precision(epsilon: float, delta: float) -> None:
+    limits.real_number("epsilon", epsilon, 0, above=True)
+    if limits.real_number("delta", delta, 0, 1, above=True) == 1:
+        raise InputError("delta is the chance of missing the precision, so it must be below 1")
+
+
+def crossover_length(
+    pce: Scaling, tabu: Scaling, exponent: float, slowdown: float = 1
+) -> int | None:
+    """The length from which c b^N N^exponent slowdown for PCE stays below tabu's c b^N, if any."""
+    (pce_c, pce_b), (tabu_c, tabu_b) = _checked("pce", pce), _checked("tabu", tabu)
+    exponent = limits.real_number("exponent", exponent, 0, 100)
+    slowdown = limits.real_number("slowdown", slowdown, 0, above=True)
+    gain = math.log(tabu_b) - math.log(pce_b)
+    handicap = math.log(pce_c) + math.log(slowdown) - math.log(tabu_c)
+
+    def wins(length: float) -> bool:
+        return handicap + exponent * math.log(length) < gain * length
+
+    if gain < 0 or (gain == 0 and exponent > 0) or not wins(_FARTHEST):
+        return None
+    # PCE is furthest behind at exponent / gain, and only catches up from there on.
+    worst = max(exponent / gain, 1) if gain else 1
+    if wins(worst):
+        return 1
+    return bisect.bisect_left(range(_FARTHEST), True, math.ceil(worst), key=wins)
+
+
+def _checked(name: str, scaling: Scaling) -> Scaling:
+    try:
+        c, b = scaling
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be the two numbers c and b of c b^N") from None
+    return (
+        limits.real_number(f"{name}'s c", c, 0, above=True),
+        limits.real_number(f"{name}'s b", b, 1),
+    )
+
+
+@dataclass(frozen=True)
+class Crossover:
+    """`length` is computed from the inputs beside it, and is None if PCE never overtakes."""
+
+    level: int
+    machine: str
+    measure: str
+    length: int | None
+    published: int
+    pce: Scaling
+    tabu: Scaling
+    exponent: float
+    slowdown: float
+
+
+def crossovers(
+    fits: str = "paper",
+    *,
+    level: int | None = None,
+    pce: Scaling | None = None,
+    tabu: Scaling | None = None,
+    exponent: float | None = None,
+    slowdown: float | None = None,
+) -> list[Crossover]:
+    """A row for each level, machine and measure, from the median fits on the paper's even sizes.
+
+    The keywords replace single inputs. Fits of your own are for one level, by default 0.
+    """
+    limits.one_of("fits", fits, FITS)
+    if level is None and (pce is not None or tabu is not None):
+        level = 0
+    rows = []
+    for each in LEVELS if level is None else [limits.whole_number("level", level, 0, LEVELS[-1])]:
+        ours = _scaling(fits, "pce", each) if pce is None else pce
+        theirs = _scaling(fits, "tabu", each) if tabu is None else tabu
+        for name, machine in MACHINES.items():
+            power = machine.exponent if exponent is None else exponent
+            clock = machine.slowdown if slowdown is None else slowdown
+            for measure, factor in (("queries", 1.0), ("wall time", clock)):
+                length = crossover_length(ours, theirs, power, factor)
+                published = PUBLISHED_CROSSOVERS[each, name, measure]
+                rows.append(
+                    Crossover(each, name, measure, length, published, ours, theirs, power, factor)
+                )
+    return rows
+
+
+def _scaling(fits: str, solver: str, level: int) -> Scaling:
+    if fits == "ours":
+        from labs_pce.studies.fit.fits import fit_one
+        from labs_pce.studies.paper import stored
+
+        runs = stored.runs(solver)
+        runs = runs[runs["length"].isin(EVEN_SIZES)]
+        ours = None if runs.empty else fit_one(runs, level, "even", "median")
+        if ours is None:
+            raise InputError(f"the stored {solver} study has no fit for level {level}")
+        return ours.c, ours.b
+    theirs = published_fit(solver, level=level)
+    return theirs.at(0), theirs.b

@@ -1,0 +1,133 @@
+"""Each published figure beside ours, with a verdict by the rules in docs/results.md."""
+
+from typing import Any
+
+import pandas as pd
+
+from labs_pce.studies.fit.comparison import difference
+from labs_pce.studies.fit.fits import fit_one, select
+from labs_pce.studies.fit.frames import of_parity
+from labs_pce.studies.paper import stored
+from labs_pce.studies.paper.markdown import estimate
+from labs_pce.studies.paper.published import (
+    PAPER_SIZES,
+    PublishedFit,
+    published_fit,
+    published_fits,
+)
+from labs_pce.studies.paper.stored import Folder
+from labs_pce.studies.run.lengths import parse_lengths
+from labs_pce.studies.run.plan import WITH_POPULATION
+
+REPRODUCED, NOT_REPRODUCED, UNDECIDABLE = "reproduced", "not reproduced", "undecidable"
+NOT_RUN = "not run"
+DRAWS = 2000
+# An interval wider than this holds nearly every base in dispute, so agreeing with it means little.
+WIDEST_INTERVAL = 0.2
+
+Estimate = tuple[float, float | None, float | None]
+
+# The paper's commuting set cannot exist as described, so both of its readings answer for it.
+_STUDIES_OF = {"commuting": ("mostly-commuting", "commuting")}
+_CLAIMS = (
+    *(("pce", "tabu", "paper", level, parity) for level in range(3) for parity in ("even", "odd")),
+    ("pce", "tabu", "27-38", 0, "all"),
+    ("pce", "tabu", "28-39", 0, "all"),
+    ("pce-memetic", "pce", "paper", 0, "even"),
+    ("pce-memetic", "pce", "27-38", 0, "all"),
+    ("pce-memetic", "pce", "28-39", 0, "all"),
+    ("pce", "commuting", "28-36", 0, "all"),
+)
+
+
+def judge_figure(ours: Estimate, published: Estimate) -> str:
+    value, low, high = ours
+    theirs = published[0]
+    their_low, their_high = published[1] or theirs, published[2] or theirs
+    if low is None or high is None:
+        return UNDECIDABLE
+    if high < their_low or low > their_high:
+        return NOT_REPRODUCED
+    agree = low <= theirs <= high or their_low <= value <= their_high
+    sharp = high - low <= max(WIDEST_INTERVAL, their_high - their_low)
+    return REPRODUCED if agree and sharp else UNDECIDABLE
+
+
+def judge_claim(low: float | None, high: float | None, published: float) -> str:
+    """The claim is that a difference of bases is negative; ours lies between `low` and `high`."""
+    if low is None or high is None:
+        return UNDECIDABLE
+    if high < 0:
+        return REPRODUCED
+    return NOT_REPRODUCED if low > min(published, 0) else UNDECIDABLE
+
+
+def published_base(row: Any) -> str:
+    """The published base in a row of `bases`, with its interval, to its printed digits."""
+    digits = ".3f" if row.sizes in ("paper", "28-36") else ".2f"
+    return estimate(row.published_b, row.published_b_low, row.published_b_high, digits)
+
+
+@stored.remembered
+def bases(folder: Folder = None) -> pd.DataFrame:
+    """A row for each published fit: its `published_b` and so on, our `b` and so on, a `verdict`."""
+    rows = [
+        _beside(theirs, study, folder)
+        for theirs in published_fits()
+        for study in _STUDIES_OF.get(theirs.solver, (theirs.solver,))
+    ]
+    return pd.DataFrame(rows).astype(dict.fromkeys(("b", "b_low", "b_high", "c", "r2"), float))
+
+
+@stored.remembered
+def claims(folder: Folder = None) -> pd.DataFrame:
+    """A row for each claim that the `first` study's median base is below the `second`'s."""
+    rows = []
+    for first, rival, sizes, level, parity in _CLAIMS:
+        b = [published_fit(s, level=level, parity=parity, sizes=sizes).b for s in (first, rival)]
+        lengths = _lengths(sizes, parity)
+        for second in _STUDIES_OF.get(rival, (rival,)):
+            pair = [select(stored.runs(study, folder), lengths) for study in (first, second)]
+            ours = difference(pair[0], pair[1], level, draws=DRAWS)
+            verdict = NOT_RUN if any(runs.empty for runs in pair) else UNDECIDABLE
+            if ours and ours.lengths == lengths:
+                verdict = judge_claim(ours.low, ours.high, b[0] - b[1])
+            figures = ("difference", "low", "high", "bootstrap_low", "bootstrap_high")
+            rows.append(
+                {"first": first, "second": second, "sizes": sizes, "level": level, "parity": parity}
+                | {"published": b[0] - b[1]}
+                | {name: getattr(ours, name, None) for name in figures}
+                | {"verdict": verdict}
+            )
+    return pd.DataFrame(rows)
+
+
+def _beside(theirs: PublishedFit, study: str, folder: Folder) -> dict[str, object]:
+    figures = ("b", "b_low", "b_high", "c", "r2")
+    row: dict[str, object] = {"study": study}
+    row |= {
+        name: getattr(theirs, name) for name in ("source", "sizes", "level", "parity", "method")
+    }
+    row |= {f"published_{name}": getattr(theirs, name) for name in figures}
+    row |= dict.fromkeys(figures)
+    if study not in stored.STUDIES or study == "qe-mts":
+        return row | {"verdict": UNDECIDABLE}  # Its sizes are beyond simulation here.
+    lengths = _lengths(theirs.sizes, theirs.parity)
+    runs = select(stored.runs(study, folder), lengths)
+    # The published intervals of the memetic solvers are bootstrapped, so ours are too.
+    draws = DRAWS if study in WITH_POPULATION else 0
+    ours = fit_one(runs, theirs.level, theirs.parity, theirs.method, draws=draws)
+    if ours is None:
+        return row | {"verdict": NOT_RUN if runs.empty else UNDECIDABLE}
+    low, high = (ours.bootstrap_low, ours.bootstrap_high) if draws else (ours.b_low, ours.b_high)
+    verdict = judge_figure((ours.b, low, high), (theirs.b, theirs.b_low, theirs.b_high))
+    return (
+        row
+        | dict(zip(figures, (ours.b, low, high, ours.c, ours.r2), strict=True))
+        | {"verdict": verdict if ours.lengths == lengths else UNDECIDABLE}
+    )
+
+
+def _lengths(sizes: str, parity: str) -> tuple[int, ...]:
+    every = pd.DataFrame({"length": PAPER_SIZES if sizes == "paper" else parse_lengths(sizes)})
+    return tuple(of_parity(every, parity)["length"])

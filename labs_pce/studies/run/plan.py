@@ -1,0 +1,177 @@
+"""What a study consists of: its runs, their seeds and targets, and the key of its settings."""
+
+import hashlib
+import math
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from labs_pce import limits
+from labs_pce.errors import InputError
+from labs_pce.pce import presets
+from labs_pce.pce.settings import DEFAULT_TOLERANCES, Settings
+from labs_pce.problem.records import best_known
+from labs_pce.rivals.levels import stored_levels
+from labs_pce.search import loop as search
+from labs_pce.search.stepper import Task
+from labs_pce.studies.run.lengths import Lengths, parse_lengths
+from labs_pce.studies.run.rows import RunId, RunRow
+
+WARM_STARTS = ("pce-memetic", "qe-mts")
+WITH_POPULATION = ("memetic", *WARM_STARTS)
+DEFAULT_REPLICATES = 10
+MAX_RUNS = 1_000_000
+# Exhaustive search finds the best skew-symmetric energy in seconds up to here.
+_LONGEST_SKEW_PROOF = 55
+# A spreadsheet saves 12 digits and more as 1.23457E+11.
+_SEED_RANGE = 10**11
+_FINGERPRINTED = range(limits.MIN_SEARCH_LENGTH, 200)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One single-threaded search. `targets` are the energies of levels 0, 1 and 2, as known."""
+
+    task: Task
+    seconds: float
+    targets: tuple[int, ...]
+    number: int
+    replicate: int | None
+    study_seed: int
+    preset: str
+    description: str
+
+    @property
+    def length(self) -> int:
+        return self.task.settings.length
+
+    @property
+    def key(self) -> str:
+        # The letter keeps a spreadsheet from reading 12e345 as a number.
+        return "k" + _digest(self.task.settings.solver, self.description).hex()[:8]
+
+    @property
+    def id(self) -> RunId:
+        return RunId(self.key, self.length, self.number, self.replicate, self.task.seed)
+
+    def is_answered_by(self, row: RunRow | None) -> bool:
+        """A censored run is worth repeating only if the budget now lets it go further."""
+        return row is not None and (
+            row.solved
+            or row.evaluations >= self.task.max_evaluations
+            or row.seconds >= round(self.seconds, 6)
+        )
+
+
+def plan(
+    solver: str,
+    lengths: Lengths,
+    runs: int | Mapping[int, int],
+    *,
+    seed: int = 0,
+    seconds: float | None = None,
+    max_evaluations: int | Mapping[int, int] | None = None,
+    replicates: int | None = None,
+    preset: str = "default",
+    **given: Any,
+) -> list[Run]:
+    """Every run of a study, dealt across the lengths so that any first part is balanced."""
+    seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
+    if seconds is None or seconds == math.inf:
+        seconds = math.inf
+    else:
+        seconds = limits.real_number("seconds", seconds, 0, above=True)
+    counts = {n: _at(n, "runs", runs, MAX_RUNS) for n in parse_lengths(lengths)}
+    if sum(counts.values()) > MAX_RUNS:
+        raise InputError(f"a study takes at most {MAX_RUNS} runs, not {sum(counts.values())}")
+    sizes = {n: Settings.of(n, preset, solver=solver, **given) for n in counts}
+    replicates = _replicates(solver, replicates)
+    planned = []
+    for length, settings in sizes.items():
+        description = describe(settings, preset, given)
+        budget = sys.maxsize
+        if max_evaluations is not None:
+            budget = _at(length, "max_evaluations", max_evaluations, sys.maxsize)
+        targets = _targets(settings, bounded=budget < sys.maxsize or seconds < math.inf)
+        for number in range(counts[length]):
+            replicate = number % replicates if replicates else None
+            population = derive_seed(seed, length, "population", replicate) if replicates else None
+            own_seed = derive_seed(seed, length, number)
+            task = Task(settings, own_seed, targets[0], budget, population_seed=population)
+            planned.append(
+                Run(task, seconds, targets, number, replicate, seed, preset, description)
+            )
+    return sorted(planned, key=lambda run: (run.number / counts[run.length], run.length))
+
+
+def derive_seed(*parts: object) -> int:
+    return int.from_bytes(_digest(*parts)[:8], "big") % _SEED_RANGE
+
+
+def _at(length: int, name: str, value: int | Mapping[int, int], most: int) -> int:
+    if isinstance(value, Mapping):
+        return limits.whole_number(f"{name} at length {length}", value.get(length), 1, most)
+    return limits.whole_number(name, value, 1, most)
+
+
+def _replicates(solver: str, replicates: int | None) -> int | None:
+    if replicates is None:
+        return DEFAULT_REPLICATES if solver in WARM_STARTS else None
+    if solver not in WITH_POPULATION:
+        raise InputError(
+            f"replicates are populations, which only {', '.join(WITH_POPULATION)} have"
+        )
+    return limits.whole_number("replicates", replicates, 1, MAX_RUNS)
+
+
+def describe(settings: Settings, preset: str, given: Mapping[str, Any]) -> str:
+    """What names an experiment at every length: the settings that are not the defaults.
+
+    So a setting added later changes no key. A preset that follows the length stands as its name and
+    a fingerprint of its values.
+    """
+    if callable(settings.optimizer):
+        raise InputError("a study cannot record an optimizer that is a function; name one")
+    values = settings.as_dict()
+    chosen = {name for name, value in given.items() if value is not None} - {"preset", "solver"}
+    course = [_words(presets.BY_NAME[preset](length), ".6g") for length in _FINGERPRINTED]
+    if len(set(course)) > 1:
+        own = _words({name: values[name] for name in chosen})
+        return f"preset={preset}@{_digest(*course).hex()[:6]} {own}".strip()
+    chosen |= set(presets.BY_NAME[preset](settings.variables)) & set(values)
+    defaults = Settings(tolerance=DEFAULT_TOLERANCES[settings.optimizer])
+    return _words({n: values[n] for n in chosen if values[n] != getattr(defaults, n)}) or "default"
+
+
+def _words(values: Mapping[str, Any], precision: str = "") -> str:
+    def written(value: Any) -> str:
+        if isinstance(value, float):
+            return format(value, precision).removesuffix(".0")
+        return "/".join(value) if isinstance(value, tuple) else str(value)
+
+    return " ".join(f"{name}={written(value)}" for name, value in sorted(values.items()))
+
+
+def _targets(settings: Settings, bounded: bool) -> tuple[int, ...]:
+    length = settings.length
+    if settings.skew and length <= _LONGEST_SKEW_PROOF:
+        proof = Task(Settings.of(length, solver="exhaustive", skew=True))
+        result = search.run(proof)
+        if result.stopped == "interrupted":
+            raise KeyboardInterrupt
+        return (result.energy,)
+    record = best_known(length)
+    if record is None:
+        raise InputError(f"no best energy is known for length {length}, so a run has no target")
+    if settings.skew and not bounded:
+        raise InputError(
+            f"the best known sequence of length {length} need not be skew-symmetric, so a run "
+            "might never end; give a budget in seconds or evaluations"
+        )
+    levels = None if settings.skew else stored_levels(length)
+    return tuple(levels.energies) if levels else (record.energy,)
+
+
+def _digest(*parts: object) -> bytes:
+    return hashlib.sha256(" ".join(map(str, parts)).encode()).digest()

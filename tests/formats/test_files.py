@@ -1,0 +1,118 @@
+import io
+import os
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from labs_pce.errors import InputError
+from labs_pce.formats import files
+
+TEXT = "Résumé – run 1\n+++--+-\n"
+WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    ("encoding", "mark"),
+    [(encoding, mark) for encoding in ["utf-8", *WIDE] for mark in ("", "\ufeff")]
+    + [("cp1252", "")],
+)
+def test_text_reads_the_same_however_saved(encoding, mark, newline):
+    data = (mark + TEXT.replace("\n", newline)).encode(encoding)
+    assert files.decode(data) == (TEXT, encoding, newline)
+
+
+def test_other_code_pages_keep_digits_and_dashes():
+    assert files.decode("Ряд\n1 –1".encode("cp1251")).text.endswith("\n1 –1")
+
+
+def test_one_stray_byte_does_not_garble_the_rest():
+    assert files.decode(b"# caf\xe9\n" + "1 −1".encode()).text == "# café\n1 −1"
+
+
+def test_debris_of_joined_and_interrupted_files_goes():
+    assert files.decode(b"\xef\xbb\xbfa\r\r\n\xef\xbb\xbfb\n\0\0\0\0").text == "a\nb\n"
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b"PK\x03\x04\x14\0", "Excel workbook"),
+        (b"\x1f\x8b\x08\0", "gzip"),
+        (b"one\ntwo\x01", "line 2 holds the byte"),
+        ("a\nbc".encode("utf-16")[:-1], "line 2 is damaged"),
+    ],
+)
+def test_what_is_not_text_is_named(data, cause):
+    with pytest.raises(InputError, match=cause):
+        files.decode(data)
+
+
+def test_unreadable_paths_are_named(tmp_path):
+    with pytest.raises(InputError, match="folder"):
+        files.read_text(tmp_path)
+    with pytest.raises(InputError, match=r"cannot read .*absent"):
+        files.read_text(tmp_path / "absent")
+
+
+def test_reading_stops_at_the_size_limit(monkeypatch):
+    monkeypatch.setattr(files, "MAX_FILE_BYTES", 100)
+    stream = io.BytesIO(b"1" * 10_000)
+    with pytest.raises(InputError, match="larger than the limit"):
+        files.read_stream(stream, "input")
+    assert stream.tell() == 101
+
+
+@given(st.binary(max_size=40), st.sampled_from([b"", b"\xff\xfe", b"\xfe\xff", b"\xef\xbb\xbf"]))
+def test_any_bytes_are_decoded_or_refused(data, mark):
+    try:
+        text = files.decode(mark + data).text
+    except InputError as error:
+        assert "the text" in str(error)
+    else:
+        assert not set(text) & set("\r\0\ufeff")
+
+
+def test_writing_makes_folders_and_ordinary_permissions(tmp_path):
+    target, plain = tmp_path / "new" / "file.txt", tmp_path / "plain"
+    files.write_atomically(target, TEXT)
+    plain.touch()
+    assert target.read_bytes() == TEXT.encode()
+    assert target.stat().st_mode == plain.stat().st_mode
+    assert list(target.parent.iterdir()) == [target]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX permissions and links")
+def test_rewriting_keeps_permissions_and_links(tmp_path):
+    target, link = tmp_path / "file", tmp_path / "link"
+    target.touch(mode=0o600)
+    link.symlink_to(target)
+    files.write_atomically(link, b"new")
+    assert link.is_symlink()
+    assert (target.read_bytes(), target.stat().st_mode & 0o777) == (b"new", 0o600)
+
+
+@pytest.mark.parametrize(
+    ("failure", "raised"),
+    [(OSError(28, "No space left"), InputError), (KeyboardInterrupt(), KeyboardInterrupt)],
+)
+def test_a_failed_write_loses_nothing(tmp_path, monkeypatch, failure, raised):
+    def fail(descriptor):
+        raise failure
+
+    target = tmp_path / "file"
+    target.write_bytes(b"old")
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(raised):
+        files.write_atomically(target, "new")
+    assert target.read_bytes() == b"old"
+    assert list(tmp_path.iterdir()) == [target]
+
+
+def test_unwritable_places_are_named(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="is a folder"):
+        files.write_atomically(tmp_path, "x")
+    with pytest.raises(InputError, match="is a file, not a folder"):
+        files.write_atomically(tmp_path / "file" / "below", "x")

@@ -1,0 +1,141 @@
+"""One sequence in each notation. The examples and their energies are published ones."""
+
+import re
+from pathlib import Path
+
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from labs_pce import InputError, check
+from labs_pce.formats.sequences.checking import check_content
+from labs_pce.formats.sequences.conversion import convert
+from labs_pce.formats.sequences.notations import NOTATIONS
+
+signs = st.text("+-", min_size=2, max_size=35)
+
+
+def mirrored(half):
+    flip = {"+": "-", "-": "+"}
+    return half + "".join(flip[s] if j % 2 else s for j, s in enumerate(half[-2::-1], 1))
+
+
+@pytest.mark.parametrize(
+    ("text", "given_length", "notation", "length", "energy"),
+    [
+        ("00011101101", None, "bits", 11, 5),
+        ("+++--+-", None, "signs", 7, 3),
+        ("[1, 1, 1, -1, -1, 1, -1]", None, "list", 7, 3),
+        ("212a21121234211111111231", None, "runs", 47, 135),
+        ("212A21121234211111111231", 47, "runs", 47, 135),
+        ("3 2 1 1", None, "spaced-runs", 7, 3),
+        ("2 1 2 10 2 1 1 2 1 2 3 4 2 1 1 1 1 1 1 1 1 2 3 1", None, "spaced-runs", 47, 135),
+        ("0CF30C003783CBCC8DA92AAD4", 99, "hex-right", 99, 553),
+        ("1F35", 13, "hex-left", 13, 6),
+        ("0001110001111111000100011", 49, "skew-half", 49, 136),
+        ("5 2", 13, "skew-half", 13, 6),
+        ("0x0F81FF03DFF1E7BCE6CB9B1517328", 229, "skew-hex", 229, 2810),
+        ("1 2 3 6", 7, "indices", 7, 3),
+    ],
+)
+def test_published_examples(text, given_length, notation, length, energy):
+    (score,) = check(text, given_length)
+    assert (score.notation, score.length, score.energy) == (notation, length, energy)
+
+
+@given(signs, st.sampled_from(list(NOTATIONS)))
+def test_every_notation_reads_what_it_writes(sequence, notation):
+    sequence = "+" + sequence[:-1]
+    if notation.startswith("skew"):
+        sequence = mirrored(sequence)
+    (score,) = check_content(convert(sequence, notation), len(sequence), notation=notation)
+    assert score.sequence == sequence
+
+
+@given(signs, st.sampled_from(["hex-left", "hex-right", "runs", "spaced-runs", "list"]))
+def test_a_notation_left_unsaid_is_found_or_refused_but_not_misread(sequence, notation):
+    sequence = "+" + sequence[:-1]
+    text = convert(sequence, notation)
+    # Zeros and ones are bits unless the notation is given, and one run has no space to show.
+    assume(not set(text) <= set("01 ") and "-" in sequence)
+    try:
+        (score,) = check_content(text, len(sequence))
+    except InputError as error:
+        assert f"--notation {notation}" in str(error)
+    else:
+        assert score.sequence == sequence
+
+
+def test_conversions_match_the_literature():
+    (barker,) = check("+++++--++-+-+")
+    written = [barker.to(name) for name in ("runs", "hex-left", "hex-right", "skew-half")]
+    assert written == ["5221111", "1F35", "F9A8", "1111100"]
+
+
+def test_what_a_notation_cannot_hold_is_refused():
+    with pytest.raises(InputError, match="not skew-symmetric"):
+        convert("+++", "skew-hex")
+    with pytest.raises(InputError, match="use spaced-runs"):
+        convert("+" * 36, "runs")
+
+
+@pytest.mark.parametrize(
+    ("text", "length", "both"),
+    [
+        ("1F35", None, "hex .*--length.* or run lengths .*--notation runs"),
+        ("1F34", 14, "--notation hex-right.* or .*--notation hex-left"),
+        ("1 10 11 1", None, "--notation bits.* or .*--notation spaced-runs"),
+        ("1 2 3 6 9 11", None, "--notation spaced-runs.* or .*--notation indices"),
+        ("++–-+", None, "for - or for --"),
+    ],
+)
+def test_two_readings_are_both_named(text, length, both):
+    with pytest.raises(InputError, match=both):
+        check(text, length)
+
+
+def test_evidence_decides_between_readings_and_says_so():
+    (by_table,) = check("0CF30C003783CBCC8DA92AAD4", 99)
+    assert "--notation hex-left" in by_table.notes[0]
+    (other,) = check("0CF30C003783CBCC8DA92AAD4", 99, notation="hex-left")
+    (by_claim,) = check(f"# N = 99, E = {other.energy}\n0CF30C003783CBCC8DA92AAD4")
+    assert by_claim.sequence == other.sequence != by_table.sequence
+
+
+def test_restored_zeros_and_dropped_ones_are_noted():
+    (short,) = check("0CA", 13)
+    assert (short.energy, short.notes) == (6, ("leading zeros were restored to reach 13 bits",))
+    (cut,) = check("F9AF", 13, notation="hex-right")
+    assert cut.energy == 6
+    assert "not all zeros" in cut.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "length", "cause"),
+    [
+        ("++x-", None, "character 3 is 'x'"),
+        ("1,-1,0", None, "mix 0 and -1"),
+        ("1,-1,0.5", None, "element 3 is '0.5'"),
+        ("1,,-1,1", None, "element 2 is empty"),
+        ("1,(1),1", None, "may be a minus"),
+        ("1.1101E+10", None, "spreadsheet has rounded"),
+        ("0CF3", None, "give --length"),
+        ("FFFF", 13, "not 13 bits padded with zeros"),
+        ("+++--+-", 8, "length given is 8, but .* has 7"),
+        ("+++-,++-+", None, "several sequences"),
+        ("+", None, "from 2 to"),
+        ("99999999999 1", None, "limit"),
+    ],
+)
+def test_faults_are_named(text, length, cause):
+    with pytest.raises(InputError, match=cause):
+        check(text, length)
+
+
+def test_the_examples_in_the_manual_are_all_barker_13():
+    manual = (Path(__file__).parents[2] / "docs" / "formats.md").read_text(encoding="utf-8")
+    examples = dict(re.findall(r"^\| `([a-z-]+)` \| `([^`]+)` \|", manual, re.MULTILINE))
+    assert set(examples) == set(NOTATIONS)
+    for notation, text in examples.items():
+        assert convert("+++++--++-+-+", notation) == text
+        assert check(text, 13)[0].sequence == "+++++--++-+-+"

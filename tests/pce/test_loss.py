@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from labs_pce.errors import InputError
+from labs_pce.pce.loss import FFT_LENGTH, Loss
+from labs_pce.problem.labs import free_elements, is_skew_symmetric
+
+LENGTHS = [3, 4, 15, 16, 17, 32, 33, 45, FFT_LENGTH - 1, FFT_LENGTH, FFT_LENGTH + 1, 1025]
+CASES = [(n, skew) for n in LENGTHS for skew in (False, True) if n % 2 or not skew]
+
+
+def expanded(free, length):
+    tail = [(-1) ** step * free[-1 - step] for step in range(1, length - len(free) + 1)]
+    return np.concatenate([free, np.array(tail, free.dtype)])
+
+
+def sidelobe_energy(values):
+    return sum((values[:-lag] @ values[lag:]) ** 2 for lag in range(1, len(values)))
+
+
+def defined_loss(correlators, length, alpha, beta):
+    y = expanded(np.tanh(alpha * correlators), length)
+    return sidelobe_energy(y) - beta * (y @ y)
+
+
+@pytest.mark.parametrize(("length", "skew"), CASES)
+def test_loss_and_gradient_follow_the_definition(length, skew):
+    rng = np.random.default_rng(length)
+    correlators = rng.uniform(-0.5, 0.5, free_elements(length, skew))
+    loss, gradient = Loss(length, skew)(correlators, 6, 15)
+    assert loss == pytest.approx(defined_loss(correlators, length, 6, 15), rel=1e-12)
+    for direction in rng.normal(size=(3, len(correlators))):
+        # A complex step differentiates to full precision.
+        slope = defined_loss(correlators + 1e-30j * direction, length, 6, 15).imag * 1e30
+        assert gradient @ direction == pytest.approx(slope, rel=1e-10)
+
+
+@pytest.mark.parametrize("alpha", [1e-9, 1e-3, 1, 15, 40, 1e4])
+def test_the_loss_keeps_its_precision_from_flat_to_saturated(alpha):
+    correlators = np.random.default_rng(0).uniform(-1, 1, 21)
+    expected = defined_loss(correlators, 21, alpha, 3)
+    assert Loss(21)(correlators, alpha, 3)[0] == pytest.approx(expected, rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize(("length", "skew"), [*CASES, (9999, True), (10_000, False)])
+def test_score_is_the_exact_energy_of_the_signs(length, skew):
+    correlators = np.random.default_rng(length).normal(size=free_elements(length, skew))
+    correlators[:2] = 0.0, -0.0
+    signs = expanded(np.where(correlators >= 0, 1, -1), length)
+    assert is_skew_symmetric(signs) or not skew
+    score = Loss(length, skew).score(correlators)
+    assert type(score) is int
+    assert score == sidelobe_energy(signs)
+
+
+@pytest.mark.parametrize("length", [FFT_LENGTH - 1, 9999, 10_000])
+def test_score_is_exact_at_the_highest_energy(length):
+    assert Loss(length).score(np.ones(length)) == sum(lag**2 for lag in range(length))
+
+
+def test_the_wrong_number_of_correlators_is_refused():
+    with pytest.raises(InputError, match="7 correlators"):
+        Loss(13, skew=True)(np.zeros(13), 1, 1)
+    with pytest.raises(InputError, match="13 correlators"):
+        Loss(13).score(np.zeros(7))

@@ -1,0 +1,139 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import labs_pce
+from labs_pce import InputError
+from labs_pce._package import bundled
+from labs_pce.rivals import counterdiabatic, qaoa, sector
+
+PUBLISHED = np.loadtxt(bundled("data", "published", "qaoa_p12.csv"), delimiter=",", skiprows=1)
+
+
+def all_sequences(length):
+    signs = np.array(list(itertools.product((1, -1), repeat=length)))
+    lobes = [(signs[:, :-lag] * signs[:, lag:]).sum(axis=1) for lag in range(1, length)]
+    return signs, np.square(lobes).sum(axis=0)
+
+
+@pytest.mark.parametrize("length", range(3, 15))
+def test_the_sectors_energies_are_exact(length):
+    np.testing.assert_array_equal(
+        sector.energies(length), all_sequences(length)[1][: 2**length // 4]
+    )
+
+
+@pytest.mark.parametrize(("length", "published"), PUBLISHED[PUBLISHED[:, 0] <= 20].tolist())
+def test_qaoa_matches_the_published_probabilities(length, published):
+    assert qaoa.ground_state_probability(int(length)) == pytest.approx(published, rel=1e-6)
+
+
+@pytest.mark.parametrize("length", [3, 4, 5, 8])
+def test_qaoa_matches_the_whole_state_below_the_published_sizes(length):
+    energies, index = all_sequences(length)[1], np.arange(2**length)
+    state = np.full(2**length, 2 ** (-length / 2), complex)
+    for gamma, beta in qaoa.schedule():
+        state *= np.exp(-0.5j * gamma / length * energies)
+        for bit in range(length):
+            state = np.cos(beta) * state - 1j * np.sin(beta) * state[index ^ 1 << bit]
+    expected = np.sum(np.abs(state[energies == energies.min()]) ** 2)
+    assert qaoa.ground_state_probability(length) == pytest.approx(expected, rel=1e-10)
+
+
+def test_minimum_finding_gives_the_published_base():
+    lengths, probabilities = PUBLISHED[PUBLISHED[:, 0] >= 28].T
+    calls = [qaoa.minimum_finding_calls(probability) for probability in probabilities]
+    assert np.exp(np.polyfit(lengths, np.log(calls), 1)[0]) == pytest.approx(1.21, abs=0.005)
+
+
+def trotter_probabilities(length, steps):
+    """The circuit gate by gate, on the whole state, with lam = sin^2(pi t / 2)."""
+    signs, index = all_sequences(length)[0], np.arange(2**length)
+    gates = [
+        (2 * len(term), signs[:, term].prod(axis=1), index ^ 1 << (length - 1 - wire))
+        for term in sorted(sector.terms(length), key=len)
+        for wire in term
+    ]
+    first, at_start, at_end = counterdiabatic.commutator_norms(length)
+    state = np.full(2**length, 2 ** (-length / 2))
+    for time in np.arange(1, steps + 1) / steps:
+        lam, speed = math.sin(math.pi * time / 2) ** 2, math.pi / 2 * math.sin(math.pi * time)
+        theta = speed / steps * first / ((1 - lam) ** 2 * at_start + lam**2 * at_end)
+        for weight, parity, flipped in gates:
+            turn = weight * theta
+            state = math.cos(turn) * state - math.sin(turn) * parity * state[flipped]
+    return state**2
+
+
+def mean_and_optimum(energies, probabilities):
+    return energies @ probabilities, probabilities[energies == energies.min()].sum()
+
+
+def test_the_counterdiabatic_reference_values_at_length_12():
+    first, _, fourth_moment = counterdiabatic.commutator_norms(12)
+    assert (first, fourth_moment) == (25280, 349826048)
+    mean, optimum = mean_and_optimum(all_sequences(12)[1], trotter_probabilities(12, 100))
+    assert (round(mean, 2), round(optimum, 4)) == (43.99, 0.0164)
+    limit = mean_and_optimum(*counterdiabatic.distribution(12))
+    assert limit == pytest.approx((mean, optimum), rel=5e-3)
+
+
+@pytest.mark.parametrize("length", [3, 4, 7])
+def test_the_commutator_norms_match_dense_matrices(length):
+    cost, index = np.diag(all_sequences(length)[1]).astype(float), np.arange(2**length)
+    mixer = -1.0 * (np.bitwise_count(index[:, None] ^ index) == 1)
+    lam = 0.3
+    path = (1 - lam) * mixer + lam * cost
+    once = path @ (cost - mixer) - (cost - mixer) @ path
+    twice = path @ once - once @ path
+    first, at_start, at_end = counterdiabatic.commutator_norms(length)
+    assert np.sum(once**2) / 2**length == pytest.approx(first)
+    assert np.sum(twice**2) / 2**length == pytest.approx(
+        (1 - lam) ** 2 * at_start + lam**2 * at_end
+    )
+
+
+@pytest.mark.parametrize("length", [3, 6, 7])
+def test_trotter_steps_converge_to_the_distribution(length):
+    limit = counterdiabatic.distribution(length)[1]
+    coarse, fine = (
+        np.abs(4 * trotter_probabilities(length, steps)[: len(limit)] - limit).sum()
+        for steps in (100, 1000)
+    )
+    assert fine < min(coarse / 8, 1e-3)
+
+
+def test_shots_follow_the_circuit_over_all_sequences():
+    shots = counterdiabatic.sample(6, 400_000, seed=1)
+    signs, energies = all_sequences(6)
+    np.testing.assert_array_equal(shots.signs(), signs[shots.patterns])
+    np.testing.assert_array_equal(shots.energies, energies[shots.patterns])
+    expected = trotter_probabilities(6, 1000) * 400_000
+    assert np.all(
+        np.abs(np.bincount(shots.patterns, minlength=64) - expected) < 5 * expected**0.5 + 5
+    )
+
+
+def test_the_largest_circuit_lowers_the_energy_and_obeys_its_seed():
+    shots, again, other = (counterdiabatic.sample(20, 2000, seed) for seed in (0, 0, 1))
+    assert shots.energies.mean() < 0.8 * 190
+    assert labs_pce.energy(shots.signs(7)) == shots.energies[7]
+    assert shots.patterns.tolist() == again.patterns.tolist() != other.patterns.tolist()
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "message"),
+    [
+        (qaoa.ground_state_probability, [25], "3 to 24.*published"),
+        (qaoa.ground_state_probability, [2], "3 to 24"),
+        (qaoa.minimum_finding_calls, [0], "probability"),
+        (counterdiabatic.sample, [21, 10, 0], "3 to 20"),
+        (counterdiabatic.sample, [10, 0, 0], "shots"),
+        (counterdiabatic.sample, [10, 10, -1], "seed"),
+    ],
+)
+def test_what_cannot_be_simulated_is_refused(function, arguments, message):
+    with pytest.raises(InputError, match=message):
+        function(*arguments)

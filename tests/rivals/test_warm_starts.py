@@ -1,0 +1,73 @@
+from dataclasses import replace
+
+import pytest
+
+from labs_pce import InputError, best_known, energy, is_skew_symmetric
+from labs_pce.problem.labs import as_signs
+from labs_pce.rivals.counterdiabatic import sample
+from labs_pce.search.descent import descent_solver
+from labs_pce.search.loop import create_solver
+from tests.rivals import plain_rules
+from tests.search.stepping import history, run_to_end, task_of
+
+
+def pce_phase(length, seed, skew=False):
+    solver = descent_solver(task_of("pce", length, seed=seed, skew=skew), restarts=150)
+    while not solver.advance(10_000).stopped:
+        pass
+    return solver.finish()
+
+
+@pytest.mark.parametrize(("length", "skew"), [(40, False), (79, True)])
+def test_fifty_copies_of_the_best_of_150_restarts_evolve_and_all_is_counted(length, skew):
+    pce = pce_phase(length, 7, skew)
+    size = (length + 1) // 2 if skew else length
+    start = as_signs(pce.best.sequence)[:size].tolist()
+    log = plain_rules.memetic(size, skew, 3, 40, start, members=50)
+    limit = pce.counts.evaluations + log.evaluations
+    task = task_of("pce-memetic", length, skew=skew, seed=3, population_seed=7)
+    end = run_to_end(replace(task, max_evaluations=limit), 5000)
+    later = [(*found, pce.counts.plus(counts)) for *found, counts in log.improvements[1:]]
+    assert history(end) == history(pce) + later
+    assert end.counts == pce.counts.plus((log.evaluations, 0, log.steps, 40))
+
+
+def test_pce_memetic_can_end_in_either_phase():
+    pce = pce_phase(38, 1)
+    early = run_to_end(task_of("pce-memetic", 38, seed=1, target=pce.best.energy), 5000)
+    assert (early.stopped, early.counts) == ("target", pce.best.counts)
+    assert early.best.angles is not None
+
+    late = run_to_end(task_of("pce-memetic", 38, seed=1, target=87, workers=2), 5000)
+    assert energy(late.best.sequence) == 87
+    assert late.counts.evaluations > pce.counts.evaluations
+    assert late.best.angles is None
+
+
+@pytest.mark.parametrize("beyond", [-1, 0, 1])
+def test_a_limit_at_the_change_of_phase_is_exact(beyond):
+    limit = pce_phase(20, 0).counts.evaluations + beyond
+    end = run_to_end(task_of("pce-memetic", 20, max_evaluations=limit), 5000)
+    assert (end.stopped, end.counts.evaluations) == ("evaluations", limit)
+
+
+def test_qe_mts_evolves_copies_of_the_best_shot_and_counts_no_shots():
+    shots = sample(14, 100_000, 4)
+    start = list(min(dict.fromkeys(map(tuple, shots.signs().tolist())), key=plain_rules.score))
+    log = plain_rules.memetic(14, False, 1, 20, start)
+    task = task_of("qe-mts", 14, seed=1, population_seed=4, max_evaluations=log.evaluations)
+    end = run_to_end(task)
+    assert history(end) == log.improvements
+    assert end.counts == (log.evaluations, 0, log.steps, 20)
+
+
+@pytest.mark.parametrize("length", [3, 15])
+def test_qe_mts_with_skew_starts_from_the_best_first_half(length):
+    end = run_to_end(task_of("qe-mts", length, skew=True, max_evaluations=1))
+    assert is_skew_symmetric(end.best.sequence)
+    assert end.best.energy == best_known(length).energy
+
+
+def test_qe_mts_refuses_what_it_cannot_simulate():
+    with pytest.raises(InputError, match=r"qe-mts .* up to 20, not 21"):
+        create_solver(task_of("qe-mts", 21))

@@ -1,0 +1,151 @@
+"""`labs_pce.solve` and `labs-pce solve` as users meet them."""
+
+import json
+import math
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import labs_pce
+from labs_pce.formats.models import load_model
+from labs_pce.pce.settings import SOLVERS, Settings
+from labs_pce.search.loop import run
+from labs_pce.search.stepper import Task
+
+
+def test_a_seed_repeats_a_search_and_one_is_always_reported():
+    first = labs_pce.solve(20)
+    assert labs_pce.solve(20, seed=first.seed) == first
+    assert labs_pce.solve(20, seed=first.seed + 1) != first
+
+
+@pytest.mark.parametrize("solver", ["pce", "tabu", "memetic", "pce-memetic", "relaxation"])
+def test_any_time_limit_gives_an_answer(solver):
+    result = labs_pce.solve(60, solver=solver, seconds=1e-9)
+    assert result.stopped == "seconds"
+    assert result.energy == labs_pce.energy(result.sequence)
+
+
+def test_improvements_fall_in_energy_and_rise_in_cost():
+    result = labs_pce.solve(24, seed=2)
+    energies = [labs_pce.energy(found.sequence) for found in result.improvements]
+    costs = [found.counts.evaluations for found in result.improvements]
+    assert energies == sorted({found.energy for found in result.improvements}, reverse=True)
+    assert costs == sorted(set(costs))
+    assert (costs[0], costs[-1]) == (1, result.evaluations)
+    assert labs_pce.solve(24, seed=2, max_evaluations=costs[-1] - 1).energy == energies[-2]
+
+
+def test_ctrl_c_returns_the_best_so_far():
+    def press(snapshot, seconds):
+        if snapshot.counts.evaluations > 500:
+            signal.raise_signal(signal.SIGINT)
+
+    result = run(Task(Settings.of(60), workers=2), on_progress=press)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert result.stopped == "interrupted"
+    assert result.energy == labs_pce.energy(result.sequence)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="SIGINT cannot be sent to one process")
+def test_the_command_shows_progress_and_prints_its_best_at_ctrl_c():
+    with subprocess.Popen(
+        [sys.executable, "-m", "labs_pce", "solve", "80", "--seconds", "600", "--json"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    ) as process:
+        shown = b""
+        while b"evaluations" not in shown:
+            assert process.poll() is None
+            shown += process.stderr.read1()
+        process.send_signal(signal.SIGINT)
+        output, errors = process.communicate()
+    found = json.loads(output)
+    assert b"Traceback" not in errors
+    assert found["stopped"] == "interrupted"
+    assert found["energy"] == labs_pce.energy(found["sequence"])
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_json_has_the_fixed_keys(cli, solver):
+    code, output, _ = cli("solve", 13, "--solver", solver, "--seed", 4, "--json")
+    found = json.loads(output)
+    assert code == 0
+    assert (found["length"], found["energy"], found["seed"]) == (13, 6, 4)
+    assert found["merit_factor"] == labs_pce.merit_factor(found["sequence"])
+    assert found["evaluations"] >= 1
+    assert found["seconds"] > 0
+
+
+def test_a_result_shows_its_settings_and_standing():
+    result = labs_pce.solve(13, seed=1)
+    for text in (repr(result), result._repr_html_()):
+        assert result.sequence in text
+        assert "6 (the proven optimum)" in text
+        assert "preset default" in text
+    assert "preset" not in repr(labs_pce.solve(13, seed=1, beta=7))
+    assert labs_pce.solve(13, seed=1, optimizer="slsqp").as_dict()["preset"] == "paper"
+    # Each angle is shifted twice, and the 60 MS phases four times.
+    assert result.circuit_executions == result.gradients * (1 + 2 * 90 + 4 * 60)
+
+
+def test_the_command_saves_its_model_and_a_qoblib_submission(cli, tmp_path):
+    path = tmp_path / "model.json"
+    _, output, _ = cli(
+        "solve", 20, "--seed", 1, "--json", "--save-model", path, "--qoblib", tmp_path
+    )
+    sequence = json.loads(output)["sequence"]
+    model, angles = load_model(path)
+    assert model.sequence(angles) == sequence
+    assert labs_pce.check(tmp_path / "labs020" / "labs020_solution.sol")[0].sequence == sequence
+
+
+def test_a_sequence_starts_tabu_search(cli):
+    _, output, _ = cli("solve", 13, "--solver", "tabu", "--start", "-----++--+-+-", "--json")
+    assert json.loads(output)["evaluations"] == 1
+
+
+@pytest.mark.parametrize(
+    ("length", "given", "cause"),
+    [
+        (2, {}, "length must be a whole number from 3"),
+        (10**9, {}, "length must be a whole number from 3 to 10000"),
+        (13, {"alpha": 0}, "alpha must be a finite number above 0"),
+        (13, {"alpha": math.nan}, "alpha must be a finite number"),
+        (13, {"beta": math.inf}, "beta must be a finite number"),
+        (13, {"qubits": 40}, "memory"),
+        (13, {"depth": 0}, "depth must be"),
+        (13, {"seconds": math.nan}, "seconds must be"),
+        (13, {"seed": -1}, "seed must be"),
+        (13, {"target": -1}, "target must be"),
+        (13, {"workers": 0}, "workers must be"),
+        (13, {"paulis": "all"}, "paulis must be one of"),
+        (13, {"optimizer": "newton"}, "optimizer must be one of"),
+        (13, {"solver": "tabu", "alpha": 3}, "alpha does not apply to the tabu solver"),
+        (13, {"solver": "tabu", "preset": "paper"}, "does not apply"),
+    ],
+)
+def test_bad_settings_get_one_message_in_python_and_on_the_command_line(cli, length, given, cause):
+    with pytest.raises(labs_pce.InputError, match=cause):
+        labs_pce.solve(length, **given)
+    code, output, errors = cli("solve", length, *(f"--{name}={v}" for name, v in given.items()))
+    assert (code, output) == (2, "")
+    assert cause in errors
+    assert errors.count("\n") == 1
+
+
+def test_skew_needs_an_odd_length_and_settings_need_a_name():
+    with pytest.raises(labs_pce.InputError, match="odd length"):
+        labs_pce.solve(20, skew=True)
+    with pytest.raises(labs_pce.InputError, match="no setting 'layers'"):
+        labs_pce.solve(20, layers=3)
+
+
+def test_importing_and_solving_load_nothing_heavy():
+    script = (
+        "import sys, labs_pce; assert 'numpy' not in sys.modules; labs_pce.solve(13);"
+        "print({'pennylane', 'panel', 'pandas', 'plotly'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
