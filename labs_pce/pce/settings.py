@@ -1,6 +1,8 @@
 """Every setting of a search, declared once for Python, the command line, widgets and dashboard."""
 
 import dataclasses
+import inspect
+import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypedDict, TypeVar
