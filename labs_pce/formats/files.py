@@ -43,16 +43,34 @@ class Decoded(NamedTuple):
     newline: str
 
 
+def user_path(path: object) -> Path:
+    """The path that a user means: a leading `~` is their home folder."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a path must be text or a Path, not {type(path).__name__}")
+    name = os.fsdecode(path)
+    if not name or "\0" in name:
+        raise InputError(f"{name!r} is not the name of a file or folder")
+    try:
+        return Path(name).expanduser()
+    except RuntimeError as error:
+        # "~draft.csv" is an ordinary name, but "~typo/a.csv" must not make a folder "~typo".
+        first, *rest = Path(name).parts
+        if (first != "~" and not rest) or Path(first).exists():
+            return Path(name)
+        raise InputError(f"cannot find the home folder {first} of {name}") from error
+
+
 def read_text(path: PathLike) -> str:
     """Read a text file however it was saved."""
     return decode(read_bytes(path), str(path)).text
 
 
 def read_bytes(path: PathLike) -> bytes:
+    source = user_path(path)
     try:
-        if Path(path).is_dir():
+        if source.is_dir():
             raise InputError(f"cannot read {path}: it is a folder, not a file")
-        with Path(path).open("rb") as stream:
+        with source.open("rb") as stream:
             return read_stream(stream, str(path))
     except InputError:
         raise
@@ -124,14 +142,15 @@ def _unicode_encoding(data: bytes) -> str | None:
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace a file whole or not at all, making its folder if need be. Text becomes UTF-8."""
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    target = user_path(path)
     try:
-        if Path(path).is_dir():
+        if target.is_dir():
             raise IsADirectoryError("it is a folder, not a file")
-        if Path(path).exists() and not Path(path).is_file():
+        if target.exists() and not target.is_file():
             # A pipe or a device must be written to, not replaced.
-            Path(path).write_bytes(data)
+            target.write_bytes(data)
         else:
-            _replace(Path(os.path.realpath(path)), data)
+            _replace(Path(os.path.realpath(target)), data)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot write {path}: {_cause(error)}") from error
 

@@ -116,3 +116,26 @@ def test_unwritable_places_are_named(tmp_path):
         files.write_atomically(tmp_path, "x")
     with pytest.raises(InputError, match="is a file, not a folder"):
         files.write_atomically(tmp_path / "file" / "below", "x")
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    files.write_atomically("~/new/file.txt", TEXT)
+    assert files.read_text("~/new/file.txt") == TEXT
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows guesses a home folder for any name")
+def test_a_tilde_that_names_nobody():
+    assert files.user_path("~draft.csv").name == "~draft.csv"
+    with pytest.raises(InputError, match="home folder ~no-such-user"):
+        files.user_path("~no-such-user/file.csv")
+
+
+@pytest.mark.parametrize("path", [None, 3, ["a"], b"a", "", "a\0b"])
+def test_what_is_not_a_path_is_refused(path):
+    for use in (files.read_text, lambda path: files.write_atomically(path, "x")):
+        with pytest.raises(InputError, match=r"a path must be|not the name of a file"):
+            use(path)
