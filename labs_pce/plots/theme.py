@@ -1,5 +1,6 @@
 """The look of every figure: Okabe and Ito's colour-blind-safe palette, on light or dark paper."""
 
+import html
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ SOLVER_COLOURS = {
     "memetic": ORANGE,
     "qe-mts": SKY,
     "qaoa": OLIVE,
+    "legendre": OLIVE,
     "exhaustive": GREY,
 }
 SCALE = "Viridis"
@@ -32,6 +34,15 @@ FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, s
 
 def solver_colour(solver: str) -> str:
     return SOLVER_COLOURS.get(solver, GREY)
+
+
+def plain(text: object) -> str:
+    """A user's text, such as a solver's name, for a legend, title, tick or hover label.
+
+    Plotly would otherwise read tags and links in it, `$...$` as TeX and `%{...}` as a field.
+    """
+    escaped = html.escape(str(text), quote=False)
+    return escaped.replace("$", "&#36;").replace("%{", "&#37;{")
 
 
 def translucent(colour: str, opacity: float = 0.2) -> str:
