@@ -58,13 +58,18 @@ def check_format(document: Any, name: str, version: int) -> None:
     if found != name:
         cause = 'it has no "format"' if found is None else f'its "format" is {_shown(found)}'
         raise InputError(f"this is not a {name}: {cause}")
-    written = entry(document, "version", int)
-    if written > version:
+    check_version(entry(document, "version", int), version)
+
+
+def check_version(written: int | str, newest: int) -> None:
+    """Refuse a version that this release cannot read. Every stored format is checked here."""
+    text = str(written)[:20]
+    if not text.isdecimal() or int(text) < 1:
+        raise InputError(f"there is no version {text}")
+    if int(text) > newest:
         raise InputError(
-            f"version {written} is newer than this labs-pce reads ({version}); upgrade labs-pce"
+            f"version {text} is newer than this labs-pce reads ({newest}); upgrade labs-pce"
         )
-    if written < 1:
-        raise InputError(f"there is no version {written}")
 
 
 def entry(document: Any, key: str, kind: type = object, *, optional: bool = False) -> Any:

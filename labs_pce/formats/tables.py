@@ -1,11 +1,11 @@
-"""CSV as spreadsheets and editors leave it, and rows that a spreadsheet will not run."""
+"""Tables: read as spreadsheets leave them, and written as CSV, Markdown or plain text."""
 
 import csv
 import io
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -19,6 +19,14 @@ _LINES_ABOVE_HEADER = 200
 _LONGEST_HEADER = 20_000
 _COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#|```")
 _MARKDOWN_RULE = re.compile(r":?-+:?")
+# Numbers with one reading: exactly three decimals could be a thousands separator's group.
+_PLAIN = re.compile(r"\d{1,18}(\.\d{4,18})?")
+_TOTALS = re.compile(
+    r"((grand|sub) ?)?(tota(l|ls|le|al)|sum|summe|somme|suma|gesamt|ergebnis|mean|average|median)"
+    r"\W*",
+    re.IGNORECASE,
+)
+_FIGURE = re.compile(r"[-+−]?\d.*|[-–]?|none|censored")
 # Text that would be taken for a formula, for a comment or for guarded text gets an apostrophe.
 _NEEDS_GUARD = tuple("=+-@＝＋－＠#'")
 
@@ -49,6 +57,24 @@ class Table:
                 return next(iter(marks)) if len(marks) == 1 else None
         return None
 
+    def totals(self) -> list["Row"]:
+        """The rows that sum up others: those labelled so, and a last one that holds only sums."""
+        found = [row for row in self.rows if _TOTALS.fullmatch(row.label)]
+        if not found and len(self.rows) > 3:
+            *above, last = self.rows
+            figures = [column for column in self.columns if number_readings(last.get(column))]
+            if len(figures) > 1 and all(_is_sum(last, above, column) for column in figures):
+                return [last]
+        return found
+
+
+def _is_sum(last: "Row", above: list["Row"], column: str) -> bool:
+    try:
+        total = sum(row.number(column) for row in above if row.get(column))
+        return math.isclose(last.number(column), total, rel_tol=1e-4)
+    except InputError:
+        return False
+
 
 @dataclass(frozen=True, eq=False)
 class Row:
@@ -58,6 +84,11 @@ class Row:
     line: int
     cells: dict[str, str]
     complete: bool
+
+    @property
+    def label(self) -> str:
+        """The first cell that is not empty."""
+        return next(filter(None, self.cells.values()), "")
 
     def get(self, column: str, default: str = "") -> str:
         """The cell's text, or `default` if the cell is empty or there is no such column."""
@@ -69,13 +100,16 @@ class Row:
         return self.cells[column]
 
     def number(self, column: str) -> float:
-        value = float(self._decimal(column, whole=False))
+        text = self.get(column)
+        value = float(text if _PLAIN.fullmatch(text) else self._decimal(column, whole=False))
         if not math.isfinite(value):
             raise self._not(column, "a finite number")
         return value
 
     def integer(self, column: str, *, exact: bool = False) -> int:
         """With `exact`, as for a seed, refuse what a spreadsheet has rounded to 1.23457E+18."""
+        if (text := self.get(column)).isdecimal() and len(text) < 30:
+            return int(text)
         value = self._decimal(column, whole=True)
         if value != value.to_integral_value():
             raise self._not(column, "a whole number")
@@ -100,8 +134,6 @@ class Row:
 
     def _decimal(self, column: str, *, whole: bool) -> Decimal:
         text = unicodedata.normalize("NFKC", self.text(column))
-        if text.isdecimal() and len(text) < 30:
-            return Decimal(text)
         readings = number_readings(text)
         if not readings:
             raise self._not(column, "a whole number" if whole else "a number")
@@ -246,3 +278,22 @@ def _formatted(value: object) -> str:
         text = "'" + text
     # Every delimiter is quoted, since a spreadsheet may split at another than ours.
     return '"' + text.replace('"', '""') + '"' if re.search('[",;|]', text) else text
+
+
+def format_table(
+    header: Sequence[str], rows: Iterable[Iterable[object]], *, markdown: bool = False
+) -> str:
+    """A table for people to read, with no last newline. Columns of figures align to the right."""
+    lines = [[" ".join(str(cell).split()) for cell in row] for row in (header, *rows)]
+    if markdown:
+        lines = [[cell.replace("|", r"\|") for cell in line] for line in lines]
+    columns = []
+    for head, *cells in zip(*lines, strict=True):
+        width = max(3 * markdown, *map(len, (head, *cells)))
+        right = all(map(_FIGURE.fullmatch, cells))
+        rule = ["-" * (width - 1) + "-:"[right]] * markdown
+        pad = str.rjust if right else str.ljust
+        columns.append([pad(cell, width) for cell in (head, *rule, *cells)])
+    if markdown:
+        return "\n".join(f"| {' | '.join(line)} |" for line in zip(*columns, strict=True))
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))

@@ -1,0 +1,228 @@
+"""The resumable CSV file behind every study. Processes may share it, and be killed over it."""
+
+import contextlib
+import os
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from filelock import FileLock
+
+from labs_pce.errors import InputError, LabsError
+from labs_pce.formats.documents import check_version, inside
+from labs_pce.formats.files import PathLike, decode, read_bytes, user_path, write_atomically
+from labs_pce.formats.tables import Row, Table, format_row, parse_table
+
+Cells = dict[str, Any]
+"""One row, by column. Columns that a user has added are kept, as text."""
+
+_READERS: dict[object, Callable[[Row, str], Any]] = {
+    int: lambda row, column: row.integer(column, exact=True),
+    float: Row.number,
+    str: Row.text,
+    bool: Row.boolean,
+}
+
+
+class NotThisLayoutError(InputError):
+    """The file holds something else."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What one kind of file holds.
+
+    `columns` gives each column's type, or a function `(row, column)` that reads it. Rows with the
+    same `key` cells are the same piece of work; the first stands unless `supersedes(new, old)`.
+    The `version_column` is among the columns, and is filled in and checked here.
+    """
+
+    name: str
+    columns: Mapping[str, type | Callable[[Row, str], Any]]
+    key: tuple[str, ...]
+    version: int = 1
+    version_column: str | None = "format"
+    optional: Collection[str] = ()
+    supersedes: Callable[[Cells, Cells], bool] = lambda new, old: False
+
+    def key_of(self, cells: Mapping[str, Any]) -> tuple[Any, ...]:
+        return tuple(cells.get(column) for column in self.key)
+
+    def read(self, path: PathLike) -> list[Cells]:
+        """The rows of a file, which is neither locked nor changed."""
+        return list(self.parse(read_bytes(path), str(path)).values())
+
+    def parse(self, content: bytes, name: str) -> dict[tuple[Any, ...], Cells]:
+        """The rows by key: each once, however often joining files has repeated it."""
+        text = without_open_quote(decode(content, name).text)
+        try:
+            table = parse_table(text, self._required(), name=name)
+        except InputError as error:
+            if str(error).startswith(f"{name}, line"):
+                raise
+            raise NotThisLayoutError(f"{error}. It is not a {self.name} file") from error
+        found: dict[tuple[Any, ...], Cells] = {}
+        for row in whole_rows(table):
+            cells = self.cells(row)
+            key = self.key_of(cells)
+            if key not in found or self.supersedes(cells, found[key]):
+                found[key] = cells
+        return found
+
+    def cells(self, row: Row) -> Cells:
+        """A row's values. An empty optional cell is None."""
+        self.check_version(row)
+        values: Cells = dict(row.cells)
+        for column, kind in self.columns.items():
+            if column in self.optional and not row.cells.get(column):
+                values[column] = None
+            else:
+                values[column] = _READERS.get(kind, kind)(row, column)
+        return values
+
+    def check_version(self, row: Row) -> None:
+        if self.version_column in row.table.columns:
+            version = row.integer(self.version_column)
+            if version != self.version:
+                with inside(f"{row.table.name}, line {row.line}"):
+                    check_version(version, self.version)
+
+    def _required(self) -> list[str]:
+        return [column for column in self.columns if column not in self.optional]
+
+
+def without_open_quote(text: str) -> str:
+    """The text without a last line that was cut short inside quotes."""
+    whole, _, last = text.rpartition("\n")
+    return whole + "\n" if whole and last.count('"') % 2 else text
+
+
+def whole_rows(table: Table) -> list[Row]:
+    """The rows without a spreadsheet's totals, and without a last one that a kill cut short."""
+    totals = table.totals()
+    rows = [row for row in table.rows if row not in totals]
+    if rows and not rows[-1].complete and not table.ends_in_newline:
+        return rows[:-1]
+    # We write the one-digit format last, so a line that has it was written whole.
+    if rows and "format" in table.columns and not rows[-1].get("format"):
+        return rows[:-1]
+    return rows
+
+
+class Store:
+    """A file of `layout` to add to. It is made if need be; another kind of file is left alone."""
+
+    def __init__(self, path: PathLike, layout: Layout) -> None:
+        # Resolved, so that two names for one file share a lock and a link stays a link.
+        self.path = user_path(path).resolve()
+        self._layout = layout
+        self._rows: dict[tuple[Any, ...], Cells] = {}
+        self._lines: dict[tuple[Any, ...], str] = {}
+        self._columns = list(layout.columns)
+        self._seen: tuple[int, ...] | None = None
+        # Refuse another kind of file before putting a lock beside it.
+        self._parse(self._read())
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock = FileLock(f"{self.path}.lock")
+            with self._lock:
+                self._load()
+                self.path.open("ab").close()
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from error
+
+    @property
+    def rows(self) -> list[Cells]:
+        """Every row, whichever process wrote it."""
+        self._refresh()
+        return list(self._rows.values())
+
+    def find(self, cells: Mapping[str, Any]) -> Cells | None:
+        """The row with the same key as `cells`, if there is one."""
+        self._refresh()
+        return self._rows.get(self._layout.key_of(cells))
+
+    def add(self, *rows: Mapping[str, Any]) -> None:
+        """Record all of the rows or, if killed, none. Those that tell nothing new are dropped."""
+        layout = self._layout
+        stamp = {layout.version_column: layout.version} if layout.version_column else {}
+        with self._locked():
+            before, changed = len(self._rows), []
+            for row in rows:
+                key, cells = layout.key_of(row), {**dict.fromkeys(layout.columns), **row, **stamp}
+                if key not in self._rows or layout.supersedes(cells, self._rows[key]):
+                    self._rows[key] = self._rows.get(key, {}) | cells
+                    self._lines.pop(key, None)
+                    changed.append(key)
+            # Appending is quickest, but safe only where a line that is cut short shows it.
+            if len(changed) == len(self._rows) - before == 1 and self._columns[-1] == "format":
+                with self.path.open("ab") as stream:
+                    stream.write(self._line(changed[0]).encode())
+                    stream.flush()
+                    os.fsync(stream.fileno())
+            elif changed:
+                self._rewrite()
+            self._seen = self._stamp()
+
+    def _refresh(self) -> None:
+        if self._stamp() != self._seen:
+            with self._locked():
+                pass
+
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                if self._stamp() != self._seen:
+                    self._load()
+                yield
+        except OSError as error:
+            raise LabsError(f"cannot write {self.path}: {error.strerror}") from error
+
+    def _load(self) -> None:
+        """Read the file, and bring it back to our own form if a kill or an editor changed it."""
+        content = self._read()
+        self._rows, self._lines = self._parse(content), {}
+        self._columns = self._with_added(name for row in self._rows.values() for name in row)
+        lines = [line for line in decode(content).text.split("\n") if line.strip(",; \t")]
+        spare = len(lines) - 1 - len(self._rows)
+        ours = content.startswith(format_row(self._columns).encode()) and content.endswith(b"\n")
+        if spare or not ours:
+            # Titles, comments, totals and repeats have no place in our form. A cut line is no loss.
+            if spare > 1 or (spare == 1 and content.endswith(b"\n")):
+                write_atomically(f"{self.path}.bak", content)
+            self._rewrite()
+        self._seen = self._stamp()
+
+    def _with_added(self, names: Iterable[str]) -> list[str]:
+        columns = dict.fromkeys([*self._layout.columns, *names])
+        return sorted(columns, key=lambda column: column == "format")
+
+    def _read(self) -> bytes:
+        return read_bytes(self.path) if os.path.lexists(self.path) else b""
+
+    def _parse(self, content: bytes) -> dict[tuple[Any, ...], Cells]:
+        begun = content.strip()
+        header = format_row(self._layout.columns).encode()
+        if not begun or (b"," in begun and header.startswith(begun)):
+            return {}
+        try:
+            return self._layout.parse(content, str(self.path))
+        except NotThisLayoutError as error:
+            raise InputError(f"{error}, so it was left alone; choose another file") from error
+
+    def _line(self, key: tuple[Any, ...]) -> str:
+        if key not in self._lines:
+            self._lines[key] = format_row(map(self._rows[key].get, self._columns))
+        return self._lines[key]
+
+    def _rewrite(self) -> None:
+        lines = map(self._line, self._rows)
+        write_atomically(self.path, format_row(self._columns) + "".join(lines))
+
+    def _stamp(self) -> tuple[int, ...]:
+        try:
+            status = self.path.stat()
+        except FileNotFoundError:
+            return ()
+        return status.st_ino, status.st_size, status.st_mtime_ns
