@@ -14,8 +14,7 @@ import pennylane as qml
 import psutil
 
 from benchmarks.timing import format_seconds, print_machine, seconds_per_call
-from labs_pce import Model
-from labs_pce.hardware import operations
+from labs_pce import Model, hardware
 from labs_pce.hardware.native import NativeCircuit, to_native
 from labs_pce.hardware.noise.channel import noisy_probabilities
 from labs_pce.hardware.noise.model import DEPOLARISING_RATES
@@ -34,7 +33,7 @@ def mixed_tape(circuit: NativeCircuit) -> qml.tape.QuantumScript:
         if name == "ZZ":
             gates += [qml.IsingZZ(math.tau * turns, wires), qml.QubitChannel(kraus, wires)]
         else:
-            unitary = qml.QubitUnitary(getattr(operations, name).compute_matrix(turns), wires)
+            unitary = qml.QubitUnitary(getattr(hardware, name).compute_matrix(turns), wires)
             gates += [unitary, qml.DepolarizingChannel(0.75 * DEPOLARISING_RATES[name], wires)]
     return qml.tape.QuantumScript(gates, [qml.probs(wires=range(circuit.qubits))])
 

@@ -9,7 +9,7 @@ from labs_pce._package import lazy_names
 
 if TYPE_CHECKING:
     from labs_pce.formats.models import load_model, save_model
-    from labs_pce.hardware.device import ForteDevice
+    from labs_pce.hardware.device import GPI, GPI2, ZZ, ForteDevice, native_tape
     from labs_pce.hardware.experiment.precision import shots_needed
     from labs_pce.hardware.experiment.studies import run_experiment
     from labs_pce.hardware.experiment.study_files import study_rows
@@ -18,12 +18,14 @@ if TYPE_CHECKING:
     from labs_pce.hardware.export import to_qasm
     from labs_pce.hardware.ionq.runner import IonQ
     from labs_pce.hardware.measurement import Measurement
-    from labs_pce.hardware.operations import native_tape
     from labs_pce.hardware.runs import analyse, cancel, measure, resume
 else:
     __getattr__, __dir__ = lazy_names(__name__, __file__)
 
 __all__ = [
+    "GPI",
+    "GPI2",
+    "ZZ",
     "ForteDevice",
     "IonQ",
     "Measurement",

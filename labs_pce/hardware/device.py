@@ -1,24 +1,37 @@
-"""A PennyLane device for every backend, Forte included."""
+"""Forte in PennyLane: its native gates, a model's tape in them, and a device for every backend.
 
+The gates are pennylane-ionq's, with the matrices and gradients that the plugin lacks. They keep its
+units: GPI, GPI2 and MS take turns, and ZZ takes radians, as IsingZZ does.
+"""
+
+import copy
+import dataclasses
+import functools
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pennylane as qml
+import pennylane_ionq.ops as plugin
+from numpy.typing import ArrayLike
 from pennylane.devices import preprocess
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
+from pennylane.tape import QuantumScript
 
 from labs_pce.errors import InputError
-from labs_pce.formats.files import PathLike
+from labs_pce.formats.files import PathLike, user_path
+from labs_pce.hardware.backends import backend_named
+from labs_pce.hardware.export import native_circuit
 from labs_pce.hardware.ionq.runner import IonQ
 from labs_pce.hardware.native import FORTE_QUBITS, Operation, translate
 from labs_pce.hardware.readout import Tally
 from labs_pce.hardware.record import DEFAULT_FOLDER, Job, Record, opened
 from labs_pce.hardware.runs import new_record, runner_for
 from labs_pce.limits import MAX_SEED, whole_number
+from labs_pce.pce.model import Model
 
 _IN_TURNS = ("GPI", "GPI2", "MS")
 _IN_RADIANS = {"RX": "RX", "RY": "RY", "RZ": "RZ", "ZZ": "ZZ", "IsingZZ": "ZZ"}
@@ -27,21 +40,213 @@ _IGNORED = ("GlobalPhase", "Identity", "Barrier")
 _SUPPORTED = {*_IN_TURNS, *_IN_RADIANS, *_ISING_AXES, *_IGNORED, "PauliX", "CNOT"}
 
 
+class _Simulable:
+    """Gives an operation its matrix from its decomposition."""
+
+    grad_method = "A"
+    ndim_params: tuple[int, ...] = (0,)
+    num_wires: int
+    compute_decomposition: Any
+
+    @classmethod
+    def compute_matrix(cls, *angles: Any) -> Any:
+        wires = range(cls.num_wires)
+        with qml.QueuingManager.stop_recording():
+            tape = QuantumScript(cls.compute_decomposition(*angles, wires=list(wires)))
+        return qml.matrix(tape, wire_order=wires)
+
+
+class GPI(_Simulable, plugin.GPI):
+    """Forte's half turn about an axis of the equator: cos(2 pi phi) X + sin(2 pi phi) Y.
+
+    Parameters
+    ----------
+    phi : float
+        The axis, in turns.
+    wires : hashable
+        The qubit.
+
+    Examples
+    --------
+    >>> import pennylane as qml
+    >>> from labs_pce import hardware
+    >>> qml.math.allclose(hardware.GPI(0.25, wires=0).matrix(), qml.Y(0).matrix())
+    True
+    """
+
+    parameter_frequencies = ((2 * math.tau,),)
+
+    def __init__(self, phi: Any, wires: Any, id: str | None = None) -> None:
+        super().__init__(phi, wires=wires, id=id)
+
+    @staticmethod
+    def compute_decomposition(phi: Any, wires: Any) -> list[Any]:
+        return [qml.X(wires), qml.RZ(2 * math.tau * phi, wires)]
+
+
+class GPI2(_Simulable, plugin.GPI2):
+    """Forte's quarter turn about an axis of the equator: (1 - i GPI(phi)) / sqrt(2).
+
+    Parameters
+    ----------
+    phi : float
+        The axis, in turns.
+    wires : hashable
+        The qubit.
+
+    Examples
+    --------
+    >>> from labs_pce import hardware
+    >>> (abs(hardware.GPI2(0.1, wires=0).matrix()) ** 2).round(3).tolist()
+    [[0.5, 0.5], [0.5, 0.5]]
+    """
+
+    parameter_frequencies = ((math.tau, 2 * math.tau),)
+
+    def __init__(self, phi: Any, wires: Any, id: str | None = None) -> None:
+        super().__init__(phi, wires=wires, id=id)
+
+    @staticmethod
+    def compute_decomposition(phi: Any, wires: Any) -> list[Any]:
+        angle = math.tau * phi
+        return [qml.RZ(-angle, wires), qml.RX(math.pi / 2, wires), qml.RZ(angle, wires)]
+
+
+class ZZ(_Simulable, plugin.ZZ):
+    """Forte's entangling gate: exp(-i phi/2 Z (x) Z).
+
+    Parameters
+    ----------
+    phi : float
+        The angle, in radians.
+    wires : pair of hashables
+        The two qubits.
+
+    Examples
+    --------
+    >>> from labs_pce import hardware
+    >>> hardware.ZZ(0.5, wires=[0, 1]).decomposition()
+    [IsingZZ(0.5, wires=[0, 1])]
+    """
+
+    parameter_frequencies = ((1,),)
+
+    def __init__(self, phi: Any, wires: Any, id: str | None = None) -> None:
+        super().__init__(phi, wires=wires, id=id)
+
+    @staticmethod
+    def compute_decomposition(phi: Any, wires: Any) -> list[Any]:
+        return [qml.IsingZZ(phi, wires)]
+
+
+class MS(_Simulable, plugin.MS):
+    """exp(-i pi theta GPI(phi0) (x) GPI(phi1)). The plugin's own matrix is not unitary."""
+
+    ndim_params = (0, 0, 0)
+    parameter_frequencies = (*GPI2.parameter_frequencies * 2, (math.tau,))
+
+    @staticmethod
+    def compute_decomposition(phi0: Any, phi1: Any, theta: Any, wires: Any) -> list[Any]:
+        axes = list(zip((phi0, phi1), wires, strict=True))
+        return [
+            *(qml.RZ(-math.tau * phi, wire) for phi, wire in axes),
+            qml.IsingXX(math.tau * theta, wires),
+            *(qml.RZ(math.tau * phi, wire) for phi, wire in axes),
+        ]
+
+
+_STANDS_FOR = {
+    plugin.GPI: GPI,
+    plugin.GPI2: GPI2,
+    plugin.ZZ: ZZ,
+    plugin.MS: MS,
+    plugin.XX: qml.IsingXX,
+    plugin.YY: qml.IsingYY,
+}
+
+
+def _differentiable(operation: Any) -> Any:
+    """The same gate, but not the plugin's own, which has no shift rule and no decomposition."""
+    if isinstance(operation, qml.ops.op_math.SymbolicOp):  # An adjoint, a power or a control.
+        operation = copy.copy(operation)
+        operation.hyperparameters["base"] = _differentiable(operation.base)
+    elif type(operation) in _STANDS_FOR:
+        with qml.QueuingManager.stop_recording():
+            return _STANDS_FOR[type(operation)](*operation.data, wires=operation.wires)
+    return operation
+
+
+def native_tape(model: Model, angles: ArrayLike, *, shots: int | None = None) -> QuantumScript:
+    """A model as a PennyLane tape of GPI, GPI2 and ZZ gates, which measures each Pauli word.
+
+    Parameters
+    ----------
+    model, angles
+        A model of any problem and ansatz, and its angles.
+    shots : int, optional
+        For each basis. Without it, a simulator gives exact values.
+
+    Examples
+    --------
+    >>> from labs_pce import Model, hardware
+    >>> model = Model(13, depth=2)
+    >>> tape = hardware.native_tape(model, model.random_angles())
+    >>> sorted({gate.name for gate in tape.operations}), len(tape.measurements)
+    (['GPI', 'GPI2', 'ZZ'], 13)
+    """
+    with qml.QueuingManager.stop_recording():
+        gates = [
+            ZZ(math.tau * turns, wires=wires)
+            if name == "ZZ"
+            else {"GPI": GPI, "GPI2": GPI2}[name](turns, wires=wires)
+            for name, wires, turns in native_circuit(model, angles).gates
+        ]
+        measurements = [qml.expval(qml.pauli.string_to_pauli_word(word)) for word in model.paulis]
+    return QuantumScript(gates, measurements, shots=shots)
+
+
 @simulator_tracking
 @single_tape_support
 class ForteDevice(qml.devices.Device):
-    """Runs tapes in Forte's native gates, on any backend of `measure`.
+    """A PennyLane device that runs circuits in Forte's native gates, on any backend of `measure`.
 
-    GPI, GPI2 and ZZ gates within Forte's range are sent as they are. Any other gate, the plugin's
-    MS included, is translated exactly. At IonQ each batch of tapes is confirmed once and recorded
-    in `folder`, so a script that is run again with the same seed resumes, and pays nothing twice.
+    GPI, GPI2 and ZZ gates within Forte's range are sent as they are, and any other gate is
+    translated exactly. pennylane-ionq's own gates run too, and can be differentiated here.
+
+    Parameters
+    ----------
+    wires : int or iterable
+        The number of qubits, or their labels.
+    shots : int or sequence of int, optional
+        For every QNode or tape that sets none of its own.
+    backend : str
+        As for `measure`.
+    seed : int
+        For the shots of a simulation.
+    ionq : IonQ, optional
+        How to use IonQ's service. Each batch of tapes is confirmed once.
+    folder : path
+        Where jobs at IonQ are recorded. A script that is run again with the same seed reads its
+        results from there, and pays nothing twice.
+
+    Examples
+    --------
+    >>> import pennylane as qml
+    >>> from labs_pce import hardware
+    >>> @qml.qnode(hardware.ForteDevice(2, shots=100, backend="local"))
+    ... def circuit(phi):
+    ...     hardware.GPI(phi, wires=0)
+    ...     return qml.expval(qml.Z(0))
+    >>> float(circuit(0.1))
+    -1.0
     """
 
     name = "labs_pce.forte"
 
     def __init__(
         self,
-        wires: Any,
+        wires: int | Iterable[Hashable],
+        shots: int | Sequence[int] | None = None,
         *,
         backend: str = "local-forte-1",
         seed: int = 0,
@@ -50,13 +255,43 @@ class ForteDevice(qml.devices.Device):
     ) -> None:
         super().__init__(wires=wires)
         whole_number("the number of wires", len(self.wires or ()), 1, FORTE_QUBITS)
-        self.backend, self._folder = backend, Path(folder)
+        self.backend, self._folder = backend, user_path(folder)
         self._runner = runner_for(backend, ionq)
         self._seed = whole_number("seed", seed, 0, MAX_SEED)
         self._repeats: Counter[str] = Counter()
+        if shots is not None and not isinstance(shots, list | tuple | qml.measurements.Shots):
+            shots = backend_named(backend).checked_shots(shots)
+        self._default_shots = qml.measurements.Shots(shots)
+
+    @property
+    def shots(self) -> qml.measurements.Shots:
+        """Kept here, since PennyLane's base class warns when it is given shots."""
+        return self._default_shots
+
+    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
+        """A gradient is worked out before the device sees the tape, so swap the gates there too."""
+        config = super().setup_execution_config(config, circuit)
+        method = config.gradient_method
+        if not (expand := getattr(method, "expand_transform", None)):
+            return config
+
+        @functools.wraps(expand)
+        def swap_and_expand(tape: QuantumScript, *arguments: Any, **keywords: Any) -> Any:
+            return expand(self._prepared(tape), *arguments, **keywords)
+
+        swapping = qml.transform(method.tape_transform, expand_transform=swap_and_expand)
+        return dataclasses.replace(config, gradient_method=swapping)
+
+    def _prepared(self, tape: QuantumScript) -> QuantumScript:
+        return tape.copy(
+            operations=[_differentiable(operation) for operation in tape.operations],
+            shots=tape.shots or self.shots,
+            trainable_params=tape.trainable_params,
+        )
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         program = qml.CompilePipeline()
+        program.add_transform(qml.transform(lambda tape: ([self._prepared(tape)], itemgetter(0))))
         program.add_transform(preprocess.no_analytic, name=self.name)
         program.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
         program.add_transform(preprocess.validate_measurements, name=self.name)

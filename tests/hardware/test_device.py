@@ -2,7 +2,7 @@ import numpy as np
 import pennylane as qml
 import pennylane_ionq.ops as plugin
 import pytest
-from ionq_core.gates import ms_matrix
+from ionq_core import gates
 
 from labs_pce import InputError, LabsError, hardware
 from tests.hardware.examples import paying, small
@@ -62,7 +62,7 @@ def test_other_gates_and_measurements_agree_with_default_qubit():
     ours = qml.QNode(circuit, hardware.ForteDevice(3, backend="local"), shots=MANY)
     theirs = qml.QNode(circuit, qml.device("default.qubit"))
     found = ours(lambda: plugin.MS(0.1, 0.3, 0.2, wires=[0, 1]))
-    expected = theirs(lambda: qml.QubitUnitary(np.array(ms_matrix(0.1, 0.3, 0.2)), [0, 1]))
+    expected = theirs(lambda: qml.QubitUnitary(np.array(gates.ms_matrix(0.1, 0.3, 0.2)), [0, 1]))
     assert np.allclose(np.hstack(found), np.hstack(expected), atol=0.012)
 
 
@@ -85,3 +85,47 @@ def test_what_forte_cannot_do_is_refused():
         qml.execute([qml.tape.QuantumScript([], [qml.var(qml.H(0))], shots=9)], device)
     with pytest.raises(InputError, match="from 1 to 36"):
         hardware.ForteDevice(37)
+
+
+@pytest.mark.parametrize("method", ["best", "parameter-shift", "finite-diff"])
+def test_every_gate_of_the_plugin_is_differentiated(method):
+    def circuit(x, gate):
+        qml.H(0), qml.RX(0.4, 1)
+        gate("GPI2", x[0], wires=0), gate("GPI", x[1], wires=1), gate("ZZ", x[2], wires=[0, 1])
+        gate("MS", x[3], x[4], x[5], wires=[0, 1]), gate("XX", x[6], wires=[0, 1])
+        gate("YY", x[7], wires=[0, 1]), qml.adjoint(gate("GPI2", x[0] / 2, wires=1))
+        return qml.expval(qml.X(0) + qml.Y(1))
+
+    def from_ionq_s_matrix(name, *angles, wires):
+        if name in ("ZZ", "XX", "YY"):
+            return getattr(qml, f"Ising{name}")(*angles, wires=wires)
+        return qml.QubitUnitary(np.array(getattr(gates, f"{name.lower()}_matrix")(*angles)), wires)
+
+    def from_the_plugin(name, *angles, wires):
+        return getattr(plugin, name)(*angles, wires=wires)
+
+    x = np.array([0.1, 0.3, 0.7, 0.2, 0.05, 0.15, 0.9, 0.4])
+    exact = qml.QNode(circuit, qml.device("default.qubit"))
+    step = 0.02 if method == "finite-diff" else 1e-6
+    expected = [
+        (exact(x + h, from_ionq_s_matrix) - exact(x, from_ionq_s_matrix)) / step
+        for h in step * np.eye(8)
+    ]
+    device = hardware.ForteDevice(2, shots=MANY, backend="local")
+    options = {"h": step} if method == "finite-diff" else {}
+    ours = qml.QNode(circuit, device, diff_method=method, gradient_kwargs=options)
+    found = qml.grad(ours)(qml.numpy.array(x), from_the_plugin)
+    assert np.allclose(found, expected, atol=0.7 if method == "finite-diff" else 0.1)
+
+
+def test_the_device_s_shots_serve_whatever_sets_none():
+    def circuit():
+        return qml.sample(wires=0)
+
+    device = hardware.ForteDevice(1, shots=7)
+    assert len(qml.QNode(circuit, device)()) == 7
+    assert len(qml.QNode(circuit, device, shots=3)()) == 3
+    assert len(qml.execute([qml.tape.QuantumScript([], [circuit()])], device)[0]) == 7
+    assert list(map(len, qml.QNode(circuit, hardware.ForteDevice(1, [2, 5]))())) == [2, 5]
+    with pytest.raises(InputError, match="shots must be"):
+        hardware.ForteDevice(1, shots=0)

@@ -10,7 +10,6 @@ import pytest
 from ionq_core import gates
 
 from labs_pce import InputError, Model, hardware
-from labs_pce.hardware import operations
 from labs_pce.hardware.native import to_native
 from labs_pce.hardware.noise.mitigation import amplified
 from tests.hardware.examples import small
@@ -45,9 +44,9 @@ def test_translation_is_exact(ansatz, qubits):
 
 def test_the_operations_are_the_plugin_s_with_ionq_s_matrices():
     for ours, theirs, expected in (
-        (operations.GPI(0.13, wires=0), plugin.GPI, gates.gpi_matrix(0.13)),
-        (operations.GPI2(0.13, wires=0), plugin.GPI2, gates.gpi2_matrix(0.13)),
-        (operations.ZZ(0.13 * math.tau, wires=[0, 1]), plugin.ZZ, gates.zz_matrix(0.13)),
+        (hardware.GPI(0.13, wires=0), plugin.GPI, gates.gpi_matrix(0.13)),
+        (hardware.GPI2(0.13, wires=0), plugin.GPI2, gates.gpi2_matrix(0.13)),
+        (hardware.ZZ(0.13 * math.tau, wires=[0, 1]), plugin.ZZ, gates.zz_matrix(0.13)),
     ):
         assert isinstance(ours, theirs)
         assert np.allclose(qml.matrix(ours), expected)
@@ -65,8 +64,8 @@ def test_the_native_tape_runs_in_pennylane(ansatz):
 def test_the_operations_have_shift_rules():
     def circuit(x):
         qml.H(0), qml.RX(0.4, 1)
-        operations.GPI2(x[0], wires=0), operations.GPI(x[1], wires=0)
-        operations.ZZ(x[2], wires=[0, 1])
+        hardware.GPI2(x[0], wires=0), hardware.GPI(x[1], wires=0)
+        hardware.ZZ(x[2], wires=[0, 1])
         return qml.expval(qml.X(0) + qml.Y(1))
 
     x, device = qml.numpy.array([0.1, 0.3, 0.7]), qml.device("default.qubit")

@@ -5,9 +5,8 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from labs_pce import InputError, Model
+from labs_pce import InputError, Model, hardware
 from labs_pce._kernels.simulator import Simulator
-from labs_pce.hardware import operations
 from labs_pce.hardware.experiment.precision import Repetitions
 from labs_pce.hardware.experiment.shifts import circuits_per_evaluation, parameter_shift
 from labs_pce.hardware.experiment.training import experiment_settings
@@ -32,7 +31,7 @@ def on_default_mixed(circuit):
         if name == "ZZ":
             gates += [qml.IsingZZ(math.tau * turns, wires), qml.QubitChannel(kraus, wires)]
         else:
-            gates += getattr(operations, name)(turns, wires=wires).decomposition()
+            gates += getattr(hardware, name)(turns, wires=wires).decomposition()
             gates.append(qml.DepolarizingChannel(3 * 0.00026667 / 4, wires))
     tape = qml.tape.QuantumScript(gates, [qml.probs(wires=range(circuit.qubits))])
     return qml.execute([tape], qml.device("default.mixed", wires=circuit.qubits))[0]
