@@ -1,1 +1,1 @@
-"""The LABS problem: sequences, energy, symmetries, notations and records."""
+"""What is minimised: LABS with its symmetries and records, MaxCut, QUBO, or a user's own cost."""

@@ -1,64 +1,77 @@
-"""Sequences of signs, and how good they are."""
+"""LABS: sequences of signs, their energy and symmetries, and the paper's loss."""
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labs_pce.errors import InputError
 from labs_pce.limits import MAX_SEQUENCE_LENGTH
+from labs_pce.problem.base import Floats, Problem, Signs, decode, read_signs, spell  # noqa: F401
 
-Signs = NDArray[np.int8]
 SequenceLike = ArrayLike | str
 
 # Above this length the FFT beats direct correlation.
 _FFT_LENGTH = 500
 
 
-def as_signs(sequence: SequenceLike) -> Signs:
-    """A list of +1 and -1, or a string of + and -, as an int8 array."""
-    values = _from_text(sequence) if isinstance(sequence, str) else _from_numbers(sequence)
-    if not 2 <= len(values) <= MAX_SEQUENCE_LENGTH:
-        raise InputError(f"a sequence needs 2 to {MAX_SEQUENCE_LENGTH} elements, not {len(values)}")
-    return values
+@dataclass(unsafe_hash=True)
+class Labs(Problem):
+    """The problem of one length. With `skew`, the first half of the signs fixes the second."""
 
+    size: int
+    skew: bool = False
+    name = "LABS"
 
-def _from_text(text: str) -> Signs:
-    strays = set(text) - {"+", "-"}
-    if strays:
-        position = min(map(text.index, strays))
-        raise InputError(
-            f"character {position + 1} is {text[position]!r}, not + or -; "
-            "labs_pce.check reads other notations"
-        )
-    return np.where(np.frombuffer(text.encode(), np.uint8) == ord("+"), 1, -1).astype(np.int8)
+    def loss(self, y: Any, beta: float) -> Any:
+        """The paper's loss: the energy of the soft signs y, less a reward for keeping them large.
 
+        Change it, and every search follows: the engine's faster forms are used only while they
+        agree with this one, and otherwise autograd differentiates it.
+        """
+        y = self.expand(y)
+        sidelobes = [y[:-lag] @ y[lag:] for lag in range(1, self.size)]
+        return sum(sidelobe**2 for sidelobe in sidelobes) - beta * (y @ y)
 
-def _from_numbers(sequence: ArrayLike) -> Signs:
-    try:
-        values = np.asarray(sequence)
-    except ValueError:
-        values = np.asarray(None)
-    if values.ndim != 1 or values.dtype.kind not in "iuf":
-        raise InputError("a sequence must be a flat list of +1 and -1, or a string of + and -")
-    strays = np.flatnonzero(np.abs(values) != 1)
-    if len(strays):
-        raise InputError(f"element {strays[0] + 1} is {values[strays[0]]}, not +1 or -1")
-    return values.astype(np.int8)
+    def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:
+        from autograd import value_and_grad
 
+        return value_and_grad(self.loss)(y, beta)
 
-def to_text(sequence: SequenceLike) -> str:
-    """The sequence as a string of + and -."""
-    return np.where(as_signs(sequence) > 0, ord("+"), ord("-")).astype(np.uint8).tobytes().decode()
+    def energy(self, signs: Signs) -> int:
+        return energy(signs)
 
+    @property
+    def scale(self) -> float:  # type: ignore[override]
+        """Each of the N sidelobes pulls on a sign, or twice as hard on a mirrored pair."""
+        return self.size * (2 if self.skew else 1)
 
-def decode(correlators: ArrayLike) -> Signs:
-    """The signs of real values, with sgn(0) = +1."""
-    return np.where(np.asarray(correlators) >= 0, 1, -1).astype(np.int8)
+    @property
+    def variables(self) -> int:
+        return free_elements(self.size, self.skew)
+
+    def expand(self, encoded: Any) -> Any:
+        if not self.skew:
+            return encoded
+        source, sign = expansion(self.size, skew=True)
+        return encoded[source] * sign
 
 
 def autocorrelations(sequence: SequenceLike) -> NDArray[np.int64]:
-    """The sidelobes C_1 to C_(N-1)."""
+    """The sidelobes C_1 to C_(N-1), where C_l is the sum of x_i x_(i+l).
+
+    Parameters
+    ----------
+    sequence : str or array_like
+        A string of + and -, or a list of +1 and -1.
+
+    Examples
+    --------
+    >>> autocorrelations("+++-+").tolist()
+    [0, 1, 0, 1]
+    """
     signs = as_signs(sequence).astype(np.float64)
     length = len(signs)
     if length <= _FFT_LENGTH:
@@ -70,13 +83,35 @@ def autocorrelations(sequence: SequenceLike) -> NDArray[np.int64]:
 
 
 def energy(sequence: SequenceLike) -> int:
-    """The sum of the squared sidelobes."""
+    """The sum of the squared sidelobes, E.
+
+    Parameters
+    ----------
+    sequence : str or array_like
+        A string of + and -, or a list of +1 and -1.
+
+    Examples
+    --------
+    >>> energy("+++++--++-+-+")
+    6
+    """
     sidelobes = autocorrelations(sequence)
     return int(sidelobes @ sidelobes)
 
 
 def merit_factor(sequence: SequenceLike) -> float:
-    """N^2 / (2E)."""
+    """F = N^2 / (2E). A random sequence has about 1, and higher is better.
+
+    Parameters
+    ----------
+    sequence : str or array_like
+        A string of + and -, or a list of +1 and -1.
+
+    Examples
+    --------
+    >>> merit_factor([1, 1, 1, -1, 1])
+    6.25
+    """
     signs = as_signs(sequence)
     return merit_factor_of(len(signs), energy(signs))
 
@@ -86,17 +121,41 @@ def merit_factor_of(length: int, energy: float) -> float:
 
 
 def golay_bound(length: int) -> float:
-    """Golay's conjectured bound on the merit factor. It is asymptotic: short sequences pass it."""
+    """Golay's conjectured bound on the merit factor. It is asymptotic: short sequences pass it.
+
+    Parameters
+    ----------
+    length : int
+        The number of signs, N.
+
+    Examples
+    --------
+    >>> round(golay_bound(100), 2)
+    10.96
+    """
     return float(12.3248 / (8 * math.pi * length) ** (3 / (2 * length)))
 
 
 def symmetry_class(sequence: SequenceLike) -> list[str]:
-    """The up to eight sequences reached by negation, reversal and alternation, sorted."""
+    """The up to eight sequences reached by negation, reversal and alternation, sorted.
+
+    All have the same energy.
+
+    Parameters
+    ----------
+    sequence : str or array_like
+        A string of + and -, or a list of +1 and -1.
+
+    Examples
+    --------
+    >>> symmetry_class("++-")
+    ['++-', '+--', '-++', '--+']
+    """
     signs = as_signs(sequence)
     alternation = np.resize(np.array([1, -1], np.int8), len(signs))
     return sorted(
         {
-            to_text(sign * factor * ordered)
+            spell(sign * factor * ordered)
             for sign in (1, -1)
             for factor in (1, alternation)
             for ordered in (signs, signs[::-1])
@@ -105,8 +164,37 @@ def symmetry_class(sequence: SequenceLike) -> list[str]:
 
 
 def canonical(sequence: SequenceLike) -> str:
-    """The first member of the symmetry class, with + before -."""
+    """The first member of the symmetry class, with + before -.
+
+    Parameters
+    ----------
+    sequence : str or array_like
+        A string of + and -, or a list of +1 and -1.
+
+    Examples
+    --------
+    >>> canonical("--+")
+    '++-'
+    """
     return symmetry_class(sequence)[0]
+
+
+def is_skew_symmetric(sequence: SequenceLike) -> bool:
+    """Whether N is odd and x_(m+l) = (-1)^l x_(m-l) about the middle m.
+
+    Parameters
+    ----------
+    sequence : str or array_like
+        A string of + and -, or a list of +1 and -1.
+
+    Examples
+    --------
+    >>> is_skew_symmetric("+++-+")
+    True
+    """
+    signs = as_signs(sequence)
+    half = signs[: free_elements(len(signs), skew=True)]
+    return len(signs) % 2 == 1 and bool(np.array_equal(skew_expand(half), signs))
 
 
 def free_elements(length: int, skew: bool) -> int:
@@ -128,7 +216,38 @@ def skew_expand(half: SequenceLike) -> Signs:
     return sign * free[source]
 
 
-def is_skew_symmetric(sequence: SequenceLike) -> bool:
-    signs = as_signs(sequence)
-    half = signs[: free_elements(len(signs), skew=True)]
-    return len(signs) % 2 == 1 and bool(np.array_equal(skew_expand(half), signs))
+def as_signs(sequence: SequenceLike) -> Signs:
+    """A list of +1 and -1, or a string of + and -, as an int8 array."""
+    values = _from_text(sequence) if isinstance(sequence, str) else _from_numbers(sequence)
+    if not 2 <= len(values) <= MAX_SEQUENCE_LENGTH:
+        raise InputError(f"a sequence needs 2 to {MAX_SEQUENCE_LENGTH} elements, not {len(values)}")
+    return values
+
+
+def _from_text(text: str) -> Signs:
+    strays = set(text) - {"+", "-"}
+    if strays:
+        position = min(map(text.index, strays))
+        raise InputError(
+            f"character {position + 1} is {text[position]!r}, not + or -; "
+            "labs_pce.check reads other notations"
+        )
+    return read_signs(text)
+
+
+def _from_numbers(sequence: ArrayLike) -> Signs:
+    try:
+        values = np.asarray(sequence)
+    except ValueError:
+        values = np.asarray(None)
+    if values.ndim != 1 or values.dtype.kind not in "iuf":
+        raise InputError("a sequence must be a flat list of +1 and -1, or a string of + and -")
+    strays = np.flatnonzero(np.abs(values) != 1)
+    if len(strays):
+        raise InputError(f"element {strays[0] + 1} is {values[strays[0]]}, not +1 or -1")
+    return values.astype(np.int8)
+
+
+def to_text(sequence: SequenceLike) -> str:
+    """The sequence as a string of + and -."""
+    return spell(as_signs(sequence))

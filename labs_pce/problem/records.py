@@ -1,4 +1,4 @@
-"""The best known energy for each length.
+"""The best known energy for each length, and how another compares without overclaiming.
 
 Only figures leave this module. The table's sequences are there for the tests to recompute
 them, so no solver can take one as a starting point.
@@ -10,6 +10,13 @@ from dataclasses import dataclass
 
 from labs_pce._package import bundled
 from labs_pce.problem.labs import merit_factor_of
+
+# Our rows for these lengths date from 2018 or earlier, and later tables could not be checked.
+_DATED = range(121, 171)
+# Here papers announce better values than we hold: arXiv 2011.00068, 2206.12070 and 2210.15962.
+_BEHIND = range(171, 450)
+# The latest papers' energies, where editing a neighbour's ends gave our table a lower one.
+_PUBLISHED = {108: 670, 114: 777, 118: 807, 119: 787, 463: 14439, 464: 14436, 485: 16106}
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,11 @@ class Record:
     def merit_factor(self) -> float:
         return merit_factor_of(self.length, self.energy)
 
+    @property
+    def state_of_the_art(self) -> bool:
+        """Whether the row is as low as the latest papers, so that beating it would be news."""
+        return self.length not in _DATED and self.length not in _BEHIND
+
 
 @functools.cache
 def records() -> tuple[Record, ...]:
@@ -39,16 +51,26 @@ def records() -> tuple[Record, ...]:
 
 
 def best_known(length: int) -> Record | None:
-    """The table's row for `length`, or None where it has none."""
+    """Our table's best sequence of a length, as figures.
+
+    Parameters
+    ----------
+    length : int
+        The number of signs, N.
+
+    Returns
+    -------
+    Record or None
+        Its `energy`, `merit_factor` and `source`, and whether it is `proven` optimal. From N = 121
+        to 449 the table trails the literature, and `state_of_the_art` is false. None where the
+        table has no row.
+
+    Examples
+    --------
+    >>> best_known(45).energy, best_known(45).proven
+    (118, True)
+    """
     return next((record for record in records() if record.length == length), None)
-
-
-# Our rows for these lengths date from 2018 or earlier, and later tables could not be checked.
-_DATED = range(121, 171)
-# Here papers announce better values than we hold: arXiv 2011.00068, 2206.12070 and 2210.15962.
-_BEHIND = range(171, 450)
-# The latest papers' energies, where editing a neighbour's ends gave our table a lower one.
-_PUBLISHED = {108: 670, 114: 777, 118: 807, 119: 787, 463: 14439, 464: 14436, 485: 16106}
 
 
 def standing(length: int, energy: int) -> str:
