@@ -1,12 +1,22 @@
 """The one place where users' files are read, decoded and written."""
 
+import bz2
 import codecs
 import contextlib
+import gzip
+import io
+import lzma
+import math
 import os
 import re
 import shutil
+import tokenize
+import warnings
+import zlib
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
+
+import numpy as np
 
 from labs_pce.errors import InputError
 from labs_pce.limits import MAX_FILE_BYTES
@@ -21,13 +31,15 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+NPY_SIGNATURE = b"\x93NUMPY"
 _NOT_TEXT = {
     b"PK\x03\x04": "an Excel workbook, .npz or other zip archive; save it as CSV or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel or Word file; save it as CSV or plain text",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\xfd7zXZ": "compressed with xz; unpack it first",
     b"%PDF-": "a PDF; copy its contents into a text file",
     b"{\\rtf": "rich text; save it as plain text",
-    b"\x93NUMPY": "a NumPy array, not text",
+    NPY_SIGNATURE: "a NumPy array, not text",
 }
 _FROM_CODE_PAGE = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
@@ -83,6 +95,45 @@ def read_stream(stream: BinaryIO, name: str) -> bytes:
     data = stream.read(MAX_FILE_BYTES + 1)
     _refuse_oversize(data, name)
     return data
+
+
+def unpacked(data: bytes, name: str) -> bytes:
+    """The contents of a gzip, bzip2 or xz file, within the size limit. Other data is unchanged."""
+    stream: io.BufferedIOBase
+    if data.startswith(b"\x1f\x8b"):
+        stream = gzip.GzipFile(fileobj=io.BytesIO(data))
+    elif re.match(rb"BZh\d1AY&SY", data):
+        stream = bz2.BZ2File(io.BytesIO(data))
+    elif data.startswith(b"\xfd7zXZ"):
+        stream = lzma.LZMAFile(io.BytesIO(data))  # noqa: SIM115
+    else:
+        return data
+    try:
+        with stream:
+            contents = stream.read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, MemoryError, lzma.LZMAError, zlib.error) as error:
+        raise InputError(f"{name} is compressed, but damaged or cut short: {error}") from None
+    _refuse_oversize(contents, f"{name}, once unpacked,")
+    return contents
+
+
+def load_array(content: bytes, name: str) -> np.ndarray:
+    """The numbers of a .npy file. Unlike numpy.load, it does not trust the header's size."""
+    stream, npy = io.BytesIO(content), np.lib.format
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            first = npy.read_magic(stream) == (1, 0)
+            read_header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+            shape, by_column, dtype = read_header(stream)
+    except (ValueError, TypeError, IndexError, SyntaxError, RecursionError, tokenize.TokenError):
+        raise InputError(f"{name} has a damaged .npy header") from None
+    if dtype.kind not in "biuf" or len(shape) not in (1, 2) or min(shape) < 1:
+        raise InputError(f"{name} must hold numbers in one or two dimensions, and no pickles")
+    count = math.prod(shape)
+    if count * dtype.itemsize > len(content) - stream.tell():
+        raise InputError(f"{name} is cut short: it holds fewer elements than its header promises")
+    flat = np.frombuffer(content, dtype, count, stream.tell())
+    return flat.reshape([int(size) for size in shape], order="F" if by_column else "C")
 
 
 def decode(data: bytes | str, name: str = "the text") -> Decoded:
