@@ -18,10 +18,9 @@ from scipy import sparse
 from labs_pce.errors import InputError
 from labs_pce.formats import files
 from labs_pce.formats.cells import DASHES, SPREADSHEET_ERROR, decimal_marks, number_readings
-from labs_pce.limits import one_of, real_number, whole_number
+from labs_pce.limits import MAX_SEARCH_LENGTH, one_of, real_number, whole_number
 from labs_pce.problem.quadratic import MaxCut, Qubo
 
-MAX_VARIABLES = 1_000_000
 MAX_ENTRIES = 2_000_000
 
 _COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})\"?(#|%|//|sep=.\"?$)")
@@ -178,11 +177,10 @@ def _adjacency(edges: _Edges, name: str, notes: list[str]) -> sparse.csr_array:
 
 
 def _refuse_oversize(size: int, entries: int, name: str) -> None:
-    if size > MAX_VARIABLES or entries > MAX_ENTRIES:
-        raise InputError(
-            f"{name} is over the limit of {MAX_VARIABLES:,} variables "
-            f"or {MAX_ENTRIES:,} edges or entries"
-        )
+    if size > MAX_SEARCH_LENGTH:
+        raise InputError(f"{name} has {size:,} variables, over the limit of {MAX_SEARCH_LENGTH:,}")
+    if entries > MAX_ENTRIES:
+        raise InputError(f"{name} is over the limit of {MAX_ENTRIES:,} edges or entries")
 
 
 def _networkx_edges(graph: Any) -> _Edges:
@@ -203,7 +201,7 @@ def _square_matrix(source: Any, name: str) -> sparse.coo_array:
     if hasattr(source, "columns") and set(source.index) == set(source.columns):
         source = source.loc[source.columns]  # A DataFrame's rows may be in another order.
     try:
-        values = source if sparse.issparse(source) else np.asarray(source)
+        values: Any = source if sparse.issparse(source) else np.asarray(source)
         values = values.astype(float) if values.dtype == object and values.ndim else values
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must have rows of numbers, all of one length") from None
@@ -214,7 +212,7 @@ def _square_matrix(source: Any, name: str) -> sparse.coo_array:
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.shape[0]:
         raise InputError(f"{name} must be square, but its shape is {values.shape}")
     entries = values.nnz if sparse.issparse(values) else np.count_nonzero(values)
-    _refuse_oversize(values.shape[0], entries // 2, name)
+    _refuse_oversize(values.shape[0], int(entries) // 2, name)
     matrix = sparse.coo_array(values.astype(float))
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
@@ -361,7 +359,8 @@ class _GraphFile:
     def _matrix(self, rows: list[_Row], adjacency: bool) -> tuple[np.ndarray, list[Any]] | None:
         """The square table that the rows form, if they do, and its labels."""
         labels = [cell for cell in rows[0].cells if cell]
-        if labels and labels == [row.cells[0] for row in rows[1:]]:
+        counts = len(rows[0].cells) == 2 and _is_number(rows[0].cells[0])
+        if labels and not counts and labels == [row.cells[0] for row in rows[1:]]:
             rows = [_Row(line, cells[1:]) for line, cells in rows[1:]]
         elif len(labels) == len(rows) - 1 > (3 if adjacency else 2) and not _names_ends(rows[0]):
             rows = rows[1:]
@@ -408,26 +407,31 @@ class _GraphFile:
             if len(numbers) == 2:
                 choose = _FIRST_LINE.format("header", "edge")
                 raise self._error(first, f"this could be a header or an edge; {choose}")
-        if len(numbers) == 2 and None not in numbers:
-            if len(rest[-1].cells) > 2 or self._looks_counted(first, rest, vertices):
-                return "count"
-        if first.cells in (("0", "1"), ("0", "1", "2")) and self.delimiter != " ":
-            if len(numbers) == 3 or any(row.cells == first.cells for row in rest):
-                self.notes.append(
-                    f"line {first.line} was read as an edge, but pandas writes such a header; "
-                    + _FIRST_LINE.format("header", "edge")
-                )
+        if None not in numbers[:2] and self._is_count(first, rest, vertices):
+            return "count"
+        repeated = first.cells == ("0", "1") and any(row.cells == first.cells for row in rest)
+        if self.delimiter != " " and (repeated or first.cells == ("0", "1", "2")):
+            self.notes.append(
+                f"line {first.line} was read as an edge, but pandas writes such a header; "
+                + _FIRST_LINE.format("header", "edge")
+            )
         return "edge"
 
-    def _looks_counted(self, first: _Row, rest: list[_Row], vertices: list[Any]) -> bool:
-        """Whether two numbers above pairs are a count. It is refused if they could be either."""
-        size, count = (_whole_or_none(cell) or 0 for cell in first.cells)
+    def _is_count(self, first: _Row, rest: list[_Row], vertices: list[Any]) -> bool:
+        """Whether a first line of two numbers is a count. It is refused if it may be an edge."""
+        size, count = (_whole_or_none(cell) or 0 for cell in first.cells[:2])
+        if len(first.cells) == 2 < len(rest[-1].cells):
+            return True
         if None in vertices or size < 2 or count < 1:
             return False
         holds_all, agrees = size >= max(vertices), count == len(rest)
         if holds_all and agrees and count > 2 * size:
-            self.notes.append(f"line {first.line} was read as the count of vertices and edges")
+            if len(first.cells) == 2 or _is_number(first.cells[2]):
+                self.notes.append(f"line {first.line} was read as the count of vertices and edges")
             return True
+        if len(first.cells) > 2:
+            # Some copies of the G-set have a letter after the counts.
+            return (holds_all or agrees) and first.cells[2].isalpha() and len(first.cells[2]) == 1
         if holds_all or (agrees and 2 * count <= size * (size - 1)):
             raise self._error(
                 first,
@@ -455,7 +459,9 @@ class _GraphFile:
         others = [i for i in columns if i not in ends]
         weights = weights or [i for i in others if any(_is_number(row.cells[i]) for row in rows)]
         if len(ends) < 2 or len(weights) > 1:
-            raise self._error(header, "name the columns source, target and, if there is one, weight")
+            raise self._error(
+                header, "name the columns source, target and, if there is one, weight"
+            )
         for i in others:
             if not _WEIGHT_COLUMN.fullmatch(headings[i]):
                 fate = "gives the weights" if i in weights else "was passed over"
@@ -471,14 +477,17 @@ class _GraphFile:
     ) -> _Edges:
         """Numbered vertices under a line that counts them, and usually the edges too."""
         stated = [_whole_or_none(cell) or 0 for cell in counts.cells]
-        if not stated or stated[0] < 1 or stated[1:-1] not in ([], stated[:1]):
+        if self.text.startswith("%%MatrixMarket") and stated[:1] == stated[1:2]:
+            del stated[0]  # It counts rows, columns and entries.
+        if not stated or stated[0] < 1:
             raise self._error(counts, f"this is not a count of {nouns[0]} and {nouns[1]}")
-        size, count = stated[0], stated[-1] if len(stated) > 1 else len(rows)
+        size, count = stated[0], stated[1] if len(stated) > 1 else len(rows)
         _refuse_oversize(size, count, self.name)
         weights, ends = self._weights(rows), self._numbered_ends(rows)
         # Some files list each edge in both directions, and count it once.
         if len(rows) != count and not (
-            len(rows) == 2 * count and np.array_equal(*np.sort([ends @ [size, 1], ends @ [1, size]]))
+            len(rows) == 2 * count
+            and np.array_equal(*np.sort([ends @ [size, 1], ends @ [1, size]]))
         ):
             raise self._error(counts, f"this counts {count} {nouns[1]}, but {len(rows)} follow")
         if first_index is None:

@@ -25,7 +25,9 @@ pytestmark = pytest.mark.filterwarnings("error")
 WEIGHTED = [(1, 2, 1.5), (2, 3, -2), (3, 4, 1), (1, 3, 4)]
 PLAIN = [(u, v, 1) for u, v, _ in WEIGHTED]
 NAMED = [("New York", "Oslo", 2), ("Oslo", "Köln", 3)]
-QS = "# made by hand\n# ObjectiveOffset 2.5\n# Vars Non-zeros\n3 4\n1 1 -1\n1 2 1\n2 3 -0.5\n3 3 2\n"
+QS = (
+    "# made by hand\n# ObjectiveOffset 2.5\n# Vars Non-zeros\n3 4\n1 1 -1\n1 2 1\n2 3 -0.5\n3 3 2\n"
+)
 Q = np.array([[-1, 1, 0], [1, 0, -0.5], [0, -0.5, 2]])
 
 
@@ -61,6 +63,8 @@ FILES = [
     ("4 4\n" + lines("{}\t{}\t{}"), WEIGHTED),
     ("4,4,\n" + lines("{},{},{}"), WEIGHTED),
     ("4\n" + lines("{} {}"), PLAIN),
+    ("4 4 J\n" + lines("{} {} {}"), WEIGHTED),
+    ("3 2\n3 1 1\n2 1 1\n", [(3, 1, 1), (2, 1, 1)]),
     ("c a graph, by hand\nc\np edge 4 4\n" + lines("e {} {}"), PLAIN),
     ("p col 4 4\n" + lines("e {} {} {}"), WEIGHTED),
     (lines("{} {}"), PLAIN),
@@ -185,7 +189,7 @@ WRITERS = [
 @pytest.mark.parametrize("seed", range(4))
 def test_what_libraries_write(saved, write, seed):
     rng = np.random.default_rng(seed)
-    graph = nx.convert_node_labels_to_integers(nx.connected_watts_strogatz_graph(6, 4, 1, seed), 1)
+    graph = nx.convert_node_labels_to_integers(nx.gnm_random_graph(6, 11, seed), 1)
     for u, v in graph.edges:
         graph[u][v]["weight"] = rng.normal()
     write(graph, stream := io.BytesIO())
