@@ -1,9 +1,30 @@
+import argparse
 import csv
 
 import pytest
 
 from labs_pce import InputError, check
+from labs_pce.formats import qoblib
 from labs_pce.formats.qoblib import Run, solution_text, write_submission
+from labs_pce.pce.settings import Settings
+
+# As QOBLIB's validator demands them at its commit 964ef773.
+COLUMNS = (
+    "Problem,Submitter,Affiliation,Date,Reference,Best Objective Value,Optimality Bound,"
+    "Modeling Approach,# Decision Variables,# Binary Variables,# Integer Variables,"
+    "# Continuous Variables,# Non-Zero Coefficients,Coefficients Type,Coefficients Range,Workflow,"
+    "Algorithm Type,Paradigm,# Runs,# Feasible Runs,# Successful Runs,Success Threshold,"
+    "Hardware Specifications,Total Runtime,Time to Solution,CPU Runtime,GPU Runtime,QPU Runtime,"
+    "Other HW Runtime,Remarks"
+)
+TABU, EXHAUSTIVE = Settings.of(7, solver="tabu"), Settings.of(7, solver="exhaustive")
+GOOD, BAD = Run("+++--+-", 2.0), Run("+++++++", 1.0)
+
+
+def summary(folder):
+    with (folder / "labs007" / "labs007_summary.csv").open(encoding="utf-8", newline="") as stream:
+        (row,) = csv.DictReader(stream)
+    return row
 
 
 def test_solution_file_has_the_library_layout():
@@ -11,33 +32,90 @@ def test_solution_file_has_the_library_layout():
 
 
 def test_a_submission_summarises_the_runs(tmp_path):
-    runs = [Run("+++++++", 1.0, 0.5), Run("+++--+-", 2.0, 1.5), Run("-+--+++", 6.0, 1.0)]
-    home = write_submission(tmp_path, runs, workflow="tabu, restarted", submitter="=1+1")
+    runs = [Run("+++++++", 1, 0.5, 0), Run("+++--+-", 2, 1.5, 1), Run("-+--+++", 6, 1, 4)]
+    home, _ = write_submission(tmp_path, TABU, runs, "=1+1", "Köln, Oslo")
     assert home == tmp_path / "labs007"
+    assert len(list(tmp_path.rglob("*"))) == 3
     (score,) = check(home / "labs007_solution.sol")
     assert (score.sequence, score.disagreements) == ("+++--+-", ())
-    lines = (home / "labs007_summary.csv").read_text(encoding="utf-8").splitlines()
-    (row,) = csv.DictReader(lines)
+    row = summary(tmp_path)
     expected = {
         "Problem": "labs007",
         "Submitter": "'=1+1",
+        "Affiliation": "Köln, Oslo",
         "Best Objective Value": "3",
         "Optimality Bound": "N/A",
         "# Binary Variables": "7",
-        "Workflow": "tabu, restarted",
+        "Workflow": TABU.describe(),
         "Algorithm Type": "Stochastic",
+        "Paradigm": "Classical",
         "# Runs": "3",
         "# Successful Runs": "2",
         "Total Runtime": "3.0",
+        "Time to Solution": "2.5",
         "CPU Runtime": "1.0",
         "QPU Runtime": "N/A",
     }
-    assert len(row) == 27
+    assert ",".join(row) == COLUMNS
     assert {column: row[column] for column in expected} == expected
 
 
-@pytest.mark.parametrize("runs", [[], [Run("++-", 1.0), Run("+++-", 1.0)]])
+def test_a_circuit_is_said_to_be_simulated(tmp_path):
+    write_submission(tmp_path, Settings.of(7), [GOOD])
+    assert summary(tmp_path)["Paradigm"] == "Quantum Simulator"
+
+
+@pytest.mark.parametrize(
+    ("settings", "count", "flags", "advice"),
+    [
+        (TABU, 4, ["--submitter", "A", "--affiliation", "X"], "too few runs"),
+        (TABU, 5, [], "give --submitter and --affiliation"),
+        (TABU, 5, ["--submitter", "A, B", "--affiliation", "X"], "one affiliation for each"),
+        (TABU, 5, ["--submitter", "A", "--affiliation", "X"], ""),
+        (EXHAUSTIVE, 1, ["--submitter", "A", "--affiliation", "X"], ""),
+    ],
+)
+def test_the_flags_say_what_qoblib_would_miss(tmp_path, capsys, settings, count, flags, advice):
+    qoblib.add_arguments(parser := argparse.ArgumentParser())
+    arguments = parser.parse_args(["--qoblib", str(tmp_path), *flags])
+    assert qoblib.write_requested(arguments, settings, [GOOD] * count) == tmp_path / "labs007"
+    output, errors = capsys.readouterr()
+    assert (output, errors.count("\n"), advice in errors) == ("", bool(advice), True)
+
+
+@pytest.mark.parametrize(
+    ("settings", "earlier", "later", "reason"),
+    [
+        (TABU, [GOOD], [BAD] * 5, "its energy, 3, is better than 91"),
+        (TABU, [GOOD, BAD], [GOOD], "from more runs (2)"),
+        (EXHAUSTIVE, [GOOD._replace(exhausted=True)], [GOOD] * 5, "a proof"),
+    ],
+)
+def test_a_better_result_is_kept(tmp_path, settings, earlier, later, reason):
+    home, _ = write_submission(tmp_path, settings, earlier)
+    before = {path: path.read_bytes() for path in home.iterdir()}
+    written, (note,) = write_submission(tmp_path, TABU, later)
+    assert written is None and reason in note
+    assert {path: path.read_bytes() for path in home.iterdir()} == before
+
+
+def test_a_worse_result_is_replaced_and_its_authors_stay(tmp_path):
+    write_submission(tmp_path, TABU, [BAD] * 5, "A", "X")
+    write_submission(tmp_path, TABU, [GOOD], affiliation="Y")
+    row = summary(tmp_path)
+    assert (row["Best Objective Value"], row["Submitter"], row["Affiliation"]) == ("3", "A", "Y")
+
+
+def test_a_result_that_cannot_be_read_is_not_overwritten(tmp_path):
+    home, _ = write_submission(tmp_path, TABU, [BAD])
+    (home / "labs007_solution.sol").write_text("1\n0\n7?\n1\n")
+    with pytest.raises(InputError, match="was kept"):
+        write_submission(tmp_path, TABU, [GOOD])
+    assert summary(tmp_path)["Best Objective Value"] == "91"
+
+
+@pytest.mark.parametrize("runs", [[], [GOOD, Run("+++-", 1.0)]])
 def test_a_submission_is_for_one_length(tmp_path, runs):
     with pytest.raises(InputError, match="one length"):
-        write_submission(tmp_path, runs, workflow="tabu")
+        write_submission(tmp_path, TABU, runs)
     assert not list(tmp_path.iterdir())
