@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from labs_pce.errors import InputError
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Amplitudes = NDArray[np.complex128]
 
 _FLOAT = np.dtype(np.float64)
 

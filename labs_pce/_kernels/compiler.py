@@ -1,18 +1,25 @@
-"""The one way that kernels are compiled: serial, without the GIL, cached on disk."""
+"""The one way that kernels are compiled: serial, without the GIL, cached on disk.
+
+All use of numba's private hooks is here. Where one is missing, kernels are slower to start or to
+run, and give the same results.
+"""
 
 import functools
 import hashlib
-import sys
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, overload
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^[ \t]*(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)", re.MULTILINE)
+_ONLY_FOR_TYPES = re.compile(r"^if TYPE_CHECKING:\n(?: .*\n|\n)*", re.MULTILINE)
+# These save time, and are not in numba's manual.
+_PRIVATE_OPTIONS = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper")
 
 
 @overload
@@ -23,11 +30,11 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """Compile a function with numba; `options` go to `numba.njit`."""
     if function is None:
         return functools.partial(kernel, **options)
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = _compiled(function, nogil=True, **options)
     try:
-        dispatcher._cache = _SourceAwareCache(function)
-    except RuntimeError:
-        # numba found no writable folder, so each process compiles afresh.
+        dispatcher._cache = _cache_class()(function)
+    except (ImportError, AttributeError, TypeError, RuntimeError, OSError):
+        # A hook, a writable folder or the source is missing, so each process compiles afresh.
         return dispatcher
     return dispatcher
 
@@ -38,39 +45,78 @@ def inner_kernel(function: Function) -> Function:
     It is cached inside its callers, counts no references, and compiles faster than a `kernel`.
     """
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    compiled: Function = numba.njit(error_model="numpy", forceinline=True, **options)(function)
+    compiled: Function = _compiled(function, forceinline=True, **options)
     return compiled
 
 
-class _SourceAwareCache(FunctionCache):
-    """numba watches only a kernel's own file. This also watches the modules it draws on."""
+def _compiled(function: Any, **options: Any) -> Any:
+    known = {name: value for name, value in options.items() if _has_option(name)}
+    return numba.njit(error_model="numpy", **known)(function)
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # numba would first import all that it needs to compile, which doubles our start-up.
-        # Compiled code needs only its runtime.
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return (*super()._index_key(sig, codegen), _source_digest(self._py_func.__module__))
+def _has_option(name: str) -> bool:
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return name not in _PRIVATE_OPTIONS
+    return name not in _PRIVATE_OPTIONS or hasattr(CPUTargetOptions, name)
 
 
 @functools.cache
-def _source_digest(module_name: str) -> str:
-    digest = hashlib.sha256()
-    seen, waiting = set(), [module_name]
+def _cache_class() -> Any:
+    from numba.core.caching import FunctionCache
+    from numba.core.runtime import rtsys
+
+    index_key = FunctionCache._index_key
+
+    class SourceAwareCache(FunctionCache):
+        """numba watches only a kernel's own file. This also watches all that the file imports."""
+
+        def __init__(self, function: Any) -> None:
+            super().__init__(function)
+            # Taken now, since a file may be edited between its import and the first call.
+            self._sources = _source_digest(Path(function.__code__.co_filename))
+
+        def _index_key(self, *arguments: Any) -> Any:
+            return index_key(self, *arguments), self._sources
+
+        def load_overload(self, sig: Any, target_context: Any) -> Any:
+            # numba would first import all that it needs to compile, which doubles our start-up.
+            # Compiled code needs only its runtime.
+            try:
+                rtsys.initialize(target_context)
+                return self._load_overload(sig, target_context)
+            except (AttributeError, TypeError, OSError):
+                return super().load_overload(sig, target_context)
+
+    return SourceAwareCache
+
+
+def _source_digest(path: Path) -> str:
+    """A digest of this file, and of the package's files that it imports, however indirectly."""
+    digests, waiting = {}, [path]
     while waiting:
-        name = waiting.pop()
-        module = sys.modules.get(name)
-        if name in seen or module is None or not name.startswith("labs_pce."):
+        path = waiting.pop()
+        if path not in digests:
+            status = path.stat()
+            digests[path], imported = _read(path, status.st_mtime_ns, status.st_size)
+            waiting += imported
+    return hashlib.sha256(b"".join(sorted(digests.values()))).hexdigest()
+
+
+@functools.cache
+def _read(path: Path, *version: int) -> tuple[bytes, list[Path]]:
+    source = path.read_text(encoding="utf-8")
+    return hashlib.sha256(source.encode()).digest(), list(_imported_files(path, source))
+
+
+def _imported_files(path: Path, source: str) -> Iterator[Path]:
+    # A pattern is many times quicker than parsing, and to match too much does no harm.
+    for dots, module, names in _IMPORT.findall(_ONLY_FOR_TYPES.sub("", source)):
+        if not dots and _PACKAGE.name not in module + names:
             continue
-        seen.add(name)
-        for value in vars(module).values():
-            is_module = isinstance(value, ModuleType)
-            waiting.append(str(getattr(value, "__name__" if is_module else "__module__", "")))
-    for name in sorted(seen):
-        source = Path(sys.modules[name].__file__ or "")
-        if source.is_file():
-            digest.update(source.read_bytes())
-    return digest.hexdigest()
+        root = path.parents[len(dots) - 1] if dots else _PACKAGE.parent
+        origin = root.joinpath(*module.split("."))
+        inside = re.findall(r"\w[\w.]*", names) if origin.is_dir() else []
+        for place in (origin, *(origin.joinpath(*name.split(".")) for name in inside)):
+            yield from filter(Path.is_file, (place.with_suffix(".py"), place / "__init__.py"))

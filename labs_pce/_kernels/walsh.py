@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce._kernels.compiler import inner_kernel, kernel
+from labs_pce._kernels.simd.floats import Int, Rows, Vector
 from labs_pce._kernels.simd.packs import DOUBLE, load, store
 
 # Runs of this many floats are finished while they are in the first-level cache.
@@ -58,3 +59,23 @@ def _butterflies(values: NDArray[np.float64], start: int, run: int, stride: int)
             a, b = load(values, i, DOUBLE), load(values, i + stride, DOUBLE)
             store(values, i, a + b)
             store(values, i + stride, a - b)
+
+
+@inner_kernel
+def butterfly(out: Rows, stride: Int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
+    a, b, c, d = a + b, a - b, c + d, c - d
+    out[0], out[stride], out[2 * stride], out[3 * stride] = a + c, b + d, a - c, b - d
+
+
+@inner_kernel
+def transform_rows(row: Rows, size: int, stride: Int) -> None:
+    """The stages from `stride` up, over `size` rows, in each lane apart."""
+    while 4 * stride <= size:
+        for start in range(0, size, 4 * stride):
+            for i in range(start, start + stride):
+                p = row + i
+                butterfly(p, stride, p[0], p[stride], p[2 * stride], p[3 * stride])
+        stride *= 4
+    if stride < size:
+        for i in range(stride):
+            row[i], row[i + stride] = row[i] + row[i + stride], row[i] - row[i + stride]

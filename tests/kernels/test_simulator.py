@@ -13,8 +13,8 @@ from labs_pce.pce.tape import measured_tape
 X, Y, Z = (qml.matrix(pauli(0)) for pauli in (qml.X, qml.Y, qml.Z))
 
 
-def random_circuit(rng, qubits, gates):
-    names = rng.choice(list(ANGLE_COUNTS), gates).tolist()
+def random_circuit(rng, qubits, gates, names=tuple(ANGLE_COUNTS)):
+    names = rng.choice(names, gates).tolist()
     wires = (rng.permutation(qubits)[: 1 + (name in ("MS", "ZZ"))].tolist() for name in names)
     return Circuit.of(qubits, zip(names, map(tuple, wires), strict=True))
 
@@ -183,3 +183,50 @@ def test_misuse_is_refused_before_any_kernel_reads_out_of_bounds():
     for wires in ((0, 0), (0, 2), (0,)):
         with pytest.raises(InputError, match="ZZ gate"):
             Simulator(Circuit.of(2, [("ZZ", wires)]), [1])
+
+
+def assert_float32_agrees(circuit, codes, rng, angles=None, size=1.0):
+    """Against float64, which PennyLane vouches for above. Return whether float32 ran."""
+    angles = rng.uniform(-7, 7, circuit.n_parameters) if angles is None else angles
+    weights = size * rng.normal(size=len(codes))
+    exact, quick = Simulator(circuit, codes), Simulator(circuit, codes, exact=False)
+    expected, values = exact.correlators(angles), quick.correlators(angles)
+    np.testing.assert_allclose(values, expected, rtol=0, atol=3e-6)
+    gradient = exact.pullback(weights)
+    for _ in range(2):
+        tolerance = 1e-4 * np.abs(gradient).max()
+        np.testing.assert_allclose(quick.pullback(weights), gradient, rtol=0, atol=tolerance)
+    np.testing.assert_array_equal(quick.state(angles), exact.state(angles))
+    return not np.array_equal(values, expected)
+
+
+@pytest.mark.parametrize("kind", ["brickwork", "native", "random"])
+@pytest.mark.parametrize("qubits", [5, 6, 7, 8, 9, 10, 13, 14])
+def test_float32_agrees_and_runs_from_6_to_13_qubits(kind, qubits):
+    rng = np.random.default_rng(qubits)
+    if kind == "random":
+        # A GPI gate on its own is an infinite shear, which is left to float64.
+        circuit = random_circuit(rng, qubits, 200, sorted(set(ANGLE_COUNTS) - {"GPI"}))
+    else:
+        circuit = ansatz_circuit(kind, qubits, 14)
+    codes = rng.integers(0, 4**qubits, 40)
+    codes = np.concatenate([codes, codes[0] ^ rng.integers(0, 256, 40), codes[:1]])
+    assert assert_float32_agrees(circuit, codes, rng) == (6 <= qubits <= 13)
+
+
+@pytest.mark.parametrize("jitter", [0, 1e-8, 1e-4, 1e-2])
+@pytest.mark.parametrize("turn", [0, np.pi / 2, np.pi])
+def test_float32_where_a_shear_is_tiny_or_huge(turn, jitter):
+    rng = np.random.default_rng(0)
+    circuit = ansatz_circuit("brickwork", 7, 8)
+    angles = rng.uniform(-3, 3, circuit.n_parameters)
+    special = rng.random(len(angles)) < 0.7
+    angles[special] = turn + jitter * rng.normal(size=special.sum())
+    assert_float32_agrees(circuit, rng.integers(1, 4**7, 200), rng, angles)
+
+
+@pytest.mark.parametrize("size", [0, 1e-60, 1e60])
+def test_float32_takes_weights_beyond_its_range(size):
+    rng = np.random.default_rng(0)
+    circuit, codes = ansatz_circuit("brickwork", 6, 6), rng.integers(1, 4**6, 30)
+    assert assert_float32_agrees(circuit, codes, rng, size=size)

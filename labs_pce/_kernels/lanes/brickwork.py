@@ -8,7 +8,7 @@ so the backward pass only has to carry the adjoint vector.
 An amplitude is a (real, imaginary) pair of rows. Offsets and strides count rows.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,9 @@ from labs_pce._kernels.simd.floats import (
     rows,
     zeros_like,
 )
-from labs_pce.pce.circuit import Circuit, Gate
+
+if TYPE_CHECKING:
+    from labs_pce.pce.circuit import Circuit, Gate
 
 Amplitude = tuple[Vector, Vector]
 
@@ -49,7 +51,7 @@ class Brickwork(NamedTuple):
     states: NDArray[np.float32]
 
 
-def compile_brickwork(circuit: Circuit) -> Brickwork:
+def compile_brickwork(circuit: "Circuit") -> Brickwork:
     """Group the gate list of the brickwork ansatz into bricks."""
     per_layer = circuit.qubits + circuit.qubits // 2
     layers = [circuit.gates[i : i + per_layer] for i in range(0, len(circuit.gates), per_layer)]
@@ -61,7 +63,7 @@ def compile_brickwork(circuit: Circuit) -> Brickwork:
     return Brickwork(bricks, size, aligned_zeros(shape[0] * shape[1] * _COEFFICIENTS), states)
 
 
-def _layer_bricks(gates: tuple[Gate, ...], size: int) -> list[list[int]]:
+def _layer_bricks(gates: tuple["Gate", ...], size: int) -> list[list[int]]:
     angle_of = {gate.wires[0]: gate.parameters[0] for gate in gates if gate.name != "MS"}
     axis = _AXES.index(gates[0].name)
     bricks = [

@@ -10,18 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from labs_pce._kernels.arrays import Integers
 from labs_pce._kernels.bits import popcount
 from labs_pce._kernels.compiler import inner_kernel
-from labs_pce._kernels.simd.floats import LANES, Int, Rows, Vector, aligned_zeros, rows, zeros_like
-from labs_pce.pce.paulis import Codes
+from labs_pce._kernels.simd.floats import LANES, Rows, Vector, aligned_zeros, rows, zeros_like
+from labs_pce._kernels.walsh import butterfly, transform_rows
 
 
 class Correlators(NamedTuple):
     """`places[i, lane]` is where the lane's word i lies in the flattened tables."""
 
     qubits: int
-    masks: NDArray[np.int64]
-    row_of_mask: NDArray[np.int64]
+    masks: Integers
+    row_of_mask: Integers
     places: NDArray[np.uint32]
     signs: NDArray[np.float32]
     table: NDArray[np.float32]
@@ -29,7 +30,7 @@ class Correlators(NamedTuple):
     mixed: NDArray[np.float32]
 
 
-def new_correlators(qubits: int, count: int, masks: NDArray[np.int64]) -> Correlators:
+def new_correlators(qubits: int, count: int, masks: Integers) -> Correlators:
     """Room for `count` words a lane, with X masks among `masks`."""
     row_of_mask = np.zeros(1 << qubits, np.int64)
     row_of_mask[masks] = np.arange(len(masks))
@@ -48,7 +49,7 @@ def new_correlators(qubits: int, count: int, masks: NDArray[np.int64]) -> Correl
 
 
 @inner_kernel
-def assign_words(work: Correlators, lane: int, codes: Codes) -> None:
+def assign_words(work: Correlators, lane: int, codes: Integers) -> None:
     for i in range(len(codes)):
         work.weights[work.places[i, lane]] = 0.0
         x, z = codes[i] >> work.qubits, codes[i] & ((1 << work.qubits) - 1)
@@ -64,27 +65,6 @@ def slide_words(work: Correlators, lane: int) -> None:
         work.places[i, lane] = work.places[i + 1, lane]
         work.signs[i, lane] = work.signs[i + 1, lane]
     work.places[-1, lane], work.signs[-1, lane] = place, sign
-
-
-@inner_kernel
-def _butterfly(out: Rows, stride: Int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
-    a, b, c, d = a + b, a - b, c + d, c - d
-    out[0], out[stride], out[2 * stride], out[3 * stride] = a + c, b + d, a - c, b - d
-
-
-@inner_kernel
-def _finish_transform(row: Rows, size: int) -> None:
-    """The Walsh-Hadamard stages after the first two."""
-    stride = 4
-    while 4 * stride <= size:
-        for start in range(0, size, 4 * stride):
-            for i in range(start, start + stride):
-                p = row + i
-                _butterfly(p, stride, p[0], p[stride], p[2 * stride], p[3 * stride])
-        stride *= 4
-    if stride < size:
-        for i in range(stride):
-            row[i], row[i + stride] = row[i] + row[i + stride], row[i] - row[i + stride]
 
 
 @inner_kernel
@@ -105,8 +85,8 @@ def measure(work: Correlators, state: Rows, values: NDArray[np.float32]) -> None
         for k in range(0, size, 4):
             a, b = _product(state, mixed, k, x), _product(state, mixed, k + 1, x)
             c, d = _product(state, mixed, k + 2, x), _product(state, mixed, k + 3, x)
-            _butterfly(row + k, np.int64(1), a, b, c, d)
-        _finish_transform(row, size)
+            butterfly(row + k, np.int64(1), a, b, c, d)
+        transform_rows(row, size, np.int64(4))
     for i in range(len(values)):
         for lane in range(LANES):
             values[i, lane] = work.table[work.places[i, lane]]
@@ -126,8 +106,8 @@ def apply_observable(work: Correlators, slopes: NDArray[np.float32], adjoint: Ro
     for m in range(len(work.masks)):
         for k in range(m * size, (m + 1) * size, 4):
             w = rows(work.weights) + k
-            _butterfly(table + k, np.int64(1), w[0], w[1], w[2], w[3])
-        _finish_transform(table + m * size, size)
+            butterfly(table + k, np.int64(1), w[0], w[1], w[2], w[3])
+        transform_rows(table + m * size, size, np.int64(4))
     for k in range(size):
         here_plus = here_minus = there_plus = there_minus = zeros_like(mixed[0])
         for m in range(len(work.masks)):

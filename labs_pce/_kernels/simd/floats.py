@@ -1,10 +1,10 @@
-"""A restart in each lane: arithmetic on a whole row of an array at once.
+"""Arithmetic on a whole row of an array at once.
 
 Inside a kernel, `p = rows(array)` views a C-contiguous array as a run of vectors. `p[i]` loads one,
 `p[i] = v` stores one and `p + k` moves on by k.
 
 A float32 array has LANES lanes. A float64 array has one, so the same kernel also serves as its own
-double-precision version.
+double-precision version. `rows_of_eight` has eight lanes on every processor.
 """
 
 import operator
@@ -13,12 +13,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding
-from numba import types
-from numba.core import config
+from numba import config, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-from labs_pce._kernels.simd.vectors import (
+from labs_pce._kernels.simd import (
     VectorType,
     as_vectors,
     call_llvm,
@@ -49,9 +48,9 @@ def _has_avx512() -> bool:
 LANES = 16 if _has_avx512() else 8
 
 
-def aligned_zeros(count: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
+def aligned_zeros(count: int, dtype: DTypeLike = np.float32, lanes: int = LANES) -> NDArray[Any]:
     """`count` rows of zeros for `rows`, starting on a cache line."""
-    width = LANES if np.dtype(dtype).itemsize == 4 else 1
+    width = lanes if np.dtype(dtype).itemsize == 4 else 1
     size = count * width * np.dtype(dtype).itemsize
     raw = np.zeros(size + _ALIGNMENT, np.uint8)
     start = -raw.ctypes.data % _ALIGNMENT
@@ -114,16 +113,22 @@ def select(context: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return vector and (vector(mask, chosen, otherwise), generate)
 
 
-@intrinsic
-def rows(context: Any, array: Any) -> Any:
-    """View an array as vectors. The array must outlive the view."""
-    pointer = RowsType(VectorType(array.dtype, LANES if array.dtype == types.float32 else 1))
+def _viewer(lanes: int) -> Any:
+    @intrinsic
+    def view(context: Any, array: Any) -> Any:
+        """View an array as vectors. The array must outlive the view."""
+        pointer = RowsType(VectorType(array.dtype, lanes if array.dtype == types.float32 else 1))
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        return builder.bitcast(data, context.get_value_type(pointer))
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            return builder.bitcast(data, context.get_value_type(pointer))
 
-    return pointer(array), generate
+        return pointer(array), generate
+
+    return view
+
+
+rows, rows_of_eight = _viewer(LANES), _viewer(8)
 
 
 def _is_indexing(pointer: Any, index: Any) -> bool:

@@ -4,10 +4,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from labs_pce._kernels.simd.vectors import VectorType, address, as_vectors, call_llvm, shuffle
+from labs_pce._kernels.simd import VectorType, address, as_vectors, call_llvm, shuffle
 
 LANES = 16
 
@@ -87,7 +86,7 @@ def first_lane(context: Any, bits: Any) -> Any:
     """The position of the lowest set bit."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], cgutils.false_bit)
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
 
     return types.int64(types.int64), generate
 

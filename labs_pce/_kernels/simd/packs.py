@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from labs_pce._kernels.simd.vectors import VectorType, address, shuffle
+from labs_pce._kernels.simd import VectorType, address, shuffle
 
 # A kernel takes one of these to say how many complex numbers its packs hold.
 Width = tuple[int, ...]
@@ -59,14 +59,20 @@ def join(context: Any, first: Any, second: Any) -> Any:
     return _pack(DOUBLE)(first, second), generate
 
 
-@intrinsic
-def swap(context: Any, pack: Any) -> Any:
-    """Exchange the real and imaginary parts."""
+def _exchanger(distance: int) -> Any:
+    @intrinsic
+    def exchange(context: Any, pack: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return shuffle(builder, arguments[0], [lane ^ distance for lane in range(pack.lanes)])
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return shuffle(builder, arguments[0], [lane ^ 1 for lane in range(pack.lanes)])
+        return pack(pack), generate
 
-    return pack(pack), generate
+    return exchange
+
+
+# Exchange lanes that are 1, 2 or 4 apart, in any vector. In a pack, `swap` exchanges the real and
+# imaginary parts.
+swap, swap_twos, swap_fours = _exchanger(1), _exchanger(2), _exchanger(4)
 
 
 @intrinsic
@@ -81,4 +87,4 @@ def total(context: Any, pack: Any) -> Any:
             vector = builder.fadd(*halves)
         return builder.extract_element(vector, ir.IntType(32)(0))
 
-    return types.float64(pack), generate
+    return pack.element(pack), generate

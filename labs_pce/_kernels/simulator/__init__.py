@@ -1,24 +1,25 @@
-"""The state-vector simulator: the correlators of a circuit and their adjoint gradient, in float64.
+"""The state-vector simulator: the correlators of a circuit and their adjoint gradient.
 
 `plan` regroups the gates once, `fusion` turns angles into factors, `sweeps` applies those to the
-state, and `readout` measures the words. Memory is two to three and a half state vectors.
+state, and `readout` measures the words. Memory is two to three and a half state vectors. `layers`
+does the last two steps in float32, and keeps a state vector for each layer.
 """
 
 import math
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labs_pce._kernels.arrays import finite_angles, real_vector
-from labs_pce._kernels.simulator import fusion, plan, small, sweeps
-from labs_pce._kernels.simulator.fusion import Amplitudes, Floats
+from labs_pce._kernels.arrays import Amplitudes, Floats, finite_angles, real_vector
+from labs_pce._kernels.simulator import fusion, layers, plan, small, sweeps
 from labs_pce._kernels.simulator.readout import Readout
 from labs_pce.errors import InputError, LabsError
 from labs_pce.limits import MAX_QUBITS, whole_number
-from labs_pce.pce.circuit import Circuit
 from labs_pce.pce.loss import FFT_LENGTH, Loss
-from labs_pce.pce.paulis import Codes
+
+if TYPE_CHECKING:
+    from labs_pce.pce.circuit import Circuit
 
 __all__ = ["Encoding", "Floats", "Simulator"]
 
@@ -36,9 +37,13 @@ class Encoding(Protocol):
 
 
 class Simulator:
-    """The Encoding by a circuit and Pauli words. One Simulator serves one thread."""
+    """The Encoding by a circuit and Pauli words. One Simulator serves one thread.
 
-    def __init__(self, circuit: Circuit, codes: Codes) -> None:
+    Unless `exact`, it works in float32 where that is quicker: on 6 to 13 qubits. Correlators are
+    then good to about 1e-6, and a gradient to about 1e-4 of its largest element.
+    """
+
+    def __init__(self, circuit: "Circuit", codes: ArrayLike, *, exact: bool = True) -> None:
         self.circuit, self.n_parameters = circuit, circuit.n_parameters
         qubits = whole_number("qubits", circuit.qubits, 2, MAX_QUBITS)
         self._plan = plan.plan_of(circuit, plan.TILE_QUBITS)
@@ -49,10 +54,11 @@ class Simulator:
         tiled = qubits > plan.TILE_QUBITS
         self._tile = sweeps.new_vectors(plan.TILE_QUBITS) if tiled else self._vectors
         self._ket, self._bra = self._vectors.reshape(2, -1)[:, : 1 << qubits]
-        self._has_angles = self._has_state = False
+        self._layers = None if exact else layers.new_layers(circuit)
+        self._has_angles = self._has_state = self._has_layers = False
         self.set_codes(codes)
 
-    def set_codes(self, codes: Codes) -> None:
+    def set_codes(self, codes: ArrayLike) -> None:
         """Change the words. The circuit and the angles last given stay."""
         codes, qubits = np.array(codes, np.int64), self.circuit.qubits
         if codes.ndim != 1 or (codes >> 2 * qubits).any():
@@ -60,6 +66,8 @@ class Simulator:
         self.codes, self._readout = codes, Readout(codes, qubits)
         singles = self._readout.single_words
         self._is_small = qubits <= small.MAX_QUBITS and len(singles) == len(codes)
+        if self._layers:
+            self._is_small, self._families = False, layers.families_of(codes, qubits)
         self._tables = (
             self._turns, self._plan.rotations, self._plan.segments, self._plan.bits, self._factors,
             self._vectors, singles, 1 << qubits,
@@ -68,6 +76,8 @@ class Simulator:
     def state(self, angles: ArrayLike) -> Amplitudes:
         """The state vector, with wire 0 as the most significant bit of the index."""
         self.correlators(angles)
+        if self._has_layers:
+            self._sweep_forward()
         return self._ket * self._plan.phase
 
     def correlators(self, angles: ArrayLike) -> Floats:
@@ -82,8 +92,13 @@ class Simulator:
             rotations, segments = self._plan.rotations, self._plan.segments
             if not fusion.fuse(angles, self._turns, rotations, segments, self._factors):
                 finite_angles(angles, self.n_parameters)
-            self._sweep_forward()
-            values = self._readout.measure(self._ket)
+            self._has_layers = bool(self._layers and layers.forward(*self._layers, self._factors))
+            if self._layers and self._has_layers:
+                values = np.empty(len(self.codes))
+                layers.measure(self._layers.scratch, *self._families, values)
+            else:
+                self._sweep_forward()
+                values = self._readout.measure(self._ket)
         self._has_angles = self._has_state = True
         return values
 
@@ -95,15 +110,19 @@ class Simulator:
         if not self._has_state:
             self._sweep_forward()
         # The backward sweep undoes the state, which saves the memory of a copy.
-        self._has_state = False
+        self._has_state = self._has_layers
         gradient, slopes = np.zeros(self.n_parameters + len(plan.FIXED_ANGLES)), self._slopes
         if self._is_small:
             small.pullback(weights, *self._tables, slopes, gradient)
         else:
             rotations, segments, bits, stages, _ = self._plan
-            self._readout.apply(weights, self._ket, self._bra)
-            for stage in reversed(stages):
-                sweeps.backward(self._vectors, self._tile, bits, self._factors, slopes, *stage)
+            if self._layers and self._has_layers:
+                scale = layers.apply(self._layers.scratch, *self._families, weights)
+                layers.backward(*self._layers, self._factors, segments, scale, slopes)
+            else:
+                self._readout.apply(weights, self._ket, self._bra)
+                for stage in reversed(stages):
+                    sweeps.backward(self._vectors, self._tile, bits, self._factors, slopes, *stage)
             fusion.gather(self._turns, rotations, segments, self._factors, slopes, gradient)
         return gradient[: self.n_parameters]
 

@@ -8,13 +8,10 @@ u, v and c, and the w of the two segments that come next. That is half the work 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from labs_pce._kernels.arrays import Floats
+from labs_pce._kernels.arrays import Amplitudes, Floats, Integers
 from labs_pce._kernels.compiler import kernel
-from labs_pce._kernels.simulator.plan import FIXED_ANGLES, Integers, X, Y
-
-Amplitudes = NDArray[np.complex128]
+from labs_pce._kernels.simulator.plan import FIXED_ANGLES, X, Y
 
 # A segment's row of factors: its half of the block's diagonal; t + ic; w; and v / u.
 DIAGONAL, SHEAR, ENTRY, EXIT, FACTORS = 0, 2, 3, 4, 5

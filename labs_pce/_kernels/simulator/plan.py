@@ -9,15 +9,15 @@ state can pass through all of them one cache-sized *tile* at a time.
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from labs_pce._kernels.arrays import Integers
 from labs_pce.errors import InputError
-from labs_pce.pce.circuit import Circuit, Gate
 
-Integers = NDArray[np.int64]
+if TYPE_CHECKING:
+    from labs_pce.pce.circuit import Circuit, Gate
 
 X, Y, Z = range(3)
 # The fixed angles, which are numbered after the circuit's own.
@@ -44,8 +44,8 @@ class Plan(NamedTuple):
     """The tables that the kernels read.
 
     rotations: axis, angle number and sign, segment after segment.
-    segments: first rotation, end of its rotations, next segment on the wire (or -1), and the angle
-        number of its block's ZZ.
+    segments: first rotation, end of its rotations, next segment on the wire (or -1), the angle
+        number of its block's ZZ, and the segment before on the wire (or -1).
     bits: each block's two wires, as bits of the index within a tile.
     phase: the global phase that the rotations leave out.
     """
@@ -64,7 +64,7 @@ class _Block(NamedTuple):
 
 
 @functools.lru_cache(maxsize=32)
-def plan_of(circuit: Circuit, tile_qubits: int) -> Plan:
+def plan_of(circuit: "Circuit", tile_qubits: int) -> Plan:
     blocks, stages = _staged(_blocks(circuit), circuit.qubits, tile_qubits)
     rotations: list[_Rotation] = []
     segments: list[list[int]] = []
@@ -73,8 +73,9 @@ def plan_of(circuit: Circuit, tile_qubits: int) -> Plan:
         for bit, segment in zip(block.bits, block.segments, strict=True):
             if bit in latest:
                 segments[latest[bit]][2] = len(segments)
-            latest[bit] = len(segments)
-            segments.append([len(rotations), len(rotations) + len(segment), -1, block.angle])
+            before, latest[bit] = latest.get(bit, -1), len(segments)
+            end = len(rotations) + len(segment)
+            segments.append([len(rotations), end, -1, block.angle, before])
             rotations += segment
     bits = [
         [1 << (mask & (bit - 1)).bit_count() for bit in block.bits]
@@ -83,7 +84,7 @@ def plan_of(circuit: Circuit, tile_qubits: int) -> Plan:
     ]
     return Plan(
         np.array(rotations, np.int64).reshape(-1, 3),
-        np.array(segments, np.int64).reshape(-1, 4),
+        np.array(segments, np.int64).reshape(-1, 5),
         np.array(bits, np.int64).reshape(-1, 2),
         tuple(stages),
         # X = i RX(pi)
@@ -91,7 +92,7 @@ def plan_of(circuit: Circuit, tile_qubits: int) -> Plan:
     )
 
 
-def _blocks(circuit: Circuit) -> list[_Block]:
+def _blocks(circuit: "Circuit") -> list[_Block]:
     zero, quarter_turn, half_turn = range(circuit.n_parameters, circuit.n_parameters + 3)
     waiting: dict[int, list[_Rotation]] = {1 << bit: [] for bit in range(circuit.qubits)}
     blocks = []
@@ -129,7 +130,7 @@ def _blocks(circuit: Circuit) -> list[_Block]:
     return blocks
 
 
-def _bits(gate: Gate, qubits: int) -> tuple[int, ...]:
+def _bits(gate: "Gate", qubits: int) -> tuple[int, ...]:
     count = 2 if gate.name in ("MS", "ZZ") else 1
     if not len(gate.wires) == len(set(gate.wires) & set(range(qubits))) == count:
         raise InputError(f"a {gate.name} gate cannot act on wires {gate.wires} of {qubits}")

@@ -9,13 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from labs_pce._kernels.arrays import Amplitudes, Floats, Integers
 from labs_pce._kernels.bits import popcount
 from labs_pce._kernels.compiler import inner_kernel, kernel
 from labs_pce._kernels.simd.packs import DOUBLE, SINGLE, join, load, repeat, store, swap, total
-from labs_pce._kernels.simulator.fusion import Amplitudes, Floats
-from labs_pce._kernels.simulator.plan import Integers
 from labs_pce._kernels.walsh import transform
-from labs_pce.pce.paulis import Codes
 
 # Single words take turns on this many amplitudes while those are in the first-level cache.
 _RUN = 1024
@@ -40,7 +38,7 @@ class _Family(NamedTuple):
 
 
 class Readout:
-    def __init__(self, codes: Codes, qubits: int) -> None:
+    def __init__(self, codes: Integers, qubits: int) -> None:
         self._qubits, self._count = qubits, len(codes)
         x, z = codes >> qubits, codes & ((1 << qubits) - 1)
         self._families: list[_Family] = []
@@ -55,7 +53,7 @@ class Readout:
         rotates = any(family.basis != "Z" for family in self._families)
         self._rotated = np.empty(1 << qubits if rotates else 0, np.complex128)
 
-    def _find_families(self, x: Codes, z: Codes) -> NDArray[np.bool_]:
+    def _find_families(self, x: Integers, z: Integers) -> NDArray[np.bool_]:
         """Return which words are left alone."""
         alone = np.ones(len(x), np.bool_)
         flips, counts = np.unique(x, return_counts=True)

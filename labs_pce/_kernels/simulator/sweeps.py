@@ -7,26 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from labs_pce._kernels.arrays import Amplitudes, Floats, Integers
 from labs_pce._kernels.bits import popcount
 from labs_pce._kernels.compiler import inner_kernel, kernel
+from labs_pce._kernels.simd.floats import aligned_zeros
 from labs_pce._kernels.simd.packs import DOUBLE, SINGLE, Width, load, repeat, store, swap, total
-from labs_pce._kernels.simulator.fusion import DIAGONAL, SHEAR, SLOPES, Amplitudes, Floats
-from labs_pce._kernels.simulator.plan import RUN_QUBITS, Integers
+from labs_pce._kernels.simulator.fusion import DIAGONAL, SHEAR, SLOPES
+from labs_pce._kernels.simulator.plan import RUN_QUBITS
 
 _RUN = 1 << RUN_QUBITS
 # With this gap, an amplitude of the ket and the same one of the bra fall in different cache sets.
 _GAP = 132
-_LINE_BYTES = 64
 # A literal 0 would have numba compile another copy of each function that it is passed to.
 _ORIGIN: Any = np.int64(0)
 
 
 def new_vectors(qubits: int) -> Amplitudes:
     """Room for a ket and a bra, each starting on a cache line."""
-    size = 2 * ((1 << qubits) + _GAP) * np.dtype(np.complex128).itemsize
-    raw = np.zeros(size + _LINE_BYTES, np.uint8)
-    start = -raw.ctypes.data % _LINE_BYTES
-    return raw[start : start + size].view(np.complex128)
+    return aligned_zeros(2 * ((1 << qubits) + _GAP), np.complex128).ravel()
 
 
 @kernel(_nrt=False, inline="always")

@@ -1,0 +1,446 @@
+"""The same blocks in float32, a whole layer at a time, with eight amplitudes in each vector.
+
+A *layer* is a set of blocks that share no wire: a real shear on each wire, then one diagonal. The
+three lowest bits of an amplitude's index choose its lane. Rows 2k and 2k + 1 hold the real and the
+imaginary parts of vector k. The state is kept after each layer's shears, so the backward sweep
+carries only the bra.
+"""
+
+import functools
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labs_pce._kernels.arrays import Amplitudes, Floats, Integers
+from labs_pce._kernels.bits import popcount
+from labs_pce._kernels.compiler import inner_kernel, kernel
+from labs_pce._kernels.simd.floats import (
+    Int,
+    Rows,
+    Vector,
+    aligned_zeros,
+    rows_of_eight,
+    select,
+    zeros_like,
+)
+from labs_pce._kernels.simd.packs import swap, swap_fours, swap_twos, total
+from labs_pce._kernels.simulator.fusion import DIAGONAL, SHEAR
+from labs_pce._kernels.simulator.plan import TILE_QUBITS, plan_of
+from labs_pce._kernels.walsh import transform_rows
+
+if TYPE_CHECKING:
+    from labs_pce.pce.circuit import Circuit
+
+Singles = NDArray[np.float32]
+Complex = tuple[Vector, Vector]
+Eight = tuple[Vector, ...]
+
+# A pass takes eight vectors at a time.
+_MIN_QUBITS = 6
+_MAX_STATE_BYTES = 2**28
+# Shears lengthen the state by the product of their secants, which float32 must hold.
+_SMALLEST_SCALE = 1e-18
+# Below this sine, a slope is not inferred from others but measured.
+_SMALLEST_SINE = 0.01
+# Words that differ only in their Z mask within this many vectors are read by one transform.
+_FAMILY_VECTORS = 32
+# With this many rows between them, the ket and the bra fall in different cache sets.
+_GAP = 18
+# Row z holds (-1)^popcount(lane & z).
+_LANE_SIGNS = np.array([[(-1) ** (a & z).bit_count() for a in range(8)] for z in range(8)], "f4")
+_ONE = np.int64(1)
+
+
+class Layers(NamedTuple):
+    """The layers of a circuit, and room to run them.
+
+    A layer's diagonal is the product of two small tables, each for about half of its blocks.
+
+    segment_at: for each layer and bit of the index, the segment there, or -1.
+    blocks: for each layer, its blocks' numbers (then -1), two bits, and table.
+    entries: for each layer and vector, its row in each table.
+    """
+
+    segment_at: Integers
+    blocks: Integers
+    entries: NDArray[np.uint16]
+    shears: Singles
+    tables: Singles
+    states: Singles
+    scratch: Singles
+
+
+def new_layers(circuit: "Circuit") -> Layers | None:
+    """None if the circuit is too small or too large."""
+    qubits = circuit.qubits
+    if not _MIN_QUBITS <= qubits <= TILE_QUBITS or not (arranged := _arranged(circuit)):
+        return None
+    depth, size, table_size = len(arranged[0]), 1 << qubits - 2, int(arranged[2].max()) // 2 * 2 + 2
+    return Layers(
+        *arranged,
+        np.zeros((depth + 1, qubits), np.float32),
+        aligned_zeros(depth * table_size, lanes=8).reshape(depth, -1),
+        aligned_zeros(depth * size, lanes=8).reshape(depth, -1),
+        aligned_zeros(4 * (size + _GAP), lanes=8).reshape(4, -1),
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _arranged(circuit: "Circuit") -> tuple[Integers, Integers, NDArray[np.uint16]] | None:
+    """Put each block in the earliest layer that it can join."""
+    qubits, bits = circuit.qubits, plan_of(circuit, TILE_QUBITS).bits.tolist()
+    layers: list[list[int]] = []
+    free_from: dict[int, int] = {}
+    for block, pair in enumerate(bits):
+        layer = max(free_from.get(bit, 0) for bit in pair)
+        layers += [[]] * (layer == len(layers))
+        layers[layer].append(block)
+        free_from.update(dict.fromkeys(pair, layer + 1))
+    if not 0 < len(layers) * 8 << qubits <= _MAX_STATE_BYTES:
+        return None
+
+    segment_at = np.full((len(layers), qubits), -1)
+    blocks = np.full((len(layers), qubits // 2 + 1, 4), -1)
+    entries = np.zeros((len(layers), 1 << qubits - 3, 2), np.uint16)
+    indices = np.arange(0, 1 << qubits, 8, dtype=np.uint16)
+    for layer, members in enumerate(layers):
+        # The two tables take turns in memory, so the first entries are at rows 0 and 2.
+        entries[layer], steps = (0, 2), [4, 4]
+        for place, block in enumerate(members):
+            table = int(steps[1] < steps[0])
+            blocks[layer, place] = block, *bits[block], table
+            for side in (1, 0):
+                bit = bits[block][side]
+                segment_at[layer, bit.bit_length() - 1] = 2 * block + side
+                if bit >= 8:
+                    entries[layer, indices & bit > 0, table] += steps[table]
+                    steps[table] *= 2
+    return segment_at, blocks, entries
+
+
+def families_of(codes: Integers, qubits: int) -> tuple[Integers, Integers]:
+    """The families (X mask, Z mask of the runs, end among the words) and words (Z mask, position).
+
+    The random sets draw their words from a few dozen such families.
+    """
+    run = min(8 * _FAMILY_VECTORS, 1 << qubits)
+    x, z = codes >> qubits, codes & ((1 << qubits) - 1)
+    order = np.lexsort((codes, x & 7))
+    ends = np.flatnonzero(np.diff(codes[order] // run, append=-1)) + 1
+    last = order[ends - 1]
+    return np.stack([x[last], z[last] & -run, ends], 1), np.stack([z[order], order], 1)
+
+
+@inner_kernel
+def _times(a: Complex, b: Complex) -> Complex:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@inner_kernel
+def _get(state: Rows, row: Int) -> Complex:
+    return state[row], state[row + 1]
+
+
+@inner_kernel
+def _sign(bits: int) -> np.float32:
+    return np.float32(1 - 2 * (popcount(bits) & 1))
+
+
+@inner_kernel
+def _fill_tables(blocks: Integers, factors: Amplitudes, tables: Rows) -> None:
+    """Each table is the Kronecker product of its blocks' diagonals."""
+    signs = rows_of_eight(_LANE_SIGNS)
+    ones = signs[0]
+    for table in range(2):
+        start, step = tables + 2 * table, 4
+        start[0], start[1] = ones, 0.0
+        for place in range(len(blocks)):
+            if blocks[place, 3] != table:
+                continue
+            s, first, second = np.uint64(2 * blocks[place, 0]), blocks[place, 1], blocks[place, 2]
+            a, b = factors[s, DIAGONAL], factors[s, DIAGONAL + 1]
+            s += np.uint64(1)
+            c, d = factors[s, DIAGONAL], factors[s, DIAGONAL + 1]
+            firsts, seconds = 1 + (first >= 8), 1 + (second >= 8)
+            for i in range(firsts - 1, -1, -1):
+                is_set = (-ones if i else signs[first & 7]) < 0.0
+                low = select(is_set, ones * c.real, a.real), select(is_set, ones * c.imag, a.imag)
+                high = select(is_set, ones * d.real, b.real), select(is_set, ones * d.imag, b.imag)
+                for j in range(seconds - 1, -1, -1):
+                    is_set = (-ones if j else signs[second & 7]) < 0.0
+                    factor = select(is_set, high[0], low[0]), select(is_set, high[1], low[1])
+                    target = start + (i * seconds + j) * step
+                    for row in range(0, step, 4):
+                        target[row], target[row + 1] = _times(_get(start, row), factor)
+            step *= firsts * seconds
+
+
+@inner_kernel
+def _diagonal(tables: Rows, entries: NDArray[np.uint16], k: int) -> Complex:
+    first, second = entries[np.uint64(k), 0], entries[np.uint64(k), 1]
+    return _times(_get(tables, np.int64(first)), _get(tables, np.int64(second)))
+
+
+@inner_kernel
+def _lane_shears(shears: Singles, direction: float) -> tuple[Vector, ...]:
+    signs = rows_of_eight(_LANE_SIGNS)
+    return (
+        signs[1] * -direction * shears[0],
+        signs[2] * -direction * shears[1],
+        signs[4] * -direction * shears[2],
+    )
+
+
+@inner_kernel
+def _shear_lanes(v: Vector, t: tuple[Vector, ...]) -> Vector:
+    v += t[0] * swap(v)
+    v += t[1] * swap_twos(v)
+    return v + t[2] * swap_fours(v)
+
+
+@inner_kernel
+def _eight(at: Rows, s: int) -> Eight:
+    return at[0], at[s], at[2 * s], at[3 * s], at[4 * s], at[5 * s], at[6 * s], at[7 * s]
+
+
+@inner_kernel
+def _next_pass(done: int, qubits: int) -> tuple[int, int]:
+    """The lowest of the next three bits, and how many of those the pass before has done."""
+    lowest = min(done, qubits - 3)
+    return lowest, done - lowest
+
+
+@inner_kernel
+def _shear_vectors(state: Rows, shears: Singles, direction: float) -> None:
+    """The shears on all but the lanes' bits, three in each pass."""
+    qubits = len(shears)
+    for done in range(3, qubits, 3):
+        bit, repeats = _next_pass(done, qubits)
+        s, scale = 1 << bit - 2, rows_of_eight(_LANE_SIGNS)[0] * direction
+        t, u, v = scale * shears[bit], scale * shears[bit + 1], scale * shears[bit + 2]
+        for k in range(1 << qubits - 5):
+            at = state + (k + 7 * (k & -s))
+            a, b, c, d, e, f, g, h = _eight(at, s)
+            if repeats < 1:
+                a, b, c, d = a - t * b, b + t * a, c - t * d, d + t * c
+                e, f, g, h = e - t * f, f + t * e, g - t * h, h + t * g
+            if repeats < 2:
+                a, c, b, d = a - u * c, c + u * a, b - u * d, d + u * b
+                e, g, f, h = e - u * g, g + u * e, f - u * h, h + u * f
+            at[0], at[4 * s], at[s], at[5 * s] = a - v * e, e + v * a, b - v * f, f + v * b
+            at[2 * s], at[6 * s], at[3 * s], at[7 * s] = c - v * g, g + v * c, d - v * h, h + v * d
+
+
+@kernel(_nrt=False)
+def forward(
+    segment_at: Integers,
+    blocks: Integers,
+    entries: NDArray[np.uint16],
+    shears: Singles,
+    all_tables: Singles,
+    states: Singles,
+    scratch: Singles,
+    factors: Amplitudes,
+) -> bool:
+    """Leave the ket in `scratch[0]`. Return False if float32 cannot hold some layer's shears."""
+    depth, qubits = segment_at.shape
+    for layer in range(depth):
+        scale = 1.0
+        for bit in range(qubits):
+            if segment_at[layer, bit] >= 0:
+                shear = factors[np.uint64(segment_at[layer, bit]), SHEAR]
+                shears[layer, bit], scale = shear.real, scale * shear.imag
+        if scale < _SMALLEST_SCALE:
+            return False
+        _fill_tables(blocks[layer], factors, rows_of_eight(all_tables[layer]))
+
+    state, size = rows_of_eight(states), 1 << qubits - 3
+    for row in range(2 * size):
+        state[row] = 0.0
+    states[0, 0] = 1.0
+    state[0] = _shear_lanes(state[0], _lane_shears(shears[0], 1.0))
+    for layer in range(depth):
+        _shear_vectors(state, shears[layer], 1.0)
+        target = state + 2 * size if layer + 1 < depth else rows_of_eight(scratch)
+        tables, picks = rows_of_eight(all_tables[layer]), entries[layer]
+        t = _lane_shears(shears[layer + 1], 1.0)
+        for k in range(size):
+            real, imaginary = _times(_get(state, 2 * k), _diagonal(tables, picks, k))
+            target[2 * k], target[2 * k + 1] = _shear_lanes(real, t), _shear_lanes(imaginary, t)
+        state = target
+    return True
+
+
+@inner_kernel
+def _exchanged(v: Vector, mask: int) -> Vector:
+    """Lane i takes the value of lane i ^ mask."""
+    v = swap(v) if mask & 1 else v
+    v = swap_twos(v) if mask & 2 else v
+    return swap_fours(v) if mask & 4 else v
+
+
+@inner_kernel
+def _coefficient(spectrum: Rows, z: int) -> np.float32:
+    """Finish a Walsh-Hadamard transform across the lanes, for one Z mask."""
+    value: np.float32 = total(spectrum[z >> 3] * rows_of_eight(_LANE_SIGNS)[z & 7])
+    return value
+
+
+@kernel(_nrt=False)
+def measure(scratch: Singles, families: Integers, words: Integers, values: Floats) -> None:
+    """The correlators, by the method of `readout._products`, a run of vectors at a time."""
+    ket, moved = rows_of_eight(scratch[0]), rows_of_eight(scratch[2])
+    spectrum, size = rows_of_eight(scratch[3]), (scratch.shape[1] // 8 - _GAP) // 2
+    run, lanes, start = min(size, _FAMILY_VECTORS), -1, 0
+    for family in range(len(families)):
+        x, z, stop = families[family, 0], families[family, 1], families[family, 2]
+        if x & 7 != lanes:
+            lanes = x & 7
+            for k in range(size):
+                real, imaginary = _exchanged(ket[2 * k], lanes), _exchanged(ket[2 * k + 1], lanes)
+                moved[2 * k], moved[2 * k + 1] = real - imaginary, real + imaginary
+        for j in range(run):
+            spectrum[j] = 0.0
+        for first in range(0, size, run):
+            sign = _sign(first & z >> 3)
+            for j in range(run):
+                own, other = ket + 2 * (first + j), moved + 2 * ((first + j) ^ x >> 3)
+                spectrum[j] += sign * (own[0] * other[0] + own[1] * other[1])
+        transform_rows(spectrum, run, _ONE)
+        for w in range(start, stop):
+            sign = _sign((popcount(x & words[w, 0]) + 1) & 2)
+            values[words[w, 1]] = sign * _coefficient(spectrum, words[w, 0] ^ z)
+        start = stop
+
+
+@kernel(_nrt=False)
+def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats) -> float:
+    """Set the bra, `scratch[1]`, to sum_i weights_i P_i |ket> over a scale, and return that."""
+    ket, bra = rows_of_eight(scratch[0]), rows_of_eight(scratch[1])
+    moved, spectrum = rows_of_eight(scratch[2]), rows_of_eight(scratch[3])
+    size, scale = (scratch.shape[1] // 8 - _GAP) // 2, 1e-300
+    for weight in weights:
+        scale = max(scale, abs(weight))
+    for row in range(2 * size):
+        bra[row] = 0.0
+    run, lanes, start, inverse = min(size, _FAMILY_VECTORS), -1, 0, 1 / scale
+    for family in range(len(families)):
+        x, z, stop = families[family, 0], families[family, 1], families[family, 2]
+        if x & 7 != lanes:
+            lanes = x & 7
+            for row in range(2 * size):
+                moved[row] = _exchanged(ket[row], lanes)
+        # The family is a diagonal times its X mask. Words with an odd count of Y are imaginary.
+        for row in range(2 * run):
+            spectrum[row] = 0.0
+        for w in range(start, stop):
+            mask, turns = words[w, 0] ^ z, popcount(x & words[w, 0])
+            weight = _sign((turns + 1) & 2) * inverse * weights[words[w, 1]]
+            spectrum[2 * (mask >> 3) + (turns & 1)] += weight * rows_of_eight(_LANE_SIGNS)[mask & 7]
+        start = stop
+        transform_rows(spectrum, 2 * run, 2 * _ONE)
+        for first in range(0, size, run):
+            sign = _sign(first & z >> 3)
+            for j in range(run):
+                own, other = bra + 2 * (first + j), 2 * ((first + j) ^ x >> 3)
+                real, imaginary = _times(_get(spectrum, 2 * j), _get(moved, other))
+                own[0], own[1] = own[0] + sign * real, own[1] + sign * imaginary
+    return scale
+
+
+@inner_kernel
+def _vector_overlaps(bra: Rows, ket: Rows, qubits: int, overlaps: Rows) -> None:
+    """Im <bra|Y|ket> on all but the lanes' bits, before the sum over lanes."""
+    for done in range(3, qubits, 3):
+        bit = _next_pass(done, qubits)[0]
+        stride = 1 << bit - 2
+        first = second = third = zeros_like(bra[0])
+        for k in range(1 << qubits - 5):
+            at = k + 7 * (k & -stride)
+            a, b, c, d, e, f, g, h = _eight(bra + at, stride)
+            p, q, r, s, t, u, v, w = _eight(ket + at, stride)
+            first += (b * p - a * q + d * r - c * s) + (f * t - e * u + h * v - g * w)
+            second += (c * p + d * q - a * r - b * s) + (g * t + h * u - e * v - f * w)
+            third += (e * p + f * q + g * r + h * s) - (a * t + b * u + c * v + d * w)
+        overlaps[bit], overlaps[bit + 1], overlaps[bit + 2] = first, second, third
+
+
+@inner_kernel
+def _x_overlap(bra: Rows, ket: Rows, size: int, mask: int) -> np.float32:
+    overlap = zeros_like(bra[0])
+    for k in range(size):
+        real, imaginary = _get(ket, 2 * (k ^ mask >> 3))
+        overlap += bra[2 * k] * _exchanged(imaginary, mask) - bra[2 * k + 1] * _exchanged(
+            real, mask
+        )
+    value: np.float32 = total(overlap)
+    return value
+
+
+@kernel(_nrt=False)
+def backward(
+    segment_at: Integers,
+    blocks: Integers,
+    entries: NDArray[np.uint16],
+    shears: Singles,
+    all_tables: Singles,
+    states: Singles,
+    scratch: Singles,
+    factors: Amplitudes,
+    segments: Integers,
+    scale: float,
+    slopes: Floats,
+) -> None:
+    """Undo the layers on the bra, and fill `slopes` as `sweeps.backward` does.
+
+    Only Y is measured wire by wire. One transform gives every Z and ZZ. A shear turns X into Z, so
+    the Z slopes before and after it give the X slope.
+    """
+    depth, qubits = segment_at.shape
+    bra, spectrum = rows_of_eight(scratch[1]), rows_of_eight(scratch[2])
+    overlaps, signs, size = rows_of_eight(scratch[3]), rows_of_eight(_LANE_SIGNS), 1 << qubits - 3
+    for layer in range(depth - 1, -1, -1):
+        ket, tables = rows_of_eight(states[layer]), rows_of_eight(all_tables[layer])
+        t, picks = _lane_shears(shears[layer + 1], -1.0), entries[layer]
+        first = second = third = zeros_like(bra[0])
+        for k in range(size):
+            a, b = _shear_lanes(bra[2 * k], t), _shear_lanes(bra[2 * k + 1], t)
+            real, imaginary = _diagonal(tables, picks, k)
+            a, b = a * real + b * imaginary, b * real - a * imaginary
+            bra[2 * k], bra[2 * k + 1] = a, b
+            p, q = _get(ket, 2 * k)
+            spectrum[k] = a * q - b * p
+            first += a * swap(p) + b * swap(q)
+            second += a * swap_twos(p) + b * swap_twos(q)
+            third += a * swap_fours(p) + b * swap_fours(q)
+        overlaps[0], overlaps[1] = -first * signs[1], -second * signs[2]
+        overlaps[2] = -third * signs[4]
+        _vector_overlaps(bra, ket, qubits, overlaps)
+        transform_rows(spectrum, size, _ONE)
+
+        for place in range(qubits // 2):
+            if blocks[layer, place, 0] >= 0:
+                both = blocks[layer, place, 1] | blocks[layer, place, 2]
+                slopes[2 * blocks[layer, place, 0], 3] = scale * _coefficient(spectrum, both)
+        for bit in range(qubits):
+            if segment_at[layer, bit] < 0:
+                continue
+            s = np.uint64(segment_at[layer, bit])
+            slopes[s, 1] = scale * total(overlaps[bit])
+            slopes[s, 2] = scale * _coefficient(spectrum, 1 << bit)
+            if _sine(factors[s, SHEAR]) < _SMALLEST_SINE:
+                slopes[s, 0] = scale * _x_overlap(bra, ket, size, 1 << bit)
+        _shear_vectors(bra, shears[layer], -1.0)
+
+    for s in range(len(segments)):
+        shear = factors[s, SHEAR]
+        if _sine(shear) >= _SMALLEST_SINE:
+            before = slopes[segments[s, 4], 2] if segments[s, 4] >= 0 else 0.0
+            cosine = 2 * shear.imag * shear.imag - 1
+            slopes[s, 0] = (before - cosine * slopes[s, 2]) / _sine(shear)
+
+
+@inner_kernel
+def _sine(shear: complex) -> float:
+    return 2 * shear.real * shear.imag * shear.imag
