@@ -16,8 +16,7 @@ import psutil
 from benchmarks.timing import format_seconds, print_machine, seconds_per_call
 from labs_pce import Model, hardware
 from labs_pce.hardware.native import NativeCircuit, to_native
-from labs_pce.hardware.noise.channel import noisy_probabilities
-from labs_pce.hardware.noise.model import DEPOLARISING_RATES
+from labs_pce.hardware.noise import DEPOLARISING_RATES, probabilities
 
 QUBITS = 8
 COMMAND = "hardware run 120 --backend local-forte-1 --shots 4000"
@@ -40,10 +39,10 @@ def mixed_tape(circuit: NativeCircuit) -> qml.tape.QuantumScript:
 
 def compare() -> None:
     model = Model(60, qubits=QUBITS, depth=10, ansatz="native", paulis="k-body")
-    circuit = to_native(model.circuit, model.random_angles(), "X" * QUBITS)
+    (circuit,) = to_native(model.circuit, model.random_angles(), ["X" * QUBITS])
     tape, device = mixed_tape(circuit), qml.device("default.mixed", wires=QUBITS)
     rivals = {
-        "ours": lambda: next(noisy_probabilities([circuit])),
+        "ours": lambda: next(probabilities([circuit], gate_noise=True)),
         "default.mixed": lambda: device.execute(tape),
     }
     ours, theirs = seconds_per_call(rivals, rounds=1).values()

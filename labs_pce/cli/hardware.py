@@ -1,5 +1,6 @@
 """`labs-pce hardware` and its subcommands."""
 
+import dataclasses
 import json
 import sys
 from argparse import ArgumentParser, Namespace
@@ -7,20 +8,21 @@ from collections.abc import Callable
 from typing import Any
 
 from labs_pce import hardware
-from labs_pce.cli import hardware_studies as studies
 from labs_pce.cli.options import add_settings, given_settings
 from labs_pce.errors import InputError
-from labs_pce.formats.files import write_atomically
+from labs_pce.formats.files import read_text, write_atomically
 from labs_pce.formats.models import Trained
-from labs_pce.hardware.backends import BACKENDS, backend_named
-from labs_pce.hardware.experiment.training import PAPER_DEFAULTS, experiment_settings
-from labs_pce.hardware.export import native_circuit
+from labs_pce.formats.tables import format_table
+from labs_pce.hardware.experiment import STUDIES
 from labs_pce.hardware.measurement import Measurement, check_mitigation
-from labs_pce.hardware.noise.mitigation import NOISE_SCALES
-from labs_pce.hardware.record import load_record
-from labs_pce.hardware.runs import DEFAULT_SHOTS, runner_for
+from labs_pce.hardware.native import native_circuit
+from labs_pce.hardware.noise import NOISE_SCALES
+from labs_pce.hardware.record import BACKENDS, backend_named, load_record
+from labs_pce.hardware.runs import DEFAULT_SHOTS
+from labs_pce.hardware.training import PAPER_DEFAULTS, PAPER_LENGTH, experiment_settings
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.settings import OPTIONS
+from labs_pce.studies.paper.resources import FITS, crossovers
 
 _SETTINGS = ("k", "qubits", "alpha", "beta", "skew", "optimizer", "tolerance")
 _QUICK_QUBITS = 12
@@ -42,12 +44,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     ):
         _record_flags(command(name, action, summary), name)
     _export_flags(command("export", _export, "write a model as OpenQASM or IonQ's JSON"))
-    studies.experiment_flags(
-        command("experiment", studies.experiment, "the paper's experiment, simulated")
-    )
-    studies.crossover_flags(
-        command("crossover", studies.crossover, "the length at which PCE overtakes tabu")
-    )
+    _experiment_flags(command("experiment", _experiment, "the paper's LABS experiment, simulated"))
+    _crossover_flags(command("crossover", _crossover, "the LABS length where PCE overtakes tabu"))
 
 
 def run(arguments: Namespace) -> None:
@@ -88,7 +86,7 @@ def _record_flags(parser: ArgumentParser, name: str) -> None:
         _ionq_flags(parser, paying=False)
     else:
         _ionq_flags(parser).add_argument(
-            "--resubmit", action="store_true", help="send failed, cancelled or lost jobs again"
+            "--resubmit", action="store_true", help="send failed, cancelled or deleted jobs again"
         )
 
 
@@ -121,7 +119,7 @@ def _run(arguments: Namespace) -> None:
     check_mitigation(arguments.mitigation, backend)
     if arguments.debiasing and not backend.remote:
         raise InputError("debiasing needs a QPU")
-    ionq = runner_for(arguments.backend, _ionq(arguments)) if backend.remote else None
+    ionq = (_ionq(arguments) or hardware.IonQ()) if backend.remote else None
     model, angles = _trained(arguments)
     if arguments.save_model:
         hardware.save_model(arguments.save_model, model, angles)
@@ -195,3 +193,72 @@ def _export(arguments: Namespace) -> None:
         write_atomically(arguments.out, text)
     else:
         print(text, end="")
+
+
+def _experiment_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", metavar="FOLDER", help="run or resume there; without it, show the stored results")
+    add("--study", action="append", choices=list(STUDIES), help="only this one; may be repeated")
+    add("--length", type=int, metavar="N", help=f"number of signs (default {PAPER_LENGTH})")
+    add("--starts", type=int, help="of the training study (default 500)")
+    add("--seed", type=int, help="(default 0)")
+    add("--page", metavar="FILE.md", help="also put the tables in this page's marked places")
+
+
+def _experiment(arguments: Namespace) -> None:
+    studies = arguments.study or list(STUDIES)
+    given = {n: v for n in ("length", "starts", "seed") if (v := getattr(arguments, n)) is not None}
+    if arguments.out:
+        hardware.run_experiment(arguments.out, studies=studies, progress=True, **given)
+    elif given:
+        raise InputError(f"--{next(iter(given))} asks for a new run, which needs --out FOLDER")
+    print("\n\n".join(f"{name}\n{hardware.summary(name, arguments.out)}" for name in studies))
+    if arguments.page:
+        from labs_pce.studies.paper.markdown import fill
+
+        tables = {name: f"\n\n{hardware.summary(name, arguments.out)}\n\n" for name in STUDIES}
+        write_atomically(arguments.page, fill(read_text(arguments.page), tables))
+
+
+def _crossover_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--fits",
+        choices=FITS,
+        default="paper",
+        help="whose median fits, over even N (default paper)",
+    )
+    add("--level", type=int, help="0 for the optimum, 1 or 2 for the next energies (default all)")
+    for solver in ("pce", "tabu"):
+        add(f"--{solver}", type=float, nargs=2, metavar=("C", "B"), help="a fit c b^N of your own")
+    add("--exponent", type=float, help="an evaluation costs N to this power (default 8.5 and 9)")
+    add("--slowdown", type=float, help="a gate's time over a CPU cycle's (default 5e2 and 6e6)")
+    add("--json", action="store_true", help="print the table as JSON")
+
+
+def _crossover(arguments: Namespace) -> None:
+    names = ("level", "pce", "tabu", "exponent", "slowdown")
+    rows = crossovers(arguments.fits, **{name: getattr(arguments, name) for name in names})
+    if arguments.json:
+        print(json.dumps([dataclasses.asdict(row) for row in rows]))
+        return
+    header = ["Level", "Machine", "Measure", "Overhead", "Computed N", "Published N"]
+    lines = [
+        [
+            r.level,
+            r.machine,
+            r.measure,
+            f"{r.slowdown:g} N^{r.exponent:g}",
+            r.length or "never",
+            r.published,
+        ]
+        for r in rows
+    ]
+    print(format_table(header, lines, markdown=True), end="\n\n")
+    for row in {row.level: row for row in rows}.values():
+        print(
+            "Level {}: PCE {:.4g} x {:.4f}^N, tabu {:.4g} x {:.4f}^N".format(
+                row.level, *row.pce, *row.tabu
+            )
+        )
+    print("These extend fits over short sequences far beyond the lengths measured.")

@@ -10,15 +10,14 @@ from labs_pce._package import lazy_names
 if TYPE_CHECKING:
     from labs_pce.formats.models import load_model, save_model
     from labs_pce.hardware.device import GPI, GPI2, ZZ, ForteDevice, native_tape
-    from labs_pce.hardware.experiment.precision import shots_needed
-    from labs_pce.hardware.experiment.studies import run_experiment
-    from labs_pce.hardware.experiment.study_files import study_rows
-    from labs_pce.hardware.experiment.summaries import summary
-    from labs_pce.hardware.experiment.training import train
-    from labs_pce.hardware.export import to_qasm
-    from labs_pce.hardware.ionq.runner import IonQ
+    from labs_pce.hardware.experiment import run_experiment, study_rows
+    from labs_pce.hardware.ionq import IonQ
     from labs_pce.hardware.measurement import Measurement
+    from labs_pce.hardware.native import to_qasm
+    from labs_pce.hardware.precision import shots_needed
     from labs_pce.hardware.runs import analyse, cancel, measure, resume
+    from labs_pce.hardware.summaries import summary
+    from labs_pce.hardware.training import train
 else:
     __getattr__, __dir__ = lazy_names(__name__, __file__)
 

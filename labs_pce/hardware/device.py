@@ -23,13 +23,11 @@ from pennylane.tape import QuantumScript
 
 from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike, user_path
-from labs_pce.hardware.backends import backend_named
-from labs_pce.hardware.export import native_circuit
-from labs_pce.hardware.ionq.runner import IonQ
-from labs_pce.hardware.native import FORTE_QUBITS, Operation, translate
+from labs_pce.hardware.ionq import IonQ
+from labs_pce.hardware.native import FORTE_QUBITS, Operation, native_circuit, translate
 from labs_pce.hardware.readout import Tally
-from labs_pce.hardware.record import DEFAULT_FOLDER, Job, Record, opened
-from labs_pce.hardware.runs import new_record, runner_for
+from labs_pce.hardware.record import DEFAULT_FOLDER, Job, Record, backend_named, opened
+from labs_pce.hardware.runs import carry_out, new_record, service_for
 from labs_pce.limits import MAX_SEED, whole_number
 from labs_pce.pce.model import Model
 
@@ -256,7 +254,7 @@ class ForteDevice(qml.devices.Device):
         super().__init__(wires=wires)
         whole_number("the number of wires", len(self.wires or ()), 1, FORTE_QUBITS)
         self.backend, self._folder = backend, user_path(folder)
-        self._runner = runner_for(backend, ionq)
+        self._ionq = service_for(backend, ionq)
         self._seed = whole_number("seed", seed, 0, MAX_SEED)
         self._repeats: Counter[str] = Counter()
         if shots is not None and not isinstance(shots, list | tuple | qml.measurements.Shots):
@@ -329,16 +327,16 @@ class ForteDevice(qml.devices.Device):
             for operation in tape.operations
             for step in _steps(operation, self.wires.indices(operation.wires))
         )
-        return Job(translate(len(self.wires), operations, basis), basis)
+        return Job(translate(len(self.wires), operations, [basis])[0], basis)
 
     def _run(self, jobs: list[Job], shots: int) -> Record:
-        request = new_record(self._runner, self.backend, shots, self._seed, jobs).digest
+        request = new_record(self.backend, shots, self._seed, jobs, self._ionq).digest
         # Measuring the same tapes again must give fresh shots, so each repeat has its own seed.
         generator = np.random.default_rng([int(request, 16), self._repeats[request]])
-        plan = new_record(self._runner, self.backend, shots, int(generator.integers(2**53)), jobs)
-        path = self._folder / f"{plan.digest}.json" if plan.machine.remote else None
+        plan = new_record(self.backend, shots, int(generator.integers(2**53)), jobs, self._ionq)
+        path = self._folder / f"{plan.digest}.json" if self._ionq else None
         with opened(plan, path) as record:
-            self._runner.run(record)
+            carry_out(record, self._ionq)
         self._repeats[request] += 1
         return record
 

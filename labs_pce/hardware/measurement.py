@@ -8,11 +8,9 @@ import numpy as np
 
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import inside
-from labs_pce.formats.models import from_document
-from labs_pce.hardware.backends import Backend, backend_named
-from labs_pce.hardware.noise.mitigation import NOISE_SCALES, mitigated
+from labs_pce.hardware.noise import NOISE_SCALES, mitigated
 from labs_pce.hardware.readout import Floats, Readout
-from labs_pce.hardware.record import Record
+from labs_pce.hardware.record import Backend, Record, backend_named
 from labs_pce.limits import one_of
 from labs_pce.pce.loss import Loss
 from labs_pce.pce.model import Model
@@ -118,13 +116,12 @@ def check_mitigation(mitigation: object, backend: Backend) -> str:
     return name
 
 
-def measurement_of(record: Record, mitigation: str | None = None) -> Measurement:
+def measurement_of(
+    record: Record, model: Model, angles: Floats, mitigation: str | None = None
+) -> Measurement:
     mitigation = check_mitigation(mitigation or record.mitigation, record.machine)
-    if record.model is None:
-        raise InputError(f"{record.path} holds the counts of a PennyLane tape, and no model")
     measured = list(zip(record.jobs, record.tallies(), strict=True))
     with inside(str(record.path)):
-        model, angles = from_document(record.model)
         if any(job.circuit.qubits != model.qubits for job in record.jobs):
             raise InputError(f"a job does not have the model's {model.qubits} qubits")
         words, by_scale = model.paulis, {}

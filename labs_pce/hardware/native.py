@@ -1,28 +1,34 @@
-"""Circuits in Forte's native gates, and the exact translation to them.
+"""Circuits in Forte's native gates: the exact translation to them, IonQ's JSON, and OpenQASM.
 
 Here, as at IonQ, every angle is in turns: phases lie in [0, 1], and ZZ angles in [0, 1/4].
 """
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from labs_pce._kernels.simulator import Simulator
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import Document, entry
+from labs_pce.hardware.readout import measurement_bases
 from labs_pce.limits import one_of, real_number, whole_number
 from labs_pce.pce.circuit import Circuit
+from labs_pce.pce.model import Model
 
 FORTE_QUBITS = 36
 
 _READOUT_PHASES = {"X": 0.75, "Y": 0.0}
+_QASM_HEADER = """OPENQASM 2.0;
+include "qelib1.inc";
+// IonQ's native gates, up to a global phase, with angles in radians.
+gate gpi(phi) a { u3(pi, phi, pi - phi) a; }
+gate gpi2(phi) a { u3(pi / 2, phi - pi / 2, pi / 2 - phi) a; }
+gate zz(theta) a, b { cx a, b; rz(theta) b; cx a, b; }"""
 
 Operation = tuple[str, Sequence[int], Sequence[float]]
-"""A gate of quantum.circuit: its name, its wires, and its angles in turns."""
+"""A gate of `pce.circuit`: its name, its wires, and its angles in turns."""
 
 
 class NativeGate(NamedTuple):
@@ -31,36 +37,30 @@ class NativeGate(NamedTuple):
     turns: float
 
 
-@dataclass(frozen=True)
-class NativeCircuit:
-    """Gates in the order applied to the all-zero state."""
+Gates = tuple[NativeGate, ...]
+
+
+class NativeCircuit(NamedTuple):
+    """The `body` prepares a state, and the one-qubit gates of the `ending` choose a basis.
+
+    A model may need hundreds of bases. Their circuits share one body, which is simulated once.
+    """
 
     qubits: int
-    gates: tuple[NativeGate, ...]
+    body: Gates
+    ending: Gates = ()
+
+    @property
+    def gates(self) -> Gates:
+        return self.body + self.ending
+
+    @property
+    def size(self) -> int:
+        return len(self.body) + len(self.ending)
 
     @property
     def two_qubit_gates(self) -> int:
-        return sum(gate.name == "ZZ" for gate in self.gates)
-
-    @property
-    def one_qubit_gates(self) -> int:
-        return len(self.gates) - self.two_qubit_gates
-
-    @property
-    def radians(self) -> NDArray[np.float64]:
-        return np.array([math.tau * gate.turns for gate in self.gates])
-
-    def simulator(self) -> Simulator:
-        """The compiled simulator of these gates; it takes `radians`."""
-        circuit = Circuit.of(self.qubits, ((gate.name, gate.wires) for gate in self.gates))
-        return Simulator(circuit, np.zeros(0, np.int64))
-
-    def probabilities(self) -> NDArray[np.float64]:
-        """The chance of each outcome without noise, with wire 0 as the most significant bit."""
-        if self.qubits == 1:
-            # The simulator works on pairs of wires.
-            return NativeCircuit(2, self.gates).probabilities()[::2]
-        return np.abs(self.simulator().state(self.radians)) ** 2
+        return sum(gate.name == "ZZ" for gate in self.body)
 
     def as_input(self) -> Document:
         """The `input` of an IonQ job."""
@@ -93,41 +93,41 @@ def _gate(document: Any, qubits: int) -> NativeGate:
     )
 
 
-def to_native(circuit: Circuit, angles: ArrayLike, basis: str | None = None) -> NativeCircuit:
-    """`translate`, for a circuit of either ansatz with its angles in radians."""
+def to_native(
+    circuit: Circuit, angles: ArrayLike, bases: Sequence[str | None]
+) -> list[NativeCircuit]:
+    """`translate`, for a circuit of any ansatz with its angles in radians."""
     turns = (np.asarray(angles, np.float64) / math.tau).tolist()
     operations = (
         (gate.name, gate.wires, [turns[index] for index in gate.parameters])
         for gate in circuit.gates
     )
-    return translate(circuit.qubits, operations, basis)
+    return translate(circuit.qubits, operations, bases)
 
 
-def translate(qubits: int, operations: Iterable[Operation], basis: str | None) -> NativeCircuit:
-    """Native gates that prepare the same state, up to a global phase.
+def translate(
+    qubits: int, operations: Iterable[Operation], bases: Sequence[str | None]
+) -> list[NativeCircuit]:
+    """For each basis, native gates that prepare the same state and then turn that basis into Z.
 
-    With a `basis`, a letter a wire, they go on to turn that basis into Z, so that bit 0 means +1.
+    A basis has a letter a wire, and bit 0 then means +1. None leaves the state as it is, up to a
+    global phase.
     """
-    writer = _Writer(qubits)
+    writer = _Writer([0.0] * qubits)
     for name, wires, turns in operations:
         writer.add(name, tuple(wires), turns)
-    for wire in range(qubits):
-        if basis is None:
-            writer.pay_rotation(wire)
-        elif basis[wire] in _READOUT_PHASES:
-            writer.pulse("GPI2", wire, _READOUT_PHASES[basis[wire]])
-    if not writer.gates:
-        # IonQ refuses an empty circuit.
-        writer.gates += [NativeGate("GPI", (0,), 0.0)] * 2
-    return NativeCircuit(qubits, tuple(writer.gates))
+    body = tuple(writer.gates)
+    nothing = (NativeGate("GPI", (0,), 0.0),) * 2  # IonQ refuses an empty circuit.
+    endings = map(writer.ending, bases)
+    return [NativeCircuit(qubits, body, end if body or end else nothing) for end in endings]
 
 
 class _Writer:
     """Z rotations cost no gate: each wire owes one, which shifts the phases of its later pulses."""
 
-    def __init__(self, qubits: int) -> None:
+    def __init__(self, owed: Sequence[float]) -> None:
         self.gates: list[NativeGate] = []
-        self._owed = [0.0] * qubits
+        self._owed = list(owed)
 
     def add(self, name: str, wires: tuple[int, ...], turns: Sequence[float]) -> None:
         if name in ("GPI", "GPI2"):
@@ -148,12 +148,15 @@ class _Writer:
     def pulse(self, name: str, wire: int, phase: float) -> None:
         self.gates.append(NativeGate(name, (wire,), (phase - self._owed[wire]) % 1.0))
 
-    def pay_rotation(self, wire: int) -> None:
-        """GPI(0) and then GPI(a/2) make a Z rotation by a."""
-        owed, self._owed[wire] = self._owed[wire] % 1.0, 0.0
-        if owed:
-            self.pulse("GPI", wire, 0.0)
-            self.pulse("GPI", wire, owed / 2)
+    def ending(self, basis: str | None) -> Gates:
+        last = _Writer(self._owed)
+        for wire, owed in enumerate(self._owed):
+            if basis is None and owed % 1.0:
+                # GPI(0) and then GPI(a/2) make a Z rotation by a.
+                last.gates += [NativeGate("GPI", (wire,), phase) for phase in (0.0, owed % 1.0 / 2)]
+            elif basis is not None and basis[wire] in _READOUT_PHASES:
+                last.pulse("GPI2", wire, _READOUT_PHASES[basis[wire]])
+        return tuple(last.gates)
 
     def _about_axes(
         self, rotation: str, wires: tuple[int, ...], axes: Sequence[float], angle: float
@@ -173,3 +176,46 @@ class _Writer:
                 self._owed[wire] += 0.5
         flip = [NativeGate("GPI", wires[:1], 0.0)] * (rest < 0)
         self.gates += [*flip, NativeGate("ZZ", wires, abs(rest)), *flip]
+
+
+def native_circuit(model: Model, angles: ArrayLike, basis: str | None = None) -> NativeCircuit:
+    """The model in native gates. `basis` is one letter for all wires, or a letter a wire."""
+    model.expectations(angles)  # Checks the angles.
+    if basis is not None:
+        basis = str(basis).upper() * (model.qubits if len(str(basis)) == 1 else 1)
+        if len(basis) != model.qubits or set(basis) - set("XYZ"):
+            raise InputError(f"the basis must be X, Y or Z, or {model.qubits} such letters")
+    return to_native(model.circuit, angles, [basis])[0]
+
+
+def to_qasm(model: Model, angles: ArrayLike, *, basis: str | None = None) -> str:
+    """A model as an OpenQASM 2.0 program of Forte's native gates.
+
+    Parameters
+    ----------
+    model, angles
+        A model of any problem and ansatz, and its angles.
+    basis : str, optional
+        End by measuring in X, Y or Z, or in a letter for each qubit. A comment in the program
+        lists the bases that the model's Pauli words need.
+
+    Examples
+    --------
+    >>> from labs_pce import Model, hardware
+    >>> model = Model(13, depth=2)
+    >>> hardware.to_qasm(model, model.random_angles(), basis="X").splitlines()[-1]
+    'measure q -> c;'
+    """
+    circuit = native_circuit(model, angles, basis)
+    lines = [
+        _QASM_HEADER,
+        f"// Words, with letter i on q[i]: {' '.join(model.paulis)}",
+        f"// Bases that measure them: {' '.join(measurement_bases(model.paulis))}",
+        f"qreg q[{model.qubits}];",
+    ]
+    for name, wires, turns in circuit.gates:
+        targets = ", ".join(f"q[{wire}]" for wire in wires)
+        lines.append(f"{name.lower()}({math.tau * turns:.16f}) {targets};")
+    if basis is not None:
+        lines += [f"creg c[{model.qubits}];", "measure q -> c;"]
+    return "\n".join(lines) + "\n"

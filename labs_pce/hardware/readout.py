@@ -1,6 +1,6 @@
 """Which bases measure a set of Pauli words, and the correlators that their counts give."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -54,16 +54,19 @@ def measurement_bases(words: Sequence[str]) -> list[str]:
     letters = [set(word) - {"I"} for word in words]
     if all(len(used) == 1 for used in letters):
         return [letter * len(words[0]) for letter in sorted(set.union(*letters))]
-    bases: list[str] = []
-    for word in sorted(words, key=lambda word: word.count("I")):
-        for index, basis in enumerate(bases):
-            pairs = list(zip(word, basis, strict=True))
-            if all(mine == theirs or "I" in (mine, theirs) for mine, theirs in pairs):
-                bases[index] = "".join(map(max, pairs))  # I sorts before X, Y and Z.
-                break
-        else:
-            bases.append(word)
-    return [basis.replace("I", "Z") for basis in bases]
+    bases, used = np.zeros((len(words), len(words[0])), np.uint8), 0
+    for word in _letters(sorted(words, key=lambda word: word.count("I"))):
+        # The row after the last in use is still empty, so something always fits.
+        open_bases = bases[: used + 1]
+        index = int(((open_bases == word) | (open_bases == 0) | (word == 0)).all(axis=1).argmax())
+        bases[index] |= word
+        used = max(used, index + 1)
+    return ["".join("ZXYZ"[letter] for letter in basis) for basis in bases[:used]]
+
+
+def _letters(words: Sequence[str]) -> NDArray[np.uint8]:
+    """A row a word, with 0 to 3 for I, X, Y and Z."""
+    return np.array([list(map("IXYZ".index, word)) for word in words], np.uint8)
 
 
 class Readout:
@@ -71,20 +74,24 @@ class Readout:
 
     def __init__(self, words: Sequence[str], bases: Sequence[str]) -> None:
         self._masks = [int(word.translate(_ACTS), 2) for word in words]
-        letters, settings = (np.array([list(text) for text in texts]) for texts in (words, bases))
-        measured = np.array([((letters == "I") | (letters == s)).all(axis=1) for s in settings])
+        letters = _letters(words)
+        measured = np.array([((letters == 0) | (letters == b)).all(1) for b in _letters(bases)])
         if not measured.any(axis=0).all():
             missed = int(measured.any(axis=0).argmin())
             raise InputError(f"no basis measures the word {words[missed]}")
         self._members = [np.flatnonzero(row) for row in measured]
 
+    def signs(self, basis: int, outcomes: NDArray[np.int64]) -> Iterator[Floats]:
+        """For each word that this basis measures, its value at each outcome."""
+        for member in self._members[basis]:
+            yield 1.0 - 2.0 * (np.bitwise_count(outcomes & self._masks[member]) % 2)
+
     def estimates(self, tallies: Sequence[Tally]) -> Estimates:
         sums, shots = np.zeros((2, *tallies[0].counts.shape[:-1], len(self._masks)))
-        for members, (outcomes, counts) in zip(self._members, tallies, strict=True):
-            weights = counts.astype(np.float64)
+        for basis, (outcomes, counts) in enumerate(tallies):
+            members, weights = self._members[basis], counts.astype(np.float64)
             shots[..., members] += weights.sum(axis=-1, keepdims=True)
-            for member in members:
-                parities = np.bitwise_count(outcomes & self._masks[member]) % 2
-                sums[..., member] += weights @ (1.0 - 2.0 * parities)
+            for member, signs in zip(members, self.signs(basis, outcomes), strict=True):
+                sums[..., member] += weights @ signs
         values = sums / shots
         return Estimates(values, np.sqrt(np.maximum(1 - values**2, 0) / np.maximum(shots - 1, 1)))

@@ -1,7 +1,8 @@
-"""The job record: what is to run, how far each job has got, and its raw result."""
+"""The job record: what is to run and where, how far each job has got, and its raw result."""
 
 import contextlib
 import hashlib
+import itertools
 import json
 import re
 from collections.abc import Iterator
@@ -14,16 +15,14 @@ import numpy as np
 
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.documents import Document, check_format, entry, inside, parse
-from labs_pce.formats.files import PathLike, read_text, write_atomically
-from labs_pce.hardware.backends import Backend, backend_named
+from labs_pce.formats.files import PathLike, read_text, user_path, write_atomically
 from labs_pce.hardware.native import NativeCircuit
-from labs_pce.hardware.noise.mitigation import NOISE_SCALES
-from labs_pce.hardware.readout import Tally
-from labs_pce.hardware.results import to_tally
-from labs_pce.limits import MAX_SEED, one_of, whole_number
+from labs_pce.hardware.noise import NOISE_SCALES
+from labs_pce.hardware.readout import Tally, sample
+from labs_pce.limits import MAX_FILE_BYTES, MAX_SEED, one_of, real_number, whole_number
 
 FORMAT = "labs-pce job record"
-VERSION = 1
+VERSION = 2
 DEFAULT_FOLDER = "ionq-jobs"
 
 PLANNED, UNKNOWN, SUBMITTED, COMPLETED = "planned", "unknown", "submitted", "completed"
@@ -31,10 +30,65 @@ PLANNED, UNKNOWN, SUBMITTED, COMPLETED = "planned", "unknown", "submitted", "com
 DEAD = ("failed", "canceled")
 JOB_ID = re.compile("[A-Za-z0-9_-]{1,100}")
 
+LOCAL_COUNTS = "counts"
+PROBABILITIES_V1 = "ionq.result.probabilities.json.v1"
+PROBABILITIES_V2 = "ionq.result.probabilities.json.v2"
+
+MAX_LOCAL_SHOTS = 10**9
+# What qiskit-ionq declares for one job on a QPU. IonQ publishes no cap for Forte.
+MAX_IONQ_SHOTS = 10_000
 _MIN_DEBIASED_SHOTS = 500
+_MOST_OUTCOMES = 10**7  # Each takes about 200 bytes.
+# IonQ's sums may miss 1 slightly. A larger gap means that outcomes were lost.
+_SUM_TOLERANCE = 0.02
+# Version 1 spells each circuit out whole, which a deep model with many bases cannot afford.
+_MOST_GATES_IN_VERSION_1 = 50_000
 
 
-@dataclass
+@dataclass(frozen=True)
+class Backend:
+    """`target` is IonQ's name for it, and `noise_model` the noise that a simulator adds."""
+
+    summary: str
+    target: str | None = None
+    noise_model: str | None = None
+
+    @property
+    def remote(self) -> bool:
+        return self.target is not None
+
+    @property
+    def simulated(self) -> bool:
+        return self.target in (None, "simulator")
+
+    @property
+    def has_gate_noise(self) -> bool:
+        return self.noise_model is not None or not self.simulated
+
+    def checked_shots(self, shots: object) -> int:
+        if self.remote:
+            return whole_number("shots", shots, 1, MAX_IONQ_SHOTS, " (the limit of one IonQ job)")
+        return whole_number("shots", shots, 1, MAX_LOCAL_SHOTS)
+
+
+BACKENDS = {
+    "local": Backend("shot noise"),
+    "local-forte-1": Backend("shot noise and Forte-like gate noise", None, "forte-1"),
+    "ionq-simulator": Backend("IonQ's ideal simulator, sampled here", "simulator"),
+    "ionq-simulator-forte-1": Backend("IonQ's simulator of Forte 1", "simulator", "forte-1"),
+    "ionq-simulator-forte-enterprise-1": Backend(
+        "IonQ's simulator of Forte Enterprise 1", "simulator", "forte-enterprise-1"
+    ),
+    "qpu.forte-1": Backend("IonQ Forte 1", "qpu.forte-1"),
+    "qpu.forte-enterprise-1": Backend("IonQ Forte Enterprise 1", "qpu.forte-enterprise-1"),
+}
+
+
+def backend_named(name: object) -> Backend:
+    return BACKENDS[one_of("backend", name, BACKENDS)]
+
+
+@dataclass(eq=False)
 class Job:
     """One circuit, which ends by turning `basis` into Z. `reply` is IonQ's last word on it."""
 
@@ -78,12 +132,25 @@ class Record:
     def finished(self) -> bool:
         return all(job.result is not None for job in self.jobs)
 
+    def _request(self) -> list[Any]:
+        return [self.backend, self.shots, self.seed, self.service, self.debiasing, self.model]
+
+    def asks_the_same(self, other: "Record") -> bool:
+        """Whether two records are of one request, however far each has got."""
+        return (self._request(), len(self.jobs)) == (other._request(), len(other.jobs)) and all(
+            (mine.basis, mine.circuit.gates) == (theirs.basis, theirs.circuit.gates)
+            for mine, theirs in zip(self.jobs, other.jobs, strict=True)
+        )
+
     @property
     def digest(self) -> str:
-        """Equal for records of the same request, however far each has got."""
-        request = [self.backend, self.shots, self.seed, self.service, self.debiasing, self.model]
-        request += [(job.basis, job.circuit.as_input()) for job in self.jobs]
-        return hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()[:12]
+        """Names a request's file. If it changed, a script run again would pay again."""
+        hashed = hashlib.sha256(json.dumps(self._request(), sort_keys=True)[:-1].encode())
+        for job in self.jobs:
+            text = json.dumps((job.basis, job.circuit.as_input()), sort_keys=True)
+            hashed.update(f", {text}".encode())
+        hashed.update(b"]")
+        return hashed.hexdigest()[:12]
 
     def generator(self, index: int) -> np.random.Generator:
         """The random numbers of one job."""
@@ -107,13 +174,29 @@ class Record:
     def save(self) -> None:
         if self.path is None:
             return
-        document = {"format": FORMAT, "version": VERSION, "simulated": self.machine.simulated}
+        shared = sum(job.circuit.size for job in self.jobs) > _MOST_GATES_IN_VERSION_1
+        version = 2 if shared or (self.model or {}).get("version", 1) != 1 else 1
+        document = {"format": FORMAT, "version": version, "simulated": self.machine.simulated}
         document |= {key: value for key, value in vars(self).items() if key not in ("path", "jobs")}
-        jobs = ({**vars(job), "circuit": job.circuit.as_input()} for job in self.jobs)
+        if version == 1:
+            jobs = [{**vars(job), "circuit": job.circuit.as_input()} for job in self.jobs]
+        else:
+            document["bodies"], jobs = _with_shared_bodies(self.jobs)
         listed = "\n }, {\n".join(_lines(job, "  ") for job in jobs)
         write_atomically(
             self.path, f'{{\n{_lines(document, " ")},\n "jobs": [{{\n{listed}\n }}]\n}}\n'
         )
+
+
+def _with_shared_bodies(jobs: list[Job]) -> tuple[list[Document], list[Document]]:
+    bodies: list[Document] = []
+    written = []
+    for (qubits, body), group in itertools.groupby(jobs, lambda job: job.circuit[:2]):
+        for job in group:
+            ending = NativeCircuit(qubits, job.circuit.ending).as_input()
+            written.append({"body": len(bodies), **vars(job), "circuit": ending})
+        bodies.append(NativeCircuit(qubits, body).as_input())
+    return bodies, written
 
 
 def _lines(document: Document, indent: str) -> str:
@@ -126,10 +209,11 @@ def load_record(path: PathLike) -> Record:
     with inside(str(path)):
         document = parse(text)
         check_format(document, FORMAT, VERSION)
-        jobs = []
+        listed = entry(document, "bodies", list, optional=True) or []
+        bodies, jobs = [NativeCircuit.from_input(body) for body in listed], []
         for number, job in enumerate(entry(document, "jobs", list), 1):
             with inside(f"job {number}"):
-                jobs.append(_job(job))
+                jobs.append(_job(job, bodies))
         if not jobs:
             raise InputError("there are no jobs")
         return Record(
@@ -141,13 +225,19 @@ def load_record(path: PathLike) -> Record:
             entry(document, "model", dict, optional=True),
             entry(document, "service", str, optional=True),
             entry(document, "debiasing", bool),
-            Path(path),
+            user_path(path),
         )
 
 
-def _job(document: Any) -> Job:
+def _job(document: Any, bodies: list[NativeCircuit]) -> Job:
+    circuit = NativeCircuit.from_input(entry(document, "circuit"))
+    if (index := entry(document, "body", int, optional=not bodies)) is not None:
+        body = bodies[whole_number("body", index, 0, len(bodies) - 1)]
+        if circuit.qubits != body.qubits or circuit.two_qubit_gates:
+            raise InputError("only one-qubit gates on the same qubits may follow a body")
+        circuit = body._replace(ending=circuit.gates)
     job = Job(
-        NativeCircuit.from_input(entry(document, "circuit")),
+        circuit,
         entry(document, "basis", str),
         entry(document, "noise_scale", int),
         one_of(
@@ -175,7 +265,7 @@ def _job(document: Any) -> Job:
 @contextlib.contextmanager
 def locked(path: PathLike) -> Iterator[None]:
     """Keep other processes from working on the same record, and so from submitting it too."""
-    target = Path(path).resolve()
+    target = user_path(path).resolve()
     lock = filelock.FileLock(target.parent / f".{target.name}.lock")
     try:
         lock.acquire(timeout=0)
@@ -189,15 +279,65 @@ def locked(path: PathLike) -> Iterator[None]:
         lock.release()
 
 
+def _check_size(plan: Record, saved: bool) -> None:
+    """Refuse, before any shot is paid for, results that could not be held or read back."""
+    qubits = max(job.circuit.qubits for job in plan.jobs)
+    outcomes = len(plan.jobs) * min(plan.shots, 2**qubits)
+    # A guess on the high side at the bytes of one outcome, and of the rest of a job.
+    size = outcomes * (qubits + 12) + 3000 * len(plan.jobs) + len(json.dumps(plan.model))
+    if outcomes > _MOST_OUTCOMES or (saved and size > MAX_FILE_BYTES):
+        room = "memory" if outcomes > _MOST_OUTCOMES else "a job record"
+        raise InputError(
+            f"{len(plan.jobs):,} circuits of {plan.shots:,} shots could give {outcomes:,} counts, "
+            f"which is too many for {room}; use fewer shots, or a k-body set, which has three bases"
+        )
+
+
 @contextlib.contextmanager
 def opened(plan: Record, path: PathLike | None) -> Iterator[Record]:
     """The record at `path` if it holds this same request, or else `plan`, to be saved there."""
+    _check_size(plan, path is not None)
     if path is None:
         yield plan
         return
     with locked(path):
-        plan.path = Path(path)
+        plan.path = user_path(path)
         record = load_record(path) if plan.path.exists() else plan
-        if record.digest != plan.digest:
+        if not record.asks_the_same(plan):
             raise InputError(f"{path} already records another run; choose another file")
         yield record
+
+
+def to_tally(
+    result: Any, qubits: int, shots: int, generator: np.random.Generator | None = None
+) -> Tally:
+    """Exactly `shots` outcomes: drawn with `generator` if there is one, or else rounded."""
+    formats = LOCAL_COUNTS, PROBABILITIES_V1, PROBABILITIES_V2
+    form = one_of("the result's format", entry(result, "format"), formats)
+    table = entry(result, "data", dict)
+    if form == PROBABILITIES_V2:
+        for key in ("probabilities", "registers", "output_all"):
+            table = entry(table, key, dict)
+    outcomes = np.array([_outcome(key, qubits, form) for key in table], np.int64)
+    weights = np.array([real_number(f"outcome {key}", table[key], 0) for key in table])
+    total, slack = (shots, 0.0) if form == LOCAL_COUNTS else (1, _SUM_TOLERANCE)
+    if abs(weights.sum() - total) > slack:
+        raise InputError(f"the outcomes add up to {weights.sum():.10g}, not {total}")
+    order = np.argsort(outcomes)
+    outcomes, weights = outcomes[order], weights[order]
+    if generator is not None:
+        return Tally(outcomes, sample(weights, shots, generator).counts)
+    shares = weights * (shots / weights.sum())
+    counts = shares.astype(np.int64)
+    counts[np.argsort(counts - shares, kind="stable")[: shots - counts.sum()]] += 1
+    return Tally(outcomes, counts)
+
+
+def _outcome(key: str, qubits: int, form: str) -> int:
+    bits = key
+    if form == PROBABILITIES_V1:
+        # These keys are decimal, with qubit 0 as the least significant bit.
+        bits = f"{int(key):0{qubits}b}"[::-1] if re.fullmatch("[0-9]{1,20}", key) else ""
+    if len(bits) != qubits or bits.strip("01"):
+        raise InputError(f"{key[:60]!r} is not an outcome of {qubits} qubits")
+    return int(bits, 2)

@@ -1,30 +1,24 @@
-"""Figures of measurements, of the hardware studies and of the resource estimates.
+"""Figures of a measurement, of the hardware studies that ship, and of the resource estimates."""
 
-`folder` is one that `run_experiment` has filled; None stands for the studies that ship.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from plotly import graph_objects as go
 from plotly.subplots import make_subplots
 
-from labs_pce.errors import InputError
-from labs_pce.formats.files import PathLike
-from labs_pce.hardware.experiment.study_files import study_rows
-from labs_pce.hardware.experiment.summaries import (
+from labs_pce.hardware.experiment import study_rows
+from labs_pce.hardware.measurement import Measurement
+from labs_pce.hardware.summaries import (
     CASE_NAMES,
     NOISE_NAMES,
     approximation_ratios,
     over_starts,
+    summary,
 )
-from labs_pce.hardware.experiment.training import PAPER_BIT_ERROR_RATE, PAPER_LENGTH
-from labs_pce.hardware.measurement import Measurement
+from labs_pce.hardware.training import PAPER_BIT_ERROR_RATE
 from labs_pce.plots import theme
 from labs_pce.problem.labs import decode
-from labs_pce.studies.paper.resources import Crossover
-
-Folder = PathLike | None
+from labs_pce.studies.paper.resources import Crossover, crossovers
 
 _COLOURS = (theme.BLUE, theme.VERMILION, theme.GREEN, theme.PURPLE)
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up")
@@ -33,7 +27,20 @@ _SHOTS_AXIS = {"type": "log", "title": "shots for each circuit", "dtick": 1}
 
 
 def measured_correlators(measurement: Measurement) -> go.Figure:
-    """Each measured correlator, with its standard error, against the exact one."""
+    """Each measured correlator, with its standard error, against the exact one.
+
+    Parameters
+    ----------
+    measurement : Measurement
+        From `hardware.measure`.
+
+    Examples
+    --------
+    >>> from labs_pce import hardware, workbook
+    >>> figure = workbook.measured_correlators(hardware.measure(*hardware.train(13, depth=3)))
+    >>> figure.layout.title.text
+    'local, 4,000 shots (simulated)'
+    """
     ideal, measured = measurement.ideal_correlators, measurement.correlators
     reach = 1.05 * np.abs([ideal, measured]).max()
     figure = go.Figure()
@@ -54,54 +61,51 @@ def measured_correlators(measurement: Measurement) -> go.Figure:
     figure.update_xaxes(title="exact correlator", zeroline=True)
     figure.update_yaxes(title="correlator from counts")
     kind = "simulated" if measurement.simulated else "measured"
-    return _finished(figure, f"{measurement.backend}, {measurement.shots:,} shots ({kind})")
+    title = f"{measurement.backend}, {measurement.shots:,} shots ({kind})"
+    return _finished(figure, theme.plain(title))
 
 
-def loss_errors(folder: Folder = None, *, k: int = 2, mitigation: bool = False) -> go.Figure:
+def loss_errors(mitigation: bool = True) -> go.Figure:
     """The relative error of the loss against shots, at the first and at the last epoch."""
-    rows = study_rows("errors", folder)
-    pooled = over_starts(rows[rows["k"] == k])
-    if pooled.empty:
-        raise InputError(f"the errors study has no rows for k = {k}")
+    rows = study_rows("errors")
+    pooled = over_starts(rows[rows["k"] == 2])
     figure = make_subplots(cols=2, shared_yaxes=True, subplot_titles=("first epoch", "last epoch"))
     for column, epoch in enumerate(("first", "last"), 1):
         for index, ((backend, method), name) in enumerate(CASE_NAMES.items()):
-            if mitigation or method == "none":
-                case = (pooled["backend"] == backend) & (pooled["mitigation"] == method)
-                points = pooled[case & (pooled["epoch"] == epoch)]
-                trace = _curve(points["shots"], points["loss_error"], name, index)
-                figure.add_trace(trace.update(legendgroup=name, showlegend=column == 1), 1, column)
+            case = (pooled["backend"] == backend) & (pooled["mitigation"] == method)
+            points = pooled[case & (pooled["epoch"] == epoch)]
+            trace = _curve(points["shots"], points["loss_error"], name, index)
+            figure.add_trace(trace.update(legendgroup=name, showlegend=column == 1), 1, column)
     figure.update_xaxes(_SHOTS_AXIS).update_yaxes(type="log", dtick=1, tickformat="~%")
     figure.update_layout(yaxis_title="relative error of the loss (RMS)")
     figure.update_annotations(font_size=13)
     return _finished(
-        figure, f"Error of the loss at N = {rows['length'].iloc[0]}, k = {k} (simulated)"
+        figure, f"Error of the loss at N = {rows['length'].iloc[0]}, k = 2 (simulated)"
     )
 
 
-def bit_errors(folder: Folder = None) -> go.Figure:
+def bit_errors() -> go.Figure:
     """The share of wrong signs at the last epoch, for k = 2 and on fewer qubits for k = 3."""
-    rows = study_rows("errors", folder)
+    rows = study_rows("errors")
     pooled = over_starts(rows[(rows["epoch"] == "last") & (rows["mitigation"] == "none")])
     figure = go.Figure()
     groups = pooled.groupby(["k", "qubits", "backend"], sort=False)
     for index, ((k, qubits, backend), points) in enumerate(groups):
         name = f"k = {k}, {qubits} qubits, {CASE_NAMES[backend, 'none']}"
         figure.add_trace(_curve(points["shots"], points["bit_error_rate"], name, index))
-    if (rows["length"] == PAPER_LENGTH).any():
-        span = [rows["shots"].min(), rows["shots"].max()]
-        name = "on Forte (published)"
-        figure.add_scatter(
-            x=span, y=[PAPER_BIT_ERROR_RATE] * 2, mode="lines", line=_REFERENCE, name=name
-        )
+    span = [rows["shots"].min(), rows["shots"].max()]
+    name = "on Forte (published)"
+    figure.add_scatter(
+        x=span, y=[PAPER_BIT_ERROR_RATE] * 2, mode="lines", line=_REFERENCE, name=name
+    )
     figure.update_xaxes(_SHOTS_AXIS)
     figure.update_yaxes(title="wrong signs", tickformat=".0%", rangemode="tozero")
     return _finished(figure, "Wrong signs after training (simulated)")
 
 
-def training_boxes(folder: Folder = None) -> go.Figure:
+def training_boxes() -> go.Figure:
     """What each start reaches when trained exactly, with shot noise and with device noise."""
-    rows = study_rows("training", folder)
+    rows = study_rows("training")
     figure = go.Figure(layout={"boxmode": "group"})
     for index, (k, group) in enumerate(rows.assign(ratio=approximation_ratios(rows)).groupby("k")):
         figure.add_box(
@@ -116,24 +120,9 @@ def training_boxes(folder: Folder = None) -> go.Figure:
     return _finished(figure, title)
 
 
-def parameter_shift_boxes(folder: Folder = None) -> go.Figure:
-    """What each start reaches when every value and slope comes from shots."""
-    rows = study_rows("parameter-shift", folder)
-    figure = go.Figure(layout={"showlegend": False})
-    for shots, group in rows.assign(ratio=approximation_ratios(rows)).groupby("shots"):
-        name = f"{shots:,} shots" if shots else "exact"
-        figure.add_box(
-            y=group["ratio"], name=name, marker_color=theme.BLUE, boxpoints="all", pointpos=0
-        )
-    figure.update_yaxes(title="merit factor over the optimum", rangemode="tozero")
-    return _finished(
-        figure, f"Training by parameter shift at N = {rows['length'].iloc[0]} (simulated)"
-    )
-
-
-def shots_against_bound(folder: Folder = None) -> go.Figure:
+def shots_against_bound() -> go.Figure:
     """The paper's bound on the shots, beside the shots that trained circuits need."""
-    rows = study_rows("shots", folder)
+    rows = study_rows("shots")
     rows = rows[rows["epsilon"] == rows["epsilon"].min()]
     figure = go.Figure()
     for index, (column, name) in enumerate((("needed", "needed (simulated)"), ("bound", "bound"))):
@@ -173,3 +162,13 @@ def _curve(x: Sequence[float], y: Sequence[float], name: str, index: int) -> go.
 
 def _finished(figure: go.Figure, title: str, height: int = 400) -> go.Figure:
     return theme.style(figure.update_layout(title=title, height=height, margin_t=64))
+
+
+STORED_FIGURES: dict[str, Callable[[], go.Figure]] = {
+    "loss-errors": loss_errors,
+    "bit-errors": bit_errors,
+    "noisy-training": training_boxes,
+    "shots": shots_against_bound,
+    "crossover": lambda: crossover_bars(crossovers()),
+}
+STORED_TABLES: dict[str, Callable[[], str]] = {"noisy-training": lambda: summary("training")}

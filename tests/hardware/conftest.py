@@ -2,8 +2,8 @@ import socket
 
 import pytest
 
+from labs_pce.hardware import ionq
 from labs_pce.hardware.ionq import client, jobs
-from labs_pce.hardware.ionq import runner as ionq
 from tests.hardware.stand_in import KEY, StandIn
 
 

@@ -41,6 +41,8 @@ class Job:
     id: str
     request: dict
     course: list
+    deleted: bool = False
+    expired: bool = False  # It is still described, but its results are gone.
 
     @property
     def status(self):
@@ -57,7 +59,10 @@ class StandIn(HTTPServer):
         self.course = ["submitted", "ready", "started", "completed"]
         self.courses = {}  # by a job's position, where it differs
         self.results = "endpoint"  # or V1 or V2 for artifacts alone, or a URL for the older shape
-        self.qpu_status = "available"
+        self.gone_status = 404  # or 410, for whatever was deleted or withdrawn
+        self.qpu_status = "available"  # Jobs are queued whatever this is.
+        self.estimate_shape = "specification"  # or "manual", or "nested" as a job's cost is
+        self.older_jobs = 0  # Other jobs of the account, listed before ours.
         self.on_request = lambda method, path: None
 
     def __enter__(self):
@@ -84,6 +89,11 @@ class StandIn(HTTPServer):
             return 200, self._estimate(query), models.GetJobEstimateResponse
         match = re.fullmatch("/jobs/([^/]+)(.*)", path)
         job = next((job for job in self.jobs if match and job.id == match[1]), None)
+        if job and job.deleted:
+            raise Refused("no such job", self.gone_status)
+        if job and (method, match[2]) == ("DELETE", ""):
+            job.deleted = True
+            return 200, {"id": job.id, "status": "deleted"}, models.JobDeletedResponse
         if job and (method, match[2]) == ("GET", ""):
             job.course = job.course[1:] or job.course
             return 200, self._describe(job), models.SingleCircuitJob
@@ -93,8 +103,9 @@ class StandIn(HTTPServer):
             return 200, {"id": job.id, "status": "canceled"}, models.JobCanceledResponse
         if job and method == "GET" and job.status == "completed":
             wanted = "/artifacts/result-1" if self.results in (V1, V2) else "/results/probabilities"
-            if match[2] == wanted:
+            if match[2] == wanted and not job.expired:
                 return 200, *self._result(job)
+            raise Refused("no such result", self.gone_status)
         raise Refused("not found", 404)
 
     def _backend(self, name):
@@ -116,8 +127,11 @@ class StandIn(HTTPServer):
         """Oldest first and one at a time, so that a client has to turn the pages."""
         only(query, (), ("ids", "status", "target", "submitter_id", "limit", "next"))
         first = int(query.get("next", 0))
-        listed = [self._describe(job) for job in self.jobs[first : first + 1]]
-        return {"jobs": listed, "next": str(first + 1) if first + 1 < len(self.jobs) else None}
+        request = {"type": "ionq.circuit.v1", "backend": "simulator", "input": {"qubits": 1}}
+        jobs = [Job(f"older-{number}", request, ["canceled"]) for number in range(self.older_jobs)]
+        jobs += [job for job in self.jobs if not job.deleted]
+        listed = [self._describe(job) for job in jobs[first : first + 1]]
+        return {"jobs": listed, "next": str(first + 1) if first + 1 < len(jobs) else None}
 
     def _estimate(self, query):
         numbers = ("qubits", "shots", "1q_gates", "2q_gates")
@@ -175,7 +189,7 @@ class _Handler(BaseHTTPRequestHandler):
         except Exception as error:
             self.server.own_errors.append(repr(error))
 
-    do_POST = do_PUT = do_GET
+    do_POST = do_PUT = do_DELETE = do_GET
 
     def _handle(self):
         parts = urlsplit(self.path)
@@ -225,11 +239,22 @@ class _Handler(BaseHTTPRequestHandler):
         if model is models.SingleCircuitJob and reply["results"] and "://" in self.server.results:
             # The shape that IonQ's own plugins read. The published models no longer have it.
             reply["results"] = {"probabilities": {"url": self.server.results}}
+        if model is models.GetJobEstimateResponse and self.server.estimate_shape != "specification":
+            cost = reply.pop("estimated_total_cost")
+            del reply["estimated_unit"]
+            if self.server.estimate_shape == "manual":
+                reply |= {"estimated_cost": cost, "cost_unit": "usd"}
+            else:
+                reply["estimated_cost"] = {"value": cost, "unit": "USD"}
         return status, reply
 
     def _send(self, status, text, headers):
-        self.send_response(status)
-        for name, value in {**headers, "Content-Length": len(text.encode())}.items():
+        self.send_response_only(status)
+        for name, value in {
+            "Date": "Thu, 01 Jan 2026 00:00:00 GMT",
+            **headers,
+            "Content-Length": len(text.encode()),
+        }.items():
             self.send_header(name, str(value))
         self.end_headers()
         self.wfile.write(text.encode())

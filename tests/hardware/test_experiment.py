@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from labs_pce import InputError, hardware
-from labs_pce.hardware.experiment import studies as experiment
-from labs_pce.hardware.experiment.study_files import STUDIES
-from labs_pce.hardware.experiment.summaries import approximation_ratios, over_starts
+from labs_pce.hardware import experiment
+from labs_pce.hardware.experiment import STUDIES
+from labs_pce.hardware.summaries import approximation_ratios, over_starts
 from labs_pce.plots import hardware_figures as figures
 from labs_pce.studies.paper.resources import crossovers
 from tests.hardware.examples import small
@@ -98,12 +98,12 @@ def test_figures_draw_their_data_and_say_where_it_is_from():
     boxes, rows = figures.training_boxes(), hardware.study_rows("training")
     assert sorted(y for box in boxes.data for y in box.y) == sorted(approximation_ratios(rows))
     errors, pooled = (
-        figures.loss_errors(mitigation=True),
+        figures.loss_errors(),
         over_starts(hardware.study_rows("errors")),
     )
     drawn = sorted(y for trace in errors.data for y in trace.y)
     assert drawn == sorted(pooled[pooled["k"] == 2]["loss_error"])
-    others = figures.bit_errors(), figures.parameter_shift_boxes(), figures.shots_against_bound()
+    others = figures.bit_errors(), figures.shots_against_bound()
     for figure in (scatter, boxes, errors, *others):
         assert "simulated" in json.dumps(figure.to_plotly_json(), default=str)
     assert figures.crossover_bars(crossovers()).data[0].text[-1] == "never"

@@ -64,8 +64,8 @@ def test_a_model_saved_by_an_editor_loads_the_same(encoding):
 
 @pytest.mark.parametrize(("sample", "read"), READERS)
 def test_a_newer_version_is_refused(sample, read):
-    with pytest.raises(InputError, match=r"edited\.json: version 2 is newer"):
-        read(edited(sample, lambda document: document.update(version=2)))
+    with pytest.raises(InputError, match=r"edited\.json: version 3 is newer"):
+        read(edited(sample, lambda document: document.update(version=3)))
 
 
 @pytest.mark.parametrize(

@@ -21,9 +21,16 @@ def statuses():
     return [job.status for job in load_record("run.json").jobs]
 
 
-@pytest.mark.parametrize("results", ["endpoint", V1, V2])
-def test_correlators_survive_the_round_trip(service, results):
-    service.results = results
+def left_running(service):
+    """A run whose three jobs are sent, and still queued."""
+    with pytest.raises(LabsError, match="timed out"):
+        on_qpu(ionq=paying(wait=0))
+    return service.jobs
+
+
+@pytest.mark.parametrize(("results", "gone"), [("endpoint", 404), (V1, 404), (V1, 410), (V2, 410)])
+def test_correlators_survive_the_round_trip(service, results, gone):
+    service.results, service.gone_status = results, gone
     measurement = on_qpu(shots=10_000)
     assert_agrees(measurement)
     assert len(service.jobs) == 3
@@ -151,6 +158,122 @@ def test_polling_outlasts_passing_faults(service, pauses):
     assert pauses[:3] == [17, 2, 4]
 
 
+@pytest.mark.parametrize(
+    ("header", "pause"),
+    [
+        ("300", 300),
+        ("2.5", 2.5),
+        ("Thu, 01 Jan 2026 00:02:00 GMT", 120),  # The stand-in's clock says midnight.
+        ("Thu Jan  1 00:00:07 2026", 7),
+        ("2026-01-01T00:00:09Z", 9),
+        ("Wed, 31 Dec 2025 00:00:00 GMT", 1),
+        ("soon", 1),
+        ("-5", 1),
+        ("nan", 1),
+    ],
+)
+def test_the_pause_that_ionq_asks_for_is_kept(service, pauses, header, pause):
+    service.faults.append(Fault("GET", JOB, 429, headers={"Retry-After": header}))
+    on_qpu()
+    assert pauses[0] == pause
+
+
+def test_a_pause_beyond_the_wait_ends_the_run_without_another_request(service):
+    service.faults.append(Fault("GET", JOB, 503, headers={"Retry-After": 7200}))
+    with pytest.raises(LabsError, match=r"next 7,200 s.*--wait.*resume run\.json"):
+        on_qpu()
+    assert [method for method, _ in service.requests[-2:]] == ["POST", "GET"]
+
+
+def test_a_pause_asked_of_a_submission_comes_before_the_search(service, pauses):
+    service.faults.append(Fault("POST", "/jobs", 503, headers={"Retry-After": 90}, acts=True))
+    on_qpu()
+    assert (pauses[0], len(service.jobs)) == (90, 3)
+
+
+@pytest.mark.parametrize("gone", [404, 410])
+@pytest.mark.parametrize("fate", ["deleted", "expired"])
+def test_only_what_is_gone_from_ionq_is_replaced(service, fate, gone):
+    service.gone_status, service.courses[2] = gone, ["ready"] * 6 + ["completed"]
+    setattr(left_running(service)[0], fate, True)
+    for _ in range(2):
+        with pytest.raises(LabsError, match=rf"{service.jobs[0].id}.* is gone.*--resubmit"):
+            hardware.resume("run.json", ionq=paying())
+        assert statuses() == ["submitted", "completed", "completed"]
+    assert list(hardware.cancel("run.json").values())[1:] == ["completed"] * 2
+    for job in service.jobs:
+        job.deleted = True  # The stored results need IonQ no more.
+    assert_agrees(hardware.resume("run.json", resubmit=True, ionq=paying()))
+    assert len(service.jobs) == 4
+    assert load_record("run.json").jobs[0].earlier_ids == [service.jobs[0].id]
+
+
+def test_a_job_that_was_only_out_of_sight_is_not_replaced(service):
+    job = left_running(service)[1]
+    job.deleted = True
+    with pytest.raises(LabsError, match="another project's key"):
+        hardware.resume("run.json", ionq=paying())
+    job.deleted = False
+    service.faults.append(Fault("GET", "/jobs/0.*", 404, times=3))
+    assert_agrees(hardware.resume("run.json", resubmit=True, ionq=paying()))
+    assert len(service.jobs) == 3
+
+
+@pytest.mark.parametrize(("status", "body"), [(500, ""), (403, ""), (200, '{"0": 0.5}')])
+def test_a_result_that_cannot_be_fetched_neither_blocks_the_rest_nor_counts_as_gone(
+    service, status, body
+):
+    service.course = ["completed"]
+    service.faults.append(fault := Fault("GET", "/jobs/.*00/results/.*", status, body, times=99))
+    with pytest.raises(LabsError, match="To carry on"):
+        on_qpu()
+    assert statuses() == ["submitted", "completed", "completed"]
+    with pytest.raises(LabsError, match="To carry on"):
+        hardware.resume("run.json", resubmit=True, ionq=paying())
+    fault.times = 0
+    assert_agrees(hardware.resume("run.json"))
+    assert len(service.jobs) == 3
+
+
+def test_a_lost_job_is_found_far_down_the_list(service):
+    service.older_jobs = 30
+    service.faults.append(Fault("POST", "/jobs", acts=True))
+    assert_agrees(on_qpu())
+    assert len(service.jobs) == 3
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        {"jobs": [], "next": "round-and-round"},
+        {"jobs": [{"id": "a", "metadata": None}] * 100},
+        {"jobs": [{"id": "a", "name": "labs-pce XXXX"}], "next": None},
+        {"next": None},
+        [],
+    ],
+    ids=range(5),
+)
+def test_an_unfinished_search_never_counts_as_none(service, page):
+    listing = Fault("GET", "/jobs", 200, json.dumps(page), times=99)
+    service.faults += [Fault("POST", "/jobs", acts=True), listing]
+    for attempt in (
+        on_qpu,
+        lambda: hardware.resume("run.json", resubmit=True, ionq=paying()),
+        lambda: hardware.cancel("run.json"),
+    ):
+        with pytest.raises(LabsError, match="could not be read to its end"):
+            attempt()
+    assert service.count("POST") == 1
+
+
+def test_the_name_of_a_request_s_record_never_changes():
+    """Worked out with release 0.1.0. Under another name, a run would be paid for again."""
+    assert (
+        load_record(Path(__file__).parents[1] / "formats/job-record-v1.json").digest
+        == "99f5147a9a75"
+    )
+
+
 def test_polling_slows_down(service, pauses):
     service.course = ["ready"] * 9 + ["completed"]
     on_qpu()
@@ -189,7 +312,7 @@ def test_cancel_reaches_every_live_job_even_one_with_no_id(service):
     service.faults += [
         Fault("POST", "/jobs", acts=True, skip=2),
         Fault("GET", "/jobs", 403),
-        Fault("PUT", ".*", 500),
+        Fault("PUT", ".*", 500, times=6),
     ]
     with pytest.raises(LabsError, match="HTTP 403"):
         on_qpu()
@@ -205,7 +328,7 @@ def test_ctrl_c_says_how_to_carry_on(service, monkeypatch, cli):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("labs_pce.hardware.ionq.runner.sleep", interrupt)
+        patch.setattr("labs_pce.hardware.ionq.sleep", interrupt)
         code, _, errors = cli("hardware", "run", 18, "--depth", 2, "--backend", "ionq-simulator")
     assert code == 130
     assert cli(*errors.partition("To carry on: labs-pce ")[2].splitlines()[0].split())[0] == 0

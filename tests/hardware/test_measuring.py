@@ -5,10 +5,10 @@ import pennylane as qml
 import pytest
 
 from labs_pce import InputError, Model, energy, hardware, is_skew_symmetric
-from labs_pce.hardware import local
-from labs_pce.hardware.experiment.training import experiment_settings
+from labs_pce.hardware import noise
 from labs_pce.hardware.readout import Readout, Tally, measurement_bases
-from labs_pce.hardware.results import PROBABILITIES_V1, to_tally
+from labs_pce.hardware.record import PROBABILITIES_V1, to_tally
+from labs_pce.hardware.training import experiment_settings
 from tests.hardware.examples import assert_agrees, small
 
 
@@ -49,7 +49,7 @@ def test_standard_errors_are_the_real_scatter(mitigation):
 
 def test_trajectories_take_over_from_the_density_matrix(monkeypatch):
     exact = hardware.measure(*small(), backend="local-forte-1", shots=10**9)
-    monkeypatch.setattr(local, "MAX_EXACT_QUBITS", 3)
+    monkeypatch.setattr(noise, "MAX_EXACT_QUBITS", 3)
     sampled = hardware.measure(*small(), backend="local-forte-1", shots=20_000)
     assert np.allclose(sampled.correlators, exact.correlators, atol=0.03)
 

@@ -11,7 +11,7 @@ from ionq_core import gates
 
 from labs_pce import InputError, Model, hardware
 from labs_pce.hardware.native import to_native
-from labs_pce.hardware.noise.mitigation import amplified
+from labs_pce.hardware.noise import folded
 from tests.hardware.examples import small
 from tests.hardware.forte_rules import amplitudes, check_job
 
@@ -35,10 +35,10 @@ def test_translation_is_exact(ansatz, qubits):
     generator = np.random.default_rng(qubits)
     on_the_edges = generator.integers(-8, 9, model.n_parameters) * np.pi / 2
     for angles in (generator.uniform(-20, 20, model.n_parameters), on_the_edges):
-        circuit = to_native(model.circuit, angles)
+        (circuit,) = to_native(model.circuit, angles, [None])
         expected = state_of(model.tape(angles).operations, qubits)
         assert circuit.two_qubit_gates == model.circuit.two_qubit_gates
-        for each in (circuit, amplified(circuit, 3)):
+        for each in (circuit, circuit._replace(body=folded(circuit.body, 3))):
             assert abs(np.vdot(state_at_ionq(each), expected)) == pytest.approx(1, abs=1e-12)
 
 

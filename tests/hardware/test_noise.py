@@ -7,13 +7,15 @@ import pytest
 
 from labs_pce import InputError, Model, hardware
 from labs_pce._kernels.simulator import Simulator
-from labs_pce.hardware.experiment.precision import Repetitions
-from labs_pce.hardware.experiment.shifts import circuits_per_evaluation, parameter_shift
-from labs_pce.hardware.experiment.training import experiment_settings
+from labs_pce.hardware import noise
 from labs_pce.hardware.native import to_native
-from labs_pce.hardware.noise import channel
-from labs_pce.hardware.noise import model as noise
-from labs_pce.hardware.noise.noisy import noisy
+from labs_pce.hardware.precision import Repetitions
+from labs_pce.hardware.training import (
+    circuits_per_evaluation,
+    experiment_settings,
+    noisy,
+    parameter_shift,
+)
 from labs_pce.pce.paulis import to_codes
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.training import Trainer
@@ -44,10 +46,12 @@ def wrapped(wrap, model):
 @pytest.mark.parametrize(("ansatz", "qubits"), [("native", 4), ("brickwork", 3)])
 def test_the_channel_agrees_with_default_mixed(ansatz, qubits):
     model = Model(7, qubits=qubits, depth=3, ansatz=ansatz)
-    circuits = [to_native(model.circuit, model.random_angles(), b) for b in ("XYZX", "YZZY")]
-    for circuit, found in zip(circuits, channel.noisy_probabilities(circuits), strict=True):
+    circuits = to_native(model.circuit, model.random_angles(), ["XYZX", "YZZY"])
+    for circuit, found in zip(circuits, noise.probabilities(circuits, True), strict=True):
         assert np.allclose(found, on_default_mixed(circuit), atol=1e-12, rtol=0)
-        assert not np.allclose(found, circuit.probabilities(), atol=1e-4, rtol=0)
+        assert not np.allclose(
+            found, next(noise.probabilities([circuit], False)), atol=1e-4, rtol=0
+        )
 
 
 def test_trajectories_sample_the_same_channel(monkeypatch):
@@ -55,15 +59,15 @@ def test_trajectories_sample_the_same_channel(monkeypatch):
     for name, rate in {"GPI": 0.02, "GPI2": 0.02, "ZZ": 0.15}.items():
         monkeypatch.setitem(noise.DEPOLARISING_RATES, name, rate)
     model = Model(7, qubits=3, depth=3, ansatz="native")
-    circuit, shots = to_native(model.circuit, model.random_angles(2), "XYZ"), 10_000
-    counts = channel.sample_trajectories(circuit, shots, np.random.default_rng(0))
+    circuit, shots = to_native(model.circuit, model.random_angles(2), ["XYZ"])[0], 10_000
+    counts = noise.sample_trajectories(circuit, shots, np.random.default_rng(0))
 
     def chi_squared(chances):
         return ((counts - shots * chances) ** 2 / (shots * chances)).sum()
 
     assert counts.sum() == shots
-    assert chi_squared(next(channel.noisy_probabilities([circuit]))) < 24  # 99.9% for 7 degrees
-    assert chi_squared(circuit.probabilities()) > 250
+    assert chi_squared(next(noise.probabilities([circuit], True))) < 24  # 99.9% for 7 degrees
+    assert chi_squared(next(noise.probabilities([circuit], False))) > 250
 
 
 @pytest.mark.parametrize("ansatz", ["native", "brickwork"])

@@ -15,9 +15,11 @@ from tests.hardware.stand_in import COST_1Q, COST_2Q, KEY, Fault, StandIn
 RUN = ("hardware", "run", 18, "--depth", 2, "--backend", "qpu.forte-1", "--json")
 
 
-@pytest.mark.parametrize("debiasing", [False, True])
-def test_the_estimate_is_for_the_very_jobs_sent(service, debiasing):
-    offers = []
+@pytest.mark.parametrize(
+    ("shape", "debiasing"), [("specification", False), ("manual", True), ("nested", False)]
+)
+def test_the_estimate_is_for_the_very_jobs_sent(service, shape, debiasing):
+    service.estimate_shape, offers = shape, []
     on_qpu(ionq=paying(confirm=lambda offer: not offers.append(offer), debiasing=debiasing))
     gates = [gate["gate"] for job in service.jobs for gate in job.request["input"]["circuit"]]
     price = 1000 * sum(COST_2Q if gate == "zz" else COST_1Q for gate in gates) * (1 + debiasing)
@@ -61,6 +63,8 @@ def test_the_cap_is_on_all_runs_together(service):
         Fault("GET", "/jobs/estimate", 200, '{"estimated_unit": "usd"}'),
         Fault("GET", "/jobs/estimate", 200, '{"estimated_total_cost": NaN, "estimated_unit": "x"}'),
         Fault("GET", "/jobs/estimate", 200, '{"estimated_total_cost": 1, "estimated_unit": "eur"}'),
+        Fault("GET", "/jobs/estimate", 200, '{"estimated_cost": 1}'),
+        Fault("GET", "/jobs/estimate", 200, '{"estimated_cost": -1, "cost_unit": "usd"}'),
         Fault("GET", "/backends", 200, "[]"),
     ],
 )
@@ -71,11 +75,11 @@ def test_no_estimate_means_no_submission(service, fault):
     assert service.count("POST") == 0
 
 
-def test_an_unavailable_qpu_gets_no_job(service):
-    service.qpu_status = "unavailable"
-    with pytest.raises(LabsError, match=r"qpu\.forte-1 is unavailable"):
-        on_qpu()
-    assert service.jobs == []
+@pytest.mark.parametrize("status", ["unavailable", "retired"])
+def test_a_qpu_that_is_not_available_gets_the_jobs_after_a_warning(service, status):
+    service.qpu_status, said = status, []
+    on_qpu(ionq=paying(report=said.append, confirm=lambda _: f"forte-1 is {status}" in said[0]))
+    assert len(service.jobs) == 3
 
 
 @pytest.mark.parametrize("options", [("--shots", 10_001), ("--shots", 499, "--debiasing")])

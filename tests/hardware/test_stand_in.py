@@ -64,4 +64,7 @@ def test_refuses_over_http(service):
         assert http.get("/jobs/nothing").status_code == 404
         created = http.post("/jobs", json=job(FLIP)).json()
         assert http.get(f"/jobs/{created['id']}/results/probabilities").status_code == 404
+        assert http.delete(f"/jobs/{created['id']}").json()["status"] == "deleted"
+        assert http.get(f"/jobs/{created['id']}").status_code == 404
+        assert http.get("/jobs").json()["jobs"] == []
     assert len(service.jobs) == 1

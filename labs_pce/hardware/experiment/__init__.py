@@ -1,1 +1,273 @@
-"""The paper's run on Forte, simulated."""
+"""The paper's experiment and our additions to it, simulated. Each study is a resumable CSV."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from labs_pce import limits
+from labs_pce._kernels.simulator import Floats, Simulator
+from labs_pce._package import bundled
+from labs_pce.errors import InputError
+from labs_pce.formats.files import PathLike, user_path
+from labs_pce.formats.store import Cells, Layout, Store
+from labs_pce.hardware.measurement import losses_of
+from labs_pce.hardware.noise import MAX_EXACT_QUBITS, NOISE_SCALES
+from labs_pce.hardware.precision import Repetitions, shots_needed
+from labs_pce.hardware.runs import DEFAULT_SHOTS
+from labs_pce.hardware.training import (
+    PAPER_LENGTH,
+    circuits_per_evaluation,
+    experiment_settings,
+    first_and_last_epoch,
+    noisy,
+    parameter_shift,
+    train,
+)
+from labs_pce.pce.encodings import restart_model
+from labs_pce.pce.loss import Loss
+from labs_pce.pce.model import Model
+from labs_pce.pce.optimisers import new_optimiser
+from labs_pce.pce.paulis import capacity, to_codes
+from labs_pce.pce.settings import Settings
+from labs_pce.pce.space import space_of
+from labs_pce.pce.training import Trainer, Wrap
+from labs_pce.problem.labs import decode
+from labs_pce.studies.paper.resources import shot_bound
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SHOTS = (100, 400, 1000, 4000, 10_000, 100_000)
+NOISES = {
+    "exact": None,
+    "shots": noisy(DEFAULT_SHOTS, device_noise=False),
+    "device": noisy(DEFAULT_SHOTS, device_noise=True),
+}
+DELTA = 0.05
+EPOCHS = 200
+
+_MEASURED_STARTS = 3
+_REPEATS = 100
+_BODIES = (2, 3)
+_CUBIC_STARTS = 200
+_FULL_SETS = [capacity("k-body", qubits) for qubits in (4, 5, 6, 8)]
+_SHIFT_LENGTH, _SHIFT_DEPTH, _SHIFT_STARTS = 13, 4, 20
+_SHIFT_SHOTS = (0, 100, 1000)
+
+
+def _errors(seed: int, length: int, k: int, start: int) -> Iterator[Cells]:
+    """One start's first and last epoch, measured many times over at each number of shots."""
+    trainer = Trainer(experiment_settings(length, k=k), seed)
+    generator = np.random.default_rng([seed, k, start])
+    epochs = first_and_last_epoch(trainer, start)
+    for epoch, (model, angles) in zip(("first", "last"), epochs, strict=True):
+        ideal, ideal_loss = model.expectations(angles), model.loss(angles)
+        for backend, mitigations in (("local", ["none"]), ("local-forte-1", list(NOISE_SCALES))):
+            repetitions = Repetitions(model, angles, gate_noise=backend != "local")
+            for mitigation, shots in itertools.product(mitigations, SHOTS):
+                measured = repetitions.correlators(shots, _REPEATS, generator, mitigation)
+                yield {
+                    "qubits": model.qubits,
+                    "epoch": epoch,
+                    "backend": backend,
+                    "mitigation": mitigation,
+                    "shots": shots,
+                    "loss_error": _rms(losses_of(model, measured) / ideal_loss - 1),
+                    "correlator_error": _rms(measured - ideal),
+                    "bit_error_rate": float(np.mean(decode(measured) != decode(ideal))),
+                }
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _training(seed: int, length: int, k: int, noise: str, start: int) -> Iterator[Cells]:
+    settings = experiment_settings(length, k=k, optimizer="adam")
+    yield _descent(restart_model(settings, seed, start), settings, NOISES[noise], [seed, start])
+
+
+def _descent(model: Model, settings: Settings, wrap: Wrap | None, entropy: list[int]) -> Cells:
+    """The energies of the best sequence read on the way, and of the last state read exactly.
+
+    Noise would upset a line search or a stopping rule, so every run takes the same steps of Adam.
+    """
+    generator, loss = np.random.default_rng(entropy), Loss(model.length)
+    start = generator.uniform(-np.pi, np.pi, model.n_parameters)
+    adam = new_optimiser(settings, start, space_of(settings))
+    exact = Simulator(model.circuit, to_codes(model.paulis))
+    encoding, energies = wrap(exact, generator) if wrap else exact, []
+    for _ in range(EPOCHS):
+        angles = adam.trial
+        correlators = encoding.correlators(angles)
+        energies.append(loss.score(correlators))
+        value, slopes = loss(correlators, settings.alpha, settings.beta)
+        adam.tell(value, encoding.pullback(slopes))
+    return {"energy": min(energies), "final_energy": loss.score(exact.correlators(angles))}
+
+
+def _shift(seed: int, length: int, shots: int, start: int) -> Iterator[Cells]:
+    """No shots stands for exact values and slopes."""
+    settings = experiment_settings(length, depth=_SHIFT_DEPTH, optimizer="adam")
+    model = restart_model(settings, seed, start)
+    row = _descent(model, settings, parameter_shift(shots) if shots else None, [seed, start])
+    yield {**row, "circuits": EPOCHS * circuits_per_evaluation(model)}
+
+
+def _shots(seed: int, length: int) -> Iterator[Cells]:
+    model, angles = train(length, seed=seed)
+    alpha, beta = model.settings.alpha, model.settings.beta
+    for epsilon in (1.0, 10.0):
+        yield {
+            "epsilon": epsilon,
+            "delta": DELTA,
+            "loss": model.loss(angles),
+            "bound": shot_bound(length, alpha=alpha, beta=beta, epsilon=epsilon, delta=DELTA),
+            "needed": shots_needed(model, angles, epsilon=epsilon, delta=DELTA, seed=seed),
+        }
+
+
+class Study(NamedTuple):
+    """`pieces(length, starts)` lists the least work done at once, as arguments for `work`."""
+
+    layout: Layout
+    pieces: Callable[[int, int], list[Cells]]
+    work: Callable[..., Iterable[Cells]]
+
+
+def _layout(key: dict[str, type], results: dict[str, type]) -> Layout:
+    columns = {"version": int, "data": str, "seed": int, "length": int, **key, **results}
+    return Layout("hardware study", columns, ("seed", "length", *key), 1, "version")
+
+
+_ENERGIES: dict[str, type] = {"energy": int, "final_energy": int}
+STUDIES = {
+    "errors": Study(
+        _layout(
+            dict.fromkeys(("k", "qubits", "start"), int)
+            | {"epoch": str, "backend": str, "mitigation": str, "shots": int},
+            dict.fromkeys(("loss_error", "correlator_error", "bit_error_rate"), float),
+        ),
+        lambda length, starts: [
+            {"length": length, "k": k, "start": start}
+            for k, start in itertools.product(_BODIES, range(min(starts, _MEASURED_STARTS)))
+        ],
+        _errors,
+    ),
+    "training": Study(
+        _layout({"k": int, "noise": str, "start": int}, _ENERGIES),
+        lambda length, starts: [
+            {"length": length, "k": k, "noise": noise, "start": start}
+            for start, k, noise in itertools.product(range(starts), _BODIES, NOISES)
+            if k == 2 or start < _CUBIC_STARTS
+        ],
+        _training,
+    ),
+    "parameter-shift": Study(
+        _layout({"shots": int, "start": int}, _ENERGIES | {"circuits": int}),
+        lambda length, starts: [
+            {"length": _SHIFT_LENGTH, "shots": shots, "start": start}
+            for start, shots in itertools.product(range(min(starts, _SHIFT_STARTS)), _SHIFT_SHOTS)
+        ],
+        _shift,
+    ),
+    "shots": Study(
+        _layout({"epsilon": float}, dict.fromkeys(("delta", "loss", "bound", "needed"), float)),
+        lambda length, starts: [
+            {"length": each}
+            for each in sorted({min(size, length) for size in (*_FULL_SETS, length)})
+        ],
+        _shots,
+    ),
+}
+
+
+def run_experiment(
+    folder: PathLike,
+    *,
+    length: int = PAPER_LENGTH,
+    starts: int = 500,
+    seed: int = 0,
+    studies: Iterable[str] = tuple(STUDIES),
+    progress: bool = False,
+) -> None:
+    """Write each study's CSV in `folder`, doing only what is missing there.
+
+    Parameters
+    ----------
+    folder : path
+        Where the files go.
+    length : int
+        N, of LABS. The studies are of no other problem.
+    starts : int
+        Random starting points in the training study. It caps those of the others too.
+    seed : int
+        For the starting points and the shots.
+    studies : iterable of str
+        Any of ``errors``, ``training``, ``parameter-shift`` and ``shots``.
+    progress : bool
+        Show a progress bar.
+
+    Examples
+    --------
+    >>> from labs_pce import hardware
+    >>> hardware.run_experiment("mine", length=13, starts=1, studies=["training"])
+    >>> len(hardware.study_rows("training", "mine"))
+    6
+    """
+    from tqdm.auto import tqdm
+
+    longest = capacity("k-body", MAX_EXACT_QUBITS)
+    length = limits.whole_number(
+        "length", length, limits.MIN_SEARCH_LENGTH, longest, " (exact noise takes too much memory)"
+    )
+    starts = limits.whole_number("starts", starts, 1, 100_000)
+    seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
+    named = [studies] if isinstance(studies, str) else studies
+    for study in [limits.one_of("study", name, STUDIES) for name in named]:
+        path, (layout, list_pieces, work) = user_path(folder) / f"{study}.csv", STUDIES[study]
+        store, pieces = Store(path, layout), list_pieces(length, starts)
+        lengths = {piece["length"] for piece in pieces}
+        for row in store.rows:
+            if row["seed"] != seed or row["length"] not in lengths:
+                raise InputError(
+                    f"{path} holds a run with seed {row['seed']} and length {row['length']}; "
+                    "give those, or another folder"
+                )
+        done = {tuple(row[name] for name in pieces[0]) for row in store.rows}
+        missing = [piece for piece in pieces if tuple(piece.values()) not in done]
+        for piece in tqdm(missing, study, disable=not (progress and missing)):
+            label = {"data": "simulated", "seed": seed, **piece}
+            store.add(*(label | _rounded(row, layout) for row in work(seed, **piece)))
+
+
+def _rounded(row: Cells, layout: Layout) -> Cells:
+    return {n: float(f"{v:.5g}") if layout.columns[n] is float else v for n, v in row.items()}
+
+
+def study_rows(study: str, folder: PathLike | None = None) -> "pd.DataFrame":
+    """The rows of one study of `run_experiment`, each labelled simulated.
+
+    Parameters
+    ----------
+    study : str
+        ``errors``, ``training``, ``parameter-shift`` or ``shots``.
+    folder : path, optional
+        One that `run_experiment` has filled; by default, the rows that ship with the package.
+
+    Examples
+    --------
+    >>> from labs_pce import hardware
+    >>> hardware.study_rows("shots")["length"].unique().tolist()
+    [18, 30, 45, 84, 120]
+    """
+    import pandas as pd
+
+    layout = STUDIES[limits.one_of("study", study, STUDIES)].layout
+    home = bundled("data", "hardware") if folder is None else user_path(folder)
+    columns = [name for name in layout.columns if name not in ("version", "data")]
+    return pd.DataFrame(layout.read(home / f"{study}.csv"), columns=columns).assign(
+        data="simulated"
+    )

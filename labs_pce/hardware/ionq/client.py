@@ -1,10 +1,14 @@
-"""IonQ's HTTP API, version 0.4. Only reading is ever repeated, and no redirect is followed."""
+"""IonQ's HTTP API, version 0.4. A job is never posted twice, and no redirect is followed."""
 
+import contextlib
+import email.utils
 import ipaddress
 import json
 import os
 import re
-from time import sleep
+from collections.abc import Callable
+from datetime import UTC, datetime
+from time import monotonic, sleep
 from typing import Any
 
 import httpx
@@ -18,7 +22,7 @@ URL_VARIABLE = "LABS_PCE_IONQ_URL"
 
 _REQUEST_SECONDS = 30.0
 _RETRY_PAUSES = (1, 2, 4, 8, 16)
-_LONGEST_PAUSE = 60
+_SHORT_PAUSE = 60  # This long is always waited out, whatever the deadline.
 _SHORTEST_KEY = 8
 _ADVICE = {
     401: f"IonQ rejected the key in {KEY_VARIABLE}",
@@ -35,7 +39,14 @@ class ServiceError(LabsError):
     ) -> None:
         super().__init__(message)
         self.status, self.may_have_acted = status, may_have_acted
-        self.retry_after = 0
+
+    @property
+    def passing(self) -> bool:
+        return self.status in (None, 408, 429) or (self.status or 0) >= 500
+
+    @property
+    def gone(self) -> bool:
+        return self.status in (404, 410)
 
 
 def service_url(url: str | None = None) -> str:
@@ -80,10 +91,15 @@ def printable(text: object) -> str:
 
 
 class Client:
-    """Paths are built here and added to one address, so the key can go nowhere else."""
+    """Paths are built here and added to one address, so the key can go nowhere else.
 
-    def __init__(self, url: str) -> None:
+    A pause that IonQ asks for comes before the next request, unless it would pass the `deadline`.
+    """
+
+    def __init__(self, url: str, deadline: float, report: Callable[[str], object]) -> None:
         self._url, self._key = service_url(url), api_key()
+        self.deadline, self._report = deadline, report
+        self._pause, self._failing = 0.0, False
         self._http = httpx.Client(
             headers={
                 "Authorization": f"apiKey {self._key}",
@@ -99,18 +115,24 @@ class Client:
         self._http.close()
 
     def get(self, path: str, query: dict[str, Any] | None = None) -> Any:
-        """Read, and try again while the failure may be a passing one."""
-        for pause in _RETRY_PAUSES:
+        return self.insist("GET", path, params=query)
+
+    def insist(self, method: str, path: str, **content: Any) -> Any:
+        """Make a request that is harmless to repeat, while its failure may be a passing one."""
+        # Once every try has failed, an outage must not cost all those pauses again for each job.
+        for pause in () if self._failing else _RETRY_PAUSES:
             try:
-                return self.send("GET", path, params=query)
+                return self.send(method, path, **content)
             except ServiceError as error:
-                if not (error.status is None or error.status == 429 or error.status >= 500):
+                if not error.passing:
                     raise
-                sleep(min(max(pause, error.retry_after), _LONGEST_PAUSE))
-        return self.send("GET", path, params=query)
+                self._pause = max(pause, self._pause)
+        self._failing = True
+        return self.send(method, path, **content)
 
     def send(self, method: str, path: str, **content: Any) -> Any:
         """Make exactly one request, and return the JSON of its reply."""
+        self._wait()
         try:
             response = self._http.request(method, self._url + path, **content)
         except httpx.HTTPError as error:
@@ -123,29 +145,55 @@ class Client:
         except (ValueError, RecursionError):
             body = None
         if not response.is_success:
-            raise _refusal(response, body)
+            self._pause = _retry_after(response.headers)
+            raise _refusal(response.status_code, body, self._pause)
         if body is None:
             raise ServiceError(f"the reply of {self._url} to {method} {path} is not JSON")
+        self._failing = False
         return body
+
+    def _wait(self) -> None:
+        if self._pause > _SHORT_PAUSE:
+            asked = f"IonQ asks for no request in the next {self._pause:,.0f} s"
+            if monotonic() + self._pause > self.deadline:
+                raise ServiceError(f"{asked}, which is longer than --wait allows", 429, False)
+            self._report(f"{asked}; waiting")
+        if self._pause:
+            sleep(self._pause)
+        self._pause = 0.0
 
     def _without_key(self, text: str) -> str:
         """Replies are stored and shown, and a server may echo what it was sent."""
         return text.replace(self._key, "[key]")
 
 
-def _refusal(response: httpx.Response, body: Any) -> ServiceError:
-    status = response.status_code
+def _retry_after(headers: httpx.Headers) -> float:
+    """The seconds that the reply asks us to wait: a number, or a date by the server's own clock."""
+    wanted = headers.get("Retry-After", "").strip()
+    if re.fullmatch(r"[0-9]+\.?[0-9]*|\.[0-9]+", wanted):
+        return float(wanted)
+    now = _date(headers.get("Date", "")) or datetime.now(UTC)
+    return max(((_date(wanted) or now) - now).total_seconds(), 0.0)
+
+
+def _date(text: str) -> datetime | None:
+    for read in (email.utils.parsedate_to_datetime, datetime.fromisoformat):
+        with contextlib.suppress(ValueError, OverflowError):
+            date = read(text)
+            return date if date.tzinfo else date.replace(tzinfo=UTC)
+    return None
+
+
+def _refusal(status: int, body: Any, pause: float) -> ServiceError:
     advice = _ADVICE.get(status, "IonQ refused the request")
     if status >= 500:
         advice = "IonQ's service failed"
     elif status < 400:
         advice = "the service redirected the request, and redirects are never followed"
     said = printable(body.get("message", "")) if isinstance(body, dict) else ""
-    error = ServiceError(
-        f"{advice} (HTTP {status}{': ' * bool(said)}{said})",
+    asked = f", and asks for a pause of {pause:,g} s" if pause else ""
+    return ServiceError(
+        f"{advice} (HTTP {status}{': ' * bool(said)}{said}){asked}",
         status,
         may_have_acted=not 400 <= status < 500 or status == 408,
     )
-    if re.fullmatch("[0-9]{1,9}", wanted := response.headers.get("Retry-After", "")):
-        error.retry_after = int(wanted)
-    return error

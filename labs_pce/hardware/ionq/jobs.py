@@ -1,28 +1,38 @@
-"""Each step in the life of a job at IonQ."""
+"""Each step in the life of a job at IonQ. Trouble with one job never holds up the others."""
 
+import dataclasses
+import math
 import uuid
+from collections.abc import Callable, Iterator, Sequence
 from time import sleep
 from typing import Any
 
-from labs_pce.errors import LabsError
+from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.documents import Document
-from labs_pce.hardware.ionq import cost
 from labs_pce.hardware.ionq.client import Client, ServiceError, printable
 from labs_pce.hardware.record import (
     COMPLETED,
     DEAD,
     JOB_ID,
     PLANNED,
+    PROBABILITIES_V1,
+    PROBABILITIES_V2,
     SUBMITTED,
     UNKNOWN,
     Job,
     Record,
+    to_tally,
 )
-from labs_pce.hardware.results import PROBABILITIES_V1, PROBABILITIES_V2
+from labs_pce.limits import real_number
 
-_TAG = "labs_pce_tag"
-_SEARCH_PAUSES = (0, 2, 8)  # A new job may take a moment to be listed.
-_SEARCH_PAGES = 20
+_JOB_TYPE = "ionq.circuit.v1"
+_TAG, _NAME = "labs_pce_tag", "labs-pce"
+_DELETED = "deleted"
+_SECOND_LOOKS = (2, 8)  # Seconds. A new job, or a new result, may take a moment to appear.
+_PAGE, _MOST_PAGES = 100, 10_000
+# IonQ's specification has the first of each. Its manual and qiskit-ionq have the others.
+_COST_FIELDS = (["estimated_total_cost"], ["estimated_cost"], ["estimated_cost", "value"])
+_UNIT_FIELDS = (["estimated_unit"], ["cost_unit"], ["estimated_cost", "unit"])
 
 
 def way_on(record: Record) -> str:
@@ -37,10 +47,55 @@ def _command(name: str, record: Record) -> str:
 
 
 class Jobs:
-    """The jobs of one record, which is saved before and after anything that costs."""
+    """The jobs of one record, which is saved before and after anything that costs.
+
+    `missing` are those of which IonQ has no trace. That is not saved, but asked anew on each run:
+    another project's key sees no trace of a job either.
+    """
 
     def __init__(self, client: Client, record: Record) -> None:
         self.client, self._record = client, record
+        self.missing: list[Job] = []
+
+    @property
+    def under_way(self) -> list[Job]:
+        """The jobs that were sent, and may still give a result."""
+        return [
+            job
+            for job in self._record.jobs
+            if job.status not in (PLANNED, *DEAD) and job.result is None and job not in self.missing
+        ]
+
+    def backend_warning(self) -> str | None:
+        """Check that the QPU can hold the jobs. IonQ queues them whatever its status."""
+        name, listed = self._record.backend, self.client.get("/backends")
+        for backend in listed if isinstance(listed, list) else ():
+            if _field(backend, "backend") == name:
+                qubits = max(job.circuit.qubits for job in self._record.jobs)
+                if isinstance(limit := backend.get("qubits"), int) and qubits > limit:
+                    raise LabsError(f"{name} has {limit} qubits, not {qubits}")
+                if (status := backend.get("status")) != "available":
+                    return f"{name} is {printable(status)}, so jobs may wait long or never run"
+                return f"{name} is degraded" if backend.get("degraded") else None
+        raise LabsError(f"IonQ does not list {name}")
+
+    def price(self, jobs: Sequence[Job]) -> tuple[float, str]:
+        """IonQ's estimate for these jobs, each by its own gates, and its unit."""
+        record = self._record
+        shapes = [(j.circuit.qubits, j.circuit.size, j.circuit.two_qubit_gates) for j in jobs]
+        costs, units = {}, set()
+        for qubits, size, pairs in dict.fromkeys(shapes):
+            query = {"backend": record.backend, "type": _JOB_TYPE, "shots": record.shots}
+            query |= {"qubits": qubits, "1q_gates": size - pairs, "2q_gates": pairs}
+            reply = self.client.get(
+                "/jobs/estimate", query | {"error_mitigation": record.debiasing}
+            )
+            stated = (real_number("the cost", c, 0) for c in _stated(reply, _COST_FIELDS))
+            costs[qubits, size, pairs] = max(stated)
+            units |= {printable(unit).lower() for unit in _stated(reply, _UNIT_FIELDS)}
+        if len(units) > 1:
+            raise LabsError(f"the estimates mix the units {' and '.join(sorted(units))}")
+        return math.fsum(costs[shape] for shape in shapes), units.pop()
 
     def submit(self, job: Job) -> None:
         job.status, job.tag = UNKNOWN, uuid.uuid4().hex
@@ -52,14 +107,15 @@ class Jobs:
                 job.status = PLANNED
                 self._record.save()
                 raise
-            self.find_lost(cause=f"{error}; ")
+            if self._not_found([job], self._find):
+                raise LabsError(f"{error}; {self._trouble(job)}") from error
 
     def _payload(self, job: Job) -> Document:
         record, machine = self._record, self._record.machine
         payload: Document = {
-            "type": cost.JOB_TYPE,
+            "type": _JOB_TYPE,
             "backend": machine.target,
-            "name": f"labs-pce {job.basis}",
+            "name": f"{_NAME} {job.basis}",
             "metadata": {_TAG: job.tag},
             "shots": record.shots,
             "input": job.circuit.as_input(),
@@ -76,111 +132,193 @@ class Jobs:
         job.id, job.status = _identifier(reply), SUBMITTED
         self._record.save()
 
-    def find_lost(self, *, forget_missing: bool = False, cause: str = "") -> None:
-        """Look for jobs that were sent, but whose id never came back."""
-        for job in self._record.jobs:
-            if job.status != UNKNOWN:
-                continue
-            if found := self._search(job):
-                self._adopt(job, found)
-            elif forget_missing:
-                job.status = PLANNED
-            else:
-                raise LabsError(
-                    f"{cause}it is unknown whether the {job.basis} job was accepted, and IonQ "
-                    f"lists none with the tag {job.tag}, so it was not sent again"
-                    f"{way_on(self._record)} (add --resubmit if IonQ's console has no such job)"
-                )
+    def refresh(self) -> None:
+        """Bring each job up to date, and store every result that is ready."""
+        self.missing += self._not_found(self.under_way, self._update)
+
+    def _not_found(self, jobs: list[Job], look: Callable[[Job], bool]) -> list[Job]:
+        """The jobs that `look` misses three times. A failure is raised after the other jobs."""
+        failures = []
+        for pause in (*_SECOND_LOOKS, None):
+            missed = []
+            for job in jobs:
+                try:
+                    missed += [] if look(job) else [job]
+                except ServiceError as error:
+                    if error.status in (401, 429):
+                        raise
+                    failures.append(error)
+            if failures:
+                raise failures[0]
+            if not (jobs := missed) or pause is None:
+                break
+            sleep(pause)
+        return jobs
+
+    def _find(self, job: Job) -> bool:
+        """Look for a job that was sent, but whose id never came back."""
+        if found := self._search(job):
+            self._adopt(job, found)
+        return bool(found)
 
     def _search(self, job: Job) -> Document | None:
-        for pause in _SEARCH_PAUSES:
-            sleep(pause)
-            query: Document = {"limit": 100}
-            for _ in range(_SEARCH_PAGES):
-                page = self.client.get("/jobs", query)
-                if not isinstance(listing := _field(page, "jobs"), list):
-                    raise ServiceError("IonQ's list of jobs is not in the published form")
-                for listed in listing:
-                    if _field(listed, "metadata", _TAG) == job.tag:
-                        return dict(listed)
-                query["next"] = _field(page, "next")
-                if not query["next"]:
-                    break
-        return None
+        """The listed job with this tag. None means that the whole list was read, and lacks it."""
+        query: Document = {"limit": _PAGE}
+        cursors: set[str] = set()
+        while len(cursors) < _MOST_PAGES:
+            page = self.client.get("/jobs", query)
+            if not isinstance(listing := _field(page, "jobs"), list):
+                break
+            for listed in listing:
+                if _field(listed, "metadata", _TAG) == job.tag:
+                    return dict(listed)
+            if any(map(_may_hide_a_tag, listing)) or ("next" not in page and len(listing) >= _PAGE):
+                break
+            if page.get("next") in (None, ""):
+                return None
+            if (cursor := str(page["next"])) in cursors:
+                break
+            cursors.add(cursor)
+            query["next"] = cursor
+        raise ServiceError(
+            f"IonQ's list of jobs could not be read to its end, so the {job.basis} job with the "
+            f"tag {job.tag} may be in it"
+        )
 
-    def refresh(self) -> None:
-        for job in self._record.jobs:
-            if job.id is None or job.result is not None or job.status in DEAD:
-                continue
-            reply = self._describe(job.id)
-            if reply != job.reply or reply["status"] == COMPLETED:
-                if reply["status"] == COMPLETED:
-                    job.result = self._result(job.id, reply)
-                job.reply = reply
-                job.status = reply["status"] if reply["status"] in (COMPLETED, *DEAD) else SUBMITTED
-                self._record.save()
+    def _update(self, job: Job) -> bool:
+        """Whether IonQ still has the job, or its result."""
+        if job.status == UNKNOWN and not self._find(job):
+            return False
+        reply = self._describe(job.id)
+        status = reply["status"]
+        if status in (COMPLETED, _DELETED):
+            job.reply = reply if status == COMPLETED else job.reply
+            job.result = self._result(job)
+            if job.result is None:
+                return False
+            job.status = COMPLETED
+        elif reply == job.reply:
+            return True
+        else:
+            job.reply, job.status = reply, status if status in DEAD else SUBMITTED
+        self._record.save()
+        return True
 
-    def _describe(self, job_id: str) -> Document:
-        reply = self.client.get(f"/jobs/{job_id}")
+    def _describe(self, job_id: str | None) -> Document:
+        try:
+            reply = self.client.get(f"/jobs/{job_id}")
+        except ServiceError as error:
+            if not error.gone:
+                raise
+            return {"status": _DELETED}
         if not isinstance(_field(reply, "status"), str):
             raise ServiceError(f"IonQ's description of job {job_id} has no status")
         return dict(reply)
 
-    def _result(self, job_id: str, reply: Document) -> Document:
-        # Replies may name a URL for the results. It is never followed.
-        form = PROBABILITIES_V1
-        try:
-            data = self.client.get(f"/jobs/{job_id}/results/probabilities")
-        except ServiceError as error:
-            offered = [f for f in (form, PROBABILITIES_V2) if _field(reply, "results", f)]
-            if error.status != 404 or not offered:
-                raise
-            form = offered[0]
-            data = self.client.get(
-                f"/jobs/{job_id}/artifacts/{_identifier(reply['results'][form])}"
-            )
-        return {"format": form, "data": data}
+    def _result(self, job: Job) -> Document | None:
+        """The first sound result in any place, or None if every place says that it is gone."""
+        failure = None
+        for form, path in _result_places(job):
+            try:
+                result = {"format": form, "data": self.client.get(f"/jobs/{job.id}/{path}")}
+                to_tally(result, job.circuit.qubits, self._record.shots)
+            except InputError as error:
+                failure = ServiceError(f"the result of job {job.id} cannot be read: {error}")
+            except ServiceError as error:
+                failure = failure if error.gone else error
+            else:
+                return result
+        if failure:
+            raise failure
+        return None
 
     def stop_if_any_died(self) -> None:
-        jobs = self._record.jobs
-        dead = next((job for job in jobs if job.status in DEAD), None)
-        if dead is None:
-            return
-        message = f"job {dead.id} {'failed' if dead.status == 'failed' else 'was cancelled'}"
-        if failure := _field(dead.reply, "failure"):
+        """A missing job stops the run only once the others, which are paid for, have ended."""
+        dead = [job for job in self._record.jobs if job.status in DEAD]
+        if live := len(self.under_way):
+            if dead:
+                stop = f"To stop the {live} still under way: {_command('cancel', self._record)}"
+                raise LabsError(f"{self._trouble(dead[0])}. {stop}")
+        elif dead or self.missing:
+            raise LabsError(self._trouble([*dead, *self.missing][0]))
+
+    def _trouble(self, job: Job) -> str:
+        again = f"{_command('resume', self._record)} --resubmit"
+        if job.status == UNKNOWN:
+            return (
+                f"it is unknown whether the {job.basis} job was accepted, and IonQ lists none with "
+                f"the tag {job.tag}. If IonQ's console has no such job either, send it: {again}"
+            )
+        if job.status not in DEAD:
+            return (
+                f"job {job.id} or its result is gone from IonQ, or belongs to another project's "
+                f"key. Every other result is kept. To send only what is gone again: {again}"
+            )
+        message = f"job {job.id} {'failed' if job.status == 'failed' else 'was cancelled'}"
+        if failure := _field(job.reply, "failure"):
             code, cause = (printable(_field(failure, key)) for key in ("code", "message"))
             message += f" ({code}: {cause})"
-        message += f". To send it again: {_command('resume', self._record)} --resubmit"
-        if live := sum(job.status == SUBMITTED for job in jobs):
-            message += f". To stop the {live} still under way: {_command('cancel', self._record)}"
-        raise LabsError(message)
+        return f"{message}. To send it again: {again}"
 
-    def forget_dead(self) -> None:
+    def forget_lost(self) -> None:
+        """Plan anew the jobs that died or are missing. Nothing is saved until one is sent."""
         for job in self._record.jobs:
-            if job.status in DEAD and job.id:
-                job.earlier_ids.append(job.id)
+            if job.status in DEAD or job in self.missing:
+                job.earlier_ids += [job.id] if job.id else []
                 job.status, job.id, job.reply = PLANNED, None, None
+        self.missing = []
 
     def cancel(self) -> dict[str, str]:
         """This writes nothing, so it works while another process waits on the same record."""
+        self._record = dataclasses.replace(self._record, path=None)
         statuses, failures = {}, []
         for job in self._record.jobs:
             try:
-                found = self._search(job) if job.status == UNKNOWN else None
-                if job_id := job.id or (found and _identifier(found)):
-                    statuses[job_id] = self._cancel(job_id)
+                if job.status == UNKNOWN:
+                    self._not_found([job], self._find)
+                if job.id:
+                    statuses[job.id] = self._cancel(job.id)
             except ServiceError as error:
                 # The other jobs still cost money, so go on to them.
                 failures.append(f"the {job.basis} job may not be cancelled: {error}")
         if failures:
-            raise LabsError("; ".join(failures))
+            raise LabsError("; ".join(failures[:3]))
         return statuses
 
     def _cancel(self, job_id: str) -> str:
         status = self._describe(job_id)["status"]
-        if status not in (COMPLETED, *DEAD):
-            status = _field(self.client.send("PUT", f"/jobs/{job_id}/status/cancel"), "status")
+        if status not in (COMPLETED, _DELETED, *DEAD):
+            status = _field(self.client.insist("PUT", f"/jobs/{job_id}/status/cancel"), "status")
         return printable(status)
+
+
+def _result_places(job: Job) -> Iterator[tuple[str, str]]:
+    """Formats and paths to try. A reply may also name a URL, which is never followed."""
+    yield PROBABILITIES_V1, "results/probabilities"
+    offered = _field(job.reply, "results")
+    artifacts = (
+        [form for form in offered if _field(offered, form, "id")]
+        if isinstance(offered, dict)
+        else []
+    )
+    # One in a format that we do not read still shows that the result is not gone.
+    known = [form for form in (PROBABILITIES_V1, PROBABILITIES_V2) if form in artifacts]
+    for form in known or artifacts[:1]:
+        yield form, f"artifacts/{_identifier(offered[form])}"
+
+
+def _may_hide_a_tag(listed: Any) -> bool:
+    """Whether a listed job could be ours, but shows no metadata."""
+    if not isinstance(listed, dict):
+        return True
+    return "metadata" not in listed and str(listed.get("name", _NAME)).startswith(_NAME)
+
+
+def _stated(reply: Any, fields: Sequence[list[str]]) -> list[Any]:
+    values = [_field(reply, *keys) for keys in fields]
+    if found := [value for value in values if value is not None and not isinstance(value, dict)]:
+        return found
+    raise LabsError(f"IonQ's reply has neither {fields[0][0]} nor {fields[1][0]}")
 
 
 def _field(reply: Any, *keys: str) -> Any:

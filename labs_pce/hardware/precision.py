@@ -4,13 +4,11 @@ import math
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from labs_pce.hardware.local import probabilities
+from labs_pce.hardware import noise
 from labs_pce.hardware.measurement import losses_of
-from labs_pce.hardware.noise.channel import MAX_EXACT_QUBITS
-from labs_pce.hardware.noise.mitigation import NOISE_SCALES, mitigated
-from labs_pce.hardware.readout import Floats, Readout, sample
+from labs_pce.hardware.readout import Floats, Readout, Tally, sample
 from labs_pce.hardware.runs import planned_jobs
 from labs_pce.limits import MAX_SEED, whole_number
 from labs_pce.pce.model import Model
@@ -21,19 +19,20 @@ MOST_SHOTS = 10**15  # Counts stay exact in float64 up to here.
 
 _REPEATS = 400
 _TOLERANCE = 1.05
+_FEW_OUTCOMES = 2**16
 
 
 class Repetitions:
     """Many simulated measurements of one model, from outcome probabilities worked out once."""
 
     def __init__(self, model: Model, angles: ArrayLike, *, gate_noise: bool = False) -> None:
-        most = MAX_EXACT_QUBITS if gate_noise else MAX_REPEATED_QUBITS
+        most = noise.MAX_EXACT_QUBITS if gate_noise else MAX_REPEATED_QUBITS
         whole_number("qubits", model.qubits, 1, most, " (the limit for repeated measurements)")
         self._words, self._gate_noise = model.paulis, gate_noise
         self._jobs = planned_jobs(model, angles)
         self._readout = Readout(self._words, [job.basis for job in self._jobs])
         self._model, self._angles = model, angles
-        self._chances: dict[int, list[Floats]] = {}
+        self._chances: dict[int, list[tuple[NDArray[np.int64], Floats]]] = {}
 
     def correlators(
         self, shots: int, repeats: int, generator: np.random.Generator, mitigation: str = "none"
@@ -41,17 +40,30 @@ class Repetitions:
         """A row of measured correlators for each repeat."""
         by_scale = {
             scale: self._readout.estimates(
-                [sample(chances, shots, generator, repeats) for chances in self._at(scale)]
+                [
+                    Tally(outcomes, sample(chances, shots, generator, repeats).counts)
+                    for outcomes, chances in self._at(scale)
+                ]
             )
-            for scale in NOISE_SCALES[mitigation]
+            for scale in noise.NOISE_SCALES[mitigation]
         }
-        return mitigated(mitigation, by_scale, self._jobs[0].circuit, self._words).values
+        return noise.mitigated(mitigation, by_scale, self._jobs[0].circuit, self._words).values
 
-    def _at(self, scale: int) -> list[Floats]:
+    def _at(self, scale: int) -> list[tuple[NDArray[np.int64], Floats]]:
         if scale not in self._chances:
             circuits = [job.circuit for job in planned_jobs(self._model, self._angles, (scale,))]
-            self._chances[scale] = list(probabilities(circuits, self._gate_noise))
+            exact = noise.probabilities(circuits, self._gate_noise)
+            self._chances[scale] = [self._merged(*basis) for basis in enumerate(exact)]
         return self._chances[scale]
+
+    def _merged(self, basis: int, chances: Floats) -> tuple[NDArray[np.int64], Floats]:
+        """Outcomes and their chances. Where there are many, those that read alike count as one."""
+        outcomes = np.arange(len(chances))
+        if len(self._jobs) * len(chances) <= _FEW_OUTCOMES:
+            return outcomes, chances
+        signs = np.array(list(self._readout.signs(basis, outcomes)), np.int8)
+        _, first, kinds = np.unique(signs, axis=1, return_index=True, return_inverse=True)
+        return first, np.bincount(kinds.ravel(), chances).astype(np.float64)
 
 
 def shots_needed(
@@ -61,6 +73,23 @@ def shots_needed(
 
     Each number of shots tried is simulated 400 times, without gate noise, and the errors are taken
     as normal. The answer is good to about 15%, and is None if it lies above 1e15.
+
+    Parameters
+    ----------
+    model, angles
+        A model of any problem and ansatz, on at most 14 qubits, and its angles.
+    epsilon : float
+        The largest error of the loss.
+    delta : float
+        The chance of a larger error.
+    seed : int
+        For the simulated shots.
+
+    Examples
+    --------
+    >>> from labs_pce import hardware
+    >>> 100 < hardware.shots_needed(*hardware.train(13, depth=3), epsilon=1, delta=0.05) < 10**6
+    True
     """
     check_precision(epsilon, delta)
     generator = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))

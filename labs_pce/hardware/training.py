@@ -1,0 +1,172 @@
+"""Training a model to measure: exactly, under a quick model of noise, or from sampled shots."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from labs_pce import limits
+from labs_pce._kernels.simulator import Encoding, Floats, Simulator
+from labs_pce.errors import InputError
+from labs_pce.formats.models import Trained
+from labs_pce.hardware.native import to_native
+from labs_pce.hardware.noise import damping
+from labs_pce.hardware.readout import Readout, measurement_bases, sample
+from labs_pce.hardware.record import MAX_LOCAL_SHOTS
+from labs_pce.pce.circuit import shifted_circuits
+from labs_pce.pce.encodings import restart_model
+from labs_pce.pce.model import Model
+from labs_pce.pce.paulis import capacity, to_words
+from labs_pce.pce.settings import Settings
+from labs_pce.pce.training import Trainer, Wrap
+from labs_pce.problem.labs import energy, free_elements
+
+PAPER_LENGTH = 120
+PAPER_BIT_ERROR_RATE = 0.016
+"""Published: the share of wrong signs that the paper saw on Forte."""
+
+PAPER_DEFAULTS: dict[str, Any] = {"ansatz": "native", "paulis": "k-body", "depth": 10}
+_COMFORTABLE_QUBITS = 16
+# A search gives a descent up early for a fresh start. A circuit to deploy is trained to the end.
+_TOLERANCE = 1e-5
+_TO_Z = {
+    "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
+    "Y": np.array([[1, -1j], [1, 1j]]) / np.sqrt(2),
+    "Z": np.eye(2),
+}
+
+
+def experiment_settings(length: int = PAPER_LENGTH, **given: Any) -> Settings:
+    """The native ansatz, depth 10 and the two-body set, unless `given` says otherwise.
+
+    Where two-body words would need more than 16 qubits, k grows until 16 are enough.
+    """
+    chosen = PAPER_DEFAULTS | {name: value for name, value in given.items() if value is not None}
+    length = limits.whole_number(
+        "length", length, limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH
+    )
+    if chosen["paulis"] == "k-body" and not {"k", "qubits"} & chosen.keys():
+        signs = free_elements(length, bool(chosen.get("skew")))
+        chosen["k"] = next(
+            k
+            for k in range(2, _COMFORTABLE_QUBITS)
+            if capacity("k-body", _COMFORTABLE_QUBITS, k) >= signs
+        )
+    if not {"preset", "optimizer"} & chosen.keys():
+        chosen.setdefault("tolerance", _TOLERANCE)
+    settings = Settings.of(length, **chosen)
+    if not settings.has_circuit:
+        raise InputError(
+            "hardware needs a circuit: the pce solver, with the native or brickwork ansatz"
+        )
+    return settings
+
+
+def train(
+    length: int = PAPER_LENGTH, *, seed: int = 0, starts: int = 1, **settings: Any
+) -> Trained:
+    """Train without noise; return the model and the last epoch's angles of the best start."""
+    trainer = Trainer(experiment_settings(length, **settings), seed)
+    numbers = range(limits.whole_number("starts", starts, 1))
+    lasts = (first_and_last_epoch(trainer, start)[1] for start in numbers)
+    return min(lasts, key=lambda pair: energy(pair[0].sequence(pair[1])))
+
+
+def first_and_last_epoch(trainer: Trainer, start: int) -> tuple[Trained, Trained]:
+    """The model and angles with which a start begins, and those of its lowest loss."""
+    trainer.begin_restart(start)
+    lowest = trainer.step().loss
+    first = trainer.model(), trainer.angles
+    angles, slides = trainer.angles, 0
+    while not trainer.between_restarts:
+        loss = trainer.step().loss
+        if loss < lowest:
+            lowest, angles, slides = loss, trainer.angles, trainer.slides
+    return first, (restart_model(trainer.settings, trainer.seed, start, slides), angles)
+
+
+def noisy(shots: int | None, device_noise: bool) -> Wrap:
+    """A `wrap` for Trainer that puts noise on the exact correlators, at little extra cost.
+
+    Device noise multiplies each correlator by its `damping`, taken once at typical angles. Shot
+    noise (None for none) draws each from its own binomial, as if no two shared their shots, and
+    adds to each slope a normal error of the size that two shifted circuits would leave.
+    """
+    if shots is not None:
+        shots = limits.whole_number("shots", shots, 1, MAX_LOCAL_SHOTS)
+    return lambda encoding, generator: _Noisy(encoding, generator, shots, device_noise)
+
+
+class _Noisy:
+    def __init__(
+        self, exact: Encoding, generator: np.random.Generator, shots: int | None, device: bool
+    ) -> None:
+        self.n_parameters = exact.n_parameters
+        self._exact, self._generator, self._shots = exact, generator, shots
+        self._damping = _typical_damping(exact) if device else 1.0
+
+    def correlators(self, angles: Floats) -> Floats:
+        means = self._damping * self._exact.correlators(angles)
+        if self._shots is None:
+            return means
+        ones = self._generator.binomial(self._shots, np.clip((1 + means) / 2, 0, 1))
+        return 2 * ones / self._shots - 1
+
+    def pullback(self, weights: Floats) -> Floats:
+        gradient = self._exact.pullback(self._damping * weights)
+        if self._shots is None:
+            return gradient
+        return self._generator.normal(gradient, np.sqrt(weights @ weights / (2 * self._shots)))
+
+
+def _typical_damping(encoding: Encoding) -> Floats:
+    if not isinstance(encoding, Simulator):
+        raise InputError("device noise acts on gates, so it needs an ansatz with a circuit")
+    # An eighth of a turn entangles as much as a random angle does on average.
+    angles = np.resize([np.pi / 4, -np.pi / 4], encoding.n_parameters)
+    circuit = encoding.circuit
+    return damping(to_native(circuit, angles, ["Z" * circuit.qubits])[0], encoding.codes)
+
+
+def parameter_shift(shots: int) -> Wrap:
+    """A `wrap` for Trainer that samples `shots` in each basis of each shifted circuit."""
+    return lambda encoding, generator: _Sampled(encoding, generator, shots)
+
+
+def circuits_per_evaluation(model: Model) -> int:
+    """How many circuits one loss and gradient take."""
+    return (1 + len(shifted_circuits(model.circuit))) * len(measurement_bases(model.paulis))
+
+
+class _Sampled:
+    def __init__(self, exact: Encoding, generator: np.random.Generator, shots: int) -> None:
+        assert isinstance(exact, Simulator)
+        self.n_parameters = exact.n_parameters
+        self._simulator, self._generator, self._shots = exact, generator, shots
+        words = to_words(exact.codes, exact.circuit.qubits)
+        bases = measurement_bases(words)
+        self._readout = Readout(words, bases)
+        self._rotations = [
+            functools.reduce(np.kron, [_TO_Z[p] for p in basis]).T for basis in bases
+        ]
+        self._parameters, self._shifts, self._weights = map(
+            np.array, zip(*shifted_circuits(exact.circuit), strict=True)
+        )
+
+    def correlators(self, angles: Floats) -> Floats:
+        self._angles = angles.copy()
+        return self._measure(self._angles[None])[0]
+
+    def pullback(self, weights: Floats) -> Floats:
+        shifted = np.tile(self._angles, (len(self._shifts), 1))
+        shifted[np.arange(len(shifted)), self._parameters] += self._shifts
+        terms = self._weights * (self._measure(shifted) @ weights)
+        return np.bincount(self._parameters, terms).astype(np.float64)
+
+    def _measure(self, rows: Floats) -> Floats:
+        states = np.array([self._simulator.state(angles) for angles in rows])
+        tallies = [
+            sample(np.abs(states @ rotation) ** 2, self._shots, self._generator)
+            for rotation in self._rotations
+        ]
+        return self._readout.estimates(tallies).values
