@@ -4,9 +4,9 @@ import argparse
 import itertools
 
 from labs_pce.cli.options import add_settings, given_settings
+from labs_pce.formats import qoblib
 from labs_pce.studies.run.bench import carry_out
-from labs_pce.studies.run.plan import DEFAULT_REPLICATES, Run, plan
-from labs_pce.studies.run.rows import RunRow
+from labs_pce.studies.run.plan import DEFAULT_REPLICATES, plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         help=f"populations that memetic runs share (default {DEFAULT_REPLICATES} for a warm start)",
     )
-    add("--qoblib", metavar="FOLDER", help="also write a QOBLIB submission for each length")
+    qoblib.add_arguments(parser)
     add_resources(parser)
     add_settings(parser)
 
@@ -56,15 +56,16 @@ def run(arguments: argparse.Namespace) -> None:
         progress=not arguments.quiet,
     )
     print(f"{arguments.out}: {outcome}")
-    if arguments.qoblib is not None:
-        _write_submissions(arguments.qoblib, planned, outcome.rows)
-
-
-def _write_submissions(folder: str, planned: list[Run], rows: list[RunRow]) -> None:
-    from labs_pce.formats import qoblib
-    from labs_pce.formats.qoblib import write_runs
-
-    settings = {run.length: run.task.settings for run in planned}
-    for length, own in itertools.groupby(rows, lambda row: row.length):
-        runs = [qoblib.Run(row.sequence, row.seconds, row.cpu_seconds) for row in own]
-        print(f"wrote {write_runs(folder, settings[length], runs)}")
+    by_length = {each.length: each.task.settings for each in planned}
+    for length, rows in itertools.groupby(outcome.rows, lambda row: row["length"]):
+        runs = [
+            qoblib.Run(
+                row["sequence"],
+                row["seconds"],
+                row["cpu_seconds"],
+                row["seconds"] if row["solved"] else None,
+            )
+            for row in rows
+        ]
+        if home := qoblib.write_requested(arguments, by_length[length], runs):
+            print(f"wrote {home}")

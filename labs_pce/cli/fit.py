@@ -4,22 +4,27 @@ import argparse
 import itertools
 import json
 import sys
+import warnings
 
-import pandas as pd
+from labs_pce.formats.tables import format_table
+from labs_pce.studies.fit.fits import DRAWS, Difference, Fit, compare, fit
+from labs_pce.studies.fit.frames import LEVELS, PARITIES, UNITS, PassedOver
 
-from labs_pce.studies.fit.bootstrap import DRAWS
-from labs_pce.studies.fit.comparison import Difference, compare
-from labs_pce.studies.fit.fits import Fit, fit
-from labs_pce.studies.fit.frames import LEVELS, PARITIES, UNITS, experiments, load
+_COLUMNS = {
+    "length": "the length N",
+    "cost": "the cost to fit",
+    "solver": "the solver's name",
+    "solved": "whether the run reached its target",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE.csv", help="studies, from labs-pce bench or elsewhere")
+    add("files", nargs="+", metavar="FILE.csv", help="from bench, or any with lengths and costs")
     add("--lengths", help="fit only these, such as 20,24,28 or 27-38")
     add("--parity", choices=PARITIES, help="fit only this one")
     add("--level", type=int, choices=LEVELS, help="0 is the optimum, 1 and 2 the next energies")
-    add("--unit", choices=UNITS, default=UNITS[0], help="the cost to fit (default evaluations)")
+    add("--unit", choices=UNITS, help="the cost to fit (default: the first that is recorded)")
     add(
         "--bootstrap",
         type=int,
@@ -32,31 +37,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("FIRST", "SECOND"),
         help="the difference between the bases of two solvers, or of two settings by key",
     )
+    for role, holds in _COLUMNS.items():
+        add(f"--{role}-column", metavar="NAME", help=f"holds {holds}, if its name is unusual")
     add("--json", action="store_true", help="print JSON")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    names = ("lengths", "parity", "level", "unit", "bootstrap")
+    names = ("lengths", "parity", "level", "unit", "bootstrap", *(f"{c}_column" for c in _COLUMNS))
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     found: list[Fit] | list[Difference]
-    if arguments.compare:
-        found = compare(arguments.files, *arguments.compare, **given)
-        text = _differences(found)
-    else:
-        runs = load(arguments.files)
-        found = fit(runs, **given)
-        _name_the_unfitted(runs, found)
-        text = _fits(found)
+    with warnings.catch_warnings(action="always", category=PassedOver):
+        warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
+        if arguments.compare:
+            found = compare(arguments.files, *arguments.compare, **given)
+            text = _differences(found)
+        else:
+            found = fit(arguments.files, **given)
+            text = _fits(found)
     print(json.dumps([each.as_dict() for each in found], indent=2) if arguments.json else text)
-
-
-def _name_the_unfitted(frame: pd.DataFrame, fits: list[Fit]) -> None:
-    fitted = {(each.solver, each.settings) for each in fits}
-    for runs in experiments(frame):
-        solver, settings = runs[["solver", "settings"]].iloc[0]
-        if (solver, settings) not in fitted:
-            name = solver + f" ({settings})" * bool(settings)
-            print(f"{name} is not fitted: fewer than two lengths have usable runs", file=sys.stderr)
 
 
 def _fits(fits: list[Fit]) -> str:
@@ -67,38 +65,51 @@ def _fits(fits: list[Fit]) -> str:
         own = list(group)
         notes = list(dict.fromkeys(each.note for each in own if each.note))
         resampled = any(each.bootstrap_low is not None for each in own)
+        heads = "level", "parity", "method", "b", "95% interval", "c", "R^2", "sizes", "runs"
+        rows = [
+            (
+                each.level,
+                each.parity,
+                each.method,
+                f"{each.b:.3f}",
+                _span(each.b_low, each.b_high),
+                f"{each.c:.3g}",
+                f"{each.r2:.3f}",
+                len(each.lengths),
+                each.runs,
+                each.censored,
+                *[_span(each.bootstrap_low, each.bootstrap_high)] * resampled,
+                f"[{notes.index(each.note) + 1}]" if each.note else "",
+            )
+            for each in own
+        ]
         lines = [
             solver + f" ({settings}, key {key})" * bool(key) + f": {own[0].unit} = c b^N",
-            "level  parity  method        b  95% interval          c    R^2  sizes   runs  censored"
-            + "  95% bootstrap" * resampled,
+            format_table((*heads, "censored", *["95% bootstrap"] * resampled, ""), rows),
+            *(f"[{number}] {note}" for number, note in enumerate(notes, start=1)),
         ]
-        for each in own:
-            line = (
-                f"{each.level:<5}  {each.parity:<6}  {each.method:<8}  {each.b:.3f}  "
-                f"{_span(each.b_low, each.b_high):<14}  {each.c:7.3g}  {each.r2:.3f}  "
-                f"{len(each.lengths):5}  {each.runs:5}  {each.censored:8}"
-            )
-            if each.bootstrap_low is not None:
-                line += f"  {_span(each.bootstrap_low, each.bootstrap_high)}"
-            lines.append(line + (f"  [{notes.index(each.note) + 1}]" if each.note else ""))
-        lines += [f"[{number}] {note}" for number, note in enumerate(notes, start=1)]
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks)
 
 
 def _differences(differences: list[Difference]) -> str:
-    first = differences[0]
-    lines = [
-        f"b of {first.first} minus b of {first.second}: median {first.unit} to level {first.level}",
-        "parity  first  second  difference  95% interval      95% bootstrap     sizes  cost ratio",
-    ]
-    lines += [
-        f"{each.parity:<6}  {each.b_first:.3f}  {each.b_second:6.3f}  {each.difference:+10.3f}  "
-        f"{_span(each.low, each.high):<16}  {_span(each.bootstrap_low, each.bootstrap_high):<16}  "
-        f"{len(each.lengths):5}  {each.cost_ratio:10.3g}"
+    one = differences[0]
+    title = f"b of {one.first} minus b of {one.second}: median {one.unit} to level {one.level}"
+    heads = "parity", "first", "second", "difference", "95% interval", "95% bootstrap", "sizes"
+    rows = [
+        (
+            each.parity,
+            f"{each.b_first:.3f}",
+            f"{each.b_second:.3f}",
+            f"{each.difference:+.3f}",
+            _span(each.low, each.high),
+            _span(each.bootstrap_low, each.bootstrap_high),
+            len(each.lengths),
+            f"{each.cost_ratio:.3g}",
+        )
         for each in differences
     ]
-    return "\n".join(lines)
+    return f"{title}\n{format_table((*heads, 'cost ratio'), rows)}"
 
 
 def _span(low: float | None, high: float | None) -> str:

@@ -54,8 +54,8 @@ class Layout:
 
     def parse(self, content: bytes, name: str) -> dict[tuple[Any, ...], Cells]:
         """The rows by key: each once, however often joining files has repeated it."""
-        text = without_open_quote(decode(content, name).text)
         try:
+            text = without_open_quote(decode(content, name).text)
             table = parse_table(text, self._required(), name=name)
         except InputError as error:
             if str(error).startswith(f"{name}, line"):
@@ -73,12 +73,14 @@ class Layout:
         """A row's values. An empty optional cell is None."""
         self.check_version(row)
         values: Cells = dict(row.cells)
-        for column, kind in self.columns.items():
-            if column in self.optional and not row.cells.get(column):
-                values[column] = None
-            else:
-                values[column] = _READERS.get(kind, kind)(row, column)
+        for column in self.columns:
+            empty = column in self.optional and not row.cells.get(column)
+            values[column] = None if empty else self.value(row, column)
         return values
+
+    def value(self, row: Row, column: str) -> Any:
+        kind = self.columns[column]
+        return _READERS.get(kind, kind)(row, column)
 
     def check_version(self, row: Row) -> None:
         if self.version_column in row.table.columns:

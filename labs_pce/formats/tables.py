@@ -213,10 +213,10 @@ def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
         used = [delimiter for delimiter in _DELIMITERS[:-1] if delimiter in line]
         for delimiter in sorted(used, key=line.count, reverse=True) or [",", " "]:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            yield index, delimiter, [_column_name(cell) for cell in cells]
+            yield index, delimiter, [column_name(cell) for cell in cells]
 
 
-def _column_name(cell: str) -> str:
+def column_name(cell: str) -> str:
     return "_".join(re.findall(r"[^\s_-]+", cell.lower().lstrip("'# ")))
 
 
@@ -232,8 +232,8 @@ def _rows(table: Table, header: list[str], body: str, first_line: int) -> Iterat
             and all(map(_MARKDOWN_RULE.fullmatch, filled))
         ):
             continue
-        if _column_name(filled[0][:100]) == table.columns[0] and (
-            tuple(map(_column_name, filled)) == table.columns
+        if column_name(filled[0][:100]) == table.columns[0] and (
+            tuple(map(column_name, filled)) == table.columns
         ):
             continue  # Files that were joined repeat the header.
         named = {name: _unguarded(cell) for name, cell in zip(header, cells, strict=False) if name}

@@ -1,8 +1,9 @@
 """Figures of studies. Each takes the tables that `studies` returns; `theme.style` can darken it."""
 
+import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +11,17 @@ import pandas as pd
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 
-from labs_pce.limits import one_of
+from labs_pce.errors import InputError
+from labs_pce.limits import one_of, whole_number
 from labs_pce.plots import theme
-from labs_pce.studies.fit.fits import METHODS, fit_one, medians, select
-from labs_pce.studies.fit.frames import Source, costs, experiments, load, of_parity
+from labs_pce.studies.fit.fits import METHODS, fit_one, medians
+from labs_pce.studies.fit.frames import Source, costs, experiments, of_parity, read_runs, select
 from labs_pce.studies.fit.regression import least_squares
+from labs_pce.studies.paper import report, stored, verdicts
 from labs_pce.studies.paper.published import published_fit
 from labs_pce.studies.paper.stored import LABELS
 from labs_pce.studies.run import tuning
-from labs_pce.studies.run.lengths import Lengths
+from labs_pce.studies.run.rows import Lengths
 
 _GOALS = ("the optimum", "level 1", "level 2")
 _DASHES = {"median": "solid", "ensemble": "dot", "published": "dash"}
@@ -32,16 +35,38 @@ def time_to_solution(
     *,
     lengths: Lengths | None = None,
     level: int = 0,
-    unit: str = "evaluations",
+    unit: str | None = None,
     by_parity: bool = True,
     published: bool = False,
 ) -> Figure:
-    """Violins of each study's costs, with its median and ensemble fits.
+    """Draw each solver's costs as violins against N, with its median and ensemble fits.
 
-    `studies` maps names to runs, or is anything that `fit` takes. Censored runs are triangles at
-    their bound. `published` adds the paper's median fits for studies named pce and tabu.
+    Runs that hit their budget are triangles at that bound.
+
+    Parameters
+    ----------
+    studies : mapping, path, list of paths or DataFrame
+        Names and their runs, or anything that `fit` takes.
+    lengths : int, str or iterable of int, optional
+        Show only these.
+    level : {0, 1, 2}
+        The optimum, or the second or third lowest energy.
+    unit : {"evaluations", "iterations", "seconds", "cpu_seconds"}, optional
+        The cost to show. By default evaluations, or else the cost that the table has.
+    by_parity : bool
+        Give even and odd lengths a panel and a fit each.
+    published : bool
+        Add the paper's median fits, for studies named pce and tabu.
+
+    Examples
+    --------
+    >>> from labs_pce.workbook import stored_runs, time_to_solution
+    >>> time_to_solution(stored_runs("tabu"), lengths="20-28").layout.title.text
+    'Time to the optimum'
     """
-    named = {name: select(runs, lengths) for name, runs in _named(studies).items()}
+    goal = _GOALS[whole_number("level", level, 0, len(_GOALS) - 1)]
+    named, unit = _named(studies, unit)
+    named = {name: select(runs, lengths) for name, runs in named.items()}
     every = np.unique([length for runs in named.values() for length in runs["length"]])
     spacing = float(max(min(np.diff(every), default=2), 1 + by_parity))
     parities = ("even", "odd") if by_parity else ("all",)
@@ -53,7 +78,8 @@ def time_to_solution(
     for index, ((name, runs), colour) in enumerate(
         zip(named.items(), _colours(named), strict=True)
     ):
-        shared = {"legendgroup": name, "showlegend": False, "name": LABELS.get(name, name)}
+        label = theme.plain(LABELS.get(name, name))
+        shared = {"legendgroup": label, "showlegend": False, "name": label}
         bases = []
         for column, parity in enumerate(parities, start=1):
             table = costs(of_parity(runs, parity), level, unit)
@@ -69,19 +95,19 @@ def time_to_solution(
             _add_fits(figure, column, table["length"], lines, colour, shared)
             if "median" in lines:
                 bases.append(f"{lines['median'][1]:.3f}" + f" {parity}" * by_parity)
-        label = str(shared["name"]) + f" (b = {', '.join(bases)})" * bool(bases)
-        _add_key(figure, label, legendgroup=name, line={"color": colour, "width": 6})
+        entry = label + f" (b = {', '.join(bases)})" * bool(bases)
+        _add_key(figure, entry, legendgroup=label, line={"color": colour, "width": 6})
     for kind in (*METHODS, "published")[: 2 + published]:
         line = {"color": theme.GREY, "dash": _DASHES[kind], "width": 1.5}
         _add_key(figure, f"{kind} fit", line=line)
 
     powers = range(math.floor(min(logs, default=0)), math.ceil(max(logs, default=0)) + 1)
     figure.update_yaxes(tickvals=list(powers), ticktext=[f"10<sup>{p}</sup>" for p in powers])
-    figure.update_yaxes(title=unit.replace("cpu_", "processor "), col=1)
+    figure.update_yaxes(title=theme.plain(unit.replace("cpu_", "processor ")), col=1)
     figure.update_xaxes(
         title="length N", tickformat="d", dtick=1 if len(every) < 10 and spacing < 2 else None
     )
-    return _finished(figure, f"Time to {_GOALS[level]}", 480, bool(logs))
+    return _finished(figure, f"Time to {goal}", 480, bool(logs))
 
 
 def pauli_sets(studies: Studies, *, level: int = 0) -> Figure:
@@ -149,7 +175,8 @@ def tuning_curves(sweeps: pd.DataFrame, setting: str, *, qubits: int | None = No
         figure.add_scatter(
             x=points["value"],
             y=points["mean"],
-            name=f"N = {length}" + f", {settings}" * (sweeps["settings"].nunique() > 1),
+            name=f"N = {length}"
+            + f", {theme.plain(settings)}" * (sweeps["settings"].nunique() > 1),
             mode="lines+markers",
             line={"color": colour},
             marker={"symbol": np.where(chosen, "star", "circle"), "size": np.where(chosen, 15, 5)},
@@ -214,24 +241,55 @@ def qaoa(table: pd.DataFrame) -> Figure:
     return _finished(figure, "QAOA with 12 layers: time to the optimum", 420, not table.empty)
 
 
-def _named(studies: Studies | Source) -> dict[str, pd.DataFrame]:
+def _stored_bases(ranges: bool) -> Figure:
+    table = verdicts.bases()
+    return bases(table[(table["sizes"] != "paper") == ranges])
+
+
+STORED_FIGURES: dict[str, Callable[[], Figure]] = {
+    "alpha": lambda: tuning_curves(stored.sweeps(), "alpha"),
+    "beta": lambda: tuning_curves(stored.sweeps(), "beta"),
+    "depth": lambda: tuning_curves(stored.sweeps(), "depth"),
+    "two-body-depth": lambda: tuning_curves(stored.sweeps(), "depth", qubits=4),
+    "depth-against-qubits": lambda: depth_against_qubits(stored.sweeps()),
+    "bases": lambda: _stored_bases(ranges=False),
+    "bases-ranges": lambda: _stored_bases(ranges=True),
+    "pauli-sets": lambda: pauli_sets(
+        {name: stored.runs(name) for name in ("pce", "mostly-commuting", "commuting")}
+    ),
+    "qaoa": lambda: qaoa(stored.qaoa()),
+}
+_texts = functools.cache(report.texts)
+_TABLES = (
+    "bases", "bases-levels", "bases-ranges", "claims", "odd-sizes", "every-size", "slsqp",
+    "against-pce",
+)  # fmt: skip
+STORED_TABLES: dict[str, Callable[[], str]] = {
+    name: functools.partial(lambda name: _texts()[name].strip(), name) for name in _TABLES
+}
+
+
+def _named(studies: Studies | Source, unit: str | None) -> tuple[dict[str, pd.DataFrame], str]:
+    """The runs by name, and the cost to show."""
     if isinstance(studies, Mapping):
-        return {name: load(runs) for name, runs in studies.items() if not runs.empty}
+        read = {str(name): read_runs(runs, unit) for name, runs in studies.items() if len(runs)}
+        units = {own for _, own in read.values()} or {unit or "evaluations"}
+        if len(units) > 1:
+            raise InputError(f"the studies count {' and '.join(sorted(units))}; choose a unit")
+        return {name: runs for name, (runs, _) in read.items()}, units.pop()
+    frame, unit = read_runs(studies, unit)
     named = {}
-    for runs in experiments(load(studies)):
+    for runs in experiments(frame):
         solver, settings = runs[["solver", "settings"]].iloc[0]
         named[solver if settings in ("", "default") else f"{solver}, {settings}"] = runs
-    return named
+    return named, unit
 
 
 def _colours(names: Studies) -> list[str]:
     """A solver's own colour, and for other names those that are left."""
     own = [theme.SOLVER_COLOURS.get(name) for name in names]
-    order = (
-        theme.BLUE,
-        *theme.PALETTE[2:],
-        theme.VERMILION,
-    )  # Tabu's colour is the last to be lent.
+    # Tabu's colour is the last to be lent.
+    order = (theme.BLUE, *theme.PALETTE[2:], theme.VERMILION)
     spare = itertools.cycle([colour for colour in order if colour not in own] or order)
     return [colour or next(spare) for colour in own]
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labs_pce.errors import InputError
-from labs_pce.formats.tables import format_row, parse_table, read_table
+from labs_pce.formats.tables import format_row, format_table, parse_table, read_table
 
 COLUMNS = ("solver", "length", "cpu_seconds", "solved")
 HEADER = "solver,length,cpu_seconds,solved\n"
@@ -108,6 +108,17 @@ def test_written_cells_come_back_and_are_no_formulas(text, number, delimiter):
     assert not first_cell.lstrip().startswith(tuple("=+-@"))
     (row,) = parse_table(format_row("abc", delimiter) + line, "abc").rows
     assert (row.get("a"), row.number("b")) == (unicodedata.normalize("NFC", text.strip()), number)
+
+
+def test_one_table_for_the_terminal_and_for_markdown():
+    rows = [("a|b", 1.5), ("two\nlines", -22)]
+    assert format_table(("name", "x"), rows) == "name         x\na|b        1.5\ntwo lines  -22"
+    assert format_table(("name", "x"), rows, markdown=True).splitlines() == [
+        "| name      |   x |",
+        "| --------- | --: |",
+        r"| a\|b      | 1.5 |",
+        "| two lines | -22 |",
+    ]
 
 
 def test_a_row_is_one_line():

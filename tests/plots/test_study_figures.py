@@ -37,6 +37,13 @@ def test_violins_carry_every_run_and_both_fits():
     assert len(bounds.x) == (~runs.solved).sum() > 0
 
 
+def test_a_solvers_name_stays_text():
+    runs = synthetic('<a href="x">$me$</a> %{y}', runs=2).assign(settings="<b>")
+    names = {trace.name for trace in study_figures.time_to_solution(runs).data}
+    assert any("&lt;a href" in name for name in names)
+    assert not any(mark in name for name in names for mark in ("<", "$", "%{"))
+
+
 def test_pauli_sets_are_compared_on_the_same_lengths():
     studies = {"pce": synthetic(runs=3), "commuting": synthetic(lengths=range(28, 31), runs=3)}
     violins = list(study_figures.pauli_sets(studies).select_traces({"type": "violin"}))

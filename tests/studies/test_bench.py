@@ -1,6 +1,8 @@
+import contextlib
 import csv
 import json
 import sys
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -9,10 +11,9 @@ import labs_pce
 from labs_pce.errors import InputError
 from labs_pce.pce import presets
 from labs_pce.pce.settings import Settings
-from labs_pce.studies.run.lengths import parse_lengths
+from labs_pce.studies.run import workers
 from labs_pce.studies.run.plan import plan
-from labs_pce.studies.run.progress import Forecast
-from labs_pce.studies.run.rows import RunRow
+from labs_pce.studies.run.rows import parse_lengths
 
 TIMES = ["seconds", "cpu_seconds"]
 
@@ -153,13 +154,16 @@ def test_qoblib_submissions(cli, out, tmp_path):
     assert (tmp_path / "labs012" / "labs012_solution.sol").exists()
 
 
-def test_the_forecast_extends_measured_times_to_longer_sequences():
-    forecast = Forecast(plan("tabu", [20, 30], 2))
-    assert forecast.seconds() is None
-    forecast.learn(RunRow("tabu", 20, 0, 1, 1.0, True))
-    assert forecast.seconds() > 20
-    forecast.learn(RunRow("tabu", 30, 0, 1, 5.0, True))
-    assert forecast.seconds() == 12
+def test_with_no_record_a_run_spends_its_budget(out):
+    (run,) = labs_pce.bench("tabu", lengths=600, runs=1, out=out, max_evaluations=6000).itertuples()
+    assert (run.solved, run.energy) == (False, labs_pce.energy(run.sequence))
+    assert pd.isna(run.target)
+
+
+def test_windows_gets_no_more_processes_than_it_takes(monkeypatch):
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
+    with contextlib.closing(workers.ProcessPool(100)) as pool:
+        assert pool.width() == 61
 
 
 def test_lengths():

@@ -11,7 +11,7 @@ import pytest
 
 import labs_pce
 from labs_pce.errors import LabsError
-from labs_pce.studies.run import pools
+from labs_pce.studies.run import workers as pools
 from labs_pce.studies.run.plan import plan
 
 distributed = pytest.importorskip("distributed")
@@ -20,6 +20,8 @@ distributed = pytest.importorskip("distributed")
 QUIET = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 WORKER = f"""
 import asyncio, sys, distributed
+
+exec(sys.argv[3])
 
 async def main():
     async with distributed.Worker(sys.argv[1], name=sys.argv[2], nthreads=1, **{QUIET}) as worker:
@@ -45,8 +47,8 @@ def cluster():
 def add_worker(cluster):
     workers = []
 
-    def add(name):
-        command = [sys.executable, "-c", WORKER, cluster.scheduler_address, name]
+    def add(name, prelude=""):
+        command = [sys.executable, "-c", WORKER, cluster.scheduler_address, name, prelude]
         workers.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
         return workers[-1]
 
@@ -95,6 +97,29 @@ def test_a_worker_killed_midway_changes_no_row(cluster, add_worker, tmp_path):
         assert not endless.done()
         pool.close()
         assert client.submit(abs, -1).result(timeout=120) == 1
+
+
+def test_with_no_workers_it_says_so_and_keeps_to_its_minutes(cli, cluster, tmp_path):
+    words = "--lengths", 12, "--runs", 2, "--out", tmp_path / "a.csv", "--minutes", 0.01, "--quiet"
+    code, output, errors = cli("bench", *words, "--scheduler", cluster.scheduler_address)
+    assert code == 0
+    assert "no workers; waiting" in errors
+    assert "2 are left for a rerun" in output
+
+
+@pytest.mark.parametrize(
+    ("prelude", "cause"),
+    [
+        ("sys.modules['labs_pce'] = None", "worker odd cannot import labs-pce"),
+        ("import labs_pce; labs_pce.__version__ = '0.0.1'", "worker odd has labs-pce 0.0.1, not"),
+    ],
+)
+def test_a_worker_without_this_version_adds_no_row(cluster, add_worker, tmp_path, prelude, cause):
+    add_worker("odd", prelude)
+    out = tmp_path / "a.csv"
+    with pytest.raises(LabsError, match=cause):
+        labs_pce.bench("tabu", lengths=12, runs=2, out=out, scheduler=cluster.scheduler_address)
+    assert pd.read_csv(out).empty
 
 
 def test_losing_the_scheduler_is_one_clear_error(cluster, tmp_path, monkeypatch):

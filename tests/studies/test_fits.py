@@ -7,7 +7,7 @@ from scipy import stats
 
 import labs_pce
 from labs_pce.studies.fit import regression
-from labs_pce.studies.fit.comparison import compare
+from labs_pce.studies.fit.fits import compare
 from tests.studies.synthetic import synthetic
 
 
@@ -169,6 +169,71 @@ def test_no_row_is_left_out_in_silence(cli, saved):
     assert "lone is not fitted" in errors
 
 
+def doubling(header, row, tail=""):
+    """Costs of 3 * 2^N at four lengths."""
+    lines = (row.format(n=n, cost=3 * 2**n) for n in (10, 12, 14, 16))
+    return "\n".join([header, *lines, tail])
+
+
+SIX = "solver,length,run,evaluations,seconds,solved"
+FLAGS = "--length-column", "Bit width", "--cost-column", "work"
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "unit", "said"),
+    [
+        (doubling("n,wall_time,trial", "{n},{cost},0"), (), "seconds", ""),
+        (doubling("Time against N\nN;Time (s)", "{n};{cost},0"), (), "seconds", ""),
+        (doubling("Runs, by size\n# L nfev", "{n} {cost}"), (), "evaluations", ""),
+        (doubling("Problem size,CPU time", "{n},{cost}"), (), "cpu_seconds", ""),
+        (doubling("seq_len,runtime_ms", "{n},{cost}"), (), "runtime_ms", ""),
+        (doubling("N,median TTS", "{n},{cost}"), (), "median_tts", ""),
+        (doubling("n,evals,time", "{n},1,{cost}"), ("--unit", "seconds"), "seconds", "evals"),
+        (doubling("n,time,timeout,host", "{n},{cost},60,a"), (), "seconds", "timeout, host"),
+        (doubling("n,time", "{n},{cost}", "18,NA"), (), "seconds", "line 6: no time"),
+        (doubling("n,Bit width,work", "1,{n},{cost}"), FLAGS, "work", "columns n"),
+        (doubling(SIX, "a,{n},,{cost},,true"), (), "evaluations", ""),
+        (doubling(SIX, "a,{n},first,{cost},soon,true"), (), "evaluations", ""),
+        (doubling(SIX, "a,{n},0,,{cost},true"), (), "seconds", ""),
+        (
+            doubling(SIX + ",format", "a,{n},0,{cost},1,true,1", "Total,52,0,261120,4,,4"),
+            (),
+            "evaluations",
+            "line 6: a totals row",
+        ),
+        (doubling("n,time", "{n},{cost}", "52,261120"), (), "seconds", "line 6: a totals row"),
+    ],
+)
+def test_anyones_timing_table(cli, tmp_path, text, words, unit, said):
+    (path := tmp_path / "times.csv").write_text(text, encoding="utf-8")
+    code, output, errors = cli("fit", path, "--json", *words)
+    assert code == 0, errors
+    for fit in strict_json(output):
+        assert (fit["b"], fit["c"]) == pytest.approx((2, 3))
+        assert (fit["unit"], fit["runs"]) == (unit, 4)
+    assert said in errors if said else not errors
+
+
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [("success", (True, False)), ("timed_out", (0, 1)), ("Status", ("ok", "TIMEOUT"))],
+)
+def test_solvers_and_censoring_under_other_names(column, words):
+    ours = pd.concat(synthetic(name, runs=5, budget=500_000) for name in "ab")
+    theirs = pd.DataFrame({"Algorithm": ours.solver, "N": ours.length, "evals": ours.evaluations})
+    theirs[column] = np.where(ours.solved, *words)
+    assert labs_pce.fit(theirs, parity="odd") == labs_pce.fit(ours, parity="odd")
+
+
+def test_files_with_no_solver_go_by_their_names(saved):
+    paths = [
+        saved(synthetic(b=b, runs=3)[["length", "seconds"]], f"{name}.csv")
+        for name, b in (("mine", 1.3), ("yours", 1.5))
+    ]
+    (gap,) = compare(paths, "mine", "yours", parity="all", bootstrap=0)
+    assert gap.b_first / gap.b_second == pytest.approx(1.3 / 1.5, rel=1e-3)
+
+
 HEADER = "solver,length,run,evaluations,seconds,solved\n"
 
 
@@ -182,10 +247,17 @@ HEADER = "solver,length,run,evaluations,seconds,solved\n"
         (HEADER + "a,20,0,-5,1,1\n", [], "cannot be negative"),
         (HEADER + "a,20,0,5,1,perhaps\n", [], "not true or false"),
         (HEADER + "a,20,0,5,1,1\na,22,0,9,1,1\n", ["--level", 1], "do not record"),
-        (HEADER + "a,20,0,5,1,1\na,22,0,9,1,1\n", ["--unit", "iterations"], "do not record"),
+        (HEADER + "a,20,0,5,1,1\na,22,0,9,1,1\n", ["--unit", "iterations"], "for the iterations"),
         (HEADER + "a,20,0,5,1,1\n", ["--compare", "a", "b"], "no solver or key 'b'"),
         (HEADER + "a,20,0,5,1,1\n", ["--level", 1, "--unit", "seconds"], "level 0 only"),
-        ("solver,length\na,20\n", [], "no column run, evaluations"),
+        ("solver,length\na,20\n", [], "no column for the cost; it has solver, length"),
+        ("width,time\n10,1\n12,2\n", [], "--length-column"),
+        ("n,size,time\n3,10,1\n3,12,2\n", [], "n and size could each be the length"),
+        ("n,time,runtime\n10,1,1\n12,2,2\n", [], "time and runtime could each be"),
+        ("n,time\n10,1\n12,2\n", ["--cost-column", "work"], "no column work"),
+        ("n,time\n10,1\n12,2\n", ["--cost-column", "solver"], "cannot be the cost"),
+        ("n,time\nten,1\n12,2\n", [], "line 2: n is 'ten'"),
+        ("n,time\n10,1\n12,>3600\n", [], "line 3: time is '>3600'"),
     ],
 )
 def test_refusals(cli, tmp_path, text, words, cause):

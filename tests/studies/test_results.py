@@ -16,9 +16,9 @@ from labs_pce.problem.labs import energy
 from labs_pce.problem.records import best_known
 from labs_pce.search.descent import descent_solver
 from labs_pce.search.stepper import Task
-from labs_pce.studies.fit.comparison import difference
-from labs_pce.studies.paper import findings, protocol, published, report, stored, verdicts
-from labs_pce.studies.paper.markdown import figure, fill
+from labs_pce.studies.fit.fits import difference
+from labs_pce.studies.paper import protocol, published, report, stored, verdicts
+from labs_pce.studies.paper.report import figure, fill
 from labs_pce.studies.paper.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDABLE
 from labs_pce.studies.run.plan import plan
 from tests.studies.synthetic import synthetic
@@ -39,7 +39,7 @@ def test_the_conclusions_in_words_hold_for_the_data():
         return difference(stored.runs(first), stored.runs(second), level)
 
     for level in (0, 1, 2):
-        flips, steps, relaxation = findings.pce_against_explanations(level)
+        flips, steps, relaxation = verdicts.pce_against_explanations(level)
         assert flips.high < 0
         assert steps.low < 0 < steps.high
         assert (relaxation.high < 0) == (level == 2)
@@ -47,21 +47,28 @@ def test_the_conclusions_in_words_hold_for_the_data():
         tuned = gap("tuned", "relaxation-tuned", level)
         assert tuned.low < 0 < tuned.high
         assert tuned.cost_ratio_low < 1 < tuned.cost_ratio_high
-    assert findings.ratio_to_paper("pce", [20, 21, 24, 27, 28, 32])["ratio"] <= 1
+    assert verdicts.ratio_to_paper("pce", [20, 21, 24, 27, 28, 32])[0] <= 1
     calls, iterations = (
-        findings.ratio_to_paper("slsqp", protocol.SLSQP_SIZES, unit)
+        verdicts.ratio_to_paper("slsqp", protocol.SLSQP_SIZES, unit)
         for unit in ("evaluations", "iterations")
     )
-    assert iterations["low"] < 1 < min(iterations["high"], calls["low"])
-    tuned_ratio = findings.ratio_to_paper("tuned", published.PAPER_SIZES)["ratio"]
+    assert iterations[1] < 1 < min(iterations[2], calls[1])
+    # The README may quote this figure, in any words.
+    tuned_ratio, _, _ = verdicts.ratio_to_paper("tuned", published.PAPER_SIZES)
     readme = bundled("README.md").read_text(encoding="utf-8")
-    assert f"needs {tuned_ratio:.2f} of the paper's" in readme
+    for quoted in re.findall(r"(0\.\d+)\s+of\s+the\s+paper", readme):
+        assert float(quoted) == pytest.approx(tuned_ratio, abs=0.006)
 
 
-def test_every_stored_row_is_a_run_of_the_protocol_and_holds_its_energy():
-    planned = {run.id[:3] for timing in protocol.TIMINGS.values() for run in timing.plan()}
+def test_the_stored_rows_are_the_runs_of_the_protocol_and_hold_their_energies():
+    planned = {
+        (run.key, run.length, run.number)
+        for timing in protocol.TIMINGS.values()
+        for run in timing.plan()
+    }
     assert len(planned) > 5000
-    for study in stored.available():
+    for study in stored.STUDIES:
+        assert len(stored.runs(study)) == protocol.planned_runs(study), study
         for row in stored.runs(study).itertuples():
             assert (row.key, row.length, row.run) in planned
             assert energy(row.sequence) == row.energy
@@ -121,8 +128,8 @@ def test_verdicts_on_made_up_studies(tmp_path):
     medians = pd.read_csv(tmp_path / "studies" / "pce.csv").groupby("length").evaluations.median()
     logs = np.log(medians / (16.99 * 1.331**medians.index))
     expected = np.exp([logs.mean(), *stats.ttest_1samp(logs, 0).confidence_interval()])
-    found = findings.ratio_to_paper("pce", "20-44", folder=tmp_path)
-    assert [found["ratio"], found["low"], found["high"]] == pytest.approx(expected)
+    found = verdicts.ratio_to_paper("pce", "20-44", folder=tmp_path)
+    assert list(found) == pytest.approx(expected)
 
 
 def test_a_factor_of_n_passes_for_a_base_until_tabu_is_counted_in_steps(tmp_path):
@@ -133,7 +140,7 @@ def test_a_factor_of_n_passes_for_a_base_until_tabu_is_counted_in_steps(tmp_path
     )
     pce.to_csv(tmp_path / protocol.study_file("pce"), index=False)
     tabu.to_csv(tmp_path / protocol.study_file("tabu"), index=False)
-    flips, steps, relaxation = findings.pce_against_explanations(0, tmp_path)
+    flips, steps, relaxation = verdicts.pce_against_explanations(0, tmp_path)
     assert flips.high < -0.04
     assert (steps.difference, steps.cost_ratio) == pytest.approx((0, 1))
     assert relaxation is None
@@ -146,14 +153,8 @@ def test_recharging_a_warm_start_replaces_just_its_pce_phase(tmp_path):
     pce_phase = descent_solver(Task(Settings.of(30), run.task.population_seed), 150)
     while not (snapshot := pce_phase.advance(10_000)).stopped:
         pass
-    (recharged,) = findings.recharged_warm_starts(10**6, tmp_path).evaluations
+    (recharged,) = verdicts.recharged_warm_starts(10**6, tmp_path).evaluations
     assert recharged == row.evaluations - snapshot.counts.evaluations + 10**6
-
-
-def test_the_stored_studies_are_whole():
-    for row in findings.inventory().itertuples():
-        assert row.runs == protocol.planned_runs(row.study), row.study
-    assert stored.available() == list(stored.STUDIES)
 
 
 def test_reproduce_runs_resumes_and_reports(cli, tmp_path, monkeypatch):
@@ -167,7 +168,7 @@ def test_reproduce_runs_resumes_and_reports(cli, tmp_path, monkeypatch):
     assert cli(*words)[1].count("9 of them new") == 2
     assert cli(*words, "--workers", 2)[1].count("0 of them new") == 2
     assert cli("reproduce", "report", "--out", tmp_path)[0] == 0
-    tables = (tmp_path / "tables.md").read_text(encoding="utf-8")
+    tables = re.sub(" +", " ", (tmp_path / "tables.md").read_text(encoding="utf-8"))
     pce = pd.read_csv(tmp_path / "studies" / "pce.csv")
     assert f"| 20 | 5,170 | {figure(pce[pce.length == 20].evaluations.median())} |" in tables
     assert "| 10 | 0.229 | 0.229 | 4.38 | 2.09 |" in tables

@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 import labs_pce
+from labs_pce.formats.store import Layout, Store
 from labs_pce.pce.settings import Settings
-from labs_pce.studies.run.rows import RunRow, header
-from labs_pce.studies.run.store import StudyFile
+from labs_pce.studies.run import rows
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "study-1.csv"
 STUDY = "bench", "--solver", "tabu", "--lengths", "10,12", "--runs", 2, "--seed", 2**63 - 1
@@ -46,7 +46,7 @@ def test_a_file_cut_anywhere_keeps_its_whole_rows(out, whole):
         *range(len(whole) - 4, len(whole)),
     ]:
         out.write_bytes(whole[:end])
-        StudyFile(out)
+        Store(out, rows.STUDY)
         kept = max(1, whole[: end + 1].count(b"\n"))
         assert out.read_bytes() == b"".join(lines[:kept])
     assert not out.with_suffix(".csv.bak").exists()
@@ -132,8 +132,24 @@ def test_a_folder_is_no_study(cli, tmp_path):
     assert "folder" in errors
 
 
-def test_text_never_becomes_a_formula():
-    line = RunRow("=cmd()", 10, 0, 1, 1.0, True, sequence="+-+", settings="@x").line()
+def test_a_totals_row_is_backed_up_and_is_no_newer_format(cli, out, whole):
+    out.write_bytes(content := whole + b"Total,44" + b"," * 26 + b"4\n")
+    assert "0 of them new" in cli(*STUDY, "--out", out)[1]
+    assert (out.read_bytes(), out.with_suffix(".csv.bak").read_bytes()) == (whole, content)
+
+
+def test_rows_of_one_piece_go_in_together_and_once(out):
+    layout = Layout("test", {"version": int, "a": int, "b": float}, ("a",), 1, "version")
+    first, second = Store(out, layout), Store(out, layout)
+    first.add({"a": 1, "b": 0.125}, {"a": 2, "b": 1e-9})
+    second.add({"a": 2, "b": 7}, {"a": 3, "b": 2.5})
+    assert out.read_text("utf-8") == "version,a,b\n1,1,0.125\n1,2,1e-09\n1,3,2.5\n"
+    assert first.rows == second.rows == layout.read(out)
+
+
+def test_text_never_becomes_a_formula(out):
+    Store(out, rows.STUDY).add({"solver": "=cmd()", "sequence": "+-+", "settings": "@x"})
+    line = out.read_text("utf-8").splitlines()[1]
     assert not any(cell.startswith(tuple("=+-@")) for cell in line.split(","))
 
 
@@ -185,7 +201,7 @@ def test_two_writers_and_a_kill(cli, launch, out, tmp_path):
     cli(*words, "--out", tmp_path / "calm.csv")
     shared = [row for row in counts(out.read_bytes()) if row[1] < 25]
     assert shared == counts((tmp_path / "calm.csv").read_bytes())
-    assert out.read_text(encoding="utf-8").count(header()) == 1
+    assert out.read_text(encoding="utf-8").count("solver,length") == 1
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a child cannot be sent Ctrl-C there")

@@ -4,10 +4,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import labs_pce
 from labs_pce.errors import InputError
 from labs_pce.pce.settings import Settings
 from labs_pce.search import descent as solver
-from labs_pce.studies.run.tuning import best_values, first_unbeaten, load_sweeps, sweep
+from labs_pce.studies.run.tuning import SWEEPS, best_values, first_unbeaten, sweep, to_frame
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "sweeps-1.csv"
 
@@ -29,12 +30,30 @@ def test_the_rule_stops_where_gains_do(means, best):
 
 def test_a_sweep_holds_each_starts_ratio_to_the_optimum(tmp_path):
     points = sweep("depth", [1, 6], lengths=20, starts=200, out=tmp_path / "sweeps.csv", beta=7)
-    for point in load_sweeps(tmp_path / "sweeps.csv").itertuples():
+    for point in to_frame(SWEEPS.read(tmp_path / "sweeps.csv")).itertuples():
         settings = Settings.of(20, depth=int(point.value), beta=7)
         ratios = 26 / solver.best_energies(settings, point.seed, 200)
         assert sorted(point.ratios) == sorted(ratios)
         assert point.mean == pytest.approx(ratios.mean())
     assert best_values(points)[["best", "settled"]].to_numpy().tolist() == [[6, False]]
+
+
+def test_a_length_with_no_record_is_set_against_golays_bound():
+    (point,) = sweep("beta", [50], lengths=600, starts=2, solver="relaxation").itertuples()
+    assert (point.reference, point.settings) == ("Golay's bound", "solver=relaxation")
+    assert point.mean == pytest.approx(point.merit_factor / labs_pce.golay_bound(600))
+
+
+def test_a_tilde_is_the_home_folder_for_every_path(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    sweep("beta", [1], lengths=12, starts=2, out="~/all/tuning/sweeps.csv")
+    labs_pce.bench("tabu", lengths="12-13", runs=1, out="~/all/studies/tabu.csv")
+    assert labs_pce.fit("~/all/studies/tabu.csv")
+    assert cli("reproduce", "report", "--out", "~/all")[0] == 0
+    assert (tmp_path / "home" / "all" / "tables.md").exists()
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
 
 
 def test_the_frozen_sample_resumes(tmp_path, monkeypatch):
@@ -46,7 +65,7 @@ def test_the_frozen_sample_resumes(tmp_path, monkeypatch):
     assert len(sweep("beta", [0, 15, 30], lengths=16, starts=20, out=out)) == 3
     assert done == [30]
     sweep("beta", [0], lengths=16, starts=20, out=out, depth=3)
-    assert len(load_sweeps(out)) == 4
+    assert len(SWEEPS.read(out)) == 4
 
 
 @pytest.mark.parametrize(
@@ -64,10 +83,16 @@ def test_a_damaged_or_newer_file_is_refused_and_kept(tmp_path, old, new, cause):
 @pytest.mark.parametrize(
     ("setting", "values", "more", "cause"),
     [
-        ("colour", [1], {}, "one of depth"),
+        ("colour", [1], {}, "one of .*depth"),
         ("depth", [0], {}, "depth must be"),
         ("depth", [1], {"depth": 3}, "being swept"),
         ("beta", [1], {"solver": "tabu"}, "pce solver"),
+        ("beta", [1], {"workers": 0}, "workers must be"),
+        ("beta", [1], {"workers": 1.5}, "workers must be"),
+        ("beta", [1], {"out": 3}, "path must be"),
+        ("beta", [None], {}, "each value of beta"),
+        ("beta", 3, {}, "list of the numbers"),
+        ("beta", [], {}, "list of the numbers"),
     ],
 )
 def test_refusals(setting, values, more, cause):

@@ -1,6 +1,7 @@
-"""Fits of time to solution, c b^N."""
+"""Fits of time to solution, c b^N, and the difference between two solvers' bases."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,21 +10,22 @@ import pandas as pd
 
 from labs_pce.errors import InputError
 from labs_pce.limits import one_of, whole_number
-from labs_pce.studies.fit import bootstrap as resampling
 from labs_pce.studies.fit import regression
 from labs_pce.studies.fit.frames import (
     LEVELS,
     PARITIES,
-    UNITS,
     Source,
     costs,
     experiments,
-    load,
     of_parity,
+    read_runs,
+    select,
+    warn,
 )
-from labs_pce.studies.run.lengths import Lengths, parse_lengths
+from labs_pce.studies.run.rows import Lengths
 
 METHODS = ("median", "ensemble")
+DRAWS = 5000
 MAX_DRAWS = 100_000
 
 
@@ -63,41 +65,161 @@ class Fit:
         return {**dataclasses.asdict(self), "lengths": list(self.lengths)}
 
 
+@dataclass(frozen=True)
+class Difference:
+    """The first median fit's base minus the second's, on the lengths that both have.
+
+    `low` and `high` (95%, Student's t) come from a line through the ratio of the medians, so what
+    makes a length hard for both cancels and the rest of the scatter counts. The bootstrap's
+    interval holds these lengths fixed: it is narrower, and says nothing about other lengths.
+    `cost_ratio` is the geometric mean of the first's medians over the second's.
+    """
+
+    first: str
+    second: str
+    level: int
+    parity: str
+    unit: str
+    b_first: float
+    b_second: float
+    difference: float
+    low: float | None
+    high: float | None
+    bootstrap_low: float | None
+    bootstrap_high: float | None
+    cost_ratio: float
+    cost_ratio_low: float | None
+    cost_ratio_high: float | None
+    lengths: tuple[int, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {**dataclasses.asdict(self), "lengths": list(self.lengths)}
+
+
 def fit(
     source: Source,
     *,
     lengths: Lengths | None = None,
     parity: str | None = None,
     level: int | None = None,
-    unit: str = "evaluations",
+    unit: str | None = None,
     bootstrap: int | None = None,
+    length_column: str | None = None,
+    cost_column: str | None = None,
+    solver_column: str | None = None,
+    solved_column: str | None = None,
 ) -> list[Fit]:
-    """Fit each solver and settings in a study: a file, a list of files, or what `bench` returned.
+    """Fit c b^N to the cost of each solver and settings in a table of runs.
 
-    Every level and parity with two lengths or more is fitted, unless one is named. `bootstrap` is
-    the number of draws; by default only studies with replicates are resampled.
+    Parameters
+    ----------
+    source : path, list of paths or DataFrame
+        What `bench` wrote or returned, or any table with a column of lengths and one of costs.
+    lengths : int, str or iterable of int, optional
+        Fit only these, such as ``"20,24"`` or ``"27-38"``.
+    parity : {"even", "odd", "all"}, optional
+        By default, each that has two lengths or more.
+    level : {0, 1, 2}, optional
+        The optimum, or the second or third lowest energy. By default, each that is recorded.
+    unit : {"evaluations", "iterations", "seconds", "cpu_seconds"}, optional
+        The cost to fit. By default evaluations, or else the cost that the table has.
+    bootstrap : int, optional
+        Draws for a bootstrap interval. By default only studies with replicates are resampled.
+    length_column, cost_column, solver_column, solved_column : str, optional
+        The columns of a table that does not use their usual names.
+
+    Returns
+    -------
+    list of Fit
+        A median fit and an ensemble fit for each solver and settings, level and parity.
+
+    Examples
+    --------
+    >>> import labs_pce, pandas as pd
+    >>> table = pd.DataFrame({"N": [10, 12, 14], "time": [1.0, 4.0, 16.0]})
+    >>> median, ensemble = labs_pce.fit(table, parity="all")
+    >>> round(median.b, 3), median.unit
+    (2.0, 'seconds')
     """
-    one_of("unit", unit, UNITS)
     if bootstrap is not None:
         bootstrap = whole_number("bootstrap", bootstrap, 0, MAX_DRAWS)
-    frame = select(load(source), lengths)
+    frame, unit = read_runs(source, unit, length_column, cost_column, solver_column, solved_column)
+    frame = select(frame, lengths)
     recorded = [each for each in LEVELS if not each or f"{unit}_{each}" in frame]
-    found = []
+    found: list[Fit] = []
+    unfitted = []
     for runs in experiments(frame):
         draws = bootstrap
         if draws is None:
-            draws = resampling.DRAWS if runs["replicate"].nunique() > 1 else 0
-        for each_level in recorded if level is None else [level]:
-            for each_parity in PARITIES if parity is None else [parity]:
-                for method in METHODS:
-                    found.append(fit_one(runs, each_level, each_parity, method, unit, draws))
-    if not any(found):
+            draws = DRAWS if runs["replicate"].nunique() > 1 else 0
+        own = [
+            fit_one(runs, each_level, each_parity, method, unit, draws)
+            for each_level in (recorded if level is None else [level])
+            for each_parity in (PARITIES if parity is None else [parity])
+            for method in METHODS
+        ]
+        found += filter(None, own)
+        if not any(own):
+            unfitted.append(runs.iloc[0])
+    if not found:
         raise InputError(f"nothing to fit: {_why_not(frame, level or 0, parity or 'all', unit)}")
-    return [each for each in found if each]
+    for run in unfitted:
+        name = run["solver"] + f" ({run['settings']})" * bool(run["settings"])
+        warn(f"{name} is not fitted: fewer than two lengths have usable runs")
+    return found
 
 
-def select(frame: pd.DataFrame, lengths: Lengths | None) -> pd.DataFrame:
-    return frame if lengths is None else frame[frame["length"].isin(parse_lengths(lengths))]
+def compare(
+    source: Source,
+    first: str,
+    second: str,
+    *,
+    lengths: Lengths | None = None,
+    parity: str | None = None,
+    level: int = 0,
+    unit: str | None = None,
+    bootstrap: int = DRAWS,
+    length_column: str | None = None,
+    cost_column: str | None = None,
+    solver_column: str | None = None,
+    solved_column: str | None = None,
+) -> list[Difference]:
+    """Find how much one solver's base b differs from another's, on the lengths that both have.
+
+    Parameters
+    ----------
+    source : path, list of paths or DataFrame
+        The runs of both solvers, as for `fit`.
+    first, second : str
+        The solvers. Where one was run with several settings, give the `key` of those meant.
+    lengths, parity, level, unit, bootstrap : optional
+        As for `fit`.
+    length_column, cost_column, solver_column, solved_column : str, optional
+        As for `fit`.
+
+    Returns
+    -------
+    list of Difference
+        One for each parity.
+
+    Examples
+    --------
+    >>> import labs_pce, pandas as pd
+    >>> table = pd.DataFrame({"solver": [*"aabb"], "N": [10, 11] * 2, "time": [1, 3, 1, 2]})
+    >>> (gap,) = labs_pce.compare(table, "a", "b")
+    >>> round(gap.difference, 3)
+    1.0
+    """
+    draws = whole_number("bootstrap", bootstrap, 0, MAX_DRAWS)
+    frame, unit = read_runs(source, unit, length_column, cost_column, solver_column, solved_column)
+    pair = [select(_named(frame, name), lengths) for name in (first, second)]
+    found = [
+        difference(pair[0], pair[1], level, each, unit, draws)
+        for each in (PARITIES if parity is None else [parity])
+    ]
+    if not any(found):
+        raise InputError(f"{first} and {second} do not both have medians at two lengths or more")
+    return [dataclasses.replace(each, first=first, second=second) for each in found if each]
 
 
 def medians(table: pd.DataFrame) -> pd.Series:
@@ -135,8 +257,8 @@ def fit_one(
                 "b may be too low"
             )
         if draws:
-            bases = resampling.resampled_bases(table, draws, np.random.default_rng(0))
-            bootstrap_low, bootstrap_high = resampling.interval(bases)
+            bases = regression.resampled_bases(table, draws, np.random.default_rng(0))
+            bootstrap_low, bootstrap_high = regression.interval(bases)
     else:
         if table["length"][table["reached"]].nunique() < 2:
             return None
@@ -169,6 +291,61 @@ def fit_one(
         bootstrap_low=bootstrap_low,
         bootstrap_high=bootstrap_high,
     )
+
+
+def difference(
+    first: pd.DataFrame,
+    second: pd.DataFrame,
+    level: int = 0,
+    parity: str = "all",
+    unit: str = "evaluations",
+    draws: int = 0,
+) -> Difference | None:
+    tables = [costs(of_parity(runs, parity), level, unit) for runs in (first, second)]
+    both = pd.concat(map(medians, tables), axis=1, join="inner")
+    both = both[np.isfinite(both).all(axis=1)]
+    if len(both) < 2:
+        return None
+    x, y = both.index.to_numpy(float), np.log(both.to_numpy()).T
+    b_first, b_second = (math.exp(regression.least_squares(x, side).slope) for side in y)
+    ratio = regression.least_squares(x, y[0] - y[1])
+    low = high = bootstrap_low = bootstrap_high = None
+    if (margin := ratio.slope_margin) is not None:
+        low, high = (b_second * math.expm1(ratio.slope + shift) for shift in (-margin, margin))
+    if draws:
+        rng = np.random.default_rng(0)
+        bases = [regression.resampled_bases(select(t, both.index), draws, rng) for t in tables]
+        bootstrap_low, bootstrap_high = regression.interval(bases[0] - bases[1])
+    return Difference(
+        first["solver"].iloc[0],
+        second["solver"].iloc[0],
+        level,
+        parity,
+        unit,
+        b_first,
+        b_second,
+        b_first - b_second,
+        low,
+        high,
+        bootstrap_low,
+        bootstrap_high,
+        *regression.geometric_mean(np.exp(y[0] - y[1])),
+        tuple(int(length) for length in both.index),
+    )
+
+
+def _named(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    everything = list(experiments(frame))
+    found = [runs for runs in everything if name in (runs["solver"].iloc[0], runs["key"].iloc[0])]
+    if len(found) == 1:
+        return found[0]
+    choices = ", ".join(
+        "{solver} ({settings}, key {key})".format(**row) if row["key"] else row["solver"]
+        for row in (runs.iloc[0] for runs in found or everything)
+    )
+    if found:
+        raise InputError(f"{name} was run with several settings; name one by its key: {choices}")
+    raise InputError(f"the study has no solver or key {name!r}; it has {choices or 'no runs'}")
 
 
 def _why_not(frame: pd.DataFrame, level: int, parity: str, unit: str) -> str:

@@ -1,8 +1,10 @@
-"""Studies as pandas tables, and the costs in them that a fit can take."""
+"""Anyone's table of runs as a pandas table, and the costs in it that a fit can take."""
 
+import contextlib
 import os
-from collections.abc import Iterable, Iterator
-from operator import attrgetter
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
@@ -10,38 +12,252 @@ import numpy as np
 import pandas as pd
 
 from labs_pce.errors import InputError
-from labs_pce.formats.files import PathLike, read_bytes
-from labs_pce.limits import one_of, whole_number
-from labs_pce.studies.run.rows import COLUMNS, ESSENTIAL_COLUMNS, RunRow, distinct, parse_study
+from labs_pce.formats.cells import TRUTH_WORDS
+from labs_pce.formats.files import PathLike, read_text, user_path
+from labs_pce.formats.store import Cells, whole_rows, without_open_quote
+from labs_pce.formats.tables import Row, Table, column_name, find_table, parse_table
+from labs_pce.limits import MAX_SEQUENCE_LENGTH, one_of, whole_number
+from labs_pce.studies.run.rows import (
+    ALWAYS_FILLED,
+    COLUMNS,
+    STUDY,
+    TEXT_COLUMNS,
+    Lengths,
+    amount,
+    parse_lengths,
+)
 
-UNITS = ("evaluations", "iterations", "seconds", "cpu_seconds")
+UNITS = ("evaluations", "seconds", "cpu_seconds", "iterations")
 LEVELS = (0, 1, 2)
 PARITIES = ("even", "odd", "all")
 
 Source: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
 
+# What others call our columns. A pattern must match a whole name, with its words joined by spaces.
+_AVERAGE = "(?:(?:median|mean|avg|average|total|num|n|number of) ?)?(?:{})(?: (?:median|mean|avg))?"
+_TIME = "(?:{}|seconds|secs?)(?: (?:in )?(?:s|secs?|seconds))?"
+_CLOCK = "(?:wall ?(?:clock)?|run|running|elapsed|solve|solution|search|exec|execution)? ?time"
+_USUAL_NAMES = {
+    "length": "n|l|(?:(?:seq|sequence|problem|system|instance) ?)?(?:len|length|size)(?: [nl])?"
+    "|(?:(?:n|num|number of) ?)?(?:bits|spins|vars|variables)|dim|dimension",
+    "solver": "(?:solver|algorithm|algo|alg|method|heuristic|approach|optimi[sz]er)(?: name)?",
+    "solved": "(?:is )?(?:solved|success|successful|found|hit|reached|converged|optimal|status)"
+    "(?: (?:optimum|target))?",
+    "censored": "(?:is )?(?:censored|timed ?out|time ?out|failed)",
+    "evaluations": _AVERAGE.format(
+        "(?:(?:cost|function|f|energy) ?){0,2}(?:evaluations|evals?|calls)(?: count)?|nfev?|"
+        "cntprobe|probes"
+    ),
+    "seconds": _AVERAGE.format(_TIME.format(f"{_CLOCK}|wall|elapsed|duration|t")),
+    "cpu_seconds": _AVERAGE.format(f"(?:cpu|user|process) ?(?:{_TIME.format('time')}|s)?"),
+    "iterations": _AVERAGE.format("iterations|iters?|nit|steps|generations"),
+    # These are fitted under their own names, since we do not convert or guess a unit.
+    "cost": _AVERAGE.format(
+        f"costs?|(?:tts|time to (?:solution|target))(?: \\w+)?|(?:{_CLOCK}|elapsed|duration|cpu"
+        "(?: ?time)?) (?:in )?(?:[mµμun]s|(?:milli|micro|nano)seconds|min|minutes|h|hours)"
+    ),
+}
+_OUTCOMES = (
+    TRUTH_WORDS
+    | dict.fromkeys(("solved", "success", "ok", "optimal", "found", "1", "1.0"), True)
+    | dict.fromkeys(("unsolved", "timeout", "censored", "failed", "fail", "0", "0.0"), False)
+)
+_NO_VALUE = re.compile(r"|-+|–|n/?a|#n/a|nan|none|null", re.IGNORECASE)
+_COUNTER = re.compile(r"run|trial|seed|rep(eat|etition)?|id|index|instance")
 
-def to_frame(rows: Iterable[RunRow]) -> pd.DataFrame:
-    frame = pd.DataFrame(map(attrgetter(*COLUMNS), rows), columns=list(COLUMNS))
-    text = ("solver", "sequence", "preset", "settings", "key", "study_seed", "version")
-    numbers = {c: pd.to_numeric(frame[c]) for c in COLUMNS if c not in (*text, "solved")}
-    return frame.assign(**numbers, solved=frame["solved"].astype(bool))
+
+class PassedOver(UserWarning):
+    """Something in a table that no fit uses."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, PassedOver, stacklevel=3)
+
+
+def to_frame(rows: Iterable[Cells], extra: Iterable[str] = ()) -> pd.DataFrame:
+    frame = pd.DataFrame(list(rows), columns=list(dict.fromkeys([*COLUMNS, *extra])))
+    numbers = {c: pd.to_numeric(frame[c]) for c in frame if c not in (*TEXT_COLUMNS, "solved")}
+    texts = {c: frame[c].astype(object).fillna("").astype(str) for c in TEXT_COLUMNS}
+    return frame.assign(**numbers, **texts, solved=frame["solved"].astype(bool))
 
 
 def load(source: Source) -> pd.DataFrame:
-    """The runs in one file or several, or in a table that has the essential columns."""
+    return read_runs(source)[0]
+
+
+def read_runs(
+    source: Source,
+    unit: str | None = None,
+    length: str | None = None,
+    cost: str | None = None,
+    solver: str | None = None,
+    solved: str | None = None,
+) -> tuple[pd.DataFrame, str]:
+    """The runs in files or a DataFrame, under our column names, and the name of the cost to fit.
+
+    `length`, `cost`, `solver` and `solved` name columns whose names are not the usual ones.
+    """
+    if unit is not None:
+        one_of("unit", unit, UNITS)
+    given = {"length": length, unit or "cost": cost, "solver": solver, "solved": solved}
+    named = {role: column_name(str(name)) for role, name in given.items() if name is not None}
     if isinstance(source, pd.DataFrame):
-        if missing := [column for column in ESSENTIAL_COLUMNS if column not in source]:
-            raise InputError(f"the table has no column {', '.join(missing)}")
-        if not source["solved"].isin([True, False]).all():
-            raise InputError("the table's column solved must hold only True and False")
-        frame = source.reindex(columns=list(COLUMNS)).reset_index(drop=True)
-        names = {c: frame[c].astype("string").fillna("") for c in ("settings", "key", "study_seed")}
-        return frame.assign(**names, solved=frame["solved"].astype(bool))
-    paths = [source] if isinstance(source, str | os.PathLike) else source
-    files = {Path(path).expanduser().resolve(): path for path in paths}
-    studies = (parse_study(read_bytes(path), str(path)) for path in files.values())
-    return to_frame(distinct(row for study in studies for row in study.rows))
+        if not named and set(COLUMNS) <= set(source) and source["solved"].dtype == bool:
+            return to_frame(source.to_dict("records")), unit or UNITS[0]
+        indexed = any(name and name not in source for name in source.index.names)
+        texts = {"the table": source.to_csv(index=indexed)}
+    else:
+        paths = source if isinstance(source, Iterable) and not isinstance(source, str) else [source]
+        files = {user_path(path).resolve(): path for path in paths}
+        texts = {os.fspath(path): read_text(path) for path in files.values()}
+    tables = [_table(without_open_quote(text), name, named) for name, text in texts.items()]
+    unit = unit or _unit(tables, named)
+    runs: dict[object, Cells] = {}
+    for position, run in enumerate(run for table in tables for run in _runs(table, unit, named)):
+        # Joining files repeats runs. Only a key and a seed can show that.
+        key = STUDY.key_of(run) if run.get("key") and run.get("seed") is not None else position
+        if key not in runs or (run["solved"], run[unit]) > (runs[key]["solved"], runs[key][unit]):
+            runs[key] = run
+    return to_frame(runs.values(), [unit]), unit
+
+
+def _table(text: str, name: str, named: Mapping[str, str]) -> Table:
+    """The table under the first line that names a length and has numbers below it."""
+    tried: list[list[str]] = []
+
+    def is_header(columns: list[str], delimiter: str) -> bool:
+        fits = len(columns) > 1 and bool(_candidates("length", columns, named))
+        if fits and columns not in tried:
+            tried.append(columns)
+            return True
+        return False
+
+    # A title such as "Time against N" looks like a header, so a failure moves on to the next.
+    failure, fallback = None, None
+    while True:
+        before = len(tried)
+        try:
+            table = find_table(text, is_header, name=name)
+        except InputError as error:
+            if len(tried) == before:
+                raise
+            failure = error
+            continue
+        if table is None:
+            break
+        column = _candidates("length", table.columns, named)[0]
+        if table.rows and table.rows[0].get(column)[:1].isdecimal():
+            return table
+        failure, fallback = None, table
+    if failure or not fallback:
+        raise failure or _lacks(parse_table(text, name=name), "length", named)
+    return fallback
+
+
+def _candidates(role: str, columns: Iterable[str], named: Mapping[str, str]) -> list[str]:
+    if role in named:
+        return [named[role]] * (named[role] in columns)
+    free = [column for column in columns if column not in named.values()]
+    if role in free:
+        return [role]
+    usual = _USUAL_NAMES.get(role, "")
+    return [c for c in free if re.fullmatch(usual, " ".join(re.findall(r"[^\W_]+", c)))]
+
+
+def _column(table: Table, role: str, named: Mapping[str, str]) -> str | None:
+    """The one column that plays this role, if any does."""
+    found = _candidates(role, table.columns, named)
+    if role in named and not found:
+        raise _lacks(table, role, named)
+    if role in ("solved", "censored") and role not in named and "solved" not in found:
+        # "timeout" may hold the limit, and "optimal" an energy.
+        found = [c for c in found if all(r.get(c, "1").lower() in _OUTCOMES for r in table.rows)]
+    if len(found) > 1:
+        raise InputError(
+            f"{table.name}: {' and '.join(found)} could each be the {role}; {_advice(role)}"
+        )
+    return found[0] if found else None
+
+
+def _lacks(table: Table, role: str, named: Mapping[str, str]) -> InputError:
+    wanted = named.get(role) or f"for the {role}"
+    return InputError(
+        f"{table.name} has no column {wanted}; it has {', '.join(table.columns)[:300]}; "
+        + _advice(role)
+    )
+
+
+def _advice(role: str) -> str:
+    kind = {"length": "length", "solver": "solver", "solved": "solved", "censored": "solved"}
+    word = kind.get(role, "cost")
+    return f"name one with --{word}-column ({word}_column= in Python)"
+
+
+def _unit(tables: list[Table], named: Mapping[str, str]) -> str:
+    """The cost that the user named, or else the first that every table records."""
+
+    def is_filled(table: Table, role: str) -> bool:
+        columns = _candidates(role, table.columns, named)
+        cells = (row.get(column) for row in whole_rows(table) for column in columns)
+        return bool(columns) and not (table.rows and all(map(_NO_VALUE.fullmatch, cells)))
+
+    if "cost" in named:
+        name = named["cost"]
+        if name in (*TEXT_COLUMNS, "length", "solved", named.get("length")):
+            raise InputError(f"the column {name} cannot be the cost")
+        return next((unit for unit in UNITS if _candidates(unit, [name], {})), name)
+    for role in (*UNITS, "cost"):
+        if tables and all(is_filled(table, role) for table in tables):
+            return role if role in UNITS else str(_column(tables[0], role, named))
+    for table in tables:
+        if not any(is_filled(table, role) for role in (*UNITS, "cost")):
+            raise _lacks(table, "cost", named)
+    raise InputError("there is no cost that every file records; fit them one at a time")
+
+
+def _runs(table: Table, unit: str, named: Mapping[str, str]) -> Iterator[Cells]:
+    """The table's runs. A cell that no fit uses may hold anything."""
+    roles = ("length", "solver", "solved", "censored")
+    length, solver, solved, censored = (_column(table, role, named) for role in roles)
+    cost = _column(table, "cost" if "cost" in named else unit, named)
+    if length is None or cost is None:
+        raise _lacks(table, unit, named)
+    if not (solver and (solved or censored)):
+        known = (length, solver, solved, censored, cost, *STUDY.columns)
+        others = [c for c in table.columns if c not in known and not _COUNTER.fullmatch(c)]
+        if others:
+            warn(f"{table.name}: passed over the columns {', '.join(others)[:300]}")
+    whole = whole_rows(table)
+    _left_out(table, set(table.rows) - set(whole), "a totals row or an unfinished line")
+    blank = {row for row in whole if _NO_VALUE.fullmatch(row.get(cost))}
+    _left_out(table, blank, f"no {cost}; if those runs ran out of time, b is too low")
+    needed = [f"{unit}_1", f"{unit}_2"] + ["seed", "replicate"] * ("key" in table.columns)
+    ours = set(ALWAYS_FILLED) <= set(table.columns)
+    for row in (row for row in whole if row not in blank):
+        if ours:
+            STUDY.check_version(row)
+        run: Cells = {"solver": Path(table.name).stem, "solved": True}
+        for column in COLUMNS:
+            if column in row.cells and not _NO_VALUE.fullmatch(row.cells[column]):
+                with contextlib.suppress(*() if column in needed else (InputError,)):
+                    run[column] = STUDY.value(row, column)
+        run |= {"length": row.integer(length), unit: amount(row, cost)}
+        if not 1 <= run["length"] <= MAX_SEQUENCE_LENGTH:
+            raise row.error(f"{length} must be from 1 to {MAX_SEQUENCE_LENGTH}")
+        if solver:
+            run["solver"] = row.text(solver)
+        if solved:
+            outcome = _OUTCOMES.get(row.get(solved).lower())
+            run["solved"] = row.boolean(solved) if outcome is None else outcome
+        elif censored:
+            run["solved"] = not _OUTCOMES[row.get(censored, "0").lower()]
+        yield run
+
+
+def _left_out(table: Table, rows: set[Row], why: str) -> None:
+    if lines := sorted(row.line for row in rows):
+        listed = ", ".join(map(str, lines[:8])) + f" and {len(lines) - 8} more" * (len(lines) > 8)
+        warn(f"{table.name}: left out line {listed}: {why}")
 
 
 def experiments(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -50,6 +266,10 @@ def experiments(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
     solvers = frame["solver"].astype(str).str.casefold()
     for _, runs in frame.groupby([solvers, "key", "settings"], sort=False):
         yield runs.assign(solver=runs["solver"].value_counts().idxmax())
+
+
+def select(frame: pd.DataFrame, lengths: Lengths | None) -> pd.DataFrame:
+    return frame if lengths is None else frame[frame["length"].isin(parse_lengths(lengths))]
 
 
 def of_parity(frame: pd.DataFrame, parity: str) -> pd.DataFrame:
@@ -64,7 +284,7 @@ def costs(runs: pd.DataFrame, level: int = 0, unit: str = "evaluations") -> pd.D
     Where `reached` is false the run is censored, and `cost` is what it had paid when it stopped.
     Runs that do not record this level or unit are left out.
     """
-    cost = runs[one_of("unit", unit, UNITS)].to_numpy(float)
+    cost = runs[unit if unit in runs else one_of("unit", unit, UNITS)].to_numpy(float)
     reached = solved = runs["solved"].to_numpy(bool)
     if whole_number("level", level, 0, max(LEVELS)):
         if f"{unit}_{level}" not in runs:

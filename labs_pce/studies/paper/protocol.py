@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from labs_pce.formats.files import PathLike
+from tqdm import tqdm
+
+from labs_pce.formats.files import PathLike, user_path
+from labs_pce.formats.store import Layout, Store
 from labs_pce.pce.paulis import capacity
 from labs_pce.studies.paper.published import PAPER_SIZES, fitted_evaluations
 from labs_pce.studies.run.bench import carry_out
@@ -22,6 +25,7 @@ QAOA_SIZES = tuple(range(10, 25))
 STARTS = 1000
 
 QAOA_FILE = Path("studies", "qaoa", "probabilities.csv")
+QAOA = Layout("QAOA", {"length": int, "p_opt": float}, ("length",), version_column=None)
 SWEEPS_FILE = Path("tuning", "sweeps.csv")
 
 
@@ -150,15 +154,19 @@ def run_part(
     progress: bool = False,
 ) -> str:
     """Add to `folder` whatever it lacks of this part; return a line that says where it stands."""
+    folder = user_path(folder)
     if part == "qaoa":
-        from labs_pce.studies.paper.rivals import simulate_qaoa
+        from labs_pce.rivals.qaoa import ground_state_probability
 
-        simulate_qaoa(QAOA_SIZES, out := Path(folder, QAOA_FILE), progress=progress)
+        store = Store(out := folder / QAOA_FILE, QAOA)
+        missing = [length for length in QAOA_SIZES if not store.find({"length": length})]
+        for length in tqdm(missing, part, unit="length", disable=not (progress and missing)):
+            store.add({"length": length, "p_opt": float(f"{ground_state_probability(length):.8g}")})
         return f"{out}: {len(QAOA_SIZES)} lengths"
     if part == "tuning":
         from labs_pce.studies.run.tuning import sweep
 
-        out = Path(folder, SWEEPS_FILE)
+        out = folder / SWEEPS_FILE
         shared: dict[str, Any] = {"starts": STARTS, "seed": SEED, "out": out, "workers": workers}
         done = [
             sweep(name, values, progress=progress, **shared, **own)
@@ -166,7 +174,7 @@ def run_part(
         ]
         return f"{out}: {sum(map(len, done))} points of {STARTS} starts"
     timing = TIMINGS[part]
-    out = Path(folder, study_file(timing.study))
+    out = folder / study_file(timing.study)
     outcome = carry_out(
         timing.plan(), out, workers=workers, scheduler=scheduler, minutes=minutes, progress=progress
     )

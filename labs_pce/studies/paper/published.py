@@ -7,12 +7,6 @@ from dataclasses import dataclass
 from labs_pce._package import bundled
 from labs_pce.errors import InputError
 
-SOURCES = {
-    "sciorilli2025": "Sciorilli et al., arXiv:2506.17391",
-    "cadavid2025": "Cadavid et al., arXiv:2511.04553",
-    "shaydulin2024": "Shaydulin et al., arXiv:2308.02342",
-}
-
 EVEN_SIZES = (20, 24, 28, 32, 34, 36, 38, 40, 42, 44)
 ODD_SIZES = (13, 21, 27, 41, 43, 45)
 PAPER_SIZES = tuple(sorted(EVEN_SIZES + ODD_SIZES))

@@ -1,24 +1,30 @@
 """The tables and figures of docs/results.md, each under the name that marks its place there."""
 
-from collections.abc import Iterator
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from labs_pce.errors import InputError
-from labs_pce.formats.files import PathLike, read_text, write_atomically
-from labs_pce.studies.fit.fits import fit_one, select
-from labs_pce.studies.fit.frames import LEVELS
+from labs_pce.formats.files import PathLike, read_text, user_path, write_atomically
+from labs_pce.formats.tables import format_table
+from labs_pce.studies.fit.fits import Difference, difference, fit_one, medians
+from labs_pce.studies.fit.frames import LEVELS, costs, select
 from labs_pce.studies.fit.regression import least_squares
-from labs_pce.studies.paper import findings, protocol, published, stored, verdicts
-from labs_pce.studies.paper.markdown import MISSING, estimate, figure, fill, span, table
+from labs_pce.studies.paper import protocol, published, stored, verdicts
 from labs_pce.studies.paper.published import PAPER_SIZES, fitted_evaluations
 from labs_pce.studies.paper.stored import LABELS, Folder
 from labs_pce.studies.run import tuning
+from labs_pce.studies.run.rows import Lengths
 
 Texts = Iterator[tuple[str, str]]
 
+MISSING = "–"
+_MARKED = re.compile(r"<!-- ([a-z0-9-]+) -->.*?<!-- /\1 -->", re.DOTALL)
 _MAIN = (
     "pce", "statevector", "relaxation", "tuned", "relaxation-tuned", "tabu", "memetic",
     "pce-memetic",
@@ -30,23 +36,64 @@ _TIMED_SIZES = tuple(length for length in PAPER_SIZES if length >= 38)
 
 def write_report(folder: PathLike, page: PathLike | None = None) -> Path:
     """Fill the marked places of `page`, or write every table to tables.md in the folder."""
-    if not Path(folder).is_dir():
+    if not user_path(folder).is_dir():
         raise InputError(f"there is no folder {folder} with studies to report on")
     if page is not None:
         write_atomically(page, fill(read_text(page), texts(folder)))
-        return Path(page)
+        return user_path(page)
     tables = {name: text for name, text in texts(folder).items() if "\n" in text}
     sections = (f"## {name}\n\n{text.strip()}\n" for name, text in tables.items())
-    write_atomically(page := Path(folder, "tables.md"), "\n".join(sections))
+    write_atomically(page := user_path(folder) / "tables.md", "\n".join(sections))
     return page
 
 
 def texts(folder: Folder = None) -> dict[str, str]:
     sections = (
-        _bases, _claims, _odd_sizes, _against_pce, _medians, _ratios, _evaluation_costs, _slsqp,
-        _every_size, _pauli_sets, _tuned, _warm_start, _tuning, _rivals, _inventory,
+        _bases, _claims, _odd_sizes, _every_size, _comparisons, _medians, _ratios,
+        _evaluation_costs, _warm_start, _tuning, _qaoa, _inventory,
     )  # fmt: skip
     return dict(entry for section in sections for entry in section(folder))
+
+
+def fill(page: str, texts: Mapping[str, str]) -> str:
+    """Replace what stands between each `<!-- name -->` and `<!-- /name -->`."""
+
+    def replacement(match: re.Match[str]) -> str:
+        if (name := match[1]) not in texts:
+            raise InputError(f"the page asks for {name}; there are {', '.join(texts)}")
+        return f"<!-- {name} -->{texts[name]}<!-- /{name} -->"
+
+    filled, places = _MARKED.subn(replacement, page)
+    if not places:
+        raise InputError("the page has no places marked like <!-- bases --><!-- /bases -->")
+    return filled
+
+
+def figure(value: Any) -> str:
+    """Three significant digits, never in scientific notation unless it is very large."""
+    if pd.isna(value):
+        return MISSING
+    if math.isinf(value):
+        return "censored"
+    if abs(value) >= 1e6:
+        return f"{value:.2e}".replace("e+0", "e").replace("e+", "e")
+    rounded = float(f"{value:.3g}")
+    places = 2 - math.floor(math.log10(abs(rounded))) if rounded else 0
+    return f"{rounded:,.{max(places, 0)}f}"
+
+
+def estimate(value: Any, low: Any = None, high: Any = None, spec: str | None = ".3f") -> str:
+    """A value with its interval, if it has one. With no `spec` they are written by `figure`."""
+    if pd.isna(value):
+        return MISSING
+    text = format(value, spec) if spec else figure(value)
+    return text if pd.isna(low) else f"{text} ({_span(low, high, spec)})"
+
+
+def published_base(row: Any) -> str:
+    """The published base in a row of `verdicts.bases`, with its interval, to its printed digits."""
+    digits = ".3f" if row.sizes in ("paper", "28-36") else ".2f"
+    return estimate(row.published_b, row.published_b_low, row.published_b_high, digits)
 
 
 def _bases(folder: Folder) -> Texts:
@@ -62,9 +109,9 @@ def _bases(folder: Folder) -> Texts:
             (
                 LABELS[row.study],
                 row.level,
-                _sizes(row.sizes, row.parity),
+                row.parity if row.sizes == "paper" else row.sizes,
                 row.method,
-                verdicts.published_base(row),
+                published_base(row),
                 estimate(row.b, row.b_low, row.b_high),
                 f"{figure(row.published_c)} / {figure(row.c)}",
                 f"{estimate(row.published_r2, spec='.2f')} / {estimate(row.r2, spec='.2f')}",
@@ -72,7 +119,7 @@ def _bases(folder: Folder) -> Texts:
             )
             for row in bases[chosen].itertuples()
         ]
-        yield name, table((*heads, "R², likewise", "Verdict"), rows)
+        yield name, _table((*heads, "R², likewise", "Verdict"), rows)
     yield "bases-tally", _tally(bases)
 
 
@@ -84,70 +131,85 @@ def _claims(folder: Folder) -> Texts:
             LABELS[row.first],
             LABELS[row.second],
             row.level,
-            _sizes(row.sizes, row.parity),
+            row.parity if row.sizes == "paper" else row.sizes,
             f"{row.published:+.3f}",
-            estimate(row.difference, row.low, row.high, "+.3f"),
-            span(row.bootstrap_low, row.bootstrap_high, "+.3f"),
+            _base_gap(row),
+            _span(row.bootstrap_low, row.bootstrap_high, "+.3f"),
             row.verdict,
         )
         for row in claims.itertuples()
     ]
-    yield "claims", table((*heads, "Verdict"), rows)
+    yield "claims", _table((*heads, "Verdict"), rows)
     yield "claims-tally", _tally(claims[claims["second"] == "tabu"])
 
 
-def _medians(folder: Folder) -> Texts:
-    for unit, word in (("evaluations", "evaluations"), ("cpu_seconds", "seconds")):
-        medians = findings.median_costs(unit, folder).reindex(list(PAPER_SIZES))[list(_MAIN)]
-        medians = medians.rename(columns=LABELS)
-        if unit == "evaluations":
-            medians.insert(0, "Paper's PCE fit", list(map(fitted_evaluations, PAPER_SIZES)))
-        yield f"median-{word}", _by_length(medians)
-
-
-def _against_pce(folder: Folder) -> Texts:
-    counted = findings.against("pce", _MAIN[1:], PAPER_SIZES, "evaluations", folder)
-    timed = findings.against("pce", _MAIN[1:], _TIMED_SIZES, "cpu_seconds", folder)
-    for study in _MAIN[1:]:
-        yield f"{study}-evaluations", _cost_ratio(counted, study)
-        yield f"{study}-seconds", _cost_ratio(timed, study)
-    yield "against-pce", _comparison("PCE's", counted, timed)
-
-
-def _comparison(reference: str, counted: pd.DataFrame, timed: pd.DataFrame) -> str:
-    rows = [
-        (
-            LABELS[row.Index],
-            f"{row.b_first:.3f}",
-            estimate(row.difference, row.low, row.high, "+.3f"),
-            _cost_ratio(counted, row.Index),
-            _cost_ratio(timed, row.Index),
+def _odd_sizes(folder: Folder) -> Texts:
+    groups = {
+        "b, the paper's odd sizes": published.ODD_SIZES,
+        "b, the other odd sizes": [n for n in protocol.ODD_SIZES if n not in published.ODD_SIZES],
+        "b, all odd sizes": protocol.ODD_SIZES,
+    }
+    rows = []
+    for study in ("pce", "tabu", "memetic", "pce-memetic"):
+        fits = [fit_one(stored.runs(study, folder, lengths)) for lengths in groups.values()]
+        rows.append(
+            [LABELS[study], *(estimate(f.b, f.b_low, f.b_high) if f else MISSING for f in fits)]
         )
-        for row in counted.itertuples()
-    ]
-    compared = (f"{what} {reference}" for what in ("b minus", "Evaluations over", "Seconds over"))
-    return table(("Solver", "b", *compared), rows)
+    yield "odd-sizes", _table(("Solver", *groups), rows)
+    yield "odd-difference", _base_gap(_gap(folder, "pce", "tabu", protocol.ODD_SIZES))
 
 
-def _cost_ratio(differences: pd.DataFrame, study: str) -> str:
-    if study not in differences.index:
-        return MISSING
-    row = differences.loc[study]
-    return estimate(row["cost_ratio"], row["cost_ratio_low"], row["cost_ratio_high"], None)
-
-
-def _evaluation_costs(folder: Folder) -> Texts:
-    each = findings.evaluation_costs("40-45", folder).reindex(
-        index=list(_MAIN), columns=["cpu_seconds", "circuit_executions"]
-    )
-    seconds = each["cpu_seconds"]
+def _every_size(folder: Folder) -> Texts:
+    rivals = ("tabu", "tabu, counted in steps", "relaxation")
+    by_level = [verdicts.pce_against_explanations(level, folder) for level in LEVELS]
     rows = [
-        (LABELS[study], figure(1e9 * cost), figure(cost / seconds["tabu"]))
-        for study, cost in seconds.dropna().items()
+        (rival, gap.level, *map(estimate, (gap.b_first, gap.b_second)), _base_gap(gap), _ratio(gap))
+        for rival, *gaps in zip(rivals, *by_level, strict=True)
+        for gap in filter(None, gaps)
     ]
-    yield "evaluation-costs", table(("Solver", "Nanoseconds", "Tabu evaluations"), rows)
-    yield "pce-evaluation-in-flips", figure(seconds["pce"] / seconds["tabu"])
-    yield "circuits-per-evaluation", estimate(each["circuit_executions"]["pce"], spec=".0f")
+    heads = "Rival", "Level", "PCE's b", "Its b", "Difference", "PCE's count over its"
+    yield "every-size", _table(heads, rows)
+
+
+def _comparisons(folder: Folder) -> Texts:
+    for reference, whose, rivals in (
+        ("pce", "PCE's", _MAIN[1:]),
+        ("tuned", "tuned PCE's", ("pce", "relaxation-tuned", "tabu")),
+    ):
+        rows = []
+        for study in rivals:
+            counted = _gap(folder, study, reference, PAPER_SIZES)
+            timed = _gap(folder, study, reference, _TIMED_SIZES, "cpu_seconds")
+            ratios = _ratio(counted), _ratio(timed)
+            if counted:
+                rows.append((LABELS[study], estimate(counted.b_first), _base_gap(counted), *ratios))
+            if reference == "pce":
+                yield from zip((f"{study}-evaluations", f"{study}-seconds"), ratios, strict=True)
+        heads = (f"{what} {whose}" for what in ("b minus", "Evaluations over", "Seconds over"))
+        yield f"against-{reference}", _table(("Solver", "b", *heads), rows)
+    for study in ("mostly-commuting", "commuting"):
+        yield f"{study}-evaluations", _ratio(_gap(folder, study, "pce", protocol.SET_SIZES))
+
+
+def _medians(folder: Folder) -> Texts:
+    def of(study: str, unit: str = "evaluations") -> pd.Series:
+        return medians(costs(stored.runs(study, folder), 0, unit))
+
+    fitted = pd.Series({length: fitted_evaluations(length) for length in PAPER_SIZES})
+    counted = {"Paper's PCE fit": fitted} | {LABELS[study]: of(study) for study in _MAIN}
+    yield "median-evaluations", _by_length(counted, PAPER_SIZES)
+    timed = {LABELS[study]: of(study, "cpu_seconds") for study in _MAIN}
+    yield "median-seconds", _by_length(timed, PAPER_SIZES)
+    small = {LABELS[study]: of(study) for study in ("qe-mts", "memetic")}
+    yield "qe-mts", _by_length(small, protocol.SMALL_SIZES)
+    slsqp = {
+        "Paper's fit": fitted,
+        "SLSQP evaluations": of("slsqp"),
+        "SLSQP iterations": of("slsqp", "iterations"),
+        "SLSQP seconds": of("slsqp", "cpu_seconds"),
+        "L-BFGS evaluations": of("pce"),
+    }
+    yield "slsqp", _by_length(slsqp, of("slsqp").index)
 
 
 def _ratios(folder: Folder) -> Texts:
@@ -160,81 +222,29 @@ def _ratios(folder: Folder) -> Texts:
         ("slsqp-ratio-evaluations", "slsqp", protocol.SLSQP_SIZES, "evaluations"),
         ("slsqp-ratio-iterations", "slsqp", protocol.SLSQP_SIZES, "iterations"),
     ):
-        found = findings.ratio_to_paper(study, lengths, unit, folder)
-        yield name, estimate(found.get("ratio"), found.get("low"), found.get("high"), None)
+        yield name, estimate(*verdicts.ratio_to_paper(study, lengths, unit, folder), None)
 
 
-def _odd_sizes(folder: Folder) -> Texts:
-    studies = ("pce", "tabu", "memetic", "pce-memetic")
-    groups = {
-        "b, the paper's odd sizes": published.ODD_SIZES,
-        "b, the other odd sizes": [n for n in protocol.ODD_SIZES if n not in published.ODD_SIZES],
-        "b, all odd sizes": protocol.ODD_SIZES,
-    }
-    columns = [
-        {
-            row.Index: estimate(row.b, row.b_low, row.b_high)
-            for row in findings.median_fits(studies, lengths, folder=folder).itertuples()
-        }
-        for lengths in groups.values()
+def _evaluation_costs(folder: Folder) -> Texts:
+    def per_evaluation(study: str, column: str) -> float:
+        totals = stored.runs(study, folder, "40-45")[[column, "evaluations"]].sum(min_count=1)
+        return float(totals[column] / totals["evaluations"])
+
+    seconds = pd.Series({study: per_evaluation(study, "cpu_seconds") for study in _MAIN})
+    rows = [
+        (LABELS[study], figure(1e9 * cost), figure(cost / seconds["tabu"]))
+        for study, cost in seconds.dropna().items()
     ]
-    rows = [(LABELS[s], *(column.get(s, MISSING) for column in columns)) for s in studies]
-    yield "odd-sizes", table(("Solver", *groups), rows)
-    gaps = findings.against("tabu", ["pce"], protocol.ODD_SIZES, "evaluations", folder)
-    found = [estimate(row.difference, row.low, row.high, "+.3f") for row in gaps.itertuples()]
-    yield "odd-difference", found[0] if found else MISSING
-
-
-def _slsqp(folder: Folder) -> Texts:
-    runs = stored.runs("slsqp", folder)["length"].value_counts().sort_index()
-    evaluations, iterations, seconds = (
-        findings.median_costs(unit, folder).reindex(runs.index)
-        for unit in ("evaluations", "iterations", "cpu_seconds")
-    )
-    columns = {
-        "Runs": runs.astype(str),
-        "Paper's fit": [fitted_evaluations(length) for length in runs.index],
-        "SLSQP evaluations": evaluations["slsqp"],
-        "SLSQP iterations": iterations["slsqp"],
-        "SLSQP seconds": seconds["slsqp"],
-        "L-BFGS evaluations": evaluations["pce"],
-    }
-    yield "slsqp", _by_length(pd.DataFrame(columns))
-
-
-def _every_size(folder: Folder) -> Texts:
-    rows = []
-    rivals = ("tabu", "tabu, counted in steps", "relaxation")
-    by_level = [findings.pce_against_explanations(level, folder) for level in LEVELS]
-    for rival, *gaps in zip(rivals, *by_level, strict=True):
-        for gap in filter(None, gaps):
-            base = estimate(gap.difference, gap.low, gap.high, "+.3f")
-            cost = estimate(gap.cost_ratio, gap.cost_ratio_low, gap.cost_ratio_high, None)
-            rows.append((rival, gap.level, f"{gap.b_first:.3f}", f"{gap.b_second:.3f}", base, cost))
-    heads = "Rival", "Level", "PCE's b", "Its b", "Difference", "PCE's count over its"
-    yield "every-size", table(heads, rows)
-
-
-def _pauli_sets(folder: Folder) -> Texts:
-    sets = ("mostly-commuting", "commuting")
-    counted = findings.against("pce", sets, protocol.SET_SIZES, "evaluations", folder)
-    for study in sets:
-        yield f"{study}-evaluations", _cost_ratio(counted, study)
-
-
-def _tuned(folder: Folder) -> Texts:
-    rivals = ("pce", "relaxation-tuned", "tabu")
-    counted = findings.against("tuned", rivals, PAPER_SIZES, "evaluations", folder)
-    timed = findings.against("tuned", rivals, _TIMED_SIZES, "cpu_seconds", folder)
-    yield "against-tuned", _comparison("tuned PCE's", counted, timed)
+    yield "evaluation-costs", _table(("Solver", "Nanoseconds", "Tabu evaluations"), rows)
+    yield "pce-evaluation-in-flips", figure(seconds["pce"] / seconds["tabu"])
+    yield "circuits-per-evaluation", figure(per_evaluation("pce", "circuit_executions"))
 
 
 def _warm_start(folder: Folder) -> Texts:
-    cold = findings.against("memetic", ["pce-memetic"], _TIMED_SIZES, "evaluations", folder)
-    yield "warm-over-cold", _cost_ratio(cold, "pce-memetic")
-    cost = findings.slsqp_warm_start_cost(folder)
+    yield "warm-over-cold", _ratio(_gap(folder, "pce-memetic", "memetic", _TIMED_SIZES))
+    cost = verdicts.slsqp_warm_start_cost(folder)
     yield "warm-start-cost", figure(cost)
-    runs = select(findings.recharged_warm_starts(cost, folder), PAPER_SIZES)
+    runs = select(verdicts.recharged_warm_starts(cost, folder), PAPER_SIZES)
     for parity in ("even", "odd"):
         fit = fit_one(runs, parity=parity, draws=verdicts.DRAWS)
         found = estimate(fit.b, fit.bootstrap_low, fit.bootstrap_high) if fit else MISSING
@@ -242,6 +252,10 @@ def _warm_start(folder: Folder) -> Texts:
 
 
 def _tuning(folder: Folder) -> Texts:
+    def choices(best: pd.DataFrame) -> tuple[str, str]:
+        values = (f"{'' if row.settled else '≥ '}{row.best:g}" for row in best.itertuples())
+        return ", ".join(map(str, best["length"])), ", ".join(values)
+
     sweeps = stored.sweeps(folder)
     best = tuning.best_values(sweeps[sweeps["settings"] != tuning.TWO_BODY])
     rows = []
@@ -250,15 +264,12 @@ def _tuning(folder: Folder) -> Texts:
         if not own.empty:
             agreed = own["best"].min() <= theirs <= own["best"].max()
             verdict = verdicts.REPRODUCED if agreed else verdicts.NOT_REPRODUCED
-            rows.append((setting, theirs, _list(own["length"]), _choices(own), verdict))
-    yield "tuning", table(("Setting", "Published", "N", "Ours, at each N", "Verdict"), rows)
+            rows.append((setting, theirs, *choices(own), verdict))
+    yield "tuning", _table(("Setting", "Published", "N", "Ours, at each N", "Verdict"), rows)
 
     depths = tuning.two_body_depths(sweeps)
-    by_qubits = [
-        (qubits, _list(own["length"]), _choices(own), f"{own['best'].mean():.1f}")
-        for qubits, own in depths.groupby("qubits")
-    ]
-    yield "depths", table(("Qubits", "N", "Best depth at each N", "Mean"), by_qubits)
+    means = [(n, *choices(own), f"{own['best'].mean():.1f}") for n, own in depths.groupby("qubits")]
+    yield "depths", _table(("Qubits", "N", "Best depth at each N", "Mean"), means)
     slope = MISSING
     if depths["qubits"].nunique() > 2:
         line = least_squares(depths["qubits"].to_numpy(float), depths["best"].to_numpy(float))
@@ -267,61 +278,62 @@ def _tuning(folder: Folder) -> Texts:
     yield "depth-slope", slope
 
 
-def _rivals(folder: Folder) -> Texts:
-    qaoa = stored.qaoa(folder)
-    simulated = qaoa[qaoa["origin"] == "simulated"]
-    rows = [
-        (row.length, *map(figure, (row.simulated, row.published, row.shots, row.minimum_finding)))
-        for row in simulated.itertuples()
-    ]
-    heads = "N", "Simulated p", "Published p", "Shots, 1/p", "Minimum finding, 1/√p"
-    yield "qaoa", table(heads, rows)
+def _qaoa(folder: Folder) -> Texts:
+    qaoa = stored.qaoa(folder).set_index("length")
+    simulated = qaoa.dropna(subset="simulated")
+    heads = "Simulated p", "Published p", "Shots, 1/p", "Minimum finding, 1/√p"
+    yield "qaoa", _by_length(qaoa.set_axis(heads, axis=1), simulated.index)
     worst = (simulated["simulated"] / simulated["published"] - 1).abs().max()
     yield "qaoa-error", estimate(worst, spec=".1e")
-    for name, own in {"simulated": simulated, "published": qaoa[qaoa["length"] >= 28]}.items():
-        base = None
+    for name, own in {"simulated": simulated, "published": qaoa.loc[28:]}.items():
+        base = math.nan
         if len(own) > 1:
-            line = least_squares(own["length"].to_numpy(float), np.log(own["shots"].to_numpy()))
-            base = np.exp(line.slope)
+            line = least_squares(own.index.to_numpy(float), np.log(own["shots"].to_numpy()))
+            base = math.exp(line.slope)
         yield f"qaoa-base-{name}", estimate(base)
-        yield f"qmf-base-{name}", estimate(base and base**0.5)
-
-    small = findings.median_costs(folder=folder).reindex(list(protocol.SMALL_SIZES))
-    yield "qe-mts", _by_length(small[["qe-mts", "memetic"]].rename(columns=LABELS))
+        yield f"qmf-base-{name}", estimate(base**0.5)
 
 
 def _inventory(folder: Folder) -> Texts:
     rows = [
         (
-            f"`{row.study}`",
-            row.settings,
-            row.sizes,
-            row.runs,
-            protocol.planned_runs(row.study),
-            row.censored,
-            f"{row.cpu_minutes:.1f}",
+            f"`{study}`",
+            runs["settings"].iloc[0],
+            runs["length"].nunique(),
+            len(runs),
+            protocol.planned_runs(study),
+            (~runs["solved"]).sum(),
+            f"{runs['cpu_seconds'].sum() / 60:.1f}",
         )
-        for row in findings.inventory(folder).itertuples()
+        for study in stored.STUDIES
+        if not (runs := stored.runs(study, folder)).empty
     ]
-    yield (
-        "inventory",
-        table(("Study", "Settings", "Sizes", "Runs", "Planned", "Censored", "CPU minutes"), rows),
-    )
-    pce = stored.runs("pce", folder)
-    seconds = pce["cpu_seconds"][pce["length"].isin(PAPER_SIZES)].sum(min_count=1)
+    heads = "Study", "Settings", "Sizes", "Runs", "Planned", "Censored", "CPU minutes"
+    yield "inventory", _table(heads, rows)
+    seconds = stored.runs("pce", folder, PAPER_SIZES)["cpu_seconds"].sum(min_count=1)
     yield "pce-cpu-minutes", estimate(seconds / 60, spec=".0f")
 
 
-def _by_length(frame: pd.DataFrame) -> str:
-    rows = [
-        (length, *(cell if isinstance(cell, str) else figure(cell) for cell in cells))
-        for length, *cells in frame.dropna(how="all").itertuples()
-    ]
-    return table(("N", *frame.columns), rows)
+def _gap(
+    folder: Folder, first: str, second: str, lengths: Lengths, unit: str = "evaluations"
+) -> Difference | None:
+    return difference(stored.runs(first, folder, lengths), stored.runs(second, folder), unit=unit)
 
 
-def _sizes(sizes: str, parity: str) -> str:
-    return parity if sizes == "paper" else sizes
+def _base_gap(gap: Any) -> str:
+    return estimate(gap.difference, gap.low, gap.high, "+.3f") if gap else MISSING
+
+
+def _ratio(gap: Difference | None) -> str:
+    if gap is None:
+        return MISSING
+    return estimate(gap.cost_ratio, gap.cost_ratio_low, gap.cost_ratio_high, None)
+
+
+def _span(low: Any, high: Any, spec: str | None) -> str:
+    if pd.isna(low):
+        return MISSING
+    return f"{estimate(low, spec=spec)} to {estimate(high, spec=spec)}"
 
 
 def _tally(judged: pd.DataFrame) -> str:
@@ -330,9 +342,12 @@ def _tally(judged: pd.DataFrame) -> str:
     return ", ".join(f"{counts[kind]} {kind}" for kind in kinds if kind in counts)
 
 
-def _list(values: pd.Series) -> str:
-    return ", ".join(map(str, values))
+def _by_length(columns: Mapping[str, pd.Series] | pd.DataFrame, lengths: Iterable[int]) -> str:
+    frame = pd.DataFrame(columns).reindex(list(lengths)).dropna(how="all")
+    rows = [(length, *map(figure, cells)) for length, *cells in frame.itertuples()]
+    return _table(("N", *frame.columns), rows)
 
 
-def _choices(best: pd.DataFrame) -> str:
-    return ", ".join(f"{'' if row.settled else '≥ '}{row.best:g}" for row in best.itertuples())
+def _table(heads: Sequence[str], rows: Sequence[Iterable[object]]) -> str:
+    text = format_table(heads, rows, markdown=True) if rows else "This study has not been run."
+    return f"\n\n{text}\n\n"

@@ -1,24 +1,27 @@
 """The studies that ship with the package, or those in a folder that `reproduce` has filled."""
 
 import functools
-from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
 from labs_pce._package import bundled
 from labs_pce.errors import InputError
-from labs_pce.formats.files import PathLike
+from labs_pce.formats.files import PathLike, user_path
+from labs_pce.formats.store import Cells, Layout
 from labs_pce.limits import one_of
+from labs_pce.rivals.qaoa import minimum_finding_calls
 from labs_pce.studies.fit import frames
-from labs_pce.studies.paper import rivals
-from labs_pce.studies.paper.protocol import QAOA_FILE, SWEEPS_FILE, TIMINGS, study_file
+from labs_pce.studies.fit.fits import Difference, difference
+from labs_pce.studies.paper import protocol
+from labs_pce.studies.paper.published import PAPER_SIZES, qaoa_probabilities
 from labs_pce.studies.run import tuning
+from labs_pce.studies.run.rows import Lengths
 
 Folder = PathLike | None
 """None stands for the shipped studies."""
 
-STUDIES = tuple(dict.fromkeys(timing.study for timing in TIMINGS.values()))
+STUDIES = tuple(dict.fromkeys(timing.study for timing in protocol.TIMINGS.values()))
 LABELS = {
     "pce": "PCE",
     "tabu": "tabu",
@@ -37,50 +40,97 @@ LABELS = {
 }
 
 
-def available(folder: Folder = None) -> list[str]:
-    """The names of the studies that have runs."""
-    return [study for study in STUDIES if not runs(study, folder).empty]
+def stored_runs(study: str) -> pd.DataFrame:
+    """Load the runs of a study that ships with the package.
+
+    Parameters
+    ----------
+    study : str
+        Such as ``"pce"`` or ``"tabu"``. A wrong name raises an error that lists the right ones.
+
+    Returns
+    -------
+    DataFrame
+        A row for each run, with the columns of `bench`.
+
+    Examples
+    --------
+    >>> from labs_pce.workbook import stored_runs
+    >>> int(stored_runs("tabu")["length"].max())
+    45
+    """
+    return runs(study)
 
 
-def runs(study: str, folder: Folder = None) -> pd.DataFrame:
+def stored_difference(
+    first: str, second: str, *, lengths: Lengths = PAPER_SIZES, unit: str = "evaluations"
+) -> Difference | None:
+    """Compare the bases and the costs of two studies that ship with the package.
+
+    Parameters
+    ----------
+    first, second : str
+        Names that `stored_runs` takes.
+    lengths : int, str or iterable of int
+        The lengths to compare on; by default the paper's.
+    unit : {"evaluations", "iterations", "seconds", "cpu_seconds"}
+        The cost to compare.
+
+    Returns
+    -------
+    Difference or None
+        As `compare` gives it, or None if the studies share fewer than two lengths.
+
+    Examples
+    --------
+    >>> from labs_pce.workbook import stored_difference
+    >>> stored_difference("pce", "tabu").cost_ratio < 1
+    True
+    """
+    return difference(runs(first, lengths=lengths), runs(second), unit=unit)
+
+
+def runs(study: str, folder: Folder = None, lengths: Lengths | None = None) -> pd.DataFrame:
     """A row for each run of the named study; none if it has not been run."""
-    path = _root(folder) / study_file(one_of("study", study, STUDIES))
-    return _load(path, _stamp(path)).copy()
+    path = _root(folder) / protocol.study_file(one_of("study", study, STUDIES))
+    if not path.exists():
+        return frames.to_frame([])
+    status = path.stat()
+    return frames.select(_load(path, status.st_mtime_ns, status.st_size), lengths).copy()
 
 
 def sweeps(folder: Folder = None) -> pd.DataFrame:
-    """The tuning sweeps, as `tuning.sweep` returns them."""
-    return tuning.load_sweeps(_root(folder) / SWEEPS_FILE)
+    """The tuning sweeps, as `sweep` returns them."""
+    return tuning.to_frame(_rows(tuning.SWEEPS, folder, protocol.SWEEPS_FILE))
 
 
 def qaoa(folder: Folder = None) -> pd.DataFrame:
-    """QAOA's probabilities, simulated and published, as `rivals.qaoa_table` describes them."""
-    return rivals.qaoa_table(_root(folder) / QAOA_FILE)
+    """By length: QAOA's chance that a shot is optimal, `simulated` here and as `published`.
 
-
-def remembered(table: Callable[[Folder], pd.DataFrame]) -> Callable[..., pd.DataFrame]:
-    """Keep a table made from a folder's studies until one of their files changes."""
-    cached = functools.lru_cache(maxsize=4)(lambda root, stamps: table(root))
-
-    @functools.wraps(table)
-    def recall(folder: Folder = None) -> pd.DataFrame:
-        root = _root(folder)
-        return cached(root, tuple(_stamp(root / study_file(study)) for study in STUDIES)).copy()
-
-    return recall
+    `shots` is one over that chance. `minimum_finding` is the root of `shots`: the order of circuit
+    calls under amplitude amplification, without constant factors.
+    """
+    ours = {row["length"]: row["p_opt"] for row in _rows(protocol.QAOA, folder, protocol.QAOA_FILE)}
+    columns = {"simulated": ours, "published": qaoa_probabilities()}
+    table = pd.DataFrame({name: pd.Series(p, dtype=float) for name, p in columns.items()})
+    chance = table["simulated"].fillna(table["published"])
+    table = table.assign(shots=1 / chance, minimum_finding=chance.map(minimum_finding_calls))
+    return table.sort_index().rename_axis("length").reset_index()
 
 
 def _root(folder: Folder) -> Path:
-    return bundled("data") if folder is None else Path(folder).resolve()
+    return bundled("data") if folder is None else user_path(folder).resolve()
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
-    return (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else None
+def _rows(layout: Layout, folder: Folder, file: Path) -> list[Cells]:
+    path = _root(folder) / file
+    return layout.read(path) if path.exists() else []
 
 
 @functools.lru_cache(maxsize=4 * len(STUDIES))
-def _load(path: Path, stamp: tuple[int, int] | None) -> pd.DataFrame:
-    frame = frames.load(path if stamp else [])
+def _load(path: Path, *stamp: int) -> pd.DataFrame:
+    """The stamp is here for the cache, so that a changed file is read again."""
+    frame = frames.load(path)
     if len(settings := frame["settings"].unique()) > 1:
         raise InputError(
             f"{path} should hold one study, but has runs with unlike settings: "

@@ -1,23 +1,23 @@
-"""Each published figure beside ours, with a verdict by the rules in docs/results.md."""
+"""Each published figure beside ours, with a verdict, and the checks that explain the gaps."""
 
-from typing import Any
-
+import numpy as np
 import pandas as pd
 
-from labs_pce.studies.fit.comparison import difference
-from labs_pce.studies.fit.fits import fit_one, select
-from labs_pce.studies.fit.frames import of_parity
+from labs_pce.rivals.warm_starts import PCE_RESTARTS
+from labs_pce.studies.fit.fits import Difference, difference, fit_one, medians
+from labs_pce.studies.fit.frames import costs, of_parity
+from labs_pce.studies.fit.regression import geometric_mean
 from labs_pce.studies.paper import stored
-from labs_pce.studies.paper.markdown import estimate
 from labs_pce.studies.paper.published import (
     PAPER_SIZES,
     PublishedFit,
+    fitted_evaluations,
     published_fit,
     published_fits,
 )
 from labs_pce.studies.paper.stored import Folder
-from labs_pce.studies.run.lengths import parse_lengths
 from labs_pce.studies.run.plan import WITH_POPULATION
+from labs_pce.studies.run.rows import Lengths, parse_lengths
 
 REPRODUCED, NOT_REPRODUCED, UNDECIDABLE = "reproduced", "not reproduced", "undecidable"
 NOT_RUN = "not run"
@@ -62,13 +62,6 @@ def judge_claim(low: float | None, high: float | None, published: float) -> str:
     return NOT_REPRODUCED if low > min(published, 0) else UNDECIDABLE
 
 
-def published_base(row: Any) -> str:
-    """The published base in a row of `bases`, with its interval, to its printed digits."""
-    digits = ".3f" if row.sizes in ("paper", "28-36") else ".2f"
-    return estimate(row.published_b, row.published_b_low, row.published_b_high, digits)
-
-
-@stored.remembered
 def bases(folder: Folder = None) -> pd.DataFrame:
     """A row for each published fit: its `published_b` and so on, our `b` and so on, a `verdict`."""
     rows = [
@@ -79,7 +72,6 @@ def bases(folder: Folder = None) -> pd.DataFrame:
     return pd.DataFrame(rows).astype(dict.fromkeys(("b", "b_low", "b_high", "c", "r2"), float))
 
 
-@stored.remembered
 def claims(folder: Folder = None) -> pd.DataFrame:
     """A row for each claim that the `first` study's median base is below the `second`'s."""
     rows = []
@@ -87,7 +79,7 @@ def claims(folder: Folder = None) -> pd.DataFrame:
         b = [published_fit(s, level=level, parity=parity, sizes=sizes).b for s in (first, rival)]
         lengths = _lengths(sizes, parity)
         for second in _STUDIES_OF.get(rival, (rival,)):
-            pair = [select(stored.runs(study, folder), lengths) for study in (first, second)]
+            pair = [stored.runs(study, folder, lengths) for study in (first, second)]
             ours = difference(pair[0], pair[1], level, draws=DRAWS)
             verdict = NOT_RUN if any(runs.empty for runs in pair) else UNDECIDABLE
             if ours and ours.lengths == lengths:
@@ -102,6 +94,42 @@ def claims(folder: Folder = None) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def ratio_to_paper(
+    study: str, lengths: Lengths, unit: str = "evaluations", folder: Folder = None
+) -> Estimate:
+    """The geometric mean of our medians over the paper's PCE fit, with its interval."""
+    ours = medians(costs(stored.runs(study, folder, lengths), 0, unit))
+    ours = ours[np.isfinite(ours)]
+    if ours.empty:
+        return np.nan, None, None
+    return geometric_mean(ours.to_numpy() / list(map(fitted_evaluations, ours.index)))
+
+
+def pce_against_explanations(level: int, folder: Folder = None) -> list[Difference | None]:
+    """On all stored sizes, PCE against tabu search, against its steps, and against the relaxation.
+
+    A tabu step scores N flips, as one gradient gives the slope of N signs.
+    """
+    pce, tabu, relaxation = (stored.runs(s, folder) for s in ("pce", "tabu", "relaxation"))
+    steps = {f"evaluations{end}": tabu[f"iterations{end}"] for end in ("", "_1", "_2")}
+    return [difference(pce, rival, level) for rival in (tabu, tabu.assign(**steps), relaxation)]
+
+
+def slsqp_warm_start_cost(folder: Folder = None) -> float:
+    """The evaluations of a whole warm start at the mean length of a stored SLSQP descent."""
+    runs = stored.runs("slsqp", folder)
+    if runs.empty:
+        return np.nan
+    return float(PCE_RESTARTS * runs["evaluations"].sum() / runs["restarts"].sum())
+
+
+def recharged_warm_starts(cost: float, folder: Folder = None) -> pd.DataFrame:
+    """The runs of PCE + memetic, had their PCE phase taken `cost` evaluations."""
+    runs = stored.runs("pce-memetic", folder)
+    # Under L-BFGS each PCE evaluation takes a gradient, and the memetic phase takes none.
+    return runs.assign(evaluations=runs["evaluations"] - runs["gradients"] + cost)
+
+
 def _beside(theirs: PublishedFit, study: str, folder: Folder) -> dict[str, object]:
     figures = ("b", "b_low", "b_high", "c", "r2")
     row: dict[str, object] = {"study": study}
@@ -113,7 +141,7 @@ def _beside(theirs: PublishedFit, study: str, folder: Folder) -> dict[str, objec
     if study not in stored.STUDIES or study == "qe-mts":
         return row | {"verdict": UNDECIDABLE}  # Its sizes are beyond simulation here.
     lengths = _lengths(theirs.sizes, theirs.parity)
-    runs = select(stored.runs(study, folder), lengths)
+    runs = stored.runs(study, folder, lengths)
     # The published intervals of the memetic solvers are bootstrapped, so ours are too.
     draws = DRAWS if study in WITH_POPULATION else 0
     ours = fit_one(runs, theirs.level, theirs.parity, theirs.method, draws=draws)
@@ -131,3 +159,10 @@ def _beside(theirs: PublishedFit, study: str, folder: Folder) -> dict[str, objec
 def _lengths(sizes: str, parity: str) -> tuple[int, ...]:
     every = pd.DataFrame({"length": PAPER_SIZES if sizes == "paper" else parse_lengths(sizes)})
     return tuple(of_parity(every, parity)["length"])
+
+
+def published_base(row: object) -> str:
+    """Moved to report.py."""
+    from labs_pce.studies.paper import report
+
+    return report.published_base(row)

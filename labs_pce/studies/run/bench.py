@@ -3,21 +3,24 @@
 import contextlib
 import math
 import queue
+import sys
 import time
 from collections import deque
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+
+from tqdm import tqdm
 
 from labs_pce import limits
+from labs_pce._package import __version__
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.files import PathLike
+from labs_pce.formats.store import Cells, Store
+from labs_pce.pce.settings import Keywords, takes_settings
 from labs_pce.search.loop import create_solver
-from labs_pce.studies.run.lengths import Lengths
 from labs_pce.studies.run.plan import Run, plan
-from labs_pce.studies.run.pools import DaskPool, Pool, ProcessPool, ThreadPool
-from labs_pce.studies.run.progress import Progress
-from labs_pce.studies.run.rows import RunRow
-from labs_pce.studies.run.store import StudyFile
+from labs_pce.studies.run.rows import STUDY, Lengths
+from labs_pce.studies.run.workers import DaskPool, Pool, ProcessPool, ThreadPool
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 _POLL_SECONDS = 0.25
 
 
+@takes_settings
 def bench(
     solver: str = "pce",
     *,
@@ -38,13 +42,48 @@ def bench(
     max_evaluations: int | Mapping[int, int] | None = None,
     replicates: int | None = None,
     minutes: float | None = None,
-    preset: str = "default",
     progress: bool = False,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> "pd.DataFrame":
-    """Time `runs` searches at each length, add those that `out` lacks, and return their rows.
+    """Measure how long a solver takes to reach the best known LABS energy, over many runs.
 
-    `seconds` and `max_evaluations` are the budget of one run. After `minutes` no run is begun.
+    Parameters
+    ----------
+    solver : str
+        Any solver that `solve` takes.
+    lengths : int, str or iterable of int
+        Such as ``range(20, 30)``, ``"20,24"``, ``"27-38"``, or ``"15-45:2"`` for every other one.
+    runs : int or mapping
+        Runs at each length, or a count for each length.
+    out : path
+        The study's CSV file. A rerun does only the runs that it lacks.
+    seed : int
+        Each run's seed is derived from it.
+    workers : int
+        Runs at a time. No count depends on it.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of `workers`.
+    seconds, max_evaluations : optional
+        The budget of one run. A run that spends it is kept, as unsolved.
+    replicates : int, optional
+        Populations that the runs of a memetic solver share.
+    minutes : float, optional
+        Begin no run after this long.
+    progress : bool
+        Show a progress bar.
+    **settings
+
+    Returns
+    -------
+    DataFrame
+        A row for each run, which `fit` takes.
+
+    Examples
+    --------
+    >>> import labs_pce
+    >>> runs = labs_pce.bench("tabu", lengths="12-13", runs=2, out="study.csv")
+    >>> runs["energy"].tolist()
+    [10, 10, 6, 6]
     """
     from labs_pce.studies.fit.frames import to_frame
 
@@ -56,7 +95,6 @@ def bench(
         seconds=seconds,
         max_evaluations=max_evaluations,
         replicates=replicates,
-        preset=preset,
         **settings,
     )
     outcome = carry_out(
@@ -68,12 +106,12 @@ def bench(
 class Outcome(NamedTuple):
     """The planned runs that the file now has, how many are new, and how many it still lacks."""
 
-    rows: list[RunRow]
+    rows: list[Cells]
     new: int
     missing: int
 
     def __str__(self) -> str:
-        censored = sum(not row.solved for row in self.rows)
+        censored = sum(not row.get("solved", True) for row in self.rows)
         return (
             f"{len(self.rows)} runs, {self.new} of them new"
             + f"; {censored} hit their budget and are kept as censored" * bool(censored)
@@ -96,18 +134,17 @@ def carry_out(
         raise InputError("a scheduler brings its own workers; give one or the other")
     if minutes is not None:
         minutes = limits.real_number("minutes", minutes, 0, above=True)
-    file = StudyFile(out)
-    waiting = [run for run in planned if not run.is_answered_by(file.find(run.id))]
-    done = [row for run in planned if run.is_answered_by(row := file.find(run.id)) and row]
+    store = Store(out, STUDY)
+    waiting = deque(run for run in planned if not run.is_answered_by(store.find(run.id)))
     new = 0
     if waiting:
         with (
             contextlib.closing(_pool(waiting[0], workers, scheduler)) as pool,
-            contextlib.closing(Progress(waiting, done, file.path.name, progress)) as bar,
+            _bar(store.path.name, len(planned), len(waiting), progress) as bar,
         ):
-            new = _drive(deque(waiting), file, pool, bar, 60 * (minutes or math.inf))
-    rows = [row for run in planned if (row := file.find(run.id))]
-    rows.sort(key=lambda row: (row.length, row.run))
+            new = _drive(waiting, store, pool, bar, 60 * (minutes or math.inf))
+    rows = [row for run in planned if (row := store.find(run.id))]
+    rows.sort(key=lambda row: (row["length"], row["run"]))
     return Outcome(rows, new, len(planned) - len(rows))
 
 
@@ -121,39 +158,57 @@ def _pool(run: Run, workers: int, scheduler: str | None) -> Pool:
     return ThreadPool(workers)
 
 
-def _drive(waiting: deque[Run], file: StudyFile, pool: Pool, bar: Progress, seconds: float) -> int:
+def _bar(label: str, total: int, left: int, shown: bool) -> tqdm:
+    return tqdm(
+        desc=label,
+        total=total,
+        initial=total - left,
+        disable=not shown,
+        bar_format="{desc}: {n_fmt}/{total_fmt} runs |{bar}| {elapsed}, about {remaining} left",
+        # Runs are dealt across the lengths, so the mean rate so far foretells the rest.
+        smoothing=0,
+        miniters=0,
+        # A log keeps every redraw.
+        mininterval=0.1 if sys.stderr.isatty() else 10,
+    )
+
+
+def _drive(waiting: deque[Run], store: Store, pool: Pool, bar: tqdm, seconds: float) -> int:
     """Keep the pool busy. Runs begun are seen through: dropping slow ones would bias the study."""
     deadline = time.monotonic() + seconds
     running: dict[Any, Run] = {}
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    new = 0
+    new, width = 0, 1
     while running or (waiting and time.monotonic() < deadline):
-        width = pool.width()
+        before, width = width, pool.width()
+        if not width and time.monotonic() >= deadline and ended.empty():
+            bar.write("the time is up, and the Dask scheduler has no workers", sys.stderr)
+            break
+        if before and not width:
+            bar.write("the Dask scheduler has no workers; waiting for one to join", sys.stderr)
         # One run waits even on an empty cluster, so that an adaptive one starts up.
         while waiting and len(running) < max(width, 1) and time.monotonic() < deadline:
             run = waiting.popleft()
-            if run.is_answered_by(row := file.find(run.id)) and row:
-                bar.ended(run, row)  # Another process has done it meanwhile.
+            if run.is_answered_by(store.find(run.id)):
+                bar.update()  # Another process has done it meanwhile.
                 continue
             future = pool.submit(run)
             running[future] = run
             future.add_done_callback(ended.put)
-        bar.show(width)
+        bar.update(0)
         # Waking up lets Ctrl-C through on Windows, and lets new workers join.
         with contextlib.suppress(queue.Empty):
             future = ended.get(timeout=_POLL_SECONDS)
-            run = running.pop(future)
-            row = _row_of(future, run)
-            file.add(row)
-            bar.ended(run, row)
+            store.add(_row_of(future, running.pop(future)))
+            bar.update()
             new += 1
     return new
 
 
-def _row_of(future: Any, run: Run) -> RunRow:
+def _row_of(future: Any, run: Run) -> Cells:
     failure = f"run {run.number} at length {run.length}"
     try:
-        row: RunRow | None = future.result()
+        row: Cells | str | None = future.result()
     except LabsError:
         raise
     except Exception as error:
@@ -162,4 +217,8 @@ def _row_of(future: Any, run: Run) -> RunRow:
         ) from error
     if row is None:
         raise LabsError(f"{failure} was stopped on its worker; a rerun resumes here")
+    if isinstance(row, str):
+        raise LabsError(
+            f"{row}; install version {__version__} on every worker, and a rerun resumes here"
+        )
     return row

@@ -1,22 +1,23 @@
-"""What a study consists of: its runs, their seeds and targets, and the key of its settings."""
+"""The runs of a study: their seeds, targets and keys, and how one becomes a row."""
 
 import hashlib
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from labs_pce import limits
+from labs_pce._package import __version__
 from labs_pce.errors import InputError
+from labs_pce.formats.store import Cells
 from labs_pce.pce import presets
 from labs_pce.pce.settings import DEFAULT_TOLERANCES, Settings
 from labs_pce.problem.records import best_known
 from labs_pce.rivals.levels import stored_levels
 from labs_pce.search import loop as search
 from labs_pce.search.stepper import Task
-from labs_pce.studies.run.lengths import Lengths, parse_lengths
-from labs_pce.studies.run.rows import RunId, RunRow
+from labs_pce.studies.run.rows import Lengths, parse_lengths
 
 WARM_STARTS = ("pce-memetic", "qe-mts")
 WITH_POPULATION = ("memetic", *WARM_STARTS)
@@ -26,6 +27,9 @@ MAX_RUNS = 1_000_000
 _LONGEST_SKEW_PROOF = 55
 # A spreadsheet saves 12 digits and more as 1.23457E+11.
 _SEED_RANGE = 10**11
+_FROM_RESULT = (
+    "evaluations", "gradients", "iterations", "restarts", "circuit_executions", "energy", "sequence"
+)  # fmt: skip
 _FINGERPRINTED = range(limits.MIN_SEARCH_LENGTH, 200)
 
 
@@ -52,16 +56,47 @@ class Run:
         return "k" + _digest(self.task.settings.solver, self.description).hex()[:8]
 
     @property
-    def id(self) -> RunId:
-        return RunId(self.key, self.length, self.number, self.replicate, self.task.seed)
+    def id(self) -> Cells:
+        """The cells that tell this run's row from every other."""
+        return {
+            "key": self.key,
+            "length": self.length,
+            "run": self.number,
+            "replicate": self.replicate,
+            "seed": self.task.seed,
+        }
 
-    def is_answered_by(self, row: RunRow | None) -> bool:
+    def is_answered_by(self, row: Cells | None) -> bool:
         """A censored run is worth repeating only if the budget now lets it go further."""
         return row is not None and (
-            row.solved
-            or row.evaluations >= self.task.max_evaluations
-            or row.seconds >= round(self.seconds, 6)
+            row["solved"]
+            or row["evaluations"] >= self.task.max_evaluations
+            or row["seconds"] >= round(self.seconds, 6)
         )
+
+    def measure(self, abandoned: Callable[[], bool]) -> Cells | None:
+        """Do the run. One that is given up has no row: it would look like a censored one."""
+        result = search.run(self.task, seconds=self.seconds, on_progress=lambda *_: abandoned())
+        if result.stopped in ("cancelled", "interrupted"):
+            return None
+        row = self.id | {name: getattr(result, name) for name in _FROM_RESULT}
+        for level, target in enumerate(self.targets[1:3], start=1):
+            row[f"target_{level}"] = target
+            first = next((found for found in result.improvements if found.energy <= target), None)
+            if first is not None:
+                row[f"evaluations_{level}"] = first.counts.evaluations
+                row[f"iterations_{level}"] = first.counts.iterations
+        return row | {
+            "solver": self.task.settings.solver,
+            "seconds": round(result.seconds, 6),
+            "cpu_seconds": round(result.cpu_seconds, 6),
+            "solved": result.energy <= self.task.target,
+            "target": self.task.target or None,
+            "preset": self.preset,
+            "settings": self.description,
+            "study_seed": str(self.study_seed),
+            "version": __version__,
+        }
 
 
 def plan(
@@ -73,10 +108,11 @@ def plan(
     seconds: float | None = None,
     max_evaluations: int | Mapping[int, int] | None = None,
     replicates: int | None = None,
-    preset: str = "default",
+    preset: str | None = None,
     **given: Any,
 ) -> list[Run]:
     """Every run of a study, dealt across the lengths so that any first part is balanced."""
+    preset = "default" if preset is None else preset
     seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
     if seconds is None or seconds == math.inf:
         seconds = math.inf
@@ -163,7 +199,12 @@ def _targets(settings: Settings, bounded: bool) -> tuple[int, ...]:
         return (result.energy,)
     record = best_known(length)
     if record is None:
-        raise InputError(f"no best energy is known for length {length}, so a run has no target")
+        if bounded:
+            return (0,)  # Never met: each run spends its budget, and its row gives the energy.
+        raise InputError(
+            f"no best energy is known for length {length}, so a run has no target; "
+            "give a budget in seconds or evaluations"
+        )
     if settings.skew and not bounded:
         raise InputError(
             f"the best known sequence of length {length} need not be skew-symmetric, so a run "

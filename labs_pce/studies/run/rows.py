@@ -1,169 +1,95 @@
-"""The study format: one CSV row a run."""
+"""The rows of a study, one a run, and the lengths that they cover."""
 
-import dataclasses
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
 
-from labs_pce.formats.files import decode
-from labs_pce.formats.tables import Row, Table, format_row, parse_table
-from labs_pce.limits import MAX_SEARCH_LENGTH
+from labs_pce import limits
+from labs_pce.errors import InputError
+from labs_pce.formats.store import Cells, Layout
+from labs_pce.formats.tables import Row
 
-FORMAT = 1
-ESSENTIAL_COLUMNS = ("solver", "length", "run", "evaluations", "seconds", "solved")
-# Numbers with one reading: exactly three decimals could be a thousands separator's group.
-_PLAIN = re.compile(r"\d{1,18}(\.\d{4,18})?")
+Lengths = int | str | Iterable[int]
 
-
-class RunId(NamedTuple):
-    """What makes two rows the same run. A budget is no part of it."""
-
-    key: str
-    length: int
-    run: int
-    replicate: int | None
-    seed: int | None
+ALWAYS_FILLED = ("solver", "length", "run", "evaluations", "seconds", "solved")
+TEXT_COLUMNS = ("solver", "sequence", "preset", "settings", "key", "study_seed", "version")
 
 
-@dataclass(frozen=True)
-class RunRow:
-    """One run, as docs/studies.md describes it. A file from elsewhere fills only the first six."""
-
-    solver: str
-    length: int
-    run: int
-    evaluations: float
-    seconds: float
-    solved: bool
-    cpu_seconds: float | None = None
-    gradients: int | None = None
-    iterations: int | None = None
-    restarts: int | None = None
-    circuit_executions: int | None = None
-    evaluations_1: float | None = None
-    evaluations_2: float | None = None
-    iterations_1: int | None = None
-    iterations_2: int | None = None
-    target: int | None = None
-    target_1: int | None = None
-    target_2: int | None = None
-    energy: int | None = None
-    sequence: str = ""
-    preset: str = ""
-    settings: str = ""
-    key: str = ""
-    replicate: int | None = None
-    seed: int | None = None
-    study_seed: str = ""
-    version: str = ""
-    notes: dict[str, str] = field(default_factory=dict, compare=False)
-    """Columns that someone else has added."""
-
-    @property
-    def id(self) -> RunId:
-        return RunId(self.key, self.length, self.run, self.replicate, self.seed)
-
-    def outlasts(self, other: "RunRow") -> bool:
-        """Whether this tells more about the same run than `other` does."""
-        return not other.solved and (self.solved or self.evaluations > other.evaluations)
-
-    def line(self, notes: Iterable[str] = ()) -> str:
-        values = [getattr(self, column) for column in COLUMNS]
-        return format_row([*values, *(self.notes.get(column) for column in notes), FORMAT])
-
-
-COLUMNS = tuple(declared.name for declared in dataclasses.fields(RunRow))[:-1]
-
-
-def header(notes: Iterable[str] = ()) -> str:
-    # The one-digit format comes last, so a line that has it was written whole.
-    return format_row([*COLUMNS, *notes, "format"])
-
-
-class Contents(NamedTuple):
-    """A parsed study. `torn` says that an unfinished last line was left out."""
-
-    rows: list[RunRow]
-    notes: tuple[str, ...]
-    torn: bool
-
-
-def parse_study(content: bytes, name: str, required: Iterable[str] = ()) -> Contents:
-    """The runs in a file, each run once however often it was recorded."""
-    table, torn = _whole_rows(content, name, (*ESSENTIAL_COLUMNS, *required))
-    notes = tuple(column for column in table.columns if column not in (*COLUMNS, "format"))
-    return Contents(distinct(_parsed(row, notes) for row in table.rows), notes, torn)
-
-
-def distinct(rows: Iterable[RunRow]) -> list[RunRow]:
-    """Drop repeats of a run, which joining files makes. Only seeds can show a repeat."""
-    kept: dict[object, RunRow] = {}
-    for position, row in enumerate(rows):
-        identity = row.id if row.key and row.seed is not None else position
-        if identity not in kept or row.outlasts(kept[identity]):
-            kept[identity] = row
-    return list(kept.values())
-
-
-def _whole_rows(content: bytes, name: str, required: tuple[str, ...]) -> tuple[Table, bool]:
-    text = decode(content, name).text
-    whole, _, last = text.rpartition("\n")
-    if whole and last.count('"') % 2:
-        return parse_table(whole, required, name=name), True
-    table = parse_table(text, required, name=name)
-    if not table.rows:
-        return table, False
-    if "format" in table.columns:
-        torn = not table.rows[-1].get("format")
-    else:
-        torn = not table.ends_in_newline and not table.rows[-1].complete
-    if torn:
-        table.rows.pop()
-    return table, torn
-
-
-def _parsed(row: Row, notes: tuple[str, ...]) -> RunRow:
-    if "format" in row.table.columns and (version := row.integer("format")) > FORMAT:
-        raise row.error(
-            f"this row has study format {version}, and this labs-pce reads up to {FORMAT}; "
-            "upgrade labs-pce"
-        )
-    values = {
-        column: _READERS.get(column, _count)(row, column)
-        for column in COLUMNS
-        if row.cells.get(column) or column in ESSENTIAL_COLUMNS
-    }
-    if not 1 <= values["length"] <= MAX_SEARCH_LENGTH:
-        raise row.error(f"length must be from 1 to {MAX_SEARCH_LENGTH}, not {values['length']}")
-    return RunRow(**values, notes={column: row.get(column) for column in notes})
-
-
-def _count(row: Row, column: str) -> int:
-    # Most cells are as we wrote them, and a study has a great many.
-    text = row.get(column)
-    return int(text) if text.isdecimal() and len(text) < 19 else row.integer(column)
-
-
-def _amount(row: Row, column: str) -> float:
-    text = row.get(column)
-    value = float(text) if _PLAIN.fullmatch(text) else row.number(column)
+def amount(row: Row, column: str) -> float:
+    """A cost, which stays a whole number if it is one."""
+    value = row.number(column)
     if value < 0:
         raise row.error(f"{column} is {row.get(column)}, but cannot be negative")
     return int(value) if value.is_integer() and value < 2**53 else value
 
 
-def _seed(row: Row, column: str) -> int:
-    return row.integer(column, exact="key" in row.table.columns)
+def _label(row: Row, column: str) -> str:
+    """A study's seed is only a label, since a spreadsheet may have rounded it."""
+    return re.sub(r"[.,]0*$", "", row.text(column))
 
 
-_READERS: dict[str, Callable[[Row, str], Any]] = {
-    **dict.fromkeys(("solver", "sequence", "preset", "settings", "key", "version"), Row.text),
-    **dict.fromkeys(
-        ("evaluations", "evaluations_1", "evaluations_2", "seconds", "cpu_seconds"), _amount
-    ),
-    "solved": Row.boolean,
-    "seed": _seed,
-    # Only a label, since a spreadsheet may have rounded it.
-    "study_seed": lambda row, column: re.sub(r"[.,]0*$", "", row.text(column)),
+def _went_further(new: Cells, old: Cells) -> bool:
+    return not old["solved"] and (new["solved"] or new["evaluations"] > old["evaluations"])
+
+
+_COLUMNS: dict[str, Any] = {
+    "solver": str,
+    "length": int,
+    "run": int,
+    "evaluations": amount,
+    "seconds": amount,
+    "solved": bool,
+    "cpu_seconds": amount,
+    **dict.fromkeys(("gradients", "iterations", "restarts", "circuit_executions"), Row.integer),
+    **dict.fromkeys(("evaluations_1", "evaluations_2"), amount),
+    **dict.fromkeys(("iterations_1", "iterations_2"), Row.integer),
+    **dict.fromkeys(("target", "target_1", "target_2", "energy"), int),
+    **dict.fromkeys(("sequence", "preset", "settings", "key"), str),
+    "replicate": int,
+    "seed": int,
+    "study_seed": _label,
+    "version": str,
+    "format": int,
 }
+STUDY = Layout(
+    "study",
+    _COLUMNS,
+    # A budget is no part of what makes two rows the same run.
+    key=("key", "length", "run", "replicate", "seed"),
+    optional=_COLUMNS.keys() - {*ALWAYS_FILLED, "key", "seed", "format"},
+    supersedes=_went_further,
+)
+COLUMNS = tuple(_COLUMNS)[:-1]
+
+
+def parse_lengths(lengths: Lengths) -> tuple[int, ...]:
+    """Sorted lengths from numbers, or from text such as "20,24,27-38" or "15-45:2"."""
+    values: Iterable[object]
+    if isinstance(lengths, str):
+        pieces = re.split(r"[,\s]+", re.sub(r"\s*([-–:])\s*", r"\1", lengths))
+        values = [length for piece in pieces if piece for length in _span(piece)]
+    elif isinstance(lengths, Integral) or not isinstance(lengths, Iterable):
+        values = [lengths]
+    else:
+        values = lengths
+    found = tuple(sorted({_length(value) for value in values}))
+    if not found:
+        raise InputError("lengths is empty; give some such as 20,24 or 27-38")
+    return found
+
+
+def _span(piece: str) -> range:
+    match = re.fullmatch(r"(\d{1,9})(?:[-–](\d{1,9})(?::([1-9]\d{0,8}))?)?", piece)
+    if not match:
+        raise InputError(f"lengths must look like 20,24 or 27-38 or 15-45:2, not {piece[:60]!r}")
+    first, last = _length(int(match[1])), _length(int(match[2] or match[1]))
+    if last < first:
+        raise InputError(f"the range of lengths {piece} runs backwards")
+    return range(first, last + 1, int(match[3] or 1))
+
+
+def _length(value: object) -> int:
+    if hasattr(value, "energy"):
+        raise InputError("studies are for LABS alone: give lengths, not a problem")
+    return limits.whole_number("length", value, limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH)

@@ -1,51 +1,125 @@
-"""Sweeps of one setting over many starts, and the Kolmogorov-Smirnov rule that picks a value."""
+"""Descents from random starts: one in full, many, and sweeps of a setting to choose its value."""
 
 import contextlib
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from filelock import FileLock
 from numpy.typing import NDArray
 from tqdm import tqdm
 
 from labs_pce import limits
 from labs_pce._package import __version__
 from labs_pce.errors import InputError
-from labs_pce.formats.files import PathLike, write_atomically
-from labs_pce.formats.tables import Row, format_row, read_table
-from labs_pce.pce.settings import Settings
+from labs_pce.formats.files import PathLike
+from labs_pce.formats.store import Cells, Layout, Store
+from labs_pce.formats.tables import Row
+from labs_pce.pce.settings import OPTIONS, Settings, SolverKeywords, takes_settings
+from labs_pce.pce.training import Trainer
+from labs_pce.problem.labs import golay_bound
 from labs_pce.problem.records import best_known
-from labs_pce.studies.run.lengths import Lengths, parse_lengths
+from labs_pce.search import descent
 from labs_pce.studies.run.plan import derive_seed, describe
+from labs_pce.studies.run.rows import Lengths, parse_lengths
 
-FORMAT = 1
-SETTINGS = ("depth", "alpha", "beta")
+# Every numeric setting of a descent, but for those that decide the qubits and so the curve.
+SETTINGS = tuple(
+    name
+    for name, option in OPTIONS.items()
+    if option.kind in (int, float) and name not in ("length", "qubits", "k")
+)
 TWO_BODY = "paulis=k-body"
 SIGNIFICANCE = 0.05
 MAX_STARTS = 10_000_000
 
 
-class Point(NamedTuple):
-    """One value of a setting at one length. `settings` are the others, as in a study."""
-
-    setting: str
-    value: float
-    length: int
-    qubits: int
-    settings: str
-    starts: int
-    seed: int
+def _histogram(row: Row, column: str) -> str:
+    """Such as "26x3 34x10": three starts reached 26, and ten 34."""
+    starts = row.integer("starts")
+    with contextlib.suppress(ValueError, OverflowError, MemoryError):
+        energies = _energies(row.text(column))
+        if len(energies) == starts > 1 and energies.min() > 0:
+            return row.text(column)
+    raise row.error(f"energies must count {starts} starts, in pairs such as 26x3")
 
 
-_COLUMNS = (*Point._fields, "energies", "version", "format")
+# One value of a setting at one length. `settings` are the others, as in a study.
+_POINT = {
+    "setting": str,
+    "value": float,
+    "length": int,
+    "qubits": int,
+    "settings": str,
+    "starts": int,
+    "seed": int,
+}
+SWEEPS = Layout(
+    "sweeps", {**_POINT, "energies": _histogram, "version": str, "format": int}, tuple(_POINT)
+)
 _CURVE = ["setting", "settings", "qubits", "length"]
-# A histogram such as "26x3 34x10", and the version that measured it.
-_Measured = dict[Point, tuple[str, str]]
 
 
+@takes_settings
+def descend(length: int, *, seed: int = 0, **settings: Unpack[SolverKeywords]) -> pd.DataFrame:
+    """Make one descent from random angles, and record every step of it.
+
+    Parameters
+    ----------
+    length : int
+        The number of signs, N.
+    seed : int
+        Chooses the start.
+    **settings
+
+    Returns
+    -------
+    DataFrame
+        A row for each `evaluation`, with its `loss`, `energy` and `correlators`. Any kicks and
+        slides belong to the descent, here and in `best_energies`.
+
+    Examples
+    --------
+    >>> from labs_pce.workbook import descend
+    >>> losses = descend(13)["loss"]
+    >>> bool(losses.iloc[-1] < losses.iloc[0])
+    True
+    """
+    rows: list[tuple[Any, ...]] = []
+    with contextlib.closing(Trainer(_descending(length, settings), _seed(seed))) as trainer:
+        while not rows or not trainer.between_restarts:
+            step = trainer.step()
+            rows.append((step.evaluation, step.loss, step.energy, np.array(trainer.correlators)))
+    return pd.DataFrame(rows, columns=["evaluation", "loss", "energy", "correlators"])
+
+
+@takes_settings
+def best_energies(
+    length: int, *, starts: int = 1000, seed: int = 0, **settings: Unpack[SolverKeywords]
+) -> NDArray[np.int64]:
+    """Make many descents from random angles, and give the lowest energy that each sees.
+
+    Parameters
+    ----------
+    length : int
+        The number of signs, N.
+    starts : int
+        The number of descents.
+    seed : int
+        Chooses the starts.
+    **settings
+
+    Examples
+    --------
+    >>> from labs_pce.workbook import best_energies
+    >>> int(best_energies(7, starts=50).min())
+    3
+    """
+    starts = limits.whole_number("starts", starts, 1, MAX_STARTS)
+    return descent.best_energies(_descending(length, settings), _seed(seed), starts)
+
+
+@takes_settings
 def sweep(
     setting: str,
     values: Iterable[float],
@@ -56,57 +130,105 @@ def sweep(
     out: PathLike | None = None,
     workers: int = 1,
     progress: bool = False,
-    **settings: Any,
+    **settings: Unpack[SolverKeywords],
 ) -> pd.DataFrame:
-    """Descend from `starts` random starts for each value and length; return a row for each.
+    """Measure how the quality of a LABS descent depends on one setting.
 
-    `ratios` holds each start's best merit factor over the best known, and `mean` their mean.
-    With `out`, points are stored as they end and a rerun does only those that are missing.
+    Parameters
+    ----------
+    setting : str
+        A numeric setting, such as ``"depth"``, ``"alpha"``, ``"beta"`` or ``"steps"``.
+    values : iterable of float
+        The values to try.
+    lengths : int, str or iterable of int
+        As for `bench`.
+    starts : int
+        Descents from random angles, at each value and length.
+    seed : int
+        Each point's seed is derived from it.
+    out : path, optional
+        A CSV file that keeps the points. A rerun does only those that it lacks.
+    workers : int
+        Threads. No result depends on them.
+    progress : bool
+        Show a progress bar.
+    **settings
+
+    Returns
+    -------
+    DataFrame
+        A row for each value and length. `ratios` holds each start's best merit factor over the
+        `reference`: the best known, or Golay's bound at a length with no record. `mean` is their
+        mean, `error` its standard error, and `merit_factor` the mean merit factor itself.
+
+    Examples
+    --------
+    >>> import labs_pce
+    >>> points = labs_pce.sweep("depth", [1, 8], lengths=16, starts=100)
+    >>> points["mean"].is_monotonic_increasing
+    True
     """
-    from labs_pce.search.descent import best_energies
-
     limits.one_of("setting", setting, SETTINGS)
     starts = limits.whole_number("starts", starts, 2, MAX_STARTS)
-    seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
-    if setting in settings:
+    workers = limits.whole_number("workers", workers, 1, limits.MAX_WORKERS)
+    if settings.get(setting) is not None:
         raise InputError(f"{setting} is being swept, so it cannot also be fixed")
-    points: dict[Point, Settings] = {}
-    values = list(values)
+    if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
+        raise InputError(f"values must be a list of the numbers to try for {setting}")
+    planned: dict[tuple[Any, ...], tuple[Cells, Settings]] = {}
     for length in parse_lengths(lengths):
-        _best_energy(length)
-        fixed = Settings.of(length, **settings)
+        fixed = _descending(length, settings)
+        others = describe(fixed, settings.get("preset") or "default", settings)
         if fixed.solver != "pce":
-            raise InputError(f"a sweep tunes the pce solver, not {fixed.solver}")
-        others = describe(fixed, settings.get("preset", "default"), settings)
+            others = f"solver={fixed.solver} {others}".removesuffix(" default")
         for value in values:
-            varied = fixed.replace(**{setting: value})
+            limits.real_number(f"each value of {setting}", value, -np.inf)
+            varied = _descending(length, {**settings, setting: value})
             # A seed for each point, since the test needs independent samples.
-            own_seed = derive_seed(seed, length, setting, float(value))
-            point = Point(setting, float(value), length, fixed.qubits, others, starts, own_seed)
-            points[point] = varied
+            own_seed = derive_seed(_seed(seed), length, setting, float(value))
+            key = setting, float(value), length, fixed.qubits, others, starts, own_seed
+            planned[key] = dict(zip(_POINT, key, strict=True)), varied
 
-    measured = {} if out is None else _read(out)
-    missing = [point for point in points if point not in measured]
-    for point in tqdm(missing, setting, unit="point", disable=not (progress and missing)):
-        energies = best_energies(points[point], point.seed, starts, workers)
-        pairs = zip(*np.unique(energies, return_counts=True), strict=True)
-        measured[point] = " ".join(f"{energy}x{count}" for energy, count in pairs), __version__
-        if out is not None:
-            _add(out, point, measured[point])
-    return _to_frame({point: measured[point] for point in points})
-
-
-def load_sweeps(path: PathLike) -> pd.DataFrame:
-    """Every point in a file that `sweep` wrote, as `sweep` returns them."""
-    return _to_frame(_read(path))
+    store = None if out is None else Store(out, SWEEPS)
+    rows = []
+    for point, varied in tqdm(planned.values(), setting, unit="point", disable=not progress):
+        row = store.find(point) if store else None
+        if row is None:
+            energies = descent.best_energies(varied, point["seed"], starts, workers)
+            pairs = zip(*np.unique(energies, return_counts=True), strict=True)
+            histogram = " ".join(f"{energy}x{count}" for energy, count in pairs)
+            row = point | {"energies": histogram, "version": __version__}
+            if store:
+                store.add(row)
+        rows.append(row)
+    return to_frame(rows)
 
 
 def best_values(sweeps: pd.DataFrame) -> pd.DataFrame:
-    """For each curve, the smallest value that no larger one beats by the one-sided KS test.
+    """Choose, for each curve of a sweep, the smallest value that no larger one beats.
 
-    The test is at 5%, shared among the larger values. `settled` is false where the largest value
-    won, so that the gains may go on beyond the sweep.
+    The test is the one-sided Kolmogorov-Smirnov test, at 5% shared among the larger values.
+
+    Parameters
+    ----------
+    sweeps : DataFrame
+        What `sweep` returned.
+
+    Returns
+    -------
+    DataFrame
+        A row for each curve, with its `best` value. `settled` is false where the largest value
+        won, so that the gains may go on beyond the sweep.
+
+    Examples
+    --------
+    >>> import labs_pce
+    >>> points = labs_pce.sweep("depth", [1, 8], lengths=16, starts=100)
+    >>> labs_pce.best_values(points)["best"].tolist()
+    [8.0]
     """
+    if not isinstance(sweeps, pd.DataFrame) or not {*_CURVE, "value", "ratios"} <= set(sweeps):
+        raise InputError("best_values takes the table that sweep returns")
     rows = []
     for curve, points in sweeps.sort_values("value").groupby(_CURVE):
         best = first_unbeaten(list(points["ratios"]))
@@ -131,19 +253,20 @@ def first_unbeaten(samples: list[NDArray[np.float64]]) -> int:
     return next(index for index in range(len(samples)) if not is_beaten(index))
 
 
-def _best_energy(length: int) -> int:
-    if (record := best_known(length)) is None:
-        raise InputError(f"no best energy is known for length {length}, so there is no ratio")
-    return record.energy
-
-
-def _to_frame(measured: _Measured) -> pd.DataFrame:
-    frame = pd.DataFrame(list(measured), columns=list(Point._fields))
-    ratios = [_best_energy(p.length) / _energies(text) for p, (text, _) in measured.items()]
-    return frame.assign(
-        ratios=pd.Series(ratios, dtype=object),
-        mean=[sample.mean() for sample in ratios],
-        error=[sample.std(ddof=1) / np.sqrt(len(sample)) for sample in ratios],
+def to_frame(rows: list[Cells]) -> pd.DataFrame:
+    """Rows of a sweeps file, as `sweep` returns them."""
+    found = []
+    for row in rows:
+        length, record = row["length"], best_known(row["length"])
+        factors = length**2 / (2 * _energies(row["energies"]))
+        ratios = factors / golay_bound(length)
+        if record:
+            ratios = record.energy / _energies(row["energies"])
+        error = ratios.std(ddof=1) / np.sqrt(len(ratios))
+        reference = "best known" if record else "Golay's bound"
+        found.append((*SWEEPS.key_of(row), ratios, ratios.mean(), error, reference, factors.mean()))
+    return pd.DataFrame(
+        found, columns=[*_POINT, "ratios", "mean", "error", "reference", "merit_factor"]
     )
 
 
@@ -152,39 +275,14 @@ def _energies(histogram: str) -> NDArray[np.int64]:
     return np.repeat(energies, counts)
 
 
-def _read(path: PathLike) -> _Measured:
-    rows = read_table(path, _COLUMNS).rows if Path(path).exists() else []
-    return {_point(row): (row.text("energies"), row.text("version")) for row in rows}
-
-
-def _point(row: Row) -> Point:
-    if (version := row.integer("format")) > FORMAT:
-        raise row.error(
-            f"this row has sweep format {version}, and this labs-pce reads up to {FORMAT}; "
-            "upgrade labs-pce"
+def _descending(length: int, given: Any) -> Settings:
+    settings = Settings.of(length, **given)
+    if settings.solver not in ("pce", "relaxation"):
+        raise InputError(
+            f"descents are made by the pce solver and by relaxation, not by {settings.solver}"
         )
-    point = Point(
-        row.text("setting"),
-        row.number("value"),
-        row.integer("length"),
-        row.integer("qubits"),
-        row.text("settings"),
-        row.integer("starts"),
-        row.integer("seed", exact=True),
-    )
-    with contextlib.suppress(ValueError, OverflowError, MemoryError):
-        energies = _energies(row.text("energies"))
-        if len(energies) == point.starts > 1 and energies.min() > 0:
-            return point
-    raise row.error(f"energies must count {point.starts} starts, in pairs such as 26x3")
+    return settings
 
 
-def _add(path: PathLike, point: Point, cells: tuple[str, str]) -> None:
-    try:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(f"{Path(path).resolve()}.lock"):
-            measured = _read(path) | {point: cells}
-            rows = [(*each, *rest, FORMAT) for each, rest in measured.items()]
-            write_atomically(path, "".join(map(format_row, [_COLUMNS, *rows])))
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
+def _seed(seed: int) -> int:
+    return limits.whole_number("seed", seed, 0, limits.MAX_SEED)

@@ -2,17 +2,19 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any, Protocol
 
+from labs_pce._package import __version__
 from labs_pce.errors import InputError, LabsError
-from labs_pce.studies.run.measure import measure
 from labs_pce.studies.run.plan import Run
-from labs_pce.studies.run.rows import RunRow
 
 _CONNECT_SECONDS = 10
+_MOST_PROCESSES_ON_WINDOWS = 61
 
 
 class Pool(Protocol):
@@ -38,7 +40,7 @@ class ThreadPool:
         return self._workers
 
     def submit(self, run: Run) -> Any:
-        return self._executor.submit(measure, run, self._closed.is_set)
+        return self._executor.submit(run.measure, self._closed.is_set)
 
     def close(self) -> None:
         self._closed.set()
@@ -49,6 +51,8 @@ class ProcessPool:
     """For SLSQP, which holds the interpreter while it works."""
 
     def __init__(self, workers: int) -> None:
+        if sys.platform == "win32":
+            workers = min(workers, _MOST_PROCESSES_ON_WINDOWS)
         self._workers = workers
         context = multiprocessing.get_context("spawn")
         # The pipe closes when we do, even under kill -9, and takes the workers with it.
@@ -59,7 +63,7 @@ class ProcessPool:
         return self._workers
 
     def submit(self, run: Run) -> Any:
-        return self._executor.submit(measure, run, bool)
+        return self._executor.submit(run.measure, bool)
 
     def close(self) -> None:
         self._lifeline.close()
@@ -100,16 +104,23 @@ class DaskPool:
             raise LabsError(f"lost the Dask scheduler ({error}); a rerun resumes here") from error
 
     def submit(self, run: Run) -> Any:
-        return self._client.submit(_measure_on_worker, run, pure=False)
+        # Dask sends a nested function whole, and the run goes as bytes. So neither the scheduler
+        # nor a worker needs labs-pce to unpack the task, and a worker without it can say so.
+        def labs_pce_run(pickled: bytes, wanted: str) -> Any:
+            from distributed import get_worker
+
+            worker = get_worker()
+            try:
+                from labs_pce import __version__ as found
+            except ImportError as error:
+                return f"the Dask worker {worker.name} cannot import labs-pce ({error})"
+            if found != wanted:
+                return f"the Dask worker {worker.name} has labs-pce {found}, not {wanted}"
+            # Dask cannot stop a running task; it only marks it, when the client has gone.
+            task = worker.state.tasks[worker.get_current_task()]
+            return pickle.loads(pickled).measure(lambda: task.state == "cancelled")
+
+        return self._client.submit(labs_pce_run, pickle.dumps(run), __version__, pure=False)
 
     def close(self) -> None:
         self._client.close()
-
-
-def _measure_on_worker(run: Run) -> RunRow | None:
-    from distributed import get_worker
-
-    worker = get_worker()
-    # Dask cannot stop a running task; it only marks it, when the client has gone.
-    task = worker.state.tasks[worker.get_current_task()]
-    return measure(run, lambda: task.state == "cancelled")
