@@ -13,8 +13,11 @@ With s(phi) = cos(phi) X + sin(phi) Y:
 import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+
+from labs_pce._kernels.arrays import Floats
 
 ANGLE_COUNTS = {"RX": 1, "RY": 1, "RZ": 1, "MS": 3, "GPI": 1, "GPI2": 1, "ZZ": 1}
 
@@ -23,7 +26,7 @@ _Placement = tuple[str, tuple[int, ...]]
 
 @dataclass(frozen=True)
 class Gate:
-    """`parameters` are positions in the vector of angles. No two gates share one."""
+    """`parameters` are positions in the vector of gate angles. No two gates share one."""
 
     name: str
     wires: tuple[int, ...]
@@ -31,11 +34,49 @@ class Gate:
 
 
 @dataclass(frozen=True)
+class Formula:
+    """A gate's angle: `offset`, plus scale * angles[i] for each (i, scale) in `terms`."""
+
+    offset: float = 0.0
+    terms: tuple[tuple[int, float], ...] = ()
+
+    def __call__(self, angles: Any) -> Any:
+        return sum((scale * angles[i] for i, scale in self.terms), self.offset)
+
+    def __str__(self) -> str:
+        parts = [f"θ{i}" if scale == 1 else f"{scale:.3g} θ{i}" for i, scale in self.terms]
+        if self.offset or not parts:
+            parts.append(f"{self.offset:.3g}")
+        return " + ".join(parts).replace("+ -", "- ")
+
+
+@dataclass(frozen=True)
+class Ties:
+    """How `count` trained angles set each gate angle, and the state's global phase."""
+
+    count: int
+    formulas: tuple[Formula, ...]
+    phase: Formula
+
+    @functools.cached_property
+    def arrays(self) -> tuple[Floats, Any, Any, Floats]:
+        """The offsets, then the row, column and scale of every term."""
+        terms = [(row, *term) for row, f in enumerate(self.formulas) for term in f.terms]
+        rows, columns, scales = map(np.array, zip(*terms, strict=True))
+        return np.array([formula.offset for formula in self.formulas]), rows, columns, scales
+
+
+@dataclass(frozen=True)
 class Circuit:
-    """Gates in the order applied to the all-zero state."""
+    """Gates in the order applied to the all-zero state.
+
+    In the built-in circuits every gate angle is trained. A user's `Ansatz` may share, scale or fix
+    angles, and its `ties` say how.
+    """
 
     qubits: int
     gates: tuple[Gate, ...]
+    ties: Ties | None = None
 
     @classmethod
     def of(cls, qubits: int, placements: Iterable[_Placement]) -> "Circuit":
@@ -48,11 +89,37 @@ class Circuit:
 
     @functools.cached_property
     def n_parameters(self) -> int:
-        return sum(len(gate.parameters) for gate in self.gates)
+        """How many angles are trained."""
+        return self.ties.count if self.ties else sum(len(gate.parameters) for gate in self.gates)
 
     @property
     def two_qubit_gates(self) -> int:
         return sum(len(gate.wires) == 2 for gate in self.gates)
+
+    @functools.cached_property
+    def untied(self) -> "Circuit":
+        """The same gates, with every gate angle trained."""
+        return Circuit(self.qubits, self.gates) if self.ties else self
+
+    def formula(self, position: int) -> Formula:
+        """How the trained angles set this gate angle."""
+        return self.ties.formulas[position] if self.ties else Formula(0.0, ((position, 1.0),))
+
+    def angle_label(self, position: int) -> str:
+        return str(self.formula(position))
+
+    def gate_angles(self, angles: Floats) -> Floats:
+        if not self.ties:
+            return angles
+        offsets, rows, columns, scales = self.ties.arrays
+        return offsets + np.bincount(rows, scales * np.asarray(angles)[columns], len(offsets))
+
+    def chain(self, gradient: Floats) -> Floats:
+        """The chain rule: from a gradient by the gate angles to one by the trained angles."""
+        if not self.ties:
+            return gradient
+        _, rows, columns, scales = self.ties.arrays
+        return np.asarray(np.bincount(columns, scales * gradient[rows], self.ties.count), float)
 
 
 def _bricks(qubits: int, layer: int) -> Iterator[tuple[int, int]]:
@@ -96,11 +163,12 @@ _RULES: dict[str, list[tuple[tuple[float, float], ...]]] = {
 
 
 def shifted_circuits(circuit: Circuit) -> list[tuple[int, float, float]]:
-    """The parameter, shift and weight of each shifted circuit."""
+    """The gate angle, shift and weight of each circuit in a parameter-shift gradient."""
     return [
         (parameter, sign * shift, sign * weight)
         for gate in circuit.gates
         for parameter, rule in zip(gate.parameters, _RULES.get(gate.name, [_ROTATION]), strict=True)
+        if circuit.formula(parameter).terms
         for shift, weight in rule
         for sign in (1, -1)
     ]

@@ -1,18 +1,24 @@
-"""A circuit as PennyLane operations.
+"""A circuit as PennyLane operations, and PennyLane operations as our gates.
 
 IonQ's native gates are written as standard gates with the same matrix, global phase included, so
 every PennyLane simulator can run and differentiate them.
 """
 
+import inspect
+import itertools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 import pennylane as qml
 
-from labs_pce.pce.circuit import Circuit, Gate
+from labs_pce._kernels.arrays import Floats
+from labs_pce.errors import InputError
+from labs_pce.pce.circuit import Circuit, Formula, Gate
 
 _STANDARD = {"RX": qml.RX, "RY": qml.RY, "RZ": qml.RZ, "ZZ": qml.IsingZZ}
+_QUARTER = math.pi / 2
 
 
 def operations(circuit: Circuit, angles: Any) -> list[Any]:
@@ -20,11 +26,16 @@ def operations(circuit: Circuit, angles: Any) -> list[Any]:
 
     Inside a QNode the operations are queued too.
     """
-    return [
+    ties = circuit.ties
+    gate_angles = [formula(angles) for formula in ties.formulas] if ties else angles
+    gates = [
         operation
         for gate in circuit.gates
-        for operation in _equivalent(gate, [angles[position] for position in gate.parameters])
+        for operation in _equivalent(gate, [gate_angles[position] for position in gate.parameters])
     ]
+    if ties and ties.phase != Formula():
+        gates.append(qml.GlobalPhase(-ties.phase(angles)))
+    return gates
 
 
 def measured_tape(circuit: Circuit, angles: Any, words: Sequence[str]) -> Any:
@@ -49,3 +60,119 @@ def _equivalent(gate: Gate, angles: list[Any]) -> list[Any]:
         else qml.RX(math.pi / 2, gate.wires),
         *(qml.RZ(phi, wire) for phi, wire in phases),
     ]
+
+
+class Rotation(NamedTuple):
+    """RX, RY, RZ or ZZ, or with no wires the factor exp(i angle); `source` is the user's gate."""
+
+    name: str
+    wires: tuple[int, ...]
+    angle: float
+    source: str
+
+
+def rotations_of(function: Callable[..., Any], angles: Floats, qubits: int) -> list[Rotation]:
+    """Call a user's quantum function, and decompose all that it applies."""
+    wires = list(range(qubits))
+    try:
+        with qml.queuing.AnnotatedQueue() as queue:
+            if "wires" in inspect.signature(function).parameters:
+                function(angles.copy(), wires=wires)
+            else:
+                function(angles.copy(), wires)
+    except Exception as error:
+        raise InputError(
+            f"called as f(angles, wires), with angles of shape {angles.shape} and {qubits} wires, "
+            f"it raised {type(error).__name__}: {error}"
+        ) from error
+    rotations = []
+    for gate in qml.tape.QuantumScript.from_queue(queue):
+        if not isinstance(gate, qml.operation.Operator):
+            raise InputError(f"it must only apply gates, but it measures {gate}")
+        if not set(gate.wires) <= set(wires):
+            raise InputError(f"{gate.name} acts on wires {list(gate.wires)}, outside {wires}")
+        try:
+            with qml.QueuingManager.stop_recording():
+                rotations += [Rotation(*parts, gate.name) for parts in _decomposed(gate)]
+        except Exception as error:
+            raise InputError(f"{gate.name} cannot be written as rotations: {error}") from error
+    return rotations
+
+
+_Parts = tuple[str, tuple[int, ...], float]
+
+
+def _decomposed(gate: Any) -> Iterator[_Parts]:
+    if gate.batch_size:
+        raise ValueError("it was given a batch of angles")
+    if (parts := _by_rule(gate)) is not None:
+        yield from parts
+        return
+    if type(gate) in (qml.ops.Controlled, qml.ops.ControlledOp) and gate.num_params:
+        pieces = [piece for parts in _decomposed(gate.base) for piece in _controlled(gate, *parts)]
+    elif gate.has_decomposition:
+        pieces = gate.decomposition()
+    elif gate.has_matrix and len(gate.wires) <= 2 and not isinstance(gate, qml.QubitUnitary):
+        pieces = [qml.QubitUnitary(gate.matrix(), gate.wires)]
+    else:
+        raise ValueError(f"PennyLane has no decomposition of {gate.name} into unitary gates")
+    # A matrix is decomposed numerically, which can lose digits, and succeeds even if not unitary.
+    if isinstance(gate, qml.QubitUnitary | qml.DiagonalQubitUnitary):
+        whole = qml.prod(qml.Identity(gate.wires), *reversed(pieces), qml.Identity(gate.wires))
+        if not np.abs(whole.matrix(gate.wires) - gate.matrix()).max() < 1e-11:
+            raise ValueError("its matrix is not unitary, or PennyLane decomposes it inexactly")
+    for piece in pieces:
+        yield from _decomposed(piece)
+
+
+def _controlled(gate: Any, name: str, wires: tuple[int, ...], angle: float) -> Iterator[Any]:
+    """One rotation under the controls of `gate`. PennyLane's own way is not linear in the angle.
+
+    Each control is a factor (1 +- Z) / 2 in the generator, so there is a term for each subset.
+    """
+    word, angle = name.removeprefix("R"), angle if wires else -2 * angle
+    for letters in itertools.product("IZ", repeat=len(gate.control_wires)):
+        ones = itertools.compress(letters, gate.control_values)
+        share = (-1) ** list(ones).count("Z") / 2 ** len(letters)
+        yield qml.PauliRot(share * angle, "".join(letters) + word, [*gate.control_wires, *wires])
+
+
+def _by_rule(gate: Any) -> list[_Parts] | None:
+    """The gates at which decomposition stops. Each needs one ZZ at most."""
+    wires = tuple(map(int, gate.wires))
+    first, last = wires[:1], wires[-1:]
+
+    def angle() -> float:
+        value = complex(np.asarray(gate.data[0]).item())
+        if value.imag or not math.isfinite(value.real):
+            raise ValueError(f"its angle is {gate.data[0]}, not a finite real number")
+        return value.real
+
+    def controlled_phase(phi: float) -> list[_Parts]:
+        half = phi / 2
+        return [("RZ", first, half), ("RZ", last, half), ("ZZ", wires, -half), ("", (), half / 2)]
+
+    def in_basis(axis: str, turned: tuple[int, ...], parts: list[_Parts]) -> list[_Parts]:
+        before = [(axis, (wire,), -_QUARTER) for wire in turned]
+        return [*before, *parts, *((axis, (wire,), _QUARTER) for wire in turned)]
+
+    match type(gate):
+        case qml.RX | qml.RY | qml.RZ:
+            return [(gate.name, wires, angle())]
+        case qml.GlobalPhase:
+            return [("", (), -angle())]
+        case qml.Hadamard:
+            return [("RZ", wires, math.pi), ("RY", wires, _QUARTER), ("", (), _QUARTER)]
+        case qml.IsingZZ:
+            return [("ZZ", wires, angle())]
+        case qml.IsingXX:
+            return in_basis("RY", wires, [("ZZ", wires, angle())])
+        case qml.IsingYY:
+            return in_basis("RX", wires, [("ZZ", wires, angle())])
+        case qml.ControlledPhaseShift:
+            return controlled_phase(angle())
+        case qml.CZ:
+            return controlled_phase(math.pi)
+        case qml.CNOT:
+            return in_basis("RY", last, controlled_phase(math.pi))
+    return None

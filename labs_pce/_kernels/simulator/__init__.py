@@ -46,15 +46,16 @@ class Simulator:
     def __init__(self, circuit: "Circuit", codes: ArrayLike, *, exact: bool = True) -> None:
         self.circuit, self.n_parameters = circuit, circuit.n_parameters
         qubits = whole_number("qubits", circuit.qubits, 2, MAX_QUBITS)
-        self._plan = plan.plan_of(circuit, plan.TILE_QUBITS)
-        self._turns = fusion.new_turns(self.n_parameters)
+        self._plan = plan.plan_of(circuit.untied, plan.TILE_QUBITS)
+        self._gate_angles = circuit.untied.n_parameters
+        self._turns = fusion.new_turns(self._gate_angles)
         self._factors = np.zeros((len(self._plan.segments), fusion.FACTORS), np.complex128)
         self._slopes = np.zeros((len(self._plan.segments), fusion.SLOPES))
         self._vectors = sweeps.new_vectors(qubits)
         tiled = qubits > plan.TILE_QUBITS
         self._tile = sweeps.new_vectors(plan.TILE_QUBITS) if tiled else self._vectors
         self._ket, self._bra = self._vectors.reshape(2, -1)[:, : 1 << qubits]
-        self._layers = None if exact else layers.new_layers(circuit)
+        self._layers = None if exact else layers.new_layers(circuit.untied)
         self._has_angles = self._has_state = self._has_layers = False
         self.set_codes(codes)
 
@@ -78,20 +79,21 @@ class Simulator:
         self.correlators(angles)
         if self._has_layers:
             self._sweep_forward()
-        return self._ket * self._plan.phase
+        state, ties = self._ket * self._plan.phase, self.circuit.ties
+        return state * np.exp(1j * ties.phase(np.asarray(angles, float))) if ties else state
 
     def correlators(self, angles: ArrayLike) -> Floats:
-        angles = real_vector("angles", angles, self.n_parameters)
+        angles = self._checked(angles)
         self._has_angles = self._has_state = False
         # The kernels spot angles that are not finite for free; the slower check then names one.
         if self._is_small:
             values = np.zeros(len(self.codes))
             if not small.correlators(angles, *self._tables, values):
-                finite_angles(angles, self.n_parameters)
+                finite_angles(angles, self._gate_angles)
         else:
             rotations, segments = self._plan.rotations, self._plan.segments
             if not fusion.fuse(angles, self._turns, rotations, segments, self._factors):
-                finite_angles(angles, self.n_parameters)
+                finite_angles(angles, self._gate_angles)
             self._has_layers = bool(self._layers and layers.forward(*self._layers, self._factors))
             if self._layers and self._has_layers:
                 values = np.empty(len(self.codes))
@@ -111,7 +113,7 @@ class Simulator:
             self._sweep_forward()
         # The backward sweep undoes the state, which saves the memory of a copy.
         self._has_state = self._has_layers
-        gradient, slopes = np.zeros(self.n_parameters + len(plan.FIXED_ANGLES)), self._slopes
+        gradient, slopes = np.zeros(self._gate_angles + len(plan.FIXED_ANGLES)), self._slopes
         if self._is_small:
             small.pullback(weights, *self._tables, slopes, gradient)
         else:
@@ -124,7 +126,7 @@ class Simulator:
                 for stage in reversed(stages):
                     sweeps.backward(self._vectors, self._tile, bits, self._factors, slopes, *stage)
             fusion.gather(self._turns, rotations, segments, self._factors, slopes, gradient)
-        return gradient[: self.n_parameters]
+        return self.circuit.chain(gradient[: self._gate_angles])
 
     def loss_and_gradient(
         self, angles: ArrayLike, loss: Loss, alpha: float, beta: float
@@ -133,15 +135,21 @@ class Simulator:
         if not self._is_small or loss.length >= FFT_LENGTH:
             value, weights = loss(self.correlators(angles), alpha, beta)
             return value, self.pullback(weights)
-        angles = real_vector("angles", angles, self.n_parameters)
+        angles = self._checked(angles)
         self._has_angles = self._has_state = False
-        gradient = np.zeros(self.n_parameters + len(plan.FIXED_ANGLES))
+        gradient = np.zeros(self._gate_angles + len(plan.FIXED_ANGLES))
         value = small.loss_and_gradient(
             angles, *self._tables, self._slopes, gradient, alpha, beta, loss.source, loss.sign
         )
         if math.isnan(value):
-            finite_angles(angles, self.n_parameters)
-        return value, gradient[: self.n_parameters]
+            finite_angles(angles, self._gate_angles)
+        return value, self.circuit.chain(gradient[: self._gate_angles])
+
+    def _checked(self, angles: ArrayLike) -> Floats:
+        """The gate angles."""
+        if self.circuit.ties:
+            return self.circuit.gate_angles(finite_angles(angles, self.n_parameters))
+        return real_vector("angles", angles, self.n_parameters)
 
     def _sweep_forward(self) -> None:
         for stage in self._plan.stages:
