@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from labs_pce import hardware, workbook
     from labs_pce.errors import InputError, LabsError
     from labs_pce.formats.sequences.checking import check
+    from labs_pce.formats.graphs import maxcut, qubo
+    from labs_pce.problem.base import Problem
     from labs_pce.pce.model import Model
     from labs_pce.plots.live import replay
     from labs_pce.problem.labs import (
@@ -38,6 +40,7 @@ __all__ = [
     "InputError",
     "LabsError",
     "Model",
+    "Problem",
     "Result",
     "__version__",
     "autocorrelations",
@@ -53,7 +56,9 @@ __all__ = [
     "hardware",
     "is_skew_symmetric",
     "levels",
+    "maxcut",
     "merit_factor",
+    "qubo",
     "replay",
     "solve",
     "sweep",

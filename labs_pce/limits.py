@@ -35,12 +35,12 @@ def real_number(
             number = float(value)
         except OverflowError:
             number = math.inf
-        if (number > low if above else number >= low) and number <= high and number < math.inf:
+        if (number > low if above else number >= low) and number <= high and math.isfinite(number):
             return number
-    span = f"above {low:g}" if above else f"of at least {low:g}"
+    span = (f" above {low:g}" if above else f" of at least {low:g}") * math.isfinite(low)
     if math.isfinite(high):
         span += f" and at most {high:g}"
-    raise InputError(f"{name} must be a finite number {span}, not {_shown(value)}")
+    raise InputError(f"{name} must be a finite number{span}, not {_shown(value)}")
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from labs_pce._kernels.compiler import inner_kernel
+from labs_pce._kernels.compiler import inner_kernel, kernel
 from labs_pce._kernels.simd.floats import (
     Rows,
     Vector,
@@ -140,3 +140,9 @@ def lbfgs_step(state: Lbfgs, tolerance: float) -> None:
     scalars[FRESH], scalars[ACCEPTED] = zero, select(accepted, one, 0.0)
     scalars[STALLED], scalars[LOSS] = select(stalled, one, 0.0), select(accepted, trial_loss, loss)
     scalars[_SLOPE], scalars[_LENGTH], scalars[_SCALE] = -step * overlap, step * norm, scale
+
+
+@kernel
+def step_one(state: Lbfgs, tolerance: float) -> None:
+    """`lbfgs_step` for Python, on one descent in float64."""
+    lbfgs_step(state, tolerance)

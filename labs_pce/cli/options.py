@@ -5,25 +5,23 @@ from collections.abc import Iterable
 from typing import Any
 
 from labs_pce.pce.paulis import PAULI_SETS
-from labs_pce.pce.settings import OPTIONS, PRESETS, Settings
+from labs_pce.pce.settings import OPTIONS, help_for
 
 _ALL = tuple(name for name in OPTIONS if name not in ("length", "start"))
 
 
 def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] = _ALL) -> None:
     group = parser.add_argument_group("settings")
-    group.add_argument("--preset", metavar="NAME", help=f"a starting point: {', '.join(PRESETS)}")
+    group.add_argument("--preset", metavar="NAME", help=help_for("preset"))
     for name in names:
         option, flag = OPTIONS[name], "--" + name.replace("_", "-")
+        form: dict[str, Any] = {"type": option.kind, "help": help_for(name)}
         if option.kind is bool:
-            group.add_argument(flag, action="store_true", default=None, help=option.help)
-            continue
-        text = option.help + (f": {', '.join(option.choices)}" if option.choices else "")
-        if name == "paulis":
-            text += ", or words joined by commas"
-        if (default := getattr(Settings, name)) is not None:
-            text += f" (default {default})"
-        group.add_argument(flag, type=_paulis if name == "paulis" else option.kind, help=text)
+            action = argparse.BooleanOptionalAction if name == "polish" else "store_true"
+            form = {"action": action, "default": None, "help": option.help}
+        elif name == "paulis":
+            form = {"type": _paulis, "help": help_for(name) + ", or words joined by commas"}
+        group.add_argument(flag, **form)
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -1,18 +1,19 @@
-"""The float64 maps from parameters to correlators: the circuit, and the two controls."""
+"""What turns parameters into correlators: the circuit, or one of two controls that do without it.
+
+Each has two methods. `correlators(angles)` goes forward, and `pullback(weights)` carries a gradient
+back: it returns the derivatives of sum_i weights_i <P_i> by the angles last given.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from labs_pce._kernels.pauli_draws import FIXED, draw_set, set_rule
-from labs_pce._kernels.randomness import new_stream
-from labs_pce._kernels.simulator import Floats, Simulator
+from labs_pce._kernels.simulator import Simulator
 from labs_pce._kernels.simulator.readout import Readout
-from labs_pce.pce.circuit import ansatz_circuit
-from labs_pce.pce.model import Model
-from labs_pce.pce.paulis import Codes, to_words
+from labs_pce.pce.paulis import Codes
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.space import FREE, STATE_VECTOR, space_of
+from labs_pce.problem.base import Floats
 
 
 class FreeVariables:
@@ -20,6 +21,9 @@ class FreeVariables:
 
     def __init__(self, count: int) -> None:
         self.n_parameters = count
+
+    def set_codes(self, codes: Codes) -> None:
+        """There are no words to change."""
 
     def correlators(self, angles: Floats) -> Floats:
         return angles.copy()
@@ -50,21 +54,43 @@ class StateVector:
 
 
 def new_encoding(settings: Settings, codes: Codes) -> FreeVariables | StateVector | Simulator:
-    kind = space_of(settings).kind
-    if kind == FREE:
+    if settings.solver == "relaxation":
         return FreeVariables(settings.variables)
-    if kind == STATE_VECTOR:
+    if settings.ansatz == "statevector":
         return StateVector(settings.qubits, codes)
-    return Simulator(ansatz_circuit(settings.ansatz, settings.qubits, settings.depth), codes)
+    return Simulator(settings.circuit, codes)
 
 
-def restart_model(settings: Settings, seed: int, restart: int, slides: int = 0) -> Model:
-    """The model that this restart trains: the Pauli set that it drew, after so many slides."""
-    rule, codes = set_rule(settings.paulis, settings.variables, settings.qubits, settings.k)
-    draw_set(rule, settings.qubits, new_stream(seed, restart), codes)
-    words = to_words(np.roll(codes, -slides), settings.qubits)
-    paulis = settings.paulis if rule == FIXED and not slides else words
-    names = ("qubits", "depth", "alpha", "beta", "k", "ansatz", "skew")
-    return Model(
-        settings.length, paulis=paulis, **{name: getattr(settings, name) for name in names}
-    )
+class Space(NamedTuple):
+    """A restart draws each of its `parameters` uniformly from (-spread, spread).
+
+    `stride` is how far the parameters must move to change one correlator by its typical size.
+    """
+
+    parameters: int
+    spread: float
+    stride: float
+
+
+def space_of(settings: Settings) -> Space:
+    amplitudes = 2**settings.qubits
+    # The variance of a random state's correlators, so that the controls start where PCE does.
+    variance = 1 / (amplitudes + 1)
+    if settings.solver == "relaxation":
+        return Space(settings.variables, math.sqrt(3 / (amplitudes + 1)), math.sqrt(variance))
+    if settings.ansatz == "statevector":
+        return Space(2 * amplitudes, math.sqrt(3 / (2 * amplitudes)), math.sqrt(variance) / 2)
+    angles = settings.circuit.n_parameters
+    return Space(angles, math.pi, math.sqrt(2 / angles))
+
+
+def at_starting_size(parameters: Floats, space: Space) -> Floats:
+    """A control's parameters, scaled back to the size that they start with.
+
+    A state's norm bounds its correlators. Free variables would instead drift outwards, until tanh
+    was flat and no sign could change.
+    """
+    return parameters * (space.spread / math.sqrt(3 * float(np.mean(parameters**2)) + 1e-30))
+
+
+from labs_pce.pce.model import restart_model  # noqa: E402, F401

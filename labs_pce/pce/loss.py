@@ -1,145 +1,50 @@
-"""The relaxed LABS loss of a vector of correlators, its gradient, and the energy of their signs."""
+"""From correlators to the loss.
+
+A sign has no slope, so training uses the soft signs y_i = tanh(alpha <P_i>), and the problem says
+what they cost. For LABS that is `Labs.loss`, in problem/labs.py.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from labs_pce._kernels.arrays import Floats, real_vector
-from labs_pce._kernels.compiler import inner_kernel, kernel
-from labs_pce._kernels.simd.packs import DOUBLE, load, repeat, store
-from labs_pce.problem.labs import expansion, free_elements
+from labs_pce._kernels.loss import FFT_LENGTH, LabsLoss, direct_loss  # noqa: F401
+from labs_pce.problem.base import Floats, Problem, decode
+from labs_pce.problem.labs import Labs, expansion
 
-# The measured length from which the FFT beats direct correlation.
-FFT_LENGTH = 800
-# Direct correlation sums this many lags at once, so its arrays end with as many zeros.
-_LAGS = 16
-_EXPM1 = tuple(1 / math.factorial(k) for k in range(9, 0, -1))
+
+def soft_signs(correlators: Floats, alpha: float) -> tuple[Floats, Floats]:
+    """The soft signs, and their derivatives by the correlators."""
+    y = np.tanh(alpha * correlators)
+    return y, alpha * (1 - y**2)
 
 
 class Loss:
-    """sum_l (sum_i y_i y_(i+l))^2 - beta sum_i y_i^2, where y = tanh(alpha * correlators).
+    """The loss and the energy of a problem, as functions of the correlators."""
 
-    With `skew` there are (N+1)/2 correlators, and y is their skew-symmetric expansion.
-    Threads may share a Loss.
-    """
+    def __new__(cls, problem=None, skew=False):  # noqa
+        return loss_of(Labs(problem, skew)) if isinstance(problem, int) else super().__new__(cls)
 
-    def __init__(self, length: int, skew: bool = False) -> None:
-        self.length, self.skew = length, skew
-        self._free = free_elements(length, skew)
-        self.source, self.sign = expansion(length, skew)
-        self._fft_size = _smooth_size(2 * length - 1) if length >= FFT_LENGTH else 0
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
 
     def __call__(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
         """The loss, and its derivative by each correlator."""
-        correlators = real_vector("correlators", correlators, self._free)
-        if self._fft_size:
-            return self._by_fft(correlators, alpha, beta)
-        gradient = np.zeros(self._free)
-        loss = direct_loss(correlators, float(alpha), float(beta), self.source, self.sign, gradient)
-        return loss, gradient
+        y, steepness = soft_signs(correlators, alpha)
+        loss, slopes = self.problem.loss_and_gradient(y, beta)
+        return float(loss), slopes * steepness
 
-    def score(self, correlators: Floats) -> int:
-        """The exact energy of the decoded signs."""
-        correlators = real_vector("correlators", correlators, self._free)
-        if self._fft_size:
-            # The energy is below 4e11 and good to 14 digits, so rounding makes it exact.
-            return round(self._spectra(self.expand(np.where(correlators >= 0, 1.0, -1.0)))[0])
-        return _score(correlators, self.source, self.sign)
-
-    def expand(self, free: NDArray[Any]) -> NDArray[Any]:
-        """All N values from the free ones."""
-        return free[self.source] * self.sign if self.skew else free
-
-    def _spectra(self, y: Floats) -> tuple[float, NDArray[np.complex128], Floats]:
-        """The sum of the squared sidelobes (by Parseval), and the spectra of y and of them."""
-        spectrum = np.fft.rfft(y, self._fft_size)
-        lobes = spectrum.real**2 + spectrum.imag**2 - np.square(y).sum()
-        squares = lobes**2
-        one_side = squares.sum() - (squares[0] + squares[-1]) / 2
-        return float(one_side) / self._fft_size, spectrum, lobes
-
-    def _by_fft(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
-        free = np.tanh(alpha * correlators)
-        y = self.expand(free)
-        energy, spectrum, lobes = self._spectra(y)
-        slopes = np.fft.irfft(spectrum * (lobes - beta), self._fft_size)[: self.length]
-        if self.skew:
-            slopes = np.bincount(self.source, slopes * self.sign).astype(np.float64)
-        return energy - beta * float(np.square(y).sum()), 2 * alpha * (1 - free**2) * slopes
+    def score(self, correlators: Floats) -> float:
+        """The energy of the decoded signs."""
+        return self.problem.energy(self.problem.expand(decode(correlators)))
 
 
-def _smooth_size(least: int) -> int:
-    """An even size, `least` or a little more, that the FFT is quick on."""
-    return min(odd << max(1, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 15, 25))
-
-
-@inner_kernel
-def _correlate(work: Floats, length: int, other: int, out: int) -> None:
-    """work[out + l] = sum_i work[i] work[other + i + l], for l below `length`."""
-    for lag in range(0, length, _LAGS):
-        a = b = c = d = repeat(0.0, 0.0, DOUBLE)
-        for i in range(length if other else length - lag):
-            factor, at = repeat(work[i], work[i], DOUBLE), other + i + lag
-            a, b = a + factor * load(work, at, DOUBLE), b + factor * load(work, at + 4, DOUBLE)
-            c, d = c + factor * load(work, at + 8, DOUBLE), d + factor * load(work, at + 12, DOUBLE)
-        store(work, out + lag, a)
-        store(work, out + lag + 4, b)
-        store(work, out + lag + 8, c)
-        store(work, out + lag + 12, d)
-
-
-@inner_kernel
-def _tanh(x: float) -> float:
-    """To rounding error, in a form that vectorises, which the library's does not."""
-    small, less_one = min(abs(x), 20.0) * (-2 / 128), 0.0
-    for coefficient in _EXPM1:
-        less_one = (less_one + coefficient) * small
-    for _ in range(7):
-        less_one *= less_one + 2
-    return math.copysign(less_one / (less_one + 2), x)
-
-
-@kernel
-def direct_loss(
-    correlators: Floats,
-    alpha: float,
-    beta: float,
-    source: NDArray[np.int64],
-    sign: NDArray[np.int8],
-    gradient: Floats,
-) -> float:
-    length = len(source)
-    # `work` holds y, the correlations at lags from 1 - N to N - 1, and the slopes in reverse.
-    middle, slopes = 2 * length + _LAGS, 3 * length + 2 * _LAGS
-    work = np.zeros(4 * length + 3 * _LAGS)
-    for i in range(len(correlators)):
-        work[i] = _tanh(alpha * correlators[i])
-    for i in range(len(correlators), length):
-        work[i] = sign[i] * work[source[i]]
-    _correlate(work, length, 0, middle)
-    loss = -beta * work[middle]
-    work[middle] = -beta
-    for lag in range(1, length):
-        lobe = work[middle - lag] = work[middle + lag]
-        loss += lobe * lobe
-    _correlate(work, length, middle - length + 1, slopes)
-    for i in range(length):
-        steepness = 2 * alpha * (1 - work[i] * work[i])
-        gradient[source[i]] += sign[i] * steepness * work[slopes + length - 1 - i]
-    return loss
-
-
-@kernel
-def _score(correlators: Floats, source: NDArray[np.int64], sign: NDArray[np.int8]) -> int:
-    length = len(source)
-    lobes = length + _LAGS
-    work = np.zeros(2 * lobes)
-    for i in range(length):
-        work[i] = sign[i] if correlators[source[i]] >= 0 else -sign[i]
-    _correlate(work, length, 0, lobes)
-    energy = 0.0
-    for lag in range(1, length):
-        energy += work[lobes + lag] * work[lobes + lag]
-    return int(energy)
+def loss_of(problem: Problem) -> Loss | LabsLoss:
+    """The engine's compiled LABS loss, as long as it says what the plain form says."""
+    if isinstance(problem, Labs):
+        compiled = LabsLoss(*expansion(problem.size, problem.skew))
+        trial, alpha, beta = 0.5 * np.sin(np.arange(problem.variables) ** 2 + 1.0), 3.0, 7.0
+        plain = problem.loss(soft_signs(trial, alpha)[0], beta)
+        if math.isclose(plain, compiled.by_fft(trial, alpha, beta)[0], rel_tol=1e-10):
+            return compiled
+    return Loss(problem)

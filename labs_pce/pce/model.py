@@ -8,28 +8,55 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labs_pce import limits
-from labs_pce._kernels.arrays import Floats, finite_angles
-from labs_pce._kernels.pauli_draws import draw_set, set_rule
+from labs_pce._kernels.arrays import finite_angles
 from labs_pce._kernels.randomness import new_stream
 from labs_pce._kernels.simulator import Simulator
 from labs_pce.errors import InputError
-from labs_pce.pce.circuit import LAYERS, ansatz_circuit
-from labs_pce.pce.loss import Loss
-from labs_pce.pce.paulis import to_words
+from labs_pce.pce.circuit import LAYERS
+from labs_pce.pce.loss import Loss, loss_of
+from labs_pce.pce.paulis import RANDOM_SETS, draw_codes, to_words
 from labs_pce.pce.settings import Settings
-from labs_pce.problem.labs import decode, to_text
+from labs_pce.problem.base import Floats, Problem, decode, spell
 
 
 class Model:
-    """Holds `length` signs in the correlators of a circuit. Keywords are as for `solve`.
+    """A circuit, one set of Pauli words and a loss, as functions of the angles, in float64.
 
-    `seed` picks the Pauli set, if that is a random one. A Model never changes: threads may share
-    it, and it pickles.
+    A Model never changes: threads may share it, and it pickles.
+
+    Parameters
+    ----------
+    length : int or Problem
+        The length of a LABS sequence, or another problem.
+    qubits, depth : int, optional
+        The circuit's size. For LABS: the fewest qubits that hold the signs, at least 4, and 15
+        layers. For another problem, what `solve` would choose.
+    alpha, beta : float, optional
+        The steepness of tanh(alpha <P>), and the reward for large soft signs. For LABS: 1.5 per
+        qubit, and 15. For another problem, those with which `solve` would begin.
+    paulis : str or list of str, optional
+        "noncommuting" (the default), "commuting", "mostly-commuting", "k-body", or your own words.
+    k : int, optional
+        The letters in a k-body word; 2 by default.
+    ansatz : str or Ansatz, optional
+        "brickwork" (the default), "native" for IonQ's gates, or your own circuit.
+    skew : bool, optional
+        Encode only the first half of a skew-symmetric sequence.
+    seed : int, optional
+        Picks the Pauli words, if the set is a random one.
+
+    Examples
+    --------
+    >>> model = Model(45, qubits=4, depth=15, alpha=6.0, beta=15.0)
+    >>> angles = model.random_angles(seed=0)
+    >>> loss, gradient = model.loss_and_gradient(angles)
+    >>> gradient.shape, len(model.sequence(angles))
+    ((150,), 45)
     """
 
     def __init__(
         self,
-        length: int,
+        length: int | Problem,
         *,
         qubits: int | None = None,
         depth: int | None = None,
@@ -37,7 +64,7 @@ class Model:
         beta: float | None = None,
         paulis: str | Sequence[str] | None = None,
         k: int | None = None,
-        ansatz: str | None = None,
+        ansatz: Any = None,
         skew: bool = False,
         seed: int = 0,
     ) -> None:
@@ -45,16 +72,15 @@ class Model:
             length, qubits=qubits, depth=depth, alpha=alpha, beta=beta, paulis=paulis, k=k,
             ansatz=ansatz, skew=skew,
         )  # fmt: skip
-        if settings.ansatz not in LAYERS:
+        if not settings.has_circuit:
             raise InputError(
                 f"a Model needs a circuit, and the {settings.ansatz} ansatz has none; "
                 f"choose {' or '.join(LAYERS)}, or give this ansatz to solve"
             )
         self.seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
-        self.circuit = ansatz_circuit(settings.ansatz, settings.qubits, settings.depth)
-        rule, self._codes = set_rule(settings.paulis, settings.variables, self.qubits, settings.k)
-        draw_set(rule, self.qubits, new_stream(self.seed, 0), self._codes)
-        self._loss = Loss(settings.length, settings.skew)
+        self.problem, self.circuit = settings.problem, settings.circuit
+        self._codes = _restart_codes(settings, self.seed, 0)
+        self._loss = loss_of(self.problem)
         self._per_thread = threading.local()
 
     @property
@@ -89,15 +115,21 @@ class Model:
 
     def sequence(self, angles: ArrayLike) -> str:
         """The signs of the correlators, as N characters + and -."""
-        return to_text(self._loss.expand(decode(self.expectations(angles))))
+        return spell(self.problem.expand(decode(self.expectations(angles))))
 
     def loss(self, angles: ArrayLike) -> float:
+        """The problem's loss of the soft signs tanh(alpha <P_i>)."""
         return self._loss(self.expectations(angles), self.settings.alpha, self.settings.beta)[0]
 
     def loss_and_gradient(self, angles: ArrayLike) -> tuple[float, Floats]:
         """The loss and its exact gradient in the angles, by the adjoint method."""
         alpha, beta = self.settings.alpha, self.settings.beta
-        return self._simulator().loss_and_gradient(angles, self._loss, alpha, beta)
+        simulator = self._simulator()
+        if not isinstance(self._loss, Loss):
+            # The three steps below in one compiled call, which matters on a few qubits.
+            return simulator.loss_and_gradient(angles, self._loss, alpha, beta)
+        loss, slopes = self._loss(simulator.correlators(angles), alpha, beta)
+        return loss, simulator.pullback(slopes)
 
     def tape(self, angles: Any) -> Any:
         """A PennyLane QuantumScript: the gates, then one expectation value a word.
@@ -138,4 +170,30 @@ class Model:
         if not isinstance(settings.paulis, str):
             shown["paulis"] = f"<{len(settings.paulis)} words>"
         keywords = ", ".join(f"{name}={text}" for name, text in shown.items())
-        return f"Model({self.length}, {keywords}, seed={self.seed})"
+        return f"Model({settings.own_problem or self.length}, {keywords}, seed={self.seed})"
+
+
+def restart_model(
+    settings: Settings,
+    seed: int,
+    restart: int,
+    slides: int = 0,
+    alpha: float | None = None,
+    beta: float | None = None,
+) -> Model:
+    """The model that a restart trains: the Pauli words that it drew, after so many slides."""
+    paulis: str | Sequence[str] = settings.paulis
+    if paulis in RANDOM_SETS or slides:
+        paulis = to_words(np.roll(_restart_codes(settings, seed, restart), -slides), settings.qubits)
+    return Model(
+        settings.problem,
+        paulis=paulis,
+        alpha=settings.alpha if alpha is None else alpha,
+        beta=settings.beta if beta is None else beta,
+        **{name: getattr(settings, name) for name in ("qubits", "depth", "k", "ansatz", "skew")},
+    )
+
+
+def _restart_codes(settings: Settings, seed: int, restart: int) -> NDArray[np.int64]:
+    stream = new_stream(seed, restart)
+    return draw_codes(settings.paulis, settings.variables, settings.qubits, settings.k, stream)

@@ -1,4 +1,12 @@
-"""Pauli words, and the sets of them that hold a sequence.
+"""Pauli words, and the sets of them that hold a sequence: x_i = sgn <P_i>.
+
+    noncommuting       2n+1 words that all anticommute, then always the word that anticommutes
+                       with the most of those chosen. This is the paper's best set.
+    commuting          Words that all commute, of which there are at most 2^n - 1.
+    mostly-commuting   Those 2^n - 1, then always the word that commutes with the most chosen.
+    k-body             X, Y or Z on k wires, the same letter on each. Three bases measure them all.
+
+The first three are drawn at random, afresh for every restart.
 
 In compiled code a word on n qubits is the integer `x << n | z`. Bit n-1-w of x is set when wire w
 has X or Y, and of z when it has Z or Y, so both masks line up with a state's index.
@@ -7,6 +15,7 @@ has X or Y, and of z when it has Z or Y, so both masks line up with a state's in
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +63,23 @@ def k_body_words(qubits: int, k: int, count: int) -> list[str]:
     return list(itertools.islice(words, count))
 
 
+def draw_codes(paulis: PauliChoice, count: int, qubits: int, k: int, stream: Any) -> Codes:
+    """A set of `count` words. A search draws millions of sets, so the engine makes the picks."""
+    from labs_pce._kernels.pauli_draws import draw_set
+
+    rule, codes = set_rule(paulis, count, qubits, k)
+    draw_set(rule, qubits, stream, codes)
+    return codes
+
+
+def set_rule(paulis: PauliChoice, count: int, qubits: int, k: int) -> tuple[int, Codes]:
+    """The engine's number for a set, and room for its words, which a fixed set fills already."""
+    if isinstance(paulis, str) and paulis in RANDOM_SETS:
+        return RANDOM_SETS.index(paulis), np.zeros(count, np.int64)
+    words = k_body_words(qubits, k, count) if paulis == "k-body" else paulis
+    return len(RANDOM_SETS), to_codes(words)
+
+
 def capacity(name: str, qubits: int, k: int = 2) -> int:
     """How many signs the named set holds on `qubits` qubits."""
     if name == "k-body":
@@ -66,12 +92,8 @@ def fewest_qubits(name: str, count: int, k: int = 2) -> int:
     return next(qubits for qubits in itertools.count(1) if capacity(name, qubits, k) >= count)
 
 
-def resolve_set(paulis: object, count: int, qubits: object, k: int) -> tuple[PauliChoice, int]:
+def resolve_set(paulis: object, count: int, qubits: int | None, k: int) -> tuple[PauliChoice, int]:
     """Check that a set holds `count` signs; return it with its number of qubits."""
-    if qubits is not None:
-        qubits = whole_number(
-            "qubits", qubits, 2, MAX_QUBITS, " (each qubit doubles the memory of the state)"
-        )
     if not isinstance(paulis, str):
         words = _checked_words(paulis, count)
         if qubits not in (None, len(words[0])):
@@ -124,12 +146,21 @@ _IRREDUCIBLE = {1: 0b11, 2: 0b111, 3: 0b1011, 4: 0x13, 5: 0x25, 6: 0x43, 7: 0x83
 
 
 def unbiased_classes(qubits: int) -> list[list[str]]:
-    """The 2^n + 1 classes of 2^n - 1 commuting words.
+    """All Pauli words, as 2^n + 1 classes of 2^n - 1 commuting words: mutually unbiased bases.
 
-    One class is the Z words. Each of the others pairs x with z = A x, for a Hankel matrix A whose
-    entries follow the recurrence of an irreducible polynomial. A is symmetric, so its words
-    commute; two such matrices differ by an invertible one, so no word is in two classes.
+    Parameters
+    ----------
+    qubits : int
+        The number of qubits n, from 1 to 8.
+
+    Examples
+    --------
+    >>> unbiased_classes(2)[0]
+    ['IZ', 'ZI', 'ZZ']
     """
+    # One class is the Z words. Each of the others pairs x with z = A x, for a Hankel matrix A whose
+    # entries follow the recurrence of an irreducible polynomial. A is symmetric, so its words
+    # commute; two such matrices differ by an invertible one, so no word is in two classes.
     qubits = whole_number("qubits", qubits, 1, max(_IRREDUCIBLE))
     masks = np.arange(1, 1 << qubits)
     classes = [masks]

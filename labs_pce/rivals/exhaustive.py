@@ -9,13 +9,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from labs_pce._kernels.bits import claim
-from labs_pce._kernels.sieve import UNKNOWN, new_findings, sift
+from labs_pce.rivals.sieve import UNKNOWN
+from labs_pce.rivals.sieve import new_findings
+from labs_pce.rivals.sieve import sift
 from labs_pce._kernels.simd.integers import LANES
-from labs_pce._kernels.strands import LONGEST_STRAND, Tiling, in_blocks
+from labs_pce.rivals.strands import LONGEST_STRAND
+from labs_pce.rivals.strands import Tiling
+from labs_pce.rivals.strands import in_blocks
 from labs_pce.errors import InputError
-from labs_pce.problem.labs import energy, expansion, to_text
-from labs_pce.search.restarts import TALLY_COLUMNS, Counter, Report, RestartSolver, Tallies
-from labs_pce.search.stepper import Counts, Improvement, Task
+from labs_pce.problem.labs import energy
+from labs_pce.problem.labs import expansion
+from labs_pce.problem.labs import to_text
+from labs_pce.search.restarts import Report
+from labs_pce.search.restarts import RestartSolver
+from labs_pce.search.restarts import as_tallies
+from labs_pce._kernels.tallies import Counter
+from labs_pce.search.stepper import Counts
+from labs_pce.search.stepper import Improvement
+from labs_pce.search.stepper import Task
 
 LEVELS = 3
 MAX_EXHAUSTIVE_LENGTH = 2 * LONGEST_STRAND
@@ -61,7 +72,7 @@ class _Sieve:
         sift(tiny.strands(0, 0), 0, in_blocks(tiny.strands(1, 0)), False, new_findings([UNKNOWN]))
         claim(np.zeros(1, np.int64), 0)
 
-    def run(self, next_restart: Counter, budget: Counter, threshold: int) -> Report:
+    def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
         finished, sightings = [], []
         while budget[0] > 0 and (self._row < self._rows or self._take_tile(next_restart)):
             sightings += self._sift_block()
@@ -71,7 +82,7 @@ class _Sieve:
             if sightings and sightings[-1].energy <= self._target:
                 budget[0] = 0
         running = [self._tally()] if self._row < self._rows else []
-        return Report(_as_tallies(finished), _as_tallies(running), sightings)
+        return Report(as_tallies(finished), as_tallies(running), sightings)
 
     def close(self) -> None:
         """There is nothing to release."""
@@ -109,5 +120,3 @@ class _Sieve:
         return [self._tile, settled, 0, 0, int(self.findings.levels[0])]
 
 
-def _as_tallies(rows: list[list[int]]) -> Tallies:
-    return np.array(rows, np.int64).reshape(-1, TALLY_COLUMNS)

@@ -8,11 +8,14 @@ import numpy as np
 
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.records import best_known
-from labs_pce.rivals.exhaustive import LEVELS, ExhaustiveSolver
+from labs_pce.rivals.exhaustive import LEVELS
+from labs_pce.rivals.exhaustive import ExhaustiveSolver
 from labs_pce.rivals.tabu import tabu_solver
 from labs_pce.search.loop import next_slice
 from labs_pce.search.restarts import ENERGY
-from labs_pce.search.stepper import Snapshot, Solver, Task
+from labs_pce.search.stepper import Snapshot
+from labs_pce.search.stepper import Solver
+from labs_pce.search.stepper import Task
 
 # Scouting ends once each level has this many hits, or with this share of the time.
 _SCOUTING_HITS = 5
@@ -74,12 +77,3 @@ def _prove(task: Task, known: list[int], seconds: float) -> tuple[tuple[int, ...
     return (), spent
 
 
-def _slices(solver: Solver) -> Iterator[tuple[Snapshot, float]]:
-    """Each slice's snapshot and the seconds so far, without end."""
-    size, began = 1 << 16, time.perf_counter()
-    while True:
-        slice_began = time.perf_counter()
-        snapshot = solver.advance(size)
-        now = time.perf_counter()
-        size = next_slice(size, now - slice_began)
-        yield snapshot, now - began

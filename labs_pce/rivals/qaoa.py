@@ -11,7 +11,8 @@ import numpy as np
 
 from labs_pce._package import bundled
 from labs_pce.formats.tables import read_table
-from labs_pce.limits import real_number, whole_number
+from labs_pce.limits import real_number
+from labs_pce.limits import whole_number
 from labs_pce.rivals import sector
 
 MAX_LENGTH = 24

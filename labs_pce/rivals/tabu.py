@@ -1,41 +1,196 @@
-"""Tabu search, restarted from a fresh random sequence at every call."""
+"""Tabu search, by the rules of Gallardo, Cotta and Fernández.
+
+A *call* is one walk of about N steps from a fresh random sequence. It can pause at any step.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce._kernels.bits import fetch_and_add
-from labs_pce._kernels.compiler import inner_kernel, kernel
+from labs_pce._kernels.compiler import inner_kernel
+from labs_pce._kernels.compiler import kernel
 from labs_pce._kernels.randomness import reseed
-from labs_pce._kernels.walk import (
-    BEST_ENERGY,
-    LAST_STEP,
-    STEP,
-    Walk,
-    begin_call,
-    draw_signs,
-    free_signs,
-    new_walk,
-    take_steps,
-)
 from labs_pce.problem.labs import Signs
-from labs_pce.search.restarts import (
-    ENERGY,
-    EVALUATIONS,
-    ITERATIONS,
-    NO_ENERGY,
-    NUMBER,
-    TALLY_COLUMNS,
-    Counter,
-    Report,
-    RestartSolver,
-    Tallies,
-)
-from labs_pce.search.stepper import Counts, Improvement, Task
+from labs_pce._kernels.tallies import ENERGY
+from labs_pce._kernels.tallies import EVALUATIONS
+from labs_pce._kernels.tallies import ITERATIONS
+from labs_pce._kernels.tallies import NO_ENERGY
+from labs_pce._kernels.tallies import NUMBER
+from labs_pce._kernels.tallies import TALLY_COLUMNS
+from labs_pce._kernels.tallies import Counter
+from labs_pce._kernels.tallies import Tallies
+from labs_pce.search.restarts import Report
+from labs_pce.search.restarts import RestartSolver
+from labs_pce.search.stepper import Counts
+from labs_pce.search.stepper import Improvement
+from labs_pce.search.stepper import Task
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labs_pce._kernels.bits import popcount
+from labs_pce._kernels.compiler import inner_kernel
+from labs_pce.rivals.neighbours import Neighbourhood
+from labs_pce.rivals.neighbours import Table
+from labs_pce.rivals.neighbours import build_tables
+from labs_pce.rivals.neighbours import changes
+from labs_pce.rivals.neighbours import energy_unit
+from labs_pce.rivals.neighbours import make_move
+from labs_pce.rivals.neighbours import new_neighbourhood
+from labs_pce.rivals.neighbours import new_table
+from labs_pce._kernels.randomness import Stream
+from labs_pce._kernels.randomness import random_below
+from labs_pce._kernels.randomness import random_bits
+from labs_pce._kernels.simd.integers import LANES
+from labs_pce._kernels.simd.integers import bits_at_most
+from labs_pce._kernels.simd.integers import filled
+from labs_pce._kernels.simd.integers import first_lane
+from labs_pce._kernels.simd.integers import least
+from labs_pce._kernels.simd.integers import load
+from labs_pce._kernels.simd.integers import store
+from labs_pce._kernels.simd.integers import where_less
+from labs_pce.errors import InputError
+from labs_pce.pce.settings import Settings
+from labs_pce.problem.labs import Signs
+from labs_pce.problem.labs import as_signs
+from labs_pce.problem.labs import is_skew_symmetric
+from labs_pce.problem.labs import to_text
 
 _IDLE = -1
 _TALLY_ROWS = 4096
 # Threads settle with the shared budget this often, in evaluations.
 _INSTALMENT = 1 << 14
+
+
+# The places in Walk.state.
+STEP, LAST_STEP, WALK_ENERGY, BEST_ENERGY = range(4)
+
+
+class Walk(NamedTuple):
+    """A move is tabu up to the step in `marks`; `offers` holds the changes of the allowed moves."""
+
+    near: Neighbourhood
+    marks: Table
+    offers: Table
+    best: Table
+    state: NDArray[np.int64]
+    stream: Stream
+
+    def best_sequence(self) -> str:
+        return to_text(self.best[: self.near.length])
+
+
+def new_walk(settings: Settings) -> Walk:
+    near = new_neighbourhood(settings.length, settings.skew)
+    marks, offers, best = (new_table(settings.length) for _ in range(3))
+    marks[near.variables :] = near.never
+    # Spare room keeps what different threads write at every step on different cache lines.
+    return Walk(near, marks, offers, best, np.zeros(16, np.int64), np.zeros(16, np.uint64)[:1])
+
+
+def free_signs(settings: Settings, sequence: str) -> Signs:
+    """The elements of a starting sequence that the search chooses."""
+    if settings.skew and not is_skew_symmetric(sequence):
+        raise InputError("start is not skew-symmetric, so a search with skew cannot begin there")
+    return as_signs(sequence)[: settings.variables]
+
+
+@inner_kernel
+def draw_signs(signs: Table, count: int, stream: Stream) -> None:
+    for first in range(0, count, 64):
+        bits = np.int64(random_bits(stream))
+        for position in range(first, min(first + 64, count)):
+            signs[position] = 1 - 2 * ((bits >> (position - first)) & 1)
+
+
+@inner_kernel
+def score_start(walk: Walk) -> None:
+    """Take up the free elements in `walk.near.signs` as the best so far. This is one evaluation."""
+    walk.state[WALK_ENERGY] = walk.state[BEST_ENERGY] = build_tables(walk.near)
+    _keep_best(walk)
+
+
+@inner_kernel
+def begin_call(walk: Walk) -> None:
+    variables = walk.near.variables
+    walk.state[STEP] = 0
+    walk.state[LAST_STEP] = variables // 2 + random_below(walk.stream, variables)
+    for move in range(variables):
+        walk.marks[move] = 0
+    score_start(walk)
+
+
+@inner_kernel
+def take_steps(walk: Walk, evaluations: int, threshold: int) -> int:
+    """Step until the call ends, the evaluations are spent or an energy is below `threshold`.
+
+    Returns the number of steps, each of which evaluates every move.
+    """
+    near, state = walk.near, walk.state
+    step, energy, best = state[STEP], state[WALK_ENERGY], state[BEST_ENERGY]
+    tenure, spread = state[LAST_STEP] // 10, state[LAST_STEP] // 50
+    unit = energy_unit(near)
+    while step < state[LAST_STEP] and evaluations > 0 and best >= threshold:
+        step += 1
+        evaluations -= near.variables
+        change = _score_moves(walk, step, max((best - energy) >> unit, -near.never))
+        if change == near.never:
+            continue
+        move = _choose_move(walk, change)
+        make_move(near, move)
+        extra = random_below(walk.stream, spread) if spread > 1 else 0
+        walk.marks[np.uint64(move)] = step + tenure + extra
+        energy += change << unit
+        if energy < best:
+            best = energy
+            _keep_best(walk)
+    taken = step - state[STEP]
+    state[STEP], state[WALK_ENERGY], state[BEST_ENERGY] = step, energy, best
+    return int(taken)
+
+
+@inner_kernel
+def _score_moves(walk: Walk, step: int, aspiration: int) -> int:
+    """The lowest allowed change. A tabu move is allowed if its change is below `aspiration`."""
+    near = walk.near
+    lowest = filled(walk.offers, near.never)
+    for block in range(0, near.variables, LANES):
+        change = changes(near, block)
+        if_tabu = where_less(change, aspiration, change, near.never)
+        offer = where_less(load(walk.marks, block), step, change, if_tabu)
+        store(walk.offers, block, offer)
+        lowest = where_less(offer, lowest, offer, lowest)
+    return int(least(lowest))
+
+
+@inner_kernel
+def _choose_move(walk: Walk, change: int) -> int:
+    """A uniform choice among the moves that offer `change`."""
+    ties = move = 0
+    for block in range(0, walk.near.variables, LANES):
+        bits = bits_at_most(load(walk.offers, block), change)
+        ties += popcount(bits)
+        # A product, since a branch here could not be predicted.
+        move += (bits != 0) * (block + first_lane(bits))
+    if ties == 1:
+        return move
+    skip = random_below(walk.stream, ties)
+    for block in range(0, walk.near.variables, LANES):
+        bits = bits_at_most(load(walk.offers, block), change)
+        if skip < popcount(bits):
+            for _ in range(skip):
+                bits &= bits - 1
+            return int(block + first_lane(bits))
+        skip -= popcount(bits)
+    return move
+
+
+@inner_kernel
+def _keep_best(walk: Walk) -> None:
+    for block in range(0, walk.near.length, LANES):
+        store(walk.best, block, load(walk.near.signs, block))
 
 
 def tabu_solver(task: Task) -> RestartSolver:
@@ -56,9 +211,9 @@ class TabuWorker:
         self._running[NUMBER] = _IDLE
         self._lowest = NO_ENERGY
 
-    def run(self, next_restart: Counter, budget: Counter, threshold: int) -> Report:
+    def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
         # This worker's restarts come in order, so what does not beat its own best cannot count.
-        self._lowest = min(self._lowest, threshold)
+        self._lowest = int(min(self._lowest, threshold))
         finished, sightings = [], []
         while True:
             tallies = np.zeros((_TALLY_ROWS, TALLY_COLUMNS), np.int64)
@@ -124,3 +279,6 @@ def _begin_restart(walk: Walk, seed: int, number: int, start: Signs) -> None:
         for position in range(len(start)):
             walk.near.signs[position] = start[position]
     begin_call(walk)
+
+
+

@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from labs_pce.errors import InputError
-from labs_pce.problem.labs import energy, skew_expand, to_text
+from labs_pce.problem.labs import energy
+from labs_pce.problem.labs import skew_expand
+from labs_pce.problem.labs import to_text
 from labs_pce.rivals.memetic import MemeticSolver
-from labs_pce.rivals.population import population_seed
+from labs_pce.rivals.memetic import population_seed
 from labs_pce.search.descent import descent_solver
-from labs_pce.search.stepper import Snapshot, Solver, Task
+from labs_pce.search.stepper import Snapshot
+from labs_pce.search.stepper import Solver
+from labs_pce.search.stepper import Task
 
 PCE_RESTARTS = 150
 PCE_COPIES = 50
@@ -51,7 +55,8 @@ class QeMtsSolver(MemeticSolver):
 
 
 def _best_shot(task: Task) -> str:
-    from labs_pce.rivals.counterdiabatic import MAX_LENGTH, sample
+    from labs_pce.rivals.counterdiabatic import MAX_LENGTH
+    from labs_pce.rivals.counterdiabatic import sample
 
     settings = task.settings
     if settings.length > MAX_LENGTH:

@@ -1,72 +1,129 @@
-"""The one loop that drives every solver, and `solve`."""
+"""`solve`, and the loop that drives any solver to its end."""
 
 import contextlib
-import importlib
+import logging
 import math
+import pkgutil
 import secrets
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Unpack
 
 from labs_pce import limits
+from labs_pce.pce import presets
 from labs_pce.pce.settings import Settings
+from labs_pce.pce.settings import SolverKeywords
+from labs_pce.pce.settings import takes_settings
+from labs_pce.pce.training import Improvement
+from labs_pce.problem.base import Problem
+from labs_pce.problem.base import read_signs
+from labs_pce.problem.base import spell
 from labs_pce.problem.records import best_known
 from labs_pce.search.progress import progress_bar
 from labs_pce.search.result import Result
-from labs_pce.search.stepper import Snapshot, Solver, Task
+from labs_pce.search.stepper import Proposals
+from labs_pce.search.stepper import Snapshot
+from labs_pce.search.stepper import Solver
+from labs_pce.search.stepper import Task
+from labs_pce.search.stepper import slices
+from labs_pce.solvers import SOLVERS
 
 DEFAULT_SECONDS = 60.0
-_SLICE_SECONDS = 0.1
+# With nothing to aim for and no limit, a small problem should not take the whole minute.
+_DEFAULT_SCHEDULES = 4
 
 Progress = Callable[[Snapshot, float], bool | None]
 
 
+@takes_settings
 def solve(
-    length: int,
+    length: int | Problem,
     *,
     seed: int | None = None,
-    seconds: float = DEFAULT_SECONDS,
-    target: int | None = None,
+    seconds: float | None = None,
+    target: float | None = None,
     max_evaluations: int | None = None,
     workers: int = 1,
-    preset: str = "default",
     progress: bool = False,
-    **settings: Any,
+    **settings: Unpack[SolverKeywords],
 ) -> Result:
-    """Search for a sequence of `length` signs with low energy.
+    """Search for signs of low energy, and return the best seen.
 
-    The search ends at an energy of `target` or less (by default the best known; 0 is never met),
-    after `seconds` or `max_evaluations`, or at Ctrl-C. It always returns the best sequence seen.
-    With no `seed`, one is drawn and reported in the result.
+    The search ends at the target, at a limit, or at Ctrl-C. A setting that the solver would ignore
+    is an error.
 
-    Settings: solver, skew, alpha, beta, depth, paulis, k, qubits, ansatz, optimizer, tolerance,
-    kicks, kick_size, slides and start. `labs-pce solve --help` describes them.
+    Parameters
+    ----------
+    length : int or Problem
+        The length of a LABS sequence, or a problem from `maxcut`, `qubo` or `Problem`.
+    seed : int, optional
+        The same seed gives the same search, unless the clock cuts it short. If none is given, one
+        is drawn and reported.
+    seconds : float, optional
+        The time limit, 60 by default. An annealing schedule is shortened to fit it.
+    target : float, optional
+        Stop at this energy or below. For LABS it is the best known by default, and 0 is never met.
+    max_evaluations : int, optional
+        The limit on evaluations. With no limit or target, a problem other than LABS gets four
+        annealing schedules.
+    workers : int, optional
+        The number of threads.
+    progress : bool, optional
+        Show a progress bar.
+    **settings
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> result = solve(13, seed=1)
+    >>> result.energy, result.stopped
+    (6, 'target')
+    >>> solve(201, preset="annealed", seed=1, max_evaluations=2000).merit_factor > 4
+    True
     """
-    checked = Settings.of(length, preset, **settings)
+    if isinstance(start := settings.get("start"), str) and start == "legendre":
+        settings["start"] = solve(length, solver="legendre").sequence
+    checked = Settings.of(length, **settings)
+    if checked.own_problem and (seconds, target, max_evaluations) == (None, None, None):
+        max_evaluations = _DEFAULT_SCHEDULES * checked.steps or None
     if seconds != math.inf:
+        seconds = DEFAULT_SECONDS if seconds is None else seconds
         seconds = limits.real_number("seconds", seconds, 0, above=True)
-    if target is None:
-        record = best_known(checked.length)
-        target = record.energy if record else 0
+    seed = secrets.randbits(31) if seed is None else seed
+    max_evaluations = sys.maxsize if max_evaluations is None else max_evaluations
     task = Task(
         checked,
-        limits.whole_number(
-            "seed", secrets.randbits(31) if seed is None else seed, 0, limits.MAX_SEED
-        ),
-        limits.whole_number("target", target, 0, sys.maxsize),
-        limits.whole_number(
-            "max_evaluations",
-            sys.maxsize if max_evaluations is None else max_evaluations,
-            1,
-            sys.maxsize,
-        ),
+        limits.whole_number("seed", seed, 0, limits.MAX_SEED),
+        _target(checked, target),
+        limits.whole_number("max_evaluations", max_evaluations, 1, sys.maxsize),
         limits.whole_number("workers", workers, 1, limits.MAX_WORKERS),
     )
+    if advice := presets.advice(checked):
+        logging.getLogger("labs_pce").warning(advice)
     with progress_bar(task, seconds) if progress else contextlib.nullcontext() as on_progress:
         return run(task, seconds=seconds, on_progress=on_progress)
+
+
+def _target(settings: Settings, target: float | None) -> float:
+    if settings.own_problem:
+        return -math.inf if target is None else limits.real_number("target", target, -math.inf)
+    if target is None:
+        record = best_known(settings.length)
+        return record.energy if record else 0
+    return limits.whole_number("target", target, 0, sys.maxsize)
+
+
+def create_solver(task: Task) -> Solver:
+    make = SOLVERS[task.settings.solver].make
+    made = (pkgutil.resolve_name(make) if isinstance(make, str) else make)(task)
+    return made if isinstance(made, Solver) else Proposals(task, made)
 
 
 def run(task: Task, *, seconds: float = math.inf, on_progress: Progress | None = None) -> Result:
@@ -74,42 +131,37 @@ def run(task: Task, *, seconds: float = math.inf, on_progress: Progress | None =
 
     `on_progress` gets the snapshot and the seconds so far; by returning True it cancels the search.
     """
-    solver = create_solver(task)
-    began, cpu_began = time.perf_counter(), time.thread_time()
-    slice_size, elapsed, stopped = 1, 0.0, None
+    solver = create_solver(replace(task, seconds=seconds))
+    cpu_began = time.thread_time()
     with _deferred_interrupt() as interrupt:
         try:
-            while not stopped:
-                slice_began = time.perf_counter()
-                snapshot = solver.advance(slice_size)
-                now = time.perf_counter()
-                elapsed = now - began
-                slice_size = next_slice(slice_size, now - slice_began)
-                cancelled = on_progress is not None and on_progress(snapshot, elapsed)
-                stopped = snapshot.stopped
-                if snapshot.best and not stopped:
-                    reasons = {
-                        "interrupted": interrupt.is_set(),
-                        "cancelled": cancelled,
-                        "seconds": elapsed >= seconds,
-                    }
-                    stopped = next((name for name, applies in reasons.items() if applies), None)
+            for snapshot, elapsed in slices(solver.advance, min(0.1, seconds / 20)):
+                reasons = {
+                    "interrupted": interrupt.is_set(),
+                    "cancelled": on_progress is not None and on_progress(snapshot, elapsed),
+                    "seconds": elapsed >= seconds,
+                }
+                stopped = next((name for name, applies in reasons.items() if applies), "")
+                if snapshot.stopped or (snapshot.best and stopped):
+                    break
         finally:
             snapshot = solver.finish()
-    best = snapshot.improvements[-1]
+    *earlier, best = snapshot.improvements
+    if task.settings.polish and best.raw_energy is None:
+        best = polished(task.settings, best)
     cpu_seconds = time.thread_time() - cpu_began + solver.helper_cpu_seconds
     return Result(
         task.settings, task.seed, best.sequence, best.energy, *snapshot.counts,
-        snapshot.stopped or stopped, elapsed, cpu_seconds, snapshot.improvements,
-        task.population_seed,
+        snapshot.stopped or stopped, elapsed, cpu_seconds, (*earlier, best), task.population_seed,
     )  # fmt: skip
 
 
-def next_slice(evaluations: int, seconds: float, wanted: float = _SLICE_SECONDS) -> int:
-    """The budget for a slice of about `wanted` seconds, given what the last one took."""
-    growth = min(wanted / max(seconds, 1e-9), 2.0)
-    # A solver may return early, so the growth needs a ceiling.
-    return min(max(int(evaluations * growth), 1) + (growth > 1), 2**26)
+def polished(settings: Settings, found: Improvement) -> Improvement:
+    """What local search makes of a sequence. Its flips are not counted as evaluations."""
+    problem = settings.problem
+    signs = problem.expand(problem.polish(read_signs(found.sequence)[: problem.variables]))
+    energy = problem.energy(signs)
+    return replace(found, energy=energy, sequence=spell(signs), raw_energy=found.energy)
 
 
 @contextlib.contextmanager
@@ -136,18 +188,13 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, previous)
 
 
-_FACTORIES = {
-    "pce": ("search.descent", "descent_solver"),
-    "relaxation": ("search.descent", "descent_solver"),
-    "tabu": ("rivals.tabu", "tabu_solver"),
-    "memetic": ("rivals.memetic", "MemeticSolver"),
-    "exhaustive": ("rivals.exhaustive", "ExhaustiveSolver"),
-    "pce-memetic": ("rivals.warm_starts", "PceMemeticSolver"),
-    "qe-mts": ("rivals.warm_starts", "QeMtsSolver"),
-}
+_SLICE_SECONDS = 0.1
 
 
-def create_solver(task: Task) -> Solver:
-    module, factory = _FACTORIES[task.settings.solver]
-    solver: Solver = getattr(importlib.import_module(f"labs_pce.{module}"), factory)(task)
-    return solver
+def next_slice(evaluations: int, seconds: float, wanted: float = _SLICE_SECONDS) -> int:
+    """The budget for a slice of about `wanted` seconds, given what the last one took."""
+    growth = min(wanted / max(seconds, 1e-9), 2.0)
+    # A solver may return early, so the growth needs a ceiling.
+    return min(max(int(evaluations * growth), 1) + (growth > 1), 2**26)
+
+

@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from numba.core import event
 
 from labs_pce.problem.labs import merit_factor_of
-from labs_pce.search.stepper import Snapshot, Task
+from labs_pce.search.stepper import Snapshot
+from labs_pce.search.stepper import Task
 
 
 class _CompilingNotice(event.Listener):
@@ -29,7 +30,7 @@ class _CompilingNotice(event.Listener):
 def progress_bar(task: Task, seconds: float) -> Iterator[Callable[[Snapshot, float], None]]:
     """Shows the time used and the best energy. Searches under half a second show nothing."""
     bar = None
-    goal = f" (target {task.target})" if task.target else ""
+    goal = f" (target {task.target})" if task.target and math.isfinite(task.target) else ""
 
     def show(snapshot: Snapshot, elapsed: float) -> None:
         nonlocal bar
@@ -48,8 +49,10 @@ def progress_bar(task: Task, seconds: float) -> Iterator[Callable[[Snapshot, flo
                 leave=False,
             )
         energy = snapshot.best.energy
-        merit = merit_factor_of(task.settings.length, energy)
-        text = f"energy {energy}{goal}, F {merit:.2f}, {snapshot.counts.evaluations:,} evaluations"
+        text = f"energy {energy:.12g}{goal}, "
+        if task.settings.own_problem is None:
+            text += f"F {merit_factor_of(task.settings.length, energy):.2f}, "
+        text += f"{snapshot.counts.evaluations:,} evaluations"
         first = not bar.desc
         bar.set_description_str(text, refresh=False)
         bar.update(min(elapsed, seconds) - bar.n)

@@ -1,12 +1,13 @@
 """Searches made of independent restarts, run in any order and counted in order.
 
 Workers draw restart numbers from one counter. A restart's course depends on the seed and its number
-alone, and the ledger adds restarts up by number, so neither lanes nor threads change the result.
+alone, and they are added up by number, so neither lanes nor threads change the result.
 """
 
+import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple, Protocol
@@ -14,15 +15,18 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce.search.stepper import Counts, Improvement, Snapshot, Solver, Task
-
-Counter = NDArray[np.int64]
-Tallies = NDArray[np.int64]
-"""A row for each restart: its number, evaluations, gradients, iterations and best energy."""
-
-NUMBER, EVALUATIONS, GRADIENTS, ITERATIONS, ENERGY = range(5)
-TALLY_COLUMNS = 5
-NO_ENERGY = sys.maxsize
+from labs_pce._kernels.tallies import ENERGY
+from labs_pce._kernels.tallies import EVALUATIONS
+from labs_pce._kernels.tallies import GRADIENTS
+from labs_pce._kernels.tallies import NUMBER
+from labs_pce._kernels.tallies import TALLY_COLUMNS
+from labs_pce._kernels.tallies import Counter
+from labs_pce._kernels.tallies import Tallies
+from labs_pce.pce.training import Counts
+from labs_pce.pce.training import Improvement
+from labs_pce.search.stepper import Snapshot
+from labs_pce.search.stepper import Solver
+from labs_pce.search.stepper import Task
 
 
 class Report(NamedTuple):
@@ -39,16 +43,16 @@ class Report(NamedTuple):
 
 
 class Worker(Protocol):
-    def run(self, next_restart: Counter, budget: Counter, threshold: int) -> Report:
+    def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
         """Work while `budget[0]`, in evaluations, is positive; returning early is allowed.
 
-        All workers share both counters, and change them with `core.bits.fetch_and_add`.
+        All workers share both counters, and change them with `_kernels.bits.claim`.
         """
 
     def close(self) -> None: ...
 
 
-class _Ledger:
+class _Sum:
     """Adds up the unbroken run of restarts from number 0, and holds back the rest."""
 
     def __init__(self, task: Task, restarts: int) -> None:
@@ -62,8 +66,8 @@ class _Ledger:
         self._sightings: list[Improvement] = []
 
     @property
-    def threshold(self) -> int:
-        return self.improvements[-1].energy if self.improvements else NO_ENERGY
+    def threshold(self) -> float:
+        return self.improvements[-1].energy if self.improvements else math.inf
 
     def enter(self, reports: list[Report]) -> Tallies:
         """Take in a slice's reports; return the restarts that they let us close."""
@@ -115,6 +119,10 @@ class _Ledger:
             self.stopped = "evaluations"
 
 
+def as_tallies(rows: Sequence[Sequence[int]]) -> Tallies:
+    return np.array(rows, np.int64).reshape(-1, TALLY_COLUMNS)
+
+
 def _total(tallies: Tallies) -> Counts:
     evaluations, gradients, iterations = tallies[:, EVALUATIONS:ENERGY].sum(axis=0).tolist()
     return Counts(evaluations, gradients, iterations, len(tallies))
@@ -133,16 +141,16 @@ class RestartSolver(Solver):
         self._workers = [new_worker(task) for _ in range(task.workers)]
         self._threads = ThreadPoolExecutor(max(task.workers - 1, 1), "labs-pce")
         self._next_restart = np.zeros(1, np.int64)
-        self._ledger = _Ledger(task, restarts)
+        self._sum = _Sum(task, restarts)
         self.just_closed: Tallies = np.zeros((0, TALLY_COLUMNS), np.int64)
         """The restarts that the last slice completed, in order."""
         # An empty slice compiles or loads the kernels.
-        self._workers[0].run(self._next_restart, np.zeros(1, np.int64), NO_ENERGY)
+        self._workers[0].run(self._next_restart, np.zeros(1, np.int64), math.inf)
 
     def advance(self, evaluations: int) -> Snapshot:
-        if not self._ledger.stopped:
+        if not self._sum.stopped:
             budget = np.array([max(evaluations, 1)], np.int64)
-            arguments = self._next_restart, budget, self._ledger.threshold
+            arguments = self._next_restart, budget, self._sum.threshold
             others = [self._threads.submit(_timed, w, *arguments) for w in self._workers[1:]]
             reports = [self._workers[0].run(*arguments)]
             for other in others:
@@ -150,24 +158,23 @@ class RestartSolver(Solver):
                 reports.append(report)
                 self.helper_cpu_seconds += seconds
             self.helper_cpu_seconds += sum(report.helper_cpu_seconds for report in reports)
-            self.just_closed = self._ledger.enter(reports)
+            self.just_closed = self._sum.enter(reports)
         return self.snapshot()
 
     def finish(self) -> Snapshot:
         self._threads.shutdown()
         for worker in self._workers:
             worker.close()
-        if not self._ledger.stopped:
-            self._ledger.cut_short()
+        if not self._sum.stopped:
+            self._sum.cut_short()
         return self.snapshot()
 
     def snapshot(self) -> Snapshot:
-        ledger = self._ledger
-        return Snapshot(ledger.counts, tuple(ledger.improvements), ledger.stopped)
+        return Snapshot(self._sum.counts, tuple(self._sum.improvements), self._sum.stopped)
 
 
 def _timed(
-    worker: Worker, next_restart: Counter, budget: Counter, threshold: int
+    worker: Worker, next_restart: Counter, budget: Counter, threshold: float
 ) -> tuple[Report, float]:
     began = time.thread_time()
     return worker.run(next_restart, budget, threshold), time.thread_time() - began

@@ -1,44 +1,20 @@
 """What every solver is: a stepper that does a slice of work and shows where it stands."""
 
+import itertools
+import math
 import sys
+import time
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from labs_pce.pce.settings import Settings
+from labs_pce.pce.training import Counts
+from labs_pce.pce.training import Improvement
+from labs_pce.problem.base import spell
 
-
-class Counts(NamedTuple):
-    """The cost of a search, as if its restarts had run one after another.
-
-    An evaluation is one call of the loss, or one sequence scored by a classical solver.
-    """
-
-    evaluations: int = 0
-    gradients: int = 0
-    iterations: int = 0
-    restarts: int = 0
-
-    def plus(self, other: "Counts") -> "Counts":
-        return Counts(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
-
-
-@dataclass(frozen=True)
-class Improvement:
-    """A sequence better than all before it, and the cost at which it was first seen.
-
-    `angles` are the parameters that it was decoded from, in restart `counts.restarts - 1` after
-    that many `slides`.
-    """
-
-    energy: int
-    sequence: str
-    counts: Counts
-    angles: NDArray[np.float64] | None = field(default=None, compare=False, repr=False)
-    slides: int = field(default=0, repr=False)
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
@@ -63,10 +39,12 @@ class Task:
 
     settings: Settings
     seed: int = 0
-    target: int = 0
+    target: float = 0
     max_evaluations: int = sys.maxsize
     workers: int = 1
     population_seed: int | None = None
+    seconds: float = math.inf
+    """The time that a solver may plan for. It is for its caller to stop it."""
 
 
 class Solver(ABC):
@@ -89,3 +67,49 @@ class Solver(ABC):
     @abstractmethod
     def snapshot(self) -> Snapshot:
         """Where the search stands now."""
+
+
+class Proposals(Solver):
+    """The stepper of a generator that yields `(energy, signs)`, each of them one evaluation."""
+
+    def __init__(self, task: Task, proposals: Iterator[tuple[float, Any]]) -> None:
+        super().__init__(task)
+        self._proposals, self._evaluations = proposals, 0
+        self._improvements: list[Improvement] = []
+        self._stopped: str | None = None
+
+    def advance(self, evaluations: int) -> Snapshot:
+        task, found = self.task, self._improvements
+        end = min(self._evaluations + max(evaluations, 1), task.max_evaluations)
+        for energy, signs in itertools.islice(self._proposals, end - self._evaluations):
+            self._evaluations += 1
+            if not found or energy < found[-1].energy:
+                found.append(Improvement(energy, spell(signs), Counts(self._evaluations)))
+                if energy <= task.target:
+                    self._stopped = "target"
+                    return self.snapshot()
+        if self._evaluations < end:
+            self._stopped = "exhausted"
+        elif end == task.max_evaluations:
+            self._stopped = "evaluations"
+        return self.snapshot()
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(Counts(self._evaluations), tuple(self._improvements), self._stopped)
+
+
+def slices(advance: Callable[[int], Outcome], seconds: float = 0.1) -> Iterator[tuple[Outcome, float]]:
+    """Call `advance(evaluations)` for ever, each time for about `seconds` of work.
+
+    Yields what it returns, and the time since the first call. Every loop that must stay responsive
+    is this one.
+    """
+    size, began = 1, time.perf_counter()
+    while True:
+        slice_began = time.perf_counter()
+        outcome = advance(size)
+        now = time.perf_counter()
+        growth = min(seconds / max(now - slice_began, 1e-9), 2.0)
+        # A solver may return early, so the growth needs a ceiling.
+        size = min(max(int(size * growth), 1) + (growth > 1), 2**26)
+        yield outcome, now - began

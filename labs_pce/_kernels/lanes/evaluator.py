@@ -19,17 +19,9 @@ from labs_pce._kernels.lanes.correlators import (
     new_correlators,
 )
 from labs_pce._kernels.lanes.loss import LaneLoss, new_loss, relaxed_loss, score
-from labs_pce._kernels.pauli_draws import FIXED, set_rule
-from labs_pce._kernels.simd.floats import Rows, aligned_zeros, rows, square_root, zeros_like
-from labs_pce.pce.circuit import Circuit, ansatz_circuit
-from labs_pce.pce.settings import Settings
-from labs_pce.pce.space import CIRCUIT, FREE, STATE_VECTOR, space_of
+from labs_pce._kernels.simd.floats import Rows, rows, square_root, zeros_like
 
-# Past these, the float64 path with its FFT and its small memory is the faster one.
-_MAX_LENGTH = 1023
-_MAX_QUBITS = 10
-_MAX_TABLE = 4**8
-_MAX_STATE_ROWS = 2**18
+CIRCUIT, STATE_VECTOR, FREE = range(3)
 
 
 class Evaluator(NamedTuple):
@@ -44,38 +36,6 @@ class Evaluator(NamedTuple):
     values: NDArray[np.float32]
     slopes: NDArray[np.float32]
     adjoint: NDArray[np.float32]
-
-
-def _masks(settings: Settings) -> NDArray[np.int64]:
-    rule, codes = set_rule(settings.paulis, settings.variables, settings.qubits, settings.k)
-    return np.unique(codes >> settings.qubits) if rule == FIXED else np.arange(1 << settings.qubits)
-
-
-def fits_in_lanes(settings: Settings) -> bool:
-    return (
-        settings.optimizer == "lbfgs"
-        and settings.ansatz in ("brickwork", "statevector")
-        and settings.length <= _MAX_LENGTH
-        and settings.qubits <= _MAX_QUBITS
-        and settings.depth << (settings.qubits + 1) <= _MAX_STATE_ROWS
-        and len(_masks(settings)) << settings.qubits <= _MAX_TABLE
-    )
-
-
-def new_evaluator(settings: Settings) -> Evaluator:
-    kind, qubits, count = space_of(settings).kind, settings.qubits, settings.variables
-    circuit = ansatz_circuit("brickwork", qubits, settings.depth)
-    return Evaluator(
-        kind,
-        float(settings.alpha),
-        float(settings.beta),
-        compile_brickwork(circuit if kind == CIRCUIT else Circuit(qubits, ())),
-        new_correlators(qubits, count, _masks(settings)),
-        new_loss(settings.length, settings.skew),
-        aligned_zeros(count),
-        aligned_zeros(count),
-        aligned_zeros(2 << qubits),
-    )
 
 
 @inner_kernel

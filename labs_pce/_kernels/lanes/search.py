@@ -1,5 +1,6 @@
 """The fast path: one restart in each vector lane, with the whole search in compiled code."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,37 +9,15 @@ from numpy.typing import NDArray
 from labs_pce._kernels.bits import fetch_and_add
 from labs_pce._kernels.compiler import inner_kernel, kernel
 from labs_pce._kernels.lanes.correlators import assign_words, slide_words
-from labs_pce._kernels.lanes.evaluator import Evaluator, evaluate, new_evaluator
+from labs_pce._kernels.lanes.evaluator import FREE, Evaluator, evaluate
 from labs_pce._kernels.lanes.loss import exact_energy
-from labs_pce._kernels.lbfgs import (
-    ACCEPTED,
-    FRESH,
-    STALLED,
-    TRIAL_LOSS,
-    Lbfgs,
-    lbfgs_step,
-    new_lbfgs,
-)
-from labs_pce._kernels.pauli_draws import draw_set, set_rule
+from labs_pce._kernels.lbfgs import ACCEPTED, FRESH, STALLED, TRIAL_LOSS, Lbfgs, lbfgs_step
+from labs_pce._kernels.pauli_draws import draw_set
 from labs_pce._kernels.randomness import random_unit, reseed
 from labs_pce._kernels.simd.floats import LANES, Flag, rows
-from labs_pce.pce.paulis import Codes
-from labs_pce.pce.space import FREE, LONGEST_DESCENT, full_sequence, space_of, starting_scale
-from labs_pce.search.restarts import (
-    ENERGY,
-    EVALUATIONS,
-    GRADIENTS,
-    ITERATIONS,
-    NO_ENERGY,
-    NUMBER,
-    TALLY_COLUMNS,
-    Counter,
-    Report,
-    Tallies,
-)
-from labs_pce.search.stepper import Counts, Improvement, Task
+from labs_pce._kernels.tallies import ENERGY, EVALUATIONS, GRADIENTS, ITERATIONS, NO_ENERGY, NUMBER, TALLY_COLUMNS, Counter, Tallies
 
-_IDLE = -1
+IDLE = -1
 _KICKS_LEFT, _SLIDES, _AGE = range(3)
 _FINISHED_ROOM = 16384
 _SIGHTING_ROOM = 8 * LANES
@@ -46,7 +25,7 @@ _SIGHTING_ROOM = 8 * LANES
 _STEPS_PER_CLAIM = 4
 
 
-class _Plan(NamedTuple):
+class Plan(NamedTuple):
     seed: int
     target: int
     restarts: int
@@ -57,15 +36,16 @@ class _Plan(NamedTuple):
     kicks: int
     kick_size: float
     slides: int
+    longest_descent: int
 
 
-class _Lanes(NamedTuple):
+class Lanes(NamedTuple):
     """Each lane's restart, and room for what a slice has to report."""
 
     tallies: Tallies
     descents: NDArray[np.int64]
     streams: NDArray[np.uint64]
-    codes: Codes
+    codes: NDArray[np.int64]
     target_seen: NDArray[np.bool_]
     finished: Tallies
     sighted: Tallies
@@ -74,8 +54,23 @@ class _Lanes(NamedTuple):
     sighted_slides: NDArray[np.int64]
 
 
+def new_lanes(lanes: int, codes: NDArray[np.int64], parameters: int) -> Lanes:
+    return Lanes(
+        np.full((lanes, TALLY_COLUMNS), IDLE, np.int64),
+        np.zeros((lanes, 3), np.int64),
+        np.zeros((lanes, 1), np.uint64),
+        codes,
+        np.zeros(1, np.bool_),
+        np.empty((_FINISHED_ROOM, TALLY_COLUMNS), np.int64),
+        np.empty((_SIGHTING_ROOM, TALLY_COLUMNS), np.int64),
+        np.empty((_SIGHTING_ROOM, len(codes)), np.float32),
+        np.empty((_SIGHTING_ROOM, parameters), np.float32),
+        np.empty(_SIGHTING_ROOM, np.int64),
+    )
+
+
 @inner_kernel
-def _begin_descent(plan: _Plan, lanes: _Lanes, optimiser: Lbfgs, lane: int, kicked: Flag) -> None:
+def _begin_descent(plan: Plan, lanes: Lanes, optimiser: Lbfgs, lane: int, kicked: Flag) -> None:
     """Start from a random point, or from a jolt to the last minimum."""
     stream = lanes.streams[lane]
     spread = plan.spread * plan.kick_size if kicked else plan.spread
@@ -87,13 +82,13 @@ def _begin_descent(plan: _Plan, lanes: _Lanes, optimiser: Lbfgs, lane: int, kick
 
 
 @inner_kernel
-def _slide(plan: _Plan, lanes: _Lanes, work: Evaluator, optimiser: Lbfgs, lane: int) -> None:
+def _slide(plan: Plan, lanes: Lanes, work: Evaluator, optimiser: Lbfgs, lane: int) -> None:
     """Move the last minimum's sequence one place to the left, and descend from there."""
     if work.kind == FREE:
         squares = 0.0
         for i in range(plan.parameters):
             squares += optimiser.point[i, lane] ** 2
-        scale = starting_scale(plan.spread, squares / plan.parameters)
+        scale = plan.spread / math.sqrt(3 * (squares / plan.parameters) + 1e-30)
         for i in range(plan.parameters):
             optimiser.trial[i, lane] = scale * optimiser.point[(i + 1) % plan.parameters, lane]
     else:
@@ -105,9 +100,9 @@ def _slide(plan: _Plan, lanes: _Lanes, work: Evaluator, optimiser: Lbfgs, lane: 
 
 
 @kernel
-def _search(
-    plan: _Plan,
-    lanes: _Lanes,
+def search(
+    plan: Plan,
+    lanes: Lanes,
     work: Evaluator,
     optimiser: Lbfgs,
     next_restart: Counter,
@@ -125,7 +120,7 @@ def _search(
         busy = False
         for lane in range(len(tallies)):
             # Once the target is seen, only the restarts before it can still matter.
-            if tallies[lane, NUMBER] == _IDLE and not lanes.target_seen[0]:
+            if tallies[lane, NUMBER] == IDLE and not lanes.target_seen[0]:
                 number = fetch_and_add(next_restart, 1)
                 if number < plan.restarts:
                     tallies[lane, NUMBER], tallies[lane, ENERGY] = number, NO_ENERGY
@@ -138,14 +133,14 @@ def _search(
                         )
                         assign_words(work.correlators, lane, lanes.codes)
                     _begin_descent(plan, lanes, optimiser, lane, np.bool_(False))
-            busy |= tallies[lane, NUMBER] != _IDLE
+            busy |= tallies[lane, NUMBER] != IDLE
         if not busy:
             break
 
         trial, gradient = rows(optimiser.trial), rows(optimiser.trial_gradient)
         evaluate(work, trial, rows(scalars) + TRIAL_LOSS, gradient)
         for lane in range(len(tallies)):
-            if tallies[lane, NUMBER] == _IDLE:
+            if tallies[lane, NUMBER] == IDLE:
                 continue
             tallies[lane, EVALUATIONS] += 1
             tallies[lane, GRADIENTS] = tallies[lane, EVALUATIONS]
@@ -162,14 +157,14 @@ def _search(
 
         lbfgs_step(optimiser, plan.tolerance)
         for lane in range(len(tallies)):
-            if tallies[lane, NUMBER] == _IDLE:
+            if tallies[lane, NUMBER] == IDLE:
                 # An idle lane still computes; this keeps its numbers finite.
                 scalars[FRESH, lane] = 1.0
                 continue
             descents[lane, _AGE] += 1
             if descents[lane, _AGE] > 1 and scalars[ACCEPTED, lane]:
                 tallies[lane, ITERATIONS] += 1
-            if scalars[STALLED, lane] or descents[lane, _AGE] == LONGEST_DESCENT:
+            if scalars[STALLED, lane] or descents[lane, _AGE] == plan.longest_descent:
                 if descents[lane, _KICKS_LEFT]:
                     descents[lane, _KICKS_LEFT] -= 1
                     _begin_descent(plan, lanes, optimiser, lane, np.bool_(True))
@@ -178,7 +173,7 @@ def _search(
                 else:
                     _copy(tallies[lane], lanes.finished[finished])
                     finished += 1
-                    tallies[lane, NUMBER] = _IDLE
+                    tallies[lane, NUMBER] = IDLE
     return finished, sighted
 
 
@@ -188,49 +183,3 @@ def _copy(source: NDArray[np.number], target: NDArray[np.number]) -> None:
         target[i] = source[i]
 
 
-class BatchedWorker:
-    """Keeps `lanes` restarts going, and refills a lane as soon as its restart ends."""
-
-    def __init__(self, task: Task, restarts: int, lanes: int = LANES) -> None:
-        self._settings = settings = task.settings
-        space = space_of(settings)
-        rule, codes = set_rule(settings.paulis, settings.variables, settings.qubits, settings.k)
-        self._plan = _Plan(
-            task.seed, task.target, restarts, rule, space.parameters, space.spread,
-            settings.tolerance, settings.kicks, settings.kick_size, settings.slides,
-        )  # fmt: skip
-        self._evaluator = new_evaluator(settings)
-        self._optimiser = new_lbfgs(space.parameters, np.float32)
-        self._lanes = _Lanes(
-            np.full((lanes, TALLY_COLUMNS), _IDLE, np.int64),
-            np.zeros((lanes, 3), np.int64),
-            np.zeros((lanes, 1), np.uint64),
-            codes,
-            np.zeros(1, np.bool_),
-            np.empty((_FINISHED_ROOM, TALLY_COLUMNS), np.int64),
-            np.empty((_SIGHTING_ROOM, TALLY_COLUMNS), np.int64),
-            np.empty((_SIGHTING_ROOM, settings.variables), np.float32),
-            np.empty((_SIGHTING_ROOM, space.parameters), np.float32),
-            np.empty(_SIGHTING_ROOM, np.int64),
-        )
-
-    def run(self, next_restart: Counter, budget: Counter, threshold: int) -> Report:
-        lanes = self._lanes
-        finished, sighted = _search(
-            self._plan, lanes, self._evaluator, self._optimiser, next_restart, budget, threshold
-        )
-        sightings = [
-            Improvement(
-                tally[ENERGY],
-                full_sequence(self._settings, lanes.sighted_values[i]),
-                Counts(tally[EVALUATIONS], tally[GRADIENTS], tally[ITERATIONS], tally[NUMBER] + 1),
-                lanes.sighted_angles[i].astype(np.float64),
-                int(lanes.sighted_slides[i]),
-            )
-            for i, tally in enumerate(lanes.sighted[:sighted].tolist())
-        ]
-        running = lanes.tallies[lanes.tallies[:, NUMBER] != _IDLE]
-        return Report(lanes.finished[:finished].copy(), running, sightings)
-
-    def close(self) -> None:
-        """Lanes hold only memory."""

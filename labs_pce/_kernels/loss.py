@@ -1,0 +1,139 @@
+"""The LABS loss of `problem/labs.py` and its gradient, in float64: directly, or by the FFT."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labs_pce._kernels.arrays import Floats, real_vector
+from labs_pce._kernels.compiler import inner_kernel, kernel
+from labs_pce._kernels.simd.packs import DOUBLE, load, repeat, store
+
+# The measured length from which the FFT beats direct correlation.
+FFT_LENGTH = 800
+# Direct correlation sums this many lags at once, so its arrays end with as many zeros.
+_LAGS = 16
+_EXPM1 = tuple(1 / math.factorial(k) for k in range(9, 0, -1))
+
+
+class LabsLoss:
+    """Element i of the sequence is `sign[i]` times correlator `source[i]`. Threads may share it."""
+
+    def __init__(self, source: NDArray[np.int64], sign: NDArray[np.int8]) -> None:
+        self.source, self.sign, self.length = source, sign, len(source)
+        self._free = int(source.max()) + 1
+        self.skew = self._free < self.length
+        self._fft_size = _smooth_size(2 * self.length - 1)
+
+    def __call__(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
+        """The loss, and its derivative by each correlator."""
+        correlators = real_vector("correlators", correlators, self._free)
+        if self.length >= FFT_LENGTH:
+            return self.by_fft(correlators, alpha, beta)
+        gradient = np.zeros(self._free)
+        loss = direct_loss(correlators, float(alpha), float(beta), self.source, self.sign, gradient)
+        return loss, gradient
+
+    def score(self, correlators: Floats) -> int:
+        """The exact energy of the decoded signs."""
+        correlators = real_vector("correlators", correlators, self._free)
+        if self.length >= FFT_LENGTH:
+            # The energy is below 4e11 and good to 14 digits, so rounding makes it exact.
+            return round(self._spectra(self.expand(np.where(correlators >= 0, 1.0, -1.0)))[0])
+        return _score(correlators, self.source, self.sign)
+
+    def expand(self, free: Floats) -> Floats:
+        """All N values from the free ones."""
+        return free[self.source] * self.sign if self.skew else free
+
+    def _spectra(self, y: Floats) -> tuple[float, NDArray[np.complex128], Floats]:
+        """The sum of the squared sidelobes (by Parseval), and the spectra of y and of them."""
+        spectrum = np.fft.rfft(y, self._fft_size)
+        lobes = spectrum.real**2 + spectrum.imag**2 - np.square(y).sum()
+        squares = lobes**2
+        one_side = squares.sum() - (squares[0] + squares[-1]) / 2
+        return float(one_side) / self._fft_size, spectrum, lobes
+
+    def by_fft(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
+        free = np.tanh(alpha * correlators)
+        y = self.expand(free)
+        energy, spectrum, lobes = self._spectra(y)
+        slopes = np.fft.irfft(spectrum * (lobes - beta), self._fft_size)[: self.length]
+        if self.skew:
+            slopes = np.bincount(self.source, slopes * self.sign).astype(np.float64)
+        return energy - beta * float(np.square(y).sum()), 2 * alpha * (1 - free**2) * slopes
+
+
+def _smooth_size(least: int) -> int:
+    """An even size, `least` or a little more, that the FFT is quick on."""
+    return min(odd << max(1, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 15, 25))
+
+
+@inner_kernel
+def _correlate(work: Floats, length: int, other: int, out: int) -> None:
+    """work[out + l] = sum_i work[i] work[other + i + l], for l below `length`."""
+    for lag in range(0, length, _LAGS):
+        a = b = c = d = repeat(0.0, 0.0, DOUBLE)
+        for i in range(length if other else length - lag):
+            factor, at = repeat(work[i], work[i], DOUBLE), other + i + lag
+            a, b = a + factor * load(work, at, DOUBLE), b + factor * load(work, at + 4, DOUBLE)
+            c, d = c + factor * load(work, at + 8, DOUBLE), d + factor * load(work, at + 12, DOUBLE)
+        store(work, out + lag, a)
+        store(work, out + lag + 4, b)
+        store(work, out + lag + 8, c)
+        store(work, out + lag + 12, d)
+
+
+@inner_kernel
+def _tanh(x: float) -> float:
+    """To rounding error, in a form that vectorises, which the library's does not."""
+    small, less_one = min(abs(x), 20.0) * (-2 / 128), 0.0
+    for coefficient in _EXPM1:
+        less_one = (less_one + coefficient) * small
+    for _ in range(7):
+        less_one *= less_one + 2
+    return math.copysign(less_one / (less_one + 2), x)
+
+
+@kernel
+def direct_loss(
+    correlators: Floats,
+    alpha: float,
+    beta: float,
+    source: NDArray[np.int64],
+    sign: NDArray[np.int8],
+    gradient: Floats,
+) -> float:
+    length = len(source)
+    # `work` holds y, the correlations at lags from 1 - N to N - 1, and the slopes in reverse.
+    middle, slopes = 2 * length + _LAGS, 3 * length + 2 * _LAGS
+    work = np.zeros(4 * length + 3 * _LAGS)
+    for i in range(len(correlators)):
+        work[i] = _tanh(alpha * correlators[i])
+    for i in range(len(correlators), length):
+        work[i] = sign[i] * work[source[i]]
+    _correlate(work, length, 0, middle)
+    loss = -beta * work[middle]
+    work[middle] = -beta
+    for lag in range(1, length):
+        lobe = work[middle - lag] = work[middle + lag]
+        loss += lobe * lobe
+    _correlate(work, length, middle - length + 1, slopes)
+    for i in range(length):
+        steepness = 2 * alpha * (1 - work[i] * work[i])
+        gradient[source[i]] += sign[i] * steepness * work[slopes + length - 1 - i]
+    return loss
+
+
+@kernel
+def _score(correlators: Floats, source: NDArray[np.int64], sign: NDArray[np.int8]) -> int:
+    length = len(source)
+    lobes = length + _LAGS
+    work = np.zeros(2 * lobes)
+    for i in range(length):
+        work[i] = sign[i] if correlators[source[i]] >= 0 else -sign[i]
+    _correlate(work, length, 0, lobes)
+    energy = 0.0
+    for lag in range(1, length):
+        energy += work[lobes + lag] * work[lobes + lag]
+    return int(energy)

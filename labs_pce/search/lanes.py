@@ -1,0 +1,108 @@
+"""The fast path for short LABS sequences: what `Trainer` does, for eight restarts at once.
+
+Each restart has one lane of the processor's float32 vectors, and the whole loop is compiled. The
+lanes draw the same words and starting points as `Trainer`, and tests hold the two to each other.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labs_pce._kernels.lanes.brickwork import compile_brickwork
+from labs_pce._kernels.lanes.correlators import new_correlators
+from labs_pce._kernels.lanes.evaluator import CIRCUIT, FREE, STATE_VECTOR, Evaluator
+from labs_pce._kernels.lanes.loss import new_loss
+from labs_pce._kernels.lanes.search import IDLE, Plan, new_lanes, search
+from labs_pce._kernels.lbfgs import new_lbfgs
+from labs_pce._kernels.simd.floats import LANES, aligned_zeros
+from labs_pce._kernels.tallies import ENERGY, EVALUATIONS, NO_ENERGY, NUMBER, Counter
+from labs_pce.pce.circuit import Circuit
+from labs_pce.pce.encodings import space_of
+from labs_pce.pce.loss import Loss, loss_of
+from labs_pce.pce.paulis import RANDOM_SETS, set_rule
+from labs_pce.pce.settings import Settings
+from labs_pce.pce.training import LONGEST_DESCENT, Counts, Improvement
+from labs_pce.problem.base import decode, spell
+from labs_pce.search.restarts import Report
+from labs_pce.search.stepper import Task
+
+# Past these, `Trainer` with its FFT and its small memory is the faster one.
+_MAX_LENGTH = 1023
+_MAX_QUBITS = 10
+_MAX_TABLE = 4**8
+_MAX_STATE_ROWS = 2**18
+
+
+def fits_in_lanes(settings: Settings) -> bool:
+    """The one place that chooses the lanes."""
+    return (
+        settings.optimizer == "lbfgs"
+        and settings.ansatz in ("brickwork", "statevector")
+        and not settings.polish
+        and settings.length <= _MAX_LENGTH
+        and settings.qubits <= _MAX_QUBITS
+        and settings.depth << (settings.qubits + 1) <= _MAX_STATE_ROWS
+        and len(_x_masks(settings)) << settings.qubits <= _MAX_TABLE
+        and not isinstance(loss_of(settings.problem), Loss)
+    )
+
+
+def _x_masks(settings: Settings) -> NDArray[np.int64]:
+    if settings.paulis in RANDOM_SETS:
+        return np.arange(1 << settings.qubits)
+    _, codes = set_rule(settings.paulis, settings.variables, settings.qubits, settings.k)
+    return np.unique(codes >> settings.qubits)
+
+
+def new_evaluator(settings: Settings) -> Evaluator:
+    qubits, count = settings.qubits, settings.variables
+    control = FREE if settings.solver == "relaxation" else STATE_VECTOR
+    return Evaluator(
+        CIRCUIT if settings.has_circuit else control,
+        float(settings.alpha),
+        float(settings.beta),
+        compile_brickwork(settings.circuit if settings.has_circuit else Circuit(qubits, ())),
+        new_correlators(qubits, count, _x_masks(settings)),
+        new_loss(settings.length, settings.skew),
+        aligned_zeros(count),
+        aligned_zeros(count),
+        aligned_zeros(2 << qubits),
+    )
+
+
+class LanesWorker:
+    """Keeps `lanes` restarts going, and refills a lane as soon as its restart ends."""
+
+    def __init__(self, task: Task, restarts: int, lanes: int = LANES) -> None:
+        settings, space = task.settings, space_of(task.settings)
+        rule, codes = set_rule(settings.paulis, settings.variables, settings.qubits, settings.k)
+        self._settings = settings
+        self._plan = Plan(
+            task.seed, int(task.target), restarts, rule, space.parameters, space.spread,
+            settings.tolerance, settings.kicks, settings.kick_size, settings.slides, LONGEST_DESCENT,
+        )  # fmt: skip
+        self._evaluator = new_evaluator(settings)
+        self._optimiser = new_lbfgs(space.parameters, np.float32)
+        self._lanes = new_lanes(lanes, codes, space.parameters)
+
+    def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
+        lanes, settings, lowest = self._lanes, self._settings, int(min(threshold, NO_ENERGY))
+        finished, sighted = search(
+            self._plan, lanes, self._evaluator, self._optimiser, next_restart, budget, lowest
+        )
+        sightings = [
+            Improvement(
+                tally[ENERGY],
+                spell(settings.problem.expand(decode(lanes.sighted_values[i]))),
+                Counts(*tally[EVALUATIONS:ENERGY], tally[NUMBER] + 1),
+                lanes.sighted_angles[i].astype(np.float64),
+                int(lanes.sighted_slides[i]),
+                settings.alpha,
+                settings.beta,
+            )
+            for i, tally in enumerate(lanes.sighted[:sighted].tolist())
+        ]
+        running = lanes.tallies[lanes.tallies[:, NUMBER] != IDLE]
+        return Report(lanes.finished[:finished].copy(), running, sightings)
+
+    def close(self) -> None:
+        """Lanes hold only memory."""
