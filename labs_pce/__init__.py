@@ -11,11 +11,11 @@ from labs_pce._package import __version__, lazy_names
 if TYPE_CHECKING:
     from labs_pce import hardware, workbook
     from labs_pce.errors import InputError, LabsError
-    from labs_pce.formats.sequences.checking import check
     from labs_pce.formats.graphs import maxcut, qubo
-    from labs_pce.problem.base import Problem
+    from labs_pce.formats.sequences.checking import check
     from labs_pce.pce.model import Model
     from labs_pce.plots.live import replay
+    from labs_pce.problem.base import Problem
     from labs_pce.problem.labs import (
         autocorrelations,
         canonical,

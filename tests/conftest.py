@@ -32,6 +32,12 @@ def hear_ctrl_c():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(autouse=True, scope="session")
+def scratch_store(tmp_path_factory):
+    """No dashboard that a test makes may touch the user's own runs."""
+    os.environ["LABS_PCE_STORE"] = str(tmp_path_factory.mktemp("store"))
+
+
 @pytest.fixture
 def cli(capsys):
     """Runs `labs-pce` in this process; returns its exit code, output and errors."""

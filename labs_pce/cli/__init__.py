@@ -10,6 +10,7 @@ import io
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -17,7 +18,7 @@ from labs_pce._package import __version__
 from labs_pce.errors import InputError, LabsError
 
 COMMANDS = {
-    "solve": "search for a low-energy sequence",
+    "solve": "search for a low-energy sequence, a cut or a QUBO's minimum",
     "check": "score and convert sequences",
     "levels": "the three lowest energies of a length",
     "bench": "measure time to solution, resumably",
@@ -45,7 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser(words[0] if words else "").parse_args(_shield_sequences(words))
-        return int(arguments.run(arguments) or 0)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_note
+            return int(arguments.run(arguments) or 0)
     except LabsError as error:
         print(f"labs-pce: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -56,6 +59,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has gone, as with `| head`; keep Python's last flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+
+
+def _show_note(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"labs-pce: note: {message}", file=sys.stderr)
 
 
 def _shield_sequences(words: list[str]) -> list[str]:

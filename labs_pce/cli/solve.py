@@ -5,37 +5,54 @@ import json
 
 from labs_pce.cli.options import add_settings, given_settings
 from labs_pce.errors import InputError
+from labs_pce.formats import qoblib
 from labs_pce.pce.settings import Settings
-from labs_pce.search.loop import DEFAULT_SECONDS, solve
-from labs_pce.search.result import Result
+from labs_pce.problem.base import Problem
+
+_GRAPH_FLAGS = ("first_line", "first_index", "loss")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("length", type=int, metavar="N", help="number of signs")
+    add("length", type=int, nargs="?", metavar="N", help="number of signs, for LABS")
     add("--seed", type=int, help="repeats a search; drawn at random and reported if not given")
-    add("--seconds", type=float, default=DEFAULT_SECONDS, help="time limit (default %(default)g)")
-    add("--target", type=int, help="stop at this energy (default the best known; 0 is never met)")
+    add("--seconds", type=float, help="time limit (default 60)")
+    add(
+        "--target",
+        type=number,
+        help="stop at this energy (for LABS the best known; 0 is never met)",
+    )
     add("--max-evaluations", type=int, metavar="COUNT", help="stop after this many evaluations")
     add("--workers", type=int, default=1, help="threads (default 1)")
-    add("--start", metavar="FILE_OR_SEQUENCE", help="where tabu or memetic search begins")
+    add("--start", help="a file, a sequence or 'legendre': where tabu or memetic search begins")
     add("--notation", help="how --start is written, if it could be read in two ways")
     add("--save-model", metavar="FILE", help="write the circuit that holds the best sequence")
-    add("--qoblib", metavar="FOLDER", help="write QOBLIB's solution file and submission CSV")
     add("--json", action="store_true", help="print the result as JSON")
+    qoblib.add_arguments(parser)
+
+    add = parser.add_argument_group("other problems, in place of N").add_argument
+    add("--maxcut", metavar="FILE", help="a graph: G-set, DIMACS or an edge list")
+    add("--qubo", metavar="FILE", help="a QUBO: a QOBLIB .qs file, or a matrix")
+    add("--first-line", choices=("count", "edge", "header"), help="of the graph, if in doubt")
+    add("--first-index", type=int, choices=(0, 1), help="the number of the graph's first vertex")
+    add("--loss", choices=("annealed", "paper"), help="for MaxCut; paper is the first PCE paper's")
     add_settings(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    settings = given_settings(arguments)
-    if arguments.start is not None:
-        from labs_pce.formats.sequences.checking import read_one
+def number(text: str) -> float:
+    return int(text) if text.strip().lstrip("+-").isdecimal() else float(text)
 
-        settings["start"] = read_one(arguments.start, arguments.length, arguments.notation)
-    if arguments.save_model and not Settings.of(arguments.length, **settings).has_circuit:
+
+def run(arguments: argparse.Namespace) -> None:
+    from labs_pce.search.loop import solve
+
+    problem, settings = _problem(arguments), given_settings(arguments)
+    if arguments.start is not None:
+        settings["start"] = _start(arguments)
+    if arguments.save_model and not Settings.of(problem, **settings).has_circuit:
         raise InputError("--save-model needs a solver and ansatz that use a circuit")
     result = solve(
-        arguments.length,
+        problem,
         seed=arguments.seed,
         seconds=arguments.seconds,
         target=arguments.target,
@@ -46,23 +63,39 @@ def run(arguments: argparse.Namespace) -> None:
     )
     # Printed first, so that a file that cannot be written does not lose the result.
     print(json.dumps(result.as_dict()) if arguments.json else result, flush=True)
-    if arguments.qoblib:
-        _write_qoblib(arguments.qoblib, result)
+    found_after = result.seconds if result.stopped == "target" else None
+    times = result.seconds, result.cpu_seconds, found_after
+    run = qoblib.Run(result.sequence, *times, result.stopped == "exhausted")
+    qoblib.write_requested(arguments, result.settings, [run])
     if arguments.save_model:
-        _save_model(arguments.save_model, result)
+        from labs_pce.formats.models import save_model
+
+        model, angles = result.model, result.angles
+        if model is None or angles is None:
+            raise InputError("no model was saved: the best sequence came from the classical search")
+        save_model(arguments.save_model, model, angles)
 
 
-def _write_qoblib(folder: str, result: Result) -> None:
-    from labs_pce.formats.qoblib import Run, write_runs
+def _problem(arguments: argparse.Namespace) -> int | Problem:
+    if [arguments.length, arguments.maxcut, arguments.qubo].count(None) != 2:
+        raise InputError("give one problem: a length N, --maxcut FILE or --qubo FILE")
+    graph = {name: v for name in _GRAPH_FLAGS if (v := getattr(arguments, name)) is not None}
+    if graph and arguments.maxcut is None:
+        raise InputError(f"--{next(iter(graph)).replace('_', '-')} goes with --maxcut")
+    if arguments.length is not None:
+        return arguments.length
+    for flag in ("qoblib", "start"):
+        if getattr(arguments, flag) is not None:
+            raise InputError(f"--{flag} is for LABS alone")
 
-    run = Run(result.sequence, result.seconds, result.cpu_seconds)
-    write_runs(folder, result.settings, [run], exhausted=result.stopped == "exhausted")
+    from labs_pce.formats.graphs import maxcut, qubo
+
+    return qubo(arguments.qubo) if arguments.maxcut is None else maxcut(arguments.maxcut, **graph)
 
 
-def _save_model(path: str, result: Result) -> None:
-    from labs_pce.formats.models import save_model
+def _start(arguments: argparse.Namespace) -> str:
+    from labs_pce.formats.sequences.checking import read_one
 
-    model, angles = result.model, result.angles
-    if model is None or angles is None:
-        raise InputError("no model was saved: the best sequence came from the classical search")
-    save_model(path, model, angles)
+    if arguments.start == "legendre":
+        return arguments.start
+    return read_one(arguments.start, arguments.length, arguments.notation)

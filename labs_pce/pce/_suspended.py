@@ -14,6 +14,7 @@ import numpy as np
 from labs_pce.errors import InputError
 from labs_pce.problem.base import Floats
 
+
 class Outcome(NamedTuple):
     """What an evaluation led to. `cpu_seconds` were spent in another thread."""
 

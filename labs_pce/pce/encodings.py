@@ -58,7 +58,8 @@ def new_encoding(settings: Settings, codes: Codes) -> FreeVariables | StateVecto
         return FreeVariables(settings.variables)
     if settings.ansatz == "statevector":
         return StateVector(settings.qubits, codes)
-    return Simulator(settings.circuit, codes)
+    # Annealing is noisy anyway, so float32 serves it, and is several times as fast.
+    return Simulator(settings.circuit, codes, exact=settings.optimizer != "momentum")
 
 
 class Space(NamedTuple):

@@ -184,7 +184,9 @@ def restart_model(
     """The model that a restart trains: the Pauli words that it drew, after so many slides."""
     paulis: str | Sequence[str] = settings.paulis
     if paulis in RANDOM_SETS or slides:
-        paulis = to_words(np.roll(_restart_codes(settings, seed, restart), -slides), settings.qubits)
+        paulis = to_words(
+            np.roll(_restart_codes(settings, seed, restart), -slides), settings.qubits
+        )
     return Model(
         settings.problem,
         paulis=paulis,

@@ -22,9 +22,7 @@ class Optimiser(Protocol):
     def tell(self, loss: float, gradient: Floats) -> Outcome: ...
 
 
-def new_optimiser(
-    settings: Settings, start: Floats, space: Space, stream: Any = None
-) -> Optimiser:
+def new_optimiser(settings: Settings, start: Floats, space: Space, stream: Any = None) -> Optimiser:
     if settings.optimizer == "lbfgs":
         return Lbfgs(start, settings.tolerance)
     if settings.optimizer == "adam":

@@ -89,7 +89,13 @@ def _first_paper(problem: Problem, given: Mapping[str, Any]) -> Values:
     words = {"paulis": "k-body", "k": 2 if problem.size <= 200 else 3}
     qubits = _qubits(problem.size, words | given, wanted=0)
     alpha = 1.5 * qubits ** (given.get("k", words["k"]) // 2)
-    return words | {"depth": 10, "alpha": alpha, "beta": 0.5, "optimizer": "adam", "tolerance": 1e-4}
+    return words | {
+        "depth": 10,
+        "alpha": alpha,
+        "beta": 0.5,
+        "optimizer": "adam",
+        "tolerance": 1e-4,
+    }
 
 
 BY_NAME: dict[str, Callable[[int], Values]] = {
@@ -104,7 +110,11 @@ BY_NAME: dict[str, Callable[[int], Values]] = {
 def values(preset: str, problem: Problem, given: Mapping[str, Any]) -> Values:
     """A preset's settings. Those of annealing adapt to what is `given`, as alpha to the qubits."""
     if isinstance(problem, Labs):
-        return _annealed(problem, given) if preset == "annealed" else BY_NAME[preset](problem.variables)
+        return (
+            _annealed(problem, given)
+            if preset == "annealed"
+            else BY_NAME[preset](problem.variables)
+        )
     if preset not in ("default", "annealed"):
         raise InputError(f"the preset {preset} is for LABS alone")
     if isinstance(problem, MaxCut) and problem.loss_name == "paper":

@@ -94,7 +94,12 @@ class Settings:
         "descents from the last minimum moved one place along, before a fresh restart", 0, 1e6,
     )  # fmt: skip
     steps: int = _option(
-        0, int, "training", "evaluations in a descent, for annealing; 0 runs until it stalls", 0, 1e9
+        0,
+        int,
+        "training",
+        "evaluations in a descent, for annealing; 0 runs until it stalls",
+        0,
+        1e9,
     )
     final_alpha: float | None = _option(
         None, float, "training", "alpha moves evenly to this over the steps", 0, 1e4, above=True
@@ -295,7 +300,9 @@ def takes_settings(function: Function) -> Function:
     *own, rest = signature.parameters.values()
     kinds = typing.get_args(rest.annotation)[0].__annotations__
     names = [n for n in ("preset", *OPTIONS) if n in kinds and n not in signature.parameters]
-    added = [inspect.Parameter(n, rest.KEYWORD_ONLY, default=None, annotation=kinds[n]) for n in names]
+    added = [
+        inspect.Parameter(n, rest.KEYWORD_ONLY, default=None, annotation=kinds[n]) for n in names
+    ]
     vars(function)["__signature__"] = signature.replace(parameters=[*own, *added])
     entries = "\n".join(f"{name} : optional\n    {help_for(name)}" for name in names)
     function.__doc__ = (inspect.getdoc(function) or "").replace("**settings", entries)

@@ -39,6 +39,8 @@ class Step(NamedTuple):
     iteration: bool
     alpha: float
     beta: float
+    fresh: bool
+    """Whether it is the first of a restart, kick or slide."""
 
 
 class Counts(NamedTuple):
@@ -103,7 +105,8 @@ class Trainer:
         if self._optimiser is None:
             self.begin_restart(self.restart + 1)
         assert self._optimiser is not None
-        self._follow_schedule()
+        fresh, self._fresh = self._fresh, False
+        self._follow_schedule(fresh)
 
         self.angles, self.slides = self._optimiser.trial.copy(), self._slides_made
         self.correlators = self._encoding.correlators(self.angles)
@@ -119,9 +122,8 @@ class Trainer:
         self.counts = counts._replace(iterations=iterations + outcome.iteration)
         self.helper_cpu_seconds += outcome.cpu_seconds
 
-        step = Step(
-            self.restart, counts.evaluations, loss, energy, outcome.iteration, self.alpha, self.beta
-        )
+        where = self.restart, counts.evaluations
+        step = Step(*where, loss, energy, outcome.iteration, self.alpha, self.beta, fresh)
         # Under a schedule the loss itself changes, so only the latest point counts.
         if loss < self._lowest_loss or self.settings.steps:
             self._lowest_loss, self._lowest_point = loss, self.angles
@@ -150,11 +152,11 @@ class Trainer:
         self.steps_left = self.settings.steps or LONGEST_DESCENT
         self.progress, self._fresh = 0.0, True
 
-    def _follow_schedule(self) -> None:
+    def _follow_schedule(self, fresh: bool) -> None:
         """Move alpha and beta an even share of the way to their final values, and cool."""
         settings = self.settings
-        if self._fresh:
-            self.alpha, self.beta, self._fresh = settings.alpha, settings.beta, False
+        if fresh:
+            self.alpha, self.beta = settings.alpha, settings.beta
         elif settings.steps:
             self.progress += (1 - self.progress) / self.steps_left
             if settings.final_alpha is not None:
@@ -211,7 +213,9 @@ class Trainer:
                 self.settings = replace(self.settings, **{name: getattr(checked, name)})
         if self._optimiser is not None and not self.settings.steps:
             # What the optimiser has learnt is about the old loss.
+            fresh = self._fresh
             self._begin_descent(self._lowest_point)
+            self._fresh = fresh
 
     @property
     def between_restarts(self) -> bool:

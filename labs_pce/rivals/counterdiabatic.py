@@ -14,8 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce.limits import MAX_SEED
-from labs_pce.limits import whole_number
+from labs_pce.limits import MAX_SEED, whole_number
 from labs_pce.rivals import sector
 
 MAX_LENGTH = 20

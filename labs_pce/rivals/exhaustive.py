@@ -9,24 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from labs_pce._kernels.bits import claim
-from labs_pce.rivals.sieve import UNKNOWN
-from labs_pce.rivals.sieve import new_findings
-from labs_pce.rivals.sieve import sift
 from labs_pce._kernels.simd.integers import LANES
-from labs_pce.rivals.strands import LONGEST_STRAND
-from labs_pce.rivals.strands import Tiling
-from labs_pce.rivals.strands import in_blocks
-from labs_pce.errors import InputError
-from labs_pce.problem.labs import energy
-from labs_pce.problem.labs import expansion
-from labs_pce.problem.labs import to_text
-from labs_pce.search.restarts import Report
-from labs_pce.search.restarts import RestartSolver
-from labs_pce.search.restarts import as_tallies
 from labs_pce._kernels.tallies import Counter
-from labs_pce.search.stepper import Counts
-from labs_pce.search.stepper import Improvement
-from labs_pce.search.stepper import Task
+from labs_pce.errors import InputError
+from labs_pce.problem.labs import energy, expansion, to_text
+from labs_pce.rivals.sieve import UNKNOWN, new_findings, sift
+from labs_pce.rivals.strands import LONGEST_STRAND, Tiling, in_blocks
+from labs_pce.search.restarts import Report, RestartSolver, as_tallies
+from labs_pce.search.stepper import Counts, Improvement, Task
 
 LEVELS = 3
 MAX_EXHAUSTIVE_LENGTH = 2 * LONGEST_STRAND
@@ -118,5 +108,3 @@ class _Sieve:
     def _tally(self) -> list[int]:
         settled = self._tiling.family * self._row * len(self._odds.strands.words)
         return [self._tile, settled, 0, 0, int(self.findings.levels[0])]
-
-

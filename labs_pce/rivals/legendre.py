@@ -25,7 +25,9 @@ def legendre_sequences(task: Task) -> Iterator[tuple[int, Signs]]:
     """Windows of N elements, on the primes nearest the best length first."""
     length = task.settings.length
     candidates = min(_EFFORT // length, _MOST_CANDIDATES)
-    primes = [p for p in range(3, 2 * length + 8) if all(p % d for d in range(2, math.isqrt(p) + 1))]
+    primes = [
+        p for p in range(3, 2 * length + 8) if all(p % d for d in range(2, math.isqrt(p) + 1))
+    ]
     for prime in sorted(primes, key=lambda p: abs(length / p - _BEST_LENGTH)):
         for periodic, first, count in _families(prime, length):
             yield from _windows(np.resize(np.roll(periodic, -first), length + count), length)

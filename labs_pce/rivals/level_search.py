@@ -1,21 +1,15 @@
 """Finding the lowest energies: tabu search proposes them, and exhaustive search proves them."""
 
-import time
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 
+from labs_pce._kernels.tallies import ENERGY
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.records import best_known
-from labs_pce.rivals.exhaustive import LEVELS
-from labs_pce.rivals.exhaustive import ExhaustiveSolver
+from labs_pce.rivals.exhaustive import LEVELS, ExhaustiveSolver
 from labs_pce.rivals.tabu import tabu_solver
-from labs_pce.search.loop import next_slice
-from labs_pce.search.restarts import ENERGY
-from labs_pce.search.stepper import Snapshot
-from labs_pce.search.stepper import Solver
-from labs_pce.search.stepper import Task
+from labs_pce.search.stepper import Task, slices
 
 # Scouting ends once each level has this many hits, or with this share of the time.
 _SCOUTING_HITS = 5
@@ -39,7 +33,7 @@ def search_levels(
         return sorted(hits)[:LEVELS]
 
     try:
-        for _, spent in _slices(tabu):
+        for _, spent in slices(tabu.advance):
             lowest = tally()
             settled = lowest and all(hits[energy] >= _SCOUTING_HITS for energy in lowest)
             if settled or spent >= _SCOUTING_SHARE * seconds:
@@ -50,7 +44,7 @@ def search_levels(
             if proven:
                 return proven, True, (), 0
             seconds -= spent
-        for _, spent in _slices(tabu):
+        for _, spent in slices(tabu.advance):
             if (lowest := tally()) and spent >= seconds:
                 break
     finally:
@@ -66,7 +60,7 @@ def _prove(task: Task, known: list[int], seconds: float) -> tuple[tuple[int, ...
     # Negation, reversal and alternation leave about an eighth of the sequences.
     total = 2 ** (task.settings.length - 3)
     try:
-        for snapshot, spent in _slices(solver):
+        for snapshot, spent in slices(solver.advance):
             if snapshot.stopped:
                 return solver.lowest_energies(), spent
             done = min(snapshot.counts.evaluations / total, 1)
@@ -75,5 +69,3 @@ def _prove(task: Task, known: list[int], seconds: float) -> tuple[tuple[int, ...
     finally:
         solver.finish()
     return (), spent
-
-

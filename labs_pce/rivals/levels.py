@@ -47,7 +47,28 @@ def levels(
     """The three lowest energies of sequences of `length` signs.
 
     They come from the shipped table if it has them, unless `recompute` is set. Otherwise a search
-    of at most `seconds` proves them if it can, and else returns the lowest that tabu search finds.
+    proves them if it can, and else returns the lowest that tabu search finds.
+
+    Parameters
+    ----------
+    length : int
+        The number of signs, N. The table holds 3 to 46.
+    seconds : float, optional
+        The time limit of a search.
+    workers : int, optional
+        Its threads.
+    recompute : bool, optional
+        Search even if the table has the answer.
+
+    Returns
+    -------
+    Levels
+        Its `energies`, and whether they are `proven`.
+
+    Examples
+    --------
+    >>> levels(30).energies
+    (59, 67, 75)
     """
     length = limits.whole_number(
         "length", length, limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH

@@ -7,39 +7,28 @@ number of evaluations, so the result depends on the seed and the number of worke
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-
-from labs_pce.search.stepper import Counts
-from labs_pce.search.stepper import Improvement
-from labs_pce.search.stepper import Snapshot
-from labs_pce.search.stepper import Solver
-from labs_pce.search.stepper import Task
-
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce._kernels.compiler import inner_kernel
-from labs_pce._kernels.compiler import kernel
-from labs_pce._kernels.randomness import Stream
-from labs_pce._kernels.randomness import new_stream
-from labs_pce._kernels.randomness import random_below
-from labs_pce._kernels.randomness import reseed
-from labs_pce.rivals.tabu import BEST_ENERGY
-from labs_pce.rivals.tabu import LAST_STEP
-from labs_pce.rivals.tabu import STEP
-from labs_pce.rivals.tabu import Walk
-from labs_pce.rivals.tabu import begin_call
-from labs_pce.rivals.tabu import draw_signs
-from labs_pce.rivals.tabu import free_signs
-from labs_pce.rivals.tabu import new_walk
-from labs_pce.rivals.tabu import score_start
-from labs_pce.rivals.tabu import take_steps
-from labs_pce.problem.labs import Signs
+from labs_pce._kernels.compiler import inner_kernel, kernel
+from labs_pce._kernels.randomness import Stream, new_stream, random_below, reseed
 from labs_pce._kernels.tallies import NO_ENERGY
-from labs_pce.search.stepper import Counts
-from labs_pce.search.stepper import Improvement
-from labs_pce.search.stepper import Task
+from labs_pce.problem.labs import Signs
+from labs_pce.rivals.tabu import (
+    BEST_ENERGY,
+    LAST_STEP,
+    STEP,
+    Walk,
+    begin_call,
+    draw_signs,
+    free_signs,
+    new_walk,
+    score_start,
+    take_steps,
+)
+from labs_pce.search.stepper import Counts, Improvement, Snapshot, Solver, Task
 
 POPULATION = 100
 TURN = 1 << 19
@@ -270,6 +259,3 @@ class MemeticSolver(Solver):
 def _take_turns(population: Population, horizons: list[int]) -> tuple[list[Turn], float]:
     began = time.thread_time()
     return [population.run_until(horizon) for horizon in horizons], time.thread_time() - began
-
-
-

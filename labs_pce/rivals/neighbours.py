@@ -22,13 +22,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce._kernels.compiler import inner_kernel
-from labs_pce._kernels.simd.integers import LANES
-from labs_pce._kernels.simd.integers import filled
-from labs_pce._kernels.simd.integers import load
-from labs_pce._kernels.simd.integers import load_every_second
-from labs_pce._kernels.simd.integers import load_every_third
-from labs_pce._kernels.simd.integers import store
-from labs_pce._kernels.simd.integers import where_less
+from labs_pce._kernels.simd.integers import (
+    LANES,
+    filled,
+    load,
+    load_every_second,
+    load_every_third,
+    store,
+    where_less,
+)
 from labs_pce.problem.labs import free_elements
 
 Table = NDArray[np.signedinteger[Any]]

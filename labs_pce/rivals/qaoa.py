@@ -10,9 +10,7 @@ import math
 import numpy as np
 
 from labs_pce._package import bundled
-from labs_pce.formats.tables import read_table
-from labs_pce.limits import real_number
-from labs_pce.limits import whole_number
+from labs_pce.limits import real_number, whole_number
 from labs_pce.rivals import sector
 
 MAX_LENGTH = 24
@@ -20,8 +18,10 @@ MAX_LENGTH = 24
 
 def schedule() -> list[tuple[float, float]]:
     """The published (gamma, beta) of each layer. It is the same for every N."""
-    table = read_table(bundled("data", "published", "qaoa_schedule_p12.csv"), ("gamma", "beta"))
-    return [(row.number("gamma"), row.number("beta")) for row in table.rows]
+    table = np.genfromtxt(
+        bundled("data", "published", "qaoa_schedule_p12.csv"), delimiter=",", names=True
+    )
+    return [(float(row["gamma"]), float(row["beta"])) for row in table]
 
 
 def ground_state_probability(length: int) -> float:

@@ -16,24 +16,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce._kernels.bits import popcount
-from labs_pce._kernels.compiler import inner_kernel
-from labs_pce._kernels.compiler import kernel
+from labs_pce._kernels.compiler import inner_kernel, kernel
+from labs_pce._kernels.simd.integers import (
+    LANES,
+    bits_at_most,
+    filled,
+    first_lane,
+    lane_of,
+    load,
+    set_bits,
+    store,
+    where_less,
+)
 from labs_pce.rivals.neighbours import Table
-from labs_pce._kernels.simd.integers import LANES
-from labs_pce._kernels.simd.integers import bits_at_most
-from labs_pce._kernels.simd.integers import filled
-from labs_pce._kernels.simd.integers import first_lane
-from labs_pce._kernels.simd.integers import lane_of
-from labs_pce._kernels.simd.integers import load
-from labs_pce._kernels.simd.integers import set_bits
-from labs_pce._kernels.simd.integers import store
-from labs_pce._kernels.simd.integers import where_less
-from labs_pce.rivals.strands import ALTERNATE
-from labs_pce.rivals.strands import LEADING_LAGS
-from labs_pce.rivals.strands import MIDDLE_LAGS
-from labs_pce.rivals.strands import RESIDUE_BITS
-from labs_pce.rivals.strands import Blocks
-from labs_pce.rivals.strands import Strands
+from labs_pce.rivals.strands import (
+    ALTERNATE,
+    LEADING_LAGS,
+    MIDDLE_LAGS,
+    RESIDUE_BITS,
+    Blocks,
+    Strands,
+)
 
 HIGHEST_ENERGY = 2**15 - 1
 UNKNOWN = HIGHEST_ENERGY + 1

@@ -3,60 +3,49 @@
 A *call* is one walk of about N steps from a fresh random sequence. It can pause at any step.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
-from labs_pce._kernels.bits import fetch_and_add
-from labs_pce._kernels.compiler import inner_kernel
-from labs_pce._kernels.compiler import kernel
-from labs_pce._kernels.randomness import reseed
-from labs_pce.problem.labs import Signs
-from labs_pce._kernels.tallies import ENERGY
-from labs_pce._kernels.tallies import EVALUATIONS
-from labs_pce._kernels.tallies import ITERATIONS
-from labs_pce._kernels.tallies import NO_ENERGY
-from labs_pce._kernels.tallies import NUMBER
-from labs_pce._kernels.tallies import TALLY_COLUMNS
-from labs_pce._kernels.tallies import Counter
-from labs_pce._kernels.tallies import Tallies
-from labs_pce.search.restarts import Report
-from labs_pce.search.restarts import RestartSolver
-from labs_pce.search.stepper import Counts
-from labs_pce.search.stepper import Improvement
-from labs_pce.search.stepper import Task
-
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce._kernels.bits import popcount
-from labs_pce._kernels.compiler import inner_kernel
-from labs_pce.rivals.neighbours import Neighbourhood
-from labs_pce.rivals.neighbours import Table
-from labs_pce.rivals.neighbours import build_tables
-from labs_pce.rivals.neighbours import changes
-from labs_pce.rivals.neighbours import energy_unit
-from labs_pce.rivals.neighbours import make_move
-from labs_pce.rivals.neighbours import new_neighbourhood
-from labs_pce.rivals.neighbours import new_table
-from labs_pce._kernels.randomness import Stream
-from labs_pce._kernels.randomness import random_below
-from labs_pce._kernels.randomness import random_bits
-from labs_pce._kernels.simd.integers import LANES
-from labs_pce._kernels.simd.integers import bits_at_most
-from labs_pce._kernels.simd.integers import filled
-from labs_pce._kernels.simd.integers import first_lane
-from labs_pce._kernels.simd.integers import least
-from labs_pce._kernels.simd.integers import load
-from labs_pce._kernels.simd.integers import store
-from labs_pce._kernels.simd.integers import where_less
+from labs_pce._kernels.bits import fetch_and_add, popcount
+from labs_pce._kernels.compiler import inner_kernel, kernel
+from labs_pce._kernels.randomness import Stream, random_below, random_bits, reseed
+from labs_pce._kernels.simd.integers import (
+    LANES,
+    bits_at_most,
+    filled,
+    first_lane,
+    least,
+    load,
+    store,
+    where_less,
+)
+from labs_pce._kernels.tallies import (
+    ENERGY,
+    EVALUATIONS,
+    ITERATIONS,
+    NO_ENERGY,
+    NUMBER,
+    TALLY_COLUMNS,
+    Counter,
+    Tallies,
+)
 from labs_pce.errors import InputError
 from labs_pce.pce.settings import Settings
-from labs_pce.problem.labs import Signs
-from labs_pce.problem.labs import as_signs
-from labs_pce.problem.labs import is_skew_symmetric
-from labs_pce.problem.labs import to_text
+from labs_pce.problem.labs import Signs, as_signs, is_skew_symmetric, to_text
+from labs_pce.rivals.neighbours import (
+    Neighbourhood,
+    Table,
+    build_tables,
+    changes,
+    energy_unit,
+    make_move,
+    new_neighbourhood,
+    new_table,
+)
+from labs_pce.search.restarts import Report, RestartSolver
+from labs_pce.search.stepper import Counts, Improvement, Task
 
 _IDLE = -1
 _TALLY_ROWS = 4096
@@ -279,6 +268,3 @@ def _begin_restart(walk: Walk, seed: int, number: int, start: Signs) -> None:
         for position in range(len(start)):
             walk.near.signs[position] = start[position]
     begin_call(walk)
-
-
-

@@ -5,15 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from labs_pce.errors import InputError
-from labs_pce.problem.labs import energy
-from labs_pce.problem.labs import skew_expand
-from labs_pce.problem.labs import to_text
-from labs_pce.rivals.memetic import MemeticSolver
-from labs_pce.rivals.memetic import population_seed
+from labs_pce.problem.labs import energy, skew_expand, to_text
+from labs_pce.rivals.memetic import MemeticSolver, population_seed
 from labs_pce.search.descent import descent_solver
-from labs_pce.search.stepper import Snapshot
-from labs_pce.search.stepper import Solver
-from labs_pce.search.stepper import Task
+from labs_pce.search.stepper import Snapshot, Solver, Task
 
 PCE_RESTARTS = 150
 PCE_COPIES = 50
@@ -55,8 +50,7 @@ class QeMtsSolver(MemeticSolver):
 
 
 def _best_shot(task: Task) -> str:
-    from labs_pce.rivals.counterdiabatic import MAX_LENGTH
-    from labs_pce.rivals.counterdiabatic import sample
+    from labs_pce.rivals.counterdiabatic import MAX_LENGTH, sample
 
     settings = task.settings
     if settings.length > MAX_LENGTH:

@@ -9,21 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce._kernels.bits import claim
-from labs_pce._kernels.tallies import ENERGY
-from labs_pce._kernels.tallies import Counter
+from labs_pce._kernels.tallies import ENERGY, Counter
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import Counts
-from labs_pce.pce.training import Improvement
-from labs_pce.pce.training import Step
-from labs_pce.pce.training import Trainer
-from labs_pce.search.lanes import LanesWorker
-from labs_pce.search.lanes import fits_in_lanes
-from labs_pce.search.loop import polished
-from labs_pce.search.restarts import Report
-from labs_pce.search.restarts import RestartSolver
-from labs_pce.search.restarts import as_tallies
-from labs_pce.search.stepper import Task
-from labs_pce.search.stepper import slices
+from labs_pce.pce.training import Counts, Improvement, Step, Trainer
+from labs_pce.search.lanes import LanesWorker, fits_in_lanes
+from labs_pce.search.restarts import Report, RestartSolver, as_tallies
+from labs_pce.search.stepper import Task, polished, slices
 
 # A first evaluation compiles the kernels. It is worth wasting only while it is cheap.
 _WARM_UP_QUBITS = 14

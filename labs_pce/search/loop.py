@@ -15,21 +15,12 @@ from typing import Unpack
 
 from labs_pce import limits
 from labs_pce.pce import presets
-from labs_pce.pce.settings import Settings
-from labs_pce.pce.settings import SolverKeywords
-from labs_pce.pce.settings import takes_settings
-from labs_pce.pce.training import Improvement
+from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
 from labs_pce.problem.base import Problem
-from labs_pce.problem.base import read_signs
-from labs_pce.problem.base import spell
 from labs_pce.problem.records import best_known
 from labs_pce.search.progress import progress_bar
 from labs_pce.search.result import Result
-from labs_pce.search.stepper import Proposals
-from labs_pce.search.stepper import Snapshot
-from labs_pce.search.stepper import Solver
-from labs_pce.search.stepper import Task
-from labs_pce.search.stepper import slices
+from labs_pce.search.stepper import Proposals, Snapshot, Solver, Task, polished, slices
 from labs_pce.solvers import SOLVERS
 
 DEFAULT_SECONDS = 60.0
@@ -156,14 +147,6 @@ def run(task: Task, *, seconds: float = math.inf, on_progress: Progress | None =
     )  # fmt: skip
 
 
-def polished(settings: Settings, found: Improvement) -> Improvement:
-    """What local search makes of a sequence. Its flips are not counted as evaluations."""
-    problem = settings.problem
-    signs = problem.expand(problem.polish(read_signs(found.sequence)[: problem.variables]))
-    energy = problem.energy(signs)
-    return replace(found, energy=energy, sequence=spell(signs), raw_energy=found.energy)
-
-
 @contextlib.contextmanager
 def _deferred_interrupt() -> Iterator[threading.Event]:
     """Turn Ctrl-C into a flag, so that it cannot land halfway through the bookkeeping.
@@ -196,5 +179,3 @@ def next_slice(evaluations: int, seconds: float, wanted: float = _SLICE_SECONDS)
     growth = min(wanted / max(seconds, 1e-9), 2.0)
     # A solver may return early, so the growth needs a ceiling.
     return min(max(int(evaluations * growth), 1) + (growth > 1), 2**26)
-
-

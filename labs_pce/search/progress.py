@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 from numba.core import event
 
 from labs_pce.problem.labs import merit_factor_of
-from labs_pce.search.stepper import Snapshot
-from labs_pce.search.stepper import Task
+from labs_pce.search.stepper import Snapshot, Task
 
 
 class _CompilingNotice(event.Listener):

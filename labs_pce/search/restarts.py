@@ -13,20 +13,18 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from labs_pce._kernels.tallies import ENERGY
-from labs_pce._kernels.tallies import EVALUATIONS
-from labs_pce._kernels.tallies import GRADIENTS
-from labs_pce._kernels.tallies import NUMBER
-from labs_pce._kernels.tallies import TALLY_COLUMNS
-from labs_pce._kernels.tallies import Counter
-from labs_pce._kernels.tallies import Tallies
-from labs_pce.pce.training import Counts
-from labs_pce.pce.training import Improvement
-from labs_pce.search.stepper import Snapshot
-from labs_pce.search.stepper import Solver
-from labs_pce.search.stepper import Task
+from labs_pce._kernels.tallies import (
+    ENERGY,
+    EVALUATIONS,
+    GRADIENTS,
+    NUMBER,
+    TALLY_COLUMNS,
+    Counter,
+    Tallies,
+)
+from labs_pce.pce.training import Counts, Improvement
+from labs_pce.search.stepper import Snapshot, Solver, Task
 
 
 class Report(NamedTuple):

@@ -9,15 +9,13 @@ import numpy as np
 
 from labs_pce.errors import InputError
 from labs_pce.pce.circuit import shifted_circuits
-from labs_pce.pce.model import Model
-from labs_pce.pce.model import restart_model
+from labs_pce.pce.model import Model, restart_model
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.training import Improvement
 from labs_pce.problem.base import Floats
 from labs_pce.problem.labs import merit_factor_of
 from labs_pce.problem.quadratic import MaxCut
-from labs_pce.problem.records import best_known
-from labs_pce.problem.records import standing
+from labs_pce.problem.records import best_known, standing
 
 _REASONS = {
     "target": "reached the target",

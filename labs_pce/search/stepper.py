@@ -6,13 +6,12 @@ import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import Counts
-from labs_pce.pce.training import Improvement
-from labs_pce.problem.base import spell
+from labs_pce.pce.training import Counts, Improvement
+from labs_pce.problem.base import read_signs, spell
 
 Outcome = TypeVar("Outcome")
 
@@ -98,7 +97,9 @@ class Proposals(Solver):
         return Snapshot(Counts(self._evaluations), tuple(self._improvements), self._stopped)
 
 
-def slices(advance: Callable[[int], Outcome], seconds: float = 0.1) -> Iterator[tuple[Outcome, float]]:
+def slices(
+    advance: Callable[[int], Outcome], seconds: float = 0.1
+) -> Iterator[tuple[Outcome, float]]:
     """Call `advance(evaluations)` for ever, each time for about `seconds` of work.
 
     Yields what it returns, and the time since the first call. Every loop that must stay responsive
@@ -113,3 +114,11 @@ def slices(advance: Callable[[int], Outcome], seconds: float = 0.1) -> Iterator[
         # A solver may return early, so the growth needs a ceiling.
         size = min(max(int(size * growth), 1) + (growth > 1), 2**26)
         yield outcome, now - began
+
+
+def polished(settings: Settings, found: Improvement) -> Improvement:
+    """What local search makes of a sequence. Its flips are not counted as evaluations."""
+    problem = settings.problem
+    signs = problem.expand(problem.polish(read_signs(found.sequence)[: problem.variables]))
+    energy = problem.energy(signs)
+    return replace(found, energy=energy, sequence=spell(signs), raw_energy=found.energy)

@@ -7,11 +7,8 @@ import functools
 
 import numpy as np
 
-from labs_pce._kernels.randomness import new_stream
-from labs_pce._kernels.randomness import random_below
-from labs_pce._kernels.randomness import random_bits
-from labs_pce.rivals.memetic import BREEDING_STREAMS
-from labs_pce.rivals.memetic import MEMBER_STREAMS
+from labs_pce._kernels.randomness import new_stream, random_below, random_bits
+from labs_pce.rivals.memetic import BREEDING_STREAMS, MEMBER_STREAMS
 
 
 def whole(free, skew):

@@ -3,17 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from labs_pce import InputError
-from labs_pce import best_known
-from labs_pce import energy
-from labs_pce import is_skew_symmetric
+from labs_pce import InputError, best_known, energy, is_skew_symmetric
 from labs_pce.rivals import strands
-from labs_pce.rivals.sieve import HIGHEST_ENERGY
-from labs_pce.rivals.sieve import UNKNOWN
-from labs_pce.rivals.sieve import new_findings
-from labs_pce.rivals.sieve import sift
-from labs_pce.rivals.exhaustive import MAX_EXHAUSTIVE_LENGTH
-from labs_pce.rivals.exhaustive import ExhaustiveSolver
+from labs_pce.rivals.exhaustive import MAX_EXHAUSTIVE_LENGTH, ExhaustiveSolver
+from labs_pce.rivals.sieve import HIGHEST_ENERGY, UNKNOWN, new_findings, sift
 from tests.rivals.plain_rules import all_energies
 from tests.search.stepping import run_to_end, task_of
 

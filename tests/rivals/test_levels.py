@@ -4,9 +4,7 @@ import sys
 
 import pytest
 
-from labs_pce import InputError
-from labs_pce import best_known
-from labs_pce import levels
+from labs_pce import InputError, best_known, levels
 from labs_pce._package import bundled
 from labs_pce.rivals import level_search
 from labs_pce.rivals.levels import stored_levels

@@ -7,9 +7,7 @@ import pytest
 import labs_pce
 from labs_pce import InputError
 from labs_pce._package import bundled
-from labs_pce.rivals import counterdiabatic
-from labs_pce.rivals import qaoa
-from labs_pce.rivals import sector
+from labs_pce.rivals import counterdiabatic, qaoa, sector
 
 PUBLISHED = np.loadtxt(bundled("data", "published", "qaoa_p12.csv"), delimiter=",", skiprows=1)
 

@@ -1,16 +1,13 @@
 import numpy as np
 import pytest
 
-from labs_pce import InputError
-from labs_pce import best_known
-from labs_pce import energy
-from labs_pce import is_skew_symmetric
-from labs_pce.rivals.neighbours import LONGEST_IN_16_BITS
+from labs_pce import InputError, best_known, energy, is_skew_symmetric
+from labs_pce._kernels.tallies import ENERGY
 from labs_pce.limits import MAX_SEARCH_LENGTH
 from labs_pce.problem.labs import free_elements
 from labs_pce.rivals.memetic import TURN
+from labs_pce.rivals.neighbours import LONGEST_IN_16_BITS
 from labs_pce.search.loop import create_solver
-from labs_pce.search.restarts import ENERGY
 from tests.rivals import plain_rules
 from tests.search.stepping import history, run_to_end, task_of
 

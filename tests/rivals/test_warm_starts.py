@@ -2,10 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from labs_pce import InputError
-from labs_pce import best_known
-from labs_pce import energy
-from labs_pce import is_skew_symmetric
+from labs_pce import InputError, best_known, energy, is_skew_symmetric
 from labs_pce.problem.labs import as_signs
 from labs_pce.rivals.counterdiabatic import sample
 from labs_pce.search.descent import descent_solver

@@ -10,11 +10,10 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import labs_pce
-from labs_pce._kernels.lanes.search import BatchedWorker
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.training import Trainer
-from labs_pce.search.descent import best_energies
-from labs_pce.search.descent import descent_solver
+from labs_pce.search.descent import best_energies, descent_solver
+from labs_pce.search.lanes import LanesWorker
 from labs_pce.search.restarts import RestartSolver
 from labs_pce.search.stepper import Task
 
@@ -84,7 +83,7 @@ def test_long_sequences_come_out_far_better_than_random(length):
 @pytest.mark.parametrize("given", [{}, {"kicks": 3}, {"kicks": 1, "slides": 7}])
 def test_lanes_threads_and_slices_count_as_one_restart_after_another(limits, given):
     settings = Settings.of(21, **given)
-    one_lane = RestartSolver(Task(settings, 5, **limits), lambda t: BatchedWorker(t, 10**9, 1))
+    one_lane = RestartSolver(Task(settings, 5, **limits), lambda t: LanesWorker(t, 10**9, 1))
     expected = finish(one_lane, 1000)
     for workers, slice_size in [(1, 1), (1, 50_000), (3, 777)]:
         task = Task(settings, 5, workers=workers, **limits)

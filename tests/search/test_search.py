@@ -10,8 +10,7 @@ import pytest
 
 import labs_pce
 from labs_pce.formats.models import load_model
-from labs_pce.pce.settings import SOLVERS
-from labs_pce.pce.settings import Settings
+from labs_pce.pce.settings import SOLVERS, Settings
 from labs_pce.search.loop import run
 from labs_pce.search.stepper import Task
 

@@ -7,8 +7,7 @@ import labs_pce
 from labs_pce import hardware
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.training import Trainer
-from labs_pce.search.descent import best_energies
-from labs_pce.search.descent import descent_solver
+from labs_pce.search.descent import best_energies, descent_solver
 from labs_pce.search.stepper import Task
 
 ENCODINGS = [

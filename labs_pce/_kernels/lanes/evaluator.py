@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from labs_pce._kernels.compiler import inner_kernel
 from labs_pce._kernels.lanes.brickwork import (
     Brickwork,
-    compile_brickwork,
     pull_back_circuit,
     run_circuit,
 )
@@ -16,9 +15,8 @@ from labs_pce._kernels.lanes.correlators import (
     Correlators,
     apply_observable,
     measure,
-    new_correlators,
 )
-from labs_pce._kernels.lanes.loss import LaneLoss, new_loss, relaxed_loss, score
+from labs_pce._kernels.lanes.loss import LaneLoss, relaxed_loss, score
 from labs_pce._kernels.simd.floats import Rows, rows, square_root, zeros_like
 
 CIRCUIT, STATE_VECTOR, FREE = range(3)

@@ -15,7 +15,17 @@ from labs_pce._kernels.lbfgs import ACCEPTED, FRESH, STALLED, TRIAL_LOSS, Lbfgs,
 from labs_pce._kernels.pauli_draws import draw_set
 from labs_pce._kernels.randomness import random_unit, reseed
 from labs_pce._kernels.simd.floats import LANES, Flag, rows
-from labs_pce._kernels.tallies import ENERGY, EVALUATIONS, GRADIENTS, ITERATIONS, NO_ENERGY, NUMBER, TALLY_COLUMNS, Counter, Tallies
+from labs_pce._kernels.tallies import (
+    ENERGY,
+    EVALUATIONS,
+    GRADIENTS,
+    ITERATIONS,
+    NO_ENERGY,
+    NUMBER,
+    TALLY_COLUMNS,
+    Counter,
+    Tallies,
+)
 
 IDLE = -1
 _KICKS_LEFT, _SLIDES, _AGE = range(3)
@@ -181,5 +191,3 @@ def search(
 def _copy(source: NDArray[np.number], target: NDArray[np.number]) -> None:
     for i in range(len(target)):
         target[i] = source[i]
-
-
