@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from labs_pce._kernels.loss import FFT_LENGTH, LabsLoss, direct_loss  # noqa: F401
+from labs_pce._kernels.loss import LabsLoss
 from labs_pce.problem.base import Floats, Problem, decode
 from labs_pce.problem.labs import Labs, expansion
 

@@ -5,6 +5,7 @@ continued to 1.0578 p elements, its merit factor tends to 6.342. So does that of
 ++-- or with +++-, whose period is 4p (Jedwab, Katz and Schmidt, arXiv:1205.0260).
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -47,9 +48,10 @@ def _families(prime: int, length: int) -> Iterator[tuple[Signs, int, int]]:
 
 
 def _windows(signs: Signs, length: int) -> Iterator[tuple[int, Signs]]:
-    """Every window but the last, with its energy. One step drops a product from each sidelobe and adds one."""
+    """Every window but the last, with its energy."""
     windows = sliding_window_view(signs, length)
     sidelobes = autocorrelations(windows[0]).astype(np.float64)
-    for window, following in zip(windows, windows[1:], strict=False):
+    for window, following in itertools.pairwise(windows):
         yield int(sidelobes @ sidelobes), window
+        # Moving on drops one product from each sidelobe, and adds one.
         sidelobes += following[-1] * following[-2::-1] - window[0] * window[1:]

@@ -97,7 +97,7 @@ class TrainerWorker:
             trainer.steps_left = max(min(planned, int(affordable)), 1)
 
     def _worth_reporting(self, step: Step) -> Improvement | None:
-        """The restart's best so far, polished at its end, and under a schedule only now and then."""
+        """The restart's best so far: polished at its end, and under a schedule now and then."""
         trainer, best = self._trainer, self._trainer.best
         assert best is not None
         now = trainer.counts.plus(Counts(iterations=-step.iteration))

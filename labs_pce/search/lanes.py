@@ -78,7 +78,8 @@ class LanesWorker:
         self._settings = settings
         self._plan = Plan(
             task.seed, int(task.target), restarts, rule, space.parameters, space.spread,
-            settings.tolerance, settings.kicks, settings.kick_size, settings.slides, LONGEST_DESCENT,
+            settings.tolerance, settings.kicks, settings.kick_size, settings.slides,
+            LONGEST_DESCENT,
         )  # fmt: skip
         self._evaluator = new_evaluator(settings)
         self._optimiser = new_lbfgs(space.parameters, np.float32)

@@ -6,15 +6,16 @@ import pytest
 from labs_pce import energy
 from labs_pce._kernels.compiler import kernel
 from labs_pce._kernels.lanes.correlators import assign_words
-from labs_pce._kernels.lanes.evaluator import evaluate, new_evaluator
+from labs_pce._kernels.lanes.evaluator import evaluate
 from labs_pce._kernels.lanes.loss import exact_energy
 from labs_pce._kernels.pauli_draws import draw_set, set_rule
 from labs_pce._kernels.randomness import new_stream
 from labs_pce._kernels.simd.floats import LANES, aligned_zeros, rows
-from labs_pce.pce.encodings import new_encoding
-from labs_pce.pce.loss import Loss
+from labs_pce.pce.encodings import new_encoding, space_of
+from labs_pce.pce.loss import loss_of
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.space import full_sequence, space_of
+from labs_pce.problem.base import decode
+from labs_pce.search.lanes import new_evaluator
 
 
 @kernel
@@ -38,15 +39,13 @@ def compare(settings, work, parameters, seed):
     for lane in range(LANES):
         encoding = new_encoding(settings, codes[lane])
         correlators = encoding.correlators(parameters[:, lane].astype(np.float64))
-        exact, slopes = Loss(settings.length, settings.skew)(
-            correlators, settings.alpha, settings.beta
-        )
+        exact, slopes = loss_of(settings.problem)(correlators, settings.alpha, settings.beta)
         expected = encoding.pullback(slopes)
         np.testing.assert_allclose(work.values[:, lane], correlators, atol=1e-5)
         assert loss[0, lane] == pytest.approx(exact, rel=2e-4, abs=0.01)
         tolerance = 5e-4 * np.abs(expected).max() + 0.01
         np.testing.assert_allclose(gradient[:, lane], expected, atol=tolerance)
-        assert energies[lane] == energy(full_sequence(settings, work.values[:, lane]))
+        assert energies[lane] == energy(settings.problem.expand(decode(work.values[:, lane])))
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from labs_pce._kernels.loss import FFT_LENGTH
 from labs_pce.errors import InputError
-from labs_pce.pce.loss import FFT_LENGTH, Loss
+from labs_pce.pce.loss import Loss
 from labs_pce.problem.labs import free_elements, is_skew_symmetric
 
 LENGTHS = [3, 4, 15, 16, 17, 32, 33, 45, FFT_LENGTH - 1, FFT_LENGTH, FFT_LENGTH + 1, 1025]

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labs_pce._kernels.arrays import Amplitudes, Floats, finite_angles, real_vector
+from labs_pce._kernels.loss import FFT_LENGTH, LabsLoss
 from labs_pce._kernels.simulator import fusion, layers, plan, small, sweeps
 from labs_pce._kernels.simulator.readout import Readout
 from labs_pce.errors import InputError, LabsError
 from labs_pce.limits import MAX_QUBITS, whole_number
-from labs_pce.pce.loss import FFT_LENGTH, Loss
 
 if TYPE_CHECKING:
     from labs_pce.pce.circuit import Circuit
@@ -129,7 +129,7 @@ class Simulator:
         return self.circuit.chain(gradient[: self._gate_angles])
 
     def loss_and_gradient(
-        self, angles: ArrayLike, loss: Loss, alpha: float, beta: float
+        self, angles: ArrayLike, loss: LabsLoss, alpha: float, beta: float
     ) -> tuple[float, Floats]:
         """For a `loss` that takes one correlator a word."""
         if not self._is_small or loss.length >= FFT_LENGTH:

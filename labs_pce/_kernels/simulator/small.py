@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from labs_pce._kernels.arrays import Amplitudes, Floats, Integers
 from labs_pce._kernels.compiler import kernel
+from labs_pce._kernels.loss import direct_loss
 from labs_pce._kernels.simulator.fusion import fuse, gather
 from labs_pce._kernels.simulator.readout import apply_words, measure_words
 from labs_pce._kernels.simulator.sweeps import backward, forward
-from labs_pce.pce.loss import direct_loss
 
 MAX_QUBITS = 6
 
