@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from labs_pce.errors import InputError, LabsError
     from labs_pce.formats.graphs import maxcut, qubo
     from labs_pce.formats.sequences.checking import check
+    from labs_pce.pce.ansatz import Ansatz
     from labs_pce.pce.model import Model
     from labs_pce.plots.live import replay
     from labs_pce.problem.base import Problem
@@ -29,14 +30,14 @@ if TYPE_CHECKING:
     from labs_pce.rivals.levels import levels
     from labs_pce.search.loop import solve
     from labs_pce.search.result import Result
-    from labs_pce.studies.fit.comparison import compare
-    from labs_pce.studies.fit.fits import fit
+    from labs_pce.studies.fit.fits import compare, fit
     from labs_pce.studies.run.bench import bench
     from labs_pce.studies.run.tuning import best_values, sweep
 else:
     __getattr__, __dir__ = lazy_names(__name__, __file__)
 
 __all__ = [
+    "Ansatz",
     "InputError",
     "LabsError",
     "Model",
