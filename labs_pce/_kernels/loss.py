@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce._kernels.arrays import Floats, real_vector
+from labs_pce._kernels.bits import popcount
 from labs_pce._kernels.compiler import inner_kernel, kernel
 from labs_pce._kernels.simd.packs import DOUBLE, load, repeat, store
 
@@ -37,9 +38,6 @@ class LabsLoss:
     def score(self, correlators: Floats) -> int:
         """The exact energy of the decoded signs."""
         correlators = real_vector("correlators", correlators, self._free)
-        if self.length >= FFT_LENGTH:
-            # The energy is below 4e11 and good to 14 digits, so rounding makes it exact.
-            return round(self._spectra(self.expand(np.where(correlators >= 0, 1.0, -1.0)))[0])
         return _score(correlators, self.source, self.sign)
 
     def expand(self, free: Floats) -> Floats:
@@ -127,13 +125,23 @@ def direct_loss(
 
 @kernel
 def _score(correlators: Floats, source: NDArray[np.int64], sign: NDArray[np.int8]) -> int:
+    """With the signs as bits, one XOR and one bit count compare 64 pairs."""
     length = len(source)
-    lobes = length + _LAGS
-    work = np.zeros(2 * lobes)
+    words = (length + 63) // 64
+    bits, shifted = np.zeros(words + 1, np.uint64), np.zeros(words, np.uint64)
     for i in range(length):
-        work[i] = sign[i] if correlators[source[i]] >= 0 else -sign[i]
-    _correlate(work, length, 0, lobes)
-    energy = 0.0
-    for lag in range(1, length):
-        energy += work[lobes + lag] * work[lobes + lag]
-    return int(energy)
+        minus = (correlators[source[i]] >= 0) != (sign[i] > 0)
+        bits[i >> 6] |= np.uint64(minus) << np.uint64(i & 63)
+    energy, one = 0, np.uint64(1)
+    for shift in range(min(64, length)):
+        for w in range(words):
+            carried = bits[w + 1] << one << np.uint64(63 - shift)
+            shifted[w] = bits[w] >> np.uint64(shift) | carried
+        for lag in range(shift or 64, length, 64):
+            pairs, later = length - lag, shifted[lag >> 6 :]
+            last = (pairs - 1) >> 6
+            unlike = popcount((bits[last] ^ later[last]) << np.uint64(-pairs & 63))
+            for w in range(last):
+                unlike += popcount(bits[w] ^ later[w])
+            energy += (pairs - 2 * unlike) ** 2
+    return energy
