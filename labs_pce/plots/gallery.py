@@ -10,7 +10,7 @@ from plotly.graph_objects import Figure
 
 from labs_pce.hardware.experiment.summaries import summary
 from labs_pce.limits import one_of
-from labs_pce.plots import figures, hardware_figures, study_figures
+from labs_pce.plots import charts, figures, hardware_figures, study_figures
 from labs_pce.studies.fit.comparison import Difference, difference
 from labs_pce.studies.fit.fits import select
 from labs_pce.studies.paper import report, stored, verdicts
@@ -46,7 +46,7 @@ def _tuning(setting: str, qubits: int | None = None) -> Figure:
 
 
 FIGURES: dict[str, Callable[[], Figure]] = {
-    "records": figures.record_merit_factors,
+    "records": lambda: figures.figure_of(charts.record_merit_factors(), height=400),
     "alpha": lambda: _tuning("alpha"),
     "beta": lambda: _tuning("beta"),
     "depth": lambda: _tuning("depth"),

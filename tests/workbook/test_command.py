@@ -4,9 +4,8 @@ from pathlib import Path
 import pytest
 
 from labs_pce.cli import workbook
-from labs_pce.plots import notebooks
 
-SHIPPED = {path.name: path.read_bytes() for path in notebooks.shipped_notebooks()}
+SHIPPED = {path.name: path.read_bytes() for path in workbook.shipped_notebooks()}
 
 
 def contents(folder):

@@ -8,8 +8,8 @@ from nbclient import NotebookClient
 
 import labs_pce
 from labs_pce import hardware, workbook
-from labs_pce.plots.notebooks import shipped_notebooks
-from labs_pce.plots.widgets.plot import PLOTLY_MIME
+from labs_pce.cli.workbook import shipped_notebooks
+from labs_pce.plots.widgets import PLOTLY_MIME
 
 PATHS = shipped_notebooks()
 each_notebook = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)

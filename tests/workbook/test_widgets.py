@@ -7,8 +7,7 @@ from plotly.graph_objects import Figure, Scatter
 
 import labs_pce
 from labs_pce import workbook as wb
-from labs_pce.plots import gallery
-from labs_pce.plots.widgets import training
+from labs_pce.plots import gallery, widgets
 
 
 def until(condition):
@@ -38,7 +37,7 @@ def test_a_click_flips_one_sign():
     board = wb.bit_flipper("+++++--++-+--")
     controls(board)[12].click()
     assert traces(board)["sidelobe"]["y"] == [0, 1] * 6
-    assert "energy is 6. Nobody" in board.readout.value
+    assert "energy is 6: optimal (proven)" in board.readout.value
 
 
 def test_play_redraws_and_shows_an_error_without_losing_the_figure():
@@ -131,7 +130,7 @@ def test_training_follows_its_controls(live):
 def test_only_the_same_cell_stops_a_run(live, monkeypatch):
     live.buttons["Start"].click()
     with monkeypatch.context() as patch:
-        patch.setattr(training, "_running_cell", lambda: "another cell")
+        patch.setattr(widgets, "_running_cell", lambda: "another cell")
         wb.live_training(13)
     assert live.run.running
     wb.live_training(13)

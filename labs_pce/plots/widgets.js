@@ -1,4 +1,4 @@
-// Draws the `figure` of plot.py. The first plot on a page asks the kernel for plotly.js.
+// Draws the `figure` of Plot in widgets.py. The first plot on a page asks the kernel for plotly.js.
 
 const CONFIG = { displaylogo: false, showSendToCloud: false };
 const ASK_AGAIN_MS = 20000;
