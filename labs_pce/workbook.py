@@ -22,14 +22,16 @@ if TYPE_CHECKING:
         correlators_on_tanh,
         side_by_side,
         sidelobes,
+        stored_figure,
+        stored_table,
         use_style,
     )
-    from labs_pce.plots.gallery import stored_difference, stored_figure, stored_runs, stored_table
     from labs_pce.plots.hardware_figures import measured_correlators
     from labs_pce.plots.study_figures import time_to_solution
     from labs_pce.plots.widgets import bit_flipper, live_training, play
     from labs_pce.studies.paper.published import PAPER_SIZES
-    from labs_pce.studies.run.descents import best_energies, descend
+    from labs_pce.studies.paper.stored import stored_difference, stored_runs
+    from labs_pce.studies.run.tuning import best_energies, descend
 else:
     __getattr__, __dir__ = lazy_names(__name__, __file__)
 

@@ -1,4 +1,4 @@
-"""The notebooks' figures of one sequence or model, and several figures as the panels of one."""
+"""The notebooks' figures: of a sequence, of a circuit, of the shipped data, and side by side."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -6,14 +6,15 @@ from typing import Any
 
 import plotly.express as px
 import plotly.io as pio
+from IPython.display import Markdown
 from numpy.typing import ArrayLike
 from plotly.graph_objects import Figure
 
 from labs_pce.errors import InputError
-from labs_pce.limits import whole_number
+from labs_pce.limits import one_of, whole_number
 from labs_pce.pce.circuit import Circuit, Gate
 from labs_pce.pce.model import Model
-from labs_pce.plots import charts, theme
+from labs_pce.plots import charts, hardware_figures, study_figures, theme
 from labs_pce.plots.charts import Chart
 from labs_pce.problem.labs import SequenceLike
 
@@ -23,7 +24,14 @@ _ROW_HEIGHT = 230
 # An axis and its title under a panel, and one line of title or legend over it.
 _BELOW, _LINE = 50, 24
 _DIAGRAM_WIDTH = 760
-_LARGEST_BOX = 30
+_SMALLEST_BOX, _LARGEST_BOX = 14, 30
+
+FIGURES = {
+    "records": lambda: _figure_of(charts.record_merit_factors(), height=400),
+    **study_figures.STORED_FIGURES,
+    **hardware_figures.STORED_FIGURES,
+}
+TABLES = study_figures.STORED_TABLES | hardware_figures.STORED_TABLES
 
 
 def use_style() -> None:
@@ -42,7 +50,7 @@ def use_style() -> None:
     px.defaults.height = 360
 
 
-def figure_of(chart: Chart, height: int = 340) -> Figure:
+def _figure_of(chart: Chart, height: int = 340) -> Figure:
     return theme.style(Figure(chart).update_layout(height=height))
 
 
@@ -60,7 +68,7 @@ def sidelobes(sequence: SequenceLike) -> Figure:
     >>> wb.sidelobes("+++-+").data[0].y
     (0, 1, 0, 1)
     """
-    return figure_of(charts.sidelobes(sequence), height=280)
+    return _figure_of(charts.sidelobes(sequence), height=280)
 
 
 def correlators_on_tanh(correlators: ArrayLike, alpha: float) -> Figure:
@@ -79,7 +87,41 @@ def correlators_on_tanh(correlators: ArrayLike, alpha: float) -> Figure:
     >>> wb.correlators_on_tanh([-0.2, 0.1], alpha=6).data[1].y
     (-0.8337, 0.537)
     """
-    return figure_of(charts.correlators_on_tanh(correlators, alpha))
+    return _figure_of(charts.correlators_on_tanh(correlators, alpha))
+
+
+def stored_figure(name: str) -> Figure:
+    """A figure of the data that ships with the package.
+
+    Parameters
+    ----------
+    name : str
+        Such as "records", "bases" or "large-n". A wrong name raises an error that lists them all.
+
+    Examples
+    --------
+    >>> from labs_pce import workbook as wb
+    >>> wb.stored_figure("records").layout.yaxis.title.text
+    'merit factor'
+    """
+    return FIGURES[one_of("figure", name, FIGURES)]()
+
+
+def stored_table(name: str) -> Markdown:
+    """A table of the data that ships with the package. Its text is in `.data`.
+
+    Parameters
+    ----------
+    name : str
+        Such as "bases", "claims" or "large-n". A wrong name raises an error that lists them all.
+
+    Examples
+    --------
+    >>> from labs_pce import workbook as wb
+    >>> "|" in wb.stored_table("noisy-training").data
+    True
+    """
+    return Markdown(TABLES[one_of("table", name, TABLES)]().strip())
 
 
 def circuit_diagram(model: Model) -> Figure:
@@ -96,9 +138,13 @@ def circuit_diagram(model: Model) -> Figure:
     >>> wb.circuit_diagram(Model(13, depth=1)).data[-1].text
     ('MS', 'MS', 'MS', 'MS')
     """
-    placed = list(_in_columns(model.circuit))
-    end = max(column for column, _ in placed) + 1
-    size = min(0.85 * _DIAGRAM_WIDTH / (end + 1), _LARGEST_BOX)
+    if not isinstance(model, Model):
+        raise InputError("circuit_diagram takes a Model, such as Model(45, ansatz=ansatz)")
+    circuit = model.circuit
+    placed = list(_in_columns(circuit))
+    end = max((column for column, _ in placed), default=0) + 1
+    size = min(max(0.85 * _DIAGRAM_WIDTH / (end + 1), _SMALLEST_BOX), _LARGEST_BOX)
+    shown = min(end, int(0.85 * _DIAGRAM_WIDTH / size))
     traces = [
         charts.line("wire", [-0.7, end - 0.3], [wire, wire], theme.GREY, width=1)
         for wire in range(model.qubits)
@@ -111,34 +157,38 @@ def circuit_diagram(model: Model) -> Figure:
     traces = [trace | {"hoverinfo": "skip"} for trace in traces]
     for wires, colour, symbol in ((1, theme.BLUE, "square"), (2, theme.VERMILION, "circle")):
         ends = [(x, y, gate) for x, gate in placed if len(gate.wires) == wires for y in gate.wires]
-        x, y, gates = zip(*ends, strict=True)
+        if not ends:
+            continue
+        columns, rows, gates = zip(*ends, strict=True)
+        angles = [", ".join(map(circuit.angle_label, gate.parameters)) for gate in gates]
         traces.append(
-            charts.points("gate", x, y, color=colour, symbol=symbol, size=size)
+            charts.points("gate", columns, rows, color=colour, symbol=symbol, size=size)
             | {
                 "mode": "markers+text",
                 "text": [gate.name for gate in gates],
                 "textfont": {"color": "white", "size": 0.38 * size},
-                "hovertext": [f"{gate.name}, angles {list(gate.parameters)}" for gate in gates],
+                "hovertext": [f"{g.name}({a})" for g, a in zip(gates, angles, strict=True)],
                 "hoverinfo": "text",
             }
         )
+    more = f"the first {shown} of {end} columns: drag to see the rest" * (shown < end)
     bare = {"showgrid": False, "zeroline": False}
     diagram = charts.chart(
-        traces, "", "qubit", margin={"t": 10, "b": 10},
-        xaxis={"visible": False, "range": [-0.7, end - 0.3]},
-        yaxis={**bare, "dtick": 1, "range": [model.qubits - 0.5, -0.5]},
+        traces, more, "qubit", margin={"t": 10, "b": 10}, dragmode="pan",
+        xaxis={**bare, "visible": shown < end, "showticklabels": False, "range": [-0.7, shown - 0.3]},
+        yaxis={**bare, "dtick": 1, "range": [model.qubits - 0.5, -0.5], "fixedrange": True},
     )  # fmt: skip
-    return figure_of(diagram, height=round(20 + model.qubits * (size + 14)))
+    return _figure_of(diagram, height=round(20 + 30 * (shown < end) + model.qubits * (size + 14)))
 
 
 def _in_columns(circuit: Circuit) -> Iterator[tuple[int, Gate]]:
-    """A new column begins where the kind of gate changes, or where two would overlap."""
-    column, name, taken = -1, "", set[int]()
+    """Each gate in the first column that is free on the wires that it crosses."""
+    free = [0] * circuit.qubits
     for gate in circuit.gates:
-        crossed = set(range(min(gate.wires), max(gate.wires) + 1))
-        if gate.name != name or crossed & taken:
-            column, name, taken = column + 1, gate.name, set()
-        taken |= crossed
+        crossed = range(min(gate.wires), max(gate.wires) + 1)
+        column = max(free[wire] for wire in crossed)
+        for wire in crossed:
+            free[wire] = column + 1
         yield column, gate
 
 
