@@ -56,6 +56,11 @@ class MaxCut(Ising):
             self._guaranteed_cut = _guaranteed_cut(adjacency)
             self.scale *= 4
 
+    def partition(self, sequence: str) -> tuple[list[Hashable], list[Hashable]]:
+        """The names of the vertices on the + side, and those on the - side."""
+        named = list(zip(self.names, sequence, strict=True))
+        return [v for v, sign in named if sign == "+"], [v for v, sign in named if sign == "-"]
+
     def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:
         if self.loss_name != "paper":
             return super().loss_and_gradient(y, beta)

@@ -95,8 +95,7 @@ class Result:
     @property
     def partition(self) -> tuple[list[Hashable], list[Hashable]]:
         """For MaxCut, the names of the vertices on the + side, and those on the - side."""
-        named = list(zip(self._graph().names, self.sequence, strict=True))
-        return [v for v, sign in named if sign == "+"], [v for v, sign in named if sign == "-"]
+        return self._graph().partition(self.sequence)
 
     def _graph(self) -> MaxCut:
         if not isinstance(self.settings.own_problem, MaxCut):
@@ -138,10 +137,12 @@ class Result:
             "best_known_energy": record and record.energy,
             "solver": self.settings.solver,
             "preset": self.settings.preset,
-            "settings": {name: _plain(value) for name, value in self.settings.as_dict().items()},
+            "settings": {
+                name: plain_value(value) for name, value in self.settings.as_dict().items()
+            },
         }
         if isinstance(own, MaxCut):
-            sides = [[_plain(name) for name in side] for side in self.partition]
+            sides = [[plain_value(name) for name in side] for side in self.partition]
             values |= {"cut": self.cut, "partition": sides}
         return values
 
@@ -184,12 +185,12 @@ class Result:
         return f"<table>{''.join(lines)}</table>"
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     """A value that JSON can hold. A function or another object stands as its name."""
     if isinstance(value, np.generic):
-        return _plain(value.item())
+        return plain_value(value.item())
     if isinstance(value, tuple):
-        return tuple(map(_plain, value))
+        return tuple(map(plain_value, value))
     if value is None or isinstance(value, str | int | float):
         return value
     return str(getattr(value, "__name__", value))

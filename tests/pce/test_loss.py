@@ -1,12 +1,30 @@
 import numpy as np
 import pytest
 
+import labs_pce
 from labs_pce._kernels.loss import FFT_LENGTH
 from labs_pce.errors import InputError
-from labs_pce.pce.loss import Loss
-from labs_pce.problem.labs import free_elements, is_skew_symmetric
+from labs_pce.pce.loss import Loss, loss_of
+from labs_pce.problem.labs import Labs, free_elements, is_skew_symmetric
 
-LENGTHS = [3, 4, 15, 16, 17, 32, 33, 45, FFT_LENGTH - 1, FFT_LENGTH, FFT_LENGTH + 1, 1025]
+LENGTHS = [
+    3,
+    4,
+    15,
+    16,
+    17,
+    32,
+    33,
+    45,
+    63,
+    64,
+    65,
+    129,
+    FFT_LENGTH - 1,
+    FFT_LENGTH,
+    FFT_LENGTH + 1,
+    1025,
+]
 CASES = [(n, skew) for n in LENGTHS for skew in (False, True) if n % 2 or not skew]
 
 
@@ -28,7 +46,7 @@ def defined_loss(correlators, length, alpha, beta):
 def test_loss_and_gradient_follow_the_definition(length, skew):
     rng = np.random.default_rng(length)
     correlators = rng.uniform(-0.5, 0.5, free_elements(length, skew))
-    loss, gradient = Loss(length, skew)(correlators, 6, 15)
+    loss, gradient = loss_of(Labs(length, skew))(correlators, 6, 15)
     assert loss == pytest.approx(defined_loss(correlators, length, 6, 15), rel=1e-12)
     for direction in rng.normal(size=(3, len(correlators))):
         # A complex step differentiates to full precision.
@@ -40,7 +58,7 @@ def test_loss_and_gradient_follow_the_definition(length, skew):
 def test_the_loss_keeps_its_precision_from_flat_to_saturated(alpha):
     correlators = np.random.default_rng(0).uniform(-1, 1, 21)
     expected = defined_loss(correlators, 21, alpha, 3)
-    assert Loss(21)(correlators, alpha, 3)[0] == pytest.approx(expected, rel=1e-13, abs=0)
+    assert loss_of(Labs(21))(correlators, alpha, 3)[0] == pytest.approx(expected, rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize(("length", "skew"), [*CASES, (9999, True), (10_000, False)])
@@ -49,18 +67,42 @@ def test_score_is_the_exact_energy_of_the_signs(length, skew):
     correlators[:2] = 0.0, -0.0
     signs = expanded(np.where(correlators >= 0, 1, -1), length)
     assert is_skew_symmetric(signs) or not skew
-    score = Loss(length, skew).score(correlators)
+    score = loss_of(Labs(length, skew)).score(correlators)
     assert type(score) is int
     assert score == sidelobe_energy(signs)
 
 
 @pytest.mark.parametrize("length", [FFT_LENGTH - 1, 9999, 10_000])
 def test_score_is_exact_at_the_highest_energy(length):
-    assert Loss(length).score(np.ones(length)) == sum(lag**2 for lag in range(length))
+    assert loss_of(Labs(length)).score(np.ones(length)) == sum(lag**2 for lag in range(length))
 
 
 def test_the_wrong_number_of_correlators_is_refused():
     with pytest.raises(InputError, match="7 correlators"):
-        Loss(13, skew=True)(np.zeros(13), 1, 1)
+        loss_of(Labs(13, skew=True))(np.zeros(13), 1, 1)
     with pytest.raises(InputError, match="13 correlators"):
-        Loss(13).score(np.zeros(7))
+        loss_of(Labs(13)).score(np.zeros(7))
+
+
+@pytest.mark.parametrize(("length", "skew"), CASES)
+def test_the_compiled_loss_is_held_to_the_plain_one(length, skew):
+    problem = Labs(length, skew)
+    plain, compiled = Loss(problem), loss_of(problem)
+    assert not isinstance(compiled, Loss)
+    correlators = np.random.default_rng(length).uniform(-0.5, 0.5, problem.variables)
+    loss, gradient = plain(correlators, 6.0, 15.0)
+    for form in (compiled, compiled.by_fft):
+        assert form(correlators, 6, 15)[0] == pytest.approx(loss, rel=1e-11)
+        np.testing.assert_allclose(form(correlators, 6, 15)[1], gradient, rtol=1e-8, atol=1e-7)
+    assert compiled.score(correlators) == plain.score(correlators)
+
+
+def test_a_change_to_the_plain_loss_reaches_every_search(monkeypatch):
+    monkeypatch.setattr(Labs, "loss", lambda self, y, beta: -y.sum())
+    model = labs_pce.Model(9)
+    angles = model.random_angles()
+    y = np.tanh(6 * model.expectations(angles))
+    assert model.loss_and_gradient(angles)[0] == pytest.approx(-y.sum())
+    assert set(labs_pce.workbook.descend(9).correlators.iloc[-1] > 0) == {True}
+    watched = labs_pce.replay(30, evaluations=40, seed=1)
+    assert labs_pce.solve(30, max_evaluations=40, seed=1).sequence == watched.sequence

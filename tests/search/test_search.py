@@ -1,18 +1,21 @@
 """`labs_pce.solve` and `labs-pce solve` as users meet them."""
 
+import inspect
 import json
 import math
 import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import labs_pce
 from labs_pce.formats.models import load_model
-from labs_pce.pce.settings import SOLVERS, Settings
+from labs_pce.pce.settings import OPTIONS, Settings, SolverKeywords
 from labs_pce.search.loop import run
 from labs_pce.search.stepper import Task
+from labs_pce.solvers import SOLVERS, Entry
 
 
 def test_a_seed_repeats_a_search_and_one_is_always_reported():
@@ -124,13 +127,19 @@ def test_a_sequence_starts_tabu_search(cli):
         (13, {"paulis": "all"}, "paulis must be one of"),
         (13, {"optimizer": "newton"}, "optimizer must be one of"),
         (13, {"solver": "tabu", "alpha": 3}, "alpha does not apply to the tabu solver"),
+        (13, {"final_beta": 3}, "need steps"),
+        (13, {"steps": 9, "optimizer": "lbfgs"}, "steps needs the optimizer"),
+        (13, {"temperature": 1}, "only to the optimizer momentum"),
+        (13, {"beta": -1}, "beta must be a finite number of at least 0"),
         (13, {"solver": "tabu", "preset": "paper"}, "does not apply"),
     ],
 )
 def test_bad_settings_get_one_message_in_python_and_on_the_command_line(cli, length, given, cause):
     with pytest.raises(labs_pce.InputError, match=cause):
         labs_pce.solve(length, **given)
-    code, output, errors = cli("solve", length, *(f"--{name}={v}" for name, v in given.items()))
+    code, output, errors = cli(
+        "solve", length, *(f"--{name.replace('_', '-')}={v}" for name, v in given.items())
+    )
     assert (code, output) == (2, "")
     assert cause in errors
     assert errors.count("\n") == 1
@@ -149,3 +158,61 @@ def test_importing_and_solving_load_nothing_heavy():
         "print({'pennylane', 'panel', 'pandas', 'plotly'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_result_is_json_even_if_its_optimiser_is_a_function():
+    def one_look(loss_and_gradient, start):
+        loss_and_gradient(start)
+
+    result = labs_pce.solve(
+        13, optimizer=one_look, max_evaluations=np.int64(3), alpha=np.float32(2)
+    )
+    assert json.loads(json.dumps(result.as_dict()))["settings"]["optimizer"] == "one_look"
+
+
+def test_editors_and_help_see_every_setting():
+    settings = set(OPTIONS) - {"length"} | {"preset"}
+    assert set(SolverKeywords.__annotations__) == settings
+    assert settings <= set(inspect.signature(labs_pce.solve).parameters)
+    assert all(f"\n{name} : " in labs_pce.solve.__doc__ for name in settings)
+
+
+def test_a_row_in_the_table_is_all_that_a_new_solver_needs(monkeypatch):
+    def counting(task):
+        for number in range(2**task.settings.length):
+            signs = 1 - 2 * (number >> np.arange(task.settings.length) & 1)
+            yield labs_pce.energy(signs), signs
+
+    monkeypatch.setitem(SOLVERS, "counting", Entry(counting))
+    settings = Settings(7, "counting")
+    whole, cut, met = (
+        run(Task(settings, **x)) for x in ({}, {"max_evaluations": 5}, {"target": 3})
+    )
+    assert (whole.energy, whole.evaluations, whole.stopped) == (3, 128, "exhausted")
+    assert (cut.evaluations, cut.stopped) == (5, "evaluations")
+    assert (met.stopped, met.evaluations) == ("target", whole.improvements[-1].counts.evaluations)
+
+
+@pytest.mark.parametrize(
+    ("length", "given", "advice"),
+    [
+        (401, {}, "preset annealed"),
+        (401, {"preset": "tuned"}, "preset annealed"),
+        (80, {}, "preset tuned"),
+        (401, {"preset": "annealed", "depth": 5}, "more qubits or layers"),
+        (401, {"preset": "annealed"}, None),
+        (401, {"solver": "tabu"}, None),
+        (80, {"preset": "tuned"}, None),
+        (45, {}, None),
+    ],
+)
+def test_poor_settings_get_one_line_of_advice(caplog, length, given, advice):
+    labs_pce.solve(length, max_evaluations=2, **given)
+    assert [advice in line for line in caplog.messages] == [True] * bool(advice)
+
+
+@pytest.mark.parametrize(("length", "current"), [(100, True), (150, False), (201, False)])
+def test_only_a_table_that_is_up_to_date_is_called_the_best_known(length, current):
+    assert labs_pce.best_known(length).state_of_the_art == current
+    shown = repr(labs_pce.solve(length, solver="tabu", max_evaluations=9))
+    assert ("best known" in shown, "may be published" in shown) == (current, not current)

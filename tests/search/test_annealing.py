@@ -1,0 +1,102 @@
+"""The preset annealed: its schedule, its limits, and what it reaches."""
+
+import functools
+import itertools
+import json
+import math
+import types
+
+import numpy as np
+import pytest
+
+import labs_pce
+from labs_pce.pce.settings import Settings
+from labs_pce.pce.training import Trainer
+from labs_pce.search import descent
+
+anneal = functools.partial(labs_pce.solve, preset="annealed", seed=1, seconds=math.inf)
+
+
+def test_alpha_and_beta_move_evenly_and_each_restart_begins_again():
+    trainer = Trainer(Settings.of(20, steps=5, alpha=2, final_alpha=4, beta=10, final_beta=2))
+    steps = trainer.advance(10)
+    assert [step.alpha for step in steps] == pytest.approx([2, 2.5, 3, 3.5, 4] * 2)
+    assert [step.beta for step in steps] == pytest.approx([10, 8, 6, 4, 2] * 2)
+    assert [(step.restart, step.fresh) for step in steps[4:7]] == [(0, 0), (1, 1), (1, 0)]
+    assert trainer.model().loss(trainer.angles) == pytest.approx(steps[-1].loss)
+
+
+def test_a_retuned_schedule_goes_on_to_its_final_value():
+    trainer = Trainer(Settings.of(20, steps=5, beta=0, final_beta=4))
+    trainer.advance(2)
+    trainer.retune(alpha=3, beta=10)
+    steps = trainer.advance(4)
+    assert [(step.alpha, step.beta) for step in steps] == [(3, 8), (3, 6), (3, 4), (3, 0)]
+
+
+@pytest.mark.parametrize(
+    "given", [{}, {"skew": True}, {"solver": "relaxation"}, {"ansatz": "statevector"}], ids=str
+)
+def test_a_short_budget_gets_a_whole_schedule(given):
+    result = anneal(353, max_evaluations=2000, **given)
+    assert result.energy == result.raw_energy == labs_pce.energy(result.sequence)
+    assert (result.evaluations, result.restarts) == (2000, 1)
+    assert result.merit_factor > 4.2  # Short descents reach about 2.3, or 3.4 if tuned.
+    if result.model:
+        assert result.model.sequence(result.angles) == result.sequence
+        assert result.model.settings.beta > result.settings.beta
+
+
+def test_a_time_limit_hurries_the_schedule_to_its_end(monkeypatch):
+    ticks = itertools.count()
+    monkeypatch.setattr(descent, "time", types.SimpleNamespace(perf_counter=lambda: next(ticks)))
+    settings = Settings.of(101, "annealed", steps=10**6)
+    solver = descent.descent_solver(descent.Task(settings, seconds=1000))
+    assert solver.advance(900).counts.restarts == 1
+    snapshot = solver.advance(100)
+    assert snapshot.counts.restarts > 1
+    assert labs_pce.merit_factor(snapshot.best.sequence) > 4
+
+
+def test_workers_change_no_result_and_settings_repeat_the_search():
+    one = anneal(101, steps=300, max_evaluations=1000)
+    assert anneal(101, steps=300, max_evaluations=1000, workers=2) == one
+    assert labs_pce.solve(**one.settings.as_dict(), seed=1, max_evaluations=1000) == one
+    assert len(one.improvements) < 250
+
+
+@pytest.mark.parametrize("length", [3, 13, 300, 1200, 4001, 10_000])
+def test_the_circuit_has_room_for_the_signs_on_few_qubits(length):
+    settings = Settings.of(length, "annealed")
+    assert min(settings.circuit.n_parameters, 2 ** (settings.qubits + 1)) >= length
+    assert settings.qubits <= (10 if length <= 1200 else 12 if length <= 4001 else 13)
+    assert settings.preset == "annealed"
+
+
+def test_alpha_follows_the_qubits_that_are_given():
+    few, many = (Settings.of(101, "annealed", qubits=n) for n in (7, 11))
+    assert many.alpha / few.alpha == pytest.approx(4, rel=0.02)
+
+
+@pytest.mark.parametrize("given", [{"optimizer": "lbfgs"}, {"steps": 0}, {"optimizer": "adam"}])
+def test_the_preset_gives_way_to_another_optimiser(given):
+    assert anneal(31, max_evaluations=200, **given).merit_factor > 2
+
+
+def test_the_command_saves_the_model_that_holds_the_signs(cli, tmp_path):
+    path = tmp_path / "model.json"
+    flags = "--preset", "annealed", "--max-evaluations", 300, "--final-beta", 70
+    found = json.loads(cli("solve", 151, *flags, "--save-model", path, "--json")[1])
+    model, angles = labs_pce.hardware.load_model(path)
+    assert (model.sequence(angles), found["settings"]["final_beta"]) == (found["sequence"], 70)
+
+
+@pytest.mark.parametrize("skew", [False, True])
+def test_local_search_leaves_no_flip_that_gains(skew):
+    result = labs_pce.solve(51, seed=1, polish=True, skew=skew, max_evaluations=100)
+    assert labs_pce.energy(result.model.sequence(result.angles)) == result.raw_energy
+    assert labs_pce.energy(result.sequence) == result.energy <= result.raw_energy
+    for place in range(26 if skew else 51):
+        signs = np.array([1 if sign == "+" else -1 for sign in result.sequence])
+        signs[list({place, 50 - place} if skew else {place})] *= -1
+        assert labs_pce.energy(signs) >= result.energy
