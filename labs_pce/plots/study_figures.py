@@ -17,7 +17,7 @@ from labs_pce.plots import theme
 from labs_pce.studies.fit.fits import METHODS, fit_one, medians
 from labs_pce.studies.fit.frames import Source, costs, experiments, of_parity, read_runs, select
 from labs_pce.studies.fit.regression import least_squares
-from labs_pce.studies.paper import report, stored, verdicts
+from labs_pce.studies.paper import large, report, stored, verdicts
 from labs_pce.studies.paper.published import published_fit
 from labs_pce.studies.paper.stored import LABELS
 from labs_pce.studies.run import tuning
@@ -25,6 +25,7 @@ from labs_pce.studies.run.rows import Lengths
 
 _GOALS = ("the optimum", "level 1", "level 2")
 _DASHES = {"median": "solid", "ensemble": "dot", "published": "dash"}
+_LARGE_LABELS = {"pce": "annealed PCE", "relaxation": "the same schedule, no circuit"}
 _LEGEND_BELOW = {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"}
 
 Studies = Mapping[str, pd.DataFrame]
@@ -241,6 +242,63 @@ def qaoa(table: pd.DataFrame) -> Figure:
     return _finished(figure, "QAOA with 12 layers: time to the optimum", 420, not table.empty)
 
 
+def large_n(runs: pd.DataFrame, length: int = 1001) -> Figure:
+    """Merit factor against budget at one length; then against N, beside the shots to read it."""
+    titles = (
+        f"By evaluations, at N = {length}",
+        f"By processor time, at N = {length}",
+        f"After {large.SECONDS:g} processor seconds",
+        "Shots to read the trained circuit once",
+    )
+    figure = make_subplots(2, 2, subplot_titles=titles, vertical_spacing=0.2)
+    timed = large.merit_factors_at(runs, "cpu_seconds", large.SECONDS)
+    for solver in large.SOLVERS:
+        own = runs[runs["solver"].eq(solver) & runs["length"].eq(length)]
+        by_budget = large.means(own["merit_factor"], [own["budget"]])
+        spent = own.groupby("budget")[["evaluations", "cpu_seconds"]].median()
+        by_length = large.means(timed[timed.index.get_level_values("solver") == solver], ["length"])
+        for row, column, x, table in (
+            (1, 1, spent["evaluations"], by_budget),
+            (1, 2, spent["cpu_seconds"], by_budget),
+            (2, 1, by_length.index, by_length),
+        ):
+            figure.add_scatter(
+                x=x,
+                y=table["mean"],
+                error_y={"array": table["margin"], "thickness": 1, "width": 2},
+                name=_LARGE_LABELS.get(solver, LABELS[solver]),
+                legendgroup=solver,
+                showlegend=row == 2,
+                mode="lines+markers",
+                line={"color": theme.solver_colour(solver), "width": 3 if solver == "pce" else 1.5},
+                row=row,
+                col=column,
+            )
+            figure.update_yaxes(title="merit factor F", row=row, col=column)
+    shots = large.trained(runs).groupby("length")["shots"].median()
+    for name, y in (("all N words", shots * shots.index), ("each word", shots)):
+        figure.add_scatter(
+            x=shots.index,
+            y=y,
+            name=name,
+            text=[name * (each == length) for each in shots.index],
+            textposition="top left",
+            showlegend=False,
+            mode="lines+markers+text",
+            line={"color": theme.solver_colour("pce"), "width": 1.5},
+            row=2,
+            col=2,
+        )
+    powers = {"exponentformat": "power", "dtick": 1}
+    figure.update_xaxes(type="log")
+    figure.update_xaxes(title="evaluations", row=1, col=1, **powers)
+    figure.update_xaxes(title="processor seconds", row=1, col=2, dtick=1)
+    figure.update_xaxes(title="length N", tickvals=large.LENGTHS, row=2)
+    figure.update_yaxes(title="shots", type="log", row=2, col=2, **powers)
+    figure.update_annotations(font_size=13)
+    return _finished(figure, "Long sequences (simulated; 95% intervals)", 620, not runs.empty)
+
+
 def _stored_bases(ranges: bool) -> Figure:
     table = verdicts.bases()
     return bases(table[(table["sizes"] != "paper") == ranges])
@@ -257,12 +315,13 @@ STORED_FIGURES: dict[str, Callable[[], Figure]] = {
     "pauli-sets": lambda: pauli_sets(
         {name: stored.runs(name) for name in ("pce", "mostly-commuting", "commuting")}
     ),
+    "large-n": lambda: large_n(stored.large_n()),
     "qaoa": lambda: qaoa(stored.qaoa()),
 }
 _texts = functools.cache(report.texts)
 _TABLES = (
     "bases", "bases-levels", "bases-ranges", "claims", "odd-sizes", "every-size", "slsqp",
-    "against-pce",
+    "against-pce", "large-n-evaluations", "large-n-steps", "large-n-shots", "large-n",
 )  # fmt: skip
 STORED_TABLES: dict[str, Callable[[], str]] = {
     name: functools.partial(lambda name: _texts()[name].strip(), name) for name in _TABLES

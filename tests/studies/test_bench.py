@@ -4,7 +4,9 @@ import json
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
+import pennylane as qml
 import pytest
 
 import labs_pce
@@ -158,6 +160,54 @@ def test_with_no_record_a_run_spends_its_budget(out):
     (run,) = labs_pce.bench("tabu", lengths=600, runs=1, out=out, max_evaluations=6000).itertuples()
     assert (run.solved, run.energy) == (False, labs_pce.energy(run.sequence))
     assert pd.isna(run.target)
+
+
+def test_a_schedule_is_fitted_to_its_budget_so_budgets_are_not_pooled(cli, out):
+    words = "bench", "--preset", "annealed", "--lengths", "101,600", "--runs", 1, "--out", out
+    assert "2 of them new" in cli(*words, "--max-evaluations", 50)[1]
+    assert "0 of them new" in cli(*words, "--max-evaluations", 50)[1]
+    assert "2 of them new" in cli(*words, "--max-evaluations", 60)[1]
+    rows = rows_of(out)
+    assert (len(rows), len({row["key"] for row in rows})) == (4, 2)
+    assert rows[0]["settings"].endswith(" max_evaluations=50")
+    again = labs_pce.solve(101, preset="annealed", seed=int(rows[0]["seed"]), max_evaluations=50)
+    assert again.energy == int(rows[0]["energy"])
+
+
+def test_legendre_needs_no_budget_and_can_start_tabu(cli, out):
+    words = "bench", "--solver", "legendre", "--lengths", 600, "--runs", 1, "--out", out
+    assert "1 of them new" in cli(*words)[1]
+    assert "0 of them new" in cli(*words)[1]
+    built = int(rows_of(out)[0]["energy"])
+    assert 600**2 / (2 * built) > 6
+    runs = labs_pce.bench("tabu", lengths=600, runs=1, out=out, max_evaluations=9, start="legendre")
+    assert (runs.settings[0], runs.energy[0] <= built) == ("start=legendre", True)
+
+
+def test_a_users_circuit_is_one_experiment_on_any_workers(tmp_path):
+    def study(layers, name, **more):
+        template = qml.StronglyEntanglingLayers
+        ansatz = labs_pce.Ansatz(lambda angles, wires: template(angles, wires), (layers, 4, 3))
+        more |= {"ansatz": ansatz, "optimizer": "slsqp", "max_evaluations": 100}
+        return labs_pce.bench(lengths="8-9", runs=1, out=tmp_path / name, **more).drop(
+            columns=TIMES
+        )
+
+    alone = study(2, "a.csv")
+    pd.testing.assert_frame_equal(alone, study(2, "b.csv", workers=2))
+    assert len({*alone.key}) == 1
+    assert len({*alone.key, *study(3, "a.csv").key}) == 2
+
+
+def test_studies_are_for_labs_alone(out):
+    graph = labs_pce.maxcut(np.ones((4, 4)) - np.eye(4))
+    for call in (
+        lambda: labs_pce.bench(lengths=graph, runs=1, out=out),
+        lambda: labs_pce.sweep("depth", [1], lengths=[graph]),
+        lambda: labs_pce.workbook.best_energies(graph),
+    ):
+        with pytest.raises(InputError, match="LABS alone"):
+            call()
 
 
 def test_windows_gets_no_more_processes_than_it_takes(monkeypatch):

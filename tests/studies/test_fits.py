@@ -192,6 +192,7 @@ FLAGS = "--length-column", "Bit width", "--cost-column", "work"
         (doubling("n,time,timeout,host", "{n},{cost},60,a"), (), "seconds", "timeout, host"),
         (doubling("n,time", "{n},{cost}", "18,NA"), (), "seconds", "line 6: no time"),
         (doubling("n,Bit width,work", "1,{n},{cost}"), FLAGS, "work", "columns n"),
+        (doubling("solver,n,evals", ',{n},"{cost:,}"'), (), "evaluations", ""),
         (doubling(SIX, "a,{n},,{cost},,true"), (), "evaluations", ""),
         (doubling(SIX, "a,{n},first,{cost},soon,true"), (), "evaluations", ""),
         (doubling(SIX, "a,{n},0,,{cost},true"), (), "seconds", ""),

@@ -2,6 +2,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pennylane as qml
 import pytest
 
 import labs_pce
@@ -36,6 +37,28 @@ def test_a_sweep_holds_each_starts_ratio_to_the_optimum(tmp_path):
         assert sorted(point.ratios) == sorted(ratios)
         assert point.mean == pytest.approx(ratios.mean())
     assert best_values(points)[["best", "settled"]].to_numpy().tolist() == [[6, False]]
+
+
+@pytest.mark.parametrize(
+    ("setting", "values", "fixed"),
+    [
+        ("steps", [20, 400], {"final_beta": 30}),
+        ("final_beta", [0, 30], {"preset": "annealed", "steps": 200}),
+        ("depth", [1, 6], {"preset": "annealed", "steps": 200}),
+    ],
+)
+def test_the_schedule_can_be_swept(setting, values, fixed):
+    for point in sweep(setting, values, lengths=50, starts=3, workers=2, **fixed).itertuples():
+        given = {setting: int(point.value), **fixed}
+        energies = labs_pce.workbook.best_energies(50, starts=3, seed=point.seed, **given)
+        assert sorted(point.ratios) == sorted(153 / energies)
+
+
+def test_a_users_circuit_can_be_swept():
+    ansatz = labs_pce.Ansatz(qml.BasicEntanglerLayers, (3, 4))
+    points = sweep("beta", [0, 15], lengths=10, starts=4, workers=2, ansatz=ansatz)
+    assert points.settings.str.startswith("ansatz=BasicEntanglerLayers").all()
+    assert points.ratios.map(len).tolist() == [4, 4]
 
 
 def test_a_length_with_no_record_is_set_against_golays_bound():
@@ -86,7 +109,7 @@ def test_a_damaged_or_newer_file_is_refused_and_kept(tmp_path, old, new, cause):
         ("colour", [1], {}, "one of .*depth"),
         ("depth", [0], {}, "depth must be"),
         ("depth", [1], {"depth": 3}, "being swept"),
-        ("beta", [1], {"solver": "tabu"}, "pce solver"),
+        ("beta", [1], {"solver": "tabu"}, "tabu solver"),
         ("beta", [1], {"workers": 0}, "workers must be"),
         ("beta", [1], {"workers": 1.5}, "workers must be"),
         ("beta", [1], {"out": 3}, "path must be"),

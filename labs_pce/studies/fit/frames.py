@@ -172,6 +172,8 @@ def _column(table: Table, role: str, named: Mapping[str, str]) -> str | None:
     if role in ("solved", "censored") and role not in named and "solved" not in found:
         # "timeout" may hold the limit, and "optimal" an energy.
         found = [c for c in found if all(r.get(c, "1").lower() in _OUTCOMES for r in table.rows)]
+    if role in ("solver", "solved") and role not in named:
+        found = [c for c in found if any(row.get(c) for row in table.rows)]
     if len(found) > 1:
         raise InputError(
             f"{table.name}: {' and '.join(found)} could each be the {role}; {_advice(role)}"

@@ -13,6 +13,7 @@ from labs_pce.pce.paulis import capacity
 from labs_pce.studies.paper.published import PAPER_SIZES, fitted_evaluations
 from labs_pce.studies.run.bench import carry_out
 from labs_pce.studies.run.plan import Run, plan
+from labs_pce.studies.run.rows import STUDY
 
 SEED = 0
 ODD_SIZES = tuple(range(13, 46, 2))
@@ -23,9 +24,11 @@ SMALL_SIZES = tuple(range(10, 21))
 SLSQP_SIZES = (13, 20, 21, 24)
 QAOA_SIZES = tuple(range(10, 25))
 STARTS = 1000
+LARGE = "large-n"
 
 QAOA_FILE = Path("studies", "qaoa", "probabilities.csv")
 QAOA = Layout("QAOA", {"length": int, "p_opt": float}, ("length",), version_column=None)
+LARGE_FILE = Path("studies", LARGE, "runs.csv")
 SWEEPS_FILE = Path("tuning", "sweeps.csv")
 
 
@@ -125,6 +128,7 @@ def planned_runs(study: str) -> int:
 
 PARTS = {
     **{name: timing.summary for name, timing in TIMINGS.items()},
+    LARGE: "merit factor against budget for five solvers, from N = 101 to 2001",
     "tuning": "sweeps of depth, alpha and beta, and of depth for the two-body set on 4-8 qubits",
     "qaoa": "QAOA's ground-state probability on 10-24",
 }
@@ -173,9 +177,19 @@ def run_part(
             for name, values, own in sweeps()
         ]
         return f"{out}: {sum(map(len, done))} points of {STARTS} starts"
-    timing = TIMINGS[part]
-    out = folder / study_file(timing.study)
+    if part == LARGE:
+        from labs_pce.studies.paper import large
+
+        planned, out, layout = large.plan(SEED), folder / LARGE_FILE, large.LAYOUT
+    else:
+        planned, out, layout = TIMINGS[part].plan(), folder / study_file(TIMINGS[part].study), STUDY
     outcome = carry_out(
-        timing.plan(), out, workers=workers, scheduler=scheduler, minutes=minutes, progress=progress
+        planned,
+        out,
+        layout,
+        workers=workers,
+        scheduler=scheduler,
+        minutes=minutes,
+        progress=progress,
     )
     return f"{out}: {outcome}"

@@ -15,7 +15,7 @@ from labs_pce.formats.tables import format_table
 from labs_pce.studies.fit.fits import Difference, difference, fit_one, medians
 from labs_pce.studies.fit.frames import LEVELS, costs, select
 from labs_pce.studies.fit.regression import least_squares
-from labs_pce.studies.paper import protocol, published, stored, verdicts
+from labs_pce.studies.paper import large, protocol, published, stored, verdicts
 from labs_pce.studies.paper.published import PAPER_SIZES, fitted_evaluations
 from labs_pce.studies.paper.stored import LABELS, Folder
 from labs_pce.studies.run import tuning
@@ -49,7 +49,7 @@ def write_report(folder: PathLike, page: PathLike | None = None) -> Path:
 
 def texts(folder: Folder = None) -> dict[str, str]:
     sections = (
-        _bases, _claims, _odd_sizes, _every_size, _comparisons, _medians, _ratios,
+        _large_n, _bases, _claims, _odd_sizes, _every_size, _comparisons, _medians, _ratios,
         _evaluation_costs, _warm_start, _tuning, _qaoa, _inventory,
     )  # fmt: skip
     return dict(entry for section in sections for entry in section(folder))
@@ -71,6 +71,8 @@ def fill(page: str, texts: Mapping[str, str]) -> str:
 
 def figure(value: Any) -> str:
     """Three significant digits, never in scientific notation unless it is very large."""
+    if isinstance(value, str):
+        return value
     if pd.isna(value):
         return MISSING
     if math.isinf(value):
@@ -94,6 +96,34 @@ def published_base(row: Any) -> str:
     """The published base in a row of `verdicts.bases`, with its interval, to its printed digits."""
     digits = ".3f" if row.sizes in ("paper", "28-36") else ".2f"
     return estimate(row.published_b, row.published_b_low, row.published_b_high, digits)
+
+
+def _large_n(folder: Folder) -> Texts:
+    def written(table: pd.DataFrame, sign: str = "") -> pd.Series:
+        margins = (f" ± {margin:.2f}" * (margin >= 0.005) for margin in table["margin"])
+        cells = [f"{mean:{sign}.2f}{end}" for mean, end in zip(table["mean"], margins, strict=True)]
+        return pd.Series(cells, table.index, object)
+
+    runs = stored.large_n(folder)
+    for name, unit, budget in large.COMPARISONS:
+        factors = large.merit_factors_at(runs, unit, budget)
+        by_solver = written(large.means(factors, ["solver", "length"])).groupby("solver")
+        columns = {LABELS[solver]: own.droplevel("solver") for solver, own in by_solver}
+        columns = {LABELS[s]: columns[LABELS[s]] for s in large.SOLVERS if LABELS[s] in columns}
+        for rival in ("tabu", "relaxation"):
+            columns[f"PCE − {rival}"] = written(large.lead(factors, "pce", rival), "+")
+        yield name, _by_length(columns, large.LENGTHS)
+
+    trained = large.trained(runs).groupby("length").median(numeric_only=True)
+    shots = {
+        "Qubits": trained["qubits"].map("{:.0f}".format),
+        "Median correlator": trained["median_correlator"],
+        "Shots a word": trained["shots"],
+        "Shots for all words": trained["shots"] * trained.index,
+        "Circuits in training": trained["circuit_executions"],
+    }
+    yield "large-n-shots", _by_length(shots, large.LENGTHS)
+    yield "large-n-minutes", estimate(runs["cpu_seconds"].sum(min_count=1) / 60, spec=".0f")
 
 
 def _bases(folder: Folder) -> Texts:

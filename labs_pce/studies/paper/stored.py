@@ -13,7 +13,7 @@ from labs_pce.limits import one_of
 from labs_pce.rivals.qaoa import minimum_finding_calls
 from labs_pce.studies.fit import frames
 from labs_pce.studies.fit.fits import Difference, difference
-from labs_pce.studies.paper import protocol
+from labs_pce.studies.paper import large, protocol
 from labs_pce.studies.paper.published import PAPER_SIZES, qaoa_probabilities
 from labs_pce.studies.run import tuning
 from labs_pce.studies.run.rows import Lengths
@@ -35,6 +35,7 @@ LABELS = {
     "mostly-commuting": "PCE, mostly commuting",
     "commuting": "PCE, commuting",
     "slsqp": "PCE, SLSQP",
+    "legendre": "Legendre",
     "qaoa": "QAOA",
     "qaoa-qmf": "QAOA + minimum finding",
 }
@@ -51,7 +52,8 @@ def stored_runs(study: str) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row for each run, with the columns of `bench`.
+        A row for each run, with the columns of `bench`. The study ``"large-n"`` has its own,
+        among them `solver`, `length`, `budget`, `cpu_seconds` and `merit_factor`.
 
     Examples
     --------
@@ -59,7 +61,8 @@ def stored_runs(study: str) -> pd.DataFrame:
     >>> int(stored_runs("tabu")["length"].max())
     45
     """
-    return runs(study)
+    one_of("study", study, (*STUDIES, protocol.LARGE))
+    return large_n() if study == protocol.LARGE else runs(study)
 
 
 def stored_difference(
@@ -99,6 +102,14 @@ def runs(study: str, folder: Folder = None, lengths: Lengths | None = None) -> p
     return frames.select(_load(path, status.st_mtime_ns, status.st_size), lengths).copy()
 
 
+def large_n(folder: Folder = None) -> pd.DataFrame:
+    """A row for each run of the study of long sequences."""
+    frame = large.to_frame(_rows(large.LAYOUT, folder, protocol.LARGE_FILE))
+    for _, own in frame.groupby("solver"):
+        _refuse_a_mixture(own, _root(folder) / protocol.LARGE_FILE)
+    return frame
+
+
 def sweeps(folder: Folder = None) -> pd.DataFrame:
     """The tuning sweeps, as `sweep` returns them."""
     return tuning.to_frame(_rows(tuning.SWEEPS, folder, protocol.SWEEPS_FILE))
@@ -131,9 +142,13 @@ def _rows(layout: Layout, folder: Folder, file: Path) -> list[Cells]:
 def _load(path: Path, *stamp: int) -> pd.DataFrame:
     """The stamp is here for the cache, so that a changed file is read again."""
     frame = frames.load(path)
+    _refuse_a_mixture(frame, path)
+    return frame
+
+
+def _refuse_a_mixture(frame: pd.DataFrame, path: Path) -> None:
     if len(settings := frame["settings"].unique()) > 1:
         raise InputError(
             f"{path} should hold one study, but has runs with unlike settings: "
             f"{' and '.join(settings)}; remove those that no longer apply"
         )
-    return frame

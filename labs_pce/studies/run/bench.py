@@ -15,7 +15,7 @@ from labs_pce import limits
 from labs_pce._package import __version__
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.files import PathLike
-from labs_pce.formats.store import Cells, Store
+from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.pce.settings import Keywords, takes_settings
 from labs_pce.search.loop import create_solver
 from labs_pce.studies.run.plan import Run, plan
@@ -45,7 +45,7 @@ def bench(
     progress: bool = False,
     **settings: Unpack[Keywords],
 ) -> "pd.DataFrame":
-    """Measure how long a solver takes to reach the best known LABS energy, over many runs.
+    """Measure how long a solver takes to reach the lowest tabulated LABS energy, over many runs.
 
     Parameters
     ----------
@@ -114,7 +114,7 @@ class Outcome(NamedTuple):
         censored = sum(not row.get("solved", True) for row in self.rows)
         return (
             f"{len(self.rows)} runs, {self.new} of them new"
-            + f"; {censored} hit their budget and are kept as censored" * bool(censored)
+            + f"; {censored} hit their budget or ran out, and are kept as censored" * bool(censored)
             + f"; {self.missing} are left for a rerun" * bool(self.missing)
         )
 
@@ -122,6 +122,7 @@ class Outcome(NamedTuple):
 def carry_out(
     planned: list[Run],
     out: PathLike,
+    layout: Layout = STUDY,
     *,
     workers: int = 1,
     scheduler: str | None = None,
@@ -134,7 +135,7 @@ def carry_out(
         raise InputError("a scheduler brings its own workers; give one or the other")
     if minutes is not None:
         minutes = limits.real_number("minutes", minutes, 0, above=True)
-    store = Store(out, STUDY)
+    store = Store(out, layout)
     waiting = deque(run for run in planned if not run.is_answered_by(store.find(run.id)))
     new = 0
     if waiting:

@@ -13,9 +13,11 @@ from labs_pce.errors import InputError
 from labs_pce.formats.store import Cells
 from labs_pce.pce import presets
 from labs_pce.pce.settings import DEFAULT_TOLERANCES, Settings
+from labs_pce.problem.labs import Labs
 from labs_pce.problem.records import best_known
 from labs_pce.rivals.levels import stored_levels
-from labs_pce.search import loop as search
+from labs_pce.search import loop
+from labs_pce.search.result import Result
 from labs_pce.search.stepper import Task
 from labs_pce.studies.run.rows import Lengths, parse_lengths
 
@@ -30,12 +32,16 @@ _SEED_RANGE = 10**11
 _FROM_RESULT = (
     "evaluations", "gradients", "iterations", "restarts", "circuit_executions", "energy", "sequence"
 )  # fmt: skip
-_FINGERPRINTED = range(limits.MIN_SEARCH_LENGTH, 200)
+_SHORT_LENGTHS = range(limits.MIN_SEARCH_LENGTH, 200)
+_LONG_LENGTHS = (300, 500, 1000, 2000, 4000, 10_000)
 
 
 @dataclass(frozen=True)
 class Run:
-    """One single-threaded search. `targets` are the energies of levels 0, 1 and 2, as known."""
+    """One single-threaded search. `targets` are the energies of levels 0, 1 and 2, as known.
+
+    With `budget_in_key`, another budget makes another run, not a longer try at this one.
+    """
 
     task: Task
     seconds: float
@@ -45,6 +51,7 @@ class Run:
     study_seed: int
     preset: str
     description: str
+    budget_in_key: bool
 
     @property
     def length(self) -> int:
@@ -69,15 +76,19 @@ class Run:
     def is_answered_by(self, row: Cells | None) -> bool:
         """A censored run is worth repeating only if the budget now lets it go further."""
         return row is not None and (
-            row["solved"]
+            self.budget_in_key
+            or row["solved"]
             or row["evaluations"] >= self.task.max_evaluations
             or row["seconds"] >= round(self.seconds, 6)
         )
 
+    def search(self, abandoned: Callable[[], bool]) -> Result | None:
+        """Do the run. One that is given up has no result: it would look like a censored one."""
+        result = loop.run(self.task, seconds=self.seconds, on_progress=lambda *_: abandoned())
+        return None if result.stopped in ("cancelled", "interrupted") else result
+
     def measure(self, abandoned: Callable[[], bool]) -> Cells | None:
-        """Do the run. One that is given up has no row: it would look like a censored one."""
-        result = search.run(self.task, seconds=self.seconds, on_progress=lambda *_: abandoned())
-        if result.stopped in ("cancelled", "interrupted"):
+        if (result := self.search(abandoned)) is None:
             return None
         row = self.id | {name: getattr(result, name) for name in _FROM_RESULT}
         for level, target in enumerate(self.targets[1:3], start=1):
@@ -121,7 +132,7 @@ def plan(
     counts = {n: _at(n, "runs", runs, MAX_RUNS) for n in parse_lengths(lengths)}
     if sum(counts.values()) > MAX_RUNS:
         raise InputError(f"a study takes at most {MAX_RUNS} runs, not {sum(counts.values())}")
-    sizes = {n: Settings.of(n, preset, solver=solver, **given) for n in counts}
+    sizes = {n: _settings(n, preset, solver, given) for n in counts}
     replicates = _replicates(solver, replicates)
     planned = []
     for length, settings in sizes.items():
@@ -129,20 +140,44 @@ def plan(
         budget = sys.maxsize
         if max_evaluations is not None:
             budget = _at(length, "max_evaluations", max_evaluations, sys.maxsize)
-        targets = _targets(settings, bounded=budget < sys.maxsize or seconds < math.inf)
+        ends_by_itself = solver == "legendre"
+        targets = _targets(settings, ends_by_itself or budget < sys.maxsize or seconds < math.inf)
+        # A schedule is fitted to its budget, so runs under unlike budgets must not be pooled.
+        budget_in_key = ends_by_itself or bool(settings.steps)
+        if budget_in_key:
+            description = _with_budget(description, seconds, max_evaluations)
         for number in range(counts[length]):
             replicate = number % replicates if replicates else None
             population = derive_seed(seed, length, "population", replicate) if replicates else None
             own_seed = derive_seed(seed, length, number)
             task = Task(settings, own_seed, targets[0], budget, population_seed=population)
-            planned.append(
-                Run(task, seconds, targets, number, replicate, seed, preset, description)
-            )
+            where = number, replicate, seed
+            planned.append(Run(task, seconds, targets, *where, preset, description, budget_in_key))
     return sorted(planned, key=lambda run: (run.number / counts[run.length], run.length))
 
 
 def derive_seed(*parts: object) -> int:
     return int.from_bytes(_digest(*parts)[:8], "big") % _SEED_RANGE
+
+
+def _settings(length: int, preset: str, solver: str, given: Mapping[str, Any]) -> Settings:
+    if _starts_from_legendre(given):
+        given = {**given, "start": loop.solve(length, solver="legendre").sequence}
+    return Settings.of(length, preset, solver=solver, **given)
+
+
+def _starts_from_legendre(given: Mapping[str, Any]) -> bool:
+    return isinstance(start := given.get("start"), str) and start == "legendre"
+
+
+def _with_budget(
+    description: str, seconds: float, max_evaluations: int | Mapping[int, int] | None
+) -> str:
+    if isinstance(max_evaluations, Mapping):
+        raise InputError("with an annealing schedule or legendre, give one max_evaluations for all")
+    budget = {"seconds": seconds, "max_evaluations": max_evaluations}
+    words = _words({name: v for name, v in budget.items() if v not in (None, math.inf)})
+    return f"{description} {words}".strip().removeprefix("default ")
 
 
 def _at(length: int, name: str, value: int | Mapping[int, int], most: int) -> int:
@@ -169,13 +204,16 @@ def describe(settings: Settings, preset: str, given: Mapping[str, Any]) -> str:
     """
     if callable(settings.optimizer):
         raise InputError("a study cannot record an optimizer that is a function; name one")
-    values = settings.as_dict()
+    values = settings.as_dict() | ({"start": "legendre"} if _starts_from_legendre(given) else {})
     chosen = {name for name, value in given.items() if value is not None} - {"preset", "solver"}
-    course = [_words(presets.BY_NAME[preset](length), ".6g") for length in _FINGERPRINTED]
+    # Stored studies hold the fingerprint that `tuned` has on the short lengths alone.
+    lengths = (*_SHORT_LENGTHS, *_LONG_LENGTHS * (preset != "tuned"))
+    solver = {"solver": settings.solver}
+    course = [_words(presets.values(preset, Labs(length), solver), ".6g") for length in lengths]
     if len(set(course)) > 1:
         own = _words({name: values[name] for name in chosen})
         return f"preset={preset}@{_digest(*course).hex()[:6]} {own}".strip()
-    chosen |= set(presets.BY_NAME[preset](settings.variables)) & set(values)
+    chosen |= set(presets.values(preset, settings.problem, solver)) & set(values)
     defaults = Settings(tolerance=DEFAULT_TOLERANCES[settings.optimizer])
     return _words({n: values[n] for n in chosen if values[n] != getattr(defaults, n)}) or "default"
 
@@ -193,7 +231,7 @@ def _targets(settings: Settings, bounded: bool) -> tuple[int, ...]:
     length = settings.length
     if settings.skew and length <= _LONGEST_SKEW_PROOF:
         proof = Task(Settings.of(length, solver="exhaustive", skew=True))
-        result = search.run(proof)
+        result = loop.run(proof)
         if result.stopped == "interrupted":
             raise KeyboardInterrupt
         return (result.energy,)

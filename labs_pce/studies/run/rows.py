@@ -18,7 +18,12 @@ TEXT_COLUMNS = ("solver", "sequence", "preset", "settings", "key", "study_seed",
 
 def amount(row: Row, column: str) -> float:
     """A cost, which stays a whole number if it is one."""
-    value = row.number(column)
+    try:
+        value = row.number(column)
+    except InputError:
+        if not re.search("eval|iter|steps|calls", column):
+            raise
+        value = float(row.integer(column))  # As a count, 1,024 has only one reading.
     if value < 0:
         raise row.error(f"{column} is {row.get(column)}, but cannot be negative")
     return int(value) if value.is_integer() and value < 2**53 else value

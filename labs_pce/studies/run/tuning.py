@@ -177,16 +177,15 @@ def sweep(
         raise InputError(f"values must be a list of the numbers to try for {setting}")
     planned: dict[tuple[Any, ...], tuple[Cells, Settings]] = {}
     for length in parse_lengths(lengths):
-        fixed = _descending(length, settings)
-        others = describe(fixed, settings.get("preset") or "default", settings)
-        if fixed.solver != "pce":
-            others = f"solver={fixed.solver} {others}".removesuffix(" default")
         for value in values:
             limits.real_number(f"each value of {setting}", value, -np.inf)
             varied = _descending(length, {**settings, setting: value})
+            others = describe(varied, settings.get("preset") or "default", settings)
+            if varied.solver != "pce":
+                others = f"solver={varied.solver} {others}".removesuffix(" default")
             # A seed for each point, since the test needs independent samples.
             own_seed = derive_seed(_seed(seed), length, setting, float(value))
-            key = setting, float(value), length, fixed.qubits, others, starts, own_seed
+            key = setting, float(value), length, varied.qubits, others, starts, own_seed
             planned[key] = dict(zip(_POINT, key, strict=True)), varied
 
     store = None if out is None else Store(out, SWEEPS)
@@ -277,6 +276,8 @@ def _energies(histogram: str) -> NDArray[np.int64]:
 
 def _descending(length: int, given: Any) -> Settings:
     settings = Settings.of(length, **given)
+    if settings.own_problem:
+        raise InputError("this is for LABS alone: give a length, not a problem")
     if settings.solver not in ("pce", "relaxation"):
         raise InputError(
             f"descents are made by the pce solver and by relaxation, not by {settings.solver}"

@@ -1,0 +1,182 @@
+"""The study of long sequences: what merit factor a budget buys, and the shots to read it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import ndtr, stdtrit
+
+from labs_pce._package import __version__
+from labs_pce.formats.store import Cells, Layout
+from labs_pce.pce.settings import Settings
+from labs_pce.search.stepper import Task
+from labs_pce.studies.run.plan import Run, derive_seed, describe
+
+LENGTHS = (101, 201, 401, 701, 1001, 2001)
+RUNS = 8
+# The largest budget at each length, in evaluations: about four seconds on the machine that made
+# the stored rows. Budgets in evaluations give the same searches however busy a machine is.
+MOST_EVALUATIONS = {
+    "pce": (100_000, 80_000, 40_000, 20_000, 20_000, 20_000),
+    "relaxation": (200_000, 200_000, 100_000, 100_000, 100_000, 50_000),
+    "tabu": (6e8, 3e8, 1.5e8, 1e8, 6e7, 3e7),
+    "memetic": (6e8, 3e8, 1.5e8, 1e8, 6e7, 3e7),
+    "legendre": (500_000,) * 6,  # It ends before this.
+}
+LEAST_EVALUATIONS = 160
+SOLVERS = tuple(MOST_EVALUATIONS)
+SECONDS, EVALUATIONS = 3.0, 20_000
+"""The budgets at which the solvers are compared."""
+COMPARISONS = (
+    ("large-n", "cpu_seconds", SECONDS),
+    ("large-n-evaluations", "evaluations", EVALUATIONS),
+    ("large-n-steps", "steps", EVALUATIONS),
+)
+_ANNEALED = ("pce", "relaxation")
+
+_OF_THE_CIRCUIT = {
+    "qubits": int,
+    "circuit_executions": int,
+    "median_correlator": float,
+    "shots": int,
+}
+LAYOUT = Layout(
+    "large-N study",
+    {
+        "solver": str,
+        **dict.fromkeys(("length", "budget", "run", "evaluations"), int),
+        "cpu_seconds": float,
+        "energy": int,
+        **_OF_THE_CIRCUIT,
+        "settings": str,
+        "seed": int,
+        "version": str,
+        "format": int,
+    },
+    key=("solver", "settings", "length", "budget", "run"),
+    optional=_OF_THE_CIRCUIT,
+)
+
+
+@dataclass(frozen=True)
+class Trial(Run):
+    """A run that has no target, and spends its whole budget."""
+
+    @property
+    def id(self) -> Cells:
+        return {
+            "solver": self.task.settings.solver,
+            "settings": self.description,
+            "length": self.length,
+            "budget": self.task.max_evaluations,
+            "run": self.number,
+        }
+
+    def measure(self, abandoned: Callable[[], bool]) -> Cells | None:
+        if (result := self.search(abandoned)) is None:
+            return None
+        row = self.id | {"evaluations": result.evaluations}
+        if (model := result.model) is not None:
+            correlators = model.expectations(result.angles)
+            row |= {
+                "qubits": model.qubits,
+                "circuit_executions": result.circuit_executions,
+                "median_correlator": float(f"{np.median(abs(correlators)):.4g}"),
+                "shots": shots_to_read(correlators),
+            }
+        return row | {
+            "cpu_seconds": round(result.cpu_seconds, 6),
+            "energy": result.energy,
+            "seed": result.seed,
+            "version": __version__,
+        }
+
+
+def plan(seed: int) -> list[Run]:
+    """Round after round of every length and solver, so that a machine's load falls on all alike."""
+    trials: list[Run] = []
+    for index, length in enumerate(LENGTHS):
+        for solver, most in MOST_EVALUATIONS.items():
+            preset = "annealed" if solver in _ANNEALED else "default"
+            description = describe(Settings.of(length, preset, solver=solver), preset, {})
+            for budget in _budgets(int(most[index])):
+                # One schedule takes the whole budget.
+                steps = budget if solver in _ANNEALED else None
+                settings = Settings.of(length, preset, solver=solver, steps=steps)
+                for number in range(RUNS):
+                    task = Task(settings, derive_seed(seed, length, budget, number), 0, budget)
+                    run = task, math.inf, (), number, None, seed, preset, description
+                    trials.append(Trial(*run, budget_in_key=True))
+    return sorted(trials, key=lambda trial: trial.number)
+
+
+def _budgets(most: int) -> list[int]:
+    ladder = (LEAST_EVALUATIONS * 5**rung for rung in range(20))
+    return [*(budget for budget in ladder if 2 * budget <= most), most]
+
+
+def shots_to_read(correlators: NDArray[np.float64]) -> int:
+    """Shots of each word after which, on average, one sign of them all is read wrongly.
+
+    The mean of S shots is nearly normal, about the correlator c with variance (1 - c^2) / S.
+    """
+    clarity = abs(correlators) / np.sqrt(np.maximum(1 - correlators**2, 1e-300))
+
+    def excess(log_shots: float) -> float:
+        return float(ndtr(-clarity * math.exp(log_shots / 2)).sum()) - 1
+
+    most = math.log(1e18)
+    if excess(0) <= 0 or excess(most) >= 0:
+        return 1 if excess(0) <= 0 else 10**18
+    return math.ceil(math.exp(brentq(excess, 0, most)))
+
+
+def to_frame(rows: list[Cells]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=list(LAYOUT.columns)[:-1])
+    numbers = [column for column in frame if LAYOUT.columns[column] is not str]
+    frame = frame.assign(**{column: pd.to_numeric(frame[column]) for column in numbers})
+    # A step of tabu search scores N flips, as one gradient gives the slope of N signs.
+    a_step = frame["length"].where(frame["solver"].isin(("tabu", "memetic")), 1)
+    return frame.assign(
+        steps=frame["evaluations"] / a_step,
+        merit_factor=frame["length"] ** 2 / (2 * frame["energy"]),
+    )
+
+
+def trained(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs whose circuits the shots are counted for."""
+    return runs[runs["solver"].eq("pce") & runs["budget"].eq(EVALUATIONS)]
+
+
+def merit_factors_at(runs: pd.DataFrame, unit: str, budget: float) -> pd.Series:
+    """For each solver, length and round: the merit factor that this much of `unit` buys.
+
+    It is interpolated between the budgets that were run, against their logarithm. There is no
+    value outside them, unless the solver had ended by itself.
+    """
+    found = {}
+    for key, own in runs.sort_values("budget").groupby(["solver", "length", "run"]):
+        if (own := own[own[unit] > 0]).empty:
+            continue
+        spent = np.maximum.accumulate(own[unit].to_numpy(float))
+        ended = own["evaluations"].iloc[-1] < own["budget"].iloc[-1]
+        if spent[0] <= budget <= spent[-1] or (ended and budget > spent[-1]):
+            found[key] = np.interp(np.log(budget), np.log(spent), own["merit_factor"])
+    index = pd.MultiIndex.from_tuples(found, names=["solver", "length", "run"])
+    return pd.Series(list(found.values()), index, float)
+
+
+def means(values: pd.Series, by: list[str] | list[pd.Series]) -> pd.DataFrame:
+    """Each group's `mean`, and the `margin` of its 95% interval from Student's t."""
+    table = values.dropna().groupby(by).agg(["mean", "sem", "size"])
+    return table.assign(margin=table["sem"] * stdtrit(table["size"] - 1, 0.975))
+
+
+def lead(factors: pd.Series, first: str, second: str) -> pd.DataFrame:
+    """By length, the `means` of one solver's merit factor less another's, round by round."""
+    sides = factors.unstack("solver").reindex(columns=[first, second])
+    return means(sides[first] - sides[second], ["length"])

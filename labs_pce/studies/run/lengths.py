@@ -1,3 +1,0 @@
-"""Moved to rows.py."""
-
-from labs_pce.studies.run.rows import Lengths as Lengths

@@ -1,0 +1,59 @@
+"""The study of long sequences."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import labs_pce
+from labs_pce.studies.paper import large, stored
+
+SAMPLE = Path(__file__).parents[1] / "formats" / "large-n-1.csv"
+
+
+def test_a_small_study_runs_resumes_and_is_reported(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(large, "LENGTHS", (41,))
+    monkeypatch.setattr(large, "RUNS", 2)
+    monkeypatch.setattr(large, "MOST_EVALUATIONS", dict.fromkeys(large.SOLVERS, (400,)))
+    monkeypatch.setattr(large, "COMPARISONS", [("large-n", "evaluations", 400)])
+    assert "20 of them new" in cli("reproduce", "large-n", "--out", tmp_path)[1]
+    assert "0 of them new" in cli("reproduce", "large-n", "report", "--out", tmp_path)[1]
+    runs = stored.large_n(tmp_path)
+    assert runs.run.is_monotonic_increasing
+    assert list(runs.shots.notna()) == list(runs.solver == "pce")
+    longest = runs[runs.budget == 400]
+    for run in longest.itertuples():
+        annealed = {"preset": "annealed", "steps": 400} if "annealed" in run.settings else {}
+        limits = {"seed": run.seed, "target": 0, "max_evaluations": 400, "seconds": np.inf}
+        assert labs_pce.solve(41, solver=run.solver, **limits, **annealed).energy == run.energy
+    mean = longest[longest.solver == "tabu"].merit_factor.mean()
+    assert f" {mean:.2f} " in (tmp_path / "tables.md").read_text(encoding="utf-8")
+
+
+def test_the_shots_leave_one_sign_wrong_on_average():
+    rng = np.random.default_rng(0)
+    correlators = rng.choice([-1, 1], 400) * rng.uniform(0.01, 0.08, 400)
+    shots = large.shots_to_read(correlators)
+    ups = rng.binomial(shots, (1 + correlators) / 2, (4000, 400))
+    wrong = np.sign(2 * ups - shots + 0.5) != np.sign(correlators)
+    assert wrong.sum(axis=1).mean() == pytest.approx(1, abs=0.06)
+    assert large.shots_to_read(np.array([1.0, -1.0, 1.0])) == 1
+
+
+def test_budgets_are_interpolated_but_never_extended():
+    rows = [
+        {"solver": solver, "length": 10, "budget": budget, "run": run}
+        | {"evaluations": min(budget, most), "merit_factor": slope * np.log10(budget) + gain}
+        for solver, most, slope in (("pce", 1e9, 2), ("tabu", 1e9, 1), ("legendre", 500, 1))
+        for budget in (100, 10_000)
+        for run, gain in enumerate(slope * np.array([0, 0.1, 0.5]))
+    ]
+    factors = large.merit_factors_at(pd.DataFrame(rows), "evaluations", 1000)
+    assert list(factors["pce"]) == pytest.approx([6, 6.2, 7])
+    ((mean, margin),) = large.lead(factors, "pce", "tabu")[["mean", "margin"]].to_numpy()
+    expected = stats.ttest_rel(factors["pce"], factors["tabu"]).confidence_interval()
+    assert (mean - margin, mean + margin) == pytest.approx(expected)
+    beyond = large.merit_factors_at(pd.DataFrame(rows), "evaluations", 10**5)
+    assert set(beyond.index.get_level_values("solver")) == {"legendre"}
