@@ -25,6 +25,7 @@ from labs_pce.pce.settings import OPTIONS
 from labs_pce.studies.paper.resources import FITS, crossovers
 
 _SETTINGS = ("k", "qubits", "alpha", "beta", "skew", "optimizer", "tolerance")
+_SCHEDULE = ("steps", "final_alpha", "final_beta", "rate", "temperature")
 _QUICK_QUBITS = 12
 
 
@@ -54,13 +55,13 @@ def run(arguments: Namespace) -> None:
 
 def _run_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("length", type=int, nargs="?", metavar="N", help="number of signs; optional with --model")
+    add("length", type=int, nargs="?", metavar="N", help="the LABS length; optional with --model")
     add("--backend", default="local", help=f"{', '.join(BACKENDS)} (default local)")
     add("--shots", type=int, default=DEFAULT_SHOTS, help="for each basis (default %(default)s)")
     add("--seed", type=int, default=0, help="for the training and the shots (default 0)")
     add("--starts", type=int, help="train this many starts and measure the best (default 1)")
     add("--mitigation", default="none", help=f"{', '.join(NOISE_SCALES)} (default none)")
-    add("--model", metavar="FILE", help="measure this saved model, and train none")
+    add("--model", metavar="FILE", help="measure this saved model, of any problem")
     add("--save-model", metavar="FILE", help="write the trained model")
     add("--record", metavar="FILE", help="where jobs and raw results go (for IonQ, in ionq-jobs)")
     _json_flag(parser)
@@ -71,7 +72,7 @@ def _run_flags(parser: ArgumentParser) -> None:
             type=type(default),
             help=f"{choices or OPTIONS[name].help} (default {default})",
         )
-    add_settings(parser, _SETTINGS)
+    add_settings(parser, _SETTINGS + _SCHEDULE)
     _ionq_flags(parser).add_argument(
         "--debiasing", action="store_true", default=None, help="IonQ's own mitigation; costs more"
     )
@@ -140,9 +141,8 @@ def _trained(arguments: Namespace) -> Trained:
             print(f"training on {qubits} qubits, which may take minutes", file=sys.stderr)
         return hardware.train(arguments.length, seed=arguments.seed, **settings)
     if settings:
-        raise InputError(
-            f"--{next(iter(settings))} is for training, and --model is trained already"
-        )
+        flag = next(iter(settings)).replace("_", "-")
+        raise InputError(f"--{flag} is for training, and --model is trained already")
     model, angles = hardware.load_model(arguments.model)
     if arguments.length not in (None, model.length):
         raise InputError(f"{arguments.model} holds {model.length} signs, not {arguments.length}")
@@ -214,7 +214,7 @@ def _experiment(arguments: Namespace) -> None:
         raise InputError(f"--{next(iter(given))} asks for a new run, which needs --out FOLDER")
     print("\n\n".join(f"{name}\n{hardware.summary(name, arguments.out)}" for name in studies))
     if arguments.page:
-        from labs_pce.studies.paper.markdown import fill
+        from labs_pce.studies.paper.report import fill
 
         tables = {name: f"\n\n{hardware.summary(name, arguments.out)}\n\n" for name in STUDIES}
         write_atomically(arguments.page, fill(read_text(arguments.page), tables))

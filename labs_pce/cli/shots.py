@@ -15,7 +15,7 @@ _QUICK_QUBITS = 11
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("length", type=int, metavar="N", help="number of signs")
+    add("length", type=int, nargs="?", metavar="N", help="number of signs; optional with --model")
     add("--alpha", type=float, help="steepness of tanh (default 1.5 per qubit of the two-body set)")
     add("--beta", type=float, help=f"weight of the reward term (default {Settings.beta:g})")
     add("--epsilon", type=float, default=1.0, help="largest error of the loss (default 1)")
@@ -36,14 +36,18 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.model:
         trained = hardware.load_model(arguments.model)
         settings = trained[0].settings
+        length = settings.length if length is None else length
         for name, value in {"length": length, **loss}.items():
             if value != (saved := getattr(settings, name)):
                 raise InputError(f"{name} is {saved:g} in {arguments.model}, not {value:g}")
         loss = {"alpha": settings.alpha, "beta": settings.beta}
+    elif length is None:
+        raise InputError("give the number of signs N, or a saved model with --model")
     else:
         qubits = max(fewest_qubits("k-body", min(length, 10**7)), MIN_DEFAULT_QUBITS)
         loss = {"alpha": 1.5 * qubits, "beta": Settings.beta} | loss
-    bound = shot_bound(length, **loss, **precision)
+    is_labs = trained is None or trained[0].settings.own_problem is None
+    bound = shot_bound(length, **loss, **precision) if is_labs else None
     quick = 3 <= length <= capacity("k-body", _QUICK_QUBITS)
     if trained is None and quick and not arguments.bound_only:
         trained = hardware.train(length, seed=arguments.seed, **loss)
@@ -63,8 +67,13 @@ def _text(result: dict[str, Any], simulated: bool) -> str:
     else:
         longest = capacity("k-body", _QUICK_QUBITS)
         found = f"not simulated (that is done for N from 3 to {longest}, or with --model)"
+    bound = (
+        "none (the paper's is for LABS alone)"
+        if result["shots"] is None
+        else f"{result['shots']:.3g}"
+    )
     return (
         "Shots for each basis to put the loss within {epsilon:g}, with a chance of {delta:g} of "
         "missing\n(N = {length}, alpha = {alpha:g}, beta = {beta:g})\n"
-        "bound   {shots:.3g}\nneeded  {found}"
-    ).format(**result, found=found)
+        "bound   {bound}\nneeded  {found}"
+    ).format(**result, bound=bound, found=found)

@@ -1,26 +1,44 @@
-"""A trained model as a JSON file: its settings, its Pauli words and its angles in radians."""
+"""A trained model as a JSON file: its problem, its circuit, its Pauli words and its angles.
 
+The file holds data only. Reading one never runs code, so a user's own cost function is left out.
+"""
+
+import contextlib
 import json
+import math
+import sys
+import warnings
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import Document, check_format, entry, inside, parse
 from labs_pce.formats.files import PathLike, read_text, write_atomically
-from labs_pce.limits import real_number
+from labs_pce.limits import MAX_SEARCH_LENGTH, one_of, real_number, whole_number
+from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.model import Model
+from labs_pce.problem.base import Floats, Problem, Signs, read_signs, spell
+from labs_pce.problem.labs import Labs
+from labs_pce.problem.quadratic import MaxCut, Qubo
 
 FORMAT = "labs-pce model"
-VERSION = 1
+VERSION = 2
 
-Trained = tuple[Model, NDArray[np.float64]]
+Trained = tuple[Model, Floats]
 
 _LARGEST_ANGLE = 1e9  # Beyond this a float no longer places an angle within its turn.
+_LARGEST_WEIGHT = 1e150
+_MOST_ENTRIES = 1_200_000  # More would make a file too large to read back.
+_GIVE_THE_PROBLEM = (
+    "this needs the model's problem, which its file could not hold; "
+    "in Python, give it as problem= to load_model, resume or analyse"
+)
 _SETTINGS = {
     "length": int,
-    "ansatz": str,
+    "ansatz": object,
     "qubits": int,
     "depth": int,
     "alpha": object,
@@ -30,40 +48,159 @@ _SETTINGS = {
 }
 
 
+class UnstoredError(InputError):
+    """The answer needs a problem that its file could not hold."""
+
+
+class Unstored(Problem):
+    """Stands in for such a problem. It knows only the `energy` of the file's own `sequence`."""
+
+    def __init__(self, size: int, sequence: str | None, energy: float | None) -> None:
+        self.size, self._sequence, self._energy = size, sequence, energy
+
+    @property
+    def scale(self) -> float:  # type: ignore[override]
+        raise UnstoredError(_GIVE_THE_PROBLEM)
+
+    def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:
+        raise UnstoredError(_GIVE_THE_PROBLEM)
+
+    loss = loss_and_gradient
+
+    def energy(self, signs: Signs) -> float:
+        if self._energy is None or spell(signs) != self._sequence:
+            raise UnstoredError(_GIVE_THE_PROBLEM)
+        return self._energy
+
+
 def save_model(path: PathLike, model: Model, angles: ArrayLike) -> None:
+    """Write a model and its angles as JSON.
+
+    A graph or a QUBO is stored with it, and an `Ansatz` as its gates. The functions of your own
+    `Problem` are not; see `load_model`.
+
+    Parameters
+    ----------
+    path : path
+        The file, which is replaced.
+    model, angles
+        A model of any problem and ansatz, and its angles.
+
+    Examples
+    --------
+    >>> from labs_pce import hardware, solve
+    >>> result = solve(13, seed=1)
+    >>> hardware.save_model("solved.json", result.model, result.angles)
+    """
     write_atomically(path, dumps_model(model, angles))
 
 
-def load_model(path: PathLike) -> Trained:
-    """The model and its angles."""
+def load_model(path: PathLike, *, problem: Problem | None = None) -> Trained:
+    """Read a model and its angles.
+
+    Parameters
+    ----------
+    path : path
+        A file from `save_model` or `--save-model`.
+    problem : Problem, optional
+        Your own problem, which the file could not hold. It must give the energy that the file
+        states. Without it the model gives correlators and signs, but no loss.
+
+    Examples
+    --------
+    >>> from labs_pce import Model, hardware
+    >>> model = Model(13)
+    >>> hardware.save_model("untrained.json", model, model.random_angles())
+    >>> loaded, angles = hardware.load_model("untrained.json")
+    >>> loaded.loss(angles) == model.loss(angles)
+    True
+    """
     text = read_text(path)
     with inside(str(path)):
-        return from_document(parse(text))
+        return from_document(parse(text), problem)
 
 
 def dumps_model(model: Model, angles: ArrayLike) -> str:
     """The text that `save_model` writes."""
-    return json.dumps(to_document(model, angles), indent=1) + "\n"
+    document = to_document(model, angles)
+    if document["version"] == 1:
+        return json.dumps(document, indent=1) + "\n"
+    return f"{{\n{key_lines(document, ' ')}\n}}\n"
+
+
+def key_lines(document: Document, indent: str) -> str:
+    """JSON with a key a line. Indenting every edge or gate would make a file long and slow."""
+    return ",\n".join(f'{indent}"{key}": {json.dumps(value)}' for key, value in document.items())
 
 
 def to_document(model: Model, angles: ArrayLike) -> Document:
-    sequence = model.sequence(angles)
-    named_set = model.settings.paulis
-    return {
+    """Version 1, which every release reads, unless the problem or the ansatz needs version 2."""
+    if not isinstance(model, Model):
+        raise InputError(f"a Model is needed, not {model!r:.60}; only a circuit's search has one")
+    settings, sequence = model.settings, model.sequence(angles)
+    document = {
         "format": FORMAT,
-        "version": VERSION,
-        **{name: getattr(model.settings, name) for name in _SETTINGS},
-        "set": named_set if isinstance(named_set, str) else None,
+        "version": 1,
+        **{name: getattr(settings, name) for name in _SETTINGS},
+        "set": settings.paulis if isinstance(settings.paulis, str) else None,
         "seed": model.seed,
         "sequence": sequence,
         "paulis": model.paulis,
         "angles": np.asarray(angles, np.float64).tolist(),
     }
+    if isinstance(settings.ansatz, Ansatz):
+        document |= {"version": 2, "ansatz": settings.ansatz.as_dict(), "depth": None}
+    if settings.own_problem:
+        document |= {"version": 2, "problem": _problem_document(model.problem), "energy": None}
+        with contextlib.suppress(UnstoredError):
+            document["energy"] = model.problem.energy(read_signs(sequence))
+    return document
 
 
-def from_document(document: Any) -> Trained:
+def _problem_document(problem: Problem) -> Document:
+    # A subclass may have changed the loss, so it counts as a user's own.
+    if type(problem) is MaxCut:
+        edges, names = problem.adjacency.tocoo(), list(map(name_as_json, problem.names))
+        if None in names:
+            warnings.warn(
+                "a vertex's name is not text or numbers, so the file numbers the vertices",
+                stacklevel=2,
+            )
+        stored: Document = {"kind": "maxcut", "loss": problem.loss_name}
+        stored["names"] = None if None in names else names
+    elif type(problem) is Qubo:
+        edges, stored = problem.matrix.tocoo(), {"kind": "qubo", "offset": float(problem.offset)}
+    else:
+        return {"kind": "own"}
+    kept = (edges.data != 0) & ((edges.row < edges.col) | (stored["kind"] == "qubo"))
+    if kept.sum() > _MOST_ENTRIES:
+        warnings.warn(
+            f"the {problem.name} is too large to store; give it to load_model as problem=",
+            stacklevel=2,
+        )
+        return {"kind": "own"}
+    columns = (part[kept].tolist() for part in (edges.row, edges.col, edges.data))
+    return {**stored, "entries": sorted(map(list, zip(*columns, strict=True)))}
+
+
+def name_as_json(name: Any, otherwise: str | None = None) -> Any:
+    """A vertex's name as JSON data, or `otherwise` if JSON would not give it back."""
+    if isinstance(name, tuple):
+        parts = list(map(name_as_json, name))
+        return otherwise if None in parts else parts
+    name = name.item() if isinstance(name, np.generic) else name
+    return name if type(name) in (str, int, float, bool) else otherwise
+
+
+def _as_name(stored: Any) -> Hashable:
+    if isinstance(stored, dict):
+        raise InputError("a vertex's name must be text, a number or a list of those")
+    return tuple(map(_as_name, stored)) if isinstance(stored, list) else stored
+
+
+def from_document(document: Any, problem: Problem | None = None) -> Trained:
     check_format(document, FORMAT, VERSION)
-    model = _model(document)
+    model = _model(document, problem)
     angles = np.array(
         [
             real_number(f"angle {number}", angle, -_LARGEST_ANGLE, _LARGEST_ANGLE)
@@ -74,8 +211,19 @@ def from_document(document: Any) -> Trained:
     return model, angles
 
 
-def _model(document: Document) -> Model:
-    settings = {name: entry(document, name, kind) for name, kind in _SETTINGS.items()}
+def _model(document: Document, given: Problem | None) -> Model:
+    own_ansatz = isinstance(entry(document, "ansatz"), dict)
+    settings = {
+        name: entry(document, name, kind, optional=own_ansatz and name == "depth")
+        for name, kind in _SETTINGS.items()
+    }
+    settings["ansatz"] = (
+        Ansatz.from_dict(document["ansatz"]) if own_ansatz else entry(document, "ansatz", str)
+    )
+    if document.get("problem") is not None:
+        settings["length"] = _problem(document, given)
+    elif given is not None and given != Labs(settings["length"], settings["skew"]):
+        raise InputError(f"this is a model of LABS, not of {given!r:.60}")
     words = entry(document, "paulis", list)
     seed = entry(document, "seed", int, optional=True) or 0
     # The words decide. The set's name is kept only while it still draws those very words.
@@ -86,7 +234,61 @@ def _model(document: Document) -> Model:
     return Model(**settings, paulis=words, seed=seed)
 
 
-def _check_sequence(model: Model, angles: NDArray[np.float64], stated: str | None) -> None:
+def _problem(document: Document, given: Problem | None) -> Problem:
+    size = whole_number("length", entry(document, "length", int), 1, MAX_SEARCH_LENGTH)
+    sequence, energy = entry(document, "sequence", str, optional=True), document.get("energy")
+    if energy is not None:
+        real_number("energy", energy, -sys.float_info.max)
+    with inside("problem"):
+        problem = _stored_problem(document["problem"], size) if given is None else given
+    if problem is None:
+        return Unstored(size, sequence, energy)
+    if not isinstance(problem, Problem) or problem.size != size:
+        raise InputError(f"the model needs a problem of {size} signs, not {problem!r:.60}")
+    if energy is not None and len(signs := read_signs(sequence or "")) == size:
+        found = problem.energy(signs)
+        if not math.isclose(found, energy, rel_tol=1e-9, abs_tol=1e-9 * problem.scale):
+            raise InputError(
+                f"the problem gives the stored signs the energy {found:.12g}, but the file states "
+                f'{energy:.12g}; if you changed the problem on purpose, remove "energy"'
+            )
+    return problem
+
+
+def _stored_problem(stored: Any, size: int) -> Problem | None:
+    kind = one_of("kind", entry(stored, "kind"), ("maxcut", "qubo", "own"))
+    if kind == "own":
+        return None
+    matrix = _matrix(entry(stored, "entries", list), size, above_diagonal=kind == "maxcut")
+    if kind == "qubo":
+        return Qubo(matrix, real_number("offset", entry(stored, "offset"), -sys.float_info.max))
+    names = entry(stored, "names", list, optional=True)
+    names = list(range(size)) if names is None else list(map(_as_name, names))
+    if not len(names) == len(set(names)) == size:
+        raise InputError(f"there must be {size} different names")
+    return MaxCut(matrix + matrix.T, names, entry(stored, "loss"))
+
+
+def _matrix(entries: list[Any], size: int, above_diagonal: bool) -> Any:
+    from scipy.sparse import csr_array
+
+    for number, item in enumerate(entries, 1):
+        row, column, weight = item if isinstance(item, list) and len(item) == 3 else [-1] * 3
+        if not (
+            all(type(value) in (int, float) for value in (row, column, weight))
+            and all(0 <= index < size and index % 1 == 0 for index in (row, column))
+            and (row < column or not above_diagonal)
+            and abs(weight) < _LARGEST_WEIGHT
+        ):
+            order = ", the smaller first" * above_diagonal
+            raise InputError(
+                f"entry {number} must be two indices from 0 to {size - 1}{order}, and a weight"
+            )
+    rows, columns, weights = np.array(entries, np.float64).reshape(-1, 3).T
+    return csr_array((weights, (rows.astype(int), columns.astype(int))), (size, size))
+
+
+def _check_sequence(model: Model, angles: Floats, stated: str | None) -> None:
     """The stated sequence shows up any damage to angles or words that changes a sign."""
     correlators = model.expectations(angles)
     if stated is None:

@@ -1,5 +1,6 @@
 """What the counts of a job record say about its model."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,21 +9,48 @@ import numpy as np
 
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import inside
+from labs_pce.formats.models import UnstoredError, name_as_json
 from labs_pce.hardware.noise import NOISE_SCALES, mitigated
 from labs_pce.hardware.readout import Floats, Readout
 from labs_pce.hardware.record import Backend, Record, backend_named
 from labs_pce.limits import one_of
-from labs_pce.pce.loss import Loss
+from labs_pce.pce.loss import loss_of
 from labs_pce.pce.model import Model
-from labs_pce.problem.labs import as_signs, decode, energy, merit_factor, to_text
+from labs_pce.problem.base import decode, read_signs, spell
+from labs_pce.problem.labs import merit_factor
+from labs_pce.problem.quadratic import MaxCut
+
+_SCORES = ("loss", "ideal_loss", "energy", "ideal_energy")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measurement:
-    """A trained circuit as measured, beside its exact (`ideal_`) values.
+    """What `measure` returns: a circuit as measured, beside its exact (`ideal_`) values.
 
-    `shots` is for each circuit. `counts` maps each basis to its bitstrings, wire 0 first, as
-    measured without added noise. `two_qubit_gates` is for one such circuit.
+    `sequence`, `energy` and `loss` each have an `ideal_` twin, and `bit_error_rate` is the share
+    of signs that differ. The signs are the circuit's own, with no local search.
+
+    Parameters
+    ----------
+    model, angles, backend, shots, seed, mitigation
+        What was asked of `measure`.
+    circuits : int
+        How many ran, each for `shots`.
+    two_qubit_gates : int
+        In one circuit, without the gates that `zne` adds.
+    correlators, standard_errors, ideal_correlators : ndarray
+        One for each Pauli word, after mitigation.
+    counts : dict
+        For each basis, how often each bitstring came up, wire 0 first, without added noise.
+    record : Path or None
+        The job record.
+
+    Examples
+    --------
+    >>> from labs_pce import hardware
+    >>> measured = hardware.measure(*hardware.train(13, depth=3), shots=10**6)
+    >>> measured.energy == measured.ideal_energy, sum(measured.counts["XXXX"].values())
+    (True, 1000000)
     """
 
     model: Model
@@ -45,7 +73,7 @@ class Measurement:
 
     @property
     def sequence(self) -> str:
-        return to_text(_loss_function(self.model).expand(decode(self.correlators)))
+        return spell(self.model.problem.expand(decode(self.correlators)))
 
     @property
     def ideal_sequence(self) -> str:
@@ -53,7 +81,7 @@ class Measurement:
 
     @property
     def bit_error_rate(self) -> float:
-        return float(np.mean(as_signs(self.sequence) != as_signs(self.ideal_sequence)))
+        return float(np.mean(read_signs(self.sequence) != read_signs(self.ideal_sequence)))
 
     @property
     def loss(self) -> float:
@@ -63,24 +91,60 @@ class Measurement:
     def ideal_loss(self) -> float:
         return self.model.loss(self.angles)
 
+    @property
+    def energy(self) -> float:
+        return self.model.problem.energy(read_signs(self.sequence))
+
+    @property
+    def ideal_energy(self) -> float:
+        return self.model.problem.energy(read_signs(self.ideal_sequence))
+
+    @property
+    def partition(self) -> tuple[list[Hashable], list[Hashable]]:
+        """For MaxCut, the names of the vertices on the + side, and those on the - side."""
+        sides: dict[str, list[Hashable]] = {"+": [], "-": []}
+        for name, sign in zip(self._graph().names, self.sequence, strict=True):
+            sides[sign].append(name)
+        return sides["+"], sides["-"]
+
+    @property
+    def cut(self) -> float:
+        """For MaxCut, the weight of the edges between the two sides."""
+        return 0 - self._graph().energy(read_signs(self.sequence))
+
+    def _graph(self) -> MaxCut:
+        if not isinstance(self.model.problem, MaxCut):
+            raise InputError("cut and partition are for MaxCut alone; see energy and sequence")
+        return self.model.problem
+
+    def _score(self, name: str) -> float | None:
+        try:
+            return getattr(self, name)
+        except UnstoredError:
+            return None
+
     def as_dict(self) -> dict[str, Any]:
-        """What `labs-pce hardware run --json` prints."""
+        """What `labs-pce hardware run --json` prints. What needs a missing problem is None."""
         names = ["backend", "simulated", "shots", "seed", "mitigation", "circuits"]
         names += ["two_qubit_gates", "sequence", "ideal_sequence", "bit_error_rate"]
-        return {
+        values = {
             "length": self.model.length,
             "qubits": self.model.qubits,
-            **{name: getattr(self, name) for name in (*names, "loss", "ideal_loss")},
-            "energy": energy(self.sequence),
-            "ideal_energy": energy(self.ideal_sequence),
+            **{name: getattr(self, name) for name in names},
+            **{name: self._score(name) for name in _SCORES},
             "correlators": self.correlators.tolist(),
             "standard_errors": self.standard_errors.tolist(),
             "ideal_correlators": self.ideal_correlators.tolist(),
             "record": None if self.record is None else str(self.record),
         }
+        if isinstance(self.model.problem, MaxCut):
+            sides = [[name_as_json(name, str(name)) for name in side] for side in self.partition]
+            values |= {"cut": self.cut, "ideal_cut": 0 - self.ideal_energy, "partition": sides}
+        return values
 
     def __repr__(self) -> str:
         length, kind = self.model.length, "simulated" if self.simulated else "measured"
+        loss, ideal_loss, energy, ideal_energy = map(self._score, _SCORES)
         rows = {
             "backend": f"{self.backend} ({kind}: {backend_named(self.backend).summary})",
             "circuit": f"{self.model.qubits} qubits, {self.two_qubit_gates} two-qubit gates",
@@ -90,22 +154,29 @@ class Measurement:
             "ideal": self.ideal_sequence,
             "wrong signs": f"{round(self.bit_error_rate * length)} of {length} "
             f"({self.bit_error_rate:.1%})",
-            "energy": f"{energy(self.sequence)}, ideal {energy(self.ideal_sequence)}",
-            "merit factor": f"{merit_factor(self.sequence):.3f}, "
-            f"ideal {merit_factor(self.ideal_sequence):.3f}",
-            "loss": f"{self.loss:.2f}, ideal {self.ideal_loss:.2f}",
-            "record": self.record,
+            "energy": _beside(energy, ideal_energy, ".12g"),
         }
+        if isinstance(self.model.problem, MaxCut):
+            rows["cut"] = _beside(self.cut, 0 - self.ideal_energy, ".12g")
+        elif self.model.settings.own_problem is None:
+            factors = merit_factor(self.sequence), merit_factor(self.ideal_sequence)
+            rows["merit factor"] = _beside(*factors, ".3f")
+        rows["loss"] = _beside(
+            loss, ideal_loss, ".6g" if self.model.settings.own_problem else ".2f"
+        )
+        if loss is None:
+            rows["loss"] = "unknown: it needs the problem, which the model's file could not hold"
+        rows["record"] = str(self.record or "")
         return "\n".join(f"{name:<14}{text}" for name, text in rows.items() if text)
 
 
-def _loss_function(model: Model) -> Loss:
-    return Loss(model.length, model.settings.skew)
+def _beside(measured: float | None, ideal: float | None, form: str) -> str:
+    return ", ideal ".join("unknown" if v is None else format(v, form) for v in (measured, ideal))
 
 
 def losses_of(model: Model, correlators: Floats) -> Floats:
     """The model's loss for each row of correlators."""
-    loss, settings = _loss_function(model), model.settings
+    loss, settings = loss_of(model.problem), model.settings
     return np.array([loss(row, settings.alpha, settings.beta)[0] for row in correlators])
 
 

@@ -97,7 +97,7 @@ def to_native(
     circuit: Circuit, angles: ArrayLike, bases: Sequence[str | None]
 ) -> list[NativeCircuit]:
     """`translate`, for a circuit of any ansatz with its angles in radians."""
-    turns = (np.asarray(angles, np.float64) / math.tau).tolist()
+    turns = (circuit.gate_angles(np.asarray(angles, np.float64)) / math.tau).tolist()
     operations = (
         (gate.name, gate.wires, [turns[index] for index in gate.parameters])
         for gate in circuit.gates

@@ -16,6 +16,7 @@ import numpy as np
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.documents import Document, check_format, entry, inside, parse
 from labs_pce.formats.files import PathLike, read_text, user_path, write_atomically
+from labs_pce.formats.models import key_lines
 from labs_pce.hardware.native import NativeCircuit
 from labs_pce.hardware.noise import NOISE_SCALES
 from labs_pce.hardware.readout import Tally, sample
@@ -182,9 +183,9 @@ class Record:
             jobs = [{**vars(job), "circuit": job.circuit.as_input()} for job in self.jobs]
         else:
             document["bodies"], jobs = _with_shared_bodies(self.jobs)
-        listed = "\n }, {\n".join(_lines(job, "  ") for job in jobs)
+        listed = "\n }, {\n".join(key_lines(job, "  ") for job in jobs)
         write_atomically(
-            self.path, f'{{\n{_lines(document, " ")},\n "jobs": [{{\n{listed}\n }}]\n}}\n'
+            self.path, f'{{\n{key_lines(document, " ")},\n "jobs": [{{\n{listed}\n }}]\n}}\n'
         )
 
 
@@ -197,11 +198,6 @@ def _with_shared_bodies(jobs: list[Job]) -> tuple[list[Document], list[Document]
             written.append({"body": len(bodies), **vars(job), "circuit": ending})
         bodies.append(NativeCircuit(qubits, body).as_input())
     return bodies, written
-
-
-def _lines(document: Document, indent: str) -> str:
-    """A key a line. Indenting every gate would make the file long, and slow to save."""
-    return ",\n".join(f'{indent}"{key}": {json.dumps(value)}' for key, value in document.items())
 
 
 def load_record(path: PathLike) -> Record:

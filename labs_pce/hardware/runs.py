@@ -28,6 +28,7 @@ from labs_pce.hardware.record import (
 )
 from labs_pce.limits import MAX_QUBITS, whole_number
 from labs_pce.pce.model import Model
+from labs_pce.problem.base import Problem
 
 DEFAULT_SHOTS = 4000
 
@@ -89,7 +90,11 @@ def measure(
 
 
 def resume(
-    record: PathLike, *, resubmit: bool = False, ionq: IonQ | None = None
+    record: PathLike,
+    *,
+    resubmit: bool = False,
+    ionq: IonQ | None = None,
+    problem: Problem | None = None,
 ) -> Measurement | None:
     """Carry on an interrupted run. A record of a `ForteDevice` is completed, and gives None.
 
@@ -101,6 +106,8 @@ def resume(
         Send again the jobs that failed, were cancelled or are gone from IonQ, and no others.
     ionq : IonQ, optional
         How to use IonQ's service.
+    problem : Problem, optional
+        As for `load_model`.
 
     Examples
     --------
@@ -112,7 +119,7 @@ def resume(
     load_record(record)  # Refuse a wrong path before making a lock beside it.
     with locked(record):
         stored = load_record(record)
-        trained = None if stored.model is None else _model_of(stored)
+        trained = None if stored.model is None else _model_of(stored, problem)
         if not stored.finished:
             service = service_for(stored.backend, ionq) if stored.machine.remote else None
             carry_out(stored, service, resubmit)
@@ -143,7 +150,9 @@ def cancel(record: PathLike, *, ionq: IonQ | None = None) -> dict[str, str]:
     return (ionq or IonQ()).cancel(stored)
 
 
-def analyse(record: PathLike, *, mitigation: str | None = None) -> Measurement:
+def analyse(
+    record: PathLike, *, mitigation: str | None = None, problem: Problem | None = None
+) -> Measurement:
     """Analyse a run's raw results again, with no key and no network.
 
     Parameters
@@ -152,6 +161,8 @@ def analyse(record: PathLike, *, mitigation: str | None = None) -> Measurement:
         The run's job record.
     mitigation : str, optional
         By default that of the run. ``zne`` needs a run that was made with it.
+    problem : Problem, optional
+        As for `load_model`.
 
     Examples
     --------
@@ -162,14 +173,14 @@ def analyse(record: PathLike, *, mitigation: str | None = None) -> Measurement:
     'rescale'
     """
     stored = load_record(record)
-    return measurement_of(stored, *_model_of(stored), mitigation)
+    return measurement_of(stored, *_model_of(stored, problem), mitigation)
 
 
-def _model_of(record: Record) -> Trained:
+def _model_of(record: Record, problem: Problem | None) -> Trained:
     if record.model is None:
         raise InputError(f"{record.path} holds the counts of a PennyLane tape, and no model")
     with inside(str(record.path)):
-        return from_document(record.model)
+        return from_document(record.model, problem)
 
 
 def planned_jobs(model: Model, angles: ArrayLike, scales: tuple[int, ...] = (1,)) -> list[Job]:

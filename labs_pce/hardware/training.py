@@ -1,7 +1,7 @@
 """Training a model to measure: exactly, under a quick model of noise, or from sampled shots."""
 
 import functools
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -10,16 +10,16 @@ from labs_pce._kernels.simulator import Encoding, Floats, Simulator
 from labs_pce.errors import InputError
 from labs_pce.formats.models import Trained
 from labs_pce.hardware.native import to_native
-from labs_pce.hardware.noise import damping
+from labs_pce.hardware.noise import MAX_EXACT_QUBITS, damping
 from labs_pce.hardware.readout import Readout, measurement_bases, sample
 from labs_pce.hardware.record import MAX_LOCAL_SHOTS
 from labs_pce.pce.circuit import shifted_circuits
-from labs_pce.pce.encodings import restart_model
-from labs_pce.pce.model import Model
+from labs_pce.pce.model import Model, restart_model
 from labs_pce.pce.paulis import capacity, to_words
-from labs_pce.pce.settings import Settings
+from labs_pce.pce.settings import Keywords, Settings, takes_settings
 from labs_pce.pce.training import Trainer, Wrap
-from labs_pce.problem.labs import energy, free_elements
+from labs_pce.problem.base import Problem, read_signs
+from labs_pce.problem.labs import Labs
 
 PAPER_LENGTH = 120
 PAPER_BIT_ERROR_RATE = 0.016
@@ -36,53 +36,87 @@ _TO_Z = {
 }
 
 
-def experiment_settings(length: int = PAPER_LENGTH, **given: Any) -> Settings:
-    """The native ansatz, depth 10 and the two-body set, unless `given` says otherwise.
-
-    Where two-body words would need more than 16 qubits, k grows until 16 are enough.
-    """
-    chosen = PAPER_DEFAULTS | {name: value for name, value in given.items() if value is not None}
-    length = limits.whole_number(
-        "length", length, limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH
-    )
-    if chosen["paulis"] == "k-body" and not {"k", "qubits"} & chosen.keys():
-        signs = free_elements(length, bool(chosen.get("skew")))
+def experiment_settings(length: int | Problem = PAPER_LENGTH, **given: Any) -> Settings:
+    """The settings with which `train` trains."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if isinstance(length, Labs):
+        given, length = {"skew": length.skew} | given, length.size
+    if given.get("polish"):
+        raise InputError("hardware measures the circuit's own signs, so polish does not apply")
+    own = isinstance(length, Problem)
+    chosen = dict(PAPER_DEFAULTS) if given.get("preset") != "annealed" else {}
+    if own or not isinstance(given.get("ansatz", ""), str):
+        chosen.pop("depth", None)
+    chosen |= given
+    # The loss of the first PCE paper comes with a k of its own.
+    has_k = {"k", "qubits"} & chosen.keys() or getattr(length, "loss_name", None) == "paper"
+    if isinstance(chosen.get("paulis"), str) and chosen["paulis"] == "k-body" and not has_k:
+        signs = Settings.of(length, skew=chosen.get("skew")).variables
+        roomy = (MAX_EXACT_QUBITS, _COMFORTABLE_QUBITS) if own else (_COMFORTABLE_QUBITS,)
         chosen["k"] = next(
-            k
-            for k in range(2, _COMFORTABLE_QUBITS)
-            if capacity("k-body", _COMFORTABLE_QUBITS, k) >= signs
+            k for n in roomy for k in range(2, n) if capacity("k-body", n, k) >= signs
         )
-    if not {"preset", "optimizer"} & chosen.keys():
+    if not own and not {"preset", "optimizer", "steps"} & chosen.keys():
         chosen.setdefault("tolerance", _TOLERANCE)
     settings = Settings.of(length, **chosen)
     if not settings.has_circuit:
-        raise InputError(
-            "hardware needs a circuit: the pce solver, with the native or brickwork ansatz"
-        )
+        raise InputError("hardware needs a circuit: the pce solver, with an ansatz of gates")
     return settings
 
 
+@takes_settings
 def train(
-    length: int = PAPER_LENGTH, *, seed: int = 0, starts: int = 1, **settings: Any
+    length: int | Problem = PAPER_LENGTH,
+    *,
+    seed: int = 0,
+    starts: int = 1,
+    **settings: Unpack[Keywords],
 ) -> Trained:
-    """Train without noise; return the model and the last epoch's angles of the best start."""
+    """Train a circuit without noise, and return its model and final angles, ready to `measure`.
+
+    Unlike `solve`, it uses the native ansatz and k-body words by default, which need only three
+    bases. For LABS it is the paper's experiment: one descent at depth 10, with k = 2 while 16
+    qubits are enough. Other problems are annealed. The preset annealed keeps its own circuit.
+
+    Parameters
+    ----------
+    length : int or Problem
+        The length of a LABS sequence, or another problem.
+    seed : int
+        For the starting angles.
+    starts : int
+        Train from so many starting points, and keep the one that ends at the lowest energy.
+    **settings
+
+    Examples
+    --------
+    >>> from labs_pce import hardware
+    >>> model, angles = hardware.train(18, depth=4)
+    >>> model.qubits, model.paulis[0], model.loss(angles) < 0
+    (4, 'XXII', True)
+    """
     trainer = Trainer(experiment_settings(length, **settings), seed)
     numbers = range(limits.whole_number("starts", starts, 1))
     lasts = (first_and_last_epoch(trainer, start)[1] for start in numbers)
-    return min(lasts, key=lambda pair: energy(pair[0].sequence(pair[1])))
+    return min(lasts, key=lambda pair: exact_energy(*pair))
+
+
+def exact_energy(model: Model, angles: Floats) -> float:
+    return model.problem.energy(read_signs(model.sequence(angles)))
 
 
 def first_and_last_epoch(trainer: Trainer, start: int) -> tuple[Trained, Trained]:
-    """The model and angles with which a start begins, and those of its lowest loss."""
+    """Where a start begins, and where it ends: at its lowest loss, or its schedule's end."""
     trainer.begin_restart(start)
     lowest = trainer.step().loss
     first = trainer.model(), trainer.angles
     angles, slides = trainer.angles, 0
     while not trainer.between_restarts:
         loss = trainer.step().loss
-        if loss < lowest:
+        if loss < lowest or trainer.settings.steps:
             lowest, angles, slides = loss, trainer.angles, trainer.slides
-    return first, (restart_model(trainer.settings, trainer.seed, start, slides), angles)
+    where = start, slides, trainer.alpha, trainer.beta
+    return first, (restart_model(trainer.settings, trainer.seed, *where), angles)
 
 
 def noisy(shots: int | None, device_noise: bool) -> Wrap:
@@ -123,13 +157,12 @@ def _typical_damping(encoding: Encoding) -> Floats:
     if not isinstance(encoding, Simulator):
         raise InputError("device noise acts on gates, so it needs an ansatz with a circuit")
     # An eighth of a turn entangles as much as a random angle does on average.
-    angles = np.resize([np.pi / 4, -np.pi / 4], encoding.n_parameters)
-    circuit = encoding.circuit
+    angles, circuit = np.resize([np.pi / 4, -np.pi / 4], encoding.n_parameters), encoding.circuit
     return damping(to_native(circuit, angles, ["Z" * circuit.qubits])[0], encoding.codes)
 
 
 def parameter_shift(shots: int) -> Wrap:
-    """A `wrap` for Trainer that samples `shots` in each basis of each shifted circuit."""
+    """A `wrap` for Trainer that samples `shots` in each basis of each shifted built-in circuit."""
     return lambda encoding, generator: _Sampled(encoding, generator, shots)
 
 
@@ -140,7 +173,7 @@ def circuits_per_evaluation(model: Model) -> int:
 
 class _Sampled:
     def __init__(self, exact: Encoding, generator: np.random.Generator, shots: int) -> None:
-        assert isinstance(exact, Simulator)
+        assert isinstance(exact, Simulator) and not exact.circuit.ties
         self.n_parameters = exact.n_parameters
         self._simulator, self._generator, self._shots = exact, generator, shots
         words = to_words(exact.codes, exact.circuit.qubits)

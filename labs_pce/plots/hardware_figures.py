@@ -17,7 +17,7 @@ from labs_pce.hardware.summaries import (
 )
 from labs_pce.hardware.training import PAPER_BIT_ERROR_RATE
 from labs_pce.plots import theme
-from labs_pce.problem.labs import decode
+from labs_pce.problem.base import decode
 from labs_pce.studies.paper.resources import Crossover, crossovers
 
 _COLOURS = (theme.BLUE, theme.VERMILION, theme.GREEN, theme.PURPLE)

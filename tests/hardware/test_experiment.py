@@ -38,11 +38,11 @@ def test_an_interrupted_study_resumes_to_the_same_rows(brief, monkeypatch):
     hardware.run_experiment("whole", **options)
     descend, calls = experiment._descent, []
 
-    def interrupted_once(*arguments):
+    def interrupted_once(*arguments, **settings):
         calls.append(arguments)
         if len(calls) == 5:
             raise KeyboardInterrupt
-        return descend(*arguments)
+        return descend(*arguments, **settings)
 
     monkeypatch.setattr(experiment, "_descent", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
@@ -52,6 +52,13 @@ def test_an_interrupted_study_resumes_to_the_same_rows(brief, monkeypatch):
     assert Path("parts/training.csv").read_bytes() == Path("whole/training.csv").read_bytes()
     with pytest.raises(InputError, match="holds a run with seed 0"):
         hardware.run_experiment("parts", **options, seed=1)
+
+
+def test_the_stored_rows_come_out_again():
+    hardware.run_experiment(".", starts=1, studies="parameter-shift")
+    stored = hardware.study_rows("parameter-shift")
+    # Sampled rows can part ways on another processor, where one rounding moves a shot.
+    assert hardware.study_rows("parameter-shift", ".").iloc[0].equals(stored.iloc[0])
 
 
 def test_the_frozen_sample_opens_and_a_newer_one_does_not():

@@ -9,13 +9,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from labs_pce import InputError, Model, hardware
+from labs_pce import InputError, Model, Problem, hardware
 from labs_pce.hardware.record import load_record
 from tests.hardware.examples import assert_agrees
 
 FORMATS = Path(__file__).parents[1] / "formats"
 MODEL, RECORD = FORMATS / "model-v1.json", FORMATS / "job-record-v1.json"
-READERS = [(MODEL, hardware.load_model), (RECORD, hardware.analyse)]
+GRAPH_MODEL, OWN_MODEL = FORMATS / "model-v2-maxcut.json", FORMATS / "model-v2-own.json"
+QUBO_RECORD = FORMATS / "job-record-v2.json"
+READERS = [(sample, hardware.load_model) for sample in (MODEL, GRAPH_MODEL, OWN_MODEL)]
+READERS += [(sample, hardware.analyse) for sample in (RECORD, QUBO_RECORD)]
 
 
 def edited(sample, change):
@@ -32,6 +35,40 @@ def test_the_frozen_samples_open():
     assert_agrees(measurement)
     assert np.array_equal(measurement.angles, angles)
     assert measurement.simulated
+
+
+def test_the_frozen_samples_of_version_2_open():
+    model, angles = hardware.load_model(GRAPH_MODEL)
+    assert model.problem.names == ("Ayr", "Ely", 7, ("row", 1))
+    assert model.problem.adjacency.toarray()[1].tolist() == [2, 0, -1.5, 3]
+    assert (model.settings.ansatz.name, angles.tolist()) == ("ladder", [0.4, 2.0])
+    assert model.expectations(angles)[0] == pytest.approx(np.cos(0.4))
+
+    model, angles = hardware.load_model(OWN_MODEL, problem=Problem(3, lambda x: x[0] * x[1] - x[2]))
+    y = np.tanh(3 * model.expectations(angles))
+    assert model.loss(angles) == pytest.approx(y[0] * y[1] - y[2])
+
+    measurement = hardware.analyse(QUBO_RECORD)
+    assert_agrees(measurement, sigmas=7)
+    bits = np.array([sign == "+" for sign in measurement.sequence], int)
+    assert measurement.energy == bits @ [[-1, 2, 0], [0, -3, 4], [1, 0, 5]] @ bits + 10
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"entries": [[0, 4, 1]]}, "entry 1 must be two indices from 0 to 3"),
+        ({"entries": [[1, 0, 1]]}, "the smaller first"),
+        ({"entries": [[0, 1, "1"]]}, "entry 1"),
+        ({"entries": [[0, 1, float("nan")]]}, "entry 1"),
+        ({"entries": [[0, 1, 9], [1, 2, 9], [2, 3, 9]]}, 'but the file states .* remove "energy"'),
+        ({"names": ["a", "a", "b", "c"]}, "4 different names"),
+        ({"kind": "python"}, "kind must be one of"),
+    ],
+)
+def test_a_damaged_problem_names_the_cause(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        hardware.load_model(edited(GRAPH_MODEL, lambda model: model["problem"].update(changes)))
 
 
 @pytest.mark.parametrize(
@@ -123,4 +160,4 @@ def test_any_one_wrong_value_is_read_or_refused_but_never_crashes(sample, read, 
             node[key] = data.draw(st.sampled_from(ODD_VALUES))
 
     with contextlib.suppress(InputError):
-        read(edited(sample, spoil))
+        repr(read(edited(sample, spoil)))

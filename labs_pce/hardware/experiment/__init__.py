@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from labs_pce import limits
-from labs_pce._kernels.simulator import Floats, Simulator
 from labs_pce._package import bundled
 from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike, user_path
@@ -19,21 +18,17 @@ from labs_pce.hardware.runs import DEFAULT_SHOTS
 from labs_pce.hardware.training import (
     PAPER_LENGTH,
     circuits_per_evaluation,
+    exact_energy,
     experiment_settings,
     first_and_last_epoch,
     noisy,
     parameter_shift,
     train,
 )
-from labs_pce.pce.encodings import restart_model
-from labs_pce.pce.loss import Loss
 from labs_pce.pce.model import Model
-from labs_pce.pce.optimisers import new_optimiser
-from labs_pce.pce.paulis import capacity, to_codes
-from labs_pce.pce.settings import Settings
-from labs_pce.pce.space import space_of
+from labs_pce.pce.paulis import capacity
 from labs_pce.pce.training import Trainer, Wrap
-from labs_pce.problem.labs import decode
+from labs_pce.problem.base import Floats, decode
 from labs_pce.studies.paper.resources import shot_bound
 
 if TYPE_CHECKING:
@@ -85,34 +80,30 @@ def _rms(values: Floats) -> float:
 
 
 def _training(seed: int, length: int, k: int, noise: str, start: int) -> Iterator[Cells]:
-    settings = experiment_settings(length, k=k, optimizer="adam")
-    yield _descent(restart_model(settings, seed, start), settings, NOISES[noise], [seed, start])
+    yield _descent(NOISES[noise], seed, start, length, k=k)[1]
 
 
-def _descent(model: Model, settings: Settings, wrap: Wrap | None, entropy: list[int]) -> Cells:
+def _descent(
+    wrap: Wrap | None, seed: int, start: int, length: int, **given: int
+) -> tuple[Model, Cells]:
     """The energies of the best sequence read on the way, and of the last state read exactly.
 
     Noise would upset a line search or a stopping rule, so every run takes the same steps of Adam.
     """
-    generator, loss = np.random.default_rng(entropy), Loss(model.length)
-    start = generator.uniform(-np.pi, np.pi, model.n_parameters)
-    adam = new_optimiser(settings, start, space_of(settings))
-    exact = Simulator(model.circuit, to_codes(model.paulis))
-    encoding, energies = wrap(exact, generator) if wrap else exact, []
-    for _ in range(EPOCHS):
-        angles = adam.trial
-        correlators = encoding.correlators(angles)
-        energies.append(loss.score(correlators))
-        value, slopes = loss(correlators, settings.alpha, settings.beta)
-        adam.tell(value, encoding.pullback(slopes))
-    return {"energy": min(energies), "final_energy": loss.score(exact.correlators(angles))}
+    settings = experiment_settings(length, optimizer="adam", steps=EPOCHS, **given)
+    generator = np.random.default_rng([seed, start])
+    trainer = Trainer(
+        settings, seed, wrap=lambda exact, _: wrap(exact, generator) if wrap else exact
+    )
+    trainer.begin_restart(start, generator.uniform(-np.pi, np.pi, len(trainer.angles)))
+    lowest, model = min(step.energy for step in trainer.descend()), trainer.model()
+    return model, {"energy": lowest, "final_energy": exact_energy(model, trainer.angles)}
 
 
 def _shift(seed: int, length: int, shots: int, start: int) -> Iterator[Cells]:
     """No shots stands for exact values and slopes."""
-    settings = experiment_settings(length, depth=_SHIFT_DEPTH, optimizer="adam")
-    model = restart_model(settings, seed, start)
-    row = _descent(model, settings, parameter_shift(shots) if shots else None, [seed, start])
+    wrap = parameter_shift(shots) if shots else None
+    model, row = _descent(wrap, seed, start, length, depth=_SHIFT_DEPTH)
     yield {**row, "circuits": EPOCHS * circuits_per_evaluation(model)}
 
 
