@@ -43,7 +43,7 @@ class Momentum:
     `temperature` mean the same for any circuit, control and size of weights.
     """
 
-    FRICTION = 0.05
+    FRICTION = 0.15
 
     def __init__(self, start: Floats, settings: Settings, space: Space, stream: Stream) -> None:
         self.trial, self.temperature = start.copy(), settings.temperature

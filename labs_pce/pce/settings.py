@@ -191,7 +191,7 @@ class Settings:
     def preset(self) -> str | None:
         """The preset that trains this way, whatever the encoding, or None."""
         encoding = {name: value for name, value in self.as_dict().items() if name in _ENCODING}
-        candidates = PRESETS if self.own_problem is None else ("annealed", "default")
+        candidates = PRESETS if self.own_problem is None else ("default",)
         for preset in candidates if self.trains else ():
             if Settings.of(self.problem, preset, **encoding) == self:
                 return preset
