@@ -59,7 +59,7 @@ class Unstored(Problem):
         self.size, self._sequence, self._energy = size, sequence, energy
 
     @property
-    def scale(self) -> float:  # type: ignore[override]
+    def scale(self) -> float:
         raise UnstoredError(_GIVE_THE_PROBLEM)
 
     def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:

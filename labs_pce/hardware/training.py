@@ -1,6 +1,7 @@
 """Training a model to measure: exactly, under a quick model of noise, or from sampled shots."""
 
 import functools
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -29,6 +30,9 @@ PAPER_DEFAULTS: dict[str, Any] = {"ansatz": "native", "paulis": "k-body", "depth
 _COMFORTABLE_QUBITS = 16
 # A search gives a descent up early for a fresh start. A circuit to deploy is trained to the end.
 _TOLERANCE = 1e-5
+# A steep tanh is content with faint correlators, which shots misread. So other problems anneal
+# with this fraction of a search's alpha, unless one of these settings says otherwise.
+_GENTLER, _OWN_ALPHA = 3, {"alpha", "final_alpha", "preset"}
 _TO_Z = {
     "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
     "Y": np.array([[1, -1j], [1, 1j]]) / np.sqrt(2),
@@ -43,25 +47,34 @@ def experiment_settings(length: int | Problem = PAPER_LENGTH, **given: Any) -> S
         given, length = {"skew": length.skew} | given, length.size
     if given.get("polish"):
         raise InputError("hardware measures the circuit's own signs, so polish does not apply")
-    own = isinstance(length, Problem)
-    chosen = dict(PAPER_DEFAULTS) if given.get("preset") != "annealed" else {}
-    if own or not isinstance(given.get("ansatz", ""), str):
-        chosen.pop("depth", None)
-    chosen |= given
-    # The loss of the first PCE paper comes with a k of its own.
-    has_k = {"k", "qubits"} & chosen.keys() or getattr(length, "loss_name", None) == "paper"
-    if isinstance(chosen.get("paulis"), str) and chosen["paulis"] == "k-body" and not has_k:
-        signs = Settings.of(length, skew=chosen.get("skew")).variables
-        roomy = (MAX_EXACT_QUBITS, _COMFORTABLE_QUBITS) if own else (_COMFORTABLE_QUBITS,)
-        chosen["k"] = next(
-            k for n in roomy for k in range(2, n) if capacity("k-body", n, k) >= signs
-        )
-    if not own and not {"preset", "optimizer", "steps"} & chosen.keys():
-        chosen.setdefault("tolerance", _TOLERANCE)
-    settings = Settings.of(length, **chosen)
+    settings = Settings.of(length, **_defaults(length, given) | given)
     if not settings.has_circuit:
         raise InputError("hardware needs a circuit: the pce solver, with an ansatz of gates")
+    if settings.own_problem and settings.final_alpha and not _OWN_ALPHA & given.keys():
+        alpha, final_alpha = (
+            round(a / _GENTLER, 1) for a in (settings.alpha, settings.final_alpha)
+        )
+        return replace(settings, alpha=alpha, final_alpha=final_alpha)
     return settings
+
+
+def _defaults(length: int | Problem, given: dict[str, Any]) -> dict[str, Any]:
+    if given.get("preset") == "annealed":
+        return {}
+    own, chosen = isinstance(length, Problem), dict(PAPER_DEFAULTS)
+    if own or not isinstance(given.get("ansatz", ""), str):
+        del chosen["depth"]
+    if not own and not {"preset", "optimizer", "steps"} & given.keys():
+        chosen["tolerance"] = _TOLERANCE
+    # The loss of the first PCE paper comes with a k of its own.
+    has_k = {"k", "qubits"} & given.keys() or getattr(length, "loss_name", None) == "paper"
+    if str(given.get("paulis", "k-body")) == "k-body" and not has_k:
+        signs = Settings.of(length, skew=given.get("skew")).variables
+        # Annealing takes thousands of steps, so it tries for fewer qubits first.
+        sizes = (MAX_EXACT_QUBITS, _COMFORTABLE_QUBITS) if own else (_COMFORTABLE_QUBITS,)
+        fits = (k for n in sizes for k in range(2, n) if capacity("k-body", n, k) >= signs)
+        chosen["k"] = next(fits)
+    return chosen
 
 
 @takes_settings
@@ -76,7 +89,8 @@ def train(
 
     Unlike `solve`, it uses the native ansatz and k-body words by default, which need only three
     bases. For LABS it is the paper's experiment: one descent at depth 10, with k = 2 while 16
-    qubits are enough. Other problems are annealed. The preset annealed keeps its own circuit.
+    qubits are enough. Other problems are annealed with a third of the usual alpha, which leaves
+    larger correlators. The preset annealed trains just as `solve` does.
 
     Parameters
     ----------
