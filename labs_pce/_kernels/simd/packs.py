@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from labs_pce._kernels.simd import VectorType, address, shuffle
+from labs_pce._kernels.simd import VectorType, address, call_llvm, shuffle
 
 # A kernel takes one of these to say how many complex numbers its packs hold.
 Width = tuple[int, ...]
@@ -63,7 +63,12 @@ def _exchanger(distance: int) -> Any:
     @intrinsic
     def exchange(context: Any, pack: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return shuffle(builder, arguments[0], [lane ^ distance for lane in range(pack.lanes)])
+            (vector,), lanes = arguments, [lane ^ distance for lane in range(pack.lanes)]
+            if distance < 4:
+                return shuffle(builder, vector, lanes)
+            # Given what seem two sources, LLVM picks an instruction that is quicker on Zen.
+            twin = call_llvm(builder, "arithmetic.fence", vector)
+            return shuffle(builder, vector, list(range(4, 12)), twin)
 
         return pack(pack), generate
 

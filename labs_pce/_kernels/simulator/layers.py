@@ -79,7 +79,7 @@ def new_layers(circuit: "Circuit") -> Layers | None:
     depth, size, table_size = len(arranged[0]), 1 << qubits - 2, int(arranged[2].max()) // 2 * 2 + 2
     return Layers(
         *arranged,
-        np.zeros((depth + 1, qubits), np.float32),
+        np.zeros((depth, qubits), np.float32),
         aligned_zeros(depth * table_size, lanes=8).reshape(depth, -1),
         aligned_zeros(depth * size, lanes=8).reshape(depth, -1),
         aligned_zeros(4 * (size + _GAP), lanes=8).reshape(4, -1),
@@ -183,53 +183,68 @@ def _diagonal(tables: Rows, entries: NDArray[np.uint16], k: int) -> Complex:
 
 
 @inner_kernel
-def _lane_shears(shears: Singles, direction: float) -> tuple[Vector, ...]:
-    signs = rows_of_eight(_LANE_SIGNS)
-    return (
-        signs[1] * -direction * shears[0],
-        signs[2] * -direction * shears[1],
-        signs[4] * -direction * shears[2],
-    )
+def _four(at: Rows, s: Int) -> tuple[Vector, ...]:
+    return at[0], at[s], at[2 * s], at[3 * s]
 
 
 @inner_kernel
-def _shear_lanes(v: Vector, t: tuple[Vector, ...]) -> Vector:
-    v += t[0] * swap(v)
-    v += t[1] * swap_twos(v)
-    return v + t[2] * swap_fours(v)
-
-
-@inner_kernel
-def _eight(at: Rows, s: int) -> Eight:
+def _eight(at: Rows, s: Int) -> Eight:
     return at[0], at[s], at[2 * s], at[3 * s], at[4 * s], at[5 * s], at[6 * s], at[7 * s]
 
 
 @inner_kernel
-def _next_pass(done: int, qubits: int) -> tuple[int, int]:
-    """The lowest of the next three bits, and how many of those the pass before has done."""
-    lowest = min(done, qubits - 3)
-    return lowest, done - lowest
+def _shear_lanes(v: Vector, t: Vector, u: Vector, w: Vector) -> Vector:
+    v += t * swap(v)
+    v += u * swap_twos(v)
+    return v + w * swap_fours(v)
 
 
 @inner_kernel
-def _shear_vectors(state: Rows, shears: Singles, direction: float) -> None:
-    """The shears on all but the lanes' bits, three in each pass."""
-    qubits = len(shears)
-    for done in range(3, qubits, 3):
-        bit, repeats = _next_pass(done, qubits)
-        s, scale = 1 << bit - 2, rows_of_eight(_LANE_SIGNS)[0] * direction
-        t, u, v = scale * shears[bit], scale * shears[bit + 1], scale * shears[bit + 2]
-        for k in range(1 << qubits - 5):
-            at = state + (k + 7 * (k & -s))
-            a, b, c, d, e, f, g, h = _eight(at, s)
-            if repeats < 1:
-                a, b, c, d = a - t * b, b + t * a, c - t * d, d + t * c
-                e, f, g, h = e - t * f, f + t * e, g - t * h, h + t * g
-            if repeats < 2:
-                a, c, b, d = a - u * c, c + u * a, b - u * d, d + u * b
-                e, g, f, h = e - u * g, g + u * e, f - u * h, h + u * f
-            at[0], at[4 * s], at[s], at[5 * s] = a - v * e, e + v * a, b - v * f, f + v * b
-            at[2 * s], at[6 * s], at[3 * s], at[7 * s] = c - v * g, g + v * c, d - v * h, h + v * d
+def _shear_three(state: Rows, count: int, shears: Rows, bit: Int) -> None:
+    """The shears on three bits from `bit` up, over `count` rows. Bit 3 brings the lanes' too."""
+    s, t, u, v = 1 << bit - 2, shears[bit], shears[bit + 1], shears[bit + 2]
+    x, y, z = shears[0], shears[1], shears[2]
+    for k in range(count // 8):
+        at = state + (k + 7 * (k & -s))
+        a, b, c, d, e, f, g, h = _eight(at, s)
+        if bit == 3:
+            a, b = _shear_lanes(a, x, y, z), _shear_lanes(b, x, y, z)
+            c, d = _shear_lanes(c, x, y, z), _shear_lanes(d, x, y, z)
+            e, f = _shear_lanes(e, x, y, z), _shear_lanes(f, x, y, z)
+            g, h = _shear_lanes(g, x, y, z), _shear_lanes(h, x, y, z)
+        a, b, c, d = a - t * b, b + t * a, c - t * d, d + t * c
+        e, f, g, h = e - t * f, f + t * e, g - t * h, h + t * g
+        a, c, b, d = a - u * c, c + u * a, b - u * d, d + u * b
+        e, g, f, h = e - u * g, g + u * e, f - u * h, h + u * f
+        at[0], at[4 * s], at[s], at[5 * s] = a - v * e, e + v * a, b - v * f, f + v * b
+        at[2 * s], at[6 * s], at[3 * s], at[7 * s] = c - v * g, g + v * c, d - v * h, h + v * d
+
+
+@inner_kernel
+def _shear(state: Rows, tangents: Singles, direction: float, shears: Rows) -> None:
+    """[[1, -t], [t, 1]] on every wire, or its transpose. `shears` is room for a row a wire."""
+    qubits, signs = len(tangents), rows_of_eight(_LANE_SIGNS)
+    for bit in range(qubits):
+        shears[bit] = (-signs[1 << bit] if bit < 3 else signs[0]) * direction * tangents[bit]
+    count = 1 << qubits - 2
+    # Constant strides leave the loops with no addresses to work out.
+    _shear_three(state, count, shears, 3 * _ONE)
+    if qubits >= 9:
+        _shear_three(state, count, shears, 6 * _ONE)
+    if qubits >= 12:
+        _shear_three(state, count, shears, 9 * _ONE)
+    t, v = shears[qubits - 2], shears[qubits - 1]
+    if qubits % 3 == 1:
+        top = state + count // 2
+        for k in range(count // 2):
+            state[k], top[k] = state[k] - v * top[k], top[k] + v * state[k]
+    elif qubits % 3 == 2:
+        s = count // 4
+        for k in range(s):
+            at = state + k
+            a, b, c, d = _four(at, s)
+            a, b, c, d = a - t * b, b + t * a, c - t * d, d + t * c
+            at[0], at[s], at[2 * s], at[3 * s] = a - v * c, b - v * d, c + v * a, d + v * b
 
 
 @kernel(_nrt=False)
@@ -259,15 +274,14 @@ def forward(
     for row in range(2 * size):
         state[row] = 0.0
     states[0, 0] = 1.0
-    state[0] = _shear_lanes(state[0], _lane_shears(shears[0], 1.0))
     for layer in range(depth):
-        _shear_vectors(state, shears[layer], 1.0)
+        _shear(state, shears[layer], 1.0, rows_of_eight(scratch[3]))
         target = state + 2 * size if layer + 1 < depth else rows_of_eight(scratch)
         tables, picks = rows_of_eight(all_tables[layer]), entries[layer]
-        t = _lane_shears(shears[layer + 1], 1.0)
         for k in range(size):
-            real, imaginary = _times(_get(state, 2 * k), _diagonal(tables, picks, k))
-            target[2 * k], target[2 * k + 1] = _shear_lanes(real, t), _shear_lanes(imaginary, t)
+            target[2 * k], target[2 * k + 1] = _times(
+                _get(state, 2 * k), _diagonal(tables, picks, k)
+            )
         state = target
     return True
 
@@ -350,20 +364,58 @@ def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats
 
 
 @inner_kernel
-def _vector_overlaps(bra: Rows, ket: Rows, qubits: int, overlaps: Rows) -> None:
+def _lane_overlaps(bra: Rows, ket: Rows, size: int, overlaps: Rows, products: Rows) -> None:
+    signs = rows_of_eight(_LANE_SIGNS)
+    x1 = y1 = z1 = x2 = y2 = z2 = zeros_like(bra[0])
+    for k in range(size):
+        (a, b), (p, q) = _get(bra, 2 * k), _get(ket, 2 * k)
+        products[k] = a * q - b * p
+        c, d = swap(a), swap(b)
+        r, s = swap_twos(p), swap_twos(q)
+        x1, y1, z1 = x1 + c * p, y1 - a * r, z1 - a * swap_fours(p)
+        x2, y2, z2 = x2 + d * q, y2 - b * s, z2 - b * swap_fours(q)
+    overlaps[0], overlaps[1] = (x1 + x2) * signs[1], (y1 + y2) * signs[2]
+    overlaps[2] = (z1 + z2) * signs[4]
+
+
+@inner_kernel
+def _overlap_three(bra: Rows, ket: Rows, count: int, overlaps: Rows, bit: Int) -> None:
+    stride = 1 << bit - 2
+    # Two sums for each bit hide the latency of a multiply-add.
+    x1 = y1 = z1 = x2 = y2 = z2 = zeros_like(bra[0])
+    for k in range(count // 8):
+        at = k + 7 * (k & -stride)
+        a, b, c, d, e, f, g, h = _eight(bra + at, stride)
+        p, q, r, s, t, u, v, w = _eight(ket + at, stride)
+        x1, y1, z1 = x1 + b * p, y1 + c * p, z1 + e * p
+        x2, y2, z2 = x2 - a * q, y2 + d * q, z2 + f * q
+        x1, y1, z1 = x1 + d * r, y1 - a * r, z1 + g * r
+        x2, y2, z2 = x2 - c * s, y2 - b * s, z2 + h * s
+        x1, y1, z1 = x1 + f * t, y1 + g * t, z1 - a * t
+        x2, y2, z2 = x2 - e * u, y2 + h * u, z2 - b * u
+        x1, y1, z1 = x1 + h * v, y1 - e * v, z1 - c * v
+        x2, y2, z2 = x2 - g * w, y2 - f * w, z2 - d * w
+    overlaps[bit], overlaps[bit + 1], overlaps[bit + 2] = x1 + x2, y1 + y2, z1 + z2
+
+
+@inner_kernel
+def _y_overlaps(bra: Rows, ket: Rows, qubits: int, overlaps: Rows) -> None:
     """Im <bra|Y|ket> on all but the lanes' bits, before the sum over lanes."""
-    for done in range(3, qubits, 3):
-        bit = _next_pass(done, qubits)[0]
-        stride = 1 << bit - 2
-        first = second = third = zeros_like(bra[0])
-        for k in range(1 << qubits - 5):
-            at = k + 7 * (k & -stride)
-            a, b, c, d, e, f, g, h = _eight(bra + at, stride)
-            p, q, r, s, t, u, v, w = _eight(ket + at, stride)
-            first += (b * p - a * q + d * r - c * s) + (f * t - e * u + h * v - g * w)
-            second += (c * p + d * q - a * r - b * s) + (g * t + h * u - e * v - f * w)
-            third += (e * p + f * q + g * r + h * s) - (a * t + b * u + c * v + d * w)
-        overlaps[bit], overlaps[bit + 1], overlaps[bit + 2] = first, second, third
+    count = 1 << qubits - 2
+    _overlap_three(bra, ket, count, overlaps, 3 * _ONE)
+    if qubits >= 9:
+        _overlap_three(bra, ket, count, overlaps, 6 * _ONE)
+    if qubits >= 12:
+        _overlap_three(bra, ket, count, overlaps, 9 * _ONE)
+    if qubits % 3:
+        stride = count // 4
+        first = second = zeros_like(bra[0])
+        for k in range(stride):
+            a, b, c, d = _four(bra + k, stride)
+            p, q, r, s = _four(ket + k, stride)
+            first += b * p - a * q + d * r - c * s
+            second += c * p + d * q - a * r - b * s
+        overlaps[qubits - 2], overlaps[qubits - 1] = first, second
 
 
 @inner_kernel
@@ -399,24 +451,16 @@ def backward(
     """
     depth, qubits = segment_at.shape
     bra, spectrum = rows_of_eight(scratch[1]), rows_of_eight(scratch[2])
-    overlaps, signs, size = rows_of_eight(scratch[3]), rows_of_eight(_LANE_SIGNS), 1 << qubits - 3
+    overlaps, size = rows_of_eight(scratch[3]), 1 << qubits - 3
     for layer in range(depth - 1, -1, -1):
         ket, tables = rows_of_eight(states[layer]), rows_of_eight(all_tables[layer])
-        t, picks = _lane_shears(shears[layer + 1], -1.0), entries[layer]
-        first = second = third = zeros_like(bra[0])
+        picks = entries[layer]
         for k in range(size):
-            a, b = _shear_lanes(bra[2 * k], t), _shear_lanes(bra[2 * k + 1], t)
+            a, b = _get(bra, 2 * k)
             real, imaginary = _diagonal(tables, picks, k)
-            a, b = a * real + b * imaginary, b * real - a * imaginary
-            bra[2 * k], bra[2 * k + 1] = a, b
-            p, q = _get(ket, 2 * k)
-            spectrum[k] = a * q - b * p
-            first += a * swap(p) + b * swap(q)
-            second += a * swap_twos(p) + b * swap_twos(q)
-            third += a * swap_fours(p) + b * swap_fours(q)
-        overlaps[0], overlaps[1] = -first * signs[1], -second * signs[2]
-        overlaps[2] = -third * signs[4]
-        _vector_overlaps(bra, ket, qubits, overlaps)
+            bra[2 * k], bra[2 * k + 1] = a * real + b * imaginary, b * real - a * imaginary
+        _lane_overlaps(bra, ket, size, overlaps, spectrum)
+        _y_overlaps(bra, ket, qubits, overlaps)
         transform_rows(spectrum, size, _ONE)
 
         for place in range(qubits // 2):
@@ -431,14 +475,14 @@ def backward(
             slopes[s, 2] = scale * _coefficient(spectrum, 1 << bit)
             if _sine(factors[s, SHEAR]) < _SMALLEST_SINE:
                 slopes[s, 0] = scale * _x_overlap(bra, ket, size, 1 << bit)
-        _shear_vectors(bra, shears[layer], -1.0)
+        _shear(bra, shears[layer], -1.0, overlaps)
 
-    for s in range(len(segments)):
-        shear = factors[s, SHEAR]
+    for row in range(len(segments)):
+        shear = factors[row, SHEAR]
         if _sine(shear) >= _SMALLEST_SINE:
-            before = slopes[segments[s, 4], 2] if segments[s, 4] >= 0 else 0.0
+            before = slopes[segments[row, 4], 2] if segments[row, 4] >= 0 else 0.0
             cosine = 2 * shear.imag * shear.imag - 1
-            slopes[s, 0] = (before - cosine * slopes[s, 2]) / _sine(shear)
+            slopes[row, 0] = (before - cosine * slopes[row, 2]) / _sine(shear)
 
 
 @inner_kernel
