@@ -30,7 +30,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """Compile a function with numba; `options` go to `numba.njit`."""
     if function is None:
         return functools.partial(kernel, **options)
-    dispatcher = _compiled(function, nogil=True, **options)
+    dispatcher = _compiled(function, nogil=True, no_cfunc_wrapper=True, **options)
     try:
         dispatcher._cache = _cache_class()(function)
     except (ImportError, AttributeError, TypeError, RuntimeError, OSError):

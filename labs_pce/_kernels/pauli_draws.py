@@ -4,12 +4,15 @@ Picking an unbiased class and then one of its words at random, as the paper does
 among all words. These kernels make that pick directly.
 """
 
-import numpy as np
+from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from labs_pce._kernels.arrays import Integers
 from labs_pce._kernels.bits import popcount
 from labs_pce._kernels.compiler import inner_kernel, kernel
 from labs_pce._kernels.randomness import Stream, random_below, random_bits
-from labs_pce.pce.paulis import RANDOM_SETS, Codes, PauliChoice, k_body_words, to_codes
 
 NONCOMMUTING, COMMUTING, MOSTLY_COMMUTING, FIXED = range(4)
 
@@ -24,24 +27,41 @@ _RANK_BITS = 14
 _TAKEN = -(2**30)
 
 
-def set_rule(paulis: PauliChoice, count: int, qubits: int, k: int) -> tuple[int, Codes]:
-    """The rule for `draw_set`, and its output array, which a fixed set fills already."""
-    if isinstance(paulis, str) and paulis in RANDOM_SETS:
-        return RANDOM_SETS.index(paulis), np.zeros(count, np.int64)
-    return FIXED, to_codes(k_body_words(qubits, k, count) if paulis == "k-body" else paulis)
+class Room(NamedTuple):
+    """Working memory. Kernels that allocate their own take longer to compile."""
+
+    heads: Integers
+    keys: NDArray[np.int32]
+    ranked: NDArray[np.int32]
+    taken: NDArray[np.bool_]
 
 
-@kernel
-def draw_set(rule: int, qubits: int, stream: Stream, codes: Codes) -> None:
-    """Fill `codes` with a fresh set."""
-    if rule == FIXED:
-        return
+def new_room(qubits: int) -> Room:
+    blocks = min(max(4**qubits >> _BLOCK_BITS, 1), _MOST_BLOCKS)
+    keys, ranked = np.zeros((2, blocks * _BLOCK), np.int32)
+    return Room(np.zeros(blocks, np.int64), keys, ranked, np.zeros(2**qubits - 1, np.bool_))
+
+
+def draw_set(rule: int, qubits: int, stream: Stream, codes: Integers) -> None:
+    """Fill `codes` with a fresh set, unless the rule is FIXED."""
+    if rule != FIXED:
+        _draw_for_python(rule, qubits, stream, codes, new_room(qubits))
+
+
+@kernel(_nrt=False)
+def _draw_for_python(rule: int, qubits: int, stream: Stream, codes: Integers, room: Room) -> None:
+    draw(rule, qubits, stream, codes, room)
+
+
+@inner_kernel
+def draw(rule: int, qubits: int, stream: Stream, codes: Integers, room: Room) -> None:
     if rule == NONCOMMUTING:
-        chosen = _anticommuting_words(qubits, stream, codes)
+        chosen = _anticommuting_words(qubits, codes)
     else:
-        chosen = _commuting_words(qubits, stream, codes)
+        chosen = _commuting_words(stream, codes, room.taken)
+    _scramble_by_clifford(qubits, stream, codes, chosen)
     if chosen < len(codes):
-        _extend_greedily(qubits, stream, codes, chosen, rule == NONCOMMUTING)
+        _extend_greedily(qubits, stream, codes, chosen, rule == NONCOMMUTING, room)
 
 
 @inner_kernel
@@ -56,53 +76,49 @@ def _random_word(qubits: int, stream: Stream) -> int:
 
 
 @inner_kernel
-def _scramble_by_clifford(qubits: int, stream: Stream, codes: Codes) -> None:
+def _scramble_by_clifford(qubits: int, stream: Stream, codes: Integers, count: int) -> None:
     """Random transvections, which keep every commutation relation and mix in about 2n steps."""
     for _ in range(4 * qubits + 8):
         axis = _random_word(qubits, stream)
         swapped = _swap_masks(axis, qubits)
-        for i in range(len(codes)):
+        for i in range(count):
             codes[i] ^= axis & -(popcount(codes[i] & swapped) & 1)
 
 
 @inner_kernel
-def _anticommuting_words(qubits: int, stream: Stream, codes: Codes) -> int:
-    """A random image of the 2n+1 Jordan-Wigner words, which cannot dead-end as random picks do."""
+def _anticommuting_words(qubits: int, codes: Integers) -> int:
+    """The 2n+1 Jordan-Wigner words. Scrambling those cannot dead-end as random picks do."""
     count = min(len(codes), 2 * qubits + 1)
     for i in range(count):
         bit = 1 << (i // 2)
         codes[i] = bit - 1 if i == 2 * qubits else (bit << qubits) | (bit - 1) | (bit * (i % 2))
-    _scramble_by_clifford(qubits, stream, codes[:count])
     return count
 
 
-@kernel
-def _commuting_words(qubits: int, stream: Stream, codes: Codes) -> int:
-    """Distinct words from a random image of the Z words."""
-    available = (1 << qubits) - 1
+@inner_kernel
+def _commuting_words(stream: Stream, codes: Integers, taken: NDArray[np.bool_]) -> int:
+    """Distinct Z words."""
+    available = len(taken)
     count = min(len(codes), available)
-    taken = np.zeros(available, np.bool_)
     for i in range(count):
         pick = random_below(stream, available)
         while taken[pick]:
             pick = random_below(stream, available)
         taken[pick] = True
         codes[i] = pick + 1
-    _scramble_by_clifford(qubits, stream, codes[:count])
+    for i in range(count):
+        taken[codes[i] - 1] = False
     return count
 
 
-@kernel
-def _extend_greedily(qubits: int, stream: Stream, codes: Codes, chosen: int, anti: bool) -> None:
+@inner_kernel
+def _extend_greedily(qubits: int, stream: Stream, codes: Integers, chosen: int, anti: bool, room: Room) -> None:
     """Always add a word that anticommutes (or commutes) with the most words chosen so far."""
-    all_blocks = max((1 << 2 * qubits) >> _BLOCK_BITS, 1)
-    blocks = min(all_blocks, _MOST_BLOCKS)
-    stride = all_blocks // blocks
-    heads = np.empty(blocks, np.int64)
+    heads, keys, ranked, blocks = room.heads, room.keys, room.ranked, len(room.heads)
+    stride = max((1 << 2 * qubits) >> _BLOCK_BITS, 1) // blocks
     for block in range(blocks):
         heads[block] = block * stride + _random_word(qubits, stream) % stride
 
-    keys, ranked = np.empty(blocks * _BLOCK, np.int32), np.zeros(blocks * _BLOCK, np.int32)
     for candidate in range(len(keys)):
         rank = random_below(stream, candidate + 1)
         ranked[candidate] = ranked[rank]

@@ -83,7 +83,7 @@ class LanesWorker:
         )  # fmt: skip
         self._evaluator = new_evaluator(settings)
         self._optimiser = new_lbfgs(space.parameters, np.float32)
-        self._lanes = new_lanes(lanes, codes, space.parameters)
+        self._lanes = new_lanes(lanes, settings.qubits, codes, space.parameters)
 
     def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
         lanes, settings, lowest = self._lanes, self._settings, int(min(threshold, NO_ENERGY))

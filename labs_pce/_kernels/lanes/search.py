@@ -12,7 +12,7 @@ from labs_pce._kernels.lanes.correlators import assign_words, slide_words
 from labs_pce._kernels.lanes.evaluator import FREE, Evaluator, evaluate
 from labs_pce._kernels.lanes.loss import exact_energy
 from labs_pce._kernels.lbfgs import ACCEPTED, FRESH, STALLED, TRIAL_LOSS, Lbfgs, lbfgs_step
-from labs_pce._kernels.pauli_draws import draw_set
+from labs_pce._kernels.pauli_draws import FIXED, Room, draw, new_room
 from labs_pce._kernels.randomness import random_unit, reseed
 from labs_pce._kernels.simd.floats import LANES, Flag, rows
 from labs_pce._kernels.tallies import (
@@ -56,6 +56,7 @@ class Lanes(NamedTuple):
     descents: NDArray[np.int64]
     streams: NDArray[np.uint64]
     codes: NDArray[np.int64]
+    room: Room
     target_seen: NDArray[np.bool_]
     finished: Tallies
     sighted: Tallies
@@ -64,12 +65,13 @@ class Lanes(NamedTuple):
     sighted_slides: NDArray[np.int64]
 
 
-def new_lanes(lanes: int, codes: NDArray[np.int64], parameters: int) -> Lanes:
+def new_lanes(lanes: int, qubits: int, codes: NDArray[np.int64], parameters: int) -> Lanes:
     return Lanes(
         np.full((lanes, TALLY_COLUMNS), IDLE, np.int64),
         np.zeros((lanes, 3), np.int64),
         np.zeros((lanes, 1), np.uint64),
         codes,
+        new_room(qubits),
         np.zeros(1, np.bool_),
         np.empty((_FINISHED_ROOM, TALLY_COLUMNS), np.int64),
         np.empty((_SIGHTING_ROOM, TALLY_COLUMNS), np.int64),
@@ -109,7 +111,7 @@ def _slide(plan: Plan, lanes: Lanes, work: Evaluator, optimiser: Lbfgs, lane: in
     lanes.descents[lane, _SLIDES] += 1
 
 
-@kernel
+@kernel(_nrt=False)
 def search(
     plan: Plan,
     lanes: Lanes,
@@ -138,9 +140,9 @@ def search(
                     descents[lane, _KICKS_LEFT], descents[lane, _SLIDES] = plan.kicks, 0
                     reseed(lanes.streams[lane], plan.seed, number)
                     if work.kind != FREE:
-                        draw_set(
-                            plan.rule, work.correlators.qubits, lanes.streams[lane], lanes.codes
-                        )
+                        if plan.rule != FIXED:
+                            qubits, stream = work.correlators.qubits, lanes.streams[lane]
+                            draw(plan.rule, qubits, stream, lanes.codes, lanes.room)
                         assign_words(work.correlators, lane, lanes.codes)
                     _begin_descent(plan, lanes, optimiser, lane, np.bool_(False))
             busy |= tallies[lane, NUMBER] != IDLE
