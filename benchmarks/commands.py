@@ -1,13 +1,16 @@
-"""Time and memory of `labs-pce solve`, as a user runs it, with a warm cache.
+"""Time and memory of `labs-pce solve`, as a user runs it.
 
 python -m benchmarks.commands                        start-up, and time to the best known energy
+python -m benchmarks.commands cold                   first searches, which compile their kernels
 python -m benchmarks.commands -- 60 --target 0 --seconds 600      one search, watching its memory
 """
 
 import json
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from typing import Any
 
@@ -16,6 +19,11 @@ import psutil
 from benchmarks.timing import print_machine
 
 SEARCHES = ("13", "21", "24", "27", "32", "50 --solver tabu", "71 --skew")
+FIRST_SEARCHES = (
+    "13",
+    "13 --solver tabu",
+    "401 --preset annealed --steps 100 --max-evaluations 100",
+)
 SEEDS = range(1, 8)
 
 
@@ -48,6 +56,14 @@ def time_to_targets() -> None:
         )
 
 
+def time_first_searches() -> None:
+    for search in FIRST_SEARCHES:
+        with tempfile.TemporaryDirectory() as empty:
+            os.environ["NUMBA_CACHE_DIR"] = empty
+            cold, warm = (solve(search.split())["wall"] for _ in range(2))
+        print(f"solve {search}: {cold:.1f} s the first time, then {warm:.2f} s", flush=True)
+
+
 def watch_memory(arguments: list[str]) -> None:
     solve([*arguments, "--seconds", "0.1"])
     run = solve(arguments, watch=10)
@@ -64,7 +80,10 @@ def watch_memory(arguments: list[str]) -> None:
 
 if __name__ == "__main__":
     print_machine()
-    if words := [word for word in sys.argv[1:] if word != "--"]:
+    words = [word for word in sys.argv[1:] if word != "--"]
+    if words == ["cold"]:
+        time_first_searches()
+    elif words:
         watch_memory(words)
     else:
         time_to_targets()

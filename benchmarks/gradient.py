@@ -7,12 +7,22 @@ import argparse
 import functools
 from typing import Any
 
-from benchmarks.peers import lightning_evaluation, lightning_qnode_evaluation, qulacs_evaluation
+import pennylane as qml
+
+from benchmarks.peers import (
+    Gates,
+    lightning_evaluation,
+    lightning_qnode_evaluation,
+    qulacs_evaluation,
+)
 from benchmarks.timing import format_seconds, print_machine, seconds_per_call
+from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.model import Model
+from labs_pce.pce.tape import operations
 
 CASES: list[dict[str, Any]] = [
     {"length": 45, "qubits": 4, "depth": 15, "paulis": "noncommuting"},
+    {"length": 45, "qubits": 4, "ansatz": Ansatz(qml.StronglyEntanglingLayers, (5, 4, 3))},
     {"length": 120, "qubits": 10, "depth": 10, "paulis": "k-body"},
     {"length": 120, "qubits": 10, "depth": 10, "paulis": "k-body", "ansatz": "native"},
     {"length": 120, "qubits": 10, "depth": 10, "paulis": "noncommuting"},
@@ -22,19 +32,35 @@ CASES: list[dict[str, Any]] = [
 ]
 
 
+def entangling_layers(angles: Any) -> list[Any]:
+    """StronglyEntanglingLayers of shape (5, 4, 3), decomposed as lightning needs it."""
+    gates = []
+    for layer in range(5):
+        for wire in range(4):
+            first = 3 * (4 * layer + wire)
+            gates += [r(angles[first + i], wire) for i, r in enumerate((qml.RZ, qml.RY, qml.RZ))]
+        gates += [qml.CNOT([wire, (wire + layer % 3 + 1) % 4]) for wire in range(4)]
+    return gates
+
+
 def compare(model: Model) -> None:
     angles = model.random_angles(1)
-    rivals = {
-        "labs_pce": model.loss_and_gradient,
-        "Qulacs": qulacs_evaluation(model),
-        "lightning.qubit": lightning_evaluation(model),
-    }
+    rivals = {"labs_pce": model.loss_and_gradient}
+    if model.circuit.ties:
+        # lightning gets the template's own gates, which are fewer than our rotations.
+        gates: Gates = entangling_layers
+    else:
+        gates, rivals["Qulacs"] = (
+            functools.partial(operations, model.circuit),
+            qulacs_evaluation(model),
+        )
+    rivals["lightning.qubit"] = lightning_evaluation(model, gates)
     # On more qubits a QNode's overhead no longer shows.
     if model.qubits <= 10:
-        rivals["lightning, QNode"] = lightning_qnode_evaluation(model)
+        rivals["lightning, QNode"] = lightning_qnode_evaluation(model, gates)
     times = seconds_per_call(
         {name: functools.partial(evaluate, angles) for name, evaluate in rivals.items()},
-        rounds=9 if model.qubits <= 10 else 3,
+        rounds=5 if model.qubits <= 10 else 3,
     )
     print(model)
     for name, seconds in times.items():

@@ -6,6 +6,7 @@ and one adjoint sweep for the weighted sum of the words. Each is checked against
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ import pennylane as qml
 from scipy import sparse
 
 from benchmarks.timing import use_one_thread
-from labs_pce._kernels.simulator import Floats
-from labs_pce.pce.loss import Loss
+from labs_pce._kernels.arrays import Floats
+from labs_pce.pce.loss import loss_of
 from labs_pce.pce.model import Model
 from labs_pce.pce.tape import operations
 
 Evaluation = Callable[[Floats], tuple[float, Floats]]
+Gates = Callable[[Any], list[Any]]
+"""From angles to PennyLane operations."""
 
 # Up to here, tables in NumPy measure the words faster than a call into Qulacs for each.
 _TABLE_QUBITS = 7
@@ -34,12 +37,12 @@ class _MergedCircuit:
     mixing: Any
 
 
-def _merged_circuit(model: Model) -> _MergedCircuit:
+def _merged_circuit(model: Model, gates_at: Gates) -> _MergedCircuit:
     gates: list[Any] = []
     rows: dict[int, Floats] = {}
     latest: dict[int, int] = {}
     # With unit vectors for angles, each parameter comes out as its row of coefficients.
-    for gate in operations(model.circuit, np.eye(model.n_parameters)):
+    for gate in gates_at(np.eye(model.n_parameters)):
         before = latest.get(gate.wires[0])
         if gate.name == "RZ" and before is not None and gates[before].name == "RZ":
             rows[before] = rows[before] + gate.data[0]
@@ -56,7 +59,7 @@ def qulacs_evaluation(model: Model) -> Evaluation:
     use_one_thread()
     import qulacs
 
-    merged, qubits = _merged_circuit(model), model.qubits
+    merged, qubits = _merged_circuit(model, partial(operations, model.circuit)), model.qubits
     circuit = qulacs.ParametricQuantumCircuit(qubits)
     # Qulacs numbers its qubits from the other end, and turns the other way.
     for position, gate in enumerate(merged.gates):
@@ -72,14 +75,14 @@ def qulacs_evaluation(model: Model) -> Evaluation:
     mixing, unmixing = -merged.mixing, sparse.csr_array(-merged.mixing.T)
     ket, bra = qulacs.QuantumState(qubits), qulacs.QuantumState(qubits)
     words = (_TabledWords if qubits <= _TABLE_QUBITS else _QulacsWords)(model)
-    loss_of = _loss_of(model)
+    relaxed = _relaxed_loss(model)
 
     def evaluate(angles: Floats) -> tuple[float, Floats]:
         for position, value in enumerate((mixing @ angles).tolist()):
             circuit.set_parameter(position, value)
         ket.set_zero_state()
         circuit.update_quantum_state(ket)
-        loss, weights = loss_of(words.measure(ket))
+        loss, weights = relaxed(words.measure(ket))
         words.apply(2 * weights, ket, bra)
         return loss, unmixing @ np.array(circuit.backprop_inner_product(bra))
 
@@ -126,33 +129,33 @@ class _QulacsWords:
         observable.apply_to_state(self._scratch, ket, bra)
 
 
-def lightning_evaluation(model: Model) -> Evaluation:
+def lightning_evaluation(model: Model, gates_at: Gates) -> Evaluation:
     """The device's own `execute` and adjoint `compute_vjp`, without a QNode's overhead."""
     use_one_thread()
-    merged = _merged_circuit(model)
+    merged = _merged_circuit(model, gates_at)
     device = qml.device("lightning.qubit", wires=model.qubits)
     offsets = np.cumsum([0] + [gate.num_params for gate in merged.gates])
     trained = offsets[merged.trained].tolist()
     measurements = model.tape(model.random_angles()).measurements
     template = qml.tape.QuantumScript(merged.gates, measurements, trainable_params=trained)
-    unmixing, loss_of = sparse.csr_array(merged.mixing.T), _loss_of(model)
+    unmixing, relaxed = sparse.csr_array(merged.mixing.T), _relaxed_loss(model)
 
     def evaluate(angles: Floats) -> tuple[float, Floats]:
         tape = template.bind_new_parameters((merged.mixing @ angles).tolist(), trained)
-        loss, weights = loss_of(np.array(device.execute(tape)))
+        loss, weights = relaxed(np.array(device.execute(tape)))
         return loss, unmixing @ np.array(device.compute_vjp(tape, tuple(weights)))
 
     return _checked(evaluate, model, "lightning.qubit")
 
 
-def lightning_qnode_evaluation(model: Model) -> Evaluation:
+def lightning_qnode_evaluation(model: Model, gates_at: Gates) -> Evaluation:
     """The same device and adjoint sweep, as PennyLane is usually written: a QNode and autograd."""
     use_one_thread()
     observables = [qml.pauli.string_to_pauli_word(word) for word in model.paulis]
-    device, loss_of = qml.device("lightning.qubit", wires=model.qubits), _loss_of(model)
+    device, relaxed = qml.device("lightning.qubit", wires=model.qubits), _relaxed_loss(model)
 
     def circuit(angles: Any) -> list[Any]:
-        operations(model.circuit, angles)
+        gates_at(angles)
         return [qml.expval(observable) for observable in observables]
 
     qnode = qml.QNode(circuit, device, diff_method="adjoint", device_vjp=True)
@@ -162,7 +165,7 @@ def lightning_qnode_evaluation(model: Model) -> Evaluation:
 
         def linearised(angles: Any) -> Any:
             values = qml.math.stack(qnode(angles))
-            loss, weights = loss_of(qml.math.to_numpy(values))
+            loss, weights = relaxed(qml.math.to_numpy(values))
             losses.append(loss)
             return qml.math.dot(values, weights)
 
@@ -172,9 +175,9 @@ def lightning_qnode_evaluation(model: Model) -> Evaluation:
     return _checked(evaluate, model, "lightning.qubit in a QNode")
 
 
-def _loss_of(model: Model) -> Evaluation:
+def _relaxed_loss(model: Model) -> Evaluation:
     settings = model.settings
-    loss = Loss(settings.length, settings.skew)
+    loss = loss_of(model.problem)
     return lambda correlators: loss(correlators, settings.alpha, settings.beta)
 
 

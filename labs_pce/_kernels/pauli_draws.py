@@ -112,7 +112,9 @@ def _commuting_words(stream: Stream, codes: Integers, taken: NDArray[np.bool_]) 
 
 
 @inner_kernel
-def _extend_greedily(qubits: int, stream: Stream, codes: Integers, chosen: int, anti: bool, room: Room) -> None:
+def _extend_greedily(
+    qubits: int, stream: Stream, codes: Integers, chosen: int, anti: bool, room: Room
+) -> None:
     """Always add a word that anticommutes (or commutes) with the most words chosen so far."""
     heads, keys, ranked, blocks = room.heads, room.keys, room.ranked, len(room.heads)
     stride = max((1 << 2 * qubits) >> _BLOCK_BITS, 1) // blocks

@@ -7,11 +7,19 @@ lanes draw the same words and starting points as `Trainer`, and tests hold the t
 import numpy as np
 from numpy.typing import NDArray
 
+from labs_pce._kernels.lanes import (
+    CIRCUIT,
+    FREE,
+    IDLE,
+    STATE_VECTOR,
+    Evaluator,
+    Plan,
+    new_lanes,
+    search,
+)
 from labs_pce._kernels.lanes.brickwork import compile_brickwork
 from labs_pce._kernels.lanes.correlators import new_correlators
-from labs_pce._kernels.lanes.evaluator import CIRCUIT, FREE, STATE_VECTOR, Evaluator
 from labs_pce._kernels.lanes.loss import new_loss
-from labs_pce._kernels.lanes.search import IDLE, Plan, new_lanes, search
 from labs_pce._kernels.lbfgs import new_lbfgs
 from labs_pce._kernels.simd.floats import LANES, aligned_zeros
 from labs_pce._kernels.tallies import ENERGY, EVALUATIONS, NO_ENERGY, NUMBER, Counter
@@ -62,7 +70,7 @@ def new_evaluator(settings: Settings) -> Evaluator:
         float(settings.beta),
         compile_brickwork(settings.circuit if settings.has_circuit else Circuit(qubits, ())),
         new_correlators(qubits, count, _x_masks(settings)),
-        new_loss(settings.length, settings.skew),
+        new_loss(count, settings.problem.expand(np.ones(count, np.int8))),
         aligned_zeros(count),
         aligned_zeros(count),
         aligned_zeros(2 << qubits),

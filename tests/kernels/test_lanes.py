@@ -5,14 +5,15 @@ import pytest
 
 from labs_pce import energy
 from labs_pce._kernels.compiler import kernel
+from labs_pce._kernels.lanes import evaluate
 from labs_pce._kernels.lanes.correlators import assign_words
-from labs_pce._kernels.lanes.evaluator import evaluate
 from labs_pce._kernels.lanes.loss import exact_energy
-from labs_pce._kernels.pauli_draws import draw_set, set_rule
+from labs_pce._kernels.pauli_draws import draw_set
 from labs_pce._kernels.randomness import new_stream
 from labs_pce._kernels.simd.floats import LANES, aligned_zeros, rows
 from labs_pce.pce.encodings import new_encoding, space_of
 from labs_pce.pce.loss import loss_of
+from labs_pce.pce.paulis import set_rule
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import decode
 from labs_pce.search.lanes import new_evaluator

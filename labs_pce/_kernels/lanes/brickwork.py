@@ -8,13 +8,13 @@ so the backward pass only has to carry the adjoint vector.
 An amplitude is a (real, imaginary) pair of rows. Offsets and strides count rows.
 """
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce._kernels.compiler import inner_kernel
-from labs_pce._kernels.lanes.elementary import half_angle, sine_cosine
 from labs_pce._kernels.simd.floats import (
     Flag,
     Int,
@@ -22,6 +22,7 @@ from labs_pce._kernels.simd.floats import (
     Vector,
     aligned_zeros,
     maximum,
+    nearest_whole,
     rows,
     zeros_like,
 )
@@ -129,8 +130,29 @@ def _overlap(axis: Int, total: Vector, adjoint: Rows, state: Rows, a: int, b: in
 
 
 @inner_kernel
+def _half_angle(angle: Vector) -> tuple[Vector, Vector]:
+    """The sine and cosine of half the angle, up to a common sign that makes the cosine positive."""
+    turns = angle * (0.5 / math.pi)
+    r = turns - nearest_whole(turns)
+    q = r * r
+    # Chebyshev fits of sin(pi r) and cos(pi r) on [-1/2, 1/2].
+    sine = r * (
+        3.14159264 + q * (-5.16771008 + q * (2.55007739 + q * (-0.59829041 + q * 0.07765591)))
+    )
+    cosine = 0.99999995 + q * (-4.93479280 + q * (4.05841079 + q * (-1.33187297 + q * 0.21968242)))
+    return sine, cosine
+
+
+@inner_kernel
+def _sine_cosine(angle: Vector) -> tuple[Vector, Vector]:
+    sine, cosine = _half_angle(angle)
+    twice = sine + sine
+    return twice * cosine, 1.0 - twice * sine
+
+
+@inner_kernel
 def _tangent(angle: Vector) -> tuple[Vector, Vector, Vector]:
-    sine, cosine = half_angle(angle)
+    sine, cosine = _half_angle(angle)
     cosine = maximum(cosine, _SMALLEST_COSINE)
     return sine / cosine, sine, cosine
 
@@ -143,8 +165,8 @@ def _set_coefficients(brick: NDArray[np.int64], angles: Rows, k: Rows) -> None:
         k[_TAN_SECOND], _, second = _tangent(angles[brick[_SECOND_ANGLE]])
         k[_TAN_MS], sine, cosine = _tangent(ms[2])
         k[_SIN_MS] = (sine + sine) * cosine
-        k[_EVEN], k[_EVEN + 1] = sine_cosine(ms[0] + ms[1])
-        k[_ODD], k[_ODD + 1] = sine_cosine(ms[0] - ms[1])
+        k[_EVEN], k[_EVEN + 1] = _sine_cosine(ms[0] + ms[1])
+        k[_ODD], k[_ODD + 1] = _sine_cosine(ms[0] - ms[1])
         scale *= second * cosine
     k[_SCALE] = scale
 

@@ -4,15 +4,22 @@ A skew-symmetric sequence has no sidelobes at odd lags, so it is held as two str
 the odd positions, that correlate only with themselves. Any other sequence is one strand.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce._kernels.compiler import inner_kernel
-from labs_pce._kernels.lanes.elementary import tanh_and_slope
-from labs_pce._kernels.simd.floats import Rows, Vector, aligned_zeros, rows, select, zeros_like
-from labs_pce.problem.labs import expansion, free_elements
+from labs_pce._kernels.simd.floats import (
+    Rows,
+    Vector,
+    aligned_zeros,
+    maximum,
+    minimum,
+    rows,
+    select,
+    zeros_like,
+)
 
 # Lags summed at a time: enough independent sums to hide the latency of a multiply-add.
 _BLOCK = 8
@@ -35,14 +42,15 @@ class LaneLoss(NamedTuple):
     energy: NDArray[np.float32]
 
 
-def new_loss(length: int, skew: bool) -> LaneLoss:
-    count, variables = (2 if skew else 1), free_elements(length, skew)
-    positions = np.arange(length)
+def new_loss(variables: int, expanded: NDArray[Any]) -> LaneLoss:
+    """`expanded` is the sequence whose `variables` free signs are all +1."""
+    skew = variables < len(expanded)
+    count, positions = (2 if skew else 1), np.arange(len(expanded))
     sizes = np.bincount(positions % count)
     spacing = int(sizes[0]) + _BLOCK + 2
     place = positions % count * spacing + positions // count
     mirror = positions[::-1][:variables] if skew else positions
-    signs = expansion(length, skew)[1][mirror].astype(np.float32)
+    signs = expanded[mirror].astype(np.float32)
     places = np.stack([place[:variables], place[mirror]], axis=1)
     buffers = (aligned_zeros(size) for size in (count * spacing, 2 * spacing, spacing, 1))
     return LaneLoss(sizes, spacing, places, signs, *buffers)
@@ -96,12 +104,24 @@ def _place(work: LaneLoss, i: int, value: Vector) -> None:
 
 
 @inner_kernel
+def _tanh_and_slope(x: Vector) -> tuple[Vector, Vector]:
+    """tanh and its derivative, from Lambert's continued fraction p/q for tanh(x/2), doubled."""
+    half = minimum(maximum(x * 0.5, -4.5), 4.5)
+    s = half * half
+    p = half * (1.0 + s * (17325 / 135135 + s * (378 / 135135 + s * (1 / 135135))))
+    q = 1.0 + s * (62370 / 135135 + s * (3150 / 135135 + s * (28 / 135135)))
+    inverse = 1.0 / (q * q + p * p)
+    sech = (q - p) * (q + p) * inverse
+    return (p + p) * q * inverse, sech * sech
+
+
+@inner_kernel
 def relaxed_loss(work: LaneLoss, values: Rows, alpha: float, beta: float, slopes: Rows) -> Vector:
     """Return the loss of these correlators, and write its derivatives by them to `slopes`."""
     variables, count, longest = len(work.places), len(work.sizes), work.sizes[0]
     squares = zeros_like(values[0])
     for i in range(variables):
-        y, slope = tanh_and_slope(values[i] * alpha)
+        y, slope = _tanh_and_slope(values[i] * alpha)
         _place(work, i, y)
         copies = 1.0 if work.places[i, 0] == work.places[i, 1] else 2.0
         slopes[i] = slope * (2.0 * alpha * copies)
