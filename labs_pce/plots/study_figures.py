@@ -275,13 +275,14 @@ def large_n(runs: pd.DataFrame, length: int = 1001) -> Figure:
                 col=column,
             )
             figure.update_yaxes(title="merit factor F", row=row, col=column)
-    shots = large.trained(runs).groupby("length")["shots"].median()
-    for name, y in (("all N words", shots * shots.index), ("each word", shots)):
+    for name, count in (("one wrong sign", "shots"), ("90% of F kept", "shots_90")):
+        shots = large.trained(runs).groupby("length")[count].median()
         figure.add_scatter(
             x=shots.index,
-            y=y,
+            y=shots * shots.index,
             name=name,
             text=[name * (each == length) for each in shots.index],
+            cliponaxis=False,
             textposition="top left",
             showlegend=False,
             mode="lines+markers+text",
@@ -294,7 +295,7 @@ def large_n(runs: pd.DataFrame, length: int = 1001) -> Figure:
     figure.update_xaxes(title="evaluations", row=1, col=1, **powers)
     figure.update_xaxes(title="processor seconds", row=1, col=2, dtick=1)
     figure.update_xaxes(title="length N", tickvals=large.LENGTHS, row=2)
-    figure.update_yaxes(title="shots", type="log", row=2, col=2, **powers)
+    figure.update_yaxes(title="shots, for all N words", type="log", row=2, col=2, **powers)
     figure.update_annotations(font_size=13)
     return _finished(figure, "Long sequences (simulated; 95% intervals)", 620, not runs.empty)
 

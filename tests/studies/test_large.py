@@ -32,14 +32,22 @@ def test_a_small_study_runs_resumes_and_is_reported(cli, tmp_path, monkeypatch):
     assert f" {mean:.2f} " in (tmp_path / "tables.md").read_text(encoding="utf-8")
 
 
-def test_the_shots_leave_one_sign_wrong_on_average():
+def test_the_shots_are_those_that_binomial_sampling_needs():
     rng = np.random.default_rng(0)
-    correlators = rng.choice([-1, 1], 400) * rng.uniform(0.01, 0.08, 400)
-    shots = large.shots_to_read(correlators)
-    ups = rng.binomial(shots, (1 + correlators) / 2, (4000, 400))
-    wrong = np.sign(2 * ups - shots + 0.5) != np.sign(correlators)
-    assert wrong.sum(axis=1).mean() == pytest.approx(1, abs=0.06)
-    assert large.shots_to_read(np.array([1.0, -1.0, 1.0])) == 1
+    signs = np.where(
+        [sign == "+" for sign in labs_pce.solve(400, solver="legendre").sequence], 1, -1
+    )
+    correlators = signs * rng.uniform(0.01, 0.08, 400)
+
+    def read(shots):
+        ups = rng.binomial(shots, (1 + correlators) / 2, (2000, 400))
+        return np.where(2 * ups > shots, 1, -1)
+
+    careful, rough = large.shots_to_read(correlators)
+    assert (read(careful) != signs).sum(axis=1).mean() == pytest.approx(1, abs=0.1)
+    kept = np.mean(list(map(labs_pce.merit_factor, read(rough)))) / labs_pce.merit_factor(signs)
+    assert kept == pytest.approx(0.9, abs=0.02)
+    assert large.shots_to_read(np.array([1.0, -1.0, 1.0])) == (1, 1)
 
 
 def test_budgets_are_interpolated_but_never_extended():

@@ -1,5 +1,6 @@
 """The study of long sequences: what merit factor a budget buys, and the shots to read it."""
 
+import bisect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 from scipy.special import ndtr, stdtrit
 
 from labs_pce._package import __version__
 from labs_pce.formats.store import Cells, Layout
 from labs_pce.pce.settings import Settings
+from labs_pce.problem.base import decode
+from labs_pce.problem.labs import merit_factor
 from labs_pce.search.stepper import Task
 from labs_pce.studies.run.plan import Run, derive_seed, describe
 
@@ -36,6 +38,8 @@ COMPARISONS = (
     ("large-n-evaluations", "evaluations", EVALUATIONS),
     ("large-n-steps", "steps", EVALUATIONS),
 )
+_READINGS = 100
+_SHOTS = [round(10 ** (step / 100)) for step in range(1501)]
 _ANNEALED = ("pce", "relaxation")
 
 _OF_THE_CIRCUIT = {
@@ -43,6 +47,7 @@ _OF_THE_CIRCUIT = {
     "circuit_executions": int,
     "median_correlator": float,
     "shots": int,
+    "shots_90": int,
 }
 LAYOUT = Layout(
     "large-N study",
@@ -86,8 +91,8 @@ class Trial(Run):
                 "qubits": model.qubits,
                 "circuit_executions": result.circuit_executions,
                 "median_correlator": float(f"{np.median(abs(correlators)):.4g}"),
-                "shots": shots_to_read(correlators),
             }
+            row["shots"], row["shots_90"] = shots_to_read(correlators)
         return row | {
             "cpu_seconds": round(result.cpu_seconds, 6),
             "energy": result.energy,
@@ -119,20 +124,24 @@ def _budgets(most: int) -> list[int]:
     return [*(budget for budget in ladder if 2 * budget <= most), most]
 
 
-def shots_to_read(correlators: NDArray[np.float64]) -> int:
-    """Shots of each word after which, on average, one sign of them all is read wrongly.
+def shots_to_read(correlators: NDArray[np.float64]) -> tuple[int, int]:
+    """Shots of each word: to read one sign wrongly on average, and to keep 90% of the merit factor.
 
     The mean of S shots is nearly normal, about the correlator c with variance (1 - c^2) / S.
     """
-    clarity = abs(correlators) / np.sqrt(np.maximum(1 - correlators**2, 1e-300))
+    spread = np.sqrt(np.maximum(1 - correlators**2, 1e-300))
+    noise = spread * np.random.default_rng(0).normal(size=(_READINGS, len(correlators)))
 
-    def excess(log_shots: float) -> float:
-        return float(ndtr(-clarity * math.exp(log_shots / 2)).sum()) - 1
+    def few_wrong(shots: int) -> bool:
+        return bool(ndtr(-abs(correlators) / spread * math.sqrt(shots)).sum() <= 1)
 
-    most = math.log(1e18)
-    if excess(0) <= 0 or excess(most) >= 0:
-        return 1 if excess(0) <= 0 else 10**18
-    return math.ceil(math.exp(brentq(excess, 0, most)))
+    def good_enough(shots: int) -> bool:
+        read = decode(correlators + noise / math.sqrt(shots))
+        return bool(np.mean([merit_factor(signs) for signs in read]) >= wanted)
+
+    wanted = 0.9 * merit_factor(decode(correlators))
+    first, second = (bisect.bisect(_SHOTS, False, key=test) for test in (few_wrong, good_enough))
+    return _SHOTS[min(first, len(_SHOTS) - 1)], _SHOTS[min(second, len(_SHOTS) - 1)]
 
 
 def to_frame(rows: list[Cells]) -> pd.DataFrame:

@@ -118,8 +118,10 @@ def _large_n(folder: Folder) -> Texts:
     shots = {
         "Qubits": trained["qubits"].map("{:.0f}".format),
         "Median correlator": trained["median_correlator"],
-        "Shots a word": trained["shots"],
-        "Shots for all words": trained["shots"] * trained.index,
+        "90% of F: shots a word": trained["shots_90"],
+        "90% of F: in all": trained["shots_90"] * trained.index,
+        "One wrong sign: shots a word": trained["shots"],
+        "One wrong sign: in all": trained["shots"] * trained.index,
         "Circuits in training": trained["circuit_executions"],
     }
     yield "large-n-shots", _by_length(shots, large.LENGTHS)
