@@ -182,21 +182,36 @@ def parse_table(
 
 
 def find_table(
-    content: str | bytes, is_header: Callable[[list[str], str], bool], *, name: str
+    content: str | bytes,
+    is_header: Callable[[list[str], str], bool],
+    *,
+    name: str,
+    numeric: bool = False,
 ) -> Table | None:
-    """The table under the first line whose columns and delimiter `is_header` accepts, if any."""
+    """The table under the first line whose columns and delimiter `is_header` accepts, if any.
+
+    With `numeric`, that line must have figures below it, which a title has not.
+    """
     text, encoding, newline = decode(content, name)
     # An accent may be stored with its letter or apart, and names must still compare equal.
     lines = unicodedata.normalize("NFC", text).split("\n", _LINES_ABOVE_HEADER)
     for index, delimiter, header in _possible_headers(lines[:_LINES_ABOVE_HEADER]):
         columns = [column for column in header if column]
-        if is_header(columns, delimiter):
+        if is_header(columns, delimiter) and (
+            not numeric or _above_figures(lines[index + 1 : index + 9], delimiter)
+        ):
             if twice := [column for column in columns if columns.count(column) > 1]:
                 raise InputError(f"{name}, line {index + 1}: two columns are named {twice[0]}")
             table = Table(name, tuple(columns), delimiter, encoding, newline, text.endswith("\n"))
             table.rows.extend(_rows(table, header, "\n".join(lines[index + 1 :]), index + 2))
             return table
     return None
+
+
+def _above_figures(below: list[str], delimiter: str) -> bool:
+    first = next((line for line in below if re.match(r"[^#]*\w", line)), "")
+    cells = first.split(delimiter)
+    return len(cells) > 1 and any(cell.strip(' "')[:1].isdecimal() for cell in cells)
 
 
 def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:

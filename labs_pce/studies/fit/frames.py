@@ -122,36 +122,20 @@ def read_runs(
 
 
 def _table(text: str, name: str, named: Mapping[str, str]) -> Table:
-    """The table under the first line that names a length and has numbers below it."""
-    tried: list[list[str]] = []
+    """The whole rows under the first line that names a length."""
 
     def is_header(columns: list[str], delimiter: str) -> bool:
-        fits = len(columns) > 1 and bool(_candidates("length", columns, named))
-        if fits and columns not in tried:
-            tried.append(columns)
-            return True
-        return False
+        return len(columns) > 1 and bool(_candidates("length", columns, named))
 
-    # A title such as "Time against N" looks like a header, so a failure moves on to the next.
-    failure, fallback = None, None
-    while True:
-        before = len(tried)
-        try:
-            table = find_table(text, is_header, name=name)
-        except InputError as error:
-            if len(tried) == before:
-                raise
-            failure = error
-            continue
-        if table is None:
-            break
-        column = _candidates("length", table.columns, named)[0]
-        if table.rows and table.rows[0].get(column)[:1].isdecimal():
-            return table
-        failure, fallback = None, table
-    if failure or not fallback:
-        raise failure or _lacks(parse_table(text, name=name), "length", named)
-    return fallback
+    # A title such as "Time against N" looks like a header, but for what stands below it.
+    table = find_table(text, is_header, name=name, numeric=True)
+    if (table := table or find_table(text, is_header, name=name)) is None:
+        raise _lacks(parse_table(text, name=name), "length", named)
+    _keep(table, whole_rows(table), "a totals row or an unfinished line")
+    if set(ALWAYS_FILLED) <= set(table.columns):
+        for row in table.rows:
+            STUDY.check_version(row)
+    return table
 
 
 def _candidates(role: str, columns: Iterable[str], named: Mapping[str, str]) -> list[str]:
@@ -190,8 +174,7 @@ def _lacks(table: Table, role: str, named: Mapping[str, str]) -> InputError:
 
 
 def _advice(role: str) -> str:
-    kind = {"length": "length", "solver": "solver", "solved": "solved", "censored": "solved"}
-    word = kind.get(role, "cost")
+    word = "cost" if role in UNITS else role.replace("censored", "solved")
     return f"name one with --{word}-column ({word}_column= in Python)"
 
 
@@ -200,7 +183,7 @@ def _unit(tables: list[Table], named: Mapping[str, str]) -> str:
 
     def is_filled(table: Table, role: str) -> bool:
         columns = _candidates(role, table.columns, named)
-        cells = (row.get(column) for row in whole_rows(table) for column in columns)
+        cells = (row.get(column) for row in table.rows for column in columns)
         return bool(columns) and not (table.rows and all(map(_NO_VALUE.fullmatch, cells)))
 
     if "cost" in named:
@@ -208,8 +191,10 @@ def _unit(tables: list[Table], named: Mapping[str, str]) -> str:
         if name in (*TEXT_COLUMNS, "length", "solved", named.get("length")):
             raise InputError(f"the column {name} cannot be the cost")
         return next((unit for unit in UNITS if _candidates(unit, [name], {})), name)
+    if not tables:
+        raise InputError("there are no files to fit")
     for role in (*UNITS, "cost"):
-        if tables and all(is_filled(table, role) for table in tables):
+        if all(is_filled(table, role) for table in tables):
             return role if role in UNITS else str(_column(tables[0], role, named))
     for table in tables:
         if not any(is_filled(table, role) for role in (*UNITS, "cost")):
@@ -229,15 +214,10 @@ def _runs(table: Table, unit: str, named: Mapping[str, str]) -> Iterator[Cells]:
         others = [c for c in table.columns if c not in known and not _COUNTER.fullmatch(c)]
         if others:
             warn(f"{table.name}: passed over the columns {', '.join(others)[:300]}")
-    whole = whole_rows(table)
-    _left_out(table, set(table.rows) - set(whole), "a totals row or an unfinished line")
-    blank = {row for row in whole if _NO_VALUE.fullmatch(row.get(cost))}
-    _left_out(table, blank, f"no {cost}; if those runs ran out of time, b is too low")
+    timed = [row for row in table.rows if not _NO_VALUE.fullmatch(row.get(cost))]
+    _keep(table, timed, f"no {cost}; if those runs ran out of time, b is too low")
     needed = [f"{unit}_1", f"{unit}_2"] + ["seed", "replicate"] * ("key" in table.columns)
-    ours = set(ALWAYS_FILLED) <= set(table.columns)
-    for row in (row for row in whole if row not in blank):
-        if ours:
-            STUDY.check_version(row)
+    for row in table.rows:
         run: Cells = {"solver": Path(table.name).stem, "solved": True}
         for column in COLUMNS:
             if column in row.cells and not _NO_VALUE.fullmatch(row.cells[column]):
@@ -256,10 +236,11 @@ def _runs(table: Table, unit: str, named: Mapping[str, str]) -> Iterator[Cells]:
         yield run
 
 
-def _left_out(table: Table, rows: set[Row], why: str) -> None:
-    if lines := sorted(row.line for row in rows):
+def _keep(table: Table, rows: list[Row], why_not: str) -> None:
+    if lines := sorted(row.line for row in set(table.rows) - set(rows)):
         listed = ", ".join(map(str, lines[:8])) + f" and {len(lines) - 8} more" * (len(lines) > 8)
-        warn(f"{table.name}: left out line {listed}: {why}")
+        warn(f"{table.name}: left out line {listed}: {why_not}")
+    table.rows = rows
 
 
 def experiments(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
