@@ -71,7 +71,8 @@ class PassedOver(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, PassedOver, stacklevel=3)
+    # The message names the user's line; a line of ours would only distract.
+    warnings.warn_explicit(message, PassedOver, "labs_pce", 0)
 
 
 def to_frame(rows: Iterable[Cells], extra: Iterable[str] = ()) -> pd.DataFrame:
@@ -166,6 +167,8 @@ def _column(table: Table, role: str, named: Mapping[str, str]) -> str | None:
 
 
 def _lacks(table: Table, role: str, named: Mapping[str, str]) -> InputError:
+    if not any(column[:1].isalpha() for column in table.columns):
+        return InputError(f"{table.name} has no header; add a first line such as: length,seconds")
     wanted = named.get(role) or f"for the {role}"
     return InputError(
         f"{table.name} has no column {wanted}; it has {', '.join(table.columns)[:300]}; "
