@@ -14,11 +14,10 @@ from labs_pce.formats.files import read_text, write_atomically
 from labs_pce.formats.models import Trained
 from labs_pce.formats.tables import format_table
 from labs_pce.hardware.experiment import STUDIES
-from labs_pce.hardware.measurement import Measurement, check_mitigation
+from labs_pce.hardware.measurement import DEFAULT_SHOTS, Measurement, check_mitigation
 from labs_pce.hardware.native import native_circuit
 from labs_pce.hardware.noise import NOISE_SCALES
 from labs_pce.hardware.record import BACKENDS, backend_named, load_record
-from labs_pce.hardware.runs import DEFAULT_SHOTS
 from labs_pce.hardware.training import PAPER_DEFAULTS, PAPER_LENGTH, experiment_settings
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.settings import OPTIONS

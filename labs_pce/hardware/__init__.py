@@ -12,10 +12,9 @@ if TYPE_CHECKING:
     from labs_pce.hardware.device import GPI, GPI2, ZZ, ForteDevice, native_tape
     from labs_pce.hardware.experiment import run_experiment, study_rows
     from labs_pce.hardware.ionq import IonQ
-    from labs_pce.hardware.measurement import Measurement
+    from labs_pce.hardware.measurement import Measurement, analyse, cancel, measure, resume
     from labs_pce.hardware.native import to_qasm
     from labs_pce.hardware.precision import shots_needed
-    from labs_pce.hardware.runs import analyse, cancel, measure, resume
     from labs_pce.hardware.summaries import summary
     from labs_pce.hardware.training import train
 else:

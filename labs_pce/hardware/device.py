@@ -24,12 +24,14 @@ from pennylane.tape import QuantumScript
 from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike, user_path
 from labs_pce.hardware.ionq import IonQ
+from labs_pce.hardware.measurement import carry_out, new_record, service_for
 from labs_pce.hardware.native import FORTE_QUBITS, Operation, native_circuit, translate
 from labs_pce.hardware.readout import Tally
 from labs_pce.hardware.record import DEFAULT_FOLDER, Job, Record, backend_named, opened
-from labs_pce.hardware.runs import carry_out, new_record, service_for
 from labs_pce.limits import MAX_SEED, whole_number
+from labs_pce.pce.circuit import Circuit
 from labs_pce.pce.model import Model
+from labs_pce.pce.tape import operations
 
 _IN_TURNS = ("GPI", "GPI2", "MS")
 _IN_RADIANS = {"RX": "RX", "RY": "RY", "RZ": "RZ", "ZZ": "ZZ", "IsingZZ": "ZZ"}
@@ -39,18 +41,28 @@ _SUPPORTED = {*_IN_TURNS, *_IN_RADIANS, *_ISING_AXES, *_IGNORED, "PauliX", "CNOT
 
 
 class _Simulable:
-    """Gives an operation its matrix from its decomposition."""
+    """Gives a gate the decomposition of its namesake in `pce.circuit`, and from that a matrix."""
 
     grad_method = "A"
     ndim_params: tuple[int, ...] = (0,)
     num_wires: int
-    compute_decomposition: Any
+
+    def __init__(self, phi: Any, wires: Any, id: str | None = None) -> None:
+        super().__init__(phi, wires=wires, id=id)  # type: ignore[call-arg]
+
+    @classmethod
+    def compute_decomposition(cls, *angles: Any, wires: Any) -> list[Any]:
+        name = cls.__name__
+        radians = [math.tau * angle for angle in angles] if name in _IN_TURNS else angles
+        return operations(
+            Circuit.of(cls.num_wires, [(name, tuple(qml.wires.Wires(wires)))]), radians
+        )
 
     @classmethod
     def compute_matrix(cls, *angles: Any) -> Any:
         wires = range(cls.num_wires)
         with qml.QueuingManager.stop_recording():
-            tape = QuantumScript(cls.compute_decomposition(*angles, wires=list(wires)))
+            tape = QuantumScript(cls.compute_decomposition(*angles, wires=wires))
         return qml.matrix(tape, wire_order=wires)
 
 
@@ -74,13 +86,6 @@ class GPI(_Simulable, plugin.GPI):
 
     parameter_frequencies = ((2 * math.tau,),)
 
-    def __init__(self, phi: Any, wires: Any, id: str | None = None) -> None:
-        super().__init__(phi, wires=wires, id=id)
-
-    @staticmethod
-    def compute_decomposition(phi: Any, wires: Any) -> list[Any]:
-        return [qml.X(wires), qml.RZ(2 * math.tau * phi, wires)]
-
 
 class GPI2(_Simulable, plugin.GPI2):
     """Forte's quarter turn about an axis of the equator: (1 - i GPI(phi)) / sqrt(2).
@@ -100,14 +105,6 @@ class GPI2(_Simulable, plugin.GPI2):
     """
 
     parameter_frequencies = ((math.tau, 2 * math.tau),)
-
-    def __init__(self, phi: Any, wires: Any, id: str | None = None) -> None:
-        super().__init__(phi, wires=wires, id=id)
-
-    @staticmethod
-    def compute_decomposition(phi: Any, wires: Any) -> list[Any]:
-        angle = math.tau * phi
-        return [qml.RZ(-angle, wires), qml.RX(math.pi / 2, wires), qml.RZ(angle, wires)]
 
 
 class ZZ(_Simulable, plugin.ZZ):
@@ -129,28 +126,13 @@ class ZZ(_Simulable, plugin.ZZ):
 
     parameter_frequencies = ((1,),)
 
-    def __init__(self, phi: Any, wires: Any, id: str | None = None) -> None:
-        super().__init__(phi, wires=wires, id=id)
-
-    @staticmethod
-    def compute_decomposition(phi: Any, wires: Any) -> list[Any]:
-        return [qml.IsingZZ(phi, wires)]
-
 
 class MS(_Simulable, plugin.MS):
     """exp(-i pi theta GPI(phi0) (x) GPI(phi1)). The plugin's own matrix is not unitary."""
 
     ndim_params = (0, 0, 0)
     parameter_frequencies = (*GPI2.parameter_frequencies * 2, (math.tau,))
-
-    @staticmethod
-    def compute_decomposition(phi0: Any, phi1: Any, theta: Any, wires: Any) -> list[Any]:
-        axes = list(zip((phi0, phi1), wires, strict=True))
-        return [
-            *(qml.RZ(-math.tau * phi, wire) for phi, wire in axes),
-            qml.IsingXX(math.tau * theta, wires),
-            *(qml.RZ(math.tau * phi, wire) for phi, wire in axes),
-        ]
+    __init__ = plugin.MS.__init__
 
 
 _STANDS_FOR = {
@@ -322,12 +304,12 @@ class ForteDevice(qml.devices.Device):
                 if letters.setdefault(wire, letter) != letter:
                     raise InputError(f"one tape measures wire {wire} in two bases")
         basis = "".join(letters.get(wire, "Z") for wire in self.wires)
-        operations = (
+        steps = (
             step
             for operation in tape.operations
             for step in _steps(operation, self.wires.indices(operation.wires))
         )
-        return Job(translate(len(self.wires), operations, [basis])[0], basis)
+        return Job(translate(len(self.wires), steps, [basis])[0], basis)
 
     def _run(self, jobs: list[Job], shots: int) -> Record:
         request = new_record(self.backend, shots, self._seed, jobs, self._ionq).digest

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labs_pce.hardware import noise
-from labs_pce.hardware.measurement import losses_of
+from labs_pce.hardware.measurement import losses_of, planned_jobs
 from labs_pce.hardware.readout import Floats, Readout, Tally, sample
-from labs_pce.hardware.runs import planned_jobs
 from labs_pce.limits import MAX_SEED, whole_number
 from labs_pce.pce.model import Model
 from labs_pce.studies.paper.resources import check_precision

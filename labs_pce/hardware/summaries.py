@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
+from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike
 from labs_pce.formats.tables import format_table
 from labs_pce.hardware.experiment import study_rows
-from labs_pce.hardware.runs import DEFAULT_SHOTS
+from labs_pce.hardware.measurement import DEFAULT_SHOTS
 from labs_pce.problem.records import best_known
 
 if TYPE_CHECKING:
@@ -56,7 +57,10 @@ def summary(study: str, folder: PathLike | None = None) -> str:
     rows = study_rows(study, folder)
     if rows.empty:
         return "There are no rows yet."
-    return format_table(*_TABLES[study](rows), markdown=True)
+    try:
+        return format_table(*_TABLES[study](rows), markdown=True)
+    except KeyError as error:
+        raise InputError(f"the {study} study lacks rows for {error}, or has no such case") from None
 
 
 def _errors(rows: "pd.DataFrame") -> _Table:

@@ -65,7 +65,7 @@ def measured_correlators(measurement: Measurement) -> go.Figure:
     return _finished(figure, theme.plain(title))
 
 
-def loss_errors(mitigation: bool = True) -> go.Figure:
+def loss_errors() -> go.Figure:
     """The relative error of the loss against shots, at the first and at the last epoch."""
     rows = study_rows("errors")
     pooled = over_starts(rows[rows["k"] == 2])

@@ -68,6 +68,10 @@ def test_the_frozen_sample_opens_and_a_newer_one_does_not():
     Path("training.csv").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match="line 2: version 2 is newer"):
         hardware.study_rows("training", ".")
+    text = SAMPLE.read_text(encoding="utf-8").replace("exact", "exakt")
+    Path("training.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match="exakt"):
+        hardware.summary("training", ".")
 
 
 def test_the_manual_s_tables_are_those_of_the_stored_rows(cli):

@@ -10,6 +10,7 @@ import pytest
 from ionq_core import gates
 
 from labs_pce import InputError, Model, hardware
+from labs_pce.hardware.device import MS
 from labs_pce.hardware.native import to_native
 from labs_pce.hardware.noise import folded
 from tests.hardware.examples import small
@@ -44,6 +45,7 @@ def test_translation_is_exact(ansatz, qubits):
 
 def test_the_operations_are_the_plugin_s_with_ionq_s_matrices():
     for ours, theirs, expected in (
+        (MS(0.13, 0.4, 0.2, wires=["b", "a"]), plugin.MS, gates.ms_matrix(0.13, 0.4, 0.2)),
         (hardware.GPI(0.13, wires=0), plugin.GPI, gates.gpi_matrix(0.13)),
         (hardware.GPI2(0.13, wires=0), plugin.GPI2, gates.gpi2_matrix(0.13)),
         (hardware.ZZ(0.13 * math.tau, wires=[0, 1]), plugin.ZZ, gates.zz_matrix(0.13)),

@@ -11,10 +11,9 @@ from labs_pce._package import bundled
 from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike, user_path
 from labs_pce.formats.store import Cells, Layout, Store
-from labs_pce.hardware.measurement import losses_of
+from labs_pce.hardware.measurement import DEFAULT_SHOTS, losses_of
 from labs_pce.hardware.noise import MAX_EXACT_QUBITS, NOISE_SCALES
 from labs_pce.hardware.precision import Repetitions, shots_needed
-from labs_pce.hardware.runs import DEFAULT_SHOTS
 from labs_pce.hardware.training import (
     PAPER_LENGTH,
     circuits_per_evaluation,
