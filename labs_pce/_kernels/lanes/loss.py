@@ -104,7 +104,7 @@ def _place(work: LaneLoss, i: int, value: Vector) -> None:
 
 
 @inner_kernel
-def _tanh_and_slope(x: Vector) -> tuple[Vector, Vector]:
+def tanh_and_slope(x: Vector) -> tuple[Vector, Vector]:
     """tanh and its derivative, from Lambert's continued fraction p/q for tanh(x/2), doubled."""
     half = minimum(maximum(x * 0.5, -4.5), 4.5)
     s = half * half
@@ -121,7 +121,7 @@ def relaxed_loss(work: LaneLoss, values: Rows, alpha: float, beta: float, slopes
     variables, count, longest = len(work.places), len(work.sizes), work.sizes[0]
     squares = zeros_like(values[0])
     for i in range(variables):
-        y, slope = _tanh_and_slope(values[i] * alpha)
+        y, slope = tanh_and_slope(values[i] * alpha)
         _place(work, i, y)
         copies = 1.0 if work.places[i, 0] == work.places[i, 1] else 2.0
         slopes[i] = slope * (2.0 * alpha * copies)
