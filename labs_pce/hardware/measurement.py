@@ -37,8 +37,8 @@ from labs_pce.problem.quadratic import MaxCut
 
 DEFAULT_SHOTS = 4000
 
-# Amplitudes times gates, for noise drawn shot by shot. One core does about 1e9 in a second.
-_MOST_WORK = 3e13
+# Amplitudes times gates, for noise drawn shot by shot on one core.
+_WORK_IN_AN_HOUR, _MOST_HOURS = 3e13, 10
 _SCORES = ("loss", "ideal_loss", "energy", "ideal_energy")
 
 
@@ -387,11 +387,12 @@ def _simulated(record: Record) -> Iterator[Tally]:
         for index, chances in enumerate(noise.probabilities(circuits, gate_noise)):
             yield sample(chances, shots, record.generator(index))
         return
-    if (work := shots * sum(circuit.size for circuit in circuits) * 2**qubits) > _MOST_WORK:
+    hours = shots * sum(circuit.size for circuit in circuits) * 2**qubits / _WORK_IN_AN_HOUR
+    if hours > _MOST_HOURS:
         raise InputError(
             f"above {noise.MAX_EXACT_QUBITS} qubits gate noise is simulated shot by shot, and "
             f"{len(circuits):,} circuits of {circuits[0].size:,} gates and {shots:,} shots would "
-            f"take some {work / 3.6e12:,.0f} hours; use fewer shots, or the backend local"
+            f"take some {hours:,.0f} hours; use fewer shots, or the backend local"
         )
     for index, circuit in enumerate(circuits):
         yield Tally.of_all(noise.sample_trajectories(circuit, shots, record.generator(index)))

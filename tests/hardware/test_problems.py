@@ -213,7 +213,7 @@ def test_merged_outcomes_scatter_as_the_shots_do():
 @pytest.mark.parametrize(
     ("qubits", "options", "cause"),
     [
-        (12, {"backend": "local-forte-1"}, "hours; use fewer shots"),
+        (12, {"backend": "local-forte-1", "shots": 10**6}, "hours; use fewer shots"),
         (14, {"shots": 16_000, "record": "run.json"}, "too many for a job record"),
         (16, {"shots": 10**5}, "too many for memory"),
     ],

@@ -23,7 +23,7 @@ def test_the_estimate_is_for_the_very_jobs_sent(service, shape, debiasing):
     on_qpu(ionq=paying(confirm=lambda offer: not offers.append(offer), debiasing=debiasing))
     gates = [gate["gate"] for job in service.jobs for gate in job.request["input"]["circuit"]]
     price = 1000 * sum(COST_2Q if gate == "zz" else COST_1Q for gate in gates) * (1 + debiasing)
-    assert [(offer.cost, offer.unit) for offer in offers] == [(pytest.approx(price), "usd")]
+    assert [(offer.cost, offer.unit.lower()) for offer in offers] == [(pytest.approx(price), "usd")]
     assert service.jobs[0].request["settings"]["error_mitigation"]["debiasing"] is debiasing
 
 

@@ -92,10 +92,10 @@ class Jobs:
             )
             stated = (real_number("the cost", c, 0) for c in _stated(reply, _COST_FIELDS))
             costs[qubits, size, pairs] = max(stated)
-            units |= {printable(unit).lower() for unit in _stated(reply, _UNIT_FIELDS)}
-        if len(units) > 1:
+            units |= set(map(printable, _stated(reply, _UNIT_FIELDS)))
+        if len({unit.lower() for unit in units}) > 1:
             raise LabsError(f"the estimates mix the units {' and '.join(sorted(units))}")
-        return math.fsum(costs[shape] for shape in shapes), units.pop()
+        return math.fsum(costs[shape] for shape in shapes), min(units)
 
     def submit(self, job: Job) -> None:
         job.status, job.tag = UNKNOWN, uuid.uuid4().hex
