@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labs_pce._kernels.simulator import Simulator
+from labs_pce._kernels.simulator import Encoding, Simulator
 from labs_pce._kernels.simulator.readout import Readout
 from labs_pce.pce.paulis import Codes
 from labs_pce.pce.settings import Settings
@@ -58,31 +58,32 @@ def new_encoding(settings: Settings, codes: Codes) -> FreeVariables | StateVecto
         return FreeVariables(settings.variables)
     if settings.ansatz == "statevector":
         return StateVector(settings.qubits, codes)
-    # Annealing is noisy anyway, so float32 serves it, and is several times as fast.
-    return Simulator(settings.circuit, codes, exact=settings.optimizer != "momentum")
+    return Simulator(settings.circuit, codes, exact=settings.exact)
 
 
 class Space(NamedTuple):
-    """A restart draws each of its `parameters` uniformly from (-spread, spread).
-
-    `stride` is how far the parameters must move to change one correlator by its typical size.
-    """
+    """A restart draws each of its `parameters` uniformly from (-spread, spread)."""
 
     parameters: int
     spread: float
-    stride: float
 
 
 def space_of(settings: Settings) -> Space:
     amplitudes = 2**settings.qubits
-    # The variance of a random state's correlators, so that the controls start where PCE does.
-    variance = 1 / (amplitudes + 1)
     if settings.solver == "relaxation":
-        return Space(settings.variables, math.sqrt(3 / (amplitudes + 1)), math.sqrt(variance))
+        # The variance of a random state's correlators, so that the control starts where PCE does.
+        return Space(settings.variables, math.sqrt(3 / (amplitudes + 1)))
     if settings.ansatz == "statevector":
-        return Space(2 * amplitudes, math.sqrt(3 / (2 * amplitudes)), math.sqrt(variance) / 2)
-    angles = settings.circuit.n_parameters
-    return Space(angles, math.pi, math.sqrt(2 / angles))
+        return Space(2 * amplitudes, math.sqrt(3 / (2 * amplitudes)))
+    return Space(settings.circuit.n_parameters, math.pi)
+
+
+def stride_at(point: Floats, encoding: Encoding, qubits: int) -> float:
+    """How far the parameters must move to change one correlator by its typical size."""
+    count = len(encoding.correlators(point))
+    trials = np.random.default_rng(0).choice([-1.0, 1.0], (4, count))
+    squared_slope = np.sum([encoding.pullback(weights) ** 2 for weights in trials]) / trials.size
+    return 1 / math.sqrt(max(squared_slope * (2**qubits + 1), 1))
 
 
 def at_starting_size(parameters: Floats, space: Space) -> Floats:
@@ -92,6 +93,3 @@ def at_starting_size(parameters: Floats, space: Space) -> Floats:
     was flat and no sign could change.
     """
     return parameters * (space.spread / math.sqrt(3 * float(np.mean(parameters**2)) + 1e-30))
-
-
-from labs_pce.pce.model import restart_model  # noqa: E402, F401

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from labs_pce._kernels.fourier import FourierLoss
 from labs_pce._kernels.loss import LabsLoss
 from labs_pce.problem.base import Floats, Problem, decode
 from labs_pce.problem.labs import Labs, expansion
@@ -21,9 +22,6 @@ def soft_signs(correlators: Floats, alpha: float) -> tuple[Floats, Floats]:
 
 class Loss:
     """The loss and the energy of a problem, as functions of the correlators."""
-
-    def __new__(cls, problem=None, skew=False):  # noqa
-        return loss_of(Labs(problem, skew)) if isinstance(problem, int) else super().__new__(cls)
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -39,12 +37,15 @@ class Loss:
         return self.problem.energy(self.problem.expand(decode(correlators)))
 
 
-def loss_of(problem: Problem) -> Loss | LabsLoss:
-    """The engine's compiled LABS loss, as long as it says what the plain form says."""
+def loss_of(problem: Problem, *, exact: bool = True) -> Loss | LabsLoss:
+    """The engine's compiled LABS loss, as long as it says what the plain form says.
+
+    Unless `exact`, it is the one in float32.
+    """
     if isinstance(problem, Labs):
         compiled = LabsLoss(*expansion(problem.size, problem.skew))
         trial, alpha, beta = 0.5 * np.sin(np.arange(problem.variables) ** 2 + 1.0), 3.0, 7.0
         plain = problem.loss(soft_signs(trial, alpha)[0], beta)
         if math.isclose(plain, compiled.by_fft(trial, alpha, beta)[0], rel_tol=1e-10):
-            return compiled
+            return compiled if exact else FourierLoss(compiled.source, compiled.sign)
     return Loss(problem)

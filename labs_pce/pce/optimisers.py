@@ -6,10 +6,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from labs_pce._kernels import lbfgs
-from labs_pce._kernels.compiler import kernel
-from labs_pce._kernels.randomness import Stream, random_unit
+from labs_pce._kernels.randomness import Stream, uniform
+from labs_pce._kernels.simulator import Encoding
 from labs_pce.pce._suspended import Outcome, Slsqp, Suspended
-from labs_pce.pce.encodings import Space, at_starting_size
+from labs_pce.pce.encodings import at_starting_size, space_of, stride_at
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import Floats
 
@@ -22,13 +22,16 @@ class Optimiser(Protocol):
     def tell(self, loss: float, gradient: Floats) -> Outcome: ...
 
 
-def new_optimiser(settings: Settings, start: Floats, space: Space, stream: Any = None) -> Optimiser:
+def new_optimiser(
+    settings: Settings, start: Floats, encoding: Encoding, stream: Stream
+) -> Optimiser:
+    space = space_of(settings)
     if settings.optimizer == "lbfgs":
         return Lbfgs(start, settings.tolerance)
     if settings.optimizer == "adam":
         return Adam(start, settings.tolerance, space.spread)
     if settings.optimizer == "momentum":
-        return Momentum(start, settings, space, stream)
+        return Momentum(start, settings, stride_at(start, encoding, settings.qubits), stream)
     if settings.optimizer == "slsqp":
         # The authors' MaxCut code bounds its angles, which about halves a descent's evaluations.
         return Slsqp(start, settings.tolerance, space.spread if settings.has_circuit else np.inf)
@@ -45,20 +48,20 @@ class Momentum:
 
     FRICTION = 0.15
 
-    def __init__(self, start: Floats, settings: Settings, space: Space, stream: Stream) -> None:
+    def __init__(self, start: Floats, settings: Settings, stride: float, stream: Stream) -> None:
         self.trial, self.temperature = start.copy(), settings.temperature
-        self._rate, self._space, self._stream = settings.rate, space, stream
-        self._pull = settings.rate * space.stride**2 / settings.problem.scale
-        self._velocity, self._is_control = np.zeros_like(start), not settings.has_circuit
+        self._velocity, self._stream = np.zeros_like(start), stream
+        self._pull = settings.rate * stride**2 / settings.problem.scale
+        # Noise uniform on (-1, 1) has a variance of 1/3.
+        self._shake = stride * math.sqrt(6 * self.FRICTION * settings.rate)
+        self._control = None if settings.has_circuit else space_of(settings)
 
     def tell(self, loss: float, gradient: Floats) -> Outcome:
-        # Noise uniform on (-1, 1) has a variance of 1/3.
-        shake = self._space.stride * math.sqrt(6 * self.FRICTION * self._rate * self.temperature)
-        self._velocity *= 1 - self.FRICTION
-        self._velocity += shake * uniform(self._stream, len(gradient)) - self._pull * gradient
+        noise = self._shake * math.sqrt(self.temperature) * uniform(self._stream, len(gradient))
+        self._velocity = (1 - self.FRICTION) * self._velocity - self._pull * gradient + noise
         self.trial = self.trial + self._velocity
-        if self._is_control:
-            self.trial = at_starting_size(self.trial, self._space)
+        if self._control:
+            self.trial = at_starting_size(self.trial, self._control)
         return Outcome(iteration=True, stalled=False)
 
 
@@ -101,12 +104,3 @@ class Lbfgs:
         fresh, scalars[lbfgs.TRIAL_LOSS], self._gradient[:] = scalars[lbfgs.FRESH], loss, gradient
         lbfgs.step_one(self._state, self._tolerance)
         return Outcome(bool(scalars[lbfgs.ACCEPTED] and not fresh), bool(scalars[lbfgs.STALLED]))
-
-
-@kernel
-def uniform(stream: Stream, size: int) -> Floats:
-    """Random numbers between -1 and 1, from a restart's own stream."""
-    values = np.empty(size)
-    for i in range(size):
-        values[i] = 2.0 * random_unit(stream) - 1.0
-    return values

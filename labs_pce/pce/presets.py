@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from labs_pce.errors import InputError
+from labs_pce.limits import MAX_DEPTH
 from labs_pce.pce.paulis import resolve_set
 from labs_pce.problem.base import Problem
 from labs_pce.problem.labs import Labs
@@ -39,7 +40,8 @@ def _annealed(problem: Problem, given: Mapping[str, Any]) -> Values:
     # A state on n qubits has 2^(n+1) real numbers, and each sign needs one of its own.
     qubits = _qubits(signs, given, wanted=math.ceil(math.log2(signs)) - 1)
     values = {"qubits": qubits, "optimizer": "momentum", **_schedule(problem)}
-    values["depth"] = min(max(round(2 * signs / (2.5 * qubits)), 15), 1000)
+    # Four angles a sign make all signs about equally easy to move. A layer has 2.5 a qubit.
+    values["depth"] = min(max(round(4 * signs / (2.5 * qubits)), 15), MAX_DEPTH)
     # The correlators of a random state have this size.
     spread = (2**qubits + 1) ** -0.5
     values |= {name: round(values[name] / spread, 1) for name in ("alpha", "final_alpha")}
@@ -58,16 +60,16 @@ def _schedule(problem: Problem) -> Values:
     size = problem.size
     if isinstance(problem, Labs):
         return {
-            "steps": min(40 * size, 20_000),
+            "steps": min(70 * size, 20_000),
             **{"alpha": 1.0, "final_alpha": 3.5},
-            **{"beta": round(0.1 * size, 1), "final_beta": round(0.6 * size, 1)},
-            **{"rate": 0.2, "temperature": 0.005},
+            **{"beta": round(0.07 * size, 1), "final_beta": round(0.7 * size, 1)},
+            **{"rate": 0.2, "temperature": 0.06},
         }
     if isinstance(problem, Ising):
         return {
             "steps": 40 * size,
-            **{"alpha": 2.0, "final_alpha": 3.0, "beta": -1.0, "final_beta": 0.0},
-            **{"rate": 0.1, "temperature": 0.1},
+            **{"alpha": 1.0, "final_alpha": 3.3, "beta": -2.0, "final_beta": -0.1},
+            **{"rate": 0.2, "temperature": 0.06},
         }
     return {
         "steps": max(20 * size, 500),

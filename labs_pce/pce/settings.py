@@ -107,7 +107,7 @@ class Settings:
     final_beta: float | None = _option(
         None, float, "training", "beta moves evenly to this over the steps", 0, 1e6
     )
-    rate: float = _option(0.3, float, "training", "step size of momentum", 0, 100, above=True)
+    rate: float = _option(0.2, float, "training", "step size of momentum", 0, 100, above=True)
     temperature: float = _option(
         0.0, float, "training", "noise in momentum's steps; it falls to 0 over the steps", 0, 100
     )
@@ -180,6 +180,11 @@ class Settings:
     @property
     def has_circuit(self) -> bool:
         return "circuit" in SOLVERS[self.solver].takes and self.ansatz != "statevector"
+
+    @property
+    def exact(self) -> bool:
+        """Whether to train in float64. Momentum adds noise anyway, and float32 is far faster."""
+        return self.optimizer != "momentum"
 
     @property
     def circuit(self) -> Circuit:

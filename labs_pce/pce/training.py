@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from labs_pce import limits
-from labs_pce._kernels.randomness import new_stream
+from labs_pce._kernels.randomness import new_stream, uniform
 from labs_pce._kernels.simulator import Encoding
 from labs_pce.errors import InputError
 from labs_pce.pce.encodings import at_starting_size, new_encoding, space_of
 from labs_pce.pce.loss import loss_of
 from labs_pce.pce.model import Model, restart_model
-from labs_pce.pce.optimisers import Momentum, Optimiser, new_optimiser, uniform
+from labs_pce.pce.optimisers import Momentum, Optimiser, new_optimiser
 from labs_pce.pce.paulis import draw_codes
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import Floats, decode, spell
@@ -94,8 +94,9 @@ class Trainer:
         self.helper_cpu_seconds = 0.0
         self.progress = 0.0
         """How much of its schedule the descent has done, from 0 to 1."""
-        self._loss, self._space = loss_of(settings.problem), space_of(settings)
-        self._exact = new_encoding(settings, np.zeros(0, np.int64))
+        self._space = space_of(settings)
+        self._loss = loss_of(settings.problem, exact=settings.exact)
+        self._noiseless = new_encoding(settings, np.zeros(0, np.int64))
         self._optimiser: Optimiser | None = None
         self.angles = np.zeros(self._space.parameters)
         self.correlators = np.zeros(settings.variables)
@@ -147,7 +148,7 @@ class Trainer:
         self._begin_descent(self._jolt(1.0) if start is None else start)
 
     def _begin_descent(self, start: Floats) -> None:
-        self._optimiser = new_optimiser(self.settings, start, self._space, self._stream)
+        self._optimiser = new_optimiser(self.settings, start, self._noiseless, self._stream)
         self._lowest_loss, self._lowest_point = math.inf, start
         self.steps_left = self.settings.steps or LONGEST_DESCENT
         self.progress, self._fresh = 0.0, True
@@ -181,10 +182,10 @@ class Trainer:
             self._begin_descent(start)
 
     def _assign_words(self, noise_seed: list[int]) -> None:
-        self._exact.set_codes(np.roll(self._codes, -self._slides_made))
-        self._encoding: Encoding = self._exact
+        self._noiseless.set_codes(np.roll(self._codes, -self._slides_made))
+        self._encoding: Encoding = self._noiseless
         if self._wrap:
-            self._encoding = self._wrap(self._exact, np.random.default_rng(noise_seed))
+            self._encoding = self._wrap(self._noiseless, np.random.default_rng(noise_seed))
 
     def _jolt(self, share: float) -> Floats:
         return share * self._space.spread * uniform(self._stream, self._space.parameters)

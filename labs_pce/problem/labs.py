@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from labs_pce.errors import InputError
 from labs_pce.limits import MAX_SEQUENCE_LENGTH
-from labs_pce.problem.base import Floats, Problem, Signs, decode, read_signs, spell  # noqa: F401
+from labs_pce.problem.base import Floats, Problem, Signs, read_signs, spell
 
 SequenceLike = ArrayLike | str
 

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import labs_pce
 from labs_pce._package import bundled
-from labs_pce.problem.labs import as_signs, decode, skew_expand, to_text
+from labs_pce.problem.base import decode
+from labs_pce.problem.labs import as_signs, skew_expand, to_text
 from labs_pce.problem.records import records
 
 sequences = st.lists(st.sampled_from([1, -1]), min_size=2, max_size=80)
