@@ -15,7 +15,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labs_pce._kernels.arrays import Floats
 from labs_pce.errors import InputError
@@ -245,19 +244,21 @@ def _linear_formulas(
 ) -> list[Formula]:
     """The formula of each output, if `angles_at` is linear, from far fewer calls than inputs."""
     start, numbers = angles_at(base), np.arange(len(base))
-    # Move half of the inputs at a time. An output that stays put follows none of that half.
-    may_follow = np.ones((len(start), len(base)), np.bool_)
-    for bit in range(len(base).bit_length()):
-        for half in (numbers >> bit & 1 == 0, numbers >> bit & 1 == 1):
-            still = angles_at(base + half * generator.uniform(1, 2, len(base))) == start
-            may_follow[still] &= ~half
+    # Move half of the inputs at a time: those whose number has a 0, or a 1, at some bit. An output
+    # that stays put follows none of them.
+    never_0, never_1 = np.zeros((2, len(start)), np.int64)
+    for bit in (1 << place for place in range(len(base).bit_length())):
+        for never, half in ((never_0, numbers & bit == 0), (never_1, numbers & bit > 0)):
+            never[angles_at(base + half * generator.uniform(1, 2, len(base))) == start] |= bit
+    followers = [np.flatnonzero((never_0 & ~i | never_1 & i) == 0).tolist() for i in numbers]
 
     terms: list[list[tuple[int, float]]] = [[] for _ in start]
-    for group in _unrelated_groups(may_follow):
-        scales = np.round(angles_at(base + np.isin(numbers, group)) - start, 14)
-        for row, member in zip(*np.nonzero(may_follow[:, group]), strict=True):
-            if scales[row]:
-                terms[row].append((group[member], float(scales[row])))
+    for group in _unrelated_groups(followers):
+        scales = np.round(angles_at(base + np.isin(numbers, group)) - start, 14).tolist()
+        for number in group:
+            for output in followers[number]:
+                if scales[output]:
+                    terms[output].append((number, scales[output]))
     formulas = []
     for value, row_terms in zip(start.tolist(), terms, strict=True):
         linear = Formula(0.0, tuple(sorted(row_terms)))
@@ -266,11 +267,10 @@ def _linear_formulas(
     return formulas
 
 
-def _unrelated_groups(may_follow: NDArray[np.bool_]) -> list[list[int]]:
+def _unrelated_groups(followers: list[list[int]]) -> list[list[int]]:
     """Groups of inputs that can be moved together, since no output follows two of them."""
     groups: list[tuple[list[int], set[int]]] = []
-    for number, column in enumerate(may_follow.T):
-        outputs = set(np.flatnonzero(column).tolist())
+    for number, outputs in enumerate(followers):
         if not (free := next((group for group in groups if group[1].isdisjoint(outputs)), None)):
             groups.append(free := ([], set()))
         free[0].append(number)

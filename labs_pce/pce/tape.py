@@ -102,12 +102,11 @@ def rotations_of(function: Callable[..., Any], angles: Floats, qubits: int) -> l
 _Parts = tuple[str, tuple[int, ...], float]
 
 
-def _decomposed(gate: Any) -> Iterator[_Parts]:
+def _decomposed(gate: Any) -> list[_Parts]:
     if gate.batch_size:
         raise ValueError("it was given a batch of angles")
     if (parts := _by_rule(gate)) is not None:
-        yield from parts
-        return
+        return parts
     if type(gate) in (qml.ops.Controlled, qml.ops.ControlledOp) and gate.num_params:
         pieces = [piece for parts in _decomposed(gate.base) for piece in _controlled(gate, *parts)]
     elif gate.has_decomposition:
@@ -116,13 +115,14 @@ def _decomposed(gate: Any) -> Iterator[_Parts]:
         pieces = [qml.QubitUnitary(gate.matrix(), gate.wires)]
     else:
         raise ValueError(f"PennyLane has no decomposition of {gate.name} into unitary gates")
+    parts = [part for piece in pieces for part in _decomposed(piece)]
     # A matrix is decomposed numerically, which can lose digits, and succeeds even if not unitary.
     if isinstance(gate, qml.QubitUnitary | qml.DiagonalQubitUnitary):
-        whole = qml.prod(qml.Identity(gate.wires), *reversed(pieces), qml.Identity(gate.wires))
-        if not np.abs(whole.matrix(gate.wires) - gate.matrix()).max() < 1e-11:
+        ours = [_STANDARD[n](a, wires) if wires else qml.GlobalPhase(-a) for n, wires, a in parts]
+        matrix = qml.matrix(qml.tape.QuantumScript([qml.Identity(gate.wires), *ours]), gate.wires)
+        if not np.abs(matrix - gate.matrix()).max() < 1e-11:
             raise ValueError("its matrix is not unitary, or PennyLane decomposes it inexactly")
-    for piece in pieces:
-        yield from _decomposed(piece)
+    return parts
 
 
 def _controlled(gate: Any, name: str, wires: tuple[int, ...], angle: float) -> Iterator[Any]:

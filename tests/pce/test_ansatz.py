@@ -59,6 +59,7 @@ def composite(angles, wires):
     qml.BasisState(np.array([1, 0, 1]), wires[:3])
     qml.QubitUnitary(unitary_group.rvs(2, random_state=1), 1)
     qml.QubitUnitary(unitary_group.rvs(4, random_state=2), [2, 0])
+    qml.DiagonalQubitUnitary(np.exp(1j * np.arange(4) ** 2), [3, 1])
     qml.Barrier(wires)
     qml.adjoint(qml.Rot)(*angles[:3], wires=0)
     qml.ctrl(qml.RY, control=[0, 1], control_values=[0, 1])(angles[3], 3)

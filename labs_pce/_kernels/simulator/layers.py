@@ -49,6 +49,7 @@ _FAMILY_VECTORS = 32
 _GAP = 18
 # Row z holds (-1)^popcount(lane & z).
 _LANE_SIGNS = np.array([[(-1) ** (a & z).bit_count() for a in range(8)] for z in range(8)], "f4")
+# A literal would have numba compile another copy of each function that it is passed to.
 _ONE = np.int64(1)
 
 
@@ -60,6 +61,8 @@ class Layers(NamedTuple):
     segment_at: for each layer and bit of the index, the segment there, or -1.
     blocks: for each layer, its blocks' numbers (then -1), two bits, and table.
     entries: for each layer and vector, its row in each table.
+    shears, tables, states: for each layer, its tangents, its two tables, and the state it keeps.
+    scratch: the final ket, the bra, and two more vectors.
     """
 
     segment_at: Integers
@@ -94,14 +97,15 @@ def _arranged(circuit: "Circuit") -> tuple[Integers, Integers, NDArray[np.uint16
     free_from: dict[int, int] = {}
     for block, pair in enumerate(bits):
         layer = max(free_from.get(bit, 0) for bit in pair)
-        layers += [[]] * (layer == len(layers))
+        if layer == len(layers):
+            layers.append([])
         layers[layer].append(block)
         free_from.update(dict.fromkeys(pair, layer + 1))
     if not 0 < len(layers) * 8 << qubits <= _MAX_STATE_BYTES:
         return None
 
     segment_at = np.full((len(layers), qubits), -1)
-    blocks = np.full((len(layers), qubits // 2 + 1, 4), -1)
+    blocks = np.full((len(layers), qubits // 2, 4), -1)
     entries = np.zeros((len(layers), 1 << qubits - 3, 2), np.uint16)
     indices = np.arange(0, 1 << qubits, 8, dtype=np.uint16)
     for layer, members in enumerate(layers):
@@ -365,6 +369,7 @@ def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats
 
 @inner_kernel
 def _lane_overlaps(bra: Rows, ket: Rows, size: int, overlaps: Rows, products: Rows) -> None:
+    """Im <bra|Y|ket> on the lanes' bits, and the `products` whose transform gives every Z."""
     signs = rows_of_eight(_LANE_SIGNS)
     x1 = y1 = z1 = x2 = y2 = z2 = zeros_like(bra[0])
     for k in range(size):
@@ -380,6 +385,7 @@ def _lane_overlaps(bra: Rows, ket: Rows, size: int, overlaps: Rows, products: Ro
 
 @inner_kernel
 def _overlap_three(bra: Rows, ket: Rows, count: int, overlaps: Rows, bit: Int) -> None:
+    """Im <bra|Y|ket> on three bits from `bit` up, summed in x, y and z."""
     stride = 1 << bit - 2
     # Two sums for each bit hide the latency of a multiply-add.
     x1 = y1 = z1 = x2 = y2 = z2 = zeros_like(bra[0])
