@@ -1,118 +1,175 @@
-"""The dashboard in real Chromium: first curve, slider latency, update rates and memory.
+"""The dashboard in real Chromium, beside another checkout's: load, slider, updates and memory.
 
-    python -m benchmarks.dashboard [--minutes 20]
+    python -m benchmarks.dashboard [--released FOLDER] [--minutes 20]
 
-Browsers and server share this machine, so the rates are what is left after drawing every page.
+FOLDER is a checkout of commit e4a8206, whose page was plain HTML. Browsers and servers share this
+machine, so the rates are what is left after drawing every page.
 """
 
 import argparse
+import contextlib
 import statistics
-from typing import Any
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import psutil
-from playwright.sync_api import Browser, expect
+from playwright.sync_api import Browser, Page
 
-from benchmarks.dashboard_rig import Served, Visit, chromium, dashboard, wait_for
+from benchmarks.dashboard_rig import LOSS, ROOT, Served, chromium, dashboard, wait_for
 from benchmarks.timing import print_machine
 
 LAPTOP: Any = {"width": 1366, "height": 768}
-TRIALS = 11
+SHORT_DESCENTS = "?length=21"
+"""What the released page opened with."""
 
-# Milliseconds from an action until the frame after the loss curve shows its effect.
-_TIMED = """async ([selector, value]) => {
-    const plot = document.querySelector('[data-id="train.loss"]');
-    const control = document.querySelector(selector);
-    const shows = value === null
-        ? () => plot.data[0].x.length >= 2
-        : () => plot.layout.shapes?.some(
-            (mark) => mark.label.text == `β=${value}` && plot.data[0].x.at(-1) > mark.x0);
+
+class Version(NamedTuple):
+    """Where a page has its loss plot and its beta slider, and how a key press moves that."""
+
+    name: str
+    plot: str
+    slider: str
+    nudge: str
+
+
+NOW = Version(
+    "now",
+    f'[aria-label="{LOSS}"]',
+    ".slider.beta .noUi-handle",
+    'slider.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", composed: true}))',
+)
+RELEASED = Version(
+    "released",
+    '[data-id="train.loss"]',
+    "#set-beta",
+    'slider.stepUp(); slider.dispatchEvent(new Event("input", {bubbles: true}))',
+)
+
+# Milliseconds from a key press until the frame after the loss curve shows its effect.
+_TIMED = """async ([plot, slider, beta]) => {
+    const shows = () => plot.layout.shapes?.some((mark, i, marks) => mark.label?.text == `β=${beta}`
+        && plot.data.at(-1).x.at(-1) > (marks[i + 1] ?? mark).x1);
     const began = performance.now();
-    if (value === null) control.click();
-    else {
-        control.value = value;
-        control.dispatchEvent(new Event("input", {bubbles: true}));
-    }
+    NUDGE;
     while (!shows()) await new Promise(requestAnimationFrame);
     await new Promise((painted) => setTimeout(painted));
     return performance.now() - began;
 }"""
 # An update counts only if the curve was changed on the screen, and has a new point.
-_COUNT_UPDATES = """{
+_COUNT_UPDATES = """plot => {
     let last;
-    plot.updates = 0;
+    window.updates = 0;
     new MutationObserver(() => {
-        plot.updates += last !== plot.data[0].x.at(-1);
-        last = plot.data[0].x.at(-1);
+        updates += last !== plot.data.at(-1).x.at(-1);
+        last = plot.data.at(-1).x.at(-1);
     }).observe(plot, {subtree: true, attributeFilter: ["d"]});
 }"""
 
 
-def new_visitor(browser: Browser, url: str) -> Visit:
-    visit = Visit(browser.new_page(viewport=LAPTOP)).open(url)
-    visit.wait_for_plot("train.loss", "plot.on")
-    visit.plot("train.loss", _COUNT_UPDATES)
-    return visit
+def load(browser: Browser, version: Version, url: str) -> tuple[Page, float]:
+    """A new visitor with an empty cache, and the seconds until their loss plot was drawn."""
+    page = browser.new_page(viewport=LAPTOP)
+    page.set_default_timeout(300_000)
+    page.goto("about:blank")
+    began = time.perf_counter()
+    page.goto(url, wait_until="commit")
+    page.locator(f"{version.plot} .xtick").first.wait_for(state="attached")
+    seconds = time.perf_counter() - began
+    page.locator(version.plot).evaluate(_COUNT_UPDATES)
+    return page, seconds
 
 
-def show_times(what: str, times: list[float], limit: int) -> None:
-    print(
-        f"{what}: median {statistics.median(times):.0f} ms, worst {max(times):.0f} ms "
-        f"of {len(times)} (limit {limit})"
-    )
+def press(page: Page, name: str) -> None:
+    page.get_by_role("button", name=name, exact=True).dispatch_event("click")
 
 
-def latencies(visit: Visit) -> None:
-    starts, moves = [], []
-    for _ in range(TRIALS):
-        visit.press("Reset")
-        visit.wait_for_plot("train.loss", "plot.data[0].x.length == 0")
-        starts.append(visit.page.evaluate(_TIMED, ['[data-id="train.start"]', None]))
-    for trial in range(TRIALS):
-        visit.page.wait_for_timeout(700)
-        moves.append(visit.page.evaluate(_TIMED, ["#set-beta", 20 + trial]))
-    show_times("first curve after Start", starts, 1000)
-    show_times("effect of a slider", moves, 200)
-    visit.press("Default")
+def slider_effect(page: Page, version: Version, trial: int) -> float:
+    page.wait_for_timeout(700)
+    parts = [page.locator(part).element_handle() for part in (version.plot, version.slider)]
+    return float(page.evaluate(_TIMED.replace("NUDGE", version.nudge), [*parts, 15.5 + trial / 2]))
 
 
-def browser_cpu_seconds(browser: Browser) -> float:
-    processes = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
-    return float(sum(process["cpuTime"] for process in processes))
+def browser_processes(browser: Browser) -> list[dict[str, Any]]:
+    return list(browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"])
 
 
-def rates(server: Served, browser: Browser, visits: list[Visit], what: str, floor: int) -> None:
+def cpu_seconds(server: Served, browser: Browser) -> tuple[float, float]:
+    return server.cpu_seconds(), sum(process["cpuTime"] for process in browser_processes(browser))
+
+
+def compare(what: str, samples: dict[str, list[float]], unit: str) -> None:
+    medians = {name: statistics.median(values) for name, values in samples.items()}
+    words = [f"{name} {median:.0f} {unit}" for name, median in medians.items()]
+    if RELEASED.name in medians:
+        words.append(f"ratio {medians[NOW.name] / medians[RELEASED.name]:.2f}")
+    print(f"{what}, median of {len(samples[NOW.name])}: {', '.join(words)}", flush=True)
+
+
+def latencies(browser: Browser, servers: dict[Version, Served], trials: int) -> None:
+    loads, costs, moves = ({version.name: list[float]() for version in servers} for _ in range(3))
+    for _ in range(trials // 2):
+        for version, server in servers.items():
+            before = sum(cpu_seconds(server, browser))
+            page, seconds = load(browser, version, server.url)
+            loads[version.name].append(1000 * seconds)
+            costs[version.name].append(1000 * (sum(cpu_seconds(server, browser)) - before))
+            page.close()
+    compare("page load (limit 1.5)", loads, "ms")
+    compare("processor time of a load", costs, "ms")
+    for version, server in servers.items():
+        page, _ = load(browser, version, server.url + SHORT_DESCENTS)
+        press(page, "Start")
+        wait_for(lambda page=page: page.evaluate("updates > 3"))  # type: ignore[misc]
+        moves[version.name] = [slider_effect(page, version, trial) for trial in range(trials)]
+        leave([page])
+    compare("effect of a slider (limit 1.5)", moves, "ms")
+
+
+def leave(pages: list[Page]) -> None:
+    for page in pages:
+        press(page, "Pause")
+    pages[0].wait_for_timeout(500)
+    for page in pages:
+        page.close()
+
+
+def rates(browser: Browser, server: Served, version: Version, query: str, visitors: int) -> None:
     def counts() -> list[list[float]]:
-        return [v.plot("train.loss", "[plot.updates, performance.now() / 1000]") for v in visits]
+        return [page.evaluate("[updates, performance.now() / 1000]") for page in pages]
 
-    def cpu() -> tuple[float, float]:
-        return server.cpu_seconds(), browser_cpu_seconds(browser)
-
-    visits[0].page.wait_for_timeout(8000)
-    before, spent = counts(), cpu()
-    visits[0].page.wait_for_timeout(20_000)
+    pages = [load(browser, version, server.url + query)[0] for _ in range(visitors)]
+    for page in pages:
+        press(page, "Start")
+    pages[0].wait_for_timeout(2000 if visitors == 1 else 5000)
+    before, spent = counts(), cpu_seconds(server, browser)
+    pages[0].wait_for_timeout(8000)
     gains = [(b[0] - a[0], b[1] - a[1]) for a, b in zip(before, counts(), strict=True)]
     updates = sum(count for count, _ in gains)
-    serving, drawing = (1000 * (b - a) / updates for a, b in zip(spent, cpu(), strict=True))
+    after = cpu_seconds(server, browser)
+    serving, drawing = (1000 * (b - a) / updates for a, b in zip(spent, after, strict=True))
     each = [count / seconds for count, seconds in gains]
     print(
-        f"{what}: {statistics.fmean(each):.1f} updates a second, slowest {min(each):.1f} "
-        f"(floor {floor}); processor time an update: server {serving:.1f} ms, "
-        f"browser {drawing:.0f} ms; cores in use {sum(each) * (serving + drawing) / 1000:.2f}"
+        f"{version.name}, {visitors} at {query or 'the bare address'}: "
+        f"{statistics.fmean(each):.1f} updates a second, slowest {min(each):.1f} "
+        f"(floor {12 if visitors == 1 else 5}); processor time an update: "
+        f"server {serving:.1f} ms, browser {drawing:.0f} ms",
+        flush=True,
     )
+    leave(pages)
 
 
-def memory(server: Served, browser: Browser, visit: Visit, minutes: float) -> None:
-    tools = visit.page.context.new_cdp_session(visit.page)
-    everything = browser.new_browser_cdp_session()
-    print("minute  evaluations  server MB  browser MB  script heap MB  DOM nodes")
-    for tenth in range(11):
-        visit.page.wait_for_timeout(6000 * minutes if tenth else 0)
+def memory(browser: Browser, server: Served, minutes: float) -> None:
+    page, _ = load(browser, NOW, server.url)
+    press(page, "Start")
+    tools = page.context.new_cdp_session(page)
+    print("minute  server MB  browser MB  script heap MB  DOM nodes")
+    for fifth in range(1, 6):
+        page.wait_for_timeout(12_000 * minutes)
         tools.send("HeapProfiler.collectGarbage")
-        processes = everything.send("SystemInfo.getProcessInfo")["processInfo"]
+        drawing = sum(megabytes(process["id"]) for process in browser_processes(browser))
         print(
-            f"{minutes * tenth / 10:6.1f}  {visit.evaluations():11}  "
-            f"{megabytes(server.process.pid):9.1f}  "
-            f"{sum(megabytes(process['id']) for process in processes):10.1f}  "
+            f"{minutes * fifth / 5:6.1f}  {megabytes(server.process.pid):9.1f}  {drawing:10.1f}  "
             f"{tools.send('Runtime.getHeapUsage')['usedSize'] / 1e6:14.1f}  "
             f"{tools.send('Memory.getDOMCounters')['nodes']:9}",
             flush=True,
@@ -125,24 +182,29 @@ def megabytes(pid: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=0, help="also watch memory for this long")
+    parser.add_argument("--released", type=Path, metavar="FOLDER")
+    parser.add_argument("--minutes", type=float, default=0.4, help="for which to watch memory")
     parser.add_argument("--visitors", type=int, default=10)
+    parser.add_argument("--trials", type=int, default=11)
     arguments = parser.parse_args()
     print_machine()
-    with dashboard() as server, chromium() as browser:
-        first = new_visitor(browser, server.url)
-        wait_for(server.is_idle)
-        latencies(first)
-        rates(server, browser, [first], "one visitor", 10)
+    checkouts = {NOW: ROOT} | ({RELEASED: arguments.released} if arguments.released else {})
+    with contextlib.ExitStack() as stack:
+        browser = stack.enter_context(chromium())
+        servers = {
+            version: stack.enter_context(dashboard(checkout=folder.expanduser().resolve()))
+            for version, folder in checkouts.items()
+        }
+        for version, server in servers.items():
+            load(browser, version, server.url)[0].close()
+        wait_for(lambda: all(server.is_idle() for server in servers.values()))
+        latencies(browser, servers, arguments.trials)
+        for visitors in sorted({1, arguments.visitors}):
+            for version, server in servers.items():
+                rates(browser, server, version, SHORT_DESCENTS, visitors)
+            rates(browser, servers[NOW], NOW, "", visitors)
         if arguments.minutes:
-            memory(server, browser, first, arguments.minutes)
-        if arguments.visitors > 1:
-            first.pause()
-            others = [new_visitor(browser, server.url) for _ in range(arguments.visitors - 1)]
-            for visit in (first, *others):
-                visit.part("train.start").dispatch_event("click")
-                expect(visit.part("train.status")).to_contain_text("Training")
-            rates(server, browser, [first, *others], f"{arguments.visitors} visitors", 2)
+            memory(browser, servers[NOW], arguments.minutes)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
 """A dashboard on loopback and a page open on it, for the benchmark, the tests and the animation."""
 
 import contextlib
+import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -15,8 +17,12 @@ from typing import Any, TypeVar
 import psutil
 from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
 
+ROOT = Path(__file__).parents[1]
 PATIENCE = 300
 """Seconds; enough for a cold compile on a busy machine."""
+
+LOSS, MERIT = "Loss against evaluations", "Merit factor against evaluations"
+_TRACE = "const trace = (name) => plot.data?.findLast((trace) => trace.name == name)"
 
 Found = TypeVar("Found")
 
@@ -28,6 +34,11 @@ def wait_for(condition: Callable[[], Found | None], seconds: float = PATIENCE) -
             raise TimeoutError(f"still waiting after {seconds} s")
         time.sleep(0.05)
     return found
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
 
 
 @dataclass
@@ -63,13 +74,16 @@ class Served:
 
 
 @contextlib.contextmanager
-def running(*words: str) -> Iterator[Served]:
-    """Run `python -m WORDS`, with its output kept."""
+def running(*words: str, checkout: Path = ROOT) -> Iterator[Served]:
+    """Run `python -m WORDS` in a checkout, with its output kept and a store that is thrown away."""
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "server.log")
         with log.open("wb") as stream:
             command = [sys.executable, "-u", "-m", *words]
-            process = subprocess.Popen(command, stdout=stream, stderr=subprocess.STDOUT)
+            variables = {"LABS_PCE_STORE": folder, "PYTHONPATH": str(checkout)}
+            process = subprocess.Popen(
+                command, stdout=stream, stderr=stream, cwd=checkout, env=os.environ | variables
+            )
             try:
                 yield Served(process, log)
             finally:
@@ -77,8 +91,9 @@ def running(*words: str) -> Iterator[Served]:
                 process.wait()
 
 
-def dashboard(*flags: str) -> contextlib.AbstractContextManager[Served]:
-    return running("labs_pce", "dashboard", "--no-browser", "--port", "0", *flags)
+def dashboard(*flags: str, checkout: Path = ROOT) -> contextlib.AbstractContextManager[Served]:
+    words = "labs_pce", "dashboard", "--no-browser", "--port", "0", *flags
+    return running(*words, checkout=checkout)
 
 
 @contextlib.contextmanager
@@ -103,11 +118,16 @@ class Visit:
         return self.ready()
 
     def ready(self) -> "Visit":
-        expect(self.part("train.status")).to_contain_text("Ready")
+        expect(self.status).to_contain_text(re.compile("Ready|Paused|Training"))
+        self.wait_for_plot(LOSS, "plot.on")
         return self
 
-    def part(self, name: str) -> Locator:
-        return self.page.locator(f'[data-id="{name}"]').first
+    @property
+    def status(self) -> Locator:
+        return self.page.get_by_role("status")
+
+    def shows(self, text: str | re.Pattern[str]) -> None:
+        expect(self.page.get_by_text(text).first).to_be_visible()
 
     def button(self, name: str) -> Locator:
         return self.page.get_by_role("button", name=name, exact=True)
@@ -116,32 +136,47 @@ class Visit:
         self.button(name).click()
 
     def tab(self, name: str) -> None:
-        self.page.get_by_role("tab", name=name, exact=True).click()
+        self.page.locator(".bk-tab").get_by_text(name, exact=True).click()
+
+    def field(self, label: str) -> Locator:
+        return self.page.get_by_label(label, exact=True).and_(self.page.locator(".bk-input"))
+
+    def enter(self, label: str, text: str) -> None:
+        self.field(label).fill(text)
+        self.field(label).press("Enter")
 
     def slider(self, name: str) -> Locator:
-        return self.page.get_by_role("slider", name=name, exact=True)
+        return self.page.locator(f".slider.{name} .noUi-handle")
 
-    def enter(self, name: str, text: str) -> None:
-        box = self.page.get_by_role("spinbutton", name=name, exact=True)
-        box.fill(text)
-        box.press("Enter")
+    def slide(self, name: str, share: float) -> None:
+        """Click on a slider, this share of the way along."""
+        track = self.page.locator(f".slider.{name} .noUi-base")
+        width = track.evaluate("track => track.offsetWidth")
+        track.click(position={"x": share * (width - 1), "y": 3}, force=True)
 
-    def plot(self, name: str, expression: str) -> Any:
-        """Evaluate JavaScript in which `plot` is a plotly element."""
-        return self.part(name).evaluate(f"plot => {expression}")
+    def chart(self, label: str) -> Locator:
+        return self.page.get_by_role("img", name=label, exact=True)
 
-    def wait_for_plot(self, name: str, condition: str) -> None:
-        test = f"plot => plot.data && ({condition})"
-        self.page.wait_for_function(test, arg=self.part(name).element_handle(), polling=100)
+    def plot(self, label: str, expression: str) -> Any:
+        """Evaluate JavaScript in which `plot` is a plotly element, and `trace(name)` its trace."""
+        return self.chart(label).evaluate(f"plot => {{ {_TRACE}; return {expression} }}")
+
+    def wait_for_plot(self, label: str, condition: str) -> None:
+        test = f"plot => {{ {_TRACE}; return plot.data && ({condition}) }}"
+        self.page.wait_for_function(test, arg=self.chart(label).element_handle(), polling=100)
 
     def train_past(self, evaluations: int) -> None:
-        self.wait_for_plot("train.loss", f"plot.data[0].x.at(-1) > {evaluations}")
+        self.wait_for_plot(LOSS, f"trace('loss').x.at(-1) > {evaluations}")
 
     def pause(self) -> int:
         """Pause, and return the number of evaluations done."""
         self.press("Pause")
-        expect(self.part("train.status")).to_contain_text("Paused")
+        expect(self.status).to_contain_text("Paused")
+        self.page.wait_for_timeout(1000)
         return self.evaluations()
 
+    def figure(self, name: str) -> Locator:
+        return self.page.get_by_label(name, exact=True).and_(self.page.locator("strong"))
+
     def evaluations(self) -> int:
-        return int((self.part("train.evaluations").text_content() or "").replace(",", ""))
+        return int((self.figure("Evaluations").text_content() or "").replace(",", ""))

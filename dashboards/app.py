@@ -1,5 +1,35 @@
-"""The dashboard for `panel serve dashboards/app.py`. `labs-pce dashboard` serves the same page."""
+"""The dashboard's page, for `labs-pce dashboard` and for `panel serve dashboards/app.py`.
 
-from labs_pce.dashboard.app import TITLE, create_page
+Panel runs this file for each visitor. Every part is a Panel object, so move them as you like, or
+add your own. This one would follow the run:
 
-create_page().servable(title=TITLE, location=False)
+    pn.bind(lambda best: f"The best so far is `{best}`", board.param.best_sequence)
+"""
+
+import panel as pn
+
+from labs_pce.dashboard import Dashboard
+
+board = Dashboard()
+
+train = pn.Column(
+    board.guide,
+    board.controls,
+    board.figures,
+    pn.Row(board.loss, board.merit),
+    board.sequences,
+    pn.Row(board.sidelobes, board.correlators),
+)
+
+page = board.page(
+    {
+        "Train": train,
+        "History": board.history,
+        "Compare": board.compare,
+        "Sweep": board.sweep,
+        "Race": board.race,
+        "Results": board.results,
+    }
+)
+
+page.servable(title="LABS · PCE")

@@ -1,13 +1,15 @@
 """labs-pce dashboard"""
 
 import argparse
+import importlib
 import os
 import sys
 import threading
 import webbrowser
 
-from labs_pce.dashboard.server import DEFAULT_PORT, Plan, open_server
+from labs_pce.errors import InputError
 
+DEFAULT_PORT = 5006
 PASSWORD_VARIABLE = "LABS_PCE_PASSWORD"
 
 
@@ -17,6 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"default {DEFAULT_PORT}; 0 takes any free port",
     )  # fmt: skip
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    parser.add_argument(
+        "--store", metavar="FOLDER",
+        help="where runs are kept; default $LABS_PCE_STORE, or your data folder",
+    )  # fmt: skip
     group = parser.add_argument_group("sharing")
     group.add_argument("--share", action="store_true", help="let others in, behind a login")
     group.add_argument(
@@ -31,6 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    # Here, so that --help does not wait for Panel.
+    from labs_pce.dashboard import pool, store
+    from labs_pce.dashboard.server import Plan, open_server
+
+    folder = store.folder_of(arguments.store)
+    if folder.is_file():
+        raise InputError(f"--store takes a folder, and {folder} is a file")
+    # dashboards/app.py makes a plain Dashboard(), which looks here.
+    os.environ[store.VARIABLE] = str(folder)
     password = arguments.password
     if password is None:
         password = os.environ.get(PASSWORD_VARIABLE) or None
@@ -41,8 +56,12 @@ def run(arguments: argparse.Namespace) -> None:
     server = open_server(plan)
     # The thread that answers pages should not wait long behind those that compute.
     sys.setswitchinterval(0.001)
+    # The first visitor should not wait for these.
+    importlib.import_module("labs_pce.dashboard.board")
+    pool.shared()
     server.start()
     print(f"The dashboard is at {plan.url(server.port)} (Ctrl-C stops it)")
+    print(f"Runs are kept in {folder}")
     if arguments.share:
         print(f"Address to send: {plan.url(server.port, for_others=True)}")
     if plan.password:

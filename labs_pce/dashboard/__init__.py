@@ -1,1 +1,11 @@
-"""The live dashboard. `app` is its page, `server` serves it, and each tab has a module."""
+"""The live dashboard. `Dashboard` holds its parts, and dashboards/app.py lays them out."""
+
+from typing import TYPE_CHECKING
+
+from labs_pce._package import lazy_names
+
+if TYPE_CHECKING:
+    from labs_pce.dashboard.board import Dashboard
+
+__all__ = ["Dashboard"]
+__getattr__, __dir__ = lazy_names(__name__, __file__)

@@ -1,216 +1,381 @@
-"""The Compare tab: pinned runs over one another, and the spread of many starts for each."""
+"""The History and Compare tabs: earlier runs, and whether their settings really differ."""
 
+import contextlib
 import statistics
-import string
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 from typing import Any
 
-from labs_pce.dashboard import limits, recipes, warmup
-from labs_pce.dashboard.controls import View
-from labs_pce.dashboard.pool import Job
-from labs_pce.dashboard.starts import Starts
-from labs_pce.dashboard.workspace import Actions, Tab, Workspace
+import numpy as np
+import pandas as pd
+import panel as pn
+
+from labs_pce._kernels.tallies import ENERGY, EVALUATIONS
+from labs_pce.dashboard import pool, recipes, share
+from labs_pce.dashboard.history import Item, Run
+from labs_pce.dashboard.parts import Part, Screen, Table
+from labs_pce.dashboard.session import MAX_NAME
+from labs_pce.dashboard.store import MAX_UNNAMED, Entry
 from labs_pce.errors import InputError
-from labs_pce.limits import one_of
 from labs_pce.pce.settings import Settings
-from labs_pce.plots import charts, live, theme
-from labs_pce.plots.live import Frame, Recipe
+from labs_pce.plots import charts, live, theme, trace
+from labs_pce.plots.live import SLICE_SECONDS, Recipe
 from labs_pce.problem.labs import merit_factor_of
+from labs_pce.search.descent import descent_solver
+from labs_pce.search.stepper import Task, slices
 
-STARTS = 500
+RESTARTS, ANNEALED_RESTARTS = 500, 20
 SIGNIFICANCE = 0.05
-
-_PRESENT = "Now"
-_NAMES = (_PRESENT, *string.ascii_uppercase[: limits.MAX_PINS])
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 
 
-@dataclass(frozen=True)
-class Pin:
-    recipe: Recipe
-    frame: Frame
+@dataclass
+class Spread:
+    """The best merit factor of each of the first `wanted` restarts, as far as they have come."""
+
     settings: Settings
-    """As they were when it was pinned."""
+    seed: int
+    wanted: int
+    merit_factors: list[float] = field(default_factory=list)
+    evaluations: int = 0
+
+    def slices(self) -> pool.Slices:
+        solver = descent_solver(Task(self.settings, self.seed), self.wanted)
+        try:
+            for _ in slices(solver.advance, SLICE_SECONDS):
+                closed = solver.just_closed
+                self.evaluations += int(closed[:, EVALUATIONS].sum())
+                found = [
+                    merit_factor_of(self.settings.length, e) for e in closed[:, ENERGY].tolist()
+                ]
+                # A new list, since the page reads this one from another thread.
+                self.merit_factors = self.merit_factors + found
+                if len(self.merit_factors) == self.wanted:
+                    return
+                yield 0
+        finally:
+            solver.finish()
 
 
-class CompareTab(Tab):
-    def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace)
-        self._pins: dict[str, Pin] = {}
-        self._spreads: dict[str, tuple[Starts, Job]] = {}
-        self._verdicts: dict[str, str] = {}
+def verdict(merits: list[float], present: list[float], comparisons: int) -> str:
+    """A Mann-Whitney test against the present settings, with Bonferroni's correction."""
+    from scipy.stats import mannwhitneyu
 
-    def actions(self) -> Actions:
-        return {
-            "compare.pin": lambda _: self._pin(),
-            "compare.load": lambda name: self.workspace.load(self._pinned(name).recipe),
-            "compare.remove": self._remove,
-        }
+    if not merits or not present:
+        return "too few restarts"
+    if len({*merits, *present}) == 1:
+        return "no difference at all"
+    test = mannwhitneyu(merits, present)
+    chance = min(float(test.pvalue) * comparisons, 1)
+    higher = test.statistic > len(merits) * len(present) / 2
+    finding = f"significantly {'higher' if higher else 'lower'}"
+    shown = "p < 0.001" if chance < 0.001 else f"p = {chance:.2g}"
+    return f"{finding if chance < SIGNIFICANCE else 'not significant'} ({shown})"
 
-    def _pin(self) -> None:
-        name = next((name for name in _NAMES[1:] if name not in self._pins), None)
-        if name is None:
-            raise InputError(f"{limits.MAX_PINS} runs are pinned already; remove one in Compare")
-        self._pins[name] = self._present()
-        self._verdicts = {}
 
-    def _pinned(self, name: str) -> Pin:
-        return self._pins[one_of("the pinned run", name, self._pins)]
+@dataclass
+class Contender:
+    name: str
+    run: Run
+    recipe: Recipe
+    look: dict[str, str]
+    spread: Spread
+    job: pool.Job
 
-    def _remove(self, name: str) -> None:
-        self._pins.pop(name, None)
-        if name in self._spreads:
-            self.workspace.pool.cancel(self._spreads.pop(name)[1])
-        self._verdicts = {}
 
-    def _present(self) -> Pin:
-        run = self.workspace.run
-        return Pin(run.recipe, run.frame, run.settings)
+class Compare(Part):
+    def __init__(self, screen: Screen) -> None:
+        super().__init__(screen)
+        self._spreads: dict[tuple[Settings, int], tuple[Spread, pool.Job]] = {}
+        self._contenders: list[Contender] = []
 
-    def _runs(self) -> dict[str, Pin]:
-        return {_PRESENT: self._present(), **dict(sorted(self._pins.items()))}
+    def build(self) -> pn.Column:
+        screen = self.screen
+        self._status, self._table = screen.text(classes="status"), screen.table()
+        self._chosen = screen.select("Pinned", {})
+        self._buttons = [
+            screen.button("Pin this run", self.session.pin, color="primary"),
+            screen.button("Load its settings", self._load),
+            screen.button(
+                "Unpin", lambda: self.session.edit(Run, self._chosen.value, pinned=False)
+            ),
+        ]
+        pin, *others = self._buttons
+        method = (
+            "One descent is mostly luck. Each shape is the best merit factor of independent "
+            "restarts, without shots or noise. The verdicts are two-sided Mann–Whitney tests at "
+            f"{SIGNIFICANCE:.0%}, corrected for the number of pins. They do not weigh the cost."
+        )
+        toolbar = screen.box("row toolbar", pin, self._chosen, *others, self._status)
+        spread = screen.plot(
+            self, self._spread_chart, "Merit factors for each run's settings", "live"
+        )
+        loss = screen.plot(self, self._loss_chart, "Loss of each run", "live")
+        best = screen.plot(self, self._best_chart, "Best merit factor of each run", "live")
+        return screen.box(
+            "stack",
+            screen.box("card", toolbar, self._table),
+            screen.card("Spread over restarts", "", screen.text(method, "help"), spread),
+            screen.box(
+                "pair", screen.card("Loss", "", loss), screen.card("Best merit factor", "", best)
+            ),
+        )
 
-    @property
-    def pinned(self) -> int:
-        return len(self._pins)
+    def _load(self) -> None:
+        if pin := self.session.found(Run, self._chosen.value):
+            self.session.load(pin.best_recipe)
 
     @property
     def busy(self) -> bool:
-        return self.workspace.run.busy or any(not job.done for _, job in self._spreads.values())
+        return self.session.run.busy or self.sampling
 
-    def view(self) -> View:
-        runs = self._runs()
-        for name, pin in runs.items():
-            self._sample(name, pin)
-        spreads = {name: self._spreads[name][0] for name in runs}
-        if not self._verdicts and all(starts.complete for starts in spreads.values()):
-            self._verdicts = _verdicts(spreads)
-        loss, best = _overlays(runs)
-        revision = f"{self.workspace.runs_begun} {list(runs)}"
-        return {
-            "compare.status": {"text": self._status()},
-            "compare.table": {"rows": [self._row(n, pin, spreads[n]) for n, pin in runs.items()]},
-            "compare.spread": {"chart": _spread_chart(spreads), "revision": revision},
-            "compare.loss": {"chart": loss, "revision": revision},
-            "compare.best": {"chart": best, "revision": revision},
-        }
+    @property
+    def sampling(self) -> bool:
+        return any(not job.done for _, job in self._spreads.values())
 
-    def report_charts(self) -> dict[str, charts.Chart]:
-        if not self._pins:
-            return {}
-        runs = self._runs()
-        key = "; ".join(f"{name}: {_summary(pin)}" for name, pin in runs.items())
-        drawn = {f"Pinned runs ({key})": _overlays(runs)[1]}
-        spreads = {
-            name: starts
-            for name, (starts, _) in self._spreads.items()
-            if starts.complete and starts.settings == runs[name].settings
-        }
-        if spreads:
-            drawn[f"Spread over {STARTS} starts"] = _spread_chart(spreads)
-        return drawn
+    def sample(self) -> None:
+        """Compute a spread for the present settings and for each pin, unless there is one."""
+        session, old, self._spreads = self.session, self._spreads, {}
+        runs = [("Now", session.run, session.recipe)]
+        runs += [(pin.entry.title, pin, pin.best_recipe) for pin in session.pins()]
+        self._contenders = []
+        for place, (name, run, recipe) in enumerate(runs[: len(_DASHES)]):
+            # Shared starting angles would tie the samples together, which the test does not allow.
+            key = recipe.settings, recipe.seed * len(_DASHES) + place
+            if key not in old:
+                spread = Spread(*key, ANNEALED_RESTARTS if recipe.settings.steps else RESTARTS)
+                old[key] = spread, pool.submit_batch(session.visitor, spread.slices())
+            self._spreads[key] = old.pop(key)
+            look = {"color": theme.PALETTE[place], "dash": _DASHES[place]}
+            self._contenders.append(Contender(name, run, recipe, look, *self._spreads[key]))
+        for _, job in old.values():
+            pool.cancel(job)
 
-    def _sample(self, name: str, pin: Pin) -> None:
-        # Shared starting angles would tie the samples together, which the test does not allow for.
-        seed = pin.recipe.seed * len(_NAMES) + _NAMES.index(name)
-        if name in self._spreads:
-            starts, job = self._spreads[name]
-            if (starts.settings, starts.seed) == (pin.settings, seed):
-                return
-            self.workspace.pool.cancel(job)
-        starts = Starts(pin.settings, seed, STARTS)
-        self._spreads[name] = starts, self.workspace.submit(starts.slices(), "starts")
-        self._verdicts = {}
+    def close(self) -> None:
+        for _, job in self._spreads.values():
+            pool.cancel(job)
 
-    def _status(self) -> str:
-        if not warmup.ready("starts"):
-            return warmup.COMPILING
-        spreads = self._spreads.values()
-        if error := next((job.error for _, job in spreads if job.error), None):
+    def refresh(self) -> None:
+        self.sample()
+        screen, pins = self.screen, self._contenders[1:]
+        options = {f"{place}. {pin.name}": pin.run.id for place, pin in enumerate(pins, 1)}
+        screen.show(self._chosen, options=options, disabled=not pins)
+        for button in self._buttons:
+            screen.show(
+                button, disabled=not (self.session.mine and (pins or button.color == "primary"))
+            )
+        screen.say(self._status, self._state())
+        screen.fill(self._table, self._findings())
+
+    def _state(self) -> str:
+        spreads, jobs = zip(*self._spreads.values(), strict=True)
+        if any(job.held_up for job in jobs):
+            return pool.COMPILING
+        if error := next((job.error for job in jobs if job.error), None):
             return f"Incomplete: {error}."
-        done = sum(len(starts.merit_factors) for starts, _ in spreads)
-        if done < STARTS * len(spreads):
-            return f"Computing: {done:,} of {STARTS * len(spreads):,} starts."
-        return "" if self._pins else "Pin this run, then change a setting to compare the two."
+        if self.sampling:
+            done = sum(len(spread.merit_factors) for spread in spreads)
+            return f"Computing: {done:,} of {sum(spread.wanted for spread in spreads):,} restarts."
+        return "" if len(jobs) > 1 else "Pin this run, then change a setting to compare the two."
 
-    def _row(self, name: str, pin: Pin, starts: Starts) -> list[Any]:
-        best, merits = pin.frame.best, starts.merit_factors
-        buttons = [
-            {"label": label, "id": f"compare.{label.lower()}", "value": name}
-            for label in ("Load", "Remove")
+    def _findings(self) -> Table:
+        rows, (present, *pins) = [], self._contenders
+        for one in self._contenders:
+            best, merits, found = one.run.live.frame.best, one.spread.merit_factors, "–"
+            if best:
+                merit = merit_factor_of(one.recipe.settings.length, best.energy)
+                found = f"{merit:.3f} at α {best.alpha:.4g}, β {best.beta:.4g}"
+            against = "" if one is present else "still computing"
+            if against and one.job.done and present.job.done:
+                against = verdict(merits, present.spread.merit_factors, len(pins))
+            mean = f"{statistics.fmean(merits):.3f} over {len(merits)}" if merits else "…"
+            cost = f"{one.spread.evaluations / len(merits):,.0f}" if merits else "…"
+            rows.append([one.name, recipes.summary(one.recipe), found, mean, cost, against])
+        headings = ("Run", "Settings", "Run's best", "Mean of restarts", "Evaluations each")
+        return Table((*headings, "Against now"), rows)
+
+    def _spread_chart(self) -> charts.Chart:
+        violins = [
+            {
+                "type": "violin",
+                "name": theme.plain(one.name),
+                "x0": place,
+                "y": [round(merit, 3) for merit in one.spread.merit_factors],
+                "line": {"color": one.look["color"], "width": 1.5},
+                "box": {"visible": True},
+                "meanline": {"visible": True},
+                "points": False,
+                "spanmode": "hard",
+                "hoveron": "violins",
+            }
+            for place, one in enumerate(self._contenders)
+            if one.spread.merit_factors
         ]
-        return [
-            {"text": name, "colour": _colour(name)},
-            _summary(pin),
-            f"{merit_factor_of(pin.settings.length, best.energy):.3f}" if best else "–",
-            f"{statistics.fmean(merits):.3f}" if merits else "…",
-            f"{starts.evaluations / len(merits):,.0f}" if merits else "…",
-            "" if name == _PRESENT else self._verdicts.get(name, "…"),
-            {"buttons": [] if name == _PRESENT else buttons},
+        names = {"tickvals": [v["x0"] for v in violins], "ticktext": [v["name"] for v in violins]}
+        return self._with_record(charts.chart(violins, "", "merit factor", xaxis=names))
+
+    def _overlay(self, title: str, curve: Any, **look: Any) -> charts.Chart:
+        lines = [
+            charts.line(theme.plain(one.name), *curve(one.run.live), "", **one.look, **look)
+            for one in self._contenders
         ]
+        return charts.chart(lines, "evaluations", title, showlegend=True, xaxis=charts.LOG_AXIS)
 
+    def _loss_chart(self) -> charts.Chart:
+        return self._overlay("loss", _sampled_loss, width=1.5)
 
-def _summary(pin: Pin) -> str:
-    return recipes.summary(
-        Recipe(pin.settings, pin.recipe.seed, pin.recipe.shots, pin.recipe.noise)
-    )
+    def _best_chart(self) -> charts.Chart:
+        best = self._overlay(
+            "merit factor", lambda run: live.best_so_far(run.recipe, run.frame), shape="hv"
+        )
+        return self._with_record(best)
 
+    def _with_record(self, chart: charts.Chart) -> charts.Chart:
+        return charts.with_record(chart, *(one.recipe.settings.length for one in self._contenders))
 
-def _colour(name: str) -> str:
-    return theme.PALETTE[_NAMES.index(name)]
-
-
-def _verdicts(spreads: dict[str, Starts]) -> dict[str, str]:
-    """Mann-Whitney tests against the present settings, with Bonferroni's correction."""
-    from scipy.stats import mannwhitneyu
-
-    present, verdicts = spreads[_PRESENT].merit_factors, {}
-    for name, starts in spreads.items():
-        if name == _PRESENT:
-            continue
-        merits = starts.merit_factors
-        if len({*merits, *present}) == 1:
-            verdicts[name] = "no difference at all"
-            continue
-        test = mannwhitneyu(merits, present)
-        chance = min(float(test.pvalue) * (len(spreads) - 1), 1)
-        higher = test.statistic > len(merits) * len(present) / 2
-        finding = f"significantly {'higher' if higher else 'lower'}"
-        shown = "p < 0.001" if chance < 0.001 else f"p = {chance:.2g}"
-        verdicts[name] = f"{finding if chance < SIGNIFICANCE else 'not significant'} ({shown})"
-    return verdicts
-
-
-def _spread_chart(spreads: dict[str, Starts]) -> charts.Chart:
-    violins = [
-        {
-            "type": "violin",
-            "name": name,
-            "y": [round(merit, 3) for merit in starts.merit_factors],
-            "line": {"color": _colour(name), "width": 1.5},
-            "box": {"visible": True},
-            "meanline": {"visible": True},
-            "points": False,
-            "spanmode": "hard",
-            "hoveron": "violins",
+    def report(self) -> dict[str, charts.Chart | Table]:
+        if not self.session.pins():
+            return {}
+        self.sample()
+        return {
+            "Pinned runs": self._findings(),
+            "Spread over restarts": self._spread_chart(),
+            "Best merit factor of each run": self._best_chart(),
         }
-        for name, starts in spreads.items()
-        if starts.merit_factors
-    ]
-    lengths = (starts.settings.length for starts in spreads.values())
-    return charts.with_record(charts.chart(violins, "", "merit factor"), *lengths)
 
 
-def _overlays(runs: dict[str, Pin]) -> tuple[charts.Chart, charts.Chart]:
-    losses, bests = [], []
-    for name, pin in runs.items():
-        loss, merit = live.curves(pin.recipe, pin.frame)
-        look = {"color": _colour(name), "dash": _DASHES[_NAMES.index(name)]}
-        losses.append(loss["data"][0] | {"name": name, "line": look | {"width": 1.5}})
-        bests.append(merit["data"][1] | {"name": name, "line": look | {"shape": "hv"}})
-    lengths = (pin.settings.length for pin in runs.values())
-    layout: dict[str, Any] = {"showlegend": True, "xaxis": charts.LOG_AXIS}
-    return (
-        charts.chart(losses, "evaluations", "loss", **layout),
-        charts.with_record(charts.chart(bests, "evaluations", "merit factor", **layout), *lengths),
-    )
+def _sampled_loss(run: live.LiveRun) -> charts.Series:
+    """Evaluations that lie evenly on a logarithmic axis."""
+    log = run.frame.trace.log
+    if len(log):
+        log = log[np.unique(np.geomspace(1, len(log), 300).round().astype(int)) - 1]
+    return log[:, trace.EVALUATION].tolist(), log[:, trace.LOSS].round(3).tolist()
+
+
+class HistoryTab(Part):
+    """Lists the visitor's own runs, sweeps and races, even while they watch someone else's."""
+
+    def __init__(self, screen: Screen, kinds: list[type[Item]], go_to: Any) -> None:
+        super().__init__(screen)
+        self._kinds, self._go_to = {kind.kind: kind for kind in kinds}, go_to
+        self._entries: list[Entry] = []
+        self._id = self._doomed = ""
+
+    def build(self) -> pn.Column:
+        screen = self.screen
+        self._table = pn.widgets.Tabulator(
+            self._rows(), show_index=False, disabled=True, selectable=1, theme="simple",
+            layout="fit_data_stretch", height=260, sizing_mode="stretch_width", pagination=None,
+            configuration={"columnDefaults": {"headerSort": False}}, **screen.look("history"),
+        )  # fmt: skip
+        screen.on(self._table, self._choose, "selection")
+        self._name = pn.widgets.TextInput(label="Name", max_length=MAX_NAME, **screen.look("field"))
+        screen.on(self._name, lambda name: self._edit(name=name.strip()))
+        self._pin, self._delete = (
+            screen.button("Compare", self._compare),
+            screen.button("Delete", self._remove),
+        )
+        self._for_all = [
+            screen.button("Open", self._open, color="primary"),
+            self._name,
+            self._delete,
+        ]
+        self._for_runs = [self._pin, *share.download_buttons(screen, self._run)]
+        note = (
+            f"The {MAX_UNNAMED} that you used last are kept, and all that you name or pin. "
+            "This browser's cookie says that they are yours."
+        )
+        first, name, delete = self._for_all
+        return screen.box(
+            "stack",
+            screen.card("Your runs, sweeps and races", note, self._table),
+            screen.box(
+                "card",
+                screen.box("row toolbar", first, name, *self._for_runs, delete),
+                screen.plot(self, self._preview, "Merit factor of the chosen run", "live"),
+            ),
+        )
+
+    @property
+    def _entry(self) -> Entry:
+        for entry in self._entries:
+            if entry.id == self._id:
+                return entry
+        raise InputError("choose a row of the history first")
+
+    def _run(self) -> Run:
+        if run := self.session.history.find(Run, self._entry.id):
+            return run
+        raise InputError("choose a run in the history first")
+
+    def _choose(self, rows: list[int]) -> None:
+        if rows and rows[0] < len(self._entries):
+            self._id, self._doomed = self._entries[rows[0]].id, ""
+        self.screen.show(self._name, value=self._entry.name)
+
+    def _edit(self, **changes: Any) -> None:
+        self.session.edit(self._kinds[self._entry.kind], self._entry.id, **changes)
+
+    def _open(self) -> None:
+        if self._entry.kind == Run.kind:
+            self.session.open(self._id)
+        else:
+            self.session.check_mine()
+            self._edit()
+        self._go_to("Train" if self._entry.kind == Run.kind else self._entry.kind)
+
+    def _compare(self) -> None:
+        if not self._entry.pinned:
+            self.session.pin(self._run())
+        self._go_to("Compare")
+
+    def _remove(self) -> None:
+        """The first press only asks."""
+        if self._doomed == self._entry.id:
+            self.session.delete(self._id)
+        self._doomed = self._id
+
+    def _rows(self) -> pd.DataFrame:
+        rows = [
+            [
+                entry.title + " (pinned)" * entry.pinned,
+                entry.outcome,
+                _ago(entry.used),
+                entry.settings,
+            ]
+            for entry in self._entries
+        ]
+        return Table(("Name", "Outcome", "Used", "Settings"), rows).frame()
+
+    def refresh(self) -> None:
+        show, before = self.screen.show, [entry.id for entry in self._entries]
+        self._entries = self.session.history.entries(self.session.visitor)
+        ids, rows = [entry.id for entry in self._entries], self._rows()
+        if ids != before:
+            with self.screen.showing():
+                self._table.value = rows
+        elif len(changed := rows[(rows != self._table.value).any(axis=1)]):
+            self._table.patch(changed)
+        if ids and self._id not in ids:
+            self._choose([0])
+        show(self._table, selection=[ids.index(self._id)] if ids else [])
+        asked = bool(ids) and self._doomed == self._id
+        show(self._delete, label="Delete for good?" if asked else "Delete")
+        for widget in self._for_all:
+            show(widget, disabled=not ids)
+        for widget in self._for_runs:
+            show(widget, disabled=not ids or self._entry.kind != Run.kind)
+
+    def _preview(self) -> charts.Chart:
+        with contextlib.suppress(InputError):
+            if run := self.session.found(Run, self._entry.id):
+                return live.score_chart(run.live.recipe, run.live.frame)
+        return charts.chart([], "", "", xaxis={"visible": False}, yaxis={"visible": False})
+
+
+def _ago(moment: float) -> str:
+    seconds = time.time() - moment
+    for unit, size in (("day", 86_400), ("hour", 3600), ("minute", 60)):
+        if (count := int(seconds // size)) > 0:
+            return f"{count} {unit}{'s' * (count > 1)} ago"
+    return "just now"

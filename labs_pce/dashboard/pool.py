@@ -4,14 +4,26 @@ The visitor who has had the least time goes next, so one who asks for more takes
 who asks for little.
 """
 
+import contextlib
+import functools
+import gc
+import importlib
 import logging
 import math
+import os
 import threading
 import time
+import weakref
 from collections.abc import Generator
 from dataclasses import dataclass
 
 from labs_pce.errors import LabsError
+from labs_pce.plots.live import replay
+from labs_pce.search.loop import solve
+
+BATCH_SECONDS = 600
+"""For one spread, sweep or race."""
+COMPILING = "Compiling the kernels. This happens once, and can take a minute…"
 
 Slices = Generator[float, None, None]
 """Work that yields after each slice the seconds until it wants the next; inf waits for `wake`."""
@@ -35,6 +47,12 @@ class Job:
     cancelled: bool = False
     done: bool = False
     error: str = ""
+    slice_began: float = math.inf
+
+    @property
+    def held_up(self) -> bool:
+        """Whether a slice is taking far too long, as one does that has to compile a kernel."""
+        return time.monotonic() - self.slice_began > 2
 
 
 class Pool:
@@ -42,12 +60,13 @@ class Pool:
         self._jobs: list[Job] = []
         self._changed = threading.Condition()
         self._level = 0.0
+        self._shares: weakref.WeakValueDictionary[str, Share] = weakref.WeakValueDictionary()
         for _ in range(threads):
             threading.Thread(target=self._serve, name="labs-pce pool", daemon=True).start()
 
-    def submit(self, share: Share, slices: Slices) -> Job:
-        job = Job(share, slices)
+    def submit(self, visitor: str, slices: Slices) -> Job:
         with self._changed:
+            job = Job(self._shares.setdefault(visitor, Share()), slices)
             self._jobs.append(job)
             self._changed.notify()
         return job
@@ -56,19 +75,6 @@ class Pool:
         with self._changed:
             job.due = 0
             self._changed.notify()
-
-    def cancel(self, job: Job | None) -> None:
-        """End a job after the slice that it may be in."""
-        if job:
-            job.cancelled = True
-            self.wake(job)
-
-    def dismiss(self, share: Share) -> None:
-        """Cancel all of a visitor's jobs."""
-        with self._changed:
-            for job in self._jobs:
-                if job.share is share:
-                    self.cancel(job)
 
     def _serve(self) -> None:
         while True:
@@ -91,7 +97,7 @@ class Pool:
             return job
 
     def _run(self, job: Job) -> None:
-        began, delay = time.monotonic(), None
+        job.slice_began, delay = time.monotonic(), None
         try:
             if job.cancelled:
                 job.slices.close()
@@ -104,8 +110,8 @@ class Pool:
             job.error = f"the computation failed ({type(error).__name__}); see the server's log"
         with self._changed:
             now = time.monotonic()
-            job.share.used += now - began
-            job.share.served = False
+            job.share.used += now - job.slice_began
+            job.share.served, job.slice_began = False, math.inf
             if delay is None:
                 job.done = True
                 self._jobs.remove(job)
@@ -113,3 +119,50 @@ class Pool:
                 # A wake during the slice has set `due` to 0.
                 job.due = now + delay if job.due else now
             self._changed.notify_all()
+
+
+@functools.cache
+def shared() -> Pool:
+    threading.Thread(target=_warm_up, name="labs-pce warm-up", daemon=True).start()
+    return Pool(min(max(os.cpu_count() or 2, 2), 4))
+
+
+def submit(visitor: str, slices: Slices) -> Job:
+    return shared().submit(visitor, slices)
+
+
+def submit_batch(visitor: str, slices: Slices) -> Job:
+    """Queue work that ends by itself, or else at the time limit."""
+    return submit(visitor, _bounded(slices))
+
+
+def wake(job: Job) -> None:
+    shared().wake(job)
+
+
+def cancel(job: Job | None) -> None:
+    """End a job after the slice that it may be in."""
+    if job:
+        job.cancelled = True
+        wake(job)
+
+
+def _bounded(slices: Slices) -> Slices:
+    deadline = time.monotonic() + BATCH_SECONDS
+    with contextlib.closing(slices):
+        for delay in slices:
+            if time.monotonic() > deadline:
+                raise LabsError(f"stopped at the limit of {BATCH_SECONDS // 60} minutes")
+            yield delay
+
+
+def _warm_up() -> None:
+    """Compile or load the kernels, in the order that a new visitor will want them."""
+    # A visitor who needs a kernel that fails here meets the same failure, and is told.
+    with contextlib.suppress(Exception):
+        replay(101, evaluations=3, preset="annealed")
+        replay(13, evaluations=3)
+        solve(13, max_evaluations=1)
+        importlib.import_module("scipy.stats")
+    # The libraries' objects last for good; a collection that walks them all stalls every page.
+    gc.freeze()

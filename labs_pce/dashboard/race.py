@@ -1,23 +1,24 @@
 """The Race tab: PCE against its rivals, each with the same processor time and seeds."""
 
+import functools
 import math
 import statistics
 import time
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
-from labs_pce.dashboard import recipes, warmup
-from labs_pce.dashboard.controls import View
-from labs_pce.dashboard.pool import Job, Slices
-from labs_pce.dashboard.workspace import Actions, Tab, Workspace
-from labs_pce.limits import one_of
+import panel as pn
+
+from labs_pce.dashboard import pool, recipes
+from labs_pce.dashboard.history import Item, recipe_data, recipe_from
+from labs_pce.dashboard.parts import Part, Table
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.plots import charts, theme
 from labs_pce.plots.live import SLICE_SECONDS, Recipe
 from labs_pce.problem.labs import merit_factor_of
 from labs_pce.problem.records import best_known
-from labs_pce.search.loop import create_solver, next_slice
-from labs_pce.search.stepper import Task
+from labs_pce.search.loop import create_solver
+from labs_pce.search.stepper import Task, slices
 
 RIVALS = {
     "pce": "PCE",
@@ -25,9 +26,16 @@ RIVALS = {
     "pce-memetic": "Warm start",
     "relaxation": "Control",
 }
-SECONDS = ("0.5", "2", "10")
-HEATS = ("1", "5", "11")
+SECONDS = (0.5, 2, 10)
+HEATS = (1, 5, 11)
+COSTS = ("evaluations", "seconds")
 
+_NOTES = (
+    "Tabu search flips one sign at a time. The warm start hands PCE's best sequence to memetic "
+    "tabu search. The control descends the same loss with no quantum state. An evaluation is one "
+    "loss and gradient for PCE, but only one flipped sign for tabu. PCE's seconds are those of a "
+    "simulator, without shots or noise. Each heat takes the next seed, and bold lines are medians."
+)
 _DASHES = dict(zip(RIVALS, ("solid", "dash", "dashdot", "dot"), strict=True))
 
 
@@ -36,7 +44,7 @@ class Split(NamedTuple):
 
     evaluations: int
     seconds: float
-    energy: int
+    energy: float
 
 
 @dataclass
@@ -51,16 +59,16 @@ class Heat:
     def solved(self) -> bool:
         return bool(self.course) and self.course[-1].energy <= self.task.target
 
-    def slices(self, limit: float) -> Slices:
-        solver, size = create_solver(self.task), 1
+    def slices(self, limit: float) -> pool.Slices:
+        solver = create_solver(self.task)
+        turns = slices(solver.advance, SLICE_SECONDS)
         splits: list[Split] = []
         done, spent = 0, 0.0
         try:
             while not self.over:
-                began, clock = time.perf_counter(), time.thread_time() + solver.helper_cpu_seconds
-                snapshot = solver.advance(size)
+                clock = time.thread_time() + solver.helper_cpu_seconds
+                snapshot, _ = next(turns)
                 took = time.thread_time() + solver.helper_cpu_seconds - clock
-                size = next_slice(size, time.perf_counter() - began, SLICE_SECONDS)
                 gained = max(snapshot.counts.evaluations - done, 1)
                 for found in snapshot.improvements[len(splits) :]:
                     # Solvers count evaluations, so a time within a slice is interpolated.
@@ -77,18 +85,16 @@ class Heat:
             solver.finish()
 
 
-@dataclass
-class Race:
-    recipe: Recipe
-    seconds: float
-    heats: int
-    lanes: dict[str, list[Heat]] = field(init=False)
+class Race(Item):
+    kind = "race"
 
-    def __post_init__(self) -> None:
+    def __init__(self, owner: str, recipe: Recipe, seconds: float, heats: int) -> None:
+        super().__init__(owner)
+        self.recipe, self.seconds, self.heats = recipe, seconds, heats
         record = best_known(self.recipe.settings.length)
         seeds = range(self.recipe.seed, self.recipe.seed + self.heats)
         target = record.energy if record else 0
-        self.lanes = {
+        self.entrants = {
             solver: [Heat(Task(self._settings(solver), seed, target)) for seed in seeds]
             for solver in RIVALS
         }
@@ -97,10 +103,35 @@ class Race:
         given = self.recipe.settings.as_dict().items()
         shared = {name: value for name, value in given if solver in OPTIONS[name].solvers}
         shared["solver"] = solver
+        if shared.get("steps") and solver == "relaxation":
+            # Its alpha and its step are on another scale than a circuit's.
+            own = {name: shared[name] for name in ("skew", "steps", "beta", "final_beta")}
+            return Settings.of(shared["length"], "annealed", solver=solver, **own)
         return Settings.of(**shared)
 
-    def slices(self) -> Slices:
-        for heats in zip(*self.lanes.values(), strict=True):
+    def described(self) -> tuple[str, str]:
+        over = min(sum(heat.over for heat in heats) for heats in self.entrants.values())
+        heats = f"{over} of {self.heats} heat{'s' * (self.heats > 1)}"
+        return f"{recipes.summary(self.recipe)}; {self.seconds:g} s each", heats
+
+    def state(self) -> tuple[dict[str, Any], None]:
+        courses = {
+            solver: [heat.course for heat in heats if heat.over]
+            for solver, heats in self.entrants.items()
+        }
+        own = {"seconds": self.seconds, "heats": self.heats, "courses": courses}
+        return {"recipe": recipe_data(self.recipe), **own}, None
+
+    @classmethod
+    def restored(cls, owner: str, state: dict[str, Any], log: bytes) -> Self:
+        race = cls(owner, recipe_from(state["recipe"]), state["seconds"], state["heats"])
+        for solver, courses in state["courses"].items():
+            for heat, course in zip(race.entrants[solver], courses, strict=False):
+                heat.course, heat.over = tuple(Split(*split) for split in course), True
+        return race
+
+    def slices(self) -> pool.Slices:
+        for heats in zip(*self.entrants.values(), strict=True):
             running = [heat.slices(self.seconds) for heat in heats]
             try:
                 while running:
@@ -115,7 +146,7 @@ class Race:
     def chart(self, cost: str) -> charts.Chart:
         """The best merit factor against "evaluations" or "seconds": each heat, and the median."""
         length, faint, medians = self.recipe.settings.length, [], []
-        for solver, heats in self.lanes.items():
+        for solver, heats in self.entrants.items():
             courses = [
                 [(getattr(s, cost), round(merit_factor_of(length, s.energy), 3)) for s in course]
                 for course in (heat.course for heat in heats)
@@ -131,19 +162,23 @@ class Race:
         drawn = charts.chart(faint + medians, title, "best merit factor", **layout)
         return charts.with_record(drawn, length)
 
-    def row(self, solver: str) -> list[Any]:
-        name = {"text": RIVALS[solver], "colour": theme.solver_colour(solver)}
-        heats = [heat for heat in self.lanes[solver] if heat.over and heat.course]
+    def table(self) -> Table:
+        headings = ("Solver", "Heats that reached it", "Best energy", "Median evaluations")
+        return Table((*headings, "Median milliseconds"), [self._row(solver) for solver in RIVALS])
+
+    def _row(self, solver: str) -> list[str]:
+        name = RIVALS[solver]
+        heats = [heat for heat in self.entrants[solver] if heat.over and heat.course]
         if not heats:
             return [name, "–", "–", "–", "–"]
         evaluations, seconds = (
             statistics.median(getattr(h.course[-2], cost) if h.solved else math.inf for h in heats)
-            for cost in ("evaluations", "seconds")
+            for cost in COSTS
         )
         return [
             name,
             f"{sum(heat.solved for heat in heats)} of {len(heats)}",
-            f"{min(heat.course[-1].energy for heat in heats):,}",
+            f"{min(heat.course[-1].energy for heat in heats):,.0f}",
             f"{evaluations:,.0f}" if math.isfinite(evaluations) else "not reached",
             f"{seconds * 1000:,.2f}" if math.isfinite(seconds) else "not reached",
         ]
@@ -167,65 +202,73 @@ def _median(courses: list[list[tuple[float, float]]]) -> list[tuple[float, float
     return median
 
 
-class RaceTab(Tab):
-    def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace)
-        self._choices = {"seconds": SECONDS[1], "heats": HEATS[1]}
-        self._race: Race | None = None
-        self._job: Job | None = None
-        self._races_run = 0
-
-    def actions(self) -> Actions:
-        choose = self._choices.update
-        return {
-            "race.seconds": lambda value: choose(seconds=one_of("seconds", value, SECONDS)),
-            "race.heats": lambda value: choose(heats=one_of("heats", value, HEATS)),
-            "race.run": lambda _: self._run(),
-            "race.stop": lambda _: self.workspace.pool.cancel(self._job),
-        }
+class RaceTab(Part):
+    def build(self) -> pn.Column:
+        screen = self.screen
+        self._heats = screen.select("Heats", list(HEATS), value=HEATS[1])
+        self._seconds = screen.select("Seconds each", list(SECONDS), value=SECONDS[1])
+        self._run = screen.button("Run race", self._begin, color="primary")
+        self._stop = screen.button("Stop race", self._end)
+        self._status, self._caption = screen.text(classes="status"), screen.text(classes="help")
+        self._table = screen.table()
+        cards = (
+            screen.card(f"By {cost}", "", screen.plot(self, draw, f"The race by {cost}", "medium"))
+            for cost, draw in ((cost, functools.partial(self._chart, cost)) for cost in COSTS)
+        )
+        toolbar = self._run, self._stop, self._heats, self._seconds, self._status
+        notes = screen.text(_NOTES, "help")
+        return screen.box(
+            "stack",
+            screen.box("card row toolbar", *toolbar),
+            screen.box("pair", *cards),
+            screen.card("To the best known energy", "", self._caption, self._table, notes),
+        )
 
     def _planned(self) -> Race:
-        seconds, heats = self._choices.values()
-        return Race(self.workspace.recipe, float(seconds), int(heats))
+        return Race(
+            self.session.visitor, self.session.recipe, self._seconds.value, self._heats.value
+        )
 
-    def _run(self) -> None:
-        self.workspace.pool.cancel(self._job)
-        self._race = self._planned()
-        self._job = self.workspace.submit(self._race.slices(), "race")
-        self._races_run += 1
+    @property
+    def _race(self) -> Race:
+        return self.session.latest(Race) or self._planned()
+
+    def _chart(self, cost: str) -> charts.Chart:
+        return self._race.chart(cost)
+
+    def _begin(self) -> None:
+        self._end()
+        race = self._planned()
+        race.job = pool.submit_batch(race.owner, race.slices())
+        self.session.history.add(race)
+
+    def _end(self) -> None:
+        self.session.check_mine()
+        self._race.stop()
 
     @property
     def busy(self) -> bool:
-        return bool(self._job and not self._job.done)
+        return self._race.busy
 
-    def view(self) -> View:
-        race = self._race or self._planned()
-        view: View = {f"race.{name}": {"value": value} for name, value in self._choices.items()}
-        for cost in ("evaluations", "seconds"):
-            view[f"race.by-{cost}"] = {"chart": race.chart(cost), "revision": self._races_run}
-        return view | {
-            "race.stop": {"disabled": not self.busy},
-            "race.status": {"text": self._status()},
-            "race.caption": {"text": recipes.summary(race.recipe)},
-            "race.table": {"rows": [race.row(solver) for solver in RIVALS]},
-        }
+    def refresh(self) -> None:
+        screen, race = self.screen, self._race
+        screen.show(self._run, disabled=not self.session.mine)
+        screen.show(self._stop, disabled=not (self.session.mine and race.busy))
+        screen.say(self._caption, race.described()[0])
+        screen.say(self._status, _state(race))
+        screen.fill(self._table, race.table())
 
-    def report_charts(self) -> dict[str, charts.Chart]:
-        if not (race := self._race):
+    def report(self) -> dict[str, charts.Chart | Table]:
+        if not (race := self.session.latest(Race)):
             return {}
-        return {
-            f"Race by {cost} ({recipes.summary(race.recipe)})": race.chart(cost)
-            for cost in ("evaluations", "seconds")
-        }
+        heading = f"Race to the best known energy ({race.described()[0]})"
+        return {heading: race.table()} | {f"Race by {cost}": race.chart(cost) for cost in COSTS}
 
-    def _status(self) -> str:
-        race, job = self._race, self._job
-        if not race or not job:
-            return "Each solver runs until the best known energy, or its time is up."
-        if not warmup.ready("race"):
-            return warmup.COMPILING
-        over = min(sum(heat.over for heat in heats) for heats in race.lanes.values())
-        if not job.done:
-            return f"Racing: heat {min(over + 1, race.heats)} of {race.heats}."
-        ending = f": {job.error}." if job.error else "."
-        return f"Finished {over} of {race.heats} heat{'s' * (race.heats > 1)}{ending}"
+
+def _state(race: Race) -> str:
+    job, heats = race.job, race.described()[1]
+    if not race.number:
+        return "Each solver runs until the best known energy, or its time is up."
+    if job and not job.done:
+        return pool.COMPILING if job.held_up else f"Racing: {heats} done."
+    return f"Finished {heats}: {job.error}." if job and job.error else f"Finished {heats}."

@@ -1,101 +1,192 @@
 """The Results tab: the stored study beside the paper, and sequences scored against the records."""
 
-import base64
-import binascii
 import functools
-from dataclasses import dataclass, field, replace
+import json
+from collections.abc import Callable
 from typing import Any
 
-from labs_pce.dashboard import limits, recipes, study
-from labs_pce.dashboard.controls import View
-from labs_pce.dashboard.pool import Job, Slices
-from labs_pce.dashboard.workspace import Actions, Tab, Workspace
+import panel as pn
+
+from labs_pce.dashboard import pool, recipes
+from labs_pce.dashboard.parts import Part, Table
 from labs_pce.errors import InputError
 from labs_pce.formats.sequences.checking import Score, check_content
 from labs_pce.formats.sequences.notations import NOTATIONS
 from labs_pce.plots import charts
+from labs_pce.studies.paper import published, stored
 
-NOTATION_CHOICES = {"": "recognise it", **NOTATIONS}
+MAX_UPLOAD_BYTES = 200_000
+MAX_SCORED = 500
+MAX_SCORED_LENGTH = 100_000
+
+_CUT_SHORT = f"source.value = source.value.slice(0, {8 * MAX_UPLOAD_BYTES // 4})"
+_RIVALS = dict.fromkeys(["tabu", *(name for name in stored.STUDIES if name != "pce")])
+_CHOICES = {
+    "PCE against": {stored.LABELS[name]: name for name in _RIVALS},
+    "Sizes": {"the paper's": "paper", "all that both ran": "all"},
+    "Goal": {"the optimum": 0, "the second lowest energy": 1, "the third lowest": 2},
+    "Cost": {"evaluations": "evaluations", "seconds": "cpu_seconds"},
+}
 
 
-@dataclass
-class Scoring:
-    content: str | bytes = ""
-    name: str = "the text"
-    length: str = ""
-    notation: str = ""
-    view: View = field(init=False, default_factory=lambda: _scores_view([]))
+class Background:
+    """The value of a slow function, computed in the pool for the latest arguments."""
 
-    def slices(self) -> Slices:
-        scores = check_content(
-            self.content, recipes.parsed("length", self.length), notation=self.notation or None,
-            name=self.name, max_length=limits.MAX_SCORED_LENGTH, max_sequences=limits.MAX_SCORED,
-        )  # fmt: skip
-        self.view = _scores_view(scores)
+    def __init__(self, visitor: str, function: Callable[..., Any], value: Any) -> None:
+        self._visitor, self._function, self.value = visitor, function, value
+        self._arguments: tuple[Any, ...] = ()
+        self.job: pool.Job | None = None
+
+    def ask(self, *arguments: Any) -> None:
+        if arguments != self._arguments:
+            pool.cancel(self.job)
+            self._arguments, self.job = (
+                arguments,
+                pool.submit(self._visitor, self._compute(arguments)),
+            )
+
+    def _compute(self, arguments: tuple[Any, ...]) -> pool.Slices:
+        self.value = self._function(*arguments)
         yield 0
 
 
-class ResultsTab(Tab):
-    def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace)
-        self._scoring = Scoring()
-        self._scorer: Job | None = None
-        self._study = study.StudyPane(workspace)
+class Results(Part):
+    def build(self) -> pn.Column:
+        screen = self.screen
+        nothing = charts.chart([], "length N", ""), Table((), [])
+        self._study = Background(self.session.visitor, study, nothing)
+        self._scores = Background(self.session.visitor, scores, [])
+        self._choices = [screen.select(label, options) for label, options in _CHOICES.items()]
+        self._status, self._problem = screen.text(classes="status"), screen.text(classes="problem")
+        self._fits, self._scored = screen.table(), screen.table()
+        self._given: tuple[str | bytes, str] = "", ""
+        text = pn.widgets.TextAreaInput(
+            label="Paste signs, bits, run lengths or hex", placeholder="+++++--++-+-+", rows=5,
+            max_length=MAX_UPLOAD_BYTES + 1, sizing_mode="stretch_width", **screen.look(),
+        )  # fmt: skip
+        upload = pn.widgets.FileInput(**screen.look())
+        # A file far too large would close the websocket before the server could refuse it.
+        upload.jscallback(value=_CUT_SHORT)
+        screen.on(text, lambda value: self._take(value, "the text"), "value_input")
+        screen.on(upload, lambda value: self._take(value or b"", (upload.filename or "")[:100]))
+        notations = {"recognise it": None} | {words: name for name, words in NOTATIONS.items()}
+        self._notation = screen.select("Notation", notations)
+        self._length = pn.widgets.TextInput(
+            label="Length", placeholder="for hex", **screen.look("field", "short")
+        )
+        method = (
+            "Our stored, simulated runs, fitted as c b<sup>N</sup>, beside the published fits. A "
+            "smaller base b scales better. The table has the median fits in evaluations, with 95% "
+            "intervals."
+        )
+        scaling = screen.plot(self, lambda: self._study.value[0], "Cost against length", "tall")
+        records = screen.plot(
+            self, self._records, "Best known merit factor against length", "medium"
+        )
+        return screen.box(
+            "stack",
+            screen.card(
+                "Time to solution", "", screen.box("row toolbar", *self._choices, self._status),
+                screen.text(method, "help"), scaling, self._fits, classes="spaced",
+            ),
+            screen.box(
+                "pair",
+                screen.card("Records", "", records),
+                screen.card(
+                    "Score a sequence", f"Or choose a file of up to {MAX_UPLOAD_BYTES // 1000} kB",
+                    text, upload, screen.box("row toolbar", self._notation, self._length),
+                    self._problem, self._scored, classes="spaced",
+                ),
+            ),
+        )  # fmt: skip
 
-    def actions(self) -> Actions:
-        return self._study.actions() | {
-            "results.text": self._paste,
-            "results.file": self._upload,
-            "results.length": lambda value: self._score(length=value),
-            "results.notation": lambda value: self._score(notation=value),
-        }
+    def _take(self, content: str | bytes, name: str) -> None:
+        self._given = content, name
 
-    def _paste(self, text: str) -> None:
-        self._score(content="")
-        limits.check_upload(len(text.encode(errors="replace")))
-        self._score(content=text, name="the text")
+    @property
+    def _found(self) -> list[Score]:
+        job = self._scores.job
+        return self._scores.value if job and job.done and not job.error else []
 
-    def _upload(self, value: str) -> None:
-        self._score(content="")
-        name, _, encoded = value.rpartition("\n")
-        try:
-            content = base64.b64decode(encoded, validate=True)
-        except (binascii.Error, ValueError):
-            raise InputError("the upload was damaged on its way; try again") from None
-        limits.check_upload(len(content))
-        self._score(content=content, name=name[:100])
-
-    def _score(self, **changes: Any) -> None:
-        self.workspace.pool.cancel(self._scorer)
-        self.workspace.message = ""
-        self._scoring = scoring = replace(self._scoring, **changes)
-        blank = isinstance(scoring.content, str) and not scoring.content.strip()
-        self._scorer = None if blank else self.workspace.submit(scoring.slices())
+    def _records(self) -> charts.Chart:
+        return _records_chart(tuple((score.length, score.merit_factor) for score in self._found))
 
     @property
     def busy(self) -> bool:
-        return self._study.busy or bool(self._scorer and not self._scorer.done)
+        return not all(task.job and task.job.done for task in (self._study, self._scores))
 
-    def view(self) -> View:
-        problem = self._scorer.error if self._scorer else ""
+    def refresh(self) -> None:
+        self._scores.ask(*self._given, self._length.value, self._notation.value)
+        self._study.ask(*(choice.value for choice in self._choices))
+        screen, fitting, scoring = self.screen, self._study.job, self._scores.job
+        assert fitting and scoring
+        screen.say(self._status, fitting.error or "Fitting the stored runs…" * (not fitting.done))
+        screen.fill(self._fits, self._study.value[1])
         # The readers name the command line's flags; here they are the fields above the message.
-        problem = problem.replace("--notation", "notation").replace("--length", "length")
-        return self._study.view() | self._scoring.view | {"results.problem": {"text": problem}}
-
-
-def _scores_view(scores: list[Score]) -> View:
-    rows = [
-        [
-            f"{score.length:,}",
-            f"{score.energy:,}",
-            f"{score.merit_factor:.4f}",
-            "; ".join([score.standing, *score.disagreements, *score.notes]),
-            f"{score.origin}: {NOTATIONS[score.notation]}",
+        problem = scoring.error.replace("--notation", "notation").replace("--length", "length")
+        screen.say(self._problem, problem)
+        rows = [
+            [
+                *(f"{score.length:,}", f"{score.energy:,}", f"{score.merit_factor:.4f}"),
+                "; ".join([score.standing, *score.disagreements, *score.notes]),
+                f"{score.origin}: {NOTATIONS[score.notation]}",
+            ]
+            for score in self._found
         ]
-        for score in scores
-    ]
-    found = tuple((score.length, score.merit_factor) for score in scores)
-    return {"results.scores": {"rows": rows}, "results.records": {"chart": _records_chart(found)}}
+        screen.fill(
+            self._scored, Table(("N", "Energy", "Merit factor", "Standing", "Read as"), rows)
+        )
+
+
+def scores(content: str | bytes, name: str, length: str, notation: str | None) -> list[Score]:
+    if len(content) > MAX_UPLOAD_BYTES:
+        raise InputError(
+            f"the dashboard reads at most {MAX_UPLOAD_BYTES // 1000} kB; "
+            "labs-pce check reads larger files"
+        )
+    if isinstance(content, str) and not content.strip():
+        return []
+    return check_content(
+        content, recipes.parsed("length", length), notation=notation, name=name,
+        max_length=MAX_SCORED_LENGTH, max_sequences=MAX_SCORED,
+    )  # fmt: skip
 
 
 _records_chart = functools.lru_cache(maxsize=4)(charts.record_merit_factors)
+
+
+# The shipped studies do not change while the server runs, so visitors share this work.
+@functools.cache
+def study(rival: str, sizes: str, level: int, unit: str) -> tuple[charts.Chart, Table]:
+    from labs_pce.plots.study_figures import time_to_solution
+
+    runs = {name: stored.runs(name) for name in ("pce", rival)}
+    # A base depends on the sizes fitted, so the two solvers get the same ones.
+    shared = set(runs["pce"]["length"]) & set(runs[rival]["length"])
+    lengths = sorted(shared & set(published.PAPER_SIZES) if sizes == "paper" else shared)
+    figure = time_to_solution(runs, lengths=lengths, level=level, unit=unit, published=True)
+    chart: charts.Chart = json.loads(figure.to_json())
+    for own in ("template", "title", "height"):
+        chart["layout"].pop(own, None)
+    headings = ("Solver", "Sizes", "Published base b", "Our base b", "Verdict")
+    return chart, Table(headings, [row for at, row in _fits() if at == level])
+
+
+@functools.cache
+def _fits() -> list[tuple[int, list[str]]]:
+    from labs_pce.studies.paper import report, verdicts
+
+    bases = verdicts.bases()
+    return [
+        (
+            row.level,
+            [
+                stored.LABELS[row.study],
+                f"the paper's {row.parity}" if row.sizes == "paper" else row.sizes,
+                report.published_base(row),
+                report.estimate(row.b, row.b_low, row.b_high),
+                row.verdict,
+            ],
+        )
+        for row in bases[bases["method"] == "median"].itertuples()
+    ]

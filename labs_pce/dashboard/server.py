@@ -2,20 +2,45 @@
 
 import asyncio
 import errno
+import hmac
 import ipaddress
 import re
 import secrets
 import socket
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import jinja2
+from bokeh.server.auth_provider import AuthProvider
+from bokeh.server.util import create_hosts_allowlist
+from panel.io.server import get_server
+from tornado.ioloop import IOLoop
+from tornado.iostream import StreamClosedError
+from tornado.web import RequestHandler
+from tornado.websocket import WebSocketClosedError, WebSocketHandler
+
+from labs_pce._package import bundled
 from labs_pce.errors import InputError, LabsError
 from labs_pce.limits import whole_number
 
-DEFAULT_PORT = 5006
 LOOPBACK = "127.0.0.1"
 ALL_INTERFACES = "0.0.0.0"
+ASSETS = Path(__file__).with_name("assets")
+
+_DAYS = 30
+_PAUSE_AFTER_MISTAKE = 1
+_MAX_MESSAGE_BYTES = 2_000_000
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
+)
+
+
+def render(name: str, **values: Any) -> str:
+    """One of the pages that are not Panel's. All that a template prints is escaped."""
+    return _TEMPLATES.get_template(name).render(values)
 
 
 @dataclass(frozen=True)
@@ -32,7 +57,7 @@ class Plan:
     def of(
         cls,
         *,
-        port: int = DEFAULT_PORT,
+        port: int = 0,
         share: bool = False,
         address: str | None = None,
         password: str | None = None,
@@ -76,33 +101,27 @@ def _host(origin: str) -> str:
 
 
 def open_server(plan: Plan) -> Any:
-    """Bind the port and begin warming up; return the Bokeh server, whose loop the caller runs."""
-    from bokeh.server.util import create_hosts_allowlist
-    from panel.io.server import get_server
-
-    from labs_pce.dashboard import app, limits, warmup
-    from labs_pce.dashboard.login import PasswordLogin
-
+    """Bind the port; return the server of dashboards/app.py, whose loop the caller runs."""
     login = {"auth_provider": PasswordLogin(plan.password)} if plan.password else {}
     try:
+        port = plan.port or _free_port(plan.address)
+        own_names = [f"{name}:{port}" for name in ("localhost", LOOPBACK, plan.address)]
         server = get_server(
-            app.create_page,
-            title=app.TITLE,
-            location=False,
+            {"/": bundled("dashboards", "app.py")},
             address=plan.address,
-            port=plan.port,
+            port=port,
             prefix=plan.prefix,
+            websocket_origin=[*own_names, *plan.origins],
             # Fresh at each start, so that no login outlives its password.
             cookie_secret=secrets.token_hex(32),
             secret_key=secrets.token_bytes(32),
             sign_sessions=True,
-            # A closed tab is noticed within 15 s, and a browser that has vanished within 55 s.
-            unused_session_lifetime_milliseconds=10_000,
-            check_unused_sessions_milliseconds=5_000,
+            # A browser that has vanished is noticed within a minute.
             websocket_ping_interval=20,
             keep_alive_milliseconds=0,
-            websocket_max_message_size=10 * limits.MAX_UPLOAD_BYTES,
-            http_server_kwargs={"max_body_size": limits.MAX_UPLOAD_BYTES},
+            websocket_max_message_size=_MAX_MESSAGE_BYTES,
+            http_server_kwargs={"max_body_size": _MAX_MESSAGE_BYTES},
+            log_function=_send_at_once,
             **login,
         )
     except OSError as error:
@@ -110,18 +129,87 @@ def open_server(plan: Plan) -> Any:
             raise LabsError(f"port {plan.port} is in use; choose another with --port") from error
         cause = error.strerror or error
         raise LabsError(f"cannot listen on {plan.address} port {plan.port}: {cause}") from error
-    names = ("localhost", LOOPBACK, plan.address)
-    hosts = [f"{name}:{server.port}" for name in names] + list(plan.origins)
-    server._tornado.websocket_origins.update(create_hosts_allowlist(hosts, None))
     server.io_loop.asyncio_loop.set_exception_handler(_report_unless_tab_closed)
-    warmup.begin()
     return server
+
+
+def _free_port(address: str) -> int:
+    """The allowed origins name the port, so it must be known before the server is made."""
+    with socket.create_server((address, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def _send_at_once(handler: RequestHandler) -> None:
+    """Bokeh writes a message in three parts, and TCP would hold the last two for 40 ms.
+
+    Tornado calls this at the end of each request, which for a websocket is its handshake.
+    """
+    if isinstance(handler, WebSocketHandler) and handler.get_status() == 101:
+        IOLoop.current().call_later(
+            0.01, lambda: handler.ws_connection and handler.set_nodelay(True)
+        )
 
 
 def _report_unless_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     """Bokeh leaves the error of a write to a tab that has just closed for asyncio to print."""
-    from tornado.iostream import StreamClosedError
-    from tornado.websocket import WebSocketClosedError
-
     if not isinstance(context.get("exception"), StreamClosedError | WebSocketClosedError):
         loop.default_exception_handler(context)
+
+
+class PasswordLogin(AuthProvider):
+    """One password for all visitors.
+
+    Panel's own login page loads from a CDN, and takes a password that names a file for that file.
+    """
+
+    def __init__(self, password: str) -> None:
+        self._password = password
+        # Cookies ignore ports, so two dashboards on one host must not use the same name.
+        self.cookie = f"labs_pce_{secrets.token_hex(4)}"
+        super().__init__()
+
+    @property
+    def get_user(self) -> Callable[[RequestHandler], str | None]:
+        return self._visitor
+
+    @property
+    def login_url(self) -> str:
+        return "/login"
+
+    @property
+    def login_handler(self) -> type[RequestHandler]:
+        return _LoginPage
+
+    def accepts(self, password: str) -> bool:
+        return hmac.compare_digest(password.encode(), self._password.encode())
+
+    def _visitor(self, handler: RequestHandler) -> str | None:
+        name = handler.get_signed_cookie(self.cookie, max_age_days=_DAYS)
+        return name.decode() if name else None
+
+
+class _LoginPage(RequestHandler):
+    """Names no path of its own, so it works under whatever prefix a proxy adds."""
+
+    def get(self) -> None:
+        self.write(render("login.html", mistaken=False))
+
+    async def post(self) -> None:
+        login: PasswordLogin = self.application.auth_provider  # type: ignore[attr-defined]
+        if not login.accepts(self.get_body_argument("password", "", strip=False)):
+            await asyncio.sleep(_PAUSE_AFTER_MISTAKE)
+            self.set_status(403)
+            self.write(render("login.html", mistaken=True))
+            return
+        origin = urlsplit(self.request.headers.get("Origin", ""))
+        if origin.netloc and "[" not in origin.netloc:
+            # The server cannot know all its names, but one that knows the password is among them.
+            allowed = self.application.websocket_origins  # type: ignore[attr-defined]
+            allowed.update(create_hosts_allowlist([origin.netloc.lower()], None))
+        self.set_signed_cookie(
+            login.cookie, secrets.token_hex(8), _DAYS,
+            path="", httponly=True, samesite="Lax", secure=origin.scheme == "https",
+        )  # fmt: skip
+        # Only the query of the link is followed, so the login cannot lead to another site.
+        _, _, query = self.get_query_argument("next", "").partition("?")
+        self.redirect(f"./?{query}" if query else "./", status=303)

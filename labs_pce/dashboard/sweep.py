@@ -1,160 +1,256 @@
 """The Sweep tab: a map of the mean merit factor over two settings."""
 
+import contextlib
+import functools
 import itertools
+import re
 import statistics
-from dataclasses import dataclass, field
+from typing import Any, Self
 
-from labs_pce.dashboard import recipes, warmup
-from labs_pce.dashboard.controls import View
-from labs_pce.dashboard.pool import Job, Slices
-from labs_pce.dashboard.starts import Starts
-from labs_pce.dashboard.workspace import Actions, Tab, Workspace
+import numpy as np
+import panel as pn
+
+from labs_pce.dashboard import pool, recipes
+from labs_pce.dashboard.compare import Spread
+from labs_pce.dashboard.form import label_of
+from labs_pce.dashboard.history import Item, recipe_data, recipe_from
+from labs_pce.dashboard.parts import Part, Table
 from labs_pce.errors import InputError
 from labs_pce.limits import one_of
+from labs_pce.pce.paulis import PAULI_SETS
+from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.plots import charts, theme
 from labs_pce.plots.live import Recipe
 
-AXES: dict[str, tuple[float, ...]] = {
-    "alpha": (1, 2, 3, 4, 6, 8, 12, 16, 24),
-    "beta": (0, 1, 2, 4, 7, 10, 15, 25, 50),
-    "depth": (1, 2, 3, 5, 7, 10, 15, 20, 30),
-}
-STARTS = ("32", "128", "512")
+AXES = ("alpha", "beta", "depth", "paulis")
+RESTARTS = (2, 8, 32, 128, 512)
+MAX_VALUES = 15
+_IN_A_RANGE = 9
 
-Cell = tuple[float, float]
+Axis = tuple[str, list[Any]]
 
 
-@dataclass
-class Sweep:
-    base: Recipe
-    across: str
-    up: str
-    starts: int
-    means: dict[Cell, float] = field(default_factory=dict)
-    refusal: str = ""
+def usual_values(name: str, settings: Settings) -> list[Any]:
+    """Values around the present one, with the tuned one for this N among them."""
+    if name == "paulis":
+        return list(PAULI_SETS)
+    present = getattr(settings, name)
+    if name == "depth":
+        shares = (1 / 30, 1 / 15, 1 / 10, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 1)
+        return sorted({present, *(round(recipes.max_depth(settings.length) * s) for s in shares)})
+    tuned = getattr(Settings.of(settings.length, "tuned", skew=settings.skew), name)
+    middle = present if settings.steps and present else tuned
+    around = (float(f"{middle * factor:.2g}") for factor in (0.2, 0.4, 0.7, 1.4, 2, 3))
+    return sorted({present, tuned, *around, *[0.0] * (name == "beta")})
 
-    @property
-    def cells(self) -> list[Cell]:
-        return [(x, y) for y, x in itertools.product(AXES[self.up], AXES[self.across])]
 
-    def recipe(self, cell: Cell) -> Recipe:
-        return recipes.changed(self.base, **{self.across: cell[0], self.up: cell[1]})
+def read_values(name: str, text: str) -> list[Any]:
+    """A list such as "1 2 4", or a range such as "2 to 20"."""
+    words = [word for word in re.split(r",\s|[;\s]", f"{text} ") if word]
+    is_range = len(words) == 3 and words[1] == "to" and name != "paulis"
+    values = [recipes.parsed(name, word) for word in (words[::2] if is_range else words)]
+    for value in values:
+        if name == "paulis":
+            one_of("a Pauli set", value, PAULI_SETS)
+        elif isinstance(value, str) or not OPTIONS[name].low <= value <= OPTIONS[name].high:
+            raise InputError(f"{name} cannot be {value}; write a list, 1 2 4, or a range, 2 to 20")
+    if is_range:
+        spaced = np.linspace(*values, _IN_A_RANGE)
+        values = [round(v) if name == "depth" else float(f"{v:.4g}") for v in spaced]
+    if not 1 <= len(set(values)) <= MAX_VALUES:
+        raise InputError(f"a sweep takes 1 to {MAX_VALUES} values of {label_of(name)}")
+    return list(dict.fromkeys(values))
 
-    def slices(self) -> Slices:
-        for cell in self.cells:
+
+class Sweep(Item):
+    kind = "sweep"
+
+    def __init__(self, owner: str, base: Recipe, across: Axis, up: Axis, restarts: int) -> None:
+        super().__init__(owner)
+        self.base, self.across, self.up, self.restarts = base, across, up, restarts
+        self.cells = [(x, y) for y, x in itertools.product(up[1], across[1])]
+        self.means: list[float | None] = [None] * len(self.cells)
+        self.refusal = ""
+
+    def recipe(self, index: int) -> Recipe:
+        x, y = self.cells[index]
+        return recipes.changed(self.base, **{self.across[0]: x, self.up[0]: y})
+
+    def slices(self) -> pool.Slices:
+        for index in range(len(self.cells)):
             try:
-                settings = self.recipe(cell).settings
+                spread = Spread(self.recipe(index).settings, self.base.seed, self.restarts)
             except InputError as error:
                 self.refusal = str(error)
                 continue
-            starts = Starts(settings, self.base.seed, self.starts)
-            yield from starts.slices()
-            # A new dict, since the page reads this one from another thread.
-            self.means = self.means | {cell: round(statistics.fmean(starts.merit_factors), 3)}
+            yield from spread.slices()
+            self.means[index] = round(statistics.fmean(spread.merit_factors), 3)
+            yield 0
 
-    def best(self) -> Cell | None:
-        means = self.means
-        return max(means, key=means.__getitem__, default=None)
+    def best(self) -> int | None:
+        return self.means.index(max(filter(None, self.means))) if any(self.means) else None
+
+    def described(self) -> tuple[str, str]:
+        varied = f"{label_of(self.across[0])} and {label_of(self.up[0])}"
+        filled = f"{sum(map(bool, self.means))} of {len(self.cells)} cells"
+        return f"{varied} varied from {recipes.summary(self.base)}", filled
+
+    def state(self) -> tuple[dict[str, Any], None]:
+        names = ("across", "up", "restarts", "means", "refusal")
+        return {"recipe": recipe_data(self.base)} | {n: getattr(self, n) for n in names}, None
+
+    @classmethod
+    def restored(cls, owner: str, state: dict[str, Any], log: bytes) -> Self:
+        base = recipe_from(state["recipe"])
+        sweep = cls(owner, base, state["across"], state["up"], state["restarts"])
+        sweep.means, sweep.refusal = state["means"], state["refusal"]
+        return sweep
+
+    @property
+    def caption(self) -> str:
+        return f"Means over {self.restarts} restarts, with {self.described()[0]}."
 
     def chart(self) -> charts.Chart:
-        xs, ys, means = AXES[self.across], AXES[self.up], self.means
+        (_, xs), (_, ys) = self.across, self.up
+        across, up = label_of(self.across[0]), label_of(self.up[0])
         heatmap = {
             "type": "heatmap",
-            "x": [str(x) for x in xs],
-            "y": [str(y) for y in ys],
-            "z": [[means.get((x, y)) for x in xs] for y in ys],
+            "x": [recipes.spelt(x) for x in xs],
+            "y": [recipes.spelt(y) for y in ys],
+            "z": [self.means[row * len(xs) : (row + 1) * len(xs)] for row in range(len(ys))],
             "colorscale": theme.SCALE,
             "showscale": False,
             "xgap": 2,
             "ygap": 2,
             "hoverongaps": False,
-            "texttemplate": "%{z:.2f}" if means else "",
-            "hovertemplate": f"{self.across} %{{x}}, {self.up} %{{y}}: %{{z:.3f}}<extra></extra>",
+            "texttemplate": "%{z:.2f}" if any(self.means) else "",
+            "hovertemplate": f"{across} %{{x}}, {up} %{{y}}: %{{z:.3f}}<extra></extra>",
         }
         outline = []
-        if best := self.best():
-            x, y = xs.index(best[0]), ys.index(best[1])
+        if (best := self.best()) is not None:
+            y, x = divmod(best, len(xs))
             corners = {"x0": x - 0.5, "x1": x + 0.5, "y0": y - 0.5, "y1": y + 0.5}
             outline = [{"type": "rect", **corners, "line": {"color": theme.VERMILION, "width": 3}}]
         axis = {"type": "category", "showgrid": False, "showline": False, "fixedrange": True}
-        return charts.chart([heatmap], self.across, self.up, xaxis=axis, yaxis=axis, shapes=outline)
+        return charts.chart([heatmap], across, up, xaxis=axis, yaxis=axis, shapes=outline)
 
 
-class SweepTab(Tab):
-    def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace)
-        self._choices = {"across": "alpha", "up": "beta", "starts": STARTS[1]}
-        self._sweep: Sweep | None = None
-        self._job: Job | None = None
-
-    def actions(self) -> Actions:
-        return {
-            "sweep.across": lambda value: self._choose_axis("across", "up", value),
-            "sweep.up": lambda value: self._choose_axis("up", "across", value),
-            "sweep.starts": lambda value: self._choices.update(
-                starts=one_of("starts", value, STARTS)
+class SweepTab(Part):
+    def build(self) -> pn.Column:
+        screen = self.screen
+        choices = {label_of(name): name for name in AXES}
+        self._axes = [screen.select("Across", choices), screen.select("Up", choices, value="beta")]
+        self._values = [
+            pn.widgets.TextInput(label="Values", **screen.look("field", "long")) for _ in self._axes
+        ]
+        for side, axis in enumerate(self._axes):
+            screen.on(axis, functools.partial(self._choose_axis, side))
+        self._restarts = screen.select("Restarts a cell", list(RESTARTS))
+        self._suggested: dict[Any, Any] = {}
+        self._run = screen.button("Run sweep", self._begin, color="primary")
+        self._stop = screen.button("Stop sweep", self._end)
+        self._best = screen.button("Load the best cell", lambda: self._load(self._sweep.best()))
+        self._status, self._caption = screen.text(classes="status"), screen.text(classes="help")
+        plot = screen.plot(
+            self, lambda: self._sweep.chart(), "Mean merit factor by two settings", "tall"
+        )
+        screen.on(plot, self._load_clicked, "click")
+        rows = (
+            screen.box("row toolbar", *pair) for pair in zip(self._axes, self._values, strict=True)
+        )
+        toolbar = screen.box(
+            "row toolbar", self._run, self._stop, self._restarts, self._best, self._status
+        )
+        usage = "Values are a list, 1 2 4, or a range, 2 to 20. No shots or noise are used."
+        return screen.box(
+            "stack",
+            screen.box("card spaced", toolbar, *rows, screen.text(usage, "help")),
+            screen.card(
+                "Mean merit factor", "The best cell owes something to luck: confirm it in Compare",
+                self._caption, plot,
             ),
-            "sweep.run": lambda _: self._run(),
-            "sweep.stop": lambda _: self.workspace.pool.cancel(self._job),
-            "sweep.map": self._load_clicked,
-            "sweep.best": lambda _: self._load(self._sweep.best() if self._sweep else None),
-        }
+        )  # fmt: skip
 
-    def _choose_axis(self, axis: str, other: str, name: str) -> None:
-        if self._choices[other] == one_of("an axis", name, AXES):
-            self._choices[other] = self._choices[axis]
-        self._choices[axis] = name
+    def _choose_axis(self, side: int, name: str) -> None:
+        other = self._axes[1 - side]
+        if other.value == name:
+            self.screen.show(other, value=next(axis for axis in AXES if axis != name))
+
+    def _suggest(self, widget: Any, subject: Any, value: Any) -> None:
+        """Follow the settings, but keep what the visitor has typed for the same subject."""
+        last_subject, last_value = self._suggested.get(widget, (None, None))
+        if subject != last_subject or widget.value == last_value:
+            self.screen.show(widget, value=value)
+        self._suggested[widget] = subject, value
+
+    def _suggest_all(self) -> None:
+        settings = self.session.recipe.settings
+        for axis, box in zip(self._axes, self._values, strict=True):
+            self._suggest(
+                box, axis.value, " ".join(map(recipes.spelt, usual_values(axis.value, settings)))
+            )
+        self._suggest(self._restarts, bool(settings.steps), 2 if settings.steps else 128)
 
     def _planned(self) -> Sweep:
-        across, up, starts = self._choices.values()
-        return Sweep(self.workspace.recipe, across, up, int(starts))
+        self._suggest_all()
+        across, up = (
+            (axis.value, read_values(axis.value, box.value))
+            for axis, box in zip(self._axes, self._values, strict=True)
+        )
+        return Sweep(self.session.visitor, self.session.recipe, across, up, self._restarts.value)
 
-    def _run(self) -> None:
-        self.workspace.pool.cancel(self._job)
-        self._sweep = self._planned()
-        self._job = self.workspace.submit(self._sweep.slices(), "starts")
+    @property
+    def _sweep(self) -> Sweep:
+        if sweep := self.session.latest(Sweep):
+            return sweep
+        with contextlib.suppress(InputError):
+            return self._planned()
+        return Sweep("", self.session.recipe, ("alpha", []), ("beta", []), 0)
 
-    def _load_clicked(self, value: str) -> None:
-        cells = self._sweep.cells if self._sweep else []
-        self._load(next((cell for cell in cells if f"{cell[0]} {cell[1]}" == value), None))
+    def _begin(self) -> None:
+        sweep = self._planned()
+        self._end()
+        sweep.job = pool.submit_batch(sweep.owner, sweep.slices())
+        self.session.history.add(sweep)
 
-    def _load(self, cell: Cell | None) -> None:
-        if self._sweep and cell:
-            self.workspace.load(self._sweep.recipe(cell))
+    def _end(self) -> None:
+        self.session.check_mine()
+        self._sweep.stop()
+
+    def _load_clicked(self, point: list[Any]) -> None:
+        spelt = [[recipes.spelt(value) for value in cell] for cell in self._sweep.cells]
+        if (clicked := [str(value) for value in point[:2]]) in spelt:
+            self._load(spelt.index(clicked))
+
+    def _load(self, index: int | None) -> None:
+        if index is not None:
+            self.session.load(self._sweep.recipe(index))
+            self.session.news = f"Loaded {recipes.summary(self.session.recipe)}."
 
     @property
     def busy(self) -> bool:
-        return bool(self._job and not self._job.done)
+        return self._sweep.busy
 
-    def view(self) -> View:
-        sweep = self._sweep or self._planned()
-        return {f"sweep.{name}": {"value": value} for name, value in self._choices.items()} | {
-            "sweep.stop": {"disabled": not self.busy},
-            "sweep.best": {"disabled": not sweep.means},
-            "sweep.status": {"text": self._status()},
-            "sweep.caption": {"text": _caption(sweep)},
-            "sweep.map": {"chart": sweep.chart()},
-        }
+    def refresh(self) -> None:
+        screen, sweep, mine = self.screen, self._sweep, self.session.mine
+        self._suggest_all()
+        screen.show(self._run, disabled=not mine)
+        screen.show(self._stop, disabled=not (mine and sweep.busy))
+        screen.show(self._best, disabled=not (mine and any(sweep.means)))
+        screen.say(self._caption, sweep.caption)
+        screen.say(self._status, _state(sweep))
 
-    def report_charts(self) -> dict[str, charts.Chart]:
-        return {f"Sweep. {_caption(self._sweep)}": self._sweep.chart()} if self._sweep else {}
-
-    def _status(self) -> str:
-        sweep, job = self._sweep, self._job
-        if not sweep or not job:
-            return "Choose two settings and run the sweep."
-        if not warmup.ready("starts"):
-            return warmup.COMPILING
-        filled = f"{len(sweep.means)} of {len(sweep.cells)} cells"
-        if not job.done:
-            return f"Computing: {filled}."
-        if cause := job.error or sweep.refusal:
-            return f"{filled}: {cause}."
-        return f"{filled}. Click one to load its settings."
+    def report(self) -> dict[str, charts.Chart | Table]:
+        sweep = self.session.latest(Sweep)
+        return {f"Sweep. {sweep.caption}": sweep.chart()} if sweep else {}
 
 
-def _caption(sweep: Sweep) -> str:
-    return (
-        f"The mean over {sweep.starts} starts of each start's best merit factor, with "
-        f"{sweep.across} and {sweep.up} varied from {recipes.summary(sweep.base)}."
-    )
+def _state(sweep: Sweep) -> str:
+    job, filled = sweep.job, sweep.described()[1]
+    if not sweep.number:
+        return "Choose two settings and run the sweep."
+    if job and not job.done:
+        return pool.COMPILING if job.held_up else f"Computing: {filled}."
+    if cause := (job and job.error) or sweep.refusal:
+        return f"{filled}: {cause}."
+    return f"{filled}. Click one to load its settings."

@@ -1,187 +1,319 @@
-"""The Train tab: one run, live."""
+"""The Train tab: one run, live, with a guide to it."""
 
+import functools
 import math
-from collections.abc import Callable
+from html import escape
+from typing import Any, NamedTuple
 
-from labs_pce.dashboard import warmup
-from labs_pce.dashboard.controls import View
-from labs_pce.dashboard.workspace import Actions, Tab, Workspace, training_stage
-from labs_pce.limits import one_of
-from labs_pce.pce.settings import Settings
-from labs_pce.plots import charts, live
+import panel as pn
+
+from labs_pce.dashboard import pool, recipes
+from labs_pce.dashboard.history import Run
+from labs_pce.dashboard.parts import Part, Screen, Table
+from labs_pce.plots import charts, live, trace
 from labs_pce.plots.live import PACES, Frame, LiveRun
-from labs_pce.plots.trace import ENERGY, EVALUATION, LOSS, Points
 from labs_pce.problem.labs import merit_factor_of
-from labs_pce.problem.records import best_known
+from labs_pce.problem.records import best_known, standing
 
+GUIDE = """
+<p><b>LABS</b> asks for N signs, + or −, that are as unlike their own shifted copies as can be.
+Radar pulses need such sequences, and the best are very hard to find. The <b>energy</b> E measures
+the likeness, and the <b>merit factor</b> is N²/2E: about 1 for random signs, and 6 is good.
+<b>PCE</b> reads each sign from a correlator, an average measured on a few simulated qubits. It
+trains their circuit on the <b>loss</b>, a smooth form of the energy.</p>
+"""
+
+
+class Experiment(NamedTuple):
+    values: dict[str, Any]
+    pace: float
+    watch: str
+
+
+EXPERIMENTS = {
+    "Find a proven optimum": Experiment(
+        {"length": 21}, 1000,
+        "Each short descent ends in a local minimum, and a restart tries again. Watch the best "
+        "merit factor step up until it meets the dashed line.",
+    ),
+    "Take beta away": Experiment(
+        # At shorter lengths the loss nears zero while they are still half their usual size.
+        {"length": 64, "beta": 0}, 15,
+        "With no reward for leaving zero, the loss falls by shrinking the correlators. Watch them "
+        "gather at the centre, then raise beta and see them part.",
+    ),
+    "Starve the circuit": Experiment(
+        {"length": 101, "preset": "annealed", "depth": 2}, 400,
+        "Two layers have far fewer angles than there are signs. Watch the merit factor stall, "
+        "then raise the depth and compare with the faint curve.",
+    ),
+    "Anneal 1001 signs": Experiment(
+        {"length": 1001, "preset": "annealed"}, 1000,
+        "A few qubits hold 1001 signs. Watch alpha and beta rise by themselves, and the sidelobes "
+        "shrink as the signs harden.",
+    ),
+}  # fmt: skip
+
+_FIGURES = {
+    "Best merit factor": "N²/2E for the best sequence of this run. Higher is better.",
+    "Best energy": "The sum of the squared sidelobes of the best sequence. Lower is better.",
+    "Loss": "The energy of the soft signs tanh(α⟨P⟩), less β times the sum of their squares.",
+    "Evaluations": "How often the loss has been computed. A restart draws new angles and words.",
+    "Evaluations a second": "What the server achieves, up to the pace that you ask for.",
+}
+_UNSAVED = (
+    "Runs are not being saved ({}). Training goes on, and the server holds them until it stops. "
+    "Free some space or move a damaged file away, and saving resumes."
+)
+_MAX_LETTERED, _MAX_DOTS = 48, 200
 # From this pace on, the latest evaluations would pass too quickly to be seen.
-_BLUR = 250
-_JUMP = 100
-_NOTHING = "–"
+_BLUR = 150
 
 
-class TrainTab(Tab):
-    def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace)
-        self._whole_run = False
+class Train(Part):
+    is_live = True
 
-    def actions(self) -> Actions:
-        return {
-            "train.start": lambda _: self._steer(LiveRun.start),
-            "train.pause": lambda _: self._steer(LiveRun.pause),
-            "train.step": lambda _: self._steer(LiveRun.step),
-            "train.reset": lambda _: self._reset(),
-            "train.pace": self._set_pace,
-            "train.whole": lambda value: setattr(self, "_whole_run", value == "true"),
-        }
+    def __init__(self, screen: Screen) -> None:
+        super().__init__(screen)
+        self.guide = screen.box("card guide", screen.text(GUIDE), self._experiments())
+        self.controls = self._controls()
+        terms = "".join(
+            f'<span class="term" tabindex="0">{name}<i role="tooltip">{meaning}</i></span>'
+            for name, meaning in _FIGURES.items()
+        )
+        self._figures, self._sequences = screen.text(classes="values"), screen.text()
+        self.figures = screen.box("card figures", screen.text(terms, "terms"), self._figures)
+        self.sequences = screen.box("card sequences", self._sequences)
 
-    def _steer(self, command: Callable[[LiveRun], None]) -> None:
-        if self.workspace.training.done:
-            self._reset()
-        command(self.workspace.run)
-        self.workspace.pool.wake(self.workspace.training)
+        def plot(draw: Any, label: str, pace: str) -> Any:
+            return screen.plot(self, draw, label, pace, pace)
 
-    def _reset(self) -> None:
-        self.workspace.run.pause()
-        self.workspace.load(self.workspace.recipe)
+        self._whole = pn.widgets.Checkbox(label="Whole run", **screen.look("corner"))
+        self.loss = screen.card(
+            "Loss", "What training lowers", self._whole,
+            plot(self._loss, "Loss against evaluations", "live"), classes="loss",
+        )  # fmt: skip
+        self.merit = screen.card(
+            "Merit factor", "Higher is better. Drag to zoom, double-click to undo",
+            plot(self._merit, "Merit factor against evaluations", "live"), classes="merit",
+        )  # fmt: skip
+        self.sidelobes = screen.card(
+            "Sidelobes", "Overlaps with shifted copies; their squares add up to E",
+            plot(self._sidelobes, "Autocorrelations of the present sequence", "minor"),
+        )  # fmt: skip
+        self.correlators = screen.card(
+            "Correlators", "One for each sign; alpha sets the steepness",
+            plot(self._correlators, "Correlators on the tanh curve", "minor"),
+        )  # fmt: skip
+        screen.always.append(self._refresh_widgets)
 
-    def _set_pace(self, value: str) -> None:
-        positions = [str(position) for position in range(len(PACES))]
-        self.workspace.run.pace = PACES[int(one_of("pace", value, positions))]
-        self.workspace.pool.wake(self.workspace.training)
+    def _experiments(self) -> pn.Column:
+        screen = self.screen
+        self._tries = [
+            screen.button(name, functools.partial(self._try, experiment))
+            for name, experiment in EXPERIMENTS.items()
+        ]
+        self.hide = screen.button("Hide", lambda: setattr(self.guide, "visible", False))
+        self.hide.css_classes = ["quiet"]
+        lead = screen.text("Press <b>Start</b>, and move beta while it runs. Or try:")
+        return screen.box("row presets", lead, *self._tries, self.hide)
+
+    def _try(self, experiment: Experiment) -> None:
+        self.session.load(recipes.recipe_of(experiment.values))
+        self.session.set_pace(experiment.pace)
+        self.session.steer(LiveRun.start)
+        self.session.advice = experiment.watch
+
+    def _controls(self) -> pn.Column:
+        screen, session = self.screen, self.session
+        self._start = screen.button("Start", lambda: session.steer(LiveRun.start), color="primary")
+        buttons = [
+            self._start,
+            screen.button("Pause", lambda: session.steer(LiveRun.pause)),
+            screen.button("Step", lambda: session.steer(LiveRun.step)),
+            screen.button("Reset", session.reset),
+            screen.button("Pin", self._pin),
+        ]
+        self._pace = pn.widgets.IntSlider(
+            label="Pace", end=len(PACES) - 1, show_value=False, tooltips=False,
+            **screen.look("slider", "pace"),
+        )  # fmt: skip
+        screen.on(self._pace, lambda position: session.set_pace(PACES[position]))
+        self._steering = [*buttons, self._pace, *self._tries]
+        self._copy = screen.button("Copy to steer", session.copy, color="primary", visible=False)
+        self._pace_name, self._advice = (
+            screen.text(classes="pace-name"),
+            screen.text(classes="advice"),
+        )
+        self._status, self._trouble = screen.text(classes="status"), screen.text(classes="problem")
+        return screen.box(
+            "card row toolbar", screen.box("row buttons", *buttons), self._pace, self._pace_name,
+            self._status, self._copy, self._advice, self._trouble,
+        )  # fmt: skip
+
+    def _pin(self) -> None:
+        self.session.pin()
+        self.session.news = "Pinned. Change a setting, then open Compare."
 
     @property
     def busy(self) -> bool:
-        computing = self.workspace.run.busy and not self.workspace.training.done
-        return computing or not warmup.ready(training_stage(self.workspace.run))
+        return bool(self.session.run.busy)
 
-    def view(self) -> View:
-        run = self.workspace.run
-        frame = run.frame
+    def _refresh_widgets(self) -> None:
+        show, session, run = self.screen.show, self.session, self.session.live
+        for widget in self._steering:
+            show(widget, disabled=not session.mine)
+        show(self._copy, visible=not session.mine)
+        show(self._start, color="light" if run.running else "primary")
+        show(self._pace, value=min(range(len(PACES)), key=lambda i: PACES[i] < run.pace))
         pace = "flat out" if math.isinf(run.pace) else f"{run.pace:g} a second"
-        view: View = {
-            "train.start": {"pressed": run.running},
-            "train.pace": {"value": PACES.index(run.pace), "spoken": pace},
-            "train.pace-name": {"text": pace},
-            "train.whole": {"value": self._shows_all(), "disabled": run.pace >= _BLUR},
-            "train.status": {"text": self._status(frame)},
-            "train.news": {"text": _news(run.settings.length, frame)},
-            "train.sequence": {"signs": frame.sequence or " " * run.settings.length},
-            "train.best": {
-                "signs": frame.best.sequence if frame.best else " " * run.settings.length
-            },
-        }
-        view |= _figures(run, frame)
-        return view | {
-            f"train.{name}": {"chart": chart, "revision": self.workspace.runs_begun}
-            for name, chart in self._charts(frame, self._shows_all()).items()
-        }
+        self.screen.say(self._pace_name, pace)
+        self.screen.say(self._advice, session.advice)
+        show(self._advice, visible=bool(session.advice))
+        trouble = session.history.trouble
+        self.screen.say(self._trouble, trouble and _UNSAVED.format(trouble))
+        show(self._trouble, visible=bool(trouble))
+        show(self._whole, visible=not self._must_show_all)
+        status = escape(self._state())
+        show(self._status, object=f'<p role="status">{status} <b>{_news(run)}</b></p>')
+        show(self._figures, object=_figures(run))
+        length, frame = run.settings.length, run.frame
+        now, best = (
+            _signs(frame.sequence, length),
+            _signs(frame.best and frame.best.sequence, length),
+        )
+        strips = f"<span>Sequence now</span>{now}<span>Best so far</span>{best}"
+        show(self._sequences, object=f'<div class="strips">{strips}</div>')
 
-    def report_charts(self) -> dict[str, charts.Chart]:
-        frame = self.workspace.run.frame
-        if not frame.best:
-            return {}
-        drawn = self._charts(frame, whole_run=True)
-        return {
-            "Loss": drawn["loss"],
-            "Merit factor": drawn["merit"],
-            "Best sequence": charts.sequence_bars(frame.best.sequence),
-            "Sidelobes of the best sequence": charts.sidelobes(frame.best.sequence),
-            "Correlators at the last evaluation": drawn["tanh"],
-        }
-
-    def _shows_all(self) -> bool:
-        return self._whole_run or self.workspace.run.pace >= _BLUR
-
-    def _charts(self, frame: Frame, whole_run: bool) -> dict[str, charts.Chart]:
-        run, done = self.workspace.run, frame.counts.evaluations
-        loss, merit = live.curves(run.recipe, frame)
-        span = _span(done, whole_run)
-        in_sight = frame.points[frame.points[:, EVALUATION] >= span[0], LOSS]
-        loss["layout"]["yaxis"]["range"] = _loss_range(in_sight, run.settings)
-        for curve in (loss, merit):
-            curve["layout"]["xaxis"]["range"] = span
-            if done == 1:
-                curve["data"][0]["mode"] = "markers"
-                curve["data"][0]["marker"] = {"color": curve["data"][0]["line"]["color"]}
-        if frame.sequence:
-            sidelobes = charts.sidelobes(frame.sequence)
-        else:
-            sidelobes = charts.chart([], "shift", "autocorrelation")
-            sidelobes["layout"]["xaxis"]["range"] = [0.5, run.settings.length - 0.5]
-        # A steady axis lets the eye see the sidelobes shrink.
-        reach = math.ceil(2 * math.sqrt(run.settings.length))
-        sidelobes["layout"]["yaxis"]["range"] = [-reach, reach]
-        tanh = charts.correlators_on_tanh(frame.correlators, run.settings.alpha)
-        return {"loss": loss, "merit": merit, "sidelobes": sidelobes, "tanh": tanh}
-
-    def _status(self, frame: Frame) -> str:
-        run, done = self.workspace.run, frame.counts.evaluations
-        if self.workspace.training.error:
-            return f"Stopped: {self.workspace.training.error}"
-        noisy = run.recipe.shots or run.recipe.noise
-        if not warmup.ready(training_stage(run)) or run.held_up:
-            return warmup.COMPILING
+    def _state(self) -> str:
+        session, run, job = self.session, self.session.live, self.session.run.job
+        done = run.frame.counts.evaluations
+        if job and job.error:
+            return f"Stopped: {job.error}."
+        if job and job.held_up:
+            return pool.COMPILING
         if run.timed_out:
             return f"Paused at the limit of {live.RUN_SECONDS // 60} minutes; it can go on."
         state = "Training" if run.running else "Paused" if done else "Ready"
+        if run.busy and run.catching_up:
+            state = "Returning to where it stood"
+        if not session.mine:
+            return f"{state}. You are watching someone else's run."
         if waiting := sum(move.evaluation > done for move in run.recipe.moves):
             return f"{state}; this replay has {waiting} more move{'s' * (waiting > 1)} to make."
-        return f"{state}, with simulated measurement errors." if noisy else f"{state}."
+        noisy = run.recipe.shots or run.recipe.noise
+        return f"{state}, with simulated noise." if noisy else f"{state}."
+
+    @property
+    def _must_show_all(self) -> bool:
+        return bool(self.session.live.pace >= _BLUR or self.session.live.settings.steps)
+
+    def _curve(self, draw: Any, earlier: Any, whole: bool) -> charts.Chart:
+        recipe, frame = self.session.live.recipe, self.session.live.frame
+        whole = whole or self._whole.value or self._must_show_all
+        last = self.session.found(Run, self.session.run.previous)
+        behind = last and earlier(last.live, last.live.frame, *live.span_of(recipe, frame, whole))
+        chart: charts.Chart = draw(recipe, frame, whole, behind)
+        return chart
+
+    def _loss(self, whole: bool = False) -> charts.Chart:
+        return self._curve(live.loss_chart, _earlier_loss, whole)
+
+    def _merit(self, whole: bool = False) -> charts.Chart:
+        return self._curve(live.score_chart, _earlier_best, whole)
+
+    def _sidelobes(self) -> charts.Chart:
+        length, sequence = self.session.live.settings.length, self.session.live.frame.sequence
+        chart = (
+            charts.sidelobes(sequence) if sequence else charts.chart([], "shift", "autocorrelation")
+        )
+        # Steady axes let the eye see the sidelobes shrink.
+        reach = math.ceil(2 * math.sqrt(length))
+        chart["layout"]["xaxis"]["range"] = [0.5, length - 0.5]
+        chart["layout"]["yaxis"]["range"] = [-reach, reach]
+        return chart
+
+    def _correlators(self) -> charts.Chart:
+        settings, frame = self.session.live.settings, self.session.live.frame
+        alpha = frame.alpha if settings.steps and frame.best else settings.alpha
+        some = frame.correlators[:: math.ceil(settings.variables / _MAX_DOTS)]
+        chart = charts.correlators_on_tanh(some, alpha)
+        if settings.steps:
+            # Annealing keeps them near the size that a random state gives them.
+            reach = min(4 * 2 ** (-settings.qubits / 2), 1.03)
+            chart["layout"]["xaxis"]["range"] = [-reach, reach]
+        return chart
+
+    def report(self) -> dict[str, charts.Chart | Table]:
+        if not (best := self.session.live.frame.best):
+            return {}
+        return {
+            "Loss": self._loss(whole=True),
+            "Merit factor": self._merit(whole=True),
+            "Best sequence": charts.sequence_bars(best.sequence),
+            "Sidelobes of the best sequence": charts.sidelobes(best.sequence),
+            "Correlators at the last evaluation": self._correlators(),
+        }
 
 
-def _span(done: int, whole_run: bool) -> list[int]:
-    """The evaluations in sight. It moves in jumps, since steady axes are cheap to draw on."""
-    if whole_run:
-        return [0, max(round(2 ** (math.ceil(2 * math.log2(done + 1)) / 2)), 128)]
-    last = _JUMP * max(done // _JUMP + 1, 2)
-    return [last - 2 * _JUMP, last]
+@functools.lru_cache(maxsize=16)
+def _earlier_loss(_: LiveRun, frame: Frame, first: int, last: int) -> charts.Series:
+    course = frame.trace
+    bands = course.bands[course.bands[:, trace.LAST] >= first]
+    if last <= trace.LOGGED:
+        bands = trace.bands_of(course.log[max(first - 1, 0) : last])
+        bands = bands if first else trace.thinned(bands)
+    means = bands[:, trace.LOSSES][:, 1] / bands[:, trace.SIZE]
+    return bands[:, trace.LAST].astype(int).tolist(), means.round(3).tolist()
 
 
-def _loss_range(losses: Points, settings: Settings) -> list[float]:
-    """Room for these losses, likewise in jumps. The loss cannot fall below -beta N."""
-    floor = settings.beta * settings.length
-    if not len(losses):
-        return [-floor, 1]
-    below, above = (
-        2 ** math.ceil(math.log2(extent)) if extent > 0 else 0
-        for extent in (-losses.min(), losses.max())
-    )
-    if -losses.min() <= floor:
-        below = min(below, floor)
-    margin = 0.03 * (below + above) or 1
-    return [-below - margin, above + margin]
+def _earlier_best(run: LiveRun, frame: Frame, *_: int) -> charts.Series:
+    return live.best_so_far(run.recipe, frame)
 
 
-def _figures(run: LiveRun, frame: Frame) -> View:
-    length, best, counts = run.settings.length, frame.best, frame.counts
-    record = best_known(length)
+def _figures(run: LiveRun) -> str:
+    frame, length = run.frame, run.settings.length
+    best, record = frame.best, best_known(length)
+    values, notes = ["–", "–", "–", "0", "–"], ["no record at this N", "", "", "", ""]
     merit = merit_factor_of(length, best.energy) if best else 0
-    texts = {
-        "merit-best": f"{merit:.3f}" if best else _NOTHING,
-        "energy-best": f"{best.energy:,}" if best else _NOTHING,
-        "merit-record": "no record at this N",
-        "energy-record": "",
-        "loss-now": f"{frame.points[-1, LOSS]:,.1f}".replace("-", "−") if best else _NOTHING,
-        "energy-now": f"energy now {frame.points[-1, ENERGY]:,.0f}" if best else "",
-        "evaluations": f"{counts.evaluations:,}",
-        "restarts": f"start {counts.restarts:,}" if best else "",
-        "rate": f"{frame.rate:,.0f}" if run.running and best else _NOTHING,
-    }
+    if best:
+        loss, energy = frame.trace.recent[-1, [trace.LOSS, trace.ENERGY]]
+        values[:3] = f"{merit:.3f}", f"{best.energy:,.0f}", f"{loss:,.1f}".replace("-", "−")
+        values[3:] = f"{frame.counts.evaluations:,}", f"{run.rate:,.0f}" if run.running else "–"
+        notes[2:4] = f"energy now {energy:,.0f}", f"restart {frame.counts.restarts:,}"
     if record:
-        name = "optimum" if record.proven else "best known"
-        texts["merit-record"] = f"{name} {record.merit_factor:.3f}"
-        texts["energy-record"] = f"{name} {record.energy:,}"
-    view: View = {f"train.{name}": {"text": text} for name, text in texts.items()}
-    return view | {"train.progress": {"value": merit / record.merit_factor if record else 0}}
+        name = charts.record_name(record)
+        share = f'<progress value="{merit / record.merit_factor:.3f}"></progress>'
+        notes[:2] = f"{name} {record.merit_factor:.3f}{share}", f"{name} {record.energy:,}"
+    return "".join(
+        f'<div><strong aria-label="{name}">{value}</strong><small>{note}</small></div>'
+        for name, value, note in zip(_FIGURES, values, notes, strict=True)
+    )
 
 
-def _news(length: int, frame: Frame) -> str:
-    record, best = best_known(length), frame.best
+def _news(run: LiveRun) -> str:
+    length, best = run.settings.length, run.frame.best
+    record = best_known(length)
     if not record or not best or best.energy > record.energy:
         return ""
     when = f"at evaluation {best.counts.evaluations:,}"
-    if best.energy < record.energy:
-        return f"Energy {best.energy} {when} beats the best known, {record.energy}. Save it!"
-    name = "proven optimum" if record.proven else "best known energy"
-    return f"Reached the {name}, {best.energy}, {when}."
+    if record.proven:
+        return f"Reached the proven optimum, {record.energy}, {when}."
+    return f"Energy {best.energy:.0f}, {when}: {standing(length, int(best.energy))}."
+
+
+def _signs(sequence: str | None, length: int) -> str:
+    """A row of tiles; or, where they would be too narrow, a plus stands and a minus hangs."""
+    label = f'role="img" aria-label="{sequence or "no sequence yet"}"'
+    if length <= _MAX_LETTERED:
+        tiles = {"+": '<i class="plus">+</i>', "-": '<i class="minus">−</i>', " ": "<i></i>"}
+        row = "".join(tiles[sign] for sign in sequence or " " * length)
+        return f'<div class="signs" {label}>{row}</div>'
+    paths = (
+        f'<path class="{name}" d="'
+        + "".join(f"M{at}.5 {top}v3" for at, sign in enumerate(sequence or "") if sign == wanted)
+        + '"/>'
+        for name, wanted, top in (("plus", "+", 0), ("minus", "-", 2))
+    )
+    box = f'viewBox="0 0 {length} 5" preserveAspectRatio="none"'
+    return f'<svg class="signs" {box} {label}>{"".join(paths)}</svg>'

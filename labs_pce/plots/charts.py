@@ -4,22 +4,41 @@ A dict costs microseconds where a validated Figure costs milliseconds, so live v
 these. `figures` turns the same charts into Figures.
 """
 
-from collections.abc import Iterable
-from typing import Any
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from labs_pce.plots import theme
 from labs_pce.problem.labs import SequenceLike, as_signs, autocorrelations, golay_bound
-from labs_pce.problem.records import best_known, records
+from labs_pce.problem.records import Record, best_known, records
 
 Chart = dict[str, Any]
-Marks = Iterable[tuple[int, str]]
-"""Evaluations at which something changed, each with a label."""
+Series = tuple[list[Any], list[Any]]
+"""The x and the y of a curve."""
 
 LEGEND_ABOVE = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
 LOG_AXIS = {"type": "log", "dtick": 1, "exponentformat": "SI"}
+_MAX_BARS = 150
+
+
+class Mark(NamedTuple):
+    """The evaluations during which something was changed."""
+
+    first: int
+    last: int
+    label: str
+
+
+class Band(NamedTuple):
+    """A curve of means, and the two edges that all its values lie between."""
+
+    x: NDArray[np.float64]
+    edge: NDArray[np.float64]
+    mean: NDArray[np.float64]
+    other_edge: NDArray[np.float64]
 
 
 def chart(traces: list[dict[str, Any]], x: str, y: str, **layout: Any) -> Chart:
@@ -55,12 +74,18 @@ def listed(values: ArrayLike) -> list[Any]:
     return list(values) if isinstance(values, list) else np.asarray(values).tolist()
 
 
+def record_name(record: Record) -> str:
+    if record.proven:
+        return "optimum"
+    return "best known" if record.state_of_the_art else "our table"
+
+
 def with_record(merit_chart: Chart, *lengths: int) -> Chart:
     """Add a line at the best known merit factor, if the chart is of one length that has one."""
     record = best_known(lengths[0]) if len(set(lengths)) == 1 else None
     if record is None:
         return merit_chart
-    level, name = record.merit_factor, "optimum" if record.proven else "best known"
+    level, name = record.merit_factor, record_name(record)
     level_line = {
         "type": "line",
         "xref": "paper",
@@ -74,40 +99,49 @@ def with_record(merit_chart: Chart, *lengths: int) -> Chart:
     return merit_chart
 
 
-def _mark_lines(marks: Marks) -> list[dict[str, Any]]:
-    return [
-        {
-            "type": "line",
-            "yref": "paper",
-            **{"x0": at, "x1": at, "y0": 0, "y1": 1},
-            "line": {"color": theme.PURPLE, "width": 1.5, "dash": "dot"},
-            "label": {"text": label, "textposition": "end", "textangle": 0, "yanchor": "bottom"},
-        }
-        for at, label in marks
-    ]
+def mark_shapes(marks: Iterable[Mark]) -> list[dict[str, Any]]:
+    """A line where each change began, and a tint for as long as it went on."""
+    shapes: list[dict[str, Any]] = []
+    for first, last, label in marks:
+        place = {"yref": "paper", "x0": first, "x1": first, "y0": 0, "y1": 1}
+        text = {"text": label, "textposition": "end", "textangle": 0}
+        text |= {"xanchor": "left", "yanchor": "top"}
+        look = {"color": theme.PURPLE, "width": 1.5}
+        shapes.append({"type": "line", **place, "line": look, "label": text})
+        if last > first:
+            tint = {"fillcolor": theme.translucent(theme.PURPLE), "line": {"width": 0}}
+            shapes.append({"type": "rect", **place, "x1": last, **tint})
+    return shapes
 
 
-def loss_curve(evaluations: ArrayLike, losses: ArrayLike, marks: Marks = ()) -> Chart:
-    curve = line("loss", evaluations, losses, theme.BLUE)
-    return chart([curve], "evaluations", "loss", shapes=_mark_lines(marks))
+def band(
+    name: str, values: Band, colour: str, breaks: Sequence[int] = (), **look: Any
+) -> list[dict[str, Any]]:
+    """Two traces: the band, which is empty if it has no width, and its mean, cut at `breaks`."""
+    x, edge, mean, other_edge = values.x.astype(int).tolist(), *(v.round(3) for v in values[1:])
+    outline: Series = [], []
+    if not np.array_equal(edge, other_edge):
+        outline = x + x[::-1], [*edge.tolist(), *other_edge[::-1].tolist()]
+    area = line(name, *outline, colour, width=0)
+    area |= {"fill": "toself", "fillcolor": theme.translucent(colour, 0.25)}
+    y = mean.tolist()
+    for index in np.searchsorted(values.x, breaks)[::-1]:
+        x.insert(index, None)
+        y.insert(index, None)
+    return [area | {"showlegend": False, "hoverinfo": "skip"}, line(name, x, y, colour, **look)]
 
 
-def merit_curve(
-    length: int,
-    evaluations: ArrayLike,
-    merit_factors: ArrayLike,
-    best_so_far: ArrayLike | None = None,
-    marks: Marks = (),
-) -> Chart:
-    if best_so_far is None:
-        best_so_far = np.maximum.accumulate(np.asarray(merit_factors, float))
-    traces = [
-        line("merit factor", evaluations, merit_factors, theme.GREEN, width=1.5),
-        line("best so far", evaluations, best_so_far, theme.VERMILION, shape="hv"),
-    ]
-    shapes = _mark_lines((at, "") for at, _ in marks)
-    curves = chart(traces, "evaluations", "merit factor", shapes=shapes, showlegend=True)
-    return with_record(curves, length)
+def faint(curve: Series | None, **look: Any) -> list[dict[str, Any]]:
+    """An earlier run's curve, to lie behind the others."""
+    colour = theme.translucent(theme.GREY, 0.45)
+    return [line("last run", *curve, colour, width=1.5, **look)] if curve else []
+
+
+def steady_range(values: ArrayLike) -> list[float]:
+    """An axis with room for these values, which seldom changes as more of them come."""
+    low, high = (np.min(values), np.max(values)) if np.size(values) else (0, 1)
+    step = 2.0 ** math.floor(math.log2(max(high - low, abs(high) / 2, 1e-6))) / 2
+    return [(math.floor(low / step) - 0.1) * step, (math.floor(high / step) + 1.1) * step]
 
 
 def _bars(name: str, heights: list[int], colours: str | list[str]) -> dict[str, Any]:
@@ -127,7 +161,11 @@ def sequence_bars(sequence: SequenceLike) -> Chart:
 
 
 def sidelobes(sequence: SequenceLike) -> Chart:
-    bars = _bars("sidelobe", autocorrelations(sequence).tolist(), theme.GREEN)
+    heights = autocorrelations(sequence).tolist()
+    if len(heights) > _MAX_BARS:
+        bars = line("sidelobe", np.arange(len(heights)) + 1, heights, theme.GREEN, width=1)
+    else:
+        bars = _bars("sidelobe", heights, theme.GREEN)
     return chart([bars], "shift", "autocorrelation", bargap=0.25)
 
 

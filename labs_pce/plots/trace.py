@@ -1,60 +1,104 @@
-"""The course of a run in bounded memory: the latest evaluations whole, the earlier ones thinned."""
+"""The course of a run in bounded memory."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-Points = NDArray[np.float64]
-"""A row for each evaluation kept, oldest first."""
+from labs_pce.pce.training import Step
 
-RESTART, EVALUATION, LOSS, ENERGY, BEST_ENERGY = range(5)
-NO_POINTS: Points = np.zeros((0, 5))
+Rows = NDArray[np.float64]
+"""A row for each evaluation, oldest first, with these columns."""
+COLUMNS = ("evaluation", "restart", "alpha", "beta", "loss", "energy")
+EVALUATION, RESTART, ALPHA, BETA, LOSS, ENERGY = range(len(COLUMNS))
 
-RECENT = 240
-"""At least this many of the latest evaluations are all kept, and at most twice as many."""
-EARLIER = 250
-FIRST = 60
-"""These are never thinned, so that runs can be compared by their first descent."""
+Bands = NDArray[np.float64]
+"""A row for each stretch of evaluations: its last evaluation and its size, then the lowest, the
+sum and the highest of the loss, and the same of the energy."""
+LAST, SIZE, LOSSES, ENERGIES = 0, 1, slice(2, 5), slice(5, 8)
+_MERGERS = (np.maximum, np.add, *(np.minimum, np.add, np.maximum) * 2)
+
 LOGGED = 100_000
+RECENT = 400
+MAX_BANDS = 400
+MAX_DESCENTS = 40
 
 
+def _no_rows() -> Rows:
+    return np.zeros((0, len(COLUMNS)))
+
+
+@dataclass(frozen=True, eq=False)
 class Trace:
-    """`points` is replaced and never changed, so another thread may read it at any time."""
+    """A trace never changes, so any thread may read it.
 
-    def __init__(self) -> None:
-        self.points = self._earlier = self._recent = NO_POINTS
-        self._stride = 1
-        self._log = np.empty((LOGGED, 5))
-        self._logged = 0
+    It has the latest evaluations, the whole run as bands of equal size, each evaluation that set a
+    record, and where the latest descents began. `buffer` begins with the first LOGGED evaluations;
+    a longer trace writes into the rest of it.
+    """
 
-    def extend(self, steps: Sequence[Sequence[float]]) -> None:
-        """Add steps that begin with restart, evaluation, loss and energy."""
-        rows = np.array(steps, float)[:, [RESTART, EVALUATION, LOSS, ENERGY, ENERGY]]
-        best = self.points[-1, BEST_ENERGY] if len(self.points) else np.inf
-        rows[:, BEST_ENERGY] = np.minimum(np.minimum.accumulate(rows[:, ENERGY]), best)
+    recent: Rows = field(default_factory=_no_rows)
+    bands: Bands = field(default_factory=lambda: bands_of(_no_rows()))
+    records: Rows = field(default_factory=_no_rows)
+    descents: tuple[int, ...] = ()
+    restart_began: int = 1
+    buffer: Rows = field(default_factory=_no_rows)
 
-        logged = rows[: LOGGED - self._logged]
-        self._log[self._logged : self._logged + len(logged)] = logged
-        self._logged += len(logged)
+    @property
+    def evaluations(self) -> int:
+        return int(self.recent[-1, EVALUATION]) if len(self.recent) else 0
 
-        self._recent = np.concatenate([self._recent, rows])
-        # Thinning in chunks leaves most updates a pure extension of the last.
-        if len(self._recent) > 2 * RECENT:
-            self._earlier = self._thinned(np.concatenate([self._earlier, self._recent[:-RECENT]]))
-            self._recent = self._recent[-RECENT:]
-        self.points = np.concatenate([self._earlier, self._recent])
+    @property
+    def log(self) -> Rows:
+        return self.buffer[: self.evaluations]
 
-    def rows(self) -> Points:
-        """Each of the first LOGGED evaluations, then those that thinning has kept."""
-        points, log = self.points, self._log[: self._logged]
-        return np.concatenate([log, points[points[:, EVALUATION] > len(log)]])
+    def rows(self) -> Rows:
+        """The first LOGGED evaluations, then the later records and the latest evaluations."""
+        later = np.unique(np.concatenate([self.records, self.recent]), axis=0)
+        return np.concatenate([self.log, later[later[:, EVALUATION] > len(self.log)]])
 
-    def _thinned(self, rows: Points) -> Points:
-        """Keep the lowest energy of each stretch, so that no record is lost."""
-        while rows[-1, EVALUATION] > EARLIER * self._stride:
-            self._stride *= 2
-        later = rows[:, EVALUATION] - FIRST - 1
-        stretches = np.where(later < 0, later, later // self._stride)
-        order = np.lexsort((rows[:, ENERGY], stretches))
-        return rows[order[np.unique(stretches[order], return_index=True)[1]]]
+    def extended(self, steps: Sequence[Step]) -> "Trace":
+        rows = np.array([[getattr(step, name) for name in COLUMNS] for step in steps], float)
+        buffer, done = self.buffer, self.evaluations
+        if done < LOGGED:
+            if len(buffer) < LOGGED:
+                buffer = np.empty((LOGGED, len(COLUMNS)))
+                buffer[:done] = self.log
+            buffer[done : done + len(rows)] = rows[: LOGGED - done]
+
+        best = self.records[-1, ENERGY] if done else np.inf
+        best_before = np.minimum.accumulate(np.append(best, rows[:-1, ENERGY]))
+        began, restarts = self.restart_began, rows[:, RESTART]
+        if not done or restarts[-1] != self.recent[-1, RESTART]:
+            began = done + 1 + int(np.searchsorted(restarts, restarts[-1]))
+        descents = (*self.descents, *(step.evaluation for step in steps if step.fresh))
+        return Trace(
+            np.concatenate([self.recent, rows])[-RECENT:],
+            thinned(np.concatenate([self.bands, bands_of(rows)])),
+            np.concatenate([self.records, rows[rows[:, ENERGY] < best_before]]),
+            descents[-MAX_DESCENTS:],
+            began,
+            buffer,
+        )
+
+
+def bands_of(rows: Rows) -> Bands:
+    """A band for each evaluation."""
+    bands = rows[:, [EVALUATION, EVALUATION, LOSS, LOSS, LOSS, ENERGY, ENERGY, ENERGY]]
+    bands[:, SIZE] = 1
+    return bands
+
+
+def thinned(bands: Bands) -> Bands:
+    """At most MAX_BANDS bands, which are all of one size but for the last."""
+    size = 1
+    while len(bands) and bands[-1, LAST] > MAX_BANDS * size:
+        size *= 2
+    if size == 1:
+        return bands
+    _, firsts = np.unique((bands[:, LAST] - 1) // size, return_index=True)
+    merged = [
+        merge.reduceat(column, firsts) for merge, column in zip(_MERGERS, bands.T, strict=True)
+    ]
+    return np.column_stack(merged)

@@ -1,228 +1,332 @@
+"""The page in Chromium: that it is Panel, that it loses nothing, and that it teaches."""
+
 import re
+import shutil
+from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.dashboard_rig import wait_for
+from benchmarks.dashboard_rig import LOSS, MERIT, ROOT, dashboard, free_port, running, wait_for
 
 pytestmark = pytest.mark.browser
 
 BARKER = "+++++--++-+-+"
-MARKUP = "<img src=x onerror=window.injected=true>"
+MARKUP = "<img src=x onerror=window.injected=true><a href=x>$$y$$</a>"
+SHORT = "?length=21"
+BETA_MARK = "plot.layout.shapes?.find(shape => shape.label?.text.startsWith('β'))"
+
+OWN_APP = """
+import panel as pn
+from labs_pce.dashboard import Dashboard
+
+board = Dashboard()
+assert isinstance(board, pn.viewable.Viewer)
+mine = pn.bind(lambda best: f"My pane has {len(best)} signs", board.param.best_sequence)
+parts = pn.Column(board.controls, board.loss, sizing_mode="stretch_width")
+pn.Row(mine, board if "whole" in pn.state.session_args else parts).servable()
+"""
 
 
 def losses(page):
-    return page.plot("train.loss", "plot.data[0].y")
+    return page.plot(LOSS, "trace('loss').y.filter(y => y !== null)")
 
 
-def test_curves_grow_and_beta_acts_on_the_running_descent(served, visit):
-    page = visit().open(served.url)
+def downloaded(page, name):
+    with page.page.expect_download() as download:
+        page.press(name)
+    return Path(download.value.path())
+
+
+def has_no_markup(page):
+    return page.page.locator("img[src=x], a[href=x], .chart a").count() == 0
+
+
+def test_panel_serves_the_page_with_a_pane_beside_it_and_the_parts_alone(visit, tmp_path):
+    app = (ROOT / "dashboards" / "app.py").read_text(encoding="utf-8")
+    (tmp_path / "app.py").write_text(app + 'pn.panel("Beside it").servable()\n', encoding="utf-8")
+    (tmp_path / "own.py").write_text(OWN_APP, encoding="utf-8")
+    host = f"127.0.0.1:{(port := free_port())}"
+    flags = "--address", "127.0.0.1", "--port", str(port), "--allow-websocket-origin", host
+    with running("panel", "serve", *map(str, tmp_path.glob("*.py")), *flags) as server:
+        assert server.url
+        page = visit()
+        for path, text in (
+            ("app?N=13", "Beside it"),
+            ("own?N=13", "My pane has 13 signs"),
+            ("own?N=15&whole=1", "My pane has 15 signs"),
+        ):
+            page.open(f"http://{host}/{path}").press("Start")
+            page.train_past(3)
+            page.shows(text)
+        expect(page.page).to_have_url(re.compile(r"own\?run=[\w-]+&whole=1$"))
+        assert "Traceback" not in server.output, server.output
+
+
+def test_two_visitors_watch_one_run_and_only_its_owner_steers(served, visit):
+    page = visit().open(served.url + SHORT)
     page.press("Start")
     page.train_past(5)
-    sizes = [page.plot(name, "plot.data[0].y.length") for name in ("train.loss", "train.merit")]
-    for name, size in zip(("train.loss", "train.merit"), sizes, strict=True):
-        page.wait_for_plot(name, f"plot.data[0].y.length > {size + 5}")
-    assert page.plot("train.merit", "plot.layout.shapes[0].y0") == pytest.approx(441 / 52)
+    expect(page.page).to_have_url(re.compile(r"\?run=[\w-]{22}$"))
+    assert page.plot(MERIT, "plot.layout.shapes[0].y0") == pytest.approx(441 / 52)
+    page.enter("beta", "60")
+    page.wait_for_plot(LOSS, f"{BETA_MARK}?.label.text == 'β=60'")
+    moved = page.plot(LOSS, f"{BETA_MARK}.x0")
 
-    page.slider("beta").fill("60")
-    page.wait_for_plot("train.loss", "plot.layout.shapes?.[0]?.label.text == 'β=60'")
-    moved = page.plot("train.loss", "plot.layout.shapes[0].x0")
-    page.train_past(moved + 30)
+    watcher = visit().open(address := page.page.url)
+    watcher.shows("You are watching")
+    for name in ("Start", "Pause", "Reset", "Default"):
+        expect(watcher.button(name)).to_be_disabled()
+    expect(watcher.field("beta")).to_have_value("60")
+    watcher.train_past(max(watcher.evaluations(), moved) + 30)
     done = page.pause()
+    for one in (page, watcher):
+        one.page.get_by_label("Whole run").check()
+        one.wait_for_plot(LOSS, f"trace('loss').x.at(-1) == {done} && !plot.layout.xaxis.range[0]")
+    assert losses(watcher) == losses(page)
     # With beta = 15 the loss cannot fall below -15 N.
-    assert min(losses(page)[:moved]) > -15 * 21 > min(losses(page)[moved:])
-    expect(page.part("train.sequence")).to_have_text(re.compile("^[+−]{21}$"))
-    page.wait_for_plot("train.sidelobes", "plot.data[0]?.y.length == 20")
-    page.wait_for_plot("train.tanh", "plot.data[1].x.length == 21")
+    at_first = page.plot(LOSS, f"trace('loss').y.filter((_, i) => trace('loss').x[i] <= {moved})")
+    assert min(filter(None, at_first)) > -15 * 21 > min(losses(page))
+    expect(page.page.locator(".signs").first).to_have_text(re.compile("^[+−]{21}$"))
 
-    # Whoever follows the link sees the same curve, move and all.
-    expect(page.page).to_have_url(re.compile(f"moves={moved}_6_60"))
-    other = visit().open(page.page.url)
-    other.slider("Pace").fill("3")
-    other.press("Start")
-    other.train_past(done)
-    assert losses(other)[:done] == losses(page)[:done]
+    watcher.press("Copy to steer")
+    watcher.press("Step")
+    expect(watcher.figure("Evaluations")).to_have_text(f"{done + 1:,}")
+    expect(watcher.page).not_to_have_url(address)
+    page.page.reload()
+    assert page.ready().evaluations() == done
+    expect(page.button("Start")).to_be_enabled()
+    assert watcher.open(served.url).evaluations() == 0
 
-    page.slider("depth").fill("5")
-    page.wait_for_plot("train.loss", "plot.data[0].y.length == 0")
+
+def test_a_run_outlives_kill_9_and_the_page_mends_itself(visit, tmp_path):
+    with dashboard("--store", str(tmp_path)) as server:
+        page = visit().open(server.url + SHORT)
+        page.press("Start")
+        page.train_past(20)
+        before, port = losses(page)[:20], str(urlsplit(server.url).port)
+        page.train_past(page.evaluations() + 75)
+        server.process.kill()
+        page.shows("The connection to the server is lost")
+    with dashboard("--store", str(tmp_path), "--port", port) as server:
+        expect(page.status).to_contain_text("Paused")
+        done = page.ready().evaluations()
+        page.page.get_by_label("Whole run").check()
+        page.wait_for_plot(LOSS, "!plot.layout.xaxis.range[0]")
+        assert done > 20
+        assert losses(page)[:20] == before or done > 400
+        page.press("Start")
+        page.train_past(done + 5)
+
+        shutil.copy(ROOT / "LICENSE", tmp_path / "dashboard.sqlite")
+        page.shows(re.compile("Runs are not being saved .*not a database"))
+        page.train_past(page.evaluations() + 5)
+        assert "Traceback" not in server.output, server.output
+
+
+def test_the_history_keeps_what_a_change_replaces(served, visit):
+    page = visit().open(served.url + "?length=13")
+    page.press("Start")
+    page.train_past(10)
+    done, best = page.pause(), page.figure("Best energy").text_content()
+    page.field("Pauli set").select_option("commuting")
+    page.wait_for_plot(LOSS, "trace('loss').x.length == 0 && trace('last run').x.length > 10")
     page.press("Step")
-    page.wait_for_plot("train.loss", "plot.data[0].y.length == 1")
+    page.wait_for_plot(LOSS, "trace('loss').x.length == 1")
     page.press("Reset")
-    expect(page.part("train.evaluations")).to_have_text("0")
+    expect(page.figure("Evaluations")).to_have_text("0")
+
+    page.tab("History")
+    page.page.get_by_text("Run 1", exact=True).click()
+    page.enter("Name", MARKUP)
+    expect(page.page.get_by_role("gridcell", name=MARKUP)).to_be_visible()
+    assert len(downloaded(page, "Sequence").read_text(encoding="utf-8").strip()) == 13
+    assert "labs-pce model" in downloaded(page, "Model").read_text(encoding="utf-8")
+    page.page.get_by_text("Run 2", exact=True).click()
+    page.press("Delete")
+    page.press("Delete for good?")
+    expect(page.page.get_by_text("Run 2", exact=True)).to_have_count(0)
+    page.press("Compare")
+    expect(page.page.get_by_role("cell", name=MARKUP)).to_be_visible()
+    page.wait_for_plot("Loss of each run", "plot.data[1]?.y.length > 3")
+    assert has_no_markup(page)
+
+    page.tab("History")
+    page.press("Open")
+    expect(page.figure("Evaluations")).to_have_text(str(done))
+    expect(page.figure("Best energy")).to_have_text(best)
+    expect(page.field("Pauli set")).to_have_value("noncommuting")
 
 
-def test_the_quick_path_draws_what_plotly_would(served, visit):
-    page = visit().open(served.url)
+def test_compare_sweep_and_race_outlive_a_reload_and_enter_the_report(served, visit, tmp_path):
+    page = visit().open(served.url + "?length=13")
+    page.press("Step")
+    page.press("Pin")
+    page.enter("depth", "1")
+    page.tab("Compare")
+    page.shows("significantly higher")
+    page.press("Load its settings")
+    expect(page.field("depth")).to_have_value("15")
+
+    page.tab("Sweep")
+    page.field("Up").select_option("Pauli set")
+    page.field("Values").first.fill("1 to 9")
+    page.field("Restarts a cell").select_option("8")
+    page.press("Run sweep")
+    page.shows("27 of 27 cells. Click")
+    page.tab("Race")
+    page.press("Run race")
+    page.shows("Finished 5 of 5 heats.")
+
+    page.page.reload()
+    page.shows("Finished 5 of 5 heats.")
+    for cost in ("evaluations", "seconds"):
+        at_optimum = "plot.data.filter(line => line.y.includes(14.083)).length == 8"
+        page.wait_for_plot(f"The race by {cost}", at_optimum)
+    page.tab("Sweep")
+    page.wait_for_plot(label := "Mean merit factor by two settings", "plot.data[0].z[2]?.[0] > 0")
+    page.chart(label).locator(".nsewdrag").click(position={"x": 10, "y": 10}, force=True)
+    expect(page.field("alpha")).to_have_value("1")
+    expect(page.field("Pauli set")).to_have_value("k-body")
+
+    page.press("Share")
+    page.shows("labs_pce.replay(")
+    page.press("Trace")
+    page.shows("nothing to download yet")
+    shutil.copy(downloaded(page, "Report"), tmp_path / "report.html")
+    page.page.goto((tmp_path / "report.html").as_uri())
+    expect(page.page.locator(".js-plotly-plot")).to_have_count(5)
+    page.shows(re.compile(r"significant.* \(p [<=] "))
+    expect(page.page.get_by_role("cell", name="5 of 5")).to_have_count(4)
+
+
+def test_the_first_run_climbs_and_the_quick_path_draws_what_plotly_would(served, visit):
+    page = visit(viewport={"width": 1366, "height": 1100}).open(served.url)
+    page.shows("asks for N signs")
     # Each time that a plot is changed without plotly, have plotly draw its data, and compare.
-    page.page.evaluate("""() => {
+    page.page.locator(".chart").evaluate_all("""plots => {
         window.gaps = {};
         const boxes = (plot) => [...plot.querySelectorAll(".cartesianlayer .trace path")]
             .map((path) => path.getBoundingClientRect())
             .flatMap(({top, bottom, right}) => [top, bottom, right]);
-        for (const plot of document.querySelectorAll(".plot.live")) {
+        for (const plot of plots) {
             new MutationObserver(() => {
-                if (gaps[plot.dataset.id] || plot.data[0]?.y === plot._fullData[0]?.y) return;
+                const sketched = plot.data.at(-1)?.y !== plot._fullData.at(-1)?.y;
+                if (gaps[plot.ariaLabel] || !sketched) return;
                 const quick = boxes(plot);
-                Plotly.relayout(plot, {"yaxis.autorange": false});
                 Plotly.redraw(plot);
-                gaps[plot.dataset.id] = boxes(plot).map((edge, i) => Math.abs(edge - quick[i]));
-            }).observe(plot, {subtree: true, attributeFilter: ["d"]});
+                gaps[plot.ariaLabel] = boxes(plot).map((edge, i) => Math.abs(edge - quick[i]));
+            }).observe(plot, {subtree: true, attributeFilter: ["d", "transform"]});
         }
     }""")
+    first_beta = float(page.slider("beta").get_attribute("aria-valuenow"))
     page.press("Start")
     page.page.wait_for_function("Object.keys(gaps).length == 4", polling=100)
     for name, gaps in page.page.evaluate("gaps").items():
         assert max(gaps) < 2, name
+    page.wait_for_plot(MERIT, "trace('best so far').y.at(-1) > 4 && plot.data[0].x.length > 0")
+    wait_for(lambda: float(page.slider("beta").get_attribute("aria-valuenow")) > first_beta + 2)
+    page.slide("beta", 0)
+    expect(page.field("beta")).to_have_value("0")
+
+    page.press("Take beta away")
+    page.shows("Watch them gather")
+    expect(page.field("N")).to_have_value("64")
+    page.pause()
+    page.press("Hide")
+    page.page.reload()
+    expect(page.ready().page.get_by_text("asks for N signs")).to_be_hidden()
 
 
 def test_zoom_survives_updates_and_the_optimum_does_not_stop_the_run(served, visit):
     page = visit().open(served.url + "?length=7")
-    page.slider("Pace").fill("3")
+    page.slide("pace", 3 / 7)
     page.press("Start")
     page.train_past(20)
-    box, mouse = page.part("train.loss").bounding_box(), page.page.mouse
+    page.shows("Reached the proven optimum, 3")
+    box, mouse = page.chart(LOSS).bounding_box(), page.page.mouse
     mouse.move(box["x"] + 120, box["y"] + 50)
     mouse.down()
     mouse.move(box["x"] + 260, box["y"] + 140, steps=3)
     mouse.up()
-    page.wait_for_plot("train.loss", "plot.layout.xaxis.range[0] % 1 != 0")
+    page.wait_for_plot(LOSS, "plot.layout.xaxis.range[0] % 1 != 0")
     ranges = "[plot.layout.xaxis.range, plot.layout.yaxis.range]"
-    zoomed = page.plot("train.loss", ranges)
-
-    expect(page.part("train.news")).to_contain_text("Reached the proven optimum, 3")
+    zoomed = page.plot(LOSS, ranges)
     page.train_past(max(page.evaluations() + 30, 260))
-    assert page.plot("train.loss", ranges) == zoomed
+    assert page.plot(LOSS, ranges) == zoomed
     page.pause()
 
     def zoomed_out():
         mouse.dblclick(box["x"] + 200, box["y"] + 100)
-        page.page.wait_for_timeout(500)
-        return page.plot("train.loss", "plot.layout.xaxis.range[1] >= plot.data[0].x.at(-1)")
+        page.page.wait_for_timeout(1000)
+        return page.plot(LOSS, "plot.layout.xaxis.range[1] >= trace('loss').x.at(-1)")
 
     wait_for(zoomed_out, 60)
-    assert page.plot("train.loss", ranges)[1] != zoomed[1]
+    assert page.plot(LOSS, ranges)[1] != zoomed[1]
 
 
-def test_visitors_are_apart_and_a_closed_tab_stops_working(served, visit):
-    first, second = visit().open(served.url), visit().open(served.url)
-    second.press("Step")
-    expect(second.part("train.evaluations")).to_have_text("1")
-    wait_for(served.is_idle)
-
-    first.slider("N").fill("40")
-    first.slider("Pace").fill("6")
-    first.press("Pin")
-    first.press("Start")
-    first.train_past(500)
-    second.press("Step")
-    expect(second.part("train.evaluations")).to_have_text("2")
-    expect(second.slider("N")).to_have_value("21")
-    expect(second.part("pinned")).to_be_empty()
-    second.press("Reset")
-    first.train_past(first.evaluations())
-
-    assert not served.is_idle()
-    first.page.close()
-    wait_for(served.is_idle, 60)
-
-
-def test_bad_settings_get_one_message_and_text_stays_text(served, visit):
-    page = visit().open(served.url + "?length=100000")
-    alert = page.page.get_by_role("alert").filter(has_text=re.compile(r"\w"))
-    expect(alert).to_contain_text("not loaded: N must be a whole number from 3 to 512")
-    page.page.get_by_text("More settings").click()
+def test_bad_input_gets_a_message_and_text_stays_text(served, visit):
+    page = visit().open(f"{served.url}?N=400&preset=tuned&seed=x&paulis={MARKUP}")
+    page.shows(re.compile(f"paulis was left out.*{re.escape(MARKUP[:30])}.*seed was left out"))
+    page.slider("beta").press("ArrowRight")
+    expect(page.field("beta")).to_have_value("148")
+    page.enter("alpha", "2,5")
+    expect(page.field("alpha")).to_have_value("2.5")
+    page.press("More settings")
     for name, text, cause, kept in (
-        ("N value", "2", "N must be", "21"),
-        ("alpha value", "0", "alpha must be a finite number above 0", "6"),
-        ("qubits", "40", "memory", "4"),
+        ("N", "2", "N must be", "400"),
+        ("alpha", "0", "alpha must be a finite number above 0", "2.5"),
+        ("qubits", "40", "from 2 to 10", "5"),
     ):
         page.enter(name, text)
-        expect(alert).to_contain_text(cause)
-        expect(page.page.get_by_role("spinbutton", name=name, exact=True)).to_have_value(kept)
+        expect(page.page.locator(".notyf__message", has_text=cause)).to_be_visible()
+        expect(page.field(name)).to_have_value(kept)
 
-    page.open(f"{served.url}?paulis={MARKUP}")
-    expect(alert).to_contain_text(MARKUP)
     page.tab("Results")
-    page.part("results.text").fill(MARKUP)
-    expect(page.part("results.problem")).not_to_be_empty()
+    page.page.get_by_role("textbox", name="Paste").fill(MARKUP)
+    expect(page.page.locator(".problem div")).not_to_be_empty()
     upload = {"name": MARKUP, "mimeType": "text/plain", "buffer": BARKER.encode("utf-16")}
-    page.part("results.file").set_input_files(upload)
-    expect(page.part("results.scores")).to_contain_text(re.compile(f"14.0833.*{MARKUP}"))
-    assert page.page.locator("#page img").count() == 0
-    page.wait_for_plot("results.records", "plot.data.at(-1).x.join() == '13'")
-    expect(page.part("study.table")).to_contain_text("1.331")
-
-    page.part("results.file").set_input_files(upload | {"buffer": b"+-" * 5_000_000})
-    expect(alert).to_contain_text("at most 200 kB")
-
-
-def test_compare_sweep_race_and_the_report(served, visit, tmp_path):
-    page = visit().open(served.url + "?length=13")
-    page.press("Start")
-    page.train_past(3)
-    page.pause()
-    page.press("Pin")
-    page.slider("depth").fill("1")
-    page.tab("Compare")
-    expect(page.part("compare.table")).to_contain_text("significantly higher")
-    page.wait_for_plot("compare.loss", "plot.data[1]?.y.length > 3")
-    page.press("Load A")
-    expect(page.slider("depth")).to_have_value("15")
-
-    page.tab("Sweep")
-    page.page.get_by_label("Starts a cell").select_option("32")
-    page.press("Run sweep")
-    page.wait_for_plot("sweep.map", "plot.data[0].z.flat().every(mean => mean > 0)")
-    page.part("sweep.map").locator(".nsewdrag").click(position={"x": 10, "y": 10}, force=True)
-    expect(page.slider("alpha")).to_have_value("1")
-    expect(page.slider("beta")).to_have_value("50")
-
-    page.press("Default")
-    page.tab("Race")
-    page.press("Run race")
-    expect(page.part("race.status")).to_have_text("Finished 5 of 5 heats.")
-    for name in ("race.by-evaluations", "race.by-seconds"):
-        page.wait_for_plot(name, "plot.data.filter(line => line.y.includes(14.083)).length == 8")
-
-    page.press("Share")
-    expect(page.part("python")).to_contain_text("replay(")
-    with page.page.expect_download() as download:
-        page.press("Report")
-    download.value.save_as(tmp_path / "report.html")
-    page.page.goto((tmp_path / "report.html").as_uri())
-    expect(page.page.locator(".js-plotly-plot")).to_have_count(page.page.locator(".plot").count())
-    expect(page.page.get_by_role("heading", name="Race by seconds")).to_be_visible()
+    page.page.locator("[type=file]").set_input_files(upload)
+    expect(page.page.get_by_role("row", name="14.0833")).to_contain_text(MARKUP)
+    page.wait_for_plot("Best known merit factor against length", "plot.data.at(-1).x == '13'")
+    page.shows("1.331")
+    assert has_no_markup(page)
+    page.page.locator("[type=file]").set_input_files(upload | {"buffer": b"+-" * 5_000_000})
+    page.shows("at most 200 kB")
 
 
 def test_a_dark_phone_and_the_keyboard(served, visit):
-    page = visit(viewport={"width": 375, "height": 740}, color_scheme="dark").open(served.url)
+    phone = {"viewport": {"width": 375, "height": 740}, "is_mobile": True, "color_scheme": "dark"}
+    page = visit(**phone).open(served.url + SHORT)
     keyboard = page.page.keyboard
-    page.wait_for_plot("train.loss", "plot._fullLayout.paper_bgcolor != '#FFFFFF'")
-    page.press("Dark theme")
-    page.wait_for_plot("train.loss", "plot._fullLayout.paper_bgcolor == '#FFFFFF'")
+    page.wait_for_plot(LOSS, "plot._fullLayout.paper_bgcolor != '#FFFFFF'")
+    page.press("Theme")
+    page.wait_for_plot(LOSS, "plot._fullLayout.paper_bgcolor == '#FFFFFF'")
+    loss, beta = page.chart(LOSS).bounding_box(), page.slider("beta").bounding_box()
+    assert loss["y"] < page.slider("alpha").bounding_box()["y"] < beta["y"] < loss["y"] + 640
 
     def tab_to(control):
-        for _ in range(40):
+        for _ in range(60):
             keyboard.press("Tab")
-            if control.evaluate("element => element === document.activeElement"):
+            if control.evaluate("element => element.matches(':focus')"):
                 return
         pytest.fail(f"the Tab key never reaches {control}")
 
     tab_to(page.slider("beta"))
+    expect(page.page.get_by_role("slider", name="beta")).to_be_focused()
     keyboard.press("ArrowRight")
     expect(page.page).to_have_url(re.compile("beta=15.5"))
-    tab_to(page.page.get_by_label("Pauli set"))
+    tab_to(page.field("Pauli set"))
     keyboard.press("ArrowDown")
-    expect(page.part("circuit")).to_contain_text("5 qubits")
+    page.shows("5 qubits")
     tab_to(page.button("Start"))
     keyboard.press("Enter")
-    page.train_past(1)
+    expect(page.status).to_contain_text("Training")
     page.pause()
 
-    page.tab("Train")
-    for name in ("Compare", "Sweep", "Race", "Results", "Train"):
-        keyboard.press("ArrowRight")
-        expect(page.page.get_by_role("tabpanel", name=name)).to_be_visible()
+    for name in ("History", "Compare", "Sweep", "Race", "Results"):
+        page.page.locator(".bk-tab", has_text=name).press("Enter")
+        expect(page.page).to_have_url(re.compile(f"#{name.lower()}$"))
+        expect(page.page.locator(".chart .main-svg").first).to_be_visible()
         assert page.page.evaluate("document.documentElement.scrollWidth") <= 375
-    unlabelled = """controls => controls.filter(c => !c.labels.length && !c.ariaLabel).length"""
-    assert page.page.locator("input, select, textarea").evaluate_all(unlabelled) == 0

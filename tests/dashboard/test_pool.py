@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 from benchmarks.dashboard_rig import wait_for
 from labs_pce.dashboard import pool
-from labs_pce.dashboard.pool import Pool, Share
+from labs_pce.dashboard.pool import Pool
 from labs_pce.errors import InputError
 
 
@@ -20,30 +20,32 @@ def test_visitors_get_equal_time_whatever_they_ask_for(monkeypatch):
             spent[name] += seconds
             yield 0
 
-    one, greedy = Pool(1), Share()
-    jobs = [one.submit(greedy, work("greedy", 0.5)) for _ in range(5)]
-    jobs.append(one.submit(Share(), work("modest", 0.01)))
+    one = Pool(1)
+    jobs = [one.submit("greedy", work("greedy", 0.5)) for _ in range(5)]
+    jobs.append(one.submit("modest", work("modest", 0.01)))
     go.set()
     wait_for(lambda: all(job.done for job in jobs))
     assert abs(spent["greedy"] - spent["modest"]) < 1.1
 
 
 def test_a_visitor_with_slow_slices_leaves_a_thread_for_others():
-    two, stuck, release = Pool(2), Share(), threading.Event()
+    two, release = Pool(2), threading.Event()
 
     def slow():
         release.wait()
         yield 0
 
-    waiting = [two.submit(stuck, slow()) for _ in range(3)]
-    other = two.submit(Share(), (0 for _ in range(3)))
+    waiting = [two.submit("stuck", slow()) for _ in range(3)]
+    other = two.submit("other", (0 for _ in range(3)))
     wait_for(lambda: other.done)
     assert not any(job.done for job in waiting)
+    # The page takes a slice this slow for a kernel being compiled, and says so.
+    wait_for(lambda: any(job.held_up for job in waiting))
     release.set()
 
 
-def test_dismissing_a_visitor_closes_even_sleeping_jobs():
-    one, share, events = Pool(1), Share(), []
+def test_cancelling_closes_even_a_sleeping_job():
+    events = []
 
     def sleeper():
         try:
@@ -52,9 +54,9 @@ def test_dismissing_a_visitor_closes_even_sleeping_jobs():
         finally:
             events.append("closed")
 
-    job = one.submit(share, sleeper())
+    job = pool.submit("someone", sleeper())
     wait_for(lambda: events)
-    one.dismiss(share)
+    pool.cancel(job)
     wait_for(lambda: job.done)
     assert events == ["began", "closed"]
 
@@ -65,7 +67,7 @@ def test_a_failure_ends_its_job_alone():
         raise error
 
     one = Pool(1)
-    jobs = [one.submit(Share(), failing(e)) for e in (KeyError("private"), InputError("too long"))]
+    jobs = [one.submit("other", failing(e)) for e in (KeyError("private"), InputError("too long"))]
     wait_for(lambda: all(job.done for job in jobs))
     assert "KeyError" in jobs[0].error
     assert "private" not in jobs[0].error

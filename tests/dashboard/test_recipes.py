@@ -1,41 +1,59 @@
 from pathlib import Path
+from urllib.parse import parse_qsl
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from labs_pce.dashboard import recipes
+from labs_pce.dashboard.form import slider_range
 from labs_pce.errors import InputError
 from labs_pce.pce.settings import Settings
 from labs_pce.plots.live import Move, Recipe
 
-FROZEN = Path(__file__).parents[1] / "formats" / "dashboard_link_v1.txt"
+FORMATS = Path(__file__).parents[1] / "formats"
 
 
-def test_a_link_of_format_1_still_opens():
-    assert recipes.from_link(FROZEN.read_text(encoding="utf-8").strip()) == Recipe(
-        Settings.of(21, depth=10), 7, 2000, True, (Move(12, 6, 30), Move(40, 2.5, 30))
-    )
+def opened(query):
+    return recipes.from_link(dict(parse_qsl(query)))
 
 
-@given(st.integers(3, 512), st.floats(1e-9, 1e4), st.floats(0, 1e6), st.integers(0, 2**53 - 1))
+def test_links_of_each_format_still_open():
+    first, second = (FORMATS / f"dashboard_link_v{n}.txt" for n in (1, 2))
+    old = Recipe(Settings.of(21, depth=10), 7, 2000, True, (Move(12, 6, 30), Move(40, 2.5, 30)))
+    assert opened(first.read_text(encoding="utf-8").strip()) == (old, [])
+    assert recipes.to_link(old).startswith("v=1&")
+    settings = Settings.of(33, steps=900, final_alpha=20, final_beta=25, rate=0.2, temperature=0.01)
+    assert opened(second.read_text(encoding="utf-8").strip()) == (Recipe(settings, 7), [])
+
+
+def test_only_the_bare_address_opens_the_annealed_run():
+    assert opened("utm_source=mail") == (Recipe(Settings.of(101, preset="annealed")), [])
+    assert opened("seed=3") == (Recipe(Settings.of(21), 3), [])
+    assert opened("N=40") == (Recipe(Settings.of(40)), [])
+    with pytest.raises(InputError, match="upgrade"):
+        opened("v=3&length=x")
+
+
+@given(st.integers(3, 1001), st.floats(1e-9, 1e4), st.floats(0, 1e6), st.integers(0, 2**53 - 1))
 def test_links_round_trip_exactly(length, alpha, beta, seed):
     recipe = Recipe(Settings.of(length, alpha=alpha), seed, moves=(Move(5, alpha, beta),))
-    assert recipes.from_link(recipes.to_link(recipe)) == recipe
+    assert opened(recipes.to_link(recipe)) == (recipe, [])
 
 
 @pytest.mark.parametrize(
     ("query", "cause"),
     [
-        ("v=2&length=x", "upgrade"),
-        ("length=2", "N must be a whole number from 3 to 512"),
-        ("length=100000", "N must be a whole number from 3 to 512"),
+        ("colour=red", "colour was left out: there is no such field"),
+        ("depth=0", "depth must be a whole number from 1 to 30"),
+        ("length=2", "N must be a whole number from 3 to 1001"),
+        ("length=100000", "N must be a whole number from 3 to 1001"),
         ("length=2.5", "N must be"),
         ("alpha=0", "alpha must be a finite number above 0"),
         ("alpha=nan", "alpha must be"),
         ("beta=inf", "beta must be"),
-        ("qubits=11", "limit is 10"),
-        ("qubits=40", "memory"),
+        ("qubits=11", "from 2 to 10"),
+        ("qubits=40", "from 2 to 10"),
         ("length=300&paulis=k-body", "15 qubits"),
         ("depth=31", "depth must be a whole number from 1 to 30"),
         ("qubits=10&depth=30&optimizer=slsqp", "SLSQP"),
@@ -50,30 +68,49 @@ def test_links_round_trip_exactly(length, alpha, beta, seed):
     ],
     ids=lambda text: text[:30],
 )
-def test_a_link_out_of_range_names_the_cause(query, cause):
-    with pytest.raises(InputError, match=cause):
-        recipes.from_link(query)
+def test_a_link_out_of_range_names_the_cause_and_keeps_the_rest(query, cause):
+    recipe, (fault,) = opened(f"{query}&kicks=2")
+    assert cause in fault
+    assert recipe.settings.kicks == 2
+
+
+def test_a_typed_comma_is_read_as_meant_or_refused():
+    assert [recipes.parsed("alpha", text) for text in ("2,5", "0,125", " 3 ")] == [2.5, 0.125, 3]
+    assert recipes.parsed("shots", "10,000") == 10_000
+    with pytest.raises(InputError, match=r"1\.500 or 1500"):
+        recipes.parsed("beta", "1,500")
+    with pytest.raises(InputError, match="depth must be"):
+        recipes.recipe_of({"depth": recipes.parsed("depth", "2,5")})
 
 
 def test_automatic_settings_follow_and_chosen_ones_stay():
-    start = recipes.from_link(recipes.to_link(recipes.recipe_of({})))
+    start = opened(recipes.to_link(recipes.recipe_of({})))[0]
     assert recipes.changed(start, length=300).settings == Settings.of(300)
     assert recipes.changed(start, optimizer="slsqp").settings == Settings.of(21, preset="paper")
     chosen = recipes.changed(start, alpha=2.0, qubits=6)
     assert recipes.changed(chosen, length=300).settings == Settings.of(300, alpha=2, qubits=6)
 
 
-@pytest.mark.parametrize("length", [3, 120, 512])
-def test_the_tuned_preset_follows_the_length(length):
-    tuned = recipes.preset_recipe("tuned", recipes.recipe_of({}))
-    assert recipes.changed(tuned, length=length).settings == Settings.of(length, preset="tuned")
+@pytest.mark.parametrize("preset", ["tuned", "annealed"])
+@pytest.mark.parametrize("length", [3, 120, 400, 1001])
+def test_presets_and_sliders_follow_the_length(preset, length):
+    recipe = recipes.changed(recipes.preset_recipe(preset, recipes.recipe_of({})), length=length)
+    settings = recipe.settings
+    assert settings == Settings.of(length, preset=preset)
+    assert opened(recipes.to_link(recipe)) == (recipe, [])
+    for name in ("length", "alpha", "beta", "depth"):
+        start, end, step = slider_range(name, settings).values()
+        assert start <= getattr(settings, name) <= end
+        assert (getattr(settings, f"final_{name}", 0) or 0) <= end
+        assert step <= end / 30
 
 
 def test_presets():
+    for length in range(3, recipes.MAX_LENGTH + 1):
+        assert Settings.of(length, preset="annealed").depth <= recipes.max_depth(length)
     start = recipes.recipe_of({"length": 27, "beta": 3.0})
     made = {name: recipes.preset_recipe(name, start).settings for name in recipes.PRESETS}
     assert made["paper"] == Settings.of(27, preset="paper")
     assert made["tuned"] == Settings.of(27, preset="tuned")
-    assert made["collapse"].beta == 0
     experiment = made["experiment"]
     assert (experiment.length, experiment.qubits, experiment.depth) == (120, 10, 10)

@@ -15,16 +15,9 @@ from playwright.sync_api import expect
 from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
-from benchmarks.dashboard_rig import PATIENCE, dashboard, running, wait_for
+from benchmarks.dashboard_rig import PATIENCE, ROOT, dashboard, free_port, wait_for
 from labs_pce.dashboard.server import Plan
 from labs_pce.errors import InputError
-
-ROOT = Path(__file__).parents[2]
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def listening(pid):
@@ -55,11 +48,11 @@ def shared():
 
 
 @contextlib.contextmanager
-def nginx(program, folder, upstream):
+def nginx(program, folder, upstream, port=None):
     """Runs the recipe in docs/dashboard.md."""
     manual = (ROOT / "docs" / "dashboard.md").read_text(encoding="utf-8")
     recipe = re.search(r"```nginx\n(.*?)```", manual, re.DOTALL)[1]
-    port, kinds = free_port(), ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    port, kinds = port or free_port(), ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     (folder / "nginx.conf").write_text(
         "daemon off; master_process off; pid nginx.pid; error_log error.log; events {}\n"
         "http { access_log off; "
@@ -112,7 +105,10 @@ def test_careless_serving_is_refused(given):
         Plan.of(**given)
 
 
-def test_a_port_in_use_is_one_message(cli):
+def test_a_port_in_use_or_a_file_for_a_store_is_one_message(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("LABS_PCE_STORE", str(tmp_path))
+    code, _, errors = cli("dashboard", "--store", __file__)
+    assert (code, "takes a folder" in errors) == (2, True)
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         code, _, errors = cli("dashboard", "--port", port, "--no-browser")
@@ -125,7 +121,7 @@ def test_only_this_machine_is_served_until_ctrl_c():
     with dashboard() as server:
         port = urlsplit(server.url).port
         assert listening(server.process.pid) == {("127.0.0.1", port)}
-        assert "Start" in get(server.url).text
+        assert "LABS · PCE" in get(server.url).text
         assert websocket_status(server.url, f"http://localhost:{port}") == 101
         assert websocket_status(server.url, "http://elsewhere.invalid") == 403
         before = server.output
@@ -154,25 +150,36 @@ def log_in_and_train(page, url, password):
             expect(page.page.get_by_role("alert")).to_have_text("That is not the password.")
     page.ready().press("Start")
     page.train_past(3)
-    expect(page.page).to_have_url(re.compile(re.escape(url) + r"\?v=1&length=13&.*seed=9"))
+    expect(page.page).to_have_url(re.compile(re.escape(url) + r"\?run="))
     page.press("Share")
+    page.shows("seed=9")
+    expect(page.page.get_by_placeholder("Press Start first")).to_have_value(page.page.url)
     with page.page.expect_download() as download:
         page.press("Sequence")
     assert re.fullmatch(r"[+-]{13}\n", Path(download.value.path()).read_text(encoding="utf-8"))
 
 
 @pytest.mark.browser
-def test_behind_nginx_under_a_prefix_with_the_login(shared, visit, program, tmp_path):
+def test_behind_nginx_with_the_login_and_through_its_restart(shared, visit, program, tmp_path):
     with nginx(program, tmp_path, shared.url) as url:
         page, asked = visit(), []
         page.page.on("response", lambda answer: asked.append((answer.url, answer.status)))
         log_in_and_train(page, url, shared.printed(r"Password: (\S+)\s"))
-        assert all(address.removeprefix("blob:").startswith(url[:-5]) for address, _ in asked)
+        assert all(address.startswith((url, "blob:", "data:")) for address, _ in asked)
         assert [status for _, status in asked if status >= 400] == [403]
 
-        stranger = visit()
-        stranger.page.goto(page.page.url)
-        expect(stranger.button("Log in")).to_be_visible()
+        done = page.evaluations()
+    page.shows("The connection to the server is lost")
+
+    with nginx(program, tmp_path, shared.url, urlsplit(url).port):
+        page.train_past(done + 60)
+        expect(page.button("Pause")).to_be_enabled()
+        guest = visit()
+        guest.page.goto(page.page.url)
+        guest.page.get_by_label("Password").fill(shared.printed(r"Password: (\S+)\s"))
+        guest.press("Log in")
+        guest.shows("You are watching")
+        guest.train_past(page.evaluations())
 
 
 @pytest.mark.browser
@@ -185,21 +192,3 @@ def test_behind_a_proxy_that_keeps_the_prefix(visit, program, tmp_path):
     ):
         log_in_and_train(visit(), url, password)
         assert password not in server.output
-
-
-@pytest.mark.browser
-def test_panel_serve_gives_the_same_page(visit):
-    port = str(free_port())
-    flags = (
-        "--address",
-        "127.0.0.1",
-        "--port",
-        port,
-        "--allow-websocket-origin",
-        f"127.0.0.1:{port}",
-    )
-    with running("panel", "serve", str(ROOT / "dashboards" / "app.py"), *flags) as server:
-        page = visit().open(server.url)
-        page.press("Start")
-        page.train_past(3)
-        assert "Traceback" not in server.output

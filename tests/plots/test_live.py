@@ -4,9 +4,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import labs_pce
 from labs_pce.errors import InputError
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import Trainer
+from labs_pce.pce.training import Step, Trainer
 from labs_pce.plots import live, trace
 from labs_pce.plots.live import LiveRun, Move, Recipe, replay
 
@@ -43,11 +44,11 @@ def test_moves_act_as_on_a_bare_trainer_and_replay():
     steps += trainer.advance(50)
 
     assert run.recipe.moves == (Move(10, 6, 40), Move(60, 3, 40))
-    assert run.recipe.marks(110) == [(10, "β=40"), (60, "α=3")]
-    assert run.frame.points[:, trace.LOSS].tolist() == [step.loss for step in steps]
+    assert run.recipe.marks(110) == [(10, 10, "β=40"), (60, 60, "α=3")]
+    assert run.frame.trace.log[:, trace.LOSS].tolist() == [step.loss for step in steps]
     again = LiveRun(run.recipe)
     advance(again, 110)
-    assert np.array_equal(again.frame.points, run.frame.points)
+    assert np.array_equal(again.frame.trace.log, run.frame.trace.log)
     assert replay(21, evaluations=110, seed=3, moves=run.recipe.moves) == trainer.best
 
 
@@ -84,23 +85,63 @@ def test_reaching_the_optimum_does_not_end_a_run():
     assert run.frame.best.counts.evaluations < run.frame.counts.evaluations == 500
 
 
-def test_a_long_trace_is_bounded_and_keeps_its_records(monkeypatch):
+def test_a_long_trace_is_bounded_thinned_alike_and_keeps_its_records(monkeypatch):
     monkeypatch.setattr(trace, "LOGGED", 1000)
-    energies = np.random.default_rng(0).integers(10, 10**6, 50_000)
-    steps = [(0, index + 1, 0.5, energy) for index, energy in enumerate(energies)]
+    energies = np.random.default_rng(0).integers(10, 10**6, 51_200)
+    steps = [Step(0, at, -e, e, True, 6, 15, False) for at, e in enumerate(energies, 1)]
     kept = trace.Trace()
     for first in range(0, len(steps), 137):
-        kept.extend(steps[first : first + 137])
-        assert len(kept.points) <= trace.FIRST + trace.EARLIER + 2 * trace.RECENT
-    at = kept.points[:, trace.EVALUATION].astype(int)
+        kept = kept.extended(steps[first : first + 137])
+        assert len(kept.bands) <= trace.MAX_BANDS
+    stretches = energies.reshape(400, 128)
+    expected = np.transpose([stretches.min(1), stretches.sum(1), stretches.max(1)])
+    assert np.array_equal(kept.bands[:, trace.ENERGIES], expected)
+    assert np.array_equal(kept.bands[:, trace.LOSSES], -expected[:, ::-1])
+    assert np.array_equal(kept.recent[:, trace.ENERGY], energies[-trace.RECENT :])
+    assert set(kept.records[:, trace.ENERGY]) == set(np.minimum.accumulate(energies))
+    at = kept.rows()[:, trace.EVALUATION].astype(int)
+    assert at[:1000].tolist() == list(range(1, 1001))
     assert np.all(np.diff(at) > 0)
-    assert at[-trace.RECENT :].tolist() == list(range(50_001 - trace.RECENT, 50_001))
-    assert at[trace.FIRST - 1] == trace.FIRST
     assert np.argmin(energies) + 1 in at
-    assert np.array_equal(
-        kept.points[:, trace.BEST_ENERGY], np.minimum.accumulate(energies)[at - 1]
-    )
-    assert np.array_equal(kept.rows()[:1000, trace.ENERGY], energies[:1000])
+    assert np.array_equal(kept.rows()[:, trace.ENERGY], energies[at - 1])
+
+
+def test_restarts_cut_the_curve_and_a_drag_is_marked_from_its_start():
+    moves = (Move(10, 6, 16), Move(12, 6, 20), Move(15, 6, 25), Move(90, 4, 25))
+    run = LiveRun(Recipe(SETTINGS, moves=moves))
+    advance(run, 150)
+    loss, _ = live.curves(run.recipe, run.frame)
+    lines = {line["name"]: line["x"] for line in loss["data"]}
+    firsts = (np.flatnonzero(np.diff(run.frame.trace.log[:, trace.RESTART])) + 2).tolist()
+    assert lines["restart"][::3] == firsts != []
+    assert [lines["loss"][i + 1] for i, at in enumerate(lines["loss"]) if at is None] == firsts
+    spans = [(shape["x0"], shape["x1"]) for shape in loss["layout"]["shapes"]]
+    assert spans == [(10, 10), (10, 15), (90, 90)]
+    assert loss["layout"]["shapes"][0]["label"]["text"] == "β=25"
+
+
+def test_an_annealed_run_replays_and_a_moved_value_leaves_its_schedule():
+    settings = Settings.of(21, preset="annealed", steps=50)
+    (trainer := Trainer(settings, 2)).advance(120)
+    assert replay(21, evaluations=120, seed=2, preset="annealed", steps=50) == trainer.best
+
+    run = LiveRun(Recipe(settings))
+    advance(run, 20)
+    run.retune(beta=1.25)
+    advance(run, 60)
+    log = run.frame.trace.log
+    assert np.all(np.diff(log[:20, trace.BETA]) > 0)
+    assert set(log[20:, trace.BETA]) == {1.25}
+    assert log[49, trace.ALPHA] == pytest.approx(settings.final_alpha)
+    assert (run.frame.alpha, run.frame.beta) == tuple(log[-1, [trace.ALPHA, trace.BETA]])
+
+
+def test_another_problem_is_drawn_by_its_energy():
+    run = LiveRun(Recipe(Settings.of(labs_pce.maxcut(1 - np.eye(6)), steps=100)))
+    advance(run, 100)
+    _, energy = live.curves(run.recipe, run.frame)
+    assert energy["layout"]["yaxis"]["title"]["text"] == "energy"
+    assert energy["data"][-1]["y"][-1] == run.frame.best.energy == -9
 
 
 @pytest.mark.parametrize("moves", [[(5, 6, 1), (5, 6, 2)], [(0, 6, 1)], [(1, 2)], [(1, 0, 1)]])

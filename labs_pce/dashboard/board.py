@@ -1,0 +1,233 @@
+"""`Dashboard`: the parts of one visitor's page, and their ties to the browser."""
+
+import asyncio
+import functools
+import os
+import re
+import secrets
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+import panel as pn
+import param
+from bokeh.models import CustomJS
+from panel.viewable import Viewer
+
+from labs_pce._package import __version__
+from labs_pce.dashboard import pool, recipes
+from labs_pce.dashboard.compare import Compare, HistoryTab
+from labs_pce.dashboard.form import Form
+from labs_pce.dashboard.history import Run, history_in
+from labs_pce.dashboard.parts import Screen, asset
+from labs_pce.dashboard.race import Race, RaceTab
+from labs_pce.dashboard.results import Results
+from labs_pce.dashboard.server import render
+from labs_pce.dashboard.session import Session
+from labs_pce.dashboard.share import Sections, Share
+from labs_pce.dashboard.store import folder_of
+from labs_pce.dashboard.sweep import Sweep, SweepTab
+from labs_pce.dashboard.train import Train
+
+_VERDICT_SECONDS = 60
+_FOOTER = "Every circuit here is simulated; nothing is sent to a quantum computer."
+_REMEMBER = "document.cookie = `labs_pce_{}={}; max-age=34560000; path=/; samesite=lax`;"
+_SWITCH_THEME = """
+const root = document.documentElement;
+const preferred = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
+const scheme = getComputedStyle(root).colorScheme.replace("light dark", preferred);
+root.style.colorScheme = scheme == "dark" ? "light" : "dark";
+""" + _REMEMBER.format("theme", "${root.style.colorScheme}")
+
+
+class Dashboard(Viewer):
+    """The live dashboard, for any Panel layout. Make one for each visitor.
+
+    Each attribute below is a Panel object, so the parts can be laid out anew. The parameters
+    `evaluations`, `sequence` and `best_sequence` follow the run, for panes of your own.
+
+    Parameters
+    ----------
+    store : path, optional
+        The folder that keeps runs, sweeps and races. By default it is the variable
+        LABS_PCE_STORE, or else the user's data folder.
+
+    Attributes
+    ----------
+    settings, guide, controls, figures, loss, merit, sequences, sidelobes, correlators
+        The settings, and the pieces of the Train tab.
+    history, compare, sweep, race, results
+        The other tabs.
+
+    Examples
+    --------
+    >>> import panel as pn
+    >>> from labs_pce.dashboard import Dashboard
+    >>> board = Dashboard(store="runs")
+    >>> mine = pn.bind(lambda best: f"The best so far is {best}", board.param.best_sequence)
+    >>> page = pn.Row(board.settings, pn.Column(board.controls, board.loss, mine))
+    >>> board.evaluations
+    0
+    """
+
+    evaluations = param.Integer(0, doc="How many the run has made.")
+    sequence = param.String(doc="The signs at its last evaluation, as + and -.")
+    best_sequence = param.String(doc="The signs with its lowest energy.")
+
+    def __init__(self, store: str | os.PathLike[str] | None = None, **params: Any) -> None:
+        super().__init__(**params)
+        pn.extension("plotly", "tabulator", "modal", notifications=True)
+        secret = pn.state.cookies.get("labs_pce_visitor", "")
+        if not re.fullmatch(r"[\w-]{20,64}", secret):
+            secret = secrets.token_urlsafe(24)
+        query = {
+            name: values[-1].decode(errors="replace")
+            for name, values in pn.state.session_args.items()
+        }
+        self._session = session = Session(history_in(folder_of(store)), secret, query)
+        self._screen = screen = Screen(session)
+        self._tabs: dict[str, Any] = {}
+
+        self._train = train = Train(screen)
+        self.settings = Form(screen).view
+        self.guide, self.controls, self.figures = train.guide, train.controls, train.figures
+        self.loss, self.merit, self.sequences = train.loss, train.merit, train.sequences
+        self.sidelobes, self.correlators = train.sidelobes, train.correlators
+        self.history = HistoryTab(screen, [Run, Sweep, Race], self._go_to)
+        self.compare, self.results = Compare(screen), Results(screen)
+        self.sweep, self.race = SweepTab(screen), RaceTab(screen)
+        self.guide.visible = pn.state.cookies.get("labs_pce_guide") != "hidden"
+        train.hide.js_on_click(code=_REMEMBER.format("guide", "hidden"))
+
+        self._query = ""
+        screen.always.append(self._publish)
+        screen.refresh()
+        if pn.state.curdoc and pn.state.curdoc.session_context:
+            self._connect(secret)
+
+    def __panel__(self) -> pn.Column:
+        pairs = pn.Row(self.loss, self.merit), pn.Row(self.sidelobes, self.correlators)
+        train = pn.Column(
+            self.guide, self.controls, self.figures, pairs[0], self.sequences, pairs[1]
+        )
+        others = ("History", "Compare", "Sweep", "Race", "Results")
+        return self._framed(
+            {"Train": train} | {name: getattr(self, name.lower()) for name in others}
+        )
+
+    def page(self, tabs: Mapping[str, Any]) -> pn.Column:
+        """A whole page: the header, the settings, and a tab for each of these Panel objects.
+
+        Parameters
+        ----------
+        tabs : dict
+            What each tab shows, by its title. Rows and columns get the dashboard's spacing, and
+            become one column on a phone.
+
+        Examples
+        --------
+        >>> board = Dashboard(store="runs")
+        >>> page = board.page({"Train": pn.Column(board.controls, board.loss), "Notes": "Hello"})
+        """
+        if pn.state.curdoc:
+            head = render("head.html", theme=pn.state.cookies.get("labs_pce_theme"))
+            pn.state.curdoc.template = (
+                f"{{% block preamble %}}{{% raw %}}{head}{{% endraw %}}{{% endblock %}}"
+            )
+        theme = pn.widgets.Button(label="Theme", **self._screen.look("theme"))
+        theme.js_on_click(code=_SWITCH_THEME)
+        return self._framed(tabs, theme)
+
+    def _framed(self, contents: Mapping[str, Any], *tools: Any) -> pn.Column:
+        screen = self._screen
+        holders = [(title, screen.box("stack flat")) for title in contents]
+        tabs = pn.Tabs(*holders, dynamic=True, sizing_mode="stretch_width", **screen.look("tabs"))
+        fill = functools.partial(self._fill, tabs, list(contents.values()))
+        tabs.param.watch(lambda event: fill(event.new), "active")
+        fill(0)
+        names = [name.lower() for name in contents]
+        self._tabs = {name: (tabs, index) for index, name in enumerate(names)}
+        if place := pn.state.location:
+            place.param.watch(lambda event: self._go_to(event.new[1:] or names[0]), "hash")
+            tabs.param.watch(
+                lambda event: setattr(place, "hash", f"#{names[event.new]}" * bool(event.new)),
+                "active",
+            )
+        guide = screen.button("Guide", self._show_guide)
+        guide.js_on_click(code=_REMEMBER.format("guide", "shown"))
+        share = Share(screen, self._report)
+        return screen.box(
+            "page", screen.text(f"<h1>{asset('logo.svg')}LABS · PCE</h1>", "brand"),
+            screen.box("row tools", guide, *tools, share), self.settings, tabs,
+            screen.text(f"labs-pce {__version__} · {_FOOTER}", "help footer"), share.dialog,
+        )  # fmt: skip
+
+    def _fill(self, tabs: pn.Tabs, contents: list[Any], index: int) -> None:
+        if tabs[index].objects:
+            return
+        content = pn.panel(contents[index])
+        for layout in content.select(lambda item: type(item) in (pn.Row, pn.Column)):
+            if not layout.css_classes:
+                look = self._screen.look("pair" if isinstance(layout, pn.Row) else "stack", "flat")
+                layout.param.update(look, sizing_mode="stretch_width")
+        tabs[index].append(content)
+
+    def _go_to(self, name: str) -> None:
+        if name.lower() in self._tabs:
+            tabs, tabs.active = self._tabs[name.lower()]
+
+    def _show_guide(self) -> None:
+        self.guide.visible = True
+        self._go_to("Train")
+
+    def _connect(self, secret: str) -> None:
+        setup = _REMEMBER.format("visitor", secret) + asset("page.js")
+        pn.state.curdoc.js_on_event("document_ready", CustomJS(code=setup))
+        pn.state.on_session_destroyed(lambda _: self.compare.close())
+        pn.state.onload(self._loaded)
+
+    def _loaded(self) -> None:
+        pool.shared()
+        # What was wrong with the link stays until it is dismissed.
+        self._notify(milliseconds=0)
+        self._screen.always.append(self._notify)
+        pn.state.add_periodic_callback(self._screen.refresh_if_plotless, 1000)
+
+    def _notify(self, milliseconds: int = 8000) -> None:
+        """Notifications take HTML, so the text is escaped."""
+        session, area = self._session, pn.state.notifications
+        if session.message:
+            area.error(escape(session.message), duration=milliseconds)
+        if session.news:
+            area.success(escape(session.news))
+        session.message = session.news = ""
+
+    def _publish(self) -> None:
+        """Keep the parameters and the address up to date."""
+        session, frame, place = self._session, self._session.live.frame, pn.state.location
+        best = frame.best.sequence if frame.best else ""
+        self.param.update(
+            evaluations=frame.counts.evaluations, sequence=frame.sequence, best_sequence=best
+        )
+        if not (place and pn.state.loaded):
+            return
+        # Each address enters the browser's history, so a value that is still moving waits.
+        query, settled, self._query = session.query, self._query, session.query
+        if query == settled or session.run.number:
+            fields = parse_qsl(place.search.removeprefix("?"))
+            others = [
+                field for field in fields if field[0].lower() not in (*recipes.LINK_FIELDS, "run")
+            ]
+            search = "&".join(filter(None, [query, urlencode(others)]))
+            place.search = f"?{search}" if search else ""
+
+    async def _report(self) -> Sections:
+        if self._session.pins():
+            self.compare.sample()
+            for _ in range(10 * _VERDICT_SECONDS):
+                if not self.compare.sampling:
+                    break
+                await asyncio.sleep(0.1)
+        parts = self._train, self.compare, self.sweep, self.race
+        return {heading: shown for part in parts for heading, shown in part.report().items()}

@@ -1,0 +1,176 @@
+"""The settings: presets, a slider and a box for each main one, and the rest folded away."""
+
+import functools
+import math
+from html import escape
+from typing import Any
+
+import panel as pn
+import param
+
+from labs_pce.dashboard import recipes
+from labs_pce.dashboard.parts import Part
+from labs_pce.limits import MIN_SEARCH_LENGTH
+from labs_pce.pce.circuit import LAYERS
+from labs_pce.pce.settings import OPTIONS, Settings
+
+SLIDERS = ("length", "alpha", "beta", "depth")
+MAIN = (*SLIDERS, "paulis")
+LABELS = {"length": "N", "paulis": "Pauli set", "optimizer": "optimiser"}
+_HELP = {
+    "length": "signs in the sequence",
+    "alpha": "how sharply a correlator turns into a sign",
+    "beta": "reward for keeping correlators away from zero",
+    "depth": "layers of the circuit",
+    "paulis": "the Pauli words that hold the signs",
+    "ansatz": "rotations and Mølmer–Sørensen gates, or IonQ's native gates",
+    "seed": "the same seed and settings give the same run",
+    "shots": "simulated measurements for each basis; empty for exact values",
+    "noise": "simulated errors after each gate, at IonQ's published rates for Forte",
+}
+
+
+def label_of(name: str) -> str:
+    return LABELS.get(name, name.replace("_", " "))
+
+
+def slider_range(name: str, settings: Settings) -> dict[str, float]:
+    """Wide enough for the presets at this N, and for the value itself."""
+    length, value = settings.length, getattr(settings, name)
+    if name == "length":
+        end = recipes.MAX_LENGTH if settings.steps or length > 128 else 128
+        return {"start": MIN_SEARCH_LENGTH, "end": end, "step": 2 if settings.skew else 1}
+    if name == "depth":
+        return {"start": 1, "end": recipes.max_depth(length), "step": 1}
+    usual = 30 if name == "alpha" else max(60, length)
+    end = max(usual, 1.2 * value, 1.2 * (getattr(settings, f"final_{name}") or 0))
+    power = 10 ** math.floor(math.log10(end / 250))
+    step = next(power * m for m in (1, 2, 5, 10) if power * m >= end / 250)
+    step = max(step, 0.5)
+    start = min(step, value) if name == "alpha" else 0
+    return {"start": start, "end": math.ceil(end / step) * step, "step": step}
+
+
+class Form(Part):
+    def build(self) -> pn.Column:
+        screen = self.screen
+        self._inputs: dict[str, Any] = {}
+        self._sliders: dict[str, Any] = {}
+        self._shown: dict[str, Any] = {}
+        self._presets = {
+            name: screen.button(
+                preset.label, functools.partial(self._load, name), description=preset.help
+            )
+            for name, preset in recipes.PRESETS.items()
+        }
+        self._circuit = screen.text(classes="help")
+        self._more = screen.box("controls")
+        unfold = pn.widgets.Toggle(label="More settings", **screen.look("fold"))
+        screen.always.append(self.refresh)
+        return screen.box(
+            "card settings",
+            screen.text("<h2>Settings</h2>", "heading"),
+            screen.box("row presets", *self._presets.values()),
+            screen.box("controls", *self._controls(MAIN)),
+            screen.on(unfold, self._unfold),
+            self._more,
+            self._circuit,
+        )
+
+    def _controls(self, names: Any) -> list[Any]:
+        controls = []
+        for name in names:
+            words = _HELP.get(name) or OPTIONS[name].help
+            self._inputs[name] = self._input(name)
+            controls.append(self._inputs[name])
+            if name in SLIDERS:
+                self._sliders[name] = self._slider(name)
+                controls.append(self._sliders[name])
+            controls.append(self.screen.text(escape(words[0].upper() + words[1:]), "help"))
+        return controls
+
+    def _input(self, name: str) -> Any:
+        """Text boxes, since a number box drops what it does not like, and reads 2,5 as 25."""
+        screen, label = self.screen, label_of(name)
+        choices = (
+            list(LAYERS) if name == "ansatz" else OPTIONS[name].choices if name in OPTIONS else ()
+        )
+        if choices:
+            widget = screen.select(label, list(choices))
+        elif recipes.KINDS[name] is bool:
+            widget = pn.widgets.Checkbox(label=label, **screen.look("field"))
+        else:
+            widget = pn.widgets.TextInput(label=label, **screen.look("field", "short"))
+        return screen.on(widget, lambda value: self._set(name, str(value)))
+
+    def _slider(self, name: str) -> Any:
+        kind = pn.widgets.IntSlider if recipes.KINDS[name] is int else pn.widgets.FloatSlider
+        slider = kind(
+            label=label_of(name), show_value=False, tooltips=name in ("length", "depth"),
+            sizing_mode="stretch_width", **self.screen.look("slider", name),
+        )  # fmt: skip
+        # Each value of N or depth would begin a run, so those wait until the slider is let go.
+        when = "value" if name in ("alpha", "beta") else "value_throttled"
+        return self.screen.on(slider, lambda value: self._slide(name, value), when)
+
+    def _slide(self, name: str, value: float) -> None:
+        self._set(name, str(round(value, 6)))
+        # The slider is where the hand has it, which may be further on by now.
+        self._shown[f"{name} slider"] = getattr(self.session.live.settings, name)
+
+    def _set(self, name: str, text: str) -> None:
+        # If the value is refused, the control goes back.
+        self._shown.pop(name, None)
+        self._shown.pop(f"{name} slider", None)
+        self.session.set(name, recipes.parsed(name, text))
+
+    def _load(self, preset: str) -> None:
+        self.session.load(recipes.preset_recipe(preset, self.session.recipe))
+
+    def _unfold(self, unfolded: bool) -> None:
+        if not self._more:
+            controls = self._controls([name for name in recipes.KINDS if name not in MAIN])
+            self.refresh()
+            self._more[:] = controls
+        self._more.visible = unfolded
+
+    def _is_new(self, key: str, value: Any) -> bool:
+        """A control is left alone until the run's value changes, so as not to fight the visitor."""
+        new = key not in self._shown or self._shown[key] != value
+        self._shown[key] = value
+        return new
+
+    def refresh(self) -> None:
+        show, recipe, mine = self.screen.show, self.session.recipe, self.session.mine
+        settings, frame = recipe.settings, self.session.live.frame
+        values = recipes.values_of(recipe)
+        scheduled = [
+            name
+            for name in ("alpha", "beta")
+            if frame.best and values[f"final_{name}"] not in (None, values[name])
+        ]
+        values |= {name: round(getattr(frame, name), 1) for name in scheduled}
+        new_run = self._is_new("run", self.session.run.id)
+        for name, slider in self._sliders.items():
+            if new_run or not slider.start <= values[name] <= slider.end:
+                show(slider, **slider_range(name, settings), value=values[name])
+            if self._is_new(f"{name} slider", values[name]):
+                show(slider, value=values[name])
+                with param.edit_constant(slider):
+                    show(slider, value_throttled=values[name])
+        for name, widget in self._inputs.items():
+            if not self._is_new(name, (values[name], name in scheduled)):
+                continue
+            if not isinstance(widget, pn.widgets.TextInput):
+                show(widget, value=values[name])
+                continue
+            # A moving value is only a hint in its box, so that it does not overwrite what is typed.
+            text = recipes.spelt(values[name])
+            show(widget, value="" if name in scheduled else text, placeholder=text)
+        for widget in (*self._inputs.values(), *self._sliders.values(), *self._presets.values()):
+            show(widget, disabled=not mine)
+        chosen, circuit = recipes.preset_of(recipe), settings.circuit
+        for name, button in self._presets.items():
+            show(button, color="light" if name == chosen else "default")
+        gates = f"{circuit.n_parameters:,} angles · {circuit.two_qubit_gates} two-qubit gates"
+        self.screen.say(self._circuit, f"{settings.qubits} qubits · {gates}")

@@ -1,0 +1,304 @@
+"""Runs, sweeps and races live here, on the server, apart from any page that shows them."""
+
+import atexit
+import contextlib
+import functools
+import json
+import logging
+import math
+import secrets
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+
+from labs_pce.dashboard import pool, recipes
+from labs_pce.dashboard.store import Entry, Store, StoreError
+from labs_pce.errors import LabsError
+from labs_pce.pce.settings import Settings
+from labs_pce.pce.training import Counts, Improvement
+from labs_pce.plots import trace
+from labs_pce.plots.live import DEFAULT_PACE, Frame, LiveRun, Move, Recipe
+from labs_pce.problem.labs import merit_factor_of
+
+SAVE_SECONDS = 2
+UNWATCHED_SECONDS = 300
+"""A run that no page has shown for this long pauses, and leaves the server's memory."""
+_MAX_UNSAVED = 200
+
+
+class Item(ABC):
+    """Something that a visitor has computed. A subclass says how it is stored."""
+
+    kind: ClassVar[str]
+
+    def __init__(self, owner: str) -> None:
+        self.id, self.owner = secrets.token_urlsafe(16), owner
+        self.number, self.name, self.pinned = 0, "", False
+        """An item has a number once it is in the history."""
+        self.used, self.seen = time.time(), time.monotonic()
+        self.job: pool.Job | None = None
+        self.saved: Hashable = None
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.job and not self.job.done)
+
+    @property
+    def entry(self) -> Entry:
+        own = self.number, self.name, self.pinned, self.used
+        return Entry(self.id, self.owner, self.kind, *own, *self.described())
+
+    @property
+    def revision(self) -> Hashable:
+        """Changes whenever there is something new to save."""
+        return self.entry
+
+    def stop(self) -> None:
+        pool.cancel(self.job)
+
+    @abstractmethod
+    def described(self) -> tuple[str, str]:
+        """Its settings and its outcome, for people."""
+
+    @abstractmethod
+    def state(self) -> tuple[dict[str, Any], trace.Rows | None]:
+        """JSON data, and a log that only grows."""
+
+    @classmethod
+    @abstractmethod
+    def restored(cls, owner: str, state: dict[str, Any], log: bytes) -> Self: ...
+
+
+def recipe_data(recipe: Recipe) -> dict[str, Any]:
+    return recipes.stated_values(recipe) | {"moves": recipe.moves}
+
+
+def recipe_from(data: dict[str, Any]) -> Recipe:
+    settings = Settings.of(**{name: data[name] for name in recipes.SETTINGS if name in data})
+    moves = tuple(Move(*move) for move in data["moves"])
+    return Recipe(settings, data["seed"], data["shots"], data["noise"], moves)
+
+
+class Run(Item):
+    kind = "run"
+
+    def __init__(
+        self, owner: str, recipe: Recipe, pace: float = DEFAULT_PACE, frame: Frame | None = None
+    ) -> None:
+        super().__init__(owner)
+        self.live = LiveRun(recipe, pace=pace, frame=frame)
+        self.previous = ""
+        """The id of the run that this one replaced."""
+        self.next: Run | None = None
+        """The run that replaced this one, for those who watch to follow."""
+
+    def copy(self, owner: str) -> "Run":
+        copy = Run(owner, self.live.recipe, self.live.pace, self.live.frame)
+        copy.previous = self.previous
+        return copy
+
+    def steer(self, command: Callable[[LiveRun], object]) -> None:
+        if self.job and (self.job.done or self.job.cancelled):
+            # Its trainer has failed or been released, so a new one goes on from the frame.
+            self.live, self.job = self.copy(self.owner).live, None
+        command(self.live)
+        self.used = time.time()
+        if self.job:
+            pool.wake(self.job)
+        elif self.live.busy:
+            self.job = pool.submit(self.owner, _training(self.live))
+
+    @property
+    def busy(self) -> bool:
+        return self.live.busy and super().busy
+
+    def stop(self) -> None:
+        self.live.pause()
+        super().stop()
+
+    @property
+    def best_recipe(self) -> Recipe:
+        """The settings that were in force when the best sequence was found."""
+        recipe, best = self.live.recipe, self.live.frame.best
+        settings = recipe.settings_at(best.counts.evaluations - 1 if best else 0)
+        return Recipe(settings, recipe.seed, recipe.shots, recipe.noise)
+
+    @property
+    def revision(self) -> Hashable:
+        return self.name, self.pinned, self.used, self.live.frame.counts
+
+    def described(self) -> tuple[str, str]:
+        recipe, frame, outcome = self.best_recipe, self.live.frame, "not started"
+        if frame.best:
+            merit = merit_factor_of(recipe.settings.length, frame.best.energy)
+            outcome = f"merit factor {merit:.3f} in {frame.counts.evaluations:,} evaluations"
+        return recipes.summary(recipe), outcome
+
+    def state(self) -> tuple[dict[str, Any], trace.Rows]:
+        live, frame = self.live, self.live.frame
+        course = _fields(frame.trace) | {"buffer": None}
+        return {
+            "recipe": recipe_data(live.recipe),
+            "pace": None if math.isinf(live.pace) else live.pace,
+            "previous": self.previous,
+            "frame": _fields(frame) | {"trace": course, "best": frame.best and _fields(frame.best)},
+        }, frame.trace.log
+
+    @classmethod
+    def restored(cls, owner: str, state: dict[str, Any], log: bytes) -> Self:
+        saved, frame = state["frame"], None
+        if best := saved["best"]:
+            course = saved["trace"] | {"descents": tuple(saved["trace"]["descents"])}
+            course |= {name: np.array(course[name]) for name in ("recent", "bands", "records")}
+            course["buffer"] = np.frombuffer(log, "<f8").reshape(-1, len(trace.COLUMNS))
+            best |= {"counts": Counts(*best["counts"]), "angles": np.array(best["angles"])}
+            saved |= {"trace": trace.Trace(**course), "best": Improvement(**best)}
+            saved |= {"counts": Counts(*saved["counts"])}
+            frame = Frame(**saved | {"correlators": np.array(saved["correlators"])})
+            if len(frame.trace.log) != min(frame.counts.evaluations, trace.LOGGED):
+                raise ValueError("its log is incomplete")
+        run = cls(owner, recipe_from(state["recipe"]), state["pace"] or math.inf, frame)
+        run.previous = state["previous"]
+        return run
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _training(live: LiveRun) -> pool.Slices:
+    with contextlib.closing(live):
+        while True:
+            yield live.work()
+
+
+Kind = TypeVar("Kind", bound=Item)
+
+
+class History:
+    """All visitors' items. Those in use are in memory, and a thread saves them as they change.
+
+    If the store fails, `trouble` says why, and everything goes on in memory until it works again.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.store = Store(folder)
+        self.trouble = ""
+        self._items: dict[str, Item] = {}
+        self._stored: dict[str, list[Entry]] = {}
+        self._writing = threading.Lock()
+        self._hurry = threading.Event()
+
+    def add(self, item: Item) -> None:
+        numbers = (entry.number for entry in self.entries(item.owner, item.kind))
+        item.number, item.seen = max(numbers, default=0) + 1, time.monotonic()
+        self._items[item.id] = item
+        self.save_soon()
+
+    def find(self, kind: type[Kind], id: str) -> Kind | None:
+        """An item that a page is about to show. It raises if the item is stored but unreadable."""
+        item = self._items.get(id) or self._load(kind, id)
+        if not isinstance(item, kind):
+            return None
+        item.seen = time.monotonic()
+        return item
+
+    def entries(self, owner: str, kind: str | None = None) -> list[Entry]:
+        """A visitor's items, the most recently used first."""
+        if (stored := self._stored.get(owner)) is None:
+            stored = []
+            with self._noting_trouble():
+                stored = self.store.entries(owner)
+            self._stored[owner] = stored
+        in_memory = [item.entry for item in list(self._items.values()) if item.owner == owner]
+        entries = {entry.id: entry for entry in stored + in_memory if kind in (None, entry.kind)}
+        return sorted(entries.values(), key=lambda entry: -entry.used)
+
+    def delete(self, id: str) -> None:
+        with self._writing:
+            item = self._items.get(id)
+            if item is None or item.saved is not None:
+                self.store.delete(id)
+            if item:
+                self._items.pop(id).stop()
+            self._stored = {}
+
+    def save_soon(self) -> None:
+        self._hurry.set()
+
+    def save(self) -> None:
+        """Write what has changed, and let go of what nobody has looked at lately."""
+        with self._writing:
+            changed = [item for item in list(self._items.values()) if item.saved != item.revision]
+            grown = any(item.saved is None for item in changed)
+            with self._noting_trouble():
+                for item in changed:
+                    self._write(item)
+                    self.trouble = ""
+                if grown:
+                    self.store.prune()
+            for item in list(self._items.values()):
+                if time.monotonic() - item.seen > UNWATCHED_SECONDS:
+                    self._release(item)
+            self._stored = {}
+
+    def keep_saving(self) -> None:
+        while True:
+            self._hurry.wait(SAVE_SECONDS)
+            self._hurry.clear()
+            try:
+                self.save()
+            except Exception as error:
+                logging.getLogger(__name__).exception("saving the history failed")
+                self.trouble = f"saving failed ({type(error).__name__}); see the server's log"
+
+    def _write(self, item: Item) -> None:
+        revision, (state, log) = item.revision, item.state()
+        text = json.dumps(state, default=lambda array: array.tolist())
+        data = b"" if log is None else log.astype("<f8").tobytes()
+        self.store.save(item.entry, text, memoryview(data))
+        item.saved = revision
+
+    def _release(self, item: Item) -> None:
+        if isinstance(item, Run):
+            item.stop()
+        expendable = len(self._items) > _MAX_UNSAVED and not (item.name or item.pinned)
+        if not item.busy and (item.saved == item.revision or expendable):
+            del self._items[item.id]
+
+    def _load(self, kind: type[Item], id: str) -> Item | None:
+        found = None
+        with self._noting_trouble():
+            found = self.store.load(id)
+        if found is None or found[0].kind != kind.kind:
+            return None
+        entry, state, log = found
+        try:
+            item = kind.restored(entry.owner, json.loads(state), log)
+            item.id, item.number, item.name = entry.id, entry.number, entry.name
+            item.pinned, item.used = bool(entry.pinned), entry.used
+            item.saved = item.revision
+        except (LookupError, TypeError, ValueError, AttributeError, LabsError) as error:
+            raise StoreError(f"{entry.title} is damaged in {self.store.path}") from error
+        return self._items.setdefault(id, item)
+
+    @contextlib.contextmanager
+    def _noting_trouble(self) -> Iterator[None]:
+        try:
+            yield
+        except StoreError as error:
+            self.trouble = str(error)
+
+
+@functools.cache
+def history_in(folder: Path) -> History:
+    history = History(folder)
+    threading.Thread(target=history.keep_saving, name="labs-pce store", daemon=True).start()
+    atexit.register(history.save)
+    return history

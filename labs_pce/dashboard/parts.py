@@ -1,0 +1,230 @@
+"""What the parts of the page are made of: Panel's widgets, and one component for the plots.
+
+The plots set the pace. They ask for an update only when they have drawn the last one, and the
+widgets are refreshed along with the answer. So a slow browser gets fewer updates, never a backlog.
+"""
+
+import base64
+import contextlib
+import functools
+import json
+import time
+from collections.abc import Callable, Iterator, Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+import pandas as pd
+import panel as pn
+import param
+from panel.custom import JSComponent
+from panel.viewable import Viewable, Viewer
+
+from labs_pce.dashboard.server import ASSETS
+from labs_pce.dashboard.session import Session
+from labs_pce.plots import theme
+from labs_pce.plots.charts import Chart
+
+# Milliseconds from one request of the plots to the next.
+_LIVE, _PROGRESSING, _IDLE = 60, 250, 700
+# Widgets cost more to update than curves do, so they get at most every few updates.
+_WIDGET_SECONDS, _WIDGET_TURN = 0.3, 5
+
+
+def asset(name: str) -> str:
+    return (ASSETS / name).read_text(encoding="utf-8")
+
+
+# Panel sends a sheet's text once for each object, but an address that ends in .css only once.
+_STYLESHEET = f"data:text/css;base64,{base64.b64encode(asset('style.css').encode()).decode()}#.css"
+
+
+class Table(NamedTuple):
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.rows, columns=self.headings)
+
+
+class Plot(JSComponent):
+    """A plotly chart that can change many times a second, which Panel's own pane cannot."""
+
+    _esm = ASSETS / "plot.js"
+
+    key = param.Integer()
+    screen_name = param.String()
+    label = param.String(doc="What a screen reader says.")
+    pace = param.Selector(objects=["still", "live", "minor"], doc="Minor plots take turns.")
+    templates = param.Dict({"light": theme.template(), "dark": theme.template(dark=True)})
+    click = param.List(doc="The x and y of the point last clicked.")
+
+    def __init__(self, screen: "Screen", **params: Any) -> None:
+        super().__init__(screen_name=screen.name, **params)
+        self._screen = screen
+
+    def _handle_msg(self, request: Any) -> None:
+        self._send_msg(self._screen.answer(request))
+        if self._screen.widgets_due:
+            self._screen.refresh()
+
+
+class Screen(param.Parameterized):
+    """Makes the widgets of one open page, and keeps those in sight up to date."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session = session
+        self.always: list[Callable[[], None]] = []
+        """What to refresh whichever tab is open."""
+        self._plots: list[tuple[Part, Callable[[], Chart]]] = []
+        self._sent: dict[int, tuple[int, Chart]] = {}
+        self._open: set[Part] = set()
+        self._refreshed, self._turns_to_wait = 0.0, 0
+        self._showing = False
+
+    def look(self, *classes: str) -> dict[str, Any]:
+        """The keywords that give a Panel object the dashboard's look."""
+        return {
+            "css_classes": list(classes),
+            "stylesheets": [_STYLESHEET],
+            "margin": 0,
+            "width": None,
+        }
+
+    def box(self, classes: str, *objects: Any) -> pn.Column:
+        return pn.Column(*objects, sizing_mode="stretch_width", **self.look(*classes.split()))
+
+    def text(self, html: str = "", classes: str = "") -> pn.pane.HTML:
+        return pn.pane.HTML(html, disable_math=True, **self.look(*classes.split()))
+
+    def card(self, title: str, hint: str, *objects: Any, classes: str = "") -> pn.Column:
+        heading = self.text(f"<h2>{title}</h2><span>{hint}</span>", "heading")
+        return self.box(f"card {classes}", heading, *objects)
+
+    def table(self) -> pn.pane.DataFrame:
+        return pn.pane.DataFrame(index=False, escape=True, disable_math=True, **self.look("table"))
+
+    def button(self, label: str, action: Callable[[], object], **params: Any) -> pn.widgets.Button:
+        return pn.widgets.Button(
+            label=label, on_click=lambda _: self.act(action), **self.look() | params
+        )
+
+    def select(self, label: str, options: Any, **params: Any) -> pn.widgets.Select:
+        return pn.widgets.Select(label=label, options=options, **self.look("field") | params)
+
+    def on(self, widget: Any, action: Callable[[Any], object], name: str = "value") -> Any:
+        """Act on what the visitor does to a widget, but not on what `show` does to it."""
+        widget.param.watch(lambda event: self._showing or self.act(action, event.new), name)
+        return widget
+
+    def act(self, action: Callable[..., object], *arguments: Any) -> None:
+        self.session.attempt(action, *arguments)
+        # The browser asks for an update as soon as it is touched.
+        self._refreshed = 0
+
+    def show(self, target: Any, **values: Any) -> None:
+        changes = {name: new for name, new in values.items() if getattr(target, name) != new}
+        if changes:
+            with self.showing():
+                target.param.update(changes)
+
+    @contextlib.contextmanager
+    def showing(self) -> Iterator[None]:
+        self._showing = True
+        try:
+            yield
+        finally:
+            self._showing = False
+
+    def say(self, pane: pn.pane.HTML, words: str) -> None:
+        self.show(pane, object=escape(words))
+
+    def fill(self, pane: pn.pane.DataFrame, table: Table) -> None:
+        frame = table.frame() if table.rows else None
+        if frame is None or not frame.equals(pane.object):
+            pane.object = frame
+
+    def plot(
+        self, part: "Part", draw: Callable[[], Chart], label: str, size: str, pace: str = "still"
+    ) -> Plot:
+        """`draw` is called for each update while the plot is in sight, so it must be cheap."""
+        self._plots.append((part, draw))
+        return Plot(
+            self, key=len(self._plots) - 1, label=label, pace=pace,
+            sizing_mode="stretch_width", **self.look("plot", size),
+        )  # fmt: skip
+
+    @property
+    def widgets_due(self) -> bool:
+        waited = time.monotonic() - self._refreshed > _WIDGET_SECONDS
+        return not self._refreshed or (waited and self._turns_to_wait <= 0)
+
+    def refresh(self) -> None:
+        self._refreshed, self._turns_to_wait = time.monotonic(), _WIDGET_TURN
+        self.session.follow()
+        with pn.io.hold():
+            for refresh in (*self.always, *(part.refresh for part in self._open)):
+                refresh()
+
+    def refresh_if_plotless(self) -> None:
+        if not self._open:
+            self.refresh()
+
+    def answer(self, request: dict[str, list[Any]]) -> str:
+        """The request lists the plots on the page, and the version it has of those it wants."""
+        parts = {self._plots[key][0] for key in request["present"]}
+        if parts != self._open:
+            self._open, self._refreshed = parts, 0
+        wait = _PROGRESSING if any(part.busy for part in parts) else _IDLE
+        if self.session.run.busy and any(part.is_live for part in parts):
+            wait = _LIVE
+        self._turns_to_wait = self._turns_to_wait - 1 if wait == _LIVE else 0
+        updates = [self._update(key, version) for key, version in request["wanted"]]
+        # JSON text, since Bokeh's own encoding of long lists is slow.
+        answer = {"updates": [update for update in updates if update], "wait": wait}
+        return json.dumps(answer | {"revision": self.session.run.id}, separators=(",", ":"))
+
+    def _update(self, key: int, version: int) -> dict[str, Any] | None:
+        """A plot's chart if it has changed, with null for each trace that has not."""
+        chart, (sent_version, sent) = self._plots[key][1](), self._sent.get(key, (0, {}))
+        held = sent.get("data", []) if version == sent_version else []
+        if version == sent_version and chart == sent:
+            return None
+        self._sent[key] = sent_version + 1, chart
+        data = [
+            None if [trace] == held[i : i + 1] else trace for i, trace in enumerate(chart["data"])
+        ]
+        return {"key": key, "version": sent_version + 1, "data": data, "layout": chart["layout"]}
+
+
+class Part(Viewer):
+    """A piece of the page. It is refreshed while one of its plots is on the page."""
+
+    is_live = False
+
+    def __init__(self, screen: Screen) -> None:
+        super().__init__()
+        self.screen, self.session = screen, screen.session
+
+    def build(self) -> Viewable:
+        """Make its widgets. This waits until it is first shown, so that the page loads sooner."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def view(self) -> Viewable:
+        return self.build()
+
+    def __panel__(self) -> Viewable:
+        return self.view
+
+    @property
+    def busy(self) -> bool:
+        """Whether it will change without the visitor doing anything."""
+        return False
+
+    def refresh(self) -> None:
+        """Bring the widgets up to date."""
+
+    def report(self) -> dict[str, Chart | Table]:
+        """What it adds to the report, by heading."""
+        return {}

@@ -1,0 +1,203 @@
+"""What one open page shows, and all that its visitor can do to a run. No widget is made here."""
+
+import contextlib
+import hashlib
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import param
+
+from labs_pce.dashboard import recipes
+from labs_pce.dashboard.history import History, Kind, Run
+from labs_pce.errors import InputError, LabsError
+from labs_pce.plots.live import DEFAULT_PACE, PACES, LiveRun, Recipe
+
+MAX_PINS = 5
+MAX_MOVES = 5000
+MAX_NAME = 80
+_ANNEALING_SECONDS = 25
+
+
+def pace_for(recipe: Recipe) -> float:
+    """A pace at which one descent can be followed by eye."""
+    if not (steps := recipe.settings.steps):
+        return DEFAULT_PACE
+    return min(PACES[:-1], key=lambda pace: abs(math.log(pace * _ANNEALING_SECONDS / steps)))
+
+
+class Session(param.Parameterized):
+    """A visitor is known by a secret that their browser keeps, and owns what they have made."""
+
+    run = param.ClassSelector(class_=Run)
+    message = param.String(doc="The latest thing that went wrong.")
+    news = param.String(doc="The latest thing that went well, if it does not show by itself.")
+    advice = param.String(doc="What to watch in the present experiment.")
+
+    def __init__(self, history: History, secret: str, query: Mapping[str, str]) -> None:
+        super().__init__()
+        self.history = history
+        self.visitor = hashlib.sha256(secret.encode()).hexdigest()[:32]
+        self._open_address(dict(query))
+
+    def _open_address(self, query: dict[str, str]) -> None:
+        id, faults = query.pop("run", None), []
+        try:
+            recipe, faults = recipes.from_link(query)
+        except InputError as error:
+            recipe, faults = recipes.recipe_of(recipes.FIRST), [f"nothing was loaded: {error}"]
+        self.message = f"In this link, {'; '.join(faults)}." if faults else ""
+        self.show(Run(self.visitor, recipe, pace_for(recipe)))
+        if id is not None:
+            self.attempt(self.open, id)
+
+    @property
+    def live(self) -> LiveRun:
+        return self.run.live
+
+    @property
+    def mine(self) -> bool:
+        return bool(self.run.owner == self.visitor)
+
+    @property
+    def recipe(self) -> Recipe:
+        """The settings as the form shows them: with the latest alpha and beta, and no moves."""
+        return replace(self.live.recipe, settings=self.live.settings, moves=())
+
+    @property
+    def query(self) -> str:
+        """What the address says: the run, or the settings where the store cannot give them."""
+        recipe = self.live.recipe
+        link = recipes.to_link(replace(recipe, moves=recipe.moves[: recipes.MAX_LINK_MOVES]))
+        if self.run.number:
+            return f"run={self.run.id}" + f"&{link}" * bool(self.history.trouble)
+        return "" if recipe == recipes.recipe_of(recipes.FIRST) else link
+
+    def attempt(self, action: Callable[..., object], *arguments: Any) -> None:
+        """Act, or else tell the visitor why not."""
+        try:
+            action(*arguments)
+        except LabsError as error:
+            self.message = str(error)
+
+    def follow(self) -> None:
+        """Catch up with what other pages have done to the run."""
+        while self.run.next not in (None, self._known_next):
+            self.show(self.run.next)
+        if self.run.number:
+            kept = self.found(Run, self.run.id)
+            if kept is None:
+                self.message = "This run has been deleted."
+                self.show(Run(self.visitor, self.recipe, self.live.pace))
+            elif kept is not self.run:
+                self.show(kept)
+
+    def show(self, run: Run) -> None:
+        self._known_next, self.run = run.next, run
+
+    def found(self, kind: type[Kind], id: str) -> Kind | None:
+        with contextlib.suppress(LabsError):
+            return self.history.find(kind, id) if id else None
+        return None
+
+    def latest(self, kind: type[Kind]) -> Kind | None:
+        """The sweep or race that the run's owner used last."""
+        entries = self.history.entries(self.run.owner, kind.kind)
+        return self.found(kind, entries[0].id) if entries else None
+
+    def pins(self) -> list[Run]:
+        entries = sorted(self.history.entries(self.run.owner, Run.kind), key=lambda e: e.number)
+        return [run for e in entries if e.pinned and (run := self.found(Run, e.id))]
+
+    def check_mine(self) -> None:
+        if not self.mine:
+            raise InputError("this run is someone else's; make a copy to steer it")
+
+    def steer(self, command: Callable[[LiveRun], object]) -> None:
+        self.check_mine()
+        self.run.steer(command)
+        if not self.run.number and self.run.job:
+            self.history.add(self.run)
+        elif not self.live.running:
+            self.history.save_soon()
+
+    def set_pace(self, pace: float) -> None:
+        self.steer(lambda live: setattr(live, "pace", pace))
+
+    def set(self, name: str, value: Any) -> None:
+        """Alpha and beta act on the running descent. Any other setting begins a new run."""
+        self.check_mine()
+        wanted = recipes.changed(self.recipe, **{name: value})
+        if wanted == self.recipe:
+            return
+        if name not in ("alpha", "beta"):
+            self.load(wanted)
+        elif len(self.live.recipe.moves) < MAX_MOVES:
+            self.steer(lambda live: live.retune(**{name: getattr(wanted.settings, name)}))
+        else:
+            self.load(wanted)
+            self.message = f"A run holds {MAX_MOVES:,} moves, so a new one has begun."
+
+    def load(self, recipe: Recipe) -> None:
+        """Begin anew, leaving the present run in the history. If it was going, the new one goes."""
+        self.check_mine()
+        old, going = self.run, self.live.running
+        same_pace = recipe.settings.steps == old.live.settings.steps
+        new = Run(self.visitor, recipe, old.live.pace if same_pace else pace_for(recipe))
+        new.previous = old.id if old.live.frame.best else old.previous
+        old.stop()
+        old.next, self.advice = new, ""
+        self.show(new)
+        if going:
+            self.steer(LiveRun.start)
+
+    def reset(self) -> None:
+        self.steer(LiveRun.pause)
+        self.load(self.recipe)
+
+    def copy(self) -> None:
+        """Go on from where someone else's run stands."""
+        going = self.live.running
+        self.show(self.run.copy(self.visitor))
+        self.history.add(self.run)
+        if going:
+            self.steer(LiveRun.start)
+
+    def open(self, id: str) -> None:
+        run = self.history.find(Run, id)
+        if run is None:
+            raise InputError("that run is not on this server; it may have been deleted")
+        if self.mine and run is not self.run:
+            self.run.stop()
+        self.advice = ""
+        self.show(run)
+
+    def pin(self, run: Run | None = None) -> None:
+        """Have Compare show a run; by default a copy of the present one, as it stands."""
+        if run is None:
+            self.check_mine()
+        if sum(entry.pinned for entry in self.history.entries(self.visitor)) >= MAX_PINS:
+            raise InputError(f"{MAX_PINS} runs are pinned already; remove one in Compare")
+        if run is None:
+            self.history.add(run := self.run.copy(self.visitor))
+        self.edit(Run, run.id, pinned=True)
+
+    def edit(self, kind: type[Kind], id: str, **changes: Any) -> None:
+        """Change the name or the pin of one of the visitor's own items, and bring it to the top."""
+        item = self.history.find(kind, id)
+        if item is None or item.owner != self.visitor:
+            raise InputError(f"that {kind.kind} is not in your history")
+        if len(changes.get("name", "")) > MAX_NAME:
+            raise InputError(f"a name has at most {MAX_NAME} characters")
+        for name, value in (changes or {"used": time.time()}).items():
+            setattr(item, name, value)
+        self.history.save_soon()
+
+    def delete(self, id: str) -> None:
+        if all(entry.id != id for entry in self.history.entries(self.visitor)):
+            raise InputError("that is not in your history")
+        self.history.delete(id)
+        if id == self.run.id:
+            self.show(Run(self.visitor, self.recipe, self.live.pace))

@@ -1,0 +1,144 @@
+"""The SQLite file that keeps runs, sweeps and races. docs/dashboard.md describes its format."""
+
+import contextlib
+import os
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import platformdirs
+
+from labs_pce.errors import LabsError
+from labs_pce.formats.documents import check_version
+from labs_pce.formats.files import user_path
+
+VARIABLE = "LABS_PCE_STORE"
+FILE_NAME = "dashboard.sqlite"
+VERSION = 1
+MAX_UNNAMED = 100
+"""For each visitor."""
+MAX_UNNAMED_BYTES = 10**9
+"""For all visitors together."""
+
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS items (
+    id TEXT PRIMARY KEY, owner TEXT, kind TEXT, number INTEGER, name TEXT, pinned INTEGER,
+    used REAL, settings TEXT, outcome TEXT, bytes INTEGER, state TEXT
+);
+CREATE INDEX IF NOT EXISTS by_owner ON items (owner);
+CREATE TABLE IF NOT EXISTS logs (
+    id TEXT REFERENCES items ON DELETE CASCADE, offset INTEGER, data BLOB, PRIMARY KEY (id, offset)
+);
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+_PRUNE = """
+DELETE FROM items WHERE id IN (
+    SELECT id FROM (
+        SELECT id, row_number() OVER (PARTITION BY owner ORDER BY used DESC) AS place,
+            sum(bytes) OVER (ORDER BY used DESC) AS total
+        FROM items WHERE name = '' AND NOT pinned
+    ) WHERE place > ? OR total > ?
+)
+"""
+
+
+class Entry(NamedTuple):
+    """What the history lists of a run, a sweep or a race."""
+
+    id: str
+    owner: str
+    kind: str
+    number: int
+    name: str
+    pinned: bool
+    used: float
+    settings: str
+    outcome: str
+
+    @property
+    def title(self) -> str:
+        return self.name or f"{self.kind.capitalize()} {self.number}"
+
+
+_ENTRY = ", ".join(Entry._fields)
+
+
+class StoreError(LabsError):
+    """The file cannot be read or written. Nothing in it has been changed."""
+
+
+def folder_of(given: str | os.PathLike[str] | None) -> Path:
+    if given is None:
+        given = os.environ.get(VARIABLE) or platformdirs.user_data_path("labs-pce", appauthor=False)
+    return user_path(given).absolute()
+
+
+class Store:
+    """Each call opens the file anew, so any thread may make it, and a mended file is found."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
+
+    def entries(self, owner: str) -> list[Entry]:
+        with self._transaction() as database:
+            rows = database.execute(f"SELECT {_ENTRY} FROM items WHERE owner = ?", [owner])
+            return [Entry(*row) for row in rows]
+
+    def load(self, id: str) -> tuple[Entry, str, bytes] | None:
+        """An item's entry, its state as JSON, and its log."""
+        with self._transaction() as database:
+            query = f"SELECT {_ENTRY}, state FROM items WHERE id = ?"
+            if (row := database.execute(query, [id]).fetchone()) is None:
+                return None
+            pieces = database.execute("SELECT data FROM logs WHERE id = ? ORDER BY offset", [id])
+            return Entry(*row[:-1]), row[-1], b"".join(data for (data,) in pieces)
+
+    def save(self, entry: Entry, state: str, log: memoryview) -> None:
+        """Write all or nothing. A log only grows, so only its new end is written."""
+        columns = (*Entry._fields, "bytes", "state")
+        upsert = (
+            f"INSERT INTO items VALUES ({', '.join('?' * len(columns))}) ON CONFLICT (id) "
+            f"DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in columns[1:])}"
+        )
+        with self._transaction() as database:
+            database.execute(upsert, [*entry, len(state) + len(log), state])
+            query = "SELECT coalesce(max(offset + length(data)), 0) FROM logs WHERE id = ?"
+            (offset,) = database.execute(query, [entry.id]).fetchone()
+            if len(log) > offset:
+                piece = entry.id, offset, log[offset:]
+                database.execute("INSERT INTO logs VALUES (?, ?, ?)", piece)
+
+    def delete(self, id: str) -> None:
+        with self._transaction() as database:
+            database.execute("DELETE FROM items WHERE id = ?", [id])
+
+    def prune(self) -> None:
+        """Drop what was used longest ago, of all that is neither named nor pinned."""
+        with self._transaction() as database:
+            database.execute(_PRUNE, [MAX_UNNAMED, MAX_UNNAMED_BYTES])
+
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            # The file holds the ids, which are what lets someone watch a run.
+            self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with contextlib.closing(sqlite3.connect(self.path, timeout=2)) as database, database:
+                _check(database)
+                database.execute("PRAGMA foreign_keys = ON")
+                yield database
+        except (OSError, sqlite3.Error, LabsError) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise StoreError(f"{self.path}: {cause}") from error
+
+
+def _check(database: sqlite3.Connection) -> None:
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version:
+        check_version(version, VERSION)
+    elif database.execute("SELECT name FROM sqlite_master").fetchone():
+        raise LabsError("this is another program's database")
+    else:
+        database.executescript(_SCHEMA)
