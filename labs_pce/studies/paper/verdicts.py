@@ -159,10 +159,3 @@ def _beside(theirs: PublishedFit, study: str, folder: Folder) -> dict[str, objec
 def _lengths(sizes: str, parity: str) -> tuple[int, ...]:
     every = pd.DataFrame({"length": PAPER_SIZES if sizes == "paper" else parse_lengths(sizes)})
     return tuple(of_parity(every, parity)["length"])
-
-
-def published_base(row: object) -> str:
-    """Moved to report.py."""
-    from labs_pce.studies.paper import report
-
-    return report.published_base(row)
