@@ -1,1 +1,0 @@
-from labs_pce.hardware.summaries import summary as summary

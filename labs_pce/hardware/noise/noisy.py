@@ -1,1 +1,0 @@
-from labs_pce.hardware.training import noisy as noisy
