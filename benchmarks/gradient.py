@@ -10,6 +10,7 @@ from typing import Any
 import pennylane as qml
 
 from benchmarks.peers import (
+    Evaluation,
     Gates,
     lightning_evaluation,
     lightning_qnode_evaluation,
@@ -45,7 +46,7 @@ def entangling_layers(angles: Any) -> list[Any]:
 
 def compare(model: Model) -> None:
     angles = model.random_angles(1)
-    rivals = {"labs_pce": model.loss_and_gradient}
+    rivals: dict[str, Evaluation] = {"labs_pce": model.loss_and_gradient}
     if model.circuit.ties:
         # lightning gets the template's own gates, which are fewer than our rotations.
         gates: Gates = entangling_layers

@@ -109,6 +109,6 @@ def _loss(
     for m in range(8):
         c, s = powers[2 * m], powers[2 * m + 1]
         for k in range(min(vectors, len(source) - m * vectors)):
-            i, pull = np.uint64(k + m * vectors), total(c * values[2 * k] + s * values[2 * k + 1])
-            gradient[np.uint64(source[i])] += factor * sign[i] * steepness[i] * pull
+            at, pull = np.uint64(k + m * vectors), total(c * values[2 * k] + s * values[2 * k + 1])
+            gradient[np.uint64(source[at])] += factor * sign[at] * steepness[at] * pull
     return float(total(energies) / (16 * vectors) - beta * norm)

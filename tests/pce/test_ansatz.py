@@ -10,6 +10,7 @@ import pennylane as qml
 import pytest
 from scipy.stats import unitary_group
 
+from labs_pce import Model
 from labs_pce._kernels.simulator import Simulator
 from labs_pce.errors import InputError
 from labs_pce.pce.ansatz import Ansatz
@@ -140,6 +141,20 @@ def test_a_cnot_is_one_two_qubit_gate_and_is_never_shifted():
         circuit = ansatz.on(qubits).circuit
         assert circuit.two_qubit_gates == 2 * qubits
         assert len(shifted_circuits(circuit)) == 2 * circuit.n_parameters == 12 * qubits
+
+
+def test_a_model_trains_the_flat_angles_and_pickles_with_a_lambda():
+    ansatz = Ansatz(lambda angles, wires: layered(angles, wires), (3, 2))
+    model = pickle.loads(pickle.dumps(Model(21, qubits=3, ansatz=ansatz)))
+    angles = model.random_angles()
+    steps = 1e-6 * np.eye(6)
+    slopes = [(model.loss(angles + step) - model.loss(angles - step)) / 2e-6 for step in steps]
+    np.testing.assert_allclose(model.loss_and_gradient(angles)[1], slopes, rtol=1e-5, atol=1e-4)
+    taped = qml.execute([model.tape(angles)], qml.device("default.qubit"))[0]
+    np.testing.assert_allclose(model.expectations(angles), taped, rtol=0, atol=1e-10)
+    angles[4] = math.nan
+    with pytest.raises(InputError, match=r"angles\[4\] is nan"):
+        model.expectations(angles)
 
 
 def test_labels_show_the_formulas():
