@@ -9,6 +9,7 @@ from labs_pce.errors import InputError
 from labs_pce.formats.files import read_stream
 from labs_pce.formats.sequences.checking import Score, check, check_content
 from labs_pce.formats.sequences.notations import NOTATIONS
+from labs_pce.formats.tables import format_table
 
 _LONGEST_SHOWN = 600
 # What the shell makes of an unquoted `3 2 1 1` or `[1, -1, 1]`.
@@ -91,18 +92,17 @@ def _report(score: Score) -> str:
 
 
 def _table(scores: list[Score]) -> str:
-    rows = [("length", "energy", "merit factor", "peak", "skew", "read as", "standing")]
-    rows += [
+    header = ("length", "energy", "merit factor", "peak", "skew", "read as", "standing")
+    rows = [
         (
-            str(score.length),
-            str(score.energy),
+            score.length,
+            score.energy,
             f"{score.merit_factor:.4f}",
-            str(score.peak_sidelobe),
+            score.peak_sidelobe,
             "yes" if score.skew_symmetric else "no",
             score.notation,
             score.standing,
         )
         for score in scores
     ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join([*map(str.rjust, row[:-1], widths), row[-1]]) for row in rows)
+    return format_table(header, rows)

@@ -143,6 +143,7 @@ def decode(data: bytes | str, name: str = "the text") -> Decoded:
     newline = "\r\n" if "\r\n" in text else "\r" if "\r" in text else "\n"
     # Joined files have marks in the middle; a power cut leaves NULs at the end, and DOS a Ctrl-Z.
     text = re.sub("\r\r?\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x00\x1a"))
+    text = re.sub("\x1b\\[[0-9;]*m", "", text)  # A log may hold a terminal's colours.
     if control := _CONTROL_CHARACTER.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{name} is not plain text: line {line} holds the byte {control[0]!r}")

@@ -14,10 +14,10 @@ from labs_pce._package import __version__
 from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike, user_path, write_atomically
 from labs_pce.formats.sequences.checking import read_one
-from labs_pce.formats.sequences.conversion import convert, run_lengths
+from labs_pce.formats.sequences.notations import convert, run_lengths
 from labs_pce.formats.tables import format_row, read_table
 from labs_pce.pce.settings import Settings
-from labs_pce.problem.labs import SequenceLike, as_signs, energy
+from labs_pce.problem.labs import SequenceLike, as_signs, energy, to_text
 
 FEWEST_RUNS = 5  # that QOBLIB asks of a stochastic solver
 _SECONDS_FOR_LOCK = 10
@@ -44,7 +44,7 @@ def write_requested(
     arguments: argparse.Namespace, settings: Settings, runs: Iterable[Run]
 ) -> Path | None:
     """Do what the flags ask for the runs of one length. Returns the folder, if it was written."""
-    home, notes = None, []
+    home, notes = None, list[str]()
     if arguments.qoblib is not None:
         home, notes = write_submission(
             arguments.qoblib, settings, runs, arguments.submitter, arguments.affiliation
@@ -95,9 +95,9 @@ def write_submission(
 
 def solution_text(sequence: SequenceLike) -> str:
     """A .sol file: the energy and the runs as comments, then a bit a line."""
-    runs = "".join(map(str, run_lengths(sequence)))
+    runs = "".join(map(str, run_lengths(to_text(sequence))))
     comments = [f"# Energy: {energy(sequence)}", f"# Consecutive entries: {runs}"]
-    return "\n".join([*comments, *convert(sequence, "bits"), ""])
+    return "\n".join([*comments, *convert(to_text(sequence), "bits"), ""])
 
 
 def _earlier(solution: Path, table: Path) -> dict[str, Any]:
@@ -146,7 +146,7 @@ def _advice(summary: dict[str, Any]) -> Iterable[str]:
 
 def _summary(settings: Settings, runs: list[Run]) -> dict[str, Any]:
     """QOBLIB's 30 columns, in its order."""
-    from labs_pce.pce.space import space_of
+    from labs_pce.pce.encodings import space_of
 
     best = min(energy(run.sequence) for run in runs)
     successful = [run for run in runs if energy(run.sequence) == best]
@@ -200,9 +200,3 @@ def _mean(times: list[float | None]) -> float | None:
 def _hardware() -> str:
     processor = platform.processor() or platform.machine()
     return f"{processor}, {os.cpu_count()} logical cores, {platform.system()}"
-
-
-def write_runs(
-    folder: PathLike, settings: Settings, runs: Iterable[Run], *, exhausted: bool = False
-) -> Path | None:
-    return write_submission(folder, settings, [r._replace(exhausted=exhausted) for r in runs])[0]

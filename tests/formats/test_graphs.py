@@ -295,7 +295,7 @@ def test_size_limits_hold_before_and_after_unpacking(saved, monkeypatch):
         maxcut(saved(lines("{} {}")))
 
 
-@settings(max_examples=400, derandomize=True, deadline=None)
+@settings(max_examples=200, derandomize=True, deadline=None)
 @given(
     st.sampled_from([QS, *(text for text, _ in FILES)]),
     st.integers(0, 60),

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 from labs_pce import InputError, check
 from labs_pce.formats.sequences.checking import check_content
-from labs_pce.formats.sequences.conversion import convert
-from labs_pce.formats.sequences.notations import NOTATIONS
+from labs_pce.formats.sequences.notations import NOTATIONS, convert
 
 signs = st.text("+-", min_size=2, max_size=35)
 

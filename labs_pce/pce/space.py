@@ -1,1 +1,0 @@
-from labs_pce.pce.encodings import space_of  # noqa: F401
