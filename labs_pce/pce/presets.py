@@ -37,11 +37,13 @@ def _tuned(signs: int) -> Values:
 def _annealed(problem: Problem, given: Mapping[str, Any]) -> Values:
     """One long descent with momentum and noise, in which the soft signs harden slowly."""
     signs = problem.variables
-    # A state on n qubits has 2^(n+1) real numbers, and each sign needs one of its own.
-    qubits = _qubits(signs, given, wanted=math.ceil(math.log2(signs)) - 1)
-    values = {"qubits": qubits, "optimizer": "momentum", **_schedule(problem)}
-    # Four angles a sign make all signs about equally easy to move. A layer has 2.5 a qubit.
-    values["depth"] = min(max(round(4 * signs / (2.5 * qubits)), 15), MAX_DEPTH)
+    # A state on n qubits has 2^(n+1) real numbers, and each sign needs one of its own. Spare
+    # qubits and angles make all signs about equally easy to move; small problems can afford more.
+    bits = math.ceil(math.log2(signs))
+    qubits = _qubits(signs, given, wanted=bits if bits <= 9 else bits - 1)
+    angles, angles_a_layer = min(6 * signs, 3 * signs + 1000), 2.5 * qubits
+    depth = min(max(round(angles / angles_a_layer), 15), MAX_DEPTH)
+    values = {"qubits": qubits, "depth": depth, "optimizer": "momentum", **_schedule(problem)}
     # The correlators of a random state have this size.
     spread = (2**qubits + 1) ** -0.5
     values |= {name: round(values[name] / spread, 1) for name in ("alpha", "final_alpha")}
@@ -59,11 +61,12 @@ def _schedule(problem: Problem) -> Values:
     """For each kind of problem, with alpha in units of one over a typical correlator."""
     size = problem.size
     if isinstance(problem, Labs):
+        first, last, temperature = (0.11, 0.55, 0.12) if problem.skew else (0.08, 0.68, 0.08)
         return {
-            "steps": min(70 * size, 20_000),
-            **{"alpha": 1.0, "final_alpha": 3.5},
-            **{"beta": round(0.07 * size, 1), "final_beta": round(0.7 * size, 1)},
-            **{"rate": 0.2, "temperature": 0.06},
+            "steps": min(max(15 * problem.variables, 500), 20_000),
+            **{"alpha": 1.2, "final_alpha": 3.5},
+            **{"beta": round(first * size, 1), "final_beta": round(last * size, 1)},
+            **{"rate": 0.22, "temperature": temperature},
         }
     if isinstance(problem, Ising):
         return {
@@ -132,7 +135,7 @@ def advice(settings: "Settings") -> str | None:
     if settings.solver not in ("pce", "relaxation"):
         return None
     if settings.own_problem is None and not settings.steps:
-        if signs > 120:
+        if signs > 110:
             return f"Short descents do poorly at N = {settings.length}; use the preset annealed."
         if signs > 60 and settings.beta < _tuned(signs)["beta"] and not settings.slides:
             return f"These settings do poorly at N = {settings.length}; use the preset tuned."

@@ -47,7 +47,7 @@ class TrainerWorker:
     """Runs one restart at a time on a `Trainer`, and fits a schedule to the task's limits."""
 
     def __init__(self, task: Task, restarts: int) -> None:
-        settings = replace(task.settings, steps=min(task.settings.steps, task.max_evaluations))
+        settings = task.settings
         self._task, self._trainer, self._restarts = task, Trainer(settings, task.seed), restarts
         self._reported = self._lowest = math.inf
         self._evaluations, self._began, self._checkpoint = 0, 0.0, -1
@@ -80,7 +80,11 @@ class TrainerWorker:
     def _begin(self, number: int) -> bool:
         if number >= self._restarts:
             return False
-        trainer = self._trainer
+        trainer, settings = self._trainer, self._task.settings
+        # The schedule that the limit on evaluations would cut off is shortened to end there.
+        before = number * settings.steps * (1 + settings.kicks) * (1 + settings.slides)
+        left = self._task.max_evaluations - before
+        trainer.settings = replace(settings, steps=left) if 0 < left < settings.steps else settings
         trainer.counts, trainer.best, self._reported = Counts(restarts=number), None, math.inf
         trainer.begin_restart(number)
         self._checkpoint = -1

@@ -169,13 +169,3 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
         yield pressed
     finally:
         signal.signal(signal.SIGINT, previous)
-
-
-_SLICE_SECONDS = 0.1
-
-
-def next_slice(evaluations: int, seconds: float, wanted: float = _SLICE_SECONDS) -> int:
-    """The budget for a slice of about `wanted` seconds, given what the last one took."""
-    growth = min(wanted / max(seconds, 1e-9), 2.0)
-    # A solver may return early, so the growth needs a ceiling.
-    return min(max(int(evaluations * growth), 1) + (growth > 1), 2**26)
