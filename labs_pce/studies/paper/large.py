@@ -31,10 +31,11 @@ MOST_EVALUATIONS = {
 }
 LEAST_EVALUATIONS = 160
 SOLVERS = tuple(MOST_EVALUATIONS)
-SECONDS, EVALUATIONS = 3.0, 20_000
+SECONDS, EVALUATIONS = 2.0, 4000
 """The budgets at which the solvers are compared."""
 COMPARISONS = (
     ("large-n", "cpu_seconds", SECONDS),
+    ("large-n-longer", "cpu_seconds", 10.0),
     ("large-n-evaluations", "evaluations", EVALUATIONS),
     ("large-n-steps", "steps", EVALUATIONS),
 )
@@ -157,24 +158,25 @@ def to_frame(rows: list[Cells]) -> pd.DataFrame:
 
 
 def trained(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs whose circuits the shots are counted for."""
-    return runs[runs["solver"].eq("pce") & runs["budget"].eq(EVALUATIONS)]
+    """The runs whose circuits the shots are counted for: PCE's longest at each length."""
+    runs = runs[runs["solver"] == "pce"]
+    return runs[runs["budget"] == runs.groupby("length")["budget"].transform("max")]
 
 
 def merit_factors_at(runs: pd.DataFrame, unit: str, budget: float) -> pd.Series:
     """For each solver, length and round: the merit factor that this much of `unit` buys.
 
-    It is interpolated between the budgets that were run, against their logarithm. There is no
-    value outside them, unless the solver had ended by itself.
+    Each budget that was run stands at its median cost, and values between them are interpolated
+    against the logarithm. There is no value outside them, unless the solver had ended by itself.
     """
+    runs = runs.assign(spent=runs.groupby(["solver", "length", "budget"])[unit].transform("median"))
     found = {}
     for key, own in runs.sort_values("budget").groupby(["solver", "length", "run"]):
-        if (own := own[own[unit] > 0]).empty:
-            continue
-        spent = np.maximum.accumulate(own[unit].to_numpy(float))
+        spent = np.maximum.accumulate(own["spent"].to_numpy(float))
         ended = own["evaluations"].iloc[-1] < own["budget"].iloc[-1]
-        if spent[0] <= budget <= spent[-1] or (ended and budget > spent[-1]):
-            found[key] = np.interp(np.log(budget), np.log(spent), own["merit_factor"])
+        if spent[0] <= budget and (budget <= spent[-1] or ended):
+            logs = np.log(np.maximum(spent, 1e-9))
+            found[key] = np.interp(np.log(budget), logs, own["merit_factor"])
     index = pd.MultiIndex.from_tuples(found, names=["solver", "length", "run"])
     return pd.Series(list(found.values()), index, float)
 

@@ -107,16 +107,16 @@ def _large_n(folder: Folder) -> Texts:
     runs = stored.large_n(folder)
     for name, unit, budget in large.COMPARISONS:
         factors = large.merit_factors_at(runs, unit, budget)
-        by_solver = written(large.means(factors, ["solver", "length"])).groupby("solver")
-        columns = {LABELS[solver]: own.droplevel("solver") for solver, own in by_solver}
-        columns = {LABELS[s]: columns[LABELS[s]] for s in large.SOLVERS if LABELS[s] in columns}
+        cells = written(large.means(factors, ["solver", "length"])).unstack("solver")
+        columns = {LABELS[solver]: cells[solver] for solver in large.SOLVERS if solver in cells}
         for rival in ("tabu", "relaxation"):
             columns[f"PCE − {rival}"] = written(large.lead(factors, "pce", rival), "+")
-        yield name, _by_length(columns, large.LENGTHS)
+        yield name, _by_length(columns, columns.get("PCE", cells).dropna().index)
 
     trained = large.trained(runs).groupby("length").median(numeric_only=True)
     shots = {
         "Qubits": trained["qubits"].map("{:.0f}".format),
+        "Evaluations": trained["budget"],
         "Median correlator": trained["median_correlator"],
         "90% of F: shots a word": trained["shots_90"],
         "90% of F: in all": trained["shots_90"] * trained.index,
