@@ -175,7 +175,7 @@ def circuit_diagram(model: Model) -> Figure:
     bare = {"showgrid": False, "zeroline": False}
     diagram = charts.chart(
         traces, more, "qubit", margin={"t": 10, "b": 10}, dragmode="pan",
-        xaxis={**bare, "visible": shown < end, "showticklabels": False, "range": [-0.7, shown - 0.3]},
+        xaxis={**bare, "showticklabels": False, "showline": False, "range": [-0.7, shown - 0.3]},
         yaxis={**bare, "dtick": 1, "range": [model.qubits - 0.5, -0.5], "fixedrange": True},
     )  # fmt: skip
     return _figure_of(diagram, height=round(20 + 30 * (shown < end) + model.qubits * (size + 14)))

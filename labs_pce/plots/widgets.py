@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import anywidget
 import ipywidgets
@@ -19,12 +19,14 @@ from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
 from labs_pce.errors import InputError, LabsError
-from labs_pce.limits import whole_number
+from labs_pce.limits import MAX_DEPTH, whole_number
+from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.paulis import PAULI_SETS
-from labs_pce.pce.settings import Settings
+from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
 from labs_pce.plots import charts, live, theme
 from labs_pce.plots.charts import Chart
 from labs_pce.plots.figures import panels
+from labs_pce.problem.base import Problem
 from labs_pce.problem.labs import SequenceLike, as_signs, energy, merit_factor, merit_factor_of
 from labs_pce.problem.records import standing
 
@@ -35,6 +37,7 @@ _FIRST_EVALUATIONS = 60
 _RUN_SECONDS = 600
 _FRAME_SECONDS = 0.15
 _NAP_SECONDS = 0.05
+_SCHEDULE_SECONDS = 30
 _OWN_WORDS = "your own"
 
 _by_cell: dict[str | None, "LiveTraining"] = {}
@@ -194,17 +197,38 @@ def bit_flipper(sequence: SequenceLike) -> Board:
     return board
 
 
-def live_training(length: int, *, seed: int = 0, **settings: Any) -> "LiveTraining":
-    """Train PCE under the reader's eyes. Settings are as for `solve`.
+@takes_settings
+def live_training(
+    length: int | Problem, *, seed: int = 0, **settings: Unpack[SolverKeywords]
+) -> "LiveTraining":
+    """A widget that trains PCE under the reader's eyes, in a thread.
 
-    Alpha and beta act on the running descent; another depth or Pauli set begins anew. Running the
-    cell again stops the run that it made before.
+    Alpha and beta act on the running descent. Under a schedule their sliders move by themselves,
+    and one that the reader moves stays there until Reset. Another depth or Pauli set begins anew.
+    The run pauses ten minutes after Start, and ends when its cell is run again.
+
+    Parameters
+    ----------
+    length : int or Problem
+        The length of a LABS sequence, or another problem. There is no local search.
+    seed : int, optional
+        Picks the Pauli words and the starting angles.
+    **settings
+
+    Examples
+    --------
+    >>> from labs_pce import workbook as wb
+    >>> widget = wb.live_training(101, preset="annealed")
     """
-    training, cell = LiveTraining(length, seed, settings), _running_cell()
+    training, cell = LiveTraining(length, seed, dict(settings)), _running_cell()
     if cell in _by_cell:
         _by_cell[cell].stop()
     _by_cell[cell] = training
     return training
+
+
+def _scheduled(settings: Settings, name: str) -> bool:
+    return getattr(settings, f"final_{name}", None) not in (None, getattr(settings, name))
 
 
 def _running_cell() -> str | None:
@@ -213,27 +237,44 @@ def _running_cell() -> str | None:
     return request.get("metadata", {}).get("cellId")
 
 
+def _ranges(settings: Settings) -> dict[str, tuple[float, float, float]]:
+    """Each slider's low, high and step, with room on both sides of where training will go."""
+    alpha = max(settings.alpha, settings.final_alpha or 0)
+    beta = max(abs(settings.beta), abs(settings.final_beta or 0))
+    if settings.own_problem:
+        # Its reward is in units of the cost's own slope, and may be a penalty.
+        betas = (-max(2.0, 2 * beta), max(2.0, 2 * beta), 0.05)
+    else:
+        betas = (0.0, max(60.0, 2 * beta, settings.length), 0.5)
+    return {
+        "alpha": (min(0.5, settings.alpha), max(30.0, 2 * alpha), 0.5),
+        "beta": betas,
+        "depth": (1, min(max(30, 2 * settings.depth), MAX_DEPTH), 1),
+    }
+
+
 class LiveTraining(Board):
     """Handlers only steer `run`. One thread works on it and draws, for as long as there is work."""
 
-    def __init__(self, length: int, seed: int, given: dict[str, Any]) -> None:
-        settings = Settings.of(length, **given)
+    def __init__(self, length: int | Problem, seed: int, given: dict[str, Any]) -> None:
+        self._first = settings = Settings.of(length, **given)
         self._given, self._seed = {**given, "length": length}, seed
         chosen = settings.paulis if isinstance(settings.paulis, str) else _OWN_WORDS
         self._sets = {name: name for name in PAULI_SETS} | {chosen: settings.paulis}
+        paces = list(live.PACES[:-1])
+        least = max(settings.steps / _SCHEDULE_SECONDS, live.DEFAULT_PACE)
+        ranges = _ranges(settings)
         self.controls = {
-            "alpha": _control(
-                "alpha", (min(0.5, settings.alpha), max(30.0, settings.alpha), 0.5), settings.alpha
-            ),
-            "beta": _control("beta", (0.0, max(60.0, settings.beta), 0.5), settings.beta),
-            "pace": _control("pace", list(live.PACES[:-1]), live.DEFAULT_PACE),
-            "depth": _control("depth", (1, max(30, settings.depth), 1), settings.depth),
+            "alpha": _control("alpha", ranges["alpha"], settings.alpha),
+            "beta": _control("beta", ranges["beta"], settings.beta),
+            "pace": _control("pace", paces, next((p for p in paces if p >= least), paces[-1])),
+            "depth": _control("depth", ranges["depth"], settings.depth),
             "paulis": _control("Pauli set", list(self._sets), chosen),
         }
         self.controls["pace"].tooltip = "evaluations a second"
         self.controls["depth"].continuous_update = False
-        for name in ("depth", "paulis"):
-            self.controls[name].disabled = settings.solver == "relaxation"
+        self.controls["depth"].disabled = not settings.has_circuit or settings.ansatz not in LAYERS
+        self.controls["paulis"].disabled = settings.solver == "relaxation"
         self.buttons = {
             name: ipywidgets.Button(description=name, layout={"width": "92px"})
             for name in ("Start", "Pause", "Reset")
@@ -255,8 +296,7 @@ class LiveTraining(Board):
         self.buttons["Pause"].on_click(lambda _: self._steer(self.run.pause))
         self.buttons["Reset"].on_click(lambda _: self._steer(self._begin_anew))
         for name, widget in self.controls.items():
-            action = self._begin_anew if name in ("depth", "paulis") else self._retune
-            widget.observe(lambda _, action=action: self._steer(action), "value")
+            widget.observe(functools.partial(self._moved, name), "value")
 
     @property
     def working(self) -> bool:
@@ -276,22 +316,34 @@ class LiveTraining(Board):
         run.step(_FIRST_EVALUATIONS)
         return run
 
+    def _moved(self, name: str, _: object) -> None:
+        if threading.current_thread() is self._thread:
+            return  # A slider that follows its schedule.
+        anew = name in ("depth", "paulis")
+        self._steer(self._begin_anew if anew else functools.partial(self._retune, name))
+
     def _begin_anew(self) -> None:
+        """With the values of the controls, but any schedule from its start."""
         values = {name: widget.value for name, widget in self.controls.items()}
-        changes = {"alpha": values["alpha"], "beta": values["beta"]}
-        if not self.controls["depth"].disabled:
-            changes |= {"depth": values["depth"], "paulis": self._sets[values["paulis"]]}
+        values["paulis"] = self._sets[values["paulis"]]
+        changes = {
+            name: values[name]
+            for name in ("alpha", "beta", "depth", "paulis")
+            if not self.controls[name].disabled and not _scheduled(self._first, name)
+        }
         run = self._new_run(Settings.of(**self._given | changes))
         if self.run.running:
             run.start()
         self.run = run
 
-    def _retune(self) -> None:
-        run, before = self.run, self.run.settings
-        run.pace = self.controls["pace"].value
-        run.retune(alpha=self.controls["alpha"].value, beta=self.controls["beta"].value)
-        if run.settings != before and not run.running:
-            run.step()
+    def _retune(self, name: str) -> None:
+        value = self.controls[name].value
+        if name == "pace":
+            self.run.pace = value
+            return
+        self.run.retune(**{name: value})
+        if not self.run.running:
+            self.run.step()
 
     def _steer(self, action: Callable[[], None]) -> None:
         with self._lock:
@@ -334,17 +386,22 @@ class LiveTraining(Board):
         frame, settings = run.frame, run.settings
         if frame.best is None:
             return
+        for name in ("alpha", "beta"):
+            if _scheduled(settings, name):
+                slider, value = self.controls[name], getattr(frame, name)
+                slider.max, slider.value = max(slider.max, value), value
+        signs = charts.sequence_bars if settings.own_problem else charts.sidelobes
         shown = [
             *live.curves(run.recipe, frame),
-            charts.correlators_on_tanh(frame.correlators, settings.alpha),
-            charts.sidelobes(frame.sequence),
+            charts.correlators_on_tanh(frame.correlators, frame.alpha),
+            signs(frame.sequence),
         ]
         self.plot.draw(panels(shown, 2, height=520))
-        merit = merit_factor_of(settings.length, frame.best.energy)
         state = "Running" if run.running else "Paused"
         status = (
             f"{state}{' after ten minutes' * run.timed_out}: {frame.counts.evaluations:,} "
-            f"evaluations, start {frame.counts.restarts:,}. "
-            f"Best energy {frame.best.energy}, merit factor {merit:.2f}."
+            f"evaluations, descent {frame.counts.restarts:,}. Best energy {frame.best.energy:,.10g}"
         )
-        self.say(self._trouble or status, error=bool(self._trouble))
+        if not settings.own_problem:
+            status += f", merit factor {merit_factor_of(settings.length, frame.best.energy):.2f}"
+        self.say(self._trouble or f"{status}.", error=bool(self._trouble))

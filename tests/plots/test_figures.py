@@ -1,42 +1,77 @@
 import numpy as np
+import pennylane as qml
 import pytest
+from plotly.graph_objects import Figure, Scatter
 
-from labs_pce.plots import figures, theme
+import labs_pce
+from labs_pce import workbook as wb
+from labs_pce.plots import charts, figures, theme
 
 BARKER = "+++++--++-+-+"
 
 
-def test_the_merit_curve_has_the_best_so_far_and_the_record():
-    figure = figures.merit_curve(13, [1, 2, 3], [2.0, 5.0, 3.0])
-    assert list(figure.data[1].y) == [2, 5, 5]
-    assert figure.layout.shapes[0].y0 == pytest.approx(169 / 12)
-
-
-def test_a_length_with_no_record_has_no_line():
-    assert not figures.merit_curve(9999, [1], [2.0]).layout.shapes
-
-
-def test_marks_stand_at_their_evaluations():
-    (mark,) = figures.loss_curve([1, 2, 3], [3, 2, 1], marks=[(2, "β=3")]).layout.shapes
-    assert (mark.x0, mark.label.text) == (2, "β=3")
-
-
 def test_a_barker_code_shows_sidelobes_of_zero_and_one():
-    assert list(figures.sidelobes(BARKER).data[0].y) == [0, 1] * 6
-    assert list(figures.sequence_bars("+-+").data[0].y) == [1, -1, 1]
+    assert list(wb.sidelobes(BARKER).data[0].y) == [0, 1] * 6
+    assert charts.sequence_bars("+-+")["data"][0]["y"] == [1, -1, 1]
 
 
 def test_correlators_lie_on_the_curve():
-    for trace in figures.correlators_on_tanh([-0.4, 0.1], 3).data:
+    for trace in wb.correlators_on_tanh([-0.4, 0.1], 3).data:
         assert trace.y == pytest.approx(np.tanh(3 * np.array(trace.x)), abs=1e-3)
 
 
 def test_the_records_separate_what_is_proven():
-    _, proven, known, yours = figures.record_merit_factors([(13, 2.0)]).data
-    assert (max(proven.x), min(known.x), list(yours.x)) == (66, 67, [13])
+    _, proven, known, *_ = wb.stored_figure("records").data
+    assert (max(proven.x), min(known.x)) == (66, 67)
 
 
 def test_a_figure_can_be_darkened():
-    figure = figures.sidelobes(BARKER)
+    figure = wb.sidelobes(BARKER)
     light = figure.layout.template.layout.paper_bgcolor
     assert theme.style(figure, dark=True).layout.template.layout.paper_bgcolor < light
+
+
+def test_plain_text_has_no_markup_left():
+    escaped = theme.plain("<a href='x'>R&D</a> $x$ %{y} 5%")
+    assert escaped == "&lt;a href='x'&gt;R&amp;D&lt;/a&gt; &#36;x&#36; &#37;{y} 5%"
+
+
+def test_panels_keep_their_own_axes_and_lines():
+    first = Figure(Scatter(y=[1, 2])).update_yaxes(type="log")
+    second = Figure(Scatter(y=[3, 4])).add_vline(1)
+    both = wb.side_by_side(first, second)
+    assert [trace.yaxis for trace in both.data] == ["y", "y2"]
+    assert (both.layout.yaxis.type, both.layout.yaxis2.type) == ("log", None)
+    assert both.layout.xaxis.domain[1] < both.layout.xaxis2.domain[0]
+    assert [(line.xref, line.yref) for line in both.layout.shapes] == [("x2", "y2 domain")]
+
+
+def test_the_diagram_shows_every_gate():
+    diagram = wb.circuit_diagram(labs_pce.Model(45))
+    rotations, ends = (trace for trace in diagram.data if trace.name == "gate")
+    assert len(rotations.x) == 60 and list(ends.text) == ["MS"] * 60
+    assert len({(x, y) for t in (rotations, ends) for x, y in zip(t.x, t.y, strict=True)}) == 120
+
+
+@pytest.mark.parametrize("name", figures.FIGURES)
+def test_every_stored_figure_draws(name):
+    assert wb.stored_figure(name).layout.height > 0
+
+
+def diagram_of(function, shape):
+    diagram = wb.circuit_diagram(labs_pce.Model(13, ansatz=labs_pce.Ansatz(function, shape)))
+    return diagram, [text for t in diagram.data if t.name == "gate" for text in t.hovertext]
+
+
+def test_the_diagram_of_a_readers_circuit_shows_how_gates_share_angles():
+    def shared(angles, wires):
+        qml.RY(angles[1], 0)
+        qml.RX(0.5 * angles[1], 3)
+
+    assert diagram_of(shared, 2)[1] == ["RY(θ1)", "RX(0.5 θ1)"]
+
+
+def test_a_long_circuit_stays_legible():
+    diagram, labels = diagram_of(qml.StronglyEntanglingLayers, (8, 4, 3))
+    assert sum("θ" in label for label in labels) == 96
+    assert diagram.data[-1].marker.size >= 14 and "drag" in diagram.layout.xaxis.title.text

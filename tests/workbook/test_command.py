@@ -1,4 +1,5 @@
 import errno
+import json
 from pathlib import Path
 
 import pytest
@@ -37,11 +38,11 @@ def read_only_here(monkeypatch):
 
 
 @pytest.mark.parametrize("given", [(), ("my notes/über",)])
-def test_copies_the_five_notebooks(cli, given):
+def test_copies_the_six_notebooks(cli, given):
     code, out, _ = cli("workbook", *given, "--no-launch")
     folder = Path(*given or ["labs-pce-workbook"]).resolve()
     assert code == 0 and str(folder) in out
-    assert contents(folder) == SHIPPED and len(SHIPPED) == 5
+    assert contents(folder) == SHIPPED and len(SHIPPED) == 6
 
 
 def test_keeps_edits_and_restores_only_what_is_missing(cli):
@@ -53,6 +54,59 @@ def test_keeps_edits_and_restores_only_what_is_missing(cli):
     code, out, _ = cli("workbook", "mine", "--no-launch")
     assert code == 0 and "1 newly copied" in out and "left them: 01_problem.ipynb\n" in out
     assert contents(Path("mine")) == SHIPPED | edits
+
+
+def copy_of(name, *, older=False, edited=False):
+    """A reader's copy, which they have run and saved."""
+    notebook = json.loads(SHIPPED[name])
+    if older:
+        del notebook["cells"][3:]
+        notebook["metadata"][workbook.STAMP] = workbook.fingerprint(notebook)
+    notebook["cells"][1] |= {"outputs": [], "execution_count": 99}
+    notebook["cells"].append({"cell_type": "code", "source": ["mine = 1"] * edited})
+    return json.dumps(notebook).encode()
+
+
+def test_tells_an_older_copy_from_an_edited_one_and_updates_only_that(cli):
+    run, edited, older, both, *missing = SHIPPED
+    mine = {
+        run: copy_of(run),
+        edited: copy_of(edited, edited=True),
+        older: copy_of(older, older=True),
+        both: copy_of(both, older=True, edited=True),
+    }
+    Path("mine").mkdir()
+    for name, content in mine.items():
+        Path("mine", name).write_bytes(content)
+
+    _, out, _ = cli("workbook", "mine", "--no-launch")
+    notes = {line.split(": ")[1]: line for line in out.splitlines()[1:]}
+    assert f"{len(missing)} newly copied" in out and set(notes) == {edited, older, both}
+    assert notes[edited].startswith("Edited") and "not edited (--update" in notes[older]
+    assert notes[both].startswith("Older versions with your edits")
+    assert contents(Path("mine")) == SHIPPED | mine
+
+    cli("workbook", "mine", "--no-launch", "--update")
+    (beside,) = Path("mine").glob("*.new-*.ipynb")
+    updated = SHIPPED | mine | {older: SHIPPED[older], beside.name: SHIPPED[both]}
+    assert contents(Path("mine")) == updated
+
+    beside.write_bytes(b"more edits")
+    _, out, _ = cli("workbook", "mine", "--no-launch", "--update")
+    assert contents(Path("mine")) == updated | {beside.name: b"more edits"} and "beside" in out
+
+
+def test_knows_a_copy_from_before_the_stamp(cli, monkeypatch):
+    first = {"cells": [{"cell_type": "markdown", "source": ["# 1. The problem"]}], "metadata": {}}
+    Path("01_problem.ipynb").write_text(json.dumps(first))
+    assert "with your edits" in cli("workbook", ".", "--no-launch")[1]
+    monkeypatch.setattr(workbook, "_UNSTAMPED", [workbook.fingerprint(first)])
+    assert "you have not edited" in cli("workbook", ".", "--no-launch")[1]
+
+
+def test_the_folder_may_begin_with_a_tilde(cli, home):
+    cli("workbook", "~/mine", "--no-launch")
+    assert contents(home / "mine") == SHIPPED and not contents(Path())
 
 
 def test_falls_back_on_the_home_folder(cli, home, read_only_here):

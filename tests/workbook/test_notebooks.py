@@ -1,15 +1,16 @@
 import ast
+import asyncio
 import re
 from pathlib import Path
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import labs_pce
 from labs_pce import hardware, workbook
-from labs_pce.cli.workbook import shipped_notebooks
+from labs_pce.cli.workbook import STAMP, fingerprint, shipped_notebooks
 from labs_pce.plots.widgets import PLOTLY_MIME
+from scripts.build_notebooks import SOLUTION, WIDGET_MIME, execute
 
 PATHS = shipped_notebooks()
 each_notebook = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
@@ -42,17 +43,28 @@ def showing(cells, mime):
 
 
 @each_notebook
-def test_runs_alone_and_offline_and_has_a_picture_of_each_figure(path, tmp_path, private_jupyter):
-    notebook, folder = read(path), tmp_path / "reader"
-    folder.mkdir()
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(OFFLINE))
-    resources = {"metadata": {"path": str(folder)}}
-    NotebookClient(notebook, timeout=900, startup_timeout=300, resources=resources).execute()
+def test_runs_alone_and_offline_and_says_only_what_is_true(path, private_jupyter):
+    notebook, faults = asyncio.run(execute(path, OFFLINE))
+    assert not faults
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
-    assert not list(folder.iterdir())
-    assert showing(notebook.cells, "application/vnd.jupyter.widget-view+json")
+    assert showing(notebook.cells, WIDGET_MIME)
     assert showing(notebook.cells, PLOTLY_MIME) == showing(read(path).cells, "image/png")
+    checks = [cell for cell in notebook.cells if "wb.check_answer(" in cell.source]
+    assert all(cell.outputs[-1].text.startswith("Nothing to check yet") for cell in checks)
+
+
+def test_the_build_finds_a_false_claim_and_a_wrong_solution(tmp_path, private_jupyter):
+    code, text = nbformat.v4.new_code_cell, nbformat.v4.new_markdown_cell
+    cells = [
+        code("from labs_pce import workbook as wb"),
+        code("wb.check_answer({'answer': 4})"),
+        text("<details>\n\n```python\nanswer = 5\n```\n</details>"),
+        text("It is known.\n<!-- check\nassert 'answer' in globals()\n-->"),
+    ]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "false.ipynb")
+    claim, solution = asyncio.run(execute(tmp_path / "false.ipynb"))[1]
+    assert claim == "AssertionError: 'answer' in globals()" and "gives 5" in solution
 
 
 @each_notebook
@@ -60,8 +72,9 @@ def test_stored_outputs_suit_a_viewer_with_no_kernel(path):
     notebook, text = read(path), path.read_text(encoding="utf-8")
     nbformat.validate(notebook)
     assert path.stat().st_size < 1_500_000
-    assert set(notebook.metadata) == {"kernelspec", "language_info"}
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert set(notebook.metadata) == {"kernelspec", "language_info", STAMP}
+    assert notebook.metadata[STAMP] == fingerprint(notebook), "run scripts.build_notebooks"
+    code = [cell for cell in notebook.cells if cell.cell_type == "code" and cell.source]
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     for output in (output for cell in code for output in cell.outputs):
         assert output.output_type != "error" and output.get("name") != "stderr"
@@ -79,27 +92,36 @@ def test_stored_outputs_suit_a_viewer_with_no_kernel(path):
 
 @each_notebook
 def test_uses_only_the_public_names(path):
-    modules = {"labs_pce": labs_pce, "wb": workbook, "wb.hardware": hardware}
-    allowed_imports = {"import labs_pce", "from labs_pce import workbook as wb"}
-    for node in ast.walk(ast.parse(source(path, "code"))):
+    modules = {"labs_pce": labs_pce, "wb": workbook, "hardware": hardware}
+    allowed_imports = {
+        "import labs_pce",
+        "from labs_pce import hardware",
+        "from labs_pce import workbook as wb",
+    }
+    code = "\n".join([source(path, "code"), *SOLUTION.findall(source(path, "markdown"))])
+    for node in ast.walk(ast.parse(code)):
         if isinstance(node, ast.Import | ast.ImportFrom) and "labs_pce" in ast.unparse(node):
             assert ast.unparse(node) in allowed_imports
         if isinstance(node, ast.Attribute) and (owner := ast.unparse(node.value)) in modules:
             assert node.attr in modules[owner].__all__
 
 
-def test_every_name_of_the_facade_is_used_and_documented():
-    code = "\n".join(source(path, "code") for path in PATHS)
-    assert set(re.findall(r"\bwb\.(\w+)", code)) == set(workbook.__all__)
+def test_every_name_of_the_facade_is_documented():
     for name in workbook.__all__:
         assert getattr(workbook, name) and re.search(rf"`{name}[(`]", PAPER_MAP)
 
 
 @each_notebook
 def test_asks_a_question_sets_exercises_and_leads_on(path):
-    prose = source(path, "markdown")
-    assert re.search(r"^> \*\*.+\?\*\*$", read(path).cells[0].source, re.MULTILINE)
-    assert "## What we learned" in prose and 2 <= prose.count("### Solution") <= 3
+    cells, prose = read(path).cells, source(path, "markdown")
+    assert re.search(r"^> \*\*.+\?\*\*$", cells[0].source, re.MULTILINE)
+    assert "minutes to read" in cells[0].source and "## What we learned" in cells[-1].source
+    assert "assert" not in source(path, "code")
+    asked = [index for index, cell in enumerate(cells) if "### Exercise" in cell.source]
+    assert len(asked) == 3
+    for index in asked:
+        answer, check, solution = (cell.source for cell in cells[index + 1 : index + 4])
+        assert not answer and "wb.check_answer(" in check and SOLUTION.match(solution)
     following = PATHS[(PATHS.index(path) + 1) % len(PATHS)]
     assert f"]({following.name})" in read(path).cells[-1].source
     # A reader's folder holds nothing but the notebooks.

@@ -2,12 +2,13 @@ import json
 import time
 
 import numpy as np
+import pennylane as qml
 import pytest
 from plotly.graph_objects import Figure, Scatter
 
 import labs_pce
 from labs_pce import workbook as wb
-from labs_pce.plots import gallery, widgets
+from labs_pce.plots import widgets
 
 
 def until(condition):
@@ -40,6 +41,42 @@ def test_a_click_flips_one_sign():
     assert "energy is 6: optimal (proven)" in board.readout.value
 
 
+def test_the_flipper_claims_no_record_where_the_table_is_behind():
+    assert "not the state of the art" in wb.bit_flipper("+" * 180).readout.value
+
+
+@pytest.mark.parametrize(
+    ("answer", "said"),
+    [
+        ("", "Nothing to check yet. Define twice"),
+        ("twice = lambda x: [x, x]", "Right!"),
+        ("twice = lambda x: (x + 1e-9, x)", "Right!"),
+        ("twice = lambda x: [x, 1]", "twice(2) gives [2, 1], and should give [2, 2].\nHint: Two."),
+        ("twice = lambda x: x", "gives 1, and should give [1, 1]"),
+        ("twice = lambda x: ['a', 'b']", "Not yet"),
+        ("twice = lambda x: [x, [x]]", "Not yet"),
+        ("twice = lambda x: [float('nan')] * 2", "Not yet"),
+        ("twice = lambda x: None", "Is a return missing?"),
+        ("twice = lambda x: typo", "stops with NameError: name 'typo'"),
+    ],
+)
+def test_an_answer_is_judged_and_never_raises(answer, said, capsys):
+    check = "wb.check_answer({'twice(1)': [1, 1], 'twice(2)': [2, 2]}, hint='Two.')"
+    exec(f"{answer}\n{check}", {"wb": wb})
+    assert said in capsys.readouterr().out
+
+
+def test_a_readers_text_stays_text():
+    def fail(name="<b>"):
+        if name != "<b>":
+            raise ValueError(name)
+        return Figure()
+
+    board = wb.play(fail, name=["<b>", "<a href='x'>"])
+    controls(board)[0].value = "<a href='x'>"
+    assert "&lt;a href" in board.readout.value and "<a" not in board.readout.value
+
+
 def test_play_redraws_and_shows_an_error_without_losing_the_figure():
     def line(top=2, bottom=1, name="a"):
         return Figure(Scatter(y=[top / bottom], name=name))
@@ -64,29 +101,13 @@ def test_play_redraws_and_shows_an_error_without_losing_the_figure():
         (lambda: wb.side_by_side([Figure()]), "plotly figures"),
         (lambda: wb.live_training(20, solver="tabu"), "no loss to train"),
         (lambda: wb.best_energies(20, solver="tabu"), "not by tabu"),
+        (lambda: wb.circuit_diagram(45), "takes a Model"),
         (lambda: wb.stored_figure("figure 1"), "records"),
     ],
 )
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(labs_pce.InputError, match=message):
         call()
-
-
-def test_panels_keep_their_own_axes_and_lines():
-    first = Figure(Scatter(y=[1, 2])).update_yaxes(type="log")
-    second = Figure(Scatter(y=[3, 4])).add_vline(1)
-    both = wb.side_by_side(first, second)
-    assert [trace.yaxis for trace in both.data] == ["y", "y2"]
-    assert (both.layout.yaxis.type, both.layout.yaxis2.type) == ("log", None)
-    assert both.layout.xaxis.domain[1] < both.layout.xaxis2.domain[0]
-    assert [(line.xref, line.yref) for line in both.layout.shapes] == [("x2", "y2 domain")]
-
-
-def test_the_diagram_shows_every_gate():
-    diagram = wb.circuit_diagram(labs_pce.Model(45))
-    rotations, ends = (trace for trace in diagram.data if trace.name == "gate")
-    assert len(rotations.x) == 60 and list(ends.text) == ["MS"] * 60
-    assert len({(x, y) for t in (rotations, ends) for x, y in zip(t.x, t.y, strict=True)}) == 120
 
 
 def test_a_descent_is_the_first_restart_of_a_search():
@@ -96,11 +117,6 @@ def test_a_descent_is_the_first_restart_of_a_search():
     assert wb.best_energies(20, seed=3, optimizer="adam", starts=2)[0] == search.energy
     signs = np.where(descent["correlators"].iloc[-1] >= 0, 1, -1)
     assert labs_pce.energy(signs) == descent["energy"].iloc[-1]
-
-
-@pytest.mark.parametrize("name", gallery.FIGURES)
-def test_every_stored_figure_draws(name):
-    assert wb.stored_figure(name).layout.height > 0
 
 
 def test_training_follows_its_controls(live):
@@ -125,6 +141,38 @@ def test_training_follows_its_controls(live):
         0,
     )
     assert len(traces(live)["loss"]["x"]) == 60
+
+
+def settled(board):
+    until(lambda: not board.working)
+    return board.run.frame
+
+
+def test_sliders_follow_a_schedule_until_the_reader_takes_one():
+    board = wb.live_training(101, preset="annealed", steps=119, beta=10, final_beta=210)
+    alpha, beta = board.controls["alpha"], board.controls["beta"]
+    first_alpha = alpha.value
+    assert beta.value == pytest.approx(110) and beta.max > 210
+    assert alpha.max > board.run.settings.final_alpha and not board.run.recipe.moves
+
+    beta.value = 20
+    frame = settled(board)
+    assert frame.beta == beta.value == 20 and frame.alpha == alpha.value > first_alpha
+
+    board.buttons["Reset"].click()
+    assert settled(board).beta == beta.value == pytest.approx(110)
+    assert not board.run.recipe.moves
+
+
+def test_trains_another_problem_with_another_circuit():
+    ring = labs_pce.maxcut(np.roll(np.eye(6), 1, 0) + np.roll(np.eye(6), -1, 0))
+    board = wb.live_training(ring, ansatz=labs_pce.Ansatz(qml.StronglyEntanglingLayers, (2, 4, 3)))
+    assert {"energy", "sign"} <= set(traces(board)) and "merit" not in board.readout.value
+    assert board.controls["depth"].disabled and board.controls["beta"].min < 0
+    board.controls["paulis"].value = "k-body"
+    assert settled(board).best.energy < 0 and board.run.settings.paulis == "k-body"
+    board.controls["beta"].value = -0.5
+    assert settled(board).beta == -0.5
 
 
 def test_only_the_same_cell_stops_a_run(live, monkeypatch):
