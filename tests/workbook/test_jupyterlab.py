@@ -121,13 +121,13 @@ def test_a_reader_runs_the_training_notebook_and_steers_it(page, lab, tmp_path):
         "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
     )
     cells = page.locator(".jp-CodeCell")
-    live, tuner = (cells.filter(has_text=t) for t in ("wb.live_training(", "wb.play(tuner"))
+    live, tuner = (cells.filter(has_text=t) for t in ("wb.live_training(45", "wb.play(tuner"))
     expect(live.locator(".jp-RenderedImage img")).to_be_attached(timeout=PATIENCE * 1000)
 
     page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
     shows(cells.last, "training threads: 0")
     assert not page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count()
-    shows(cells.filter(has_text="What we minimise").locator(".js-plotly-plot"), "What we want")
+    shows(cells.filter(has_text="panels, soft").locator(".js-plotly-plot"), "β = 15: loss")
 
     title = tuner.locator(".gtitle")
     before = title.text_content()

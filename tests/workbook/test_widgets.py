@@ -120,7 +120,7 @@ def test_a_descent_is_the_first_restart_of_a_search():
 
 
 def test_training_follows_its_controls(live):
-    assert len(traces(live)["loss"]["x"]) == 60 and not live.working
+    assert traces(live)["loss"]["x"][-1] == 60 and not live.working
     live.controls["pace"].value = 1000
     live.buttons["Start"].click()
     until(lambda: live.run.frame.counts.evaluations > 100)
@@ -140,7 +140,7 @@ def test_training_follows_its_controls(live):
         5,
         0,
     )
-    assert len(traces(live)["loss"]["x"]) == 60
+    assert traces(live)["loss"]["x"][-1] == 60
 
 
 def settled(board):
