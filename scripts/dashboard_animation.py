@@ -7,7 +7,6 @@ import io
 from pathlib import Path
 
 from PIL import Image
-from playwright.sync_api import expect
 
 from benchmarks.dashboard_rig import Visit, chromium, dashboard
 
@@ -26,14 +25,15 @@ class Film:
         self.frames.append(picture.resize(SIZE, Image.Resampling.LANCZOS))
         self.durations.append(milliseconds)
 
-    def train_until(self, evaluations: int) -> None:
-        while (done := self.visit.evaluations()) < evaluations:
-            self.visit.train_past(done + 1)
-            self.shoot(130)
+    def train_for(self, frames: int, evaluations_each: int) -> None:
+        done = self.visit.evaluations()
+        for frame in range(1, frames + 1):
+            self.visit.train_past(done + frame * evaluations_each)
+            self.shoot(140)
 
-    def hold(self, part: str, text: str) -> None:
-        expect(self.visit.part(part)).to_contain_text(text)
-        self.visit.page.wait_for_timeout(2000)
+    def hold(self, text: str) -> None:
+        self.visit.shows(text)
+        self.visit.page.wait_for_timeout(2500)
         self.shoot(2200)
 
     def save(self) -> None:
@@ -49,26 +49,32 @@ class Film:
 
 def main() -> None:
     with dashboard() as server, chromium() as browser:
-        visit = Visit(browser.new_page(viewport={"width": 1280, "height": 800})).open(server.url)
+        visit = Visit(browser.new_page(viewport={"width": 1440, "height": 900})).open(server.url)
         film = Film(visit)
-        visit.slider("Pace").fill("1")
+        film.hold("Ready")
+        visit.press("Hide")
+        # Slowly, so that the screenshots keep up even on a busy machine.
+        visit.slide("pace", 3 / 7)
         visit.press("Start")
-        film.train_until(85)
-        visit.press("Pin")
-        visit.slider("beta").fill("5")
-        film.train_until(170)
-        visit.slider("Pace").fill("6")
-        film.hold("train.news", "Reached")
-        visit.pause()
+        film.train_for(40, 100)
+        visit.slide("beta", 0.02)
+        film.train_for(8, 100)
 
+        visit.press("Guide")
+        visit.press("Find a proven optimum")
+        visit.press("Hide")
+        film.hold("Reached the proven optimum")
+        visit.pause()
+        visit.press("Pin")
+        visit.enter("beta", "5")
         visit.tab("Compare")
-        film.hold("compare.table", "significant")
+        film.hold("significant")
         visit.tab("Sweep")
         visit.press("Run sweep")
-        film.hold("sweep.status", "81 of 81 cells.")
+        film.hold("Click one")
         visit.tab("Race")
         visit.press("Run race")
-        film.hold("race.status", "Finished")
+        film.hold("Finished")
     film.save()
     print(f"{TARGET.name}: {len(film.frames)} frames, {TARGET.stat().st_size / 1e6:.2f} MB")
 

@@ -101,7 +101,9 @@ class Dashboard(Viewer):
         train.hide.js_on_click(code=_REMEMBER.format("guide", "hidden"))
 
         self._query = ""
-        screen.always.append(self._publish)
+        # What was wrong with the link stays until it is dismissed.
+        self._message_lasts = 0
+        screen.always += [self._publish, self._notify]
         screen.refresh()
         if pn.state.curdoc and pn.state.curdoc.session_context:
             self._connect(secret)
@@ -141,8 +143,10 @@ class Dashboard(Viewer):
 
     def _framed(self, contents: Mapping[str, Any], *tools: Any) -> pn.Column:
         screen = self._screen
+        # Filled at first sight. Panel's dynamic tabs would fetch styles from its CDN for a pane
+        # that changes while it is hidden.
         holders = [(title, screen.box("stack flat")) for title in contents]
-        tabs = pn.Tabs(*holders, dynamic=True, sizing_mode="stretch_width", **screen.look("tabs"))
+        tabs = pn.Tabs(*holders, sizing_mode="stretch_width", **screen.look("tabs"))
         fill = functools.partial(self._fill, tabs, list(contents.values()))
         tabs.param.watch(lambda event: fill(event.new), "active")
         fill(0)
@@ -185,23 +189,20 @@ class Dashboard(Viewer):
         setup = _REMEMBER.format("visitor", secret) + asset("page.js")
         pn.state.curdoc.js_on_event("document_ready", CustomJS(code=setup))
         pn.state.on_session_destroyed(lambda _: self.compare.close())
-        pn.state.onload(self._loaded)
-
-    def _loaded(self) -> None:
-        pool.shared()
-        # What was wrong with the link stays until it is dismissed.
-        self._notify(milliseconds=0)
-        self._screen.always.append(self._notify)
         pn.state.add_periodic_callback(self._screen.refresh_if_plotless, 1000)
+        pool.shared()
 
-    def _notify(self, milliseconds: int = 8000) -> None:
+    def _notify(self) -> None:
         """Notifications take HTML, so the text is escaped."""
         session, area = self._session, pn.state.notifications
+        if not (area and pn.state.loaded):
+            return
         if session.message:
-            area.error(escape(session.message), duration=milliseconds)
+            area.error(escape(session.message), duration=self._message_lasts)
         if session.news:
             area.success(escape(session.news))
         session.message = session.news = ""
+        self._message_lasts = 8000
 
     def _publish(self) -> None:
         """Keep the parameters and the address up to date."""

@@ -212,7 +212,11 @@ class Compare(Part):
             if one.spread.merit_factors
         ]
         names = {"tickvals": [v["x0"] for v in violins], "ticktext": [v["name"] for v in violins]}
-        return self._with_record(charts.chart(violins, "", "merit factor", xaxis=names))
+        return self._with_record(
+            charts.chart(
+                violins, "", "merit factor", xaxis=names, yaxis={"rangemode": "nonnegative"}
+            )
+        )
 
     def _overlay(self, title: str, curve: Any, **look: Any) -> charts.Chart:
         lines = [

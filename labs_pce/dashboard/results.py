@@ -19,7 +19,6 @@ MAX_UPLOAD_BYTES = 200_000
 MAX_SCORED = 500
 MAX_SCORED_LENGTH = 100_000
 
-_CUT_SHORT = f"source.value = source.value.slice(0, {8 * MAX_UPLOAD_BYTES // 4})"
 _RIVALS = dict.fromkeys(["tabu", *(name for name in stored.STUDIES if name != "pce")])
 _CHOICES = {
     "PCE against": {stored.LABELS[name]: name for name in _RIVALS},
@@ -64,9 +63,7 @@ class Results(Part):
             label="Paste signs, bits, run lengths or hex", placeholder="+++++--++-+-+", rows=5,
             max_length=MAX_UPLOAD_BYTES + 1, sizing_mode="stretch_width", **screen.look(),
         )  # fmt: skip
-        upload = pn.widgets.FileInput(**screen.look())
-        # A file far too large would close the websocket before the server could refuse it.
-        upload.jscallback(value=_CUT_SHORT)
+        upload = pn.widgets.FileInput(**screen.look("upload"))
         screen.on(text, lambda value: self._take(value, "the text"), "value_input")
         screen.on(upload, lambda value: self._take(value or b"", (upload.filename or "")[:100]))
         notations = {"recognise it": None} | {words: name for name, words in NOTATIONS.items()}

@@ -118,6 +118,8 @@ def open_server(plan: Plan) -> Any:
             sign_sessions=True,
             # A browser that has vanished is noticed within a minute.
             websocket_ping_interval=20,
+            # A page on a slow line must connect before its session is thrown away.
+            unused_session_lifetime_milliseconds=60_000,
             keep_alive_milliseconds=0,
             websocket_max_message_size=_MAX_MESSAGE_BYTES,
             http_server_kwargs={"max_body_size": _MAX_MESSAGE_BYTES},

@@ -84,8 +84,9 @@ class Session(param.Parameterized):
 
     def follow(self) -> None:
         """Catch up with what other pages have done to the run."""
-        while self.run.next not in (None, self._known_next):
-            self.show(self.run.next)
+        if self.run.next is not self._known_next:
+            while self.run.next:
+                self.show(self.run.next)
         if self.run.number:
             kept = self.found(Run, self.run.id)
             if kept is None:

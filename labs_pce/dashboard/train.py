@@ -280,7 +280,7 @@ def _figures(run: LiveRun) -> str:
         loss, energy = frame.trace.recent[-1, [trace.LOSS, trace.ENERGY]]
         values[:3] = f"{merit:.3f}", f"{best.energy:,.0f}", f"{loss:,.1f}".replace("-", "−")
         values[3:] = f"{frame.counts.evaluations:,}", f"{run.rate:,.0f}" if run.running else "–"
-        notes[2:4] = f"energy now {energy:,.0f}", f"restart {frame.counts.restarts:,}"
+        notes[2:4] = f"E now {energy:,.0f}", f"restart {frame.counts.restarts:,}"
     if record:
         name = charts.record_name(record)
         share = f'<progress value="{merit / record.merit_factor:.3f}"></progress>'

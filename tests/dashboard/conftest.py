@@ -1,8 +1,10 @@
-from urllib.parse import urlsplit
+import re
 
 import pytest
 
 from benchmarks.dashboard_rig import Visit, dashboard
+
+OUTSIDE = re.compile(r"^https?://(?!127\.0\.0\.1[:/]|localhost[:/])")
 
 
 @pytest.fixture(scope="module")
@@ -21,14 +23,10 @@ def visit(browser):
         faults.append(f"asked for {route.request.url}")
         route.abort()
 
-    def is_outside(url):
-        parts = urlsplit(url)
-        return parts.scheme.startswith("http") and parts.hostname not in ("127.0.0.1", "localhost")
-
     def new_visit(**options):
         context = browser.new_context(**{"viewport": {"width": 1366, "height": 800}, **options})
         contexts.append(context)
-        context.route(is_outside, refuse)
+        context.route(OUTSIDE, refuse)
         context.on("weberror", lambda error: faults.append(str(error.error)))
         return Visit(context.new_page())
 

@@ -49,6 +49,7 @@ def test_panel_serves_the_page_with_a_pane_beside_it_and_the_parts_alone(visit, 
     (tmp_path / "own.py").write_text(OWN_APP, encoding="utf-8")
     host = f"127.0.0.1:{(port := free_port())}"
     flags = "--address", "127.0.0.1", "--port", str(port), "--allow-websocket-origin", host
+    flags += "--unused-session-lifetime", "300000"
     with running("panel", "serve", *map(str, tmp_path.glob("*.py")), *flags) as server:
         assert server.url
         page = visit()
@@ -82,7 +83,7 @@ def test_two_visitors_watch_one_run_and_only_its_owner_steers(served, visit):
     watcher.train_past(max(watcher.evaluations(), moved) + 30)
     done = page.pause()
     for one in (page, watcher):
-        one.page.get_by_label("Whole run").check()
+        one.page.locator(".corner input").check()
         one.wait_for_plot(LOSS, f"trace('loss').x.at(-1) == {done} && !plot.layout.xaxis.range[0]")
     assert losses(watcher) == losses(page)
     # With beta = 15 the loss cannot fall below -15 N.
@@ -112,7 +113,7 @@ def test_a_run_outlives_kill_9_and_the_page_mends_itself(visit, tmp_path):
     with dashboard("--store", str(tmp_path), "--port", port) as server:
         expect(page.status).to_contain_text("Paused")
         done = page.ready().evaluations()
-        page.page.get_by_label("Whole run").check()
+        page.page.locator(".corner input").check()
         page.wait_for_plot(LOSS, "!plot.layout.xaxis.range[0]")
         assert done > 20
         assert losses(page)[:20] == before or done > 400
@@ -174,7 +175,7 @@ def test_compare_sweep_and_race_outlive_a_reload_and_enter_the_report(served, vi
     page.field("Values").first.fill("1 to 9")
     page.field("Restarts a cell").select_option("8")
     page.press("Run sweep")
-    page.shows("27 of 27 cells. Click")
+    page.shows("36 of 36 cells. Click")
     page.tab("Race")
     page.press("Run race")
     page.shows("Finished 5 of 5 heats.")
@@ -185,7 +186,7 @@ def test_compare_sweep_and_race_outlive_a_reload_and_enter_the_report(served, vi
         at_optimum = "plot.data.filter(line => line.y.includes(14.083)).length == 8"
         page.wait_for_plot(f"The race by {cost}", at_optimum)
     page.tab("Sweep")
-    page.wait_for_plot(label := "Mean merit factor by two settings", "plot.data[0].z[2]?.[0] > 0")
+    page.wait_for_plot(label := "Mean merit factor by two settings", "plot.data[0].z[3]?.[0] > 0")
     page.chart(label).locator(".nsewdrag").click(position={"x": 10, "y": 10}, force=True)
     expect(page.field("alpha")).to_have_value("1")
     expect(page.field("Pauli set")).to_have_value("k-body")

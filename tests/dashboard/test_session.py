@@ -99,7 +99,7 @@ def test_the_model_and_a_pin_carry_what_found_the_best(page, tmp_path):
     page.pin()
 
     rows = list(csv.DictReader(share.trace_table(page.live).splitlines()))
-    assert list(rows[0]) == ["evaluation", "restart", "alpha", "beta", "loss", "energy", "merit_factor"]
+    assert ",".join(rows[0]) == "evaluation,restart,alpha,beta,loss,energy,merit_factor"
     assert [float(row["beta"]) for row in rows] == [15] + [5] * 400 + [40]
     (score,) = labs_pce.check(share.FILES["Sequence"][1](page.live))
     assert score.energy == min(int(row["energy"]) for row in rows)

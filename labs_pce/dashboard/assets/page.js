@@ -14,3 +14,12 @@ addEventListener("keyup", (event) => {
   const [target] = event.composedPath();
   if (target.role === "slider") target.ariaLabel = target.getRootNode().querySelector(".bk-slider-title").textContent;
 });
+
+// A large upload would close the websocket. Its first megabyte is enough for the server to refuse it.
+addEventListener("input", (event) => {
+  const [input] = event.composedPath();
+  if (!input.getRootNode().host?.matches(".upload") || !input.files.length) return;
+  const transfer = new DataTransfer();
+  transfer.items.add(new File([input.files[0].slice(0, 1e6)], input.files[0].name));
+  input.files = transfer.files;
+}, true);

@@ -43,14 +43,15 @@ class Feed {
     const plots = [...this.plots.values()];
     if (this.carrier || this.lost || !plots.length) return;
     // Plots out of sight wait. While updates stream in, the minor ones take turns: fewer, if lagging.
-    const seen = plots.filter((plot) => (plot.inSight && !document.hidden) || (!plot.chart && this.answeredAt));
+    const present = plots.filter((plot) => plot.present);
+    const seen = present.filter((plot) => (plot.inSight && !document.hidden) || (!plot.chart && this.answeredAt));
     const turn = this.turn++ % (this.lagging ? 8 : 4);
     const minor = seen.filter((plot) => plot.model.pace === "minor");
     const wanted = seen.filter((plot) => !this.streaming || !minor.includes(plot) || !plot.chart || plot === minor[turn / 2]);
     [this.carrier] = plots;
     this.askedAt = performance.now();
     this.carrier.model.send_msg({
-      present: [...this.plots.keys()],
+      present: present.map((plot) => plot.model.key),
       wanted: wanted.map((plot) => [plot.model.key, plot.version]),
     });
   }
@@ -125,8 +126,10 @@ class Plot {
     this.element.addEventListener("pointercancel", () => (this.held = false));
     this.observers = [
       new ResizeObserver(([{contentRect: {width, height}}]) => {
+        this.present = width > 0;
         if (width > 100) this.size = {width, height};
         this.show();
+        feed.hurry();
       }),
       new IntersectionObserver((entries) => {
         this.inSight = entries.at(-1).isIntersecting;
@@ -149,7 +152,7 @@ class Plot {
 
   // Whether it took a full redraw. If asked to, it puts one off, but not twice in a row.
   show(putOff = false) {
-    if (!this.chart || !this.size || this.held) return false;
+    if (!this.chart || !this.size || !this.present || this.held) return false;
     // The stylesheet makes the text white on a dark page.
     const dark = getComputedStyle(this.element).color === "rgb(255, 255, 255)";
     const outline = JSON.stringify([this.chart.layout, this.revision, this.size, dark, this.chart.data.map(({x}) => !x?.length)]);
