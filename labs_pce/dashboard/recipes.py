@@ -72,7 +72,7 @@ FIRST = {"length": 101, "preset": "annealed"}
 
 def max_depth(length: int) -> int:
     """Annealing needs about two angles for each sign, so the limit grows with N."""
-    return max(30, length // 3)
+    return max(30, length // 2)
 
 
 def parsed(name: str, text: str) -> Any:
