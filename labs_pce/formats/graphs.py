@@ -23,7 +23,7 @@ from labs_pce.problem.quadratic import MaxCut, Qubo
 
 MAX_ENTRIES = 2_000_000
 
-_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})\"?(#|%|//|sep=.\"?$)")
+_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})\"?(#|%|//|```|sep=.\"?$)")
 _MISSING = re.compile(rf"(?i:nan|-?inf|null|none|n/a)|{SPREADSHEET_ERROR}")
 _ATTRIBUTES = re.compile(r"\"?\{.*")  # networkx ends a line with {'weight': 3}
 _WEIGHT_ATTRIBUTE = re.compile(r"""['"]weight['"]+: *(?:np\.\w+\()?([^,)}]*)""")
@@ -358,6 +358,8 @@ class _GraphFile:
 
     def _matrix(self, rows: list[_Row], adjacency: bool) -> tuple[np.ndarray, list[Any]] | None:
         """The square table that the rows form, if they do, and its labels."""
+        if self.text.startswith("%%MatrixMarket"):
+            return None
         labels = [cell for cell in rows[0].cells if cell]
         counts = len(rows[0].cells) == 2 and _is_number(rows[0].cells[0])
         if labels and not counts and labels == [row.cells[0] for row in rows[1:]]:

@@ -101,8 +101,9 @@ class Finder:
             return self._one_or_several(cell, parts, doubtful=mark not in ";|&")
         if lists and len(parts) > 1 and mark != "\n\n":
             return [piece for part in _pieces(cell, parts) for piece in self._split(part)]
-        if listed or 2 * sum(element(word) in (1, -1) for word in words) > len(words) > 3:
-            return [cell] if max(map(len, words[:30])) < 7 or listed else _pieces(cell, words)
+        mostly = 2 * sum(element(word) is not None for word in words) > len(words) > 3
+        if listed or (mostly and not any(map(_UNMISTAKABLE.fullmatch, words[:30]))):
+            return [cell]
         *widths, last = map(len, words := split_cells(text))
         if re.fullmatch(r"[01\s,]+|[-+\s,]+", text):  # Bits and signs may be written in groups.
             if max(*widths, last) < 7 or (mark == " " and {*widths} in ({8}, {10}) and last > 2):
@@ -111,7 +112,11 @@ class Finder:
                 return self._one_or_several(cell, words, doubtful="  " not in text)
             return _pieces(cell, words)
         codes = [word for word in words[:30] if len(word) > 4] + words[-1:]
-        uneven = len(words) < 7 and max(*widths, last) > (2 if len({*widths}) > 1 else 4)
+        uneven = (
+            len(words) < 7
+            and [*widths[-2:], last] != [1, 1, 1]
+            and max(*widths, last) > (2 if len({*widths}) > 1 else 4)
+        )
         apart = uneven or any(self._looks(word, {*numbers}) >= _CONFIRMED for word in codes)
         return _pieces(cell, words) if apart else [cell]
 
@@ -155,18 +160,22 @@ class Finder:
         measures, total = list(map(self.measures, cores)), 0.0
         for place in [*range(lead), *range(-trail, 0)]:
             column = [words[place] for words in table]
-            numbers = [whole(word) or 0 for word in column]
-            agreed = [n for n, own in zip(numbers, measures, strict=True) if n in own and n > 4]
+            numbers = list(map(whole, column))
+            agreed = [
+                n for n, own in zip(numbers, measures, strict=True) if n in own and n and n > 4
+            ]
             counts = place == 0 and numbers in ([*range(i, i + len(table))] for i in (0, 1))
             # In a list, 2, 11 or 0.5 may be a mistyped element; among runs, 27 may be a run.
-            usual = r"[-+]?[012]{1,2}|-?0?\.\d+|\D.*" if listed else r"[12]?\d"
+            usual = r"[-+]?[012]{1,2}|-?0?\.\d+" if listed else r"[12]?\d"
             usual += r"|\d\d" * (not listed and len(cores[0]) > 150)
-            odd = sum(not re.fullmatch(usual, word) for word in column)
+            odd = [
+                word for word in column if NUMBER.fullmatch(word) and not re.fullmatch(usual, word)
+            ]
             if 2 * len(agreed) >= len(table):
                 total += 2 if listed or max(agreed) > 12 else 0.6 * (max(agreed) > 9)
             elif counts and len(table) > (1 if listed else 2):
                 total += 2 if listed or len(table) > 3 else 0.5
-            elif odd:
+            elif odd and 2 * sum(element(word) is None for word in column) > len(table):
                 total += 1 if listed or "." in column[0] else 0.3
             else:
                 total -= 0.7
@@ -220,7 +229,7 @@ class Finder:
             best = max((mean[key] for key in keys.values()), default=0)
             cells = [cell for cell, key in keys.items() if mean[key] > best - 0.4]
             # The settings and the history inside a result are not results.
-            if best <= top / 2.7 or best <= _FAINT / 2 or named.intersection(row.ancestors()):
+            if best <= (_FAINT if top >= _ALONE else _FAINT / 2) or named & {*row.ancestors()}:
                 continue
             # Beside sure sequences, a line that is a rule or a short number is not one more.
             if best < _SURE <= top and _STRAY.fullmatch(row.text.strip()):

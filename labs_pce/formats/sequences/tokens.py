@@ -14,7 +14,7 @@ _DEEPEST = 50
 
 ELEMENT = r"(?:[-+]?[01](?:\.0*)?(?:[eE][-+]0+)?|(?i:true|false)|[-+])"
 _LETTER = r"""[^\s,;|&:=()\[\]{}"']"""
-_MISSING = rf"(?i:nan?|-?inf)|{SPREADSHEET_ERROR}|\(1\.?0*\)|\(-\)|\.\.\."
+_MISSING = rf"(?i:nan?|n/a|-?inf)|1-|{SPREADSHEET_ERROR}|\(1\.?0*\)|\(-\)|\.\.\."
 _VALUE = (
     r"(?:[-+]?\.?\d(?:[\w.]|(?<=[eE])[-+])*+(?!(?<!\d{3}):\d\d\b| to \d)|[-+–—]++\.*"
     rf"|[a-fA-F]++\d\w*+|(?i:true|false)|{_MISSING})(?!{_LETTER})"
