@@ -118,6 +118,7 @@ def test_layouts(text):
         ("n/a,1,-1,1\n1,1,1,-1", "line 1.*element 1 is 'n/a'"),
         ("1,1,1,1-,1-\n1,1,1,1,1", "line 1.*element 4 is '1-'"),
         ("1,1,-1,1\n1,-1,1,57\n1,1,1,-1", "line 2.*element 4 is '57'"),
+        ("0    11111001101...\n1    11100010011...\n", "line 1.*cut short"),
         ("1\n(1)\n1\n", "may be a minus"),
         ("nan\n1\n-1\n", "line 1: 'nan' is not"),
         ("#DIV/0!\n1\n-1\n", "line 1: '#DIV/0!' is not"),

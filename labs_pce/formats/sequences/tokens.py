@@ -15,6 +15,7 @@ _DEEPEST = 50
 ELEMENT = r"(?:[-+]?[01](?:\.0*)?(?:[eE][-+]0+)?|(?i:true|false)|[-+])"
 _LETTER = r"""[^\s,;|&:=()\[\]{}"']"""
 _MISSING = rf"(?i:nan?|n/a|-?inf)|1-|{SPREADSHEET_ERROR}|\(1\.?0*\)|\(-\)|\.\.\."
+# A number, signs, hex or a gap in the data; not a time of day or the start of a range.
 _VALUE = (
     r"(?:[-+]?\.?\d(?:[\w.]|(?<=[eE])[-+])*+(?!(?<!\d{3}):\d\d\b| to \d)|[-+–—]++\.*"
     rf"|[a-fA-F]++\d\w*+|(?i:true|false)|{_MISSING})(?!{_LETTER})"
@@ -22,6 +23,7 @@ _VALUE = (
 _WORD = rf"(?:\d\d?(?::\d\d)+\b|{_LETTER}|(?<=\w)[(\[](?:\d{{0,4}}|[a-zA-Z]\w*|\d=\w+)[)\]])++"
 # A word among the elements of a list stays in the list, to be refused.
 _SLIP = r"(?:(?<=1[,; ]1)|(?<=[,; ]-1)|(?<=1, 1))[,; ]++[^\W\d]\w*+(?=[,; ]+-?1\b)"
+# Values with only a GAP between them are one token, so a list of a million is one too.
 _TOKEN = (
     rf"(?P<comment>(?<![^\s\",;])(?!{SPREADSHEET_ERROR})(?:%|//|#(?!\d)|(?<![^\n])#).*)"
     rf"|(?P<values>{_VALUE}(?:[, ]++-?[01](?=[, ])|(?:{_SLIP}|GAP)++"
@@ -56,7 +58,7 @@ _WRAPPINGS = [
     ("p", r"(?:np|numpy)\.(?:(?:u?int|float|str|bool)\w*\(([^()]*)\)|(True|False)_)", r"\1\2"),
     ("(", r"\b(?:dtype|requires_grad|device|shape)=(?:\([\d, ]*\)|[\w.'<:]+)", ""),
     ("(b", r"\b(?:(?:np\.|numpy\.)?(?:array|tensor)(?=\()|0b(?=[01]{7}))", ""),
-    ("\"'L", rf"""["']({ELEMENT})["']|\b([01])L\b""", r"\1\2"),
+    ("\"'L", rf"""["']({ELEMENT})["'](?!:)|\b([01])L\b""", r"\1\2"),
     # LaTeX, arrows, bullets, HTML and the full stop of a sentence
     ("\\", r"(?m)\\(?:begin|end)\{\w+\*?\}(?:\[\w*\]|\{[^&\n]{0,80}\}$)?", ""),
     ("\\{$`*\u200b", r"\\[a-z]+\{([^{}\n]*)\}|\{([-+])\}|\\\\|[$`\u200b]|\*\*", r"\1\2"),
@@ -66,7 +68,7 @@ _WRAPPINGS = [
     ("<>⟩│.", r"</?\w+>|[<>⟩│]|\.(?<=[-+01]{7}\.)(?=\s)", " "),
     # A line that continues another begins with \v. R numbers such lines.
     ("[", rf"\n *\[(?!1\]|2\])\d+\](?= +{ELEMENT}\s)", "\n\v"),
-    ("\\.", r"(?<=1) *(?:\\|\.\.\.)\n", "\n\v"),
+    ("\\.", r"(?<=1)(?: *\\|,? +\.\.\.)\n", "\n\v"),
     ("[", r"(?m)^ *\[\d+,?\](?= )", ""),
     (";\t:=", r"(?<=[;\t:=])( ?[-+]?\d+),(?![01]{5})(\d+)(?![^;\t\n])", r"\1.\2"),  # 14,08
 ]
@@ -84,6 +86,7 @@ _NUMBERED = re.compile(
 
 NUMBER = re.compile(r"[-+]?\d{1,15}(?:[.,]\d{0,30}|(?:[., ]\d{3})+)?(?:[eE][-+]?\d{1,3})?")
 FIGURES = ("length", "energy", "merit factor", "peak sidelobe")
+# How a label ends, and what it then means. The first match counts.
 _MEANINGS = {
     r"run lengths?": "sequence",
     r"(known|target|init\w*|start\w*|raw|mean|avg|average|max\w*|worst|prev\w*|delta) (merit )?\w+"
@@ -141,12 +144,12 @@ def rows_of(text: str) -> list[Row]:
     for marks, wrapping, replacement in _WRAPPINGS:
         if any(mark in text for mark in marks):
             text = re.sub(wrapping, replacement, text)
-    if not text.rstrip().endswith(","):
+    if not text.rstrip().endswith(","):  # A comma ends each line of a wrapped list but the last.
         text = re.sub(r"(, [ -]?1),\n", "\\1\n\v", text)
     if "2" in text or "Col" in text:
         text = _NUMBERED.sub(_in_order, _BLOCKS.sub(_side_by_side, text))
-    if ",0" in text and not re.search(r"[\da-z],(?!0+\b)[-+\w]", text):  # 1,0 is then 1.0.
-        text = re.sub(r"(?<=\d),(?=0+\b(?!,))", ".", text)
+    if text.count(",0") > 1 and not re.search(r"[\da-z],(?!0+\b)[-+\w]", text):
+        text = re.sub(r"(?<=\d),(?=0+\b(?!,))", ".", text)  # Every comma is that of 1,0 for 1.0.
     return [row for row in _tokenised(text) if row.cells]
 
 
