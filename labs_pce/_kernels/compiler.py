@@ -4,6 +4,7 @@ All use of numba's private hooks is here. Where one is missing, kernels are slow
 run, and give the same results.
 """
 
+import contextlib
 import functools
 import hashlib
 import re
@@ -45,7 +46,7 @@ def inner_kernel(function: Function) -> Function:
     It is cached inside its callers, counts no references, and compiles faster than a `kernel`.
     """
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    compiled: Function = _compiled(function, forceinline=True, **options)
+    compiled: Function = _compiled(function, forceinline=True, **options, **_inner_pipeline())
     return compiled
 
 
@@ -60,6 +61,37 @@ def _has_option(name: str) -> bool:
     except ImportError:
         return name not in _PRIVATE_OPTIONS
     return name not in _PRIVATE_OPTIONS or hasattr(CPUTargetOptions, name)
+
+
+@functools.cache
+def _inner_pipeline() -> dict[str, Any]:
+    """numba would optimise each piece and make machine code for it, which only callers need."""
+    try:
+        from numba.core.compiler import Compiler
+    except ImportError:
+        return {}
+
+    class InnerCompiler(Compiler):
+        def define_pipelines(self) -> Any:
+            with contextlib.suppress(AttributeError):
+                state = self.state
+                library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+                if library._shared_module is None and library._final_module is not None:
+                    optimise = library._optimize_final_module
+                    library._optimize_final_module = lambda: _leave_to_callers(library, optimise)
+                    state.library = library
+            return super().define_pipelines()
+
+    return {"pipeline_class": InnerCompiler}
+
+
+def _leave_to_callers(library: Any, optimise: Callable[[], None]) -> None:
+    """Keep a copy for callers to link. With this linkage, the optimiser drops the original."""
+    for function in library._final_module.functions:
+        if not function.is_declaration:
+            function.linkage = "linkonce_odr"
+    library._shared_module = library._final_module.clone()
+    optimise()
 
 
 @functools.cache
