@@ -25,7 +25,7 @@ def test_a_small_study_runs_resumes_and_is_reported(cli, tmp_path, monkeypatch):
     assert list(runs.shots.notna()) == list(runs.solver == "pce")
     longest = runs[runs.budget == 400]
     for run in longest.itertuples():
-        annealed = {"preset": "annealed", "steps": 400} if "annealed" in run.settings else {}
+        annealed = {"preset": "annealed"} if "annealed" in run.settings else {}
         limits = {"seed": run.seed, "target": 0, "max_evaluations": 400, "seconds": np.inf}
         assert labs_pce.solve(41, solver=run.solver, **limits, **annealed).energy == run.energy
     mean = longest[longest.solver == "tabu"].merit_factor.mean()

@@ -19,14 +19,15 @@ from labs_pce.search.stepper import Task
 from labs_pce.studies.run.plan import Run, derive_seed, describe
 
 LENGTHS = (101, 201, 401, 701, 1001, 2001)
-RUNS = 8
-# The largest budget at each length, in evaluations: about four seconds on the machine that made
-# the stored rows. Budgets in evaluations give the same searches however busy a machine is.
+RUNS = 6
+# The largest budget at each length, in evaluations, since those do not depend on a machine's load.
+# They take three or four seconds on the machine that made the stored rows; for PCE and tabu search
+# at N = 1001, over ten.
 MOST_EVALUATIONS = {
-    "pce": (100_000, 80_000, 40_000, 20_000, 20_000, 20_000),
-    "relaxation": (200_000, 200_000, 100_000, 100_000, 100_000, 50_000),
-    "tabu": (6e8, 3e8, 1.5e8, 1e8, 6e7, 3e7),
-    "memetic": (6e8, 3e8, 1.5e8, 1e8, 6e7, 3e7),
+    "pce": (20_000, 15_000, 10_000, 8000, 25_000, 4000),
+    "relaxation": (70_000, 60_000, 60_000, 60_000, 40_000, 30_000),
+    "tabu": (3.5e9, 3e9, 3e9, 2.5e9, 5e9, 8e8),
+    "memetic": (3.5e9, 3.5e9, 3.5e9, 3e9, 1.6e9, 9e8),
     "legendre": (500_000,) * 6,  # It ends before this.
 }
 LEAST_EVALUATIONS = 160
@@ -41,7 +42,6 @@ COMPARISONS = (
 )
 _READINGS = 100
 _SHOTS = [round(10 ** (step / 100)) for step in range(1501)]
-_ANNEALED = ("pce", "relaxation")
 
 _OF_THE_CIRCUIT = {
     "qubits": int,
@@ -107,12 +107,10 @@ def plan(seed: int) -> list[Run]:
     trials: list[Run] = []
     for index, length in enumerate(LENGTHS):
         for solver, most in MOST_EVALUATIONS.items():
-            preset = "annealed" if solver in _ANNEALED else "default"
-            description = describe(Settings.of(length, preset, solver=solver), preset, {})
+            preset = "annealed" if solver in ("pce", "relaxation") else "default"
+            settings = Settings.of(length, preset, solver=solver)
+            description = describe(settings, preset, {})
             for budget in _budgets(int(most[index])):
-                # One schedule takes the whole budget.
-                steps = budget if solver in _ANNEALED else None
-                settings = Settings.of(length, preset, solver=solver, steps=steps)
                 for number in range(RUNS):
                     task = Task(settings, derive_seed(seed, length, budget, number), 0, budget)
                     run = task, math.inf, (), number, None, seed, preset, description
