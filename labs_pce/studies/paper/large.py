@@ -24,10 +24,10 @@ RUNS = 6
 # They take three or four seconds on the machine that made the stored rows; for PCE and tabu search
 # at N = 1001, over ten.
 MOST_EVALUATIONS = {
-    "pce": (20_000, 15_000, 10_000, 8000, 25_000, 4000),
+    "pce": (28_000, 18_000, 10_000, 8000, 20_000, 4000),
     "relaxation": (70_000, 60_000, 60_000, 60_000, 40_000, 30_000),
-    "tabu": (3.5e9, 3e9, 3e9, 2.5e9, 5e9, 8e8),
-    "memetic": (3.5e9, 3.5e9, 3.5e9, 3e9, 1.6e9, 9e8),
+    "tabu": (3e9, 3e9, 3e9, 2.5e9, 1.1e10, 2.5e9),
+    "memetic": (3e9, 3e9, 3e9, 3e9, 2.5e9, 2.5e9),
     "legendre": (500_000,) * 6,  # It ends before this.
 }
 LEAST_EVALUATIONS = 160
