@@ -18,7 +18,7 @@ import psutil
 from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
 
 ROOT = Path(__file__).parents[1]
-PATIENCE = 300
+PATIENCE = 60
 """Seconds; enough for a cold compile on a busy machine."""
 
 LOSS, MERIT = "Loss against evaluations", "Merit factor against evaluations"

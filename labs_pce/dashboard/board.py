@@ -152,12 +152,8 @@ class Dashboard(Viewer):
         fill(0)
         names = [name.lower() for name in contents]
         self._tabs = {name: (tabs, index) for index, name in enumerate(names)}
-        if place := pn.state.location:
-            place.param.watch(lambda event: self._go_to(event.new[1:] or names[0]), "hash")
-            tabs.param.watch(
-                lambda event: setattr(place, "hash", f"#{names[event.new]}" * bool(event.new)),
-                "active",
-            )
+        if pn.state.location:
+            pn.state.onload(functools.partial(self._put_tab_in_address, tabs, names))
         guide = screen.button("Guide", self._show_guide)
         guide.js_on_click(code=_REMEMBER.format("guide", "shown"))
         share = Share(screen, self._report)
@@ -176,6 +172,14 @@ class Dashboard(Viewer):
                 look = self._screen.look("pair" if isinstance(layout, pn.Row) else "stack", "flat")
                 layout.param.update(look, sizing_mode="stretch_width")
         tabs[index].append(content)
+
+    def _put_tab_in_address(self, tabs: pn.Tabs, names: list[str]) -> None:
+        place = pn.state.location
+        self._go_to(place.hash[1:])
+        place.param.watch(lambda event: self._go_to(event.new[1:] or names[0]), "hash")
+        tabs.param.watch(
+            lambda event: setattr(place, "hash", f"#{names[event.new]}" * bool(event.new)), "active"
+        )
 
     def _go_to(self, name: str) -> None:
         if name.lower() in self._tabs:

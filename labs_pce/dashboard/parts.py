@@ -64,7 +64,8 @@ class Plot(JSComponent):
 
     def _handle_msg(self, request: Any) -> None:
         self._send_msg(self._screen.answer(request))
-        if self._screen.widgets_due:
+        # Panel drops changes that are made before the page has loaded.
+        if pn.state.loaded and self._screen.widgets_due:
             self._screen.refresh()
 
 
@@ -167,7 +168,7 @@ class Screen(param.Parameterized):
                 refresh()
 
     def refresh_if_plotless(self) -> None:
-        if not self._open:
+        if pn.state.loaded and not self._open:
             self.refresh()
 
     def answer(self, request: dict[str, list[Any]]) -> str:

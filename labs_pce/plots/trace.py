@@ -21,7 +21,7 @@ _MERGERS = (np.maximum, np.add, *(np.minimum, np.add, np.maximum) * 2)
 
 LOGGED = 100_000
 RECENT = 400
-MAX_BANDS = 400
+MAX_BANDS = 256
 MAX_DESCENTS = 40
 
 

@@ -286,7 +286,7 @@ def test_bad_input_gets_a_message_and_text_stays_text(served, visit):
 
     page.tab("Results")
     page.page.get_by_role("textbox", name="Paste").fill(MARKUP)
-    expect(page.page.locator(".problem div")).not_to_be_empty()
+    expect(page.page.locator(".problem:visible div").last).not_to_be_empty()
     upload = {"name": MARKUP, "mimeType": "text/plain", "buffer": BARKER.encode("utf-16")}
     page.page.locator("[type=file]").set_input_files(upload)
     expect(page.page.get_by_role("row", name="14.0833")).to_contain_text(MARKUP)
@@ -329,5 +329,5 @@ def test_a_dark_phone_and_the_keyboard(served, visit):
     for name in ("History", "Compare", "Sweep", "Race", "Results"):
         page.page.locator(".bk-tab", has_text=name).press("Enter")
         expect(page.page).to_have_url(re.compile(f"#{name.lower()}$"))
-        expect(page.page.locator(".chart .main-svg").first).to_be_visible()
+        expect(page.page.locator(".chart .main-svg:visible").first).to_be_visible()
         assert page.page.evaluate("document.documentElement.scrollWidth") <= 375

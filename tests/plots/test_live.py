@@ -87,13 +87,13 @@ def test_reaching_the_optimum_does_not_end_a_run():
 
 def test_a_long_trace_is_bounded_thinned_alike_and_keeps_its_records(monkeypatch):
     monkeypatch.setattr(trace, "LOGGED", 1000)
-    energies = np.random.default_rng(0).integers(10, 10**6, 51_200)
+    energies = np.random.default_rng(0).integers(10, 10**6, 65_536)
     steps = [Step(0, at, -e, e, True, 6, 15, False) for at, e in enumerate(energies, 1)]
     kept = trace.Trace()
     for first in range(0, len(steps), 137):
         kept = kept.extended(steps[first : first + 137])
         assert len(kept.bands) <= trace.MAX_BANDS
-    stretches = energies.reshape(400, 128)
+    stretches = energies.reshape(256, 256)
     expected = np.transpose([stretches.min(1), stretches.sum(1), stretches.max(1)])
     assert np.array_equal(kept.bands[:, trace.ENERGIES], expected)
     assert np.array_equal(kept.bands[:, trace.LOSSES], -expected[:, ::-1])
