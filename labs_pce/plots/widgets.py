@@ -382,6 +382,18 @@ class LiveTraining(Board):
                         self._thread = None
                         return
 
+    def _views(self, frame: live.Frame) -> tuple[Chart, Chart]:
+        """The last evaluation, on axes that hold still, so that the reader sees things move."""
+        soft = charts.correlators_on_tanh(frame.correlators, frame.alpha)
+        # Each qubit makes the correlators shorter.
+        reach = min(1.03, 5 * 2 ** (-self.run.settings.qubits / 2))
+        soft["layout"]["xaxis"]["range"] = [-reach, reach]
+        if self._first.own_problem:
+            return soft, charts.sequence_bars(frame.sequence)
+        lobes, typical = charts.sidelobes(frame.sequence), 2 * self._first.length**0.5
+        lobes["layout"]["yaxis"]["autorangeoptions"] = {"include": [-typical, typical]}
+        return soft, lobes
+
     def _draw(self, run: live.LiveRun) -> None:
         frame, settings = run.frame, run.settings
         if frame.best is None:
@@ -390,13 +402,9 @@ class LiveTraining(Board):
             if _scheduled(settings, name):
                 slider, value = self.controls[name], getattr(frame, name)
                 slider.max, slider.value = max(slider.max, value), value
-        signs = charts.sequence_bars if settings.own_problem else charts.sidelobes
-        shown = [
-            *live.curves(run.recipe, frame),
-            charts.correlators_on_tanh(frame.correlators, frame.alpha),
-            signs(frame.sequence),
-        ]
-        self.plot.draw(panels(shown, 2, height=520))
+        self.plot.draw(
+            panels([*live.curves(run.recipe, frame), *self._views(frame)], 2, height=520)
+        )
         state = "Running" if run.running else "Paused"
         status = (
             f"{state}{' after ten minutes' * run.timed_out}: {frame.counts.evaluations:,} "
