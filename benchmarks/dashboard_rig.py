@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import psutil
-from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
+from playwright.sync_api import Browser, Error, Locator, Page, expect, sync_playwright
 
 ROOT = Path(__file__).parents[1]
 PATIENCE = 60
@@ -162,8 +162,12 @@ class Visit:
         return self.chart(label).evaluate(f"plot => {{ {_TRACE}; return {expression} }}")
 
     def wait_for_plot(self, label: str, condition: str) -> None:
-        test = f"plot => {{ {_TRACE}; return plot.data && ({condition}) }}"
-        self.page.wait_for_function(test, arg=self.chart(label).element_handle(), polling=100)
+        def holds() -> bool:
+            with contextlib.suppress(Error):  # The page may reload meanwhile.
+                return bool(self.plot(label, f"Boolean(plot.data && ({condition}))"))
+            return False
+
+        wait_for(holds)
 
     def train_past(self, evaluations: int) -> None:
         self.wait_for_plot(LOSS, f"trace('loss').x.at(-1) > {evaluations}")

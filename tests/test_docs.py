@@ -1,5 +1,7 @@
 """The manual's examples run, its links lead somewhere, and it names the whole public API."""
 
+import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -7,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import labs_pce
+from labs_pce import dashboard, hardware, workbook
 from labs_pce.cli import COMMANDS, _parser, _shield_sequences
 from labs_pce.pce.settings import OPTIONS
 
@@ -51,3 +54,35 @@ def test_the_api_page_names_everything_public():
     for name in (*labs_pce.__all__, *OPTIONS, *(f"labs-pce {command}" for command in COMMANDS)):
         assert f"`{name}" in text, name
     assert all(getattr(labs_pce, name) for name in labs_pce.__all__)
+
+
+PUBLIC = {
+    f"{module.__name__}.{name}": (module, name)
+    for module in (labs_pce, hardware, workbook, dashboard)
+    for name in module.__all__
+    if name not in ("__version__", "hardware", "workbook", "PAPER_SIZES")
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_has_types_parameters_and_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    thing = getattr(*PUBLIC[name])
+    text = inspect.getdoc(thing)
+    if not (isinstance(thing, type) and issubclass(thing, Exception)):
+        for parameter in inspect.signature(thing).parameters.values():
+            if parameter.name.startswith("_") or parameter.name == "params":
+                continue  # Ours alone, or Panel's.
+            assert parameter.annotation is not parameter.empty, parameter
+            assert re.search(rf"^[\w, *]*\b{parameter.name}\b[\w, *]*( : .*)?$", text, re.M), (
+                parameter
+            )
+    names = vars(inspect.getmodule(thing)).copy()
+    example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert tried
+    assert not failed
+
+
+def test_the_signature_of_solve_lists_its_settings():
+    assert set(OPTIONS) - {"length"} <= set(inspect.signature(labs_pce.solve).parameters)

@@ -15,22 +15,66 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["core", "problem", "quantum", "solvers", "studies", "hardware", "views", "cli"]
+# From the manual, so that its table of folders stays true.
+LAYERS = re.findall(
+    r"^\| `(\w+)/` \|[^|]*\|$", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M
+)
 
 
 def imported_modules(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    """All but those that only a type checker imports."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    tree.body = [line for line in tree.body if not ast.unparse(line).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_imports_point_one_way(layer):
-    later = tuple(f"labs_pce.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :])
-    for path in (ROOT / "labs_pce" / layer).rglob("*.py"):
-        assert not [name for name in imported_modules(path) if name.startswith(later)], path
+def test_imports_point_one_way():
+    assert {path.parent.name for path in ROOT.glob("labs_pce/*/__init__.py")} == set(LAYERS)
+    for index, layer in enumerate(LAYERS):
+        later = tuple(f"labs_pce.{name}" for name in LAYERS[index + 1 :])
+        for path in (ROOT / "labs_pce" / layer).rglob("*.py"):
+            assert not [name for name in imported_modules(path) if name.startswith(later)], path
+
+
+def test_every_library_that_we_import_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    texts = project["dependencies"] + project["optional-dependencies"]["cluster"]
+    declared = {canonicalize_name(Requirement(text).name) for text in texts}
+    sources = [*ROOT.glob("labs_pce/**/*.py"), *ROOT.glob("dashboards/*.py")]
+    imported = {name.split(".")[0] for path in sources for name in imported_modules(path)}
+    libraries = imported - sys.stdlib_module_names - {"labs_pce"}
+    assert set(map(canonicalize_name, libraries)) <= declared
+
+
+def test_the_import_and_the_help_load_no_large_library():
+    script = (
+        "import sys, labs_pce.cli\n"
+        "try: labs_pce.cli.main(['--help'])\n"
+        "except SystemExit: pass\n"
+        "assert not {'numpy', 'numba', 'pandas', 'pennylane', 'panel'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+def test_mypy_sees_the_public_signatures(tmp_path):
+    script = tmp_path / "mine.py"
+    script.write_text(
+        "import labs_pce\n"
+        "reveal_type(labs_pce.solve(27, alpha=6))\n"
+        "labs_pce.solve(27, alpah=6)\n"
+        "reveal_type(labs_pce.Model(27).sequence([0.0]))\n"
+        "labs_pce.sovle(27)\n"
+    )
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", script]
+    lines = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    assert re.search(r':2: note: Revealed type is "labs_pce\S*Result"', lines)
+    assert re.search(r':3: error: Unexpected keyword argument "alpah"', lines)
+    assert re.search(r':4: note: Revealed type is "(builtins.)?str"', lines)
+    assert re.search(r':5: error: Module has no attribute "sovle"', lines)
 
 
 def test_the_lock_and_the_conda_environment_agree_with_pyproject():
@@ -89,7 +133,7 @@ def test_the_wheel_carries_the_notebooks(installed, tmp_path):
     process = installed("workbook", tmp_path, "--no-launch")
     process.communicate()
     assert process.returncode == 0
-    assert len(list(tmp_path.glob("*.ipynb"))) == 5
+    assert len(list(tmp_path.glob("*.ipynb"))) == 6
 
 
 def test_the_wheel_serves_the_dashboard(installed):
@@ -101,6 +145,6 @@ def test_the_wheel_serves_the_dashboard(installed):
             address = next(filter(None, addresses)).group()
             direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
             with direct.open(address, timeout=300) as reply:
-                assert "Pauli set" in reply.read().decode()
+                assert "<title>LABS · PCE</title>" in reply.read().decode()
         finally:
             server.kill()

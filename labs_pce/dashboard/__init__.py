@@ -6,6 +6,7 @@ from labs_pce._package import lazy_names
 
 if TYPE_CHECKING:
     from labs_pce.dashboard.board import Dashboard
+else:
+    __getattr__, __dir__ = lazy_names(__name__, __file__)
 
 __all__ = ["Dashboard"]
-__getattr__, __dir__ = lazy_names(__name__, __file__)

@@ -76,7 +76,7 @@ def maxcut(
     >>> roads = labs_pce.maxcut("roads.csv")
     >>> list(roads.names)
     ['Ayr', 'Ely', 'Rye']
-    >>> int(roads.energy([1, -1, 1]))
+    >>> roads.energy([1, -1, 1])
     -5
     """
     if first_line is not None:
@@ -122,7 +122,7 @@ def qubo(source: Any, *, offset: float = 0.0) -> Qubo:
     --------
     >>> import labs_pce
     >>> either = labs_pce.qubo([[-1, 2], [0, -1]], offset=1)
-    >>> int(either.energy([1, -1])), int(either.energy([1, 1]))
+    >>> either.energy([1, -1]), either.energy([1, 1])
     (0, 1)
     """
     offset = real_number("offset", offset, -sys.float_info.max)

@@ -56,7 +56,7 @@ class Unstored(Problem):
     """Stands in for such a problem. It knows only the `energy` of the file's own `sequence`."""
 
     def __init__(self, size: int, sequence: str | None, energy: float | None) -> None:
-        self.size, self._sequence, self._energy = size, sequence, energy
+        self.size, self._sequence, self._stored_energy = size, sequence, energy
 
     @property
     def scale(self) -> float:
@@ -67,10 +67,10 @@ class Unstored(Problem):
 
     loss = loss_and_gradient
 
-    def energy(self, signs: Signs) -> float:
-        if self._energy is None or spell(signs) != self._sequence:
+    def _energy(self, signs: Signs) -> float:
+        if self._stored_energy is None or spell(signs) != self._sequence:
             raise UnstoredError(_GIVE_THE_PROBLEM)
-        return self._energy
+        return self._stored_energy
 
 
 def save_model(path: PathLike, model: Model, angles: ArrayLike) -> None:
@@ -153,7 +153,7 @@ def to_document(model: Model, angles: ArrayLike) -> Document:
     if settings.own_problem:
         document |= {"version": 2, "problem": _problem_document(model.problem), "energy": None}
         with contextlib.suppress(UnstoredError):
-            document["energy"] = model.problem.energy(read_signs(sequence))
+            document["energy"] = model.problem.energy(sequence)
     return document
 
 

@@ -75,6 +75,8 @@ class GPI(_Simulable, plugin.GPI):
         The axis, in turns.
     wires : hashable
         The qubit.
+    id : str, optional
+        A label, as for any PennyLane gate.
 
     Examples
     --------
@@ -96,6 +98,8 @@ class GPI2(_Simulable, plugin.GPI2):
         The axis, in turns.
     wires : hashable
         The qubit.
+    id : str, optional
+        A label, as for any PennyLane gate.
 
     Examples
     --------
@@ -116,6 +120,8 @@ class ZZ(_Simulable, plugin.ZZ):
         The angle, in radians.
     wires : pair of hashables
         The two qubits.
+    id : str, optional
+        A label, as for any PennyLane gate.
 
     Examples
     --------

@@ -112,11 +112,11 @@ class Measurement:
 
     @property
     def energy(self) -> float:
-        return self.model.problem.energy(read_signs(self.sequence))
+        return self.model.problem.energy(self.sequence)
 
     @property
     def ideal_energy(self) -> float:
-        return self.model.problem.energy(read_signs(self.ideal_sequence))
+        return self.model.problem.energy(self.ideal_sequence)
 
     @property
     def partition(self) -> tuple[list[Hashable], list[Hashable]]:
@@ -129,7 +129,7 @@ class Measurement:
     @property
     def cut(self) -> float:
         """For MaxCut, the weight of the edges between the two sides."""
-        return 0 - self._graph().energy(read_signs(self.sequence))
+        return 0 - self._graph().energy(self.sequence)
 
     def _graph(self) -> MaxCut:
         if not isinstance(self.model.problem, MaxCut):

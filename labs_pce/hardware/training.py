@@ -19,7 +19,7 @@ from labs_pce.pce.model import Model, restart_model
 from labs_pce.pce.paulis import capacity, to_words
 from labs_pce.pce.settings import Keywords, Settings, takes_settings
 from labs_pce.pce.training import Trainer, Wrap
-from labs_pce.problem.base import Problem, read_signs
+from labs_pce.problem.base import Problem
 from labs_pce.problem.labs import Labs
 
 PAPER_LENGTH = 120
@@ -116,7 +116,7 @@ def train(
 
 
 def exact_energy(model: Model, angles: Floats) -> float:
-    return model.problem.energy(read_signs(model.sequence(angles)))
+    return model.problem.energy(model.sequence(angles))
 
 
 def first_and_last_epoch(trainer: Trainer, start: int) -> tuple[Trained, Trained]:

@@ -13,6 +13,7 @@ from labs_pce.errors import InputError
 
 Floats = NDArray[np.float64]
 Signs = NDArray[np.int8]
+SequenceLike = ArrayLike | str
 
 
 def decode(correlators: ArrayLike) -> Signs:
@@ -28,6 +29,35 @@ def spell(signs: NDArray[Any]) -> str:
 def read_signs(text: str) -> Signs:
     """The inverse of `spell`."""
     return np.where(np.frombuffer(text.encode(), np.uint8) == ord("+"), 1, -1).astype(np.int8)
+
+
+def checked_signs(sequence: SequenceLike) -> Signs:
+    """A user's list of +1 and -1, or string of + and -, as an array."""
+    return _from_text(sequence) if isinstance(sequence, str) else _from_numbers(sequence)
+
+
+def _from_text(text: str) -> Signs:
+    strays = set(text) - {"+", "-"}
+    if strays:
+        position = min(map(text.index, strays))
+        raise InputError(
+            f"character {position + 1} is {text[position]!r}, not + or -; "
+            "labs_pce.check reads other notations"
+        )
+    return read_signs(text)
+
+
+def _from_numbers(sequence: ArrayLike) -> Signs:
+    try:
+        values = np.asarray(sequence)
+    except ValueError:
+        values = np.asarray(None)
+    if values.ndim != 1 or values.dtype.kind not in "iuf":
+        raise InputError("a sequence must be a flat list of +1 and -1, or a string of + and -")
+    strays = np.flatnonzero(np.abs(values) != 1)
+    if len(strays):
+        raise InputError(f"element {strays[0] + 1} is {values[strays[0]]}, not +1 or -1")
+    return values.astype(np.int8)
 
 
 class Problem:
@@ -89,8 +119,14 @@ class Problem:
         cost, slopes = self._cost_and_gradient(y)
         return cost - beta * self.scale * (y @ y), slopes - 2 * beta * self.scale * y
 
-    def energy(self, signs: Signs) -> float:
-        """The score of all `size` hard signs."""
+    def energy(self, sequence: SequenceLike) -> float:
+        """The score of all `size` hard signs: a list of +1 and -1, or a string of + and -."""
+        signs = checked_signs(sequence)
+        if len(signs) != self.size:
+            raise InputError(f"this problem has {self.size} signs, not {len(signs)}")
+        return self._energy(signs)
+
+    def _energy(self, signs: Signs) -> float:
         name = "cost" if self._score is self._cost else "score"
         return float(_called(name, self._score, signs.astype(np.float64), ()))
 

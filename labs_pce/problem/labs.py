@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from labs_pce.errors import InputError
 from labs_pce.limits import MAX_SEQUENCE_LENGTH
-from labs_pce.problem.base import Floats, Problem, Signs, read_signs, spell
-
-SequenceLike = ArrayLike | str
+from labs_pce.problem.base import Floats, Problem, SequenceLike, Signs, checked_signs, spell
 
 # Above this length the FFT beats direct correlation.
 _FFT_LENGTH = 500
@@ -40,7 +38,7 @@ class Labs(Problem):
 
         return value_and_grad(self.loss)(y, beta)
 
-    def energy(self, signs: Signs) -> int:
+    def _energy(self, signs: Signs) -> int:
         return energy(signs)
 
     @property
@@ -218,34 +216,10 @@ def skew_expand(half: SequenceLike) -> Signs:
 
 def as_signs(sequence: SequenceLike) -> Signs:
     """A list of +1 and -1, or a string of + and -, as an int8 array."""
-    values = _from_text(sequence) if isinstance(sequence, str) else _from_numbers(sequence)
+    values = checked_signs(sequence)
     if not 2 <= len(values) <= MAX_SEQUENCE_LENGTH:
         raise InputError(f"a sequence needs 2 to {MAX_SEQUENCE_LENGTH} elements, not {len(values)}")
     return values
-
-
-def _from_text(text: str) -> Signs:
-    strays = set(text) - {"+", "-"}
-    if strays:
-        position = min(map(text.index, strays))
-        raise InputError(
-            f"character {position + 1} is {text[position]!r}, not + or -; "
-            "labs_pce.check reads other notations"
-        )
-    return read_signs(text)
-
-
-def _from_numbers(sequence: ArrayLike) -> Signs:
-    try:
-        values = np.asarray(sequence)
-    except ValueError:
-        values = np.asarray(None)
-    if values.ndim != 1 or values.dtype.kind not in "iuf":
-        raise InputError("a sequence must be a flat list of +1 and -1, or a string of + and -")
-    strays = np.flatnonzero(np.abs(values) != 1)
-    if len(strays):
-        raise InputError(f"element {strays[0] + 1} is {values[strays[0]]}, not +1 or -1")
-    return values.astype(np.int8)
 
 
 def to_text(sequence: SequenceLike) -> str:

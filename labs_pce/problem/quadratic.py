@@ -27,7 +27,7 @@ class Ising(Problem):
         linear = self.couplings @ y - beta * self.pulls * y
         return float(y @ (linear / 2 + self.fields)) + self.constant, linear + self.fields
 
-    def energy(self, signs: Signs) -> float:
+    def _energy(self, signs: Signs) -> float:
         s = signs.astype(np.float64)
         energy = float(s @ (self.couplings @ s / 2 + self.fields)) + self.constant
         return int(energy) if energy.is_integer() else energy
@@ -99,7 +99,7 @@ class Qubo(Ising):
         constant = float(both.sum() + both.trace()) / 2 + offset
         super().__init__(both - diags_array(both.diagonal()), both.sum(axis=1), constant)
 
-    def energy(self, signs: Signs) -> float:
+    def _energy(self, signs: Signs) -> float:
         # From the user's own matrix, so that large penalties cancel without rounding.
         bits = (signs > 0).astype(np.float64)
         energy = float(bits @ (self.matrix @ bits)) + self.offset

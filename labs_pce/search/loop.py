@@ -127,12 +127,12 @@ def run(task: Task, *, seconds: float = math.inf, on_progress: Progress | None =
     with _deferred_interrupt() as interrupt:
         try:
             for snapshot, elapsed in slices(solver.advance, min(0.1, seconds / 20)):
-                reasons = {
-                    "interrupted": interrupt.is_set(),
-                    "cancelled": on_progress is not None and on_progress(snapshot, elapsed),
-                    "seconds": elapsed >= seconds,
-                }
-                stopped = next((name for name, applies in reasons.items() if applies), "")
+                if interrupt.is_set():
+                    stopped = "interrupted"
+                elif on_progress is not None and on_progress(snapshot, elapsed):
+                    stopped = "cancelled"
+                else:
+                    stopped = "seconds" if elapsed >= seconds else ""
                 if snapshot.stopped or (snapshot.best and stopped):
                     break
         finally:

@@ -62,7 +62,8 @@ def test_panel_serves_the_page_with_a_pane_beside_it_and_the_parts_alone(visit, 
             page.train_past(3)
             page.shows(text)
         expect(page.page).to_have_url(re.compile(r"own\?run=[\w-]+&whole=1$"))
-        assert "Traceback" not in server.output, server.output
+        # Bokeh itself may log a write to a page that has just been left.
+        assert not re.search(r'File ".*(labs_pce|app\.py|own\.py)', server.output), server.output
 
 
 def test_two_visitors_watch_one_run_and_only_its_owner_steers(served, visit):
@@ -290,6 +291,7 @@ def test_bad_input_gets_a_message_and_text_stays_text(served, visit):
     upload = {"name": MARKUP, "mimeType": "text/plain", "buffer": BARKER.encode("utf-16")}
     page.page.locator("[type=file]").set_input_files(upload)
     expect(page.page.get_by_role("row", name="14.0833")).to_contain_text(MARKUP)
+    page.chart("Best known merit factor against length").scroll_into_view_if_needed()
     page.wait_for_plot("Best known merit factor against length", "plot.data.at(-1).x == '13'")
     page.shows("1.331")
     assert has_no_markup(page)

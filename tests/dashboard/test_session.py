@@ -105,7 +105,8 @@ def test_the_model_and_a_pin_carry_what_found_the_best(page, tmp_path):
     assert score.energy == min(int(row["energy"]) for row in rows)
     (tmp_path / "model.json").write_text(share.model_file(page.live), encoding="utf-8")
     model, angles = load_model(tmp_path / "model.json")
-    assert (model.sequence(angles), model.alpha, model.beta) == (score.sequence, 6, 5)
+    assert model.sequence(angles) == score.sequence
+    assert (model.settings.alpha, model.settings.beta) == (6, 5)
     assert page.pins()[0].best_recipe.settings == Settings.of(21, beta=5)
 
 

@@ -205,3 +205,15 @@ def test_the_command_solves_files(cli, tmp_path):
     for words in ((), (13, "--maxcut", graph), ("--qubo", matrix, "--qoblib", tmp_path)):
         code, output, errors = cli("solve", *words)
         assert (code, output, errors.count("\n")) == (2, "", 1)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_energy_takes_signs_in_any_form_and_refuses_anything_else(name):
+    problem = PROBLEMS[name]()
+    text = ("+--" * problem.size)[: problem.size]
+    signs = signs_of(text)
+    assert problem.energy(text) == problem.energy(signs) == problem.energy(signs.tolist())
+    with pytest.raises(InputError, match="element 2 is 0"):
+        problem.energy((signs + 1) // 2)
+    with pytest.raises(InputError, match=f"has {problem.size} signs, not 2"):
+        problem.energy("+-")

@@ -148,7 +148,8 @@ def rows_of(text: str) -> list[Row]:
         text = re.sub(r"(, [ -]?1),\n", "\\1\n\v", text)
     if "2" in text or "Col" in text:
         text = _NUMBERED.sub(_in_order, _BLOCKS.sub(_side_by_side, text))
-    if text.count(",0") > 1 and not re.search(r"[\da-z],(?!0+\b)[-+\w]", text):
+    decimal_commas = text.count(",0") > 1 or ",0;" in text
+    if decimal_commas and not re.search(r"[\da-z],(?!0+\b)[-+\w]", text):
         text = re.sub(r"(?<=\d),(?=0+\b(?!,))", ".", text)  # Every comma is that of 1,0 for 1.0.
     return [row for row in _tokenised(text) if row.cells]
 
