@@ -23,7 +23,8 @@ def test_alpha_and_beta_move_evenly_and_each_restart_begins_again():
     assert [step.alpha for step in steps] == pytest.approx([2, 2.5, 3, 3.5, 4] * 2)
     assert [step.beta for step in steps] == pytest.approx([10, 8, 6, 4, 2] * 2)
     assert [(step.restart, step.fresh) for step in steps[4:7]] == [(0, 0), (1, 1), (1, 0)]
-    assert trainer.model().loss(trainer.angles) == pytest.approx(steps[-1].loss, abs=1e-3)  # float32
+    # Annealing runs in float32.
+    assert trainer.model().loss(trainer.angles) == pytest.approx(steps[-1].loss, abs=1e-3)
 
 
 def test_a_retuned_schedule_goes_on_to_its_final_value():

@@ -17,7 +17,7 @@ from labs_pce.problem.records import best_known
 from labs_pce.search.descent import descent_solver
 from labs_pce.search.stepper import Task
 from labs_pce.studies.fit.fits import difference
-from labs_pce.studies.paper import protocol, published, report, stored, verdicts
+from labs_pce.studies.paper import large, protocol, published, report, stored, verdicts
 from labs_pce.studies.paper.report import figure, fill
 from labs_pce.studies.paper.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDABLE
 from labs_pce.studies.run.plan import plan
@@ -58,6 +58,28 @@ def test_the_conclusions_in_words_hold_for_the_data():
     readme = bundled("README.md").read_text(encoding="utf-8")
     for quoted in re.findall(r"(0\.\d+)\s+of\s+the\s+paper", readme):
         assert float(quoted) == pytest.approx(tuned_ratio, abs=0.006)
+
+
+def test_the_conclusions_on_long_sequences_hold_for_the_data():
+    runs = stored.large_n()
+    assert len(runs) == len(large.plan(0))
+
+    def clearly_ahead(first, second, unit, budget):
+        gap = large.lead(large.merit_factors_at(runs, unit, budget), first, second)
+        return list(gap.index[gap["mean"] > gap["margin"]])
+
+    in_time = "cpu_seconds", large.SECONDS
+    assert clearly_ahead("pce", "tabu", *in_time) == [701, 1001, 2001]
+    assert clearly_ahead("tabu", "pce", *in_time) == [101, 201]
+    assert clearly_ahead("pce", "tabu", "cpu_seconds", 10) == [1001]
+    assert clearly_ahead("pce", "tabu", "evaluations", large.EVALUATIONS) == list(large.LENGTHS)
+    assert clearly_ahead("pce", "tabu", "steps", large.EVALUATIONS)[0] == 401
+    assert {401, 701, 1001, 2001} <= set(clearly_ahead("relaxation", "pce", *in_time))
+    for _, unit, budget in large.COMPARISONS:
+        assert not clearly_ahead("pce", "relaxation", unit, budget)
+    for rival in ("pce", "relaxation", "tabu", "memetic"):
+        assert clearly_ahead("legendre", rival, *in_time)[-5:] == list(large.LENGTHS[1:])
+    assert 1e9 < 1001 * large.trained(runs).query("length == 1001").shots.median() < 2e9
 
 
 def test_the_stored_rows_are_the_runs_of_the_protocol_and_hold_their_energies():

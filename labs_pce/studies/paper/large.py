@@ -21,11 +21,11 @@ from labs_pce.studies.run.plan import Run, derive_seed, describe
 LENGTHS = (101, 201, 401, 701, 1001, 2001)
 RUNS = 6
 # The largest budget at each length, in evaluations, since those do not depend on a machine's load.
-# They take three or four seconds on the machine that made the stored rows; for PCE and tabu search
-# at N = 1001, over ten.
+# They take a few seconds on the machine that made the stored rows. At N = 1001, those of PCE, its
+# control and tabu search take over ten.
 MOST_EVALUATIONS = {
-    "pce": (28_000, 18_000, 10_000, 8000, 20_000, 4000),
-    "relaxation": (70_000, 60_000, 60_000, 60_000, 40_000, 30_000),
+    "pce": (28_000, 18_000, 10_000, 8000, 40_000, 4000),
+    "relaxation": (70_000, 60_000, 60_000, 60_000, 200_000, 30_000),
     "tabu": (3e9, 3e9, 3e9, 2.5e9, 1.1e10, 2.5e9),
     "memetic": (3e9, 3e9, 3e9, 3e9, 2.5e9, 2.5e9),
     "legendre": (500_000,) * 6,  # It ends before this.
