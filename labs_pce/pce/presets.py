@@ -72,7 +72,7 @@ def _schedule(problem: Problem) -> Values:
         return {
             "steps": 40 * size,
             **{"alpha": 1.0, "final_alpha": 3.3, "beta": -2.0, "final_beta": -0.1},
-            **{"rate": 0.2, "temperature": 0.06},
+            **{"rate": 0.2, "temperature": 0.1},
         }
     return {
         "steps": max(20 * size, 500),
