@@ -118,8 +118,9 @@ def openqarp_cut(problem: MaxCut) -> float:
 
     circuit = BrickworkPCEBlock(calculate_qubits(problem.size, 3), 10)
     graph = Graph(nx.from_scipy_sparse_array(problem.adjacency))
-    side = PCE(graph, 3, circuit, verbose=False).build().run()[2]
-    return nx.cut_size(graph, side, weight="weight")
+    # Its docstring promises the names of vertices, but it returns a bit for each.
+    bits = PCE(graph, 3, circuit, verbose=False).build().run()[2]
+    return -problem.energy(2 * np.array(bits) - 1)
 
 
 def against_the_peer(name: str, problem: MaxCut, seeds: range) -> None:

@@ -26,7 +26,8 @@ from labs_pce.plots.charts import Chart
 
 # Milliseconds from one request of the plots to the next.
 _LIVE, _PROGRESSING, _IDLE = 60, 250, 700
-# Widgets cost more to update than curves do, so they get at most every few updates.
+# Widgets cost more to update than curves do, so they get at most every few updates, and half as
+# many while the browser lags.
 _WIDGET_SECONDS, _WIDGET_TURN = 0.3, 5
 
 
@@ -80,7 +81,7 @@ class Screen(param.Parameterized):
         self._plots: list[tuple[Part, Callable[[], Chart]]] = []
         self._sent: dict[int, tuple[int, Chart]] = {}
         self._open: set[Part] = set()
-        self._refreshed, self._turns_to_wait = 0.0, 0
+        self._refreshed = self._asked = self._turns_to_wait = 0.0
         self._showing = False
 
     def look(self, *classes: str) -> dict[str, Any]:
@@ -179,7 +180,9 @@ class Screen(param.Parameterized):
         wait = _PROGRESSING if any(part.busy for part in parts) else _IDLE
         if self.session.run.busy and any(part.is_live for part in parts):
             wait = _LIVE
-        self._turns_to_wait = self._turns_to_wait - 1 if wait == _LIVE else 0
+        before, self._asked = self._asked, time.monotonic()
+        turn = 0.5 if 1000 * (self._asked - before) > 2 * _LIVE else 1
+        self._turns_to_wait = self._turns_to_wait - turn if wait == _LIVE else 0
         updates = [self._update(key, version) for key, version in request["wanted"]]
         # JSON text, since Bokeh's own encoding of long lists is slow.
         answer = {"updates": [update for update in updates if update], "wait": wait}
