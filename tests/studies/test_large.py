@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import labs_pce
-from labs_pce.studies.paper import large, stored
+from labs_pce.studies.paper import large, protocol, stored
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "large-n-1.csv"
 
@@ -65,3 +65,20 @@ def test_budgets_are_interpolated_but_never_extended():
     assert (mean - margin, mean + margin) == pytest.approx(expected)
     beyond = large.merit_factors_at(pd.DataFrame(rows), "evaluations", 10**5)
     assert set(beyond.index.get_level_values("solver")) == {"legendre"}
+
+
+def test_format_1_opens_whole_and_a_newer_one_is_refused(tmp_path):
+    path = tmp_path / protocol.LARGE_FILE
+    path.parent.mkdir(parents=True)
+    text = SAMPLE.read_text(encoding="utf-8")
+    path.write_text(text, encoding="utf-8")
+    runs, plain = stored.large_n(tmp_path), pd.read_csv(SAMPLE).drop(columns="format")
+    pd.testing.assert_frame_equal(
+        runs[plain.columns].sort_values("solver", ignore_index=True),
+        plain.sort_values("solver", ignore_index=True),
+        check_dtype=False,
+    )
+    assert list(runs.merit_factor) == pytest.approx(list(101**2 / (2 * runs.energy)))
+    path.write_text(text.replace(",1\n", ",2\n"), encoding="utf-8")
+    with pytest.raises(labs_pce.InputError, match="newer"):
+        stored.large_n(tmp_path)
