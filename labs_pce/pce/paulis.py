@@ -14,7 +14,7 @@ has X or Y, and of z when it has Z or Y, so both masks line up with a state's in
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -44,13 +44,6 @@ def to_words(codes: Codes, qubits: int) -> list[str]:
         "".join("IZXY"[2 * (code >> (qubits + bit) & 1) + (code >> bit & 1)] for bit in bits)
         for code in codes.tolist()
     ]
-
-
-def commutation_matrix(words: Sequence[str]) -> NDArray[np.bool_]:
-    """True where two words commute."""
-    qubits = len(words[0])
-    x, z = np.divmod(to_codes(words), 1 << qubits)
-    return np.bitwise_count((x[:, None] & z) ^ (z[:, None] & x)) % 2 == 0
 
 
 def k_body_words(qubits: int, k: int, count: int) -> list[str]:

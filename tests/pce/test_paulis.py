@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labs_pce import InputError, Model
-from labs_pce.pce.paulis import commutation_matrix, to_codes, to_words, unbiased_classes
+from labs_pce.pce.paulis import to_codes, to_words, unbiased_classes
 
 MATRICES = {
     "I": np.eye(2),
@@ -21,6 +21,13 @@ seeds = st.integers(0, 2**63 - 1)
 
 def matrix(word):
     return functools.reduce(np.kron, [MATRICES[letter] for letter in word])
+
+
+def commutation_matrix(words):
+    """True where two words commute."""
+    qubits = len(words[0])
+    x, z = np.divmod(to_codes(words), 1 << qubits)
+    return np.bitwise_count((x[:, None] & z) ^ (z[:, None] & x)) % 2 == 0
 
 
 def all_words(qubits):
