@@ -6,6 +6,7 @@ noisy to rank, so it tries many random settings briefly and fits one smooth mode
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -32,7 +33,7 @@ def values_at(point: np.ndarray) -> dict[str, float]:
     return values | {name: round(values[name]) for name in ("depth", "slides")}
 
 
-def count_hits(length: int, values: dict[str, float], seeds: Iterator[int]) -> int:
+def count_hits(length: int, values: dict[str, Any], seeds: Iterator[int]) -> int:
     """How many searches, one after another, reach the target within a trial's evaluations."""
     hits, left = 0, EVALUATIONS_A_TRIAL[length]
     while left > 0:

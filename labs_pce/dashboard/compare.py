@@ -219,10 +219,10 @@ class Compare(Part):
         )
 
     def _overlay(self, title: str, curve: Any, **look: Any) -> charts.Chart:
-        lines = [
-            charts.line(theme.plain(one.name), *curve(one.run.live), "", **one.look, **look)
-            for one in self._contenders
-        ]
+        lines = []
+        for one in self._contenders:
+            x, y = curve(one.run.live)
+            lines.append(charts.line(theme.plain(one.name), x, y, "", **one.look, **look))
         return charts.chart(lines, "evaluations", title, showlegend=True, xaxis=charts.LOG_AXIS)
 
     def _loss_chart(self) -> charts.Chart:

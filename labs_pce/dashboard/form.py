@@ -38,8 +38,8 @@ def slider_range(name: str, settings: Settings) -> dict[str, float]:
     """Wide enough for the presets at this N, and for the value itself."""
     length, value = settings.length, getattr(settings, name)
     if name == "length":
-        end = recipes.MAX_LENGTH if settings.steps or length > 128 else 128
-        return {"start": MIN_SEARCH_LENGTH, "end": end, "step": 2 if settings.skew else 1}
+        longest = recipes.MAX_LENGTH if settings.steps or length > 128 else 128
+        return {"start": MIN_SEARCH_LENGTH, "end": longest, "step": 2 if settings.skew else 1}
     if name == "depth":
         return {"start": 1, "end": recipes.max_depth(length), "step": 1}
     usual = 30 if name == "alpha" else max(60, length)

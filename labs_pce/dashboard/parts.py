@@ -116,7 +116,9 @@ class Screen(param.Parameterized):
 
     def on(self, widget: Any, action: Callable[[Any], object], name: str = "value") -> Any:
         """Act on what the visitor does to a widget, but not on what `show` does to it."""
-        widget.param.watch(lambda event: self._showing or self.act(action, event.new), name)
+        widget.param.watch(
+            lambda event: None if self._showing else self.act(action, event.new), name
+        )
         return widget
 
     def act(self, action: Callable[..., object], *arguments: Any) -> None:

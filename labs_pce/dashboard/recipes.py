@@ -130,7 +130,7 @@ def _choices(settings: Settings) -> dict[str, Any]:
     """The fewest keywords that give these settings: a preset, and what differs from it."""
     candidates = []
     for preset in ("default", "tuned", "annealed"):
-        chosen = {"length": settings.length, "preset": preset}
+        chosen: dict[str, Any] = {"length": settings.length, "preset": preset}
         with contextlib.suppress(InputError):
             automatic = Settings.of(**chosen)
             for name in dict.fromkeys((*_LEADING, *SETTINGS)):
@@ -176,7 +176,7 @@ def summary(recipe: Recipe) -> str:
     others = _choices(settings) | {"seed": recipe.seed or None, "shots": recipe.shots}
     for name, value in (others | {"noise": recipe.noise or None}).items():
         if name == "preset":
-            words += [value] * (value != "default")
+            words += [str(value)] * (value != "default")
         elif value is not None and not name.endswith(
             ("length", "alpha", "beta", "depth", "paulis")
         ):

@@ -148,7 +148,7 @@ def _send_at_once(handler: RequestHandler) -> None:
     """
     if isinstance(handler, WebSocketHandler) and handler.get_status() == 101:
         IOLoop.current().call_later(
-            0.01, lambda: handler.ws_connection and handler.set_nodelay(True)
+            0.01, lambda: handler.set_nodelay(True) if handler.ws_connection else None
         )
 
 

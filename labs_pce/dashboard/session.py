@@ -43,7 +43,7 @@ class Session(param.Parameterized):
         self._open_address(dict(query))
 
     def _open_address(self, query: dict[str, str]) -> None:
-        id, faults = query.pop("run", None), []
+        id = query.pop("run", None)
         try:
             recipe, faults = recipes.from_link(query)
         except InputError as error:

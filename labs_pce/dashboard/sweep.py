@@ -55,7 +55,7 @@ def read_values(name: str, text: str) -> list[Any]:
         elif isinstance(value, str) or not OPTIONS[name].low <= value <= OPTIONS[name].high:
             raise InputError(f"{name} cannot be {value}; write a list, 1 2 4, or a range, 2 to 20")
     if is_range:
-        spaced = np.linspace(*values, _IN_A_RANGE)
+        spaced = np.linspace(values[0], values[1], _IN_A_RANGE)
         values = [round(v) if name == "depth" else float(f"{v:.4g}") for v in spaced]
     if not 1 <= len(set(values)) <= MAX_VALUES:
         raise InputError(f"a sweep takes 1 to {MAX_VALUES} values of {label_of(name)}")

@@ -178,10 +178,8 @@ class Train(Part):
         show(self._status, object=f'<p role="status">{status} <b>{_news(run)}</b></p>')
         show(self._figures, object=_figures(run))
         length, frame = run.settings.length, run.frame
-        now, best = (
-            _signs(frame.sequence, length),
-            _signs(frame.best and frame.best.sequence, length),
-        )
+        now = _signs(frame.sequence, length)
+        best = _signs(frame.best.sequence if frame.best else None, length)
         strips = f"<span>Sequence now</span>{now}<span>Best so far</span>{best}"
         show(self._sequences, object=f'<div class="strips">{strips}</div>')
 

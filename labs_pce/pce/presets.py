@@ -91,8 +91,8 @@ def _qubits(signs: int, given: Mapping[str, Any], wanted: int) -> int:
 
 def _first_paper(problem: Problem, given: Mapping[str, Any]) -> Values:
     """For the MaxCut loss of arXiv:2401.09421: few-body words, beta = 1/2, and no annealing."""
-    words = {"paulis": "k-body", "k": 2 if problem.size <= 200 else 3}
-    qubits = _qubits(problem.size, words | given, wanted=0)
+    words: Values = {"paulis": "k-body", "k": 2 if problem.size <= 200 else 3}
+    qubits = _qubits(problem.size, {**words, **given}, wanted=0)
     alpha = 1.5 * qubits ** (given.get("k", words["k"]) // 2)
     return words | {
         "depth": 10,

@@ -125,7 +125,7 @@ class Settings:
         if unknown := next((name for name in given if name not in OPTIONS), None):
             raise InputError(f"there is no setting {unknown!r}; there are {', '.join(OPTIONS)}")
         if isinstance(length, Labs):
-            length, given = length.size, {"skew": length.skew} | given
+            given, length = {"skew": length.skew} | given, length.size
         own = length if isinstance(length, Problem) else None
         given = {name: _checked(name, value, own) for name, value in given.items()}
         solver, skew = given.get("solver", "pce"), given.get("skew", False)
@@ -223,7 +223,8 @@ class Settings:
 
     def replace(self, **changes: Any) -> "Settings":
         """A checked copy with some settings changed; None restores a default."""
-        return Settings.of(**self.as_dict() | {"length": self.own_problem or self.length} | changes)
+        given: dict[str, Any] = self.as_dict() | {"length": self.own_problem or self.length}
+        return Settings.of(**given | changes)
 
 
 OPTIONS: Mapping[str, Option] = {

@@ -98,6 +98,7 @@ class Trainer:
         self._loss = loss_of(settings.problem, exact=settings.exact)
         self._noiseless = new_encoding(settings, np.zeros(0, np.int64))
         self._optimiser: Optimiser | None = None
+        self._fresh, self._lowest_loss, self.steps_left = True, math.inf, 0
         self.angles = np.zeros(self._space.parameters)
         self.correlators = np.zeros(settings.variables)
 

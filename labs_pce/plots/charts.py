@@ -48,7 +48,8 @@ def chart(traces: list[dict[str, Any]], x: str, y: str, **layout: Any) -> Chart:
     return {"data": traces, "layout": {"showlegend": False, "legend": LEGEND_ABOVE, **layout}}
 
 
-def line(name: str, x: ArrayLike, y: ArrayLike, colour: str, **look: Any) -> dict[str, Any]:
+def line(name: str, x: Any, y: Any, colour: str, **look: Any) -> dict[str, Any]:
+    """A point of None leaves a gap."""
     return {
         "type": "scatter",
         "mode": "lines",

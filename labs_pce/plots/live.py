@@ -304,8 +304,8 @@ def score_chart(
     span, bands, breaks = _in_sight(recipe, frame, whole)
     problem = recipe.settings.problem
     name = "merit factor" if isinstance(problem, Labs) else "energy"
-    energies = bands[:, trace.ENERGIES]
-    energies = [energies[:, 0], energies[:, 1] / bands[:, trace.SIZE], energies[:, 2]]
+    low, total, high = bands[:, trace.ENERGIES].T
+    energies = low, total / bands[:, trace.SIZE], high
     band = charts.Band(bands[:, trace.LAST], *(_score(problem, values) for values in energies))
     best = best_so_far(recipe, frame)
     drawn = [

@@ -117,7 +117,8 @@ class Problem:
 
     def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:
         cost, slopes = self._cost_and_gradient(y)
-        return cost - beta * self.scale * (y @ y), slopes - 2 * beta * self.scale * y
+        reward = beta * self.scale
+        return cost - reward * float(y @ y), slopes - 2 * reward * y
 
     def energy(self, sequence: SequenceLike) -> float:
         """The score of all `size` hard signs: a list of +1 and -1, or a string of + and -."""

@@ -42,7 +42,7 @@ class Labs(Problem):
         return energy(signs)
 
     @property
-    def scale(self) -> float:  # type: ignore[override]
+    def scale(self) -> float:
         """Each of the N sidelobes pulls on a sign, or twice as hard on a mirrored pair."""
         return self.size * (2 if self.skew else 1)
 

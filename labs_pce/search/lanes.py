@@ -102,7 +102,7 @@ class LanesWorker:
             Improvement(
                 tally[ENERGY],
                 spell(settings.problem.expand(decode(lanes.sighted_values[i]))),
-                Counts(*tally[EVALUATIONS:ENERGY], tally[NUMBER] + 1),
+                Counts(*tally[EVALUATIONS:ENERGY])._replace(restarts=tally[NUMBER] + 1),
                 lanes.sighted_angles[i].astype(np.float64),
                 int(lanes.sighted_slides[i]),
                 settings.alpha,

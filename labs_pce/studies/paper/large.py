@@ -86,7 +86,7 @@ class Trial(Run):
         if (result := self.search(abandoned)) is None:
             return None
         row = self.id | {"evaluations": result.evaluations}
-        if (model := result.model) is not None:
+        if (model := result.model) and result.angles is not None:
             correlators = model.expectations(result.angles)
             row |= {
                 "qubits": model.qubits,

@@ -234,7 +234,7 @@ def _targets(settings: Settings, bounded: bool) -> tuple[int, ...]:
         result = loop.run(proof)
         if result.stopped == "interrupted":
             raise KeyboardInterrupt
-        return (result.energy,)
+        return (int(result.energy),)
     record = best_known(length)
     if record is None:
         if bounded:
