@@ -369,7 +369,8 @@ class _GraphFile:
         else:
             labels = []
         size = len(rows)
-        if any(len(row.cells) != size for row in rows) or not _is_number(rows[0].cells[0]):
+        corner = rows[0].cells[:1] if adjacency else rows[0].cells
+        if any(len(row.cells) != size for row in rows) or not any(map(_is_number, corner)):
             return None
         if adjacency and size < 4 and not labels:
             # So small a table is an edge list, unless it is a graph's matrix in every respect.

@@ -274,6 +274,8 @@ def test_qubo_matrices(saved):
         (QS.replace("3 3 2", "3 4 2"), "4 is out of the range"),
         (QS.replace("3 3 2", "2 1 1"), "both 'i j' and 'j i'"),
         ("1 2 3\n4 5 6\n", "square matrix"),
+        ("NaN,2,0\n0,1,3\n0,0,4\n", "line 1: an entry is 'NaN'"),
+        (",2,0\n0,1,3\n0,0,4\n", "line 1: an entry is ''"),
         (lzma.compress(QS.encode())[:-20], "damaged or cut short"),
         (gzip.compress(QS.encode())[:20] + bytes(50), "damaged or cut short"),
     ],

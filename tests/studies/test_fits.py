@@ -252,6 +252,7 @@ HEADER = "solver,length,run,evaluations,seconds,solved\n"
         (HEADER + "a,20,0,5,1,1\n", ["--compare", "a", "b"], "no solver or key 'b'"),
         (HEADER + "a,20,0,5,1,1\n", ["--level", 1, "--unit", "seconds"], "level 0 only"),
         ("solver,length\na,20\n", [], "no column for the cost; it has solver, length"),
+        ("n,seconds\n10,\n12,\n", [], "the column seconds is empty"),
         ("10,1\n12,2\n", [], "no header"),
         ("width,time\n10,1\n12,2\n", [], "--length-column"),
         ("n,size,time\n3,10,1\n3,12,2\n", [], "n and size could each be the length"),

@@ -201,6 +201,9 @@ def _unit(tables: list[Table], named: Mapping[str, str]) -> str:
             return role if role in UNITS else str(_column(tables[0], role, named))
     for table in tables:
         if not any(is_filled(table, role) for role in (*UNITS, "cost")):
+            for role in (*UNITS, "cost"):
+                if empty := _candidates(role, table.columns, named):
+                    raise InputError(f"{table.name}: the column {empty[0]} is empty")
             raise _lacks(table, "cost", named)
     raise InputError("there is no cost that every file records; fit them one at a time")
 
