@@ -20,7 +20,7 @@ _UNMISTAKABLE = re.compile(
 )
 _CODE = re.compile(r"[-+]{2,}|[01]{2,}|-?1, -?1|0x\w+|(?=.*[a-fA-F])(?=.*\d)[\da-fA-F]{2,}|\d{8,}")
 _STRAY = re.compile(r"-{3,}|\d{1,5}(?:[ ,]+\d{1,5})?|[\d ,]*+\.[\d. ,]*")
-_FIELD = r'(?:"[^"]*"|\[[^\[\]]*\]|\([^()]*\)|[^{}])'
+_FIELD = r'(?>"[^"]*"|\[[^\[\]]*\]|\([^()]*\)|[^{}])'
 _ELEMENTS_DOWNWARDS = re.compile(r"(?i)values?|spins?|signs?|bits?|seq.*|[xs](_?i)?|chips?|code")
 
 
@@ -155,7 +155,7 @@ class Finder:
             return 0
         cores = [" ".join(words[lead : len(words) - trail]) for words in table]
         listed = all(is_list(core) and re.search("[-0fF]", core) for core in cores)
-        if not listed and not all(re.fullmatch(r"(?:[1-9]\d? )++", f"{core} ") for core in cores):
+        if not listed and not all(re.fullmatch(r"(?>[1-9]\d? )++", f"{core} ") for core in cores):
             return 0
         measures, total = list(map(self.measures, cores)), 0.0
         for place in [*range(lead), *range(-trail, 0)]:
@@ -287,7 +287,7 @@ def _fields(text: str, delimiter: str) -> list[str]:
 def _header(text: str) -> tuple[list[str], str] | None:
     """The names and their delimiter, if the line could head a table."""
     text = text.lstrip("#%/ ")
-    if not re.fullmatch(r'[\s,;|"]*+(?:[^\W\d]|0\W+1\W+2\W)(?:\([^()]*\)|[^:=])*+', text):
+    if not re.fullmatch(r'[\s,;|"]*+(?:[^\W\d]|0\W+1\W+2\W)(?>\([^()]*\)|[^:=])*+', text):
         return None
     delimiter = max(" \t;|&,", key=lambda mark: text.count(mark) if mark != " " else 0.5)
     names = _fields(re.sub(r"(?i)\b(merit|best|peak) (?=\w)| (?=\()", r"\1_", text), delimiter)

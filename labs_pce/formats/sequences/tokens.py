@@ -12,37 +12,38 @@ from labs_pce.formats.cells import SPREADSHEET_ERROR
 MAX_TOKENS = 3_000_000
 _DEEPEST = 50
 
+# Repeat a group as (?>...)*+, never (?:...)*+, which Python before 3.11.5 matches wrongly.
 ELEMENT = r"(?:[-+]?[01](?:\.0*)?(?:[eE][-+]0+)?|(?i:true|false)|[-+])"
 _LETTER = r"""[^\s,;|&:=()\[\]{}"']"""
 _MISSING = rf"(?i:nan?|n/a|-?inf)|1-|{SPREADSHEET_ERROR}|\(1\.?0*\)|\(-\)|\.\.\."
 # A number, signs, hex or a gap in the data; not a time of day or the start of a range.
 _VALUE = (
-    r"(?:[-+]?\.?\d(?:[\w.]|(?<=[eE])[-+])*+(?!(?<!\d{3}):\d\d\b| to \d)|[-+–—]++\.*"
+    r"(?:[-+]?\.?\d(?>[\w.]|(?<=[eE])[-+])*+(?!(?<!\d{3}):\d\d\b| to \d)|[-+–—]++\.*"
     rf"|[a-fA-F]++\d\w*+|(?i:true|false)|{_MISSING})(?!{_LETTER})"
 )
-_WORD = rf"(?:\d\d?(?::\d\d)+\b|{_LETTER}|(?<=\w)[(\[](?:\d{{0,4}}|[a-zA-Z]\w*|\d=\w+)[)\]])++"
+_WORD = rf"(?>\d\d?(?::\d\d)+\b|{_LETTER}|(?<=\w)[(\[](?:\d{{0,4}}|[a-zA-Z]\w*|\d=\w+)[)\]])++"
 # A word among the elements of a list stays in the list, to be refused.
 _SLIP = r"(?:(?<=1[,; ]1)|(?<=[,; ]-1)|(?<=1, 1))[,; ]++[^\W\d]\w*+(?=[,; ]+-?1\b)"
 # Values with only a GAP between them are one token, so a list of a million is one too.
 _TOKEN = (
     rf"(?P<comment>(?<![^\s\",;])(?!{SPREADSHEET_ERROR})(?:%|//|#(?!\d)|(?<![^\n])#).*)"
-    rf"|(?P<values>{_VALUE}(?:[, ]++-?[01](?=[, ])|(?:{_SLIP}|GAP)++"
+    rf"|(?P<values>{_VALUE}(?>[, ]++-?[01](?=[, ])|(?>{_SLIP}|GAP)++"
     rf"(?:{_VALUE}|[A-F]{{2,4}}\b(?! ?[:=])))*+)"
-    rf"|(?P<words>{_WORD}(?: (?!{_VALUE}|[#%/]){_WORD})*+)|(?P<mark>[:=])|(?P<close>[\])}}])"
+    rf"|(?P<words>{_WORD}(?> (?!{_VALUE}|[#%/]){_WORD})*+)|(?P<mark>[:=])|(?P<close>[\])}}])"
     r"""|(?P<open>[\[{]|\((?=(?<!:\()\s*+[-+\d\[("']|[^\n()]{0,200}[()]))"""
 )
 _REMARK = r"(?:# (?!.*(?i:energy|length|run|seq|solution|objective|\b[NLE] ?[:=])).*+)?"
-_ALONE = rf"[ \t,;]*+(?:{{}})[ \t,;]*+{_REMARK}\n(?:[ \t,;]*+{_REMARK}\n)*+"
+_ALONE = rf"[ \t,;]*+(?:{{}})[ \t,;]*+{_REMARK}\n(?>[ \t,;]*+{_REMARK}\n)*+"
 _IN_COLUMN = _ALONE.format(rf'{ELEMENT}|-?\d\d?(?:\.\d+)?|{_MISSING}|""')
 # Outside brackets a line is a row, but lines of one value each are a column. Inside, lines run on.
 _OUTSIDE = re.compile(
     rf"(?P<column>(?<![^\n])(?=(?:{_IN_COLUMN}){{0,20}}?{_ALONE.format(ELEMENT)}){_IN_COLUMN}"
-    rf"(?:(?:[^\n#:=]{{1,20}}\n)??{_IN_COLUMN})++)|(?P<newline>\n(?:[ \t,;]*+\n)*+)"
+    rf"(?>(?:[^\n#:=]{{1,20}}\n)??{_IN_COLUMN})++)|(?P<newline>\n(?>[ \t,;]*+\n)*+)"
     r"""|(?P<quoted>"[\[(][^"a-z]*"|"[-+\d][^"\n:=]*"|'[-+\d][-+\w ]*')|"""
     + _TOKEN.replace("GAP", r"[ \t,;|&]|\n\v")
 )
 _INSIDE = re.compile(
-    r"""(?P<quoted>"(?:[^"\\\n]|\\.)*+"|(?<!\w)'[^'\n]*')|""" + _TOKEN.replace("GAP", r"[\s,;&]")
+    r"""(?P<quoted>"(?>[^"\\\n]|\\.)*+"|(?<!\w)'[^'\n]*')|""" + _TOKEN.replace("GAP", r"[\s,;&]")
 )
 
 # What programs and typesetters wrap around values, and what takes its place. The first item of
@@ -75,13 +76,13 @@ _WRAPPINGS = [
 # MATLAB and R break a wide matrix into blocks of columns.
 _HEADING = r" *(?:Columns? NUMBER(?: (?:through|and) \d+)?:?|\[,NUMBER\][ \d,\[\]]*)[ \t]*\n"
 _FIRST_BLOCK, _BLOCK = (_HEADING.replace("NUMBER", n) for n in ("1", r"(?!1\b)\d+"))
-_BLOCKS = re.compile(rf"(?m)^{_FIRST_BLOCK}(?:[-+\d. \t]*+\n|{_BLOCK})++")
+_BLOCKS = re.compile(rf"(?m)^{_FIRST_BLOCK}(?>[-+\d. \t]*+\n|{_BLOCK})++")
 # `3,-1`, `x#3 1` or `x[3] = 1` a line, or the pairs of a mapping such as {3: -1, 4: 1}.
 _INDEX = r"""["']?(?:(?:[xsbq]|spin|bit)[#_\[(]?)?(\d{1,9})[\])]?["']?"""
 _PAIR = re.compile(rf"{_INDEX}[ \t,;:=]++({ELEMENT})(?!{_LETTER})")
 _NUMBERED = re.compile(
-    rf"(?m)(?:^ *+,?0\n)?(?:^[ \t]*+{_PAIR.pattern}[ \t,;]*+\n++){{3,}}+"
-    rf"|(?<![^\s{{(])(?:{_INDEX} ?[:=] ?{ELEMENT}(?!{_LETTER}),?\s*+){{3,}}+"
+    rf"(?m)(?:^ *+,?0\n)?(?>^[ \t]*+{_PAIR.pattern}[ \t,;]*+\n++){{3,}}+"
+    rf"|(?<![^\s{{(])(?>{_INDEX} ?[:=] ?{ELEMENT}(?!{_LETTER}),?\s*+){{3,}}+"
 )
 
 NUMBER = re.compile(r"[-+]?\d{1,15}(?:[.,]\d{0,30}|(?:[., ]\d{3})+)?(?:[eE][-+]?\d{1,3})?")
@@ -222,7 +223,7 @@ def _column(text: str, line: int) -> str:
     """The values of a column. A count or an energy may stand at its ends, but nothing else."""
     text = re.sub(r"# .*|[ \t,;]", "", text)
     stray = re.search(rf"(?m)^(?!{ELEMENT}$|\d+\n*\Z|\A\d+$|\(1).+", text)
-    if stray and not re.fullmatch(r"(?:[1-9]\d?\n++)++", text):
+    if stray and not re.fullmatch(r"(?>[1-9]\d?\n++)++", text):
         line += text.count("\n", 0, stray.start())
         raise InputError(f"line {line}: {stray[0]!r} is not 1, -1 or 0")
     return text
