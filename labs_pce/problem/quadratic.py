@@ -82,6 +82,8 @@ def _guaranteed_cut(adjacency: Any) -> float:
     from scipy.sparse.csgraph import minimum_spanning_tree
 
     sizes = abs(adjacency)
+    # SciPy 1.16 finds a spanning tree only with 32-bit indices.
+    sizes.indices, sizes.indptr = sizes.indices.astype(np.int32), sizes.indptr.astype(np.int32)
     return float(sizes.sum() + minimum_spanning_tree(sizes).sum()) / 4
 
 
