@@ -147,6 +147,8 @@ class SweepTab(Part):
             screen.on(axis, functools.partial(self._choose_axis, side))
         self._restarts = screen.select("Restarts a cell", list(RESTARTS))
         self._suggested: dict[Any, Any] = {}
+        # Now, since a suggestion that waited for a refresh would replace what was typed meanwhile.
+        self._suggest_all()
         self._run = screen.button("Run sweep", self._begin, color="primary")
         self._stop = screen.button("Stop sweep", self._end)
         self._best = screen.button("Load the best cell", lambda: self._load(self._sweep.best()))
@@ -175,6 +177,7 @@ class SweepTab(Part):
         other = self._axes[1 - side]
         if other.value == name:
             self.screen.show(other, value=next(axis for axis in AXES if axis != name))
+        self._suggest_all()
 
     def _suggest(self, widget: Any, subject: Any, value: Any) -> None:
         """Follow the settings, but keep what the visitor has typed for the same subject."""

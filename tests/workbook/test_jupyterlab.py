@@ -126,7 +126,7 @@ def test_a_reader_runs_the_training_notebook_and_steers_it(page, lab, tmp_path):
 
     page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
     shows(cells.last, "training threads: 0")
-    assert not page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count()
+    assert not page.locator("[data-mime-type='application/vnd.jupyter.stderr']").all_inner_texts()
     shows(cells.filter(has_text="panels, soft").locator(".js-plotly-plot"), "β = 15: loss")
 
     title = tuner.locator(".gtitle")
