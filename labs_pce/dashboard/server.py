@@ -108,6 +108,8 @@ def open_server(plan: Plan) -> Any:
         own_names = [f"{name}:{port}" for name in ("localhost", LOOPBACK, plan.address)]
         server = get_server(
             {"/": bundled("dashboards", "app.py")},
+            # From Python 3.12, asking for the current loop when none runs gives a warning.
+            loop=IOLoop(make_current=False),
             address=plan.address,
             port=port,
             prefix=plan.prefix,
