@@ -196,15 +196,16 @@ def _unit(tables: list[Table], named: Mapping[str, str]) -> str:
         return next((unit for unit in UNITS if _candidates(unit, [name], {})), name)
     if not tables:
         raise InputError("there are no files to fit")
-    for role in (*UNITS, "cost"):
+    costs = (*UNITS, "cost")
+    for role in costs:
         if all(is_filled(table, role) for table in tables):
             return role if role in UNITS else str(_column(tables[0], role, named))
     for table in tables:
-        if not any(is_filled(table, role) for role in (*UNITS, "cost")):
-            for role in (*UNITS, "cost"):
-                if empty := _candidates(role, table.columns, named):
-                    raise InputError(f"{table.name}: the column {empty[0]} is empty")
+        columns = [column for role in costs for column in _candidates(role, table.columns, named)]
+        if not columns:
             raise _lacks(table, "cost", named)
+        if not any(is_filled(table, role) for role in costs):
+            raise InputError(f"{table.name}: the column {columns[0]} is empty")
     raise InputError("there is no cost that every file records; fit them one at a time")
 
 
