@@ -37,7 +37,9 @@ def real_number(
             number = math.inf
         if (number > low if above else number >= low) and number <= high and math.isfinite(number):
             return number
-    span = (f" above {low:g}" if above else f" of at least {low:g}") * math.isfinite(low)
+    span = ""
+    if math.isfinite(low):
+        span += f" above {low:g}" if above else f" of at least {low:g}"
     if math.isfinite(high):
         span += f" and at most {high:g}"
     raise InputError(f"{name} must be a finite number{span}, not {_shown(value)}")

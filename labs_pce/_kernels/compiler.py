@@ -126,7 +126,8 @@ def _cache_class() -> Any:
 
 def _source_digest(path: Path) -> str:
     """A digest of this file, and of the package's files that it imports, however indirectly."""
-    digests, waiting = {}, [path]
+    digests = {}
+    waiting = [path]
     while waiting:
         path = waiting.pop()
         if path not in digests:

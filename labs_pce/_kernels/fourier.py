@@ -27,7 +27,8 @@ class FourierLoss(LabsLoss):
     def __init__(self, source: NDArray[np.int64], sign: NDArray[np.int8]) -> None:
         super().__init__(source, sign)
         vectors = max(1 << (self.length - 1).bit_length() >> 3, 1)
-        self._count, self._roots = int(source.max()) + 1, _roots(vectors)
+        self._count = int(source.max()) + 1
+        self._roots = _roots(vectors)
         self._work = aligned_zeros(4 * vectors, lanes=8).reshape(4, -1)
 
     def __call__(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
@@ -62,11 +63,15 @@ def _loss(
     work: Singles,
     gradient: Floats,
 ) -> float:
-    y, steepness, vectors = work[0], work[1], work.shape[1] // 8
-    values, powers = rows_of_eight(work[2]), rows_of_eight(roots)
+    y = work[0]
+    steepness = work[1]
+    vectors = work.shape[1] // 8
+    values = rows_of_eight(work[2])
+    powers = rows_of_eight(roots)
     for i in range(len(source)):
         y[i] = sign[i] * alpha * correlators[np.uint64(source[i])]
-    soft, squares = rows_of_eight(y), zeros_like(powers[0])
+    soft = rows_of_eight(y)
+    squares = zeros_like(powers[0])
     for k in range((len(source) + 7) // 8):
         soft[k], rows_of_eight(steepness)[k] = tanh_and_slope(soft[k])
         squares += soft[k] * soft[k]
@@ -78,7 +83,8 @@ def _loss(
             real += y[np.uint64(k + m * vectors)] * powers[2 * m]
             imaginary += y[np.uint64(k + m * vectors)] * powers[2 * m + 1]
         values[2 * k], values[2 * k + 1] = real, imaginary
-    root, half = powers + 16, vectors
+    root = powers + 16
+    half = vectors
     while half > 1:
         for start in range(0, 2 * vectors, 2 * half):
             c, s, low, high = root[0], root[1], values + start, values + (start + half)
@@ -109,6 +115,7 @@ def _loss(
     for m in range(8):
         c, s = powers[2 * m], powers[2 * m + 1]
         for k in range(min(vectors, len(source) - m * vectors)):
-            at, pull = np.uint64(k + m * vectors), total(c * values[2 * k] + s * values[2 * k + 1])
+            at = np.uint64(k + m * vectors)
+            pull = total(c * values[2 * k] + s * values[2 * k + 1])
             gradient[np.uint64(source[at])] += factor * sign[at] * steepness[at] * pull
     return float(total(energies) / (16 * vectors) - beta * norm)

@@ -72,12 +72,17 @@ def _update_and_dot(
 @inner_kernel
 def lbfgs_step(state: Lbfgs, tolerance: float) -> None:
     """Take in the loss and gradient at `trial`, and put the next point to try there."""
-    size, scalars = len(state.trial), rows(state.scalars)
+    size = len(state.trial)
+    scalars = rows(state.scalars)
     trial, trial_gradient = rows(state.trial), rows(state.trial_gradient)
     point, gradient = rows(state.point), rows(state.gradient)
     curvatures, shares = rows(state.curvatures), rows(state.shares)
-    fresh, loss, trial_loss = scalars[FRESH] > 0.0, scalars[LOSS], scalars[TRIAL_LOSS]
-    gain, slope, length = loss - trial_loss, scalars[_SLOPE], scalars[_LENGTH]
+    fresh = scalars[FRESH] > 0.0
+    loss = scalars[LOSS]
+    trial_loss = scalars[TRIAL_LOSS]
+    gain = loss - trial_loss
+    slope = scalars[_SLOPE]
+    length = scalars[_LENGTH]
     accepted = fresh | (gain >= -1e-4 * slope)
     zero = zeros_like(loss)
     one = zero + 1.0
@@ -109,17 +114,21 @@ def lbfgs_step(state: Lbfgs, tolerance: float) -> None:
     scale = minimum(select(fresh, first_scale, scale), 1e15)
 
     # The two-loop recursion, each update fused with the dot product that follows it.
-    moves, changes, source = rows(state.moves), rows(state.changes), gradient
+    moves = rows(state.moves)
+    changes = rows(state.changes)
+    source = gradient
     for age in range(MEMORY):
         slot, older = (newest - age) % MEMORY, (newest - age - 1) % MEMORY
         shares[slot] = curvatures[slot] * overlap
-        factor, y = (scale if age == MEMORY - 1 else one), changes + slot * size
+        factor = scale if age == MEMORY - 1 else one
+        y = changes + slot * size
         other = y if age == MEMORY - 1 else moves + older * size
         overlap = _update_and_dot(trial, factor, source, -factor * shares[slot], y, other, size)
         source = trial
     for age in range(MEMORY - 1, -1, -1):
         slot, newer = (newest - age) % MEMORY, (newest - age + 1) % MEMORY
-        factor, other = shares[slot] - curvatures[slot] * overlap, changes + newer * size
+        factor = shares[slot] - curvatures[slot] * overlap
+        other = changes + newer * size
         other = other if age else gradient
         overlap = _update_and_dot(trial, one, trial, factor, moves + slot * size, other, size)
 
@@ -137,9 +146,13 @@ def lbfgs_step(state: Lbfgs, tolerance: float) -> None:
 
     small_gain = gain <= tolerance * maximum(maximum(abs(loss), abs(trial_loss)), 1.0)
     stalled = (~fresh & accepted & small_gain) | ~(step * norm > _SHORTEST_STEP)
-    scalars[FRESH], scalars[ACCEPTED] = zero, select(accepted, one, 0.0)
-    scalars[STALLED], scalars[LOSS] = select(stalled, one, 0.0), select(accepted, trial_loss, loss)
-    scalars[_SLOPE], scalars[_LENGTH], scalars[_SCALE] = -step * overlap, step * norm, scale
+    scalars[FRESH] = zero
+    scalars[ACCEPTED] = select(accepted, one, 0.0)
+    scalars[STALLED] = select(stalled, one, 0.0)
+    scalars[LOSS] = select(accepted, trial_loss, loss)
+    scalars[_SLOPE] = -step * overlap
+    scalars[_LENGTH] = step * norm
+    scalars[_SCALE] = scale
 
 
 @kernel

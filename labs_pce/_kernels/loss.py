@@ -21,7 +21,9 @@ class LabsLoss:
     """Element i of the sequence is `sign[i]` times correlator `source[i]`. Threads may share it."""
 
     def __init__(self, source: NDArray[np.int64], sign: NDArray[np.int8]) -> None:
-        self.source, self.sign, self.length = source, sign, len(source)
+        self.source = source
+        self.sign = sign
+        self.length = len(source)
         self._free = int(source.max()) + 1
         self.skew = self._free < self.length
         self._fft_size = _smooth_size(2 * self.length - 1)
@@ -73,7 +75,8 @@ def _correlate(work: Floats, length: int, other: int, out: int) -> None:
     for lag in range(0, length, _LAGS):
         a = b = c = d = repeat(0.0, 0.0, DOUBLE)
         for i in range(length if other else length - lag):
-            factor, at = repeat(work[i], work[i], DOUBLE), other + i + lag
+            factor = repeat(work[i], work[i], DOUBLE)
+            at = other + i + lag
             a, b = a + factor * load(work, at, DOUBLE), b + factor * load(work, at + 4, DOUBLE)
             c, d = c + factor * load(work, at + 8, DOUBLE), d + factor * load(work, at + 12, DOUBLE)
         store(work, out + lag, a)
@@ -85,7 +88,8 @@ def _correlate(work: Floats, length: int, other: int, out: int) -> None:
 @inner_kernel
 def _tanh(x: float) -> float:
     """To rounding error, in a form that vectorises, which the library's does not."""
-    small, less_one = min(abs(x), 20.0) * (-2 / 128), 0.0
+    small = min(abs(x), 20.0) * (-2 / 128)
+    less_one = 0.0
     for coefficient in _EXPM1:
         less_one = (less_one + coefficient) * small
     for _ in range(7):
@@ -132,13 +136,15 @@ def _score(correlators: Floats, source: NDArray[np.int64], sign: NDArray[np.int8
     for i in range(length):
         minus = (correlators[source[i]] >= 0) != (sign[i] > 0)
         bits[i >> 6] |= np.uint64(minus) << np.uint64(i & 63)
-    energy, one = 0, np.uint64(1)
+    energy = 0
+    one = np.uint64(1)
     for shift in range(min(64, length)):
         for w in range(words):
             carried = bits[w + 1] << one << np.uint64(63 - shift)
             shifted[w] = bits[w] >> np.uint64(shift) | carried
         for lag in range(shift or 64, length, 64):
-            pairs, later = length - lag, shifted[lag >> 6 :]
+            pairs = length - lag
+            later = shifted[lag >> 6 :]
             last = (pairs - 1) >> 6
             unlike = popcount((bits[last] ^ later[last]) << np.uint64(-pairs & 63))
             for w in range(last):

@@ -116,7 +116,10 @@ def _extend_greedily(
     qubits: int, stream: Stream, codes: Integers, chosen: int, anti: bool, room: Room
 ) -> None:
     """Always add a word that anticommutes (or commutes) with the most words chosen so far."""
-    heads, keys, ranked, blocks = room.heads, room.keys, room.ranked, len(room.heads)
+    heads = room.heads
+    keys = room.keys
+    ranked = room.ranked
+    blocks = len(room.heads)
     stride = max((1 << 2 * qubits) >> _BLOCK_BITS, 1) // blocks
     for block in range(blocks):
         heads[block] = block * stride + _random_word(qubits, stream) % stride
@@ -130,7 +133,8 @@ def _extend_greedily(
         keys[ranked[rank]] = rank if 0 < word < 1 << 2 * qubits else _TAKEN
 
     for i in range(len(codes) - 1):
-        swapped, best = _swap_masks(codes[i], qubits), np.int32(_TAKEN)
+        swapped = _swap_masks(codes[i], qubits)
+        best = np.int32(_TAKEN)
         parities = _PARITY[swapped & (_BLOCK - 1)]
         for block in range(blocks):
             here = keys[block * _BLOCK :]

@@ -63,7 +63,8 @@ class Evaluator(NamedTuple):
 def evaluate(work: Evaluator, parameters: Rows, loss: Rows, gradient: Rows) -> None:
     """Write every lane's loss and gradient, and score its signs."""
     values, slopes, adjoint = rows(work.values), rows(work.slopes), rows(work.adjoint)
-    size, norm = len(work.adjoint), zeros_like(loss[0])
+    size = len(work.adjoint)
+    norm = zeros_like(loss[0])
     state = rows(work.circuit.states)
     if work.kind == CIRCUIT:
         state = run_circuit(work.circuit, parameters)
@@ -167,7 +168,8 @@ def _slide(plan: Plan, lanes: Lanes, work: Evaluator, optimiser: Lbfgs, lane: in
         slide_words(work.correlators, lane)
         _copy(optimiser.point[:, lane], optimiser.trial[:, lane])
     optimiser.scalars[FRESH, lane] = 1.0
-    lanes.descents[lane, _KICKS_LEFT], lanes.descents[lane, _AGE] = plan.kicks, 0
+    lanes.descents[lane, _KICKS_LEFT] = plan.kicks
+    lanes.descents[lane, _AGE] = 0
     lanes.descents[lane, _SLIDES] += 1
 
 
@@ -182,7 +184,9 @@ def search(
     threshold: int,
 ) -> tuple[int, int]:
     """Step all lanes until the budget or the room runs out; count the finished and the sighted."""
-    tallies, descents, scalars = lanes.tallies, lanes.descents, optimiser.scalars
+    tallies = lanes.tallies
+    descents = lanes.descents
+    scalars = optimiser.scalars
     finished = sighted = steps = 0
     while finished + LANES <= _FINISHED_ROOM and sighted + LANES <= _SIGHTING_ROOM:
         if steps % _STEPS_PER_CLAIM == 0 and fetch_and_add(budget, -_STEPS_PER_CLAIM * LANES) <= 0:
@@ -195,13 +199,16 @@ def search(
             if tallies[lane, NUMBER] == IDLE and not lanes.target_seen[0]:
                 number = fetch_and_add(next_restart, 1)
                 if number < plan.restarts:
-                    tallies[lane, NUMBER], tallies[lane, ENERGY] = number, NO_ENERGY
+                    tallies[lane, NUMBER] = number
+                    tallies[lane, ENERGY] = NO_ENERGY
                     tallies[lane, EVALUATIONS] = tallies[lane, ITERATIONS] = 0
-                    descents[lane, _KICKS_LEFT], descents[lane, _SLIDES] = plan.kicks, 0
+                    descents[lane, _KICKS_LEFT] = plan.kicks
+                    descents[lane, _SLIDES] = 0
                     reseed(lanes.streams[lane], plan.seed, number)
                     if work.kind != FREE:
                         if plan.rule != FIXED:
-                            qubits, stream = work.correlators.qubits, lanes.streams[lane]
+                            qubits = work.correlators.qubits
+                            stream = lanes.streams[lane]
                             draw(plan.rule, qubits, stream, lanes.codes, lanes.room)
                         assign_words(work.correlators, lane, lanes.codes)
                     _begin_descent(plan, lanes, optimiser, lane, np.bool_(False))

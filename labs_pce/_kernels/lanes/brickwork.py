@@ -234,13 +234,16 @@ def _apply(
 def run_circuit(circuit: Brickwork, angles: Rows) -> Rows:
     """Return the final state."""
     layers, width = circuit.bricks.shape[:2]
-    coefficients, state, size = rows(circuit.coefficients), rows(circuit.states), circuit.size
+    coefficients = rows(circuit.coefficients)
+    state = rows(circuit.states)
+    size = circuit.size
     for layer in range(layers):
         for i in range(width):
             k = coefficients + (layer * width + i) * _COEFFICIENTS
             _set_coefficients(circuit.bricks[layer, i], angles, k)
     for layer in range(layers):
-        source, state = state, state + size
+        source = state
+        state = state + size
         for i in range(width):
             k = coefficients + (layer * width + i) * _COEFFICIENTS
             _apply(circuit.bricks[layer, i], np.bool_(False), k, source, state, size)
@@ -297,7 +300,8 @@ def _rotation_gradient(
 ) -> None:
     axis, first, second = brick[_AXIS], brick[_FIRST], brick[_SECOND]
     if not second:
-        total, at = zeros_like(state[0]), 0
+        total = zeros_like(state[0])
+        at = 0
         while at < size:
             total = _overlap(axis, total, adjoint, state, at, at + first)
             at = _next_group(at, first)
@@ -324,7 +328,8 @@ def pull_back_circuit(circuit: Brickwork, adjoint: Rows, gradient: Rows) -> None
         before = rows(circuit.states) + layer * size
         coefficients = rows(circuit.coefficients) + layer * width * _COEFFICIENTS
         for i in range(width):
-            brick, k = circuit.bricks[layer, i], coefficients + i * _COEFFICIENTS
+            brick = circuit.bricks[layer, i]
+            k = coefficients + i * _COEFFICIENTS
             if brick[_SECOND]:
                 ms = gradient + brick[_MS_ANGLES]
                 _ms_gradient(brick[_FIRST], brick[_SECOND], k, adjoint, before + size, size, ms)

@@ -76,12 +76,14 @@ def _product(state: Rows, mixed: Rows, k: int, x: int) -> Vector:
 @inner_kernel
 def measure(work: Correlators, state: Rows, values: NDArray[np.float32]) -> None:
     """Write each lane's correlators to `values`."""
-    size, mixed = 1 << work.qubits, rows(work.mixed)
+    size = 1 << work.qubits
+    mixed = rows(work.mixed)
     for k in range(size):
         real, imaginary = state[2 * k], state[2 * k + 1]
         mixed[2 * k], mixed[2 * k + 1] = imaginary + real, imaginary - real
     for m in range(len(work.masks)):
-        x, row = work.masks[m], rows(work.table) + m * size
+        x = work.masks[m]
+        row = rows(work.table) + m * size
         for k in range(0, size, 4):
             a, b = _product(state, mixed, k, x), _product(state, mixed, k + 1, x)
             c, d = _product(state, mixed, k + 2, x), _product(state, mixed, k + 3, x)
@@ -97,7 +99,9 @@ def measure(work: Correlators, state: Rows, values: NDArray[np.float32]) -> None
 @inner_kernel
 def apply_observable(work: Correlators, slopes: NDArray[np.float32], adjoint: Rows) -> None:
     """Write sum_i slopes[i] P_i times the state last measured to `adjoint`; `slopes` is used up."""
-    size, mixed, table = 1 << work.qubits, rows(work.mixed), rows(work.table)
+    size = 1 << work.qubits
+    mixed = rows(work.mixed)
+    table = rows(work.table)
     for i in range(len(slopes)):
         rows(slopes)[i] *= 0.5 * rows(work.signs)[i]
     for i in range(len(slopes)):

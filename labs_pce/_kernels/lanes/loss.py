@@ -45,7 +45,8 @@ class LaneLoss(NamedTuple):
 def new_loss(variables: int, expanded: NDArray[Any]) -> LaneLoss:
     """`expanded` is the sequence whose `variables` free signs are all +1."""
     skew = variables < len(expanded)
-    count, positions = (2 if skew else 1), np.arange(len(expanded))
+    count = 2 if skew else 1
+    positions = np.arange(len(expanded))
     sizes = np.bincount(positions % count)
     spacing = int(sizes[0]) + _BLOCK + 2
     place = positions % count * spacing + positions // count
@@ -118,7 +119,9 @@ def tanh_and_slope(x: Vector) -> tuple[Vector, Vector]:
 @inner_kernel
 def relaxed_loss(work: LaneLoss, values: Rows, alpha: float, beta: float, slopes: Rows) -> Vector:
     """Return the loss of these correlators, and write its derivatives by them to `slopes`."""
-    variables, count, longest = len(work.places), len(work.sizes), work.sizes[0]
+    variables = len(work.places)
+    count = len(work.sizes)
+    longest = work.sizes[0]
     squares = zeros_like(values[0])
     for i in range(variables):
         y, slope = tanh_and_slope(values[i] * alpha)
@@ -134,7 +137,8 @@ def relaxed_loss(work: LaneLoss, values: Rows, alpha: float, beta: float, slopes
     for s in range(count):
         # Element e is pulled by sum_j y[j] C[|j - e|]. A growing offset into the mirrored
         # sidelobes is a falling e, so the pulls come out last first.
-        strand, free = rows(work.strands) + s * work.spacing, (variables - s + count - 1) // count
+        strand = rows(work.strands) + s * work.spacing
+        free = (variables - s + count - 1) // count
         for m in range(0, free, _BLOCK):
             for j in range(_BLOCK):
                 pulls[m + j] = 0.0

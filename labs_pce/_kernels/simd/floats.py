@@ -110,7 +110,9 @@ def select(context: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
         choices = as_vectors(context, builder, vector, signature.args[1:], arguments[1:])
         return builder.select(arguments[0], *choices)
 
-    return vector and (vector(mask, chosen, otherwise), generate)
+    if vector is None:
+        return None
+    return vector(mask, chosen, otherwise), generate
 
 
 def _viewer(lanes: int) -> Any:

@@ -63,7 +63,8 @@ def _exchanger(distance: int) -> Any:
     @intrinsic
     def exchange(context: Any, pack: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            (vector,), lanes = arguments, [lane ^ distance for lane in range(pack.lanes)]
+            (vector,) = arguments
+            lanes = [lane ^ distance for lane in range(pack.lanes)]
             if distance < 4:
                 return shuffle(builder, vector, lanes)
             # Given what seem two sources, LLVM picks an instruction that is quicker on Zen.
@@ -85,7 +86,8 @@ def total(context: Any, pack: Any) -> Any:
     """The sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, lanes = arguments[0], pack.lanes
+        vector = arguments[0]
+        lanes = pack.lanes
         while lanes > 1:
             lanes //= 2
             halves = [shuffle(builder, vector, [*range(at, at + lanes)]) for at in (0, lanes)]

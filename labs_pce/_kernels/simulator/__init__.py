@@ -44,7 +44,8 @@ class Simulator:
     """
 
     def __init__(self, circuit: "Circuit", codes: ArrayLike, *, exact: bool = True) -> None:
-        self.circuit, self.n_parameters = circuit, circuit.n_parameters
+        self.circuit = circuit
+        self.n_parameters = circuit.n_parameters
         qubits = whole_number("qubits", circuit.qubits, 2, MAX_QUBITS)
         self._plan = plan.plan_of(circuit.untied, plan.TILE_QUBITS)
         self._gate_angles = circuit.untied.n_parameters
@@ -61,25 +62,35 @@ class Simulator:
 
     def set_codes(self, codes: ArrayLike) -> None:
         """Change the words. The circuit and the angles last given stay."""
-        codes, qubits = np.array(codes, np.int64), self.circuit.qubits
+        codes = np.array(codes, np.int64)
+        qubits = self.circuit.qubits
         if codes.ndim != 1 or (codes >> 2 * qubits).any():
             raise InputError(f"codes must be a flat list of Pauli words on {qubits} qubits")
-        self.codes, self._readout = codes, Readout(codes, qubits)
+        self.codes = codes
+        self._readout = Readout(codes, qubits)
         singles = self._readout.single_words
         self._is_small = qubits <= small.MAX_QUBITS and len(singles) == len(codes)
         if self._layers:
-            self._is_small, self._families = False, layers.families_of(codes, qubits)
+            self._is_small = False
+            self._families = layers.families_of(codes, qubits)
         self._tables = (
-            self._turns, self._plan.rotations, self._plan.segments, self._plan.bits, self._factors,
-            self._vectors, singles, 1 << qubits,
-        )  # fmt: skip
+            self._turns,
+            self._plan.rotations,
+            self._plan.segments,
+            self._plan.bits,
+            self._factors,
+            self._vectors,
+            singles,
+            1 << qubits,
+        )
 
     def state(self, angles: ArrayLike) -> Amplitudes:
         """The state vector, with wire 0 as the most significant bit of the index."""
         self.correlators(angles)
         if self._has_layers:
             self._sweep_forward()
-        state, ties = self._ket * self._plan.phase, self.circuit.ties
+        state = self._ket * self._plan.phase
+        ties = self.circuit.ties
         return state * np.exp(1j * ties.phase(np.asarray(angles, float))) if ties else state
 
     def correlators(self, angles: ArrayLike) -> Floats:
@@ -113,7 +124,8 @@ class Simulator:
             self._sweep_forward()
         # The backward sweep undoes the state, which saves the memory of a copy.
         self._has_state = self._has_layers
-        gradient, slopes = np.zeros(self._gate_angles + len(plan.FIXED_ANGLES)), self._slopes
+        gradient = np.zeros(self._gate_angles + len(plan.FIXED_ANGLES))
+        slopes = self._slopes
         if self._is_small:
             small.pullback(weights, *self._tables, slopes, gradient)
         else:

@@ -59,7 +59,8 @@ def fuse(
         # The first column of the segment's matrix is (ar + i ai, br + i bi).
         ar, ai, br, bi = 1.0, 0.0, 0.0, 0.0
         for r in range(np.uint64(segments[s, 0]), np.uint64(segments[s, 1])):
-            axis, angle = rotations[r, 0], np.uint64(rotations[r, 1])
+            axis = rotations[r, 0]
+            angle = np.uint64(rotations[r, 1])
             c, n = turns[0, angle], turns[1, angle] * rotations[r, 2]
             if axis == X:
                 ar, ai, br, bi = c * ar + n * bi, c * ai - n * br, c * br + n * ai, c * bi - n * ar
@@ -87,7 +88,9 @@ def fuse(
         factors[row, DIAGONAL], factors[row, DIAGONAL + 1] = a, lower
 
     for first in range(0, len(segments), 2):
-        row, next_row, angle = np.uint64(first), np.uint64(first + 1), segments[first, 3]
+        row = np.uint64(first)
+        next_row = np.uint64(first + 1)
+        angle = segments[first, 3]
         unlike = complex(turns[0, angle], turns[1, angle])
         alike = unlike.conjugate()
         a, b = factors[row, DIAGONAL], factors[row, DIAGONAL + 1]

@@ -79,7 +79,9 @@ def new_layers(circuit: "Circuit") -> Layers | None:
     qubits = circuit.qubits
     if not _MIN_QUBITS <= qubits <= TILE_QUBITS or not (arranged := _arranged(circuit)):
         return None
-    depth, size, table_size = len(arranged[0]), 1 << qubits - 2, int(arranged[2].max()) // 2 * 2 + 2
+    depth = len(arranged[0])
+    size = 1 << qubits - 2
+    table_size = int(arranged[2].max()) // 2 * 2 + 2
     return Layers(
         *arranged,
         np.zeros((depth, qubits), np.float32),
@@ -92,7 +94,8 @@ def new_layers(circuit: "Circuit") -> Layers | None:
 @functools.lru_cache(maxsize=8)
 def _arranged(circuit: "Circuit") -> tuple[Integers, Integers, NDArray[np.uint16]] | None:
     """Put each block in the earliest layer that it can join."""
-    qubits, bits = circuit.qubits, plan_of(circuit, TILE_QUBITS).bits.tolist()
+    qubits = circuit.qubits
+    bits = plan_of(circuit, TILE_QUBITS).bits.tolist()
     layers: list[list[int]] = []
     free_from: dict[int, int] = {}
     for block, pair in enumerate(bits):
@@ -110,7 +113,8 @@ def _arranged(circuit: "Circuit") -> tuple[Integers, Integers, NDArray[np.uint16
     indices = np.arange(0, 1 << qubits, 8, dtype=np.uint16)
     for layer, members in enumerate(layers):
         # The two tables take turns in memory, so the first entries are at rows 0 and 2.
-        entries[layer], steps = (0, 2), [4, 4]
+        entries[layer] = (0, 2)
+        steps = [4, 4]
         for place, block in enumerate(members):
             table = int(steps[1] < steps[0])
             blocks[layer, place] = block, *bits[block], table
@@ -157,7 +161,8 @@ def _fill_tables(blocks: Integers, factors: Amplitudes, tables: Rows) -> None:
     signs = rows_of_eight(_LANE_SIGNS)
     ones = signs[0]
     for table in range(2):
-        start, step = tables + 2 * table, 4
+        start = tables + 2 * table
+        step = 4
         start[0], start[1] = ones, 0.0
         for place in range(len(blocks)):
             if blocks[place, 3] != table:
@@ -206,7 +211,10 @@ def _shear_lanes(v: Vector, t: Vector, u: Vector, w: Vector) -> Vector:
 @inner_kernel
 def _shear_three(state: Rows, count: int, shears: Rows, bit: Int) -> None:
     """The shears on three bits from `bit` up, over `count` rows. Bit 3 brings the lanes' too."""
-    s, t, u, v = 1 << bit - 2, shears[bit], shears[bit + 1], shears[bit + 2]
+    s = 1 << bit - 2
+    t = shears[bit]
+    u = shears[bit + 1]
+    v = shears[bit + 2]
     x, y, z = shears[0], shears[1], shears[2]
     for k in range(count // 8):
         at = state + (k + 7 * (k & -s))
@@ -227,7 +235,8 @@ def _shear_three(state: Rows, count: int, shears: Rows, bit: Int) -> None:
 @inner_kernel
 def _shear(state: Rows, tangents: Singles, direction: float, shears: Rows) -> None:
     """[[1, -t], [t, 1]] on every wire, or its transpose. `shears` is room for a row a wire."""
-    qubits, signs = len(tangents), rows_of_eight(_LANE_SIGNS)
+    qubits = len(tangents)
+    signs = rows_of_eight(_LANE_SIGNS)
     for bit in range(qubits):
         shears[bit] = (-signs[1 << bit] if bit < 3 else signs[0]) * direction * tangents[bit]
     count = 1 << qubits - 2
@@ -269,19 +278,22 @@ def forward(
         for bit in range(qubits):
             if segment_at[layer, bit] >= 0:
                 shear = factors[np.uint64(segment_at[layer, bit]), SHEAR]
-                shears[layer, bit], scale = shear.real, scale * shear.imag
+                shears[layer, bit] = shear.real
+                scale = scale * shear.imag
         if scale < _SMALLEST_SCALE:
             return False
         _fill_tables(blocks[layer], factors, rows_of_eight(all_tables[layer]))
 
-    state, size = rows_of_eight(states), 1 << qubits - 3
+    state = rows_of_eight(states)
+    size = 1 << qubits - 3
     for row in range(2 * size):
         state[row] = 0.0
     states[0, 0] = 1.0
     for layer in range(depth):
         _shear(state, shears[layer], 1.0, rows_of_eight(scratch[3]))
         target = state + 2 * size if layer + 1 < depth else rows_of_eight(scratch)
-        tables, picks = rows_of_eight(all_tables[layer]), entries[layer]
+        tables = rows_of_eight(all_tables[layer])
+        picks = entries[layer]
         for k in range(size):
             target[2 * k], target[2 * k + 1] = _times(
                 _get(state, 2 * k), _diagonal(tables, picks, k)
@@ -309,8 +321,11 @@ def _coefficient(spectrum: Rows, z: int) -> np.float32:
 def measure(scratch: Singles, families: Integers, words: Integers, values: Floats) -> None:
     """The correlators, by the method of `readout._products`, a run of vectors at a time."""
     ket, moved = rows_of_eight(scratch[0]), rows_of_eight(scratch[2])
-    spectrum, size = rows_of_eight(scratch[3]), (scratch.shape[1] // 8 - _GAP) // 2
-    run, lanes, start = min(size, _FAMILY_VECTORS), -1, 0
+    spectrum = rows_of_eight(scratch[3])
+    size = (scratch.shape[1] // 8 - _GAP) // 2
+    run = min(size, _FAMILY_VECTORS)
+    lanes = -1
+    start = 0
     for family in range(len(families)):
         x, z, stop = families[family, 0], families[family, 1], families[family, 2]
         if x & 7 != lanes:
@@ -337,12 +352,16 @@ def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats
     """Set the bra, `scratch[1]`, to sum_i weights_i P_i |ket> over a scale, and return that."""
     ket, bra = rows_of_eight(scratch[0]), rows_of_eight(scratch[1])
     moved, spectrum = rows_of_eight(scratch[2]), rows_of_eight(scratch[3])
-    size, scale = (scratch.shape[1] // 8 - _GAP) // 2, 1e-300
+    size = (scratch.shape[1] // 8 - _GAP) // 2
+    scale = 1e-300
     for weight in weights:
         scale = max(scale, abs(weight))
     for row in range(2 * size):
         bra[row] = 0.0
-    run, lanes, start, inverse = min(size, _FAMILY_VECTORS), -1, 0, 1 / scale
+    run = min(size, _FAMILY_VECTORS)
+    lanes = -1
+    start = 0
+    inverse = 1 / scale
     for family in range(len(families)):
         x, z, stop = families[family, 0], families[family, 1], families[family, 2]
         if x & 7 != lanes:
@@ -353,7 +372,8 @@ def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats
         for row in range(2 * run):
             spectrum[row] = 0.0
         for w in range(start, stop):
-            mask, turns = words[w, 0] ^ z, popcount(x & words[w, 0])
+            mask = words[w, 0] ^ z
+            turns = popcount(x & words[w, 0])
             weight = _sign((turns + 1) & 2) * inverse * weights[words[w, 1]]
             spectrum[2 * (mask >> 3) + (turns & 1)] += weight * rows_of_eight(_LANE_SIGNS)[mask & 7]
         start = stop
@@ -457,9 +477,11 @@ def backward(
     """
     depth, qubits = segment_at.shape
     bra, spectrum = rows_of_eight(scratch[1]), rows_of_eight(scratch[2])
-    overlaps, size = rows_of_eight(scratch[3]), 1 << qubits - 3
+    overlaps = rows_of_eight(scratch[3])
+    size = 1 << qubits - 3
     for layer in range(depth - 1, -1, -1):
-        ket, tables = rows_of_eight(states[layer]), rows_of_eight(all_tables[layer])
+        ket = rows_of_eight(states[layer])
+        tables = rows_of_eight(all_tables[layer])
         picks = entries[layer]
         for k in range(size):
             a, b = _get(bra, 2 * k)

@@ -73,7 +73,8 @@ def plan_of(circuit: "Circuit", tile_qubits: int) -> Plan:
         for bit, segment in zip(block.bits, block.segments, strict=True):
             if bit in latest:
                 segments[latest[bit]][2] = len(segments)
-            before, latest[bit] = latest.get(bit, -1), len(segments)
+            before = latest.get(bit, -1)
+            latest[bit] = len(segments)
             end = len(rotations) + len(segment)
             segments.append([len(rotations), end, -1, block.angle, before])
             rotations += segment
@@ -144,7 +145,8 @@ def _staged(blocks: list[_Block], qubits: int, tile: int) -> tuple[list[_Block],
 
     def widened(mask: int, bit: int) -> int:
         while mask.bit_count() < tile:
-            mask, bit = mask | 1 << bit % qubits, bit + 1
+            mask = mask | 1 << bit % qubits
+            bit = bit + 1
         return mask
 
     lowest = (1 << RUN_QUBITS) - 1

@@ -39,7 +39,8 @@ class _Family(NamedTuple):
 
 class Readout:
     def __init__(self, codes: Integers, qubits: int) -> None:
-        self._qubits, self._count = qubits, len(codes)
+        self._qubits = qubits
+        self._count = len(codes)
         x, z = codes >> qubits, codes & ((1 << qubits) - 1)
         self._families: list[_Family] = []
         words = np.array([x, z, np.arange(len(codes))]).T.copy()

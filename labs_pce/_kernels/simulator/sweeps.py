@@ -43,7 +43,8 @@ def forward(
         for i in range(size):
             vectors[i] = 0
         vectors[0] = 1
-    outside, corner = size - 1 - mask, _ORIGIN
+    outside = size - 1 - mask
+    corner = _ORIGIN
     # Tiles other than the first are zero before the first stage, and stay so.
     for _ in range(size // tile_size if start else 1):
         if outside:
@@ -75,7 +76,8 @@ def backward(
         for column in range(SLOPES):
             slopes[np.uint64(s), column] = 0.0
     size, tile_size = len(vectors) // 2 - _GAP, 1 << popcount(mask)
-    outside, corner = size - 1 - mask, _ORIGIN
+    outside = size - 1 - mask
+    corner = _ORIGIN
     for _ in range(size // tile_size if start else 1):
         for half in range(2 if outside else 0):
             there, here = corner + half * (size + _GAP), half * (tile_size + _GAP)
@@ -152,7 +154,9 @@ def _undo(
     s: int,
     width: Width,
 ) -> None:
-    low, high, bra = min(first, second), max(first, second), size + _GAP
+    low = min(first, second)
+    high = max(first, second)
+    bra = size + _GAP
     row, next_row = np.uint64(s), np.uint64(s + 1)
     t, u = factors[row, SHEAR], factors[next_row, SHEAR]
     first_shear, second_shear = repeat(-t.real, -t.real, width), repeat(-u.real, -u.real, width)
