@@ -62,16 +62,29 @@ def record(rng, index, length, error=0):
     signs = "".join("+" if x > 0 else "-" for x in s)
     runs = [len(run) for run in re.findall(r"\++|-+", signs)]
     return {
-        "i": index, "j": index + 1, "n": length, "e": energy + error, "f": length**2 / (2 * energy),
-        "count": rng.choice([1, 1, 3, 10, 57, 100, 4096]), "seed": rng.randrange(10**8),
-        "s": s, "signs": signs, "bits": signs.replace("+", "1").replace("-", "0"),
-        "list": str(s), "tuple": str(tuple(s)), "commas": ",".join(map(str, s)),
-        "spaces": " ".join(map(str, s)), "tabs": "\t".join(map(str, s)),
-        "zeros": " ".join(str(max(x, 0)) for x in s), "numpy": str(np.array(s, float)),
-        "array": repr(np.array(s, np.int8)), "boxed": str(list(np.array(s))),
-        "runs": "".join(np.base_repr(run, 36) for run in runs), "spaced": " ".join(map(str, runs)),
+        "i": index,
+        "j": index + 1,
+        "n": length,
+        "e": energy + error,
+        "f": length**2 / (2 * energy),
+        "count": rng.choice([1, 1, 3, 10, 57, 100, 4096]),
+        "seed": rng.randrange(10**8),
+        "s": s,
+        "signs": signs,
+        "bits": signs.replace("+", "1").replace("-", "0"),
+        "list": str(s),
+        "tuple": str(tuple(s)),
+        "commas": ",".join(map(str, s)),
+        "spaces": " ".join(map(str, s)),
+        "tabs": "\t".join(map(str, s)),
+        "zeros": " ".join(str(max(x, 0)) for x in s),
+        "numpy": str(np.array(s, float)),
+        "array": repr(np.array(s, np.int8)),
+        "boxed": str(list(np.array(s))),
+        "runs": "".join(np.base_repr(run, 36) for run in runs),
+        "spaced": " ".join(map(str, runs)),
         "hex": f"0x{int(signs.replace('+', '1').replace('-', '0'), 2):X}",
-    }  # fmt: skip
+    }
 
 
 ELEMENTS = [
@@ -226,11 +239,16 @@ def assert_read(text, sequences, errs=False):
 @pytest.mark.parametrize("seed", range(3))
 def test_random_sequences_in_every_layout(seed):
     for layouts in (LABELLED, BARE, DOUBTFUL):
-        for text, sequences, errs in printed(layouts, seed):
+        cases = list(printed(layouts, seed))
+        refused = 0
+        for text, sequences, errs in cases:
             try:
                 assert_read(text, sequences, errs)
             except InputError as error:
                 assert layouts is DOUBTFUL or "could be" in str(error), text
+                refused += 1
+        # A refusal is safe, but a reader that refuses whatever it is given is of no use.
+        assert refused <= len(cases) * (0.5 if layouts is DOUBTFUL else 0.02)
     rng = random.Random(seed)
     for layout in WHOLE:
         length = rng.randrange(20, 50)

@@ -52,9 +52,13 @@ def defining_matrix(name, angles):
     if name == "GPI":
         return axis(angles[0])
     generator = {
-        "RX": X, "RY": Y, "RZ": Z, "ZZ": np.kron(Z, Z), "GPI2": axis(angles[0]),
+        "RX": X,
+        "RY": Y,
+        "RZ": Z,
+        "ZZ": np.kron(Z, Z),
+        "GPI2": axis(angles[0]),
         "MS": np.kron(axis(angles[0]), axis(angles[1 % len(angles)])),
-    }[name]  # fmt: skip
+    }[name]
     half = np.pi / 4 if name == "GPI2" else angles[-1] / 2
     return np.cos(half) * np.eye(len(generator)) - 1j * np.sin(half) * generator
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pennylane as qml
 import pytest
 from plotly.graph_objects import Figure, Scatter
@@ -16,7 +17,9 @@ def test_a_barker_code_shows_sidelobes_of_zero_and_one():
 
 
 def test_correlators_lie_on_the_curve():
-    for trace in wb.correlators_on_tanh([-0.4, 0.1], 3).data:
+    curve, points = wb.correlators_on_tanh([-0.4, 0.1], 3).data
+    assert list(points.x) == [-0.4, 0.1]
+    for trace in (curve, points):
         assert trace.y == pytest.approx(np.tanh(3 * np.array(trace.x)), abs=1e-3)
 
 
@@ -53,9 +56,21 @@ def test_the_diagram_shows_every_gate():
     assert len({(x, y) for t in (rotations, ends) for x, y in zip(t.x, t.y, strict=True)}) == 120
 
 
+def has_points(trace):
+    """Whether at least two points have a place on both axes."""
+    x = pd.notna(np.array(trace.x, object))
+    y = pd.notna(np.array(trace.y, object))
+    return (x & y).sum() >= 2
+
+
 @pytest.mark.parametrize("name", figures.FIGURES)
-def test_every_stored_figure_draws(name):
-    assert wb.stored_figure(name).layout.height > 0
+def test_every_stored_figure_draws_data_for_each_of_its_names(name):
+    figure = wb.stored_figure(name)
+    drawn = {trace.legendgroup or trace.name for trace in figure.data if has_points(trace)}
+    named = {trace.legendgroup or trace.name for trace in figure.data}
+    # These two are keys to the dashes of lines, and have no points of their own.
+    assert drawn == named - {"median fit", "ensemble fit"}
+    assert len(drawn) >= 2
 
 
 def diagram_of(function, shape):

@@ -53,11 +53,16 @@ def test_the_conclusions_in_words_hold_for_the_data():
         for unit in ("evaluations", "iterations")
     )
     assert iterations[1] < 1 < min(iterations[2], calls[1])
-    # The README may quote this figure, in any words.
-    tuned_ratio, _, _ = verdicts.ratio_to_paper("tuned", published.PAPER_SIZES)
-    readme = bundled("README.md").read_text(encoding="utf-8")
-    for quoted in re.findall(r"(0\.\d+)\s+of\s+the\s+paper", readme):
-        assert float(quoted) == pytest.approx(tuned_ratio, abs=0.006)
+
+
+def test_the_readme_quotes_the_cost_of_pce_against_tabu_search():
+    readme = " ".join(bundled("README.md").read_text(encoding="utf-8").split())
+    assert "a fifth of tabu search's trials" in readme
+    assert round(1 / difference(stored.runs("pce"), stored.runs("tabu")).cost_ratio) == 5
+    assert "over a hundred times sooner" in readme
+    # A shorter tabu run takes milliseconds, much of them set-up.
+    pce, tabu = (stored.runs(study, lengths="38-45") for study in ("pce", "tabu"))
+    assert difference(pce, tabu, unit="cpu_seconds").cost_ratio > 100
 
 
 def test_the_conclusions_on_long_sequences_hold_for_the_data():
@@ -106,8 +111,10 @@ def test_the_pce_part_is_the_papers_protocol():
 
 
 def test_published_figures_agree_with_each_other():
-    for fit in published.published_fits():
-        assert (fit.b_low or fit.b) <= fit.b <= (fit.b_high or fit.b)
+    with_interval = [fit for fit in published.published_fits() if fit.b_low or fit.b_high]
+    assert with_interval
+    for fit in with_interval:
+        assert fit.b_low <= fit.b <= fit.b_high
     chances = {n: p for n, p in published.qaoa_probabilities().items() if n >= 28}
     slope = np.polyfit(list(chances), np.log(list(chances.values())), 1)[0]
     assert np.exp(-slope) == pytest.approx(1.46, abs=0.005)

@@ -163,10 +163,19 @@ def test_the_frozen_sample_of_format_1_still_resumes(cli, out):
 
 def test_the_defaults_that_format_1_leaves_unsaid_have_not_changed():
     meant = {
-        "skew": False, "alpha": 6, "beta": 15, "depth": 15, "paulis": "noncommuting", "k": 2,
-        "qubits": 4, "ansatz": "brickwork", "optimizer": "lbfgs", "tolerance": 1e-3, "kicks": 0,
+        "skew": False,
+        "alpha": 6,
+        "beta": 15,
+        "depth": 15,
+        "paulis": "noncommuting",
+        "k": 2,
+        "qubits": 4,
+        "ansatz": "brickwork",
+        "optimizer": "lbfgs",
+        "tolerance": 1e-3,
+        "kicks": 0,
         "slides": 0,
-    }  # fmt: skip
+    }
     assert meant.items() <= Settings.of(45).as_dict().items()
 
 

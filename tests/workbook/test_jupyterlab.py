@@ -63,8 +63,10 @@ def lab(tmp_path, private_jupyter, monkeypatch):
     with log.open("wb") as output:
         server = subprocess.Popen(
             [sys.executable, "-m", "labs_pce", *command],
-            stdin=subprocess.DEVNULL, stdout=output, stderr=output,
-        )  # fmt: skip
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+        )
     try:
         deadline = time.monotonic() + PATIENCE
         while b"is running at" not in log.read_bytes():
