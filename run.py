@@ -27,10 +27,13 @@ def set_up(extras: str) -> None:
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     steps = {
         "create .venv (on Debian and Ubuntu, install python3-venv first)": [
-            sys.executable, "-m", "venv", str(ENVIRONMENT),
+            sys.executable,
+            "-m",
+            "venv",
+            str(ENVIRONMENT),
         ],
         "install the packages": [*pip, "--constraint", LOCK.name, "--editable", f".{extras}"],
-    }  # fmt: skip
+    }
     for purpose, command in steps.items():
         if subprocess.call(command, cwd=ROOT, stdout=sys.stderr):
             sys.exit(f"run.py: could not {purpose}; the cause is above")

@@ -30,7 +30,8 @@ SEEDS = range(1, 8)
 def solve(arguments: list[str], watch: float | None = None) -> dict[str, Any]:
     """The command's JSON, its wall time, and its resident megabytes every `watch` seconds."""
     command = [sys.executable, "-m", "labs_pce", "solve", *arguments, "--json"]
-    began, megabytes = time.perf_counter(), []
+    began = time.perf_counter()
+    megabytes = []
     with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         while True:
             try:

@@ -51,10 +51,8 @@ def compare(model: Model) -> None:
         # lightning gets the template's own gates, which are fewer than our rotations.
         gates: Gates = entangling_layers
     else:
-        gates, rivals["Qulacs"] = (
-            functools.partial(operations, model.circuit),
-            qulacs_evaluation(model),
-        )
+        gates = functools.partial(operations, model.circuit)
+        rivals["Qulacs"] = qulacs_evaluation(model)
     rivals["lightning.qubit"] = lightning_evaluation(model, gates)
     # On more qubits a QNode's overhead no longer shows.
     if model.qubits <= 10:
@@ -72,10 +70,13 @@ def compare(model: Model) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--qubits", type=int, nargs="+", default=[4, 10, 16],
+        "--qubits",
+        type=int,
+        nargs="+",
+        default=[4, 10, 16],
         choices=sorted({case["qubits"] for case in CASES}),
         help="the cases to run; 20 takes minutes, and is left out unless given",
-    )  # fmt: skip
+    )
     chosen = parser.parse_args().qubits
     print_machine()
     for case in CASES:

@@ -40,7 +40,8 @@ def mixed_tape(circuit: NativeCircuit) -> qml.tape.QuantumScript:
 def compare() -> None:
     model = Model(60, qubits=QUBITS, depth=10, ansatz="native", paulis="k-body")
     (circuit,) = to_native(model.circuit, model.random_angles(), ["X" * QUBITS])
-    tape, device = mixed_tape(circuit), qml.device("default.mixed", wires=QUBITS)
+    tape = mixed_tape(circuit)
+    device = qml.device("default.mixed", wires=QUBITS)
     rivals = {
         "ours": lambda: next(probabilities([circuit], gate_noise=True)),
         "default.mixed": lambda: device.execute(tape),
@@ -53,7 +54,8 @@ def compare() -> None:
 
 
 def whole_command() -> None:
-    start, peak = time.perf_counter(), 0
+    start = time.perf_counter()
+    peak = 0
     words = [sys.executable, "-m", "labs_pce", *COMMAND.split()]
     process = psutil.Popen(words, stdout=subprocess.DEVNULL)
     while process.poll() is None:

@@ -49,13 +49,16 @@ def seconds_per_call(
 
 
 def _mean_time(call: Callable[[], object], seconds: float, clock: Callable[[], float]) -> float:
-    calls, elapsed, start = 0, 0.0, clock()
+    calls = 0
+    elapsed = 0.0
+    start = clock()
     while elapsed < seconds:
         # Growing batches keep the clock's own cost out of quick calls.
         batch = 1 + calls // 4
         for _ in range(batch):
             call()
-        calls, elapsed = calls + batch, clock() - start
+        calls += batch
+        elapsed = clock() - start
     return elapsed / calls
 
 

@@ -99,8 +99,11 @@ def check_answer(cases: Mapping[str, Any], *, hint: str = "", tolerance: float =
             if _agree(value, expected, tolerance):
                 continue
             fault = f"gives {_brief(value)}, and should give {_brief(expected)}."
-            fault += " Is a return missing?" * (value is None)
-        print(f"Not yet: {expression} {fault}" + f"\nHint: {hint}" * bool(hint))
+            if value is None:
+                fault += " Is a return missing?"
+        print(f"Not yet: {expression} {fault}")
+        if hint:
+            print(f"Hint: {hint}")
         return
     print("Right! Your answer passes every check.")
 

@@ -28,7 +28,8 @@ from labs_pce.formats.files import write_atomically
 from labs_pce.plots.widgets import PLOTLY_MIME
 
 WIDGET_MIME = "application/vnd.jupyter.widget-view+json"
-WIDTH, SCALE = 860, 1.5
+WIDTH = 860
+SCALE = 1.5
 METADATA = {
     "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -55,7 +56,8 @@ async def execute(path: Path, setup: str = "") -> tuple[NotebookNode, list[str]]
     solution is tested aside, where it stands.
     """
     notebook = nbformat.read(path, as_version=4)
-    own, notebook.cells = notebook.cells, [aside(setup)]
+    own = notebook.cells
+    notebook.cells = [aside(setup)]
     solutions = []
     for index, cell in enumerate(own):
         notebook.cells.append(cell)
@@ -82,7 +84,8 @@ async def execute(path: Path, setup: str = "") -> tuple[NotebookNode, list[str]]
     faults += [f"{out.ename}: {out.evalue}" for out in outputs if out.output_type == "error"]
     for cell in solutions:
         said = "".join(output.get("text", "") for output in cell.outputs)
-        faults += [f"a solution does not pass: {said}"] * ("Right!" not in said)
+        if "Right!" not in said:
+            faults.append(f"a solution does not pass: {said}")
 
     notebook.cells = own
     # Jupyter does not run an empty cell, and gives it no number.

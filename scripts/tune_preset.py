@@ -23,7 +23,8 @@ RANGES = {
     "tolerance": (4e-4, 1.5e-2),
     "slides": (8, 120),
 }
-TRIALS, FIRST_SEED = 120, 900_000
+TRIALS = 120
+FIRST_SEED = 900_000
 LOW, HIGH = np.log(list(RANGES.values())).T
 
 
@@ -35,7 +36,8 @@ def values_at(point: np.ndarray) -> dict[str, float]:
 
 def count_hits(length: int, values: dict[str, Any], seeds: Iterator[int]) -> int:
     """How many searches, one after another, reach the target within a trial's evaluations."""
-    hits, left = 0, EVALUATIONS_A_TRIAL[length]
+    hits = 0
+    left = EVALUATIONS_A_TRIAL[length]
     while left > 0:
         result = labs_pce.solve(
             length, seed=next(seeds), target=HIT_ENERGIES[length], max_evaluations=left, **values

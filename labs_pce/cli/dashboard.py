@@ -15,14 +15,17 @@ PASSWORD_VARIABLE = "LABS_PCE_PASSWORD"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--port", type=int, default=DEFAULT_PORT,
+        "--port",
+        type=int,
+        default=DEFAULT_PORT,
         help=f"default {DEFAULT_PORT}; 0 takes any free port",
-    )  # fmt: skip
+    )
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
     parser.add_argument(
-        "--store", metavar="FOLDER",
+        "--store",
+        metavar="FOLDER",
         help="where runs are kept; default $LABS_PCE_STORE, or your data folder",
-    )  # fmt: skip
+    )
     group = parser.add_argument_group("sharing")
     group.add_argument("--share", action="store_true", help="let others in, behind a login")
     group.add_argument(
@@ -31,9 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--address", help="listen only here; with --share the default is everywhere")
     group.add_argument("--prefix", default="", metavar="PATH", help="serve under this path")
     group.add_argument(
-        "--origin", action="append", default=[], metavar="HOST[:PORT]",
+        "--origin",
+        action="append",
+        default=[],
+        metavar="HOST[:PORT]",
         help="a proxy's public name; needed only without a login",
-    )  # fmt: skip
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -50,9 +56,13 @@ def run(arguments: argparse.Namespace) -> None:
     if password is None:
         password = os.environ.get(PASSWORD_VARIABLE) or None
     plan = Plan.of(
-        port=arguments.port, share=arguments.share, address=arguments.address, password=password,
-        prefix=arguments.prefix, origins=tuple(arguments.origin),
-    )  # fmt: skip
+        port=arguments.port,
+        share=arguments.share,
+        address=arguments.address,
+        password=password,
+        prefix=arguments.prefix,
+        origins=tuple(arguments.origin),
+    )
     server = open_server(plan)
     # The thread that answers pages should not wait long behind those that compute.
     sys.setswitchinterval(0.001)

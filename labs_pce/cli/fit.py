@@ -65,9 +65,24 @@ def _fits(fits: list[Fit]) -> str:
         own = list(group)
         notes = list(dict.fromkeys(each.note for each in own if each.note))
         resampled = any(each.bootstrap_low is not None for each in own)
-        heads = "level", "parity", "method", "b", "95% interval", "c", "R^2", "sizes", "runs"
-        rows = [
-            (
+        heads = [
+            "level",
+            "parity",
+            "method",
+            "b",
+            "95% interval",
+            "c",
+            "R^2",
+            "sizes",
+            "runs",
+            "censored",
+        ]
+        if resampled:
+            heads.append("95% bootstrap")
+        heads.append("")
+        rows = []
+        for each in own:
+            row = [
                 each.level,
                 each.parity,
                 each.method,
@@ -78,14 +93,15 @@ def _fits(fits: list[Fit]) -> str:
                 len(each.lengths),
                 each.runs,
                 each.censored,
-                *[_span(each.bootstrap_low, each.bootstrap_high)] * resampled,
-                f"[{notes.index(each.note) + 1}]" if each.note else "",
-            )
-            for each in own
-        ]
+            ]
+            if resampled:
+                row.append(_span(each.bootstrap_low, each.bootstrap_high))
+            row.append(f"[{notes.index(each.note) + 1}]" if each.note else "")
+            rows.append(row)
+        name = f"{solver} ({settings}, key {key})" if key else solver
         lines = [
-            solver + f" ({settings}, key {key})" * bool(key) + f": {own[0].unit} = c b^N",
-            format_table((*heads, "censored", *["95% bootstrap"] * resampled, ""), rows),
+            f"{name}: {own[0].unit} = c b^N",
+            format_table(heads, rows),
             *(f"[{number}] {note}" for number, note in enumerate(notes, start=1)),
         ]
         blocks.append("\n".join(lines))

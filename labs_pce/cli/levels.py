@@ -43,8 +43,9 @@ def run(arguments: argparse.Namespace) -> None:
             recompute=arguments.recompute,
         )
         if arguments.csv:
-            rows = [COLUMNS] * (length == first) + found.rows(length)
-            print("".join(map(format_row, rows)), end="", flush=True)
+            if length == first:
+                print(format_row(COLUMNS), end="")
+            print("".join(map(format_row, found.rows(length))), end="", flush=True)
         elif arguments.json:
             print(json.dumps({"length": length, **found.as_dict()}), flush=True)
         else:

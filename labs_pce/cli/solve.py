@@ -46,7 +46,8 @@ def number(text: str) -> float:
 def run(arguments: argparse.Namespace) -> None:
     from labs_pce.search.loop import solve
 
-    problem, settings = _problem(arguments), given_settings(arguments)
+    problem = _problem(arguments)
+    settings = given_settings(arguments)
     if arguments.start is not None:
         settings["start"] = _start(arguments)
     if arguments.save_model and not Settings.of(problem, **settings).has_circuit:

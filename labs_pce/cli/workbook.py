@@ -22,20 +22,26 @@ STAMP = "labs_pce_fingerprint"
 
 # The first release's notebooks have no stamp. These are their fingerprints.
 _UNSTAMPED = (
-    "36037e70b320d412", "0fc9aa67927cfa6e", "38e1457606869805", "38f5ca3cb18f4313",
+    "36037e70b320d412",
+    "0fc9aa67927cfa6e",
+    "38e1457606869805",
+    "38f5ca3cb18f4313",
     "e67873c5a22beb8d",
-)  # fmt: skip
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "folder", nargs="?", metavar="FOLDER",
+        "folder",
+        nargs="?",
+        metavar="FOLDER",
         help=f"where your copies go, by default {DEFAULT_FOLDER}; your edits are never overwritten",
-    )  # fmt: skip
+    )
     parser.add_argument(
-        "--update", action="store_true",
+        "--update",
+        action="store_true",
         help="replace older copies that you have not edited; put new ones beside those you have",
-    )  # fmt: skip
+    )
     parser.add_argument("--no-launch", action="store_true", help="only copy the notebooks")
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
     parser.add_argument("--port", type=int, help="for JupyterLab; by default the first free one")
@@ -89,7 +95,8 @@ def copy_notebooks(folder: Path, update: bool = False) -> tuple[int, dict[str, l
         # Even with nothing to copy, a reader must be able to save there.
         tempfile.TemporaryFile(dir=folder).close()
         for source in shipped_notebooks():
-            target, content = folder / source.name, source.read_bytes()
+            target = folder / source.name
+            content = source.read_bytes()
             if _create(target, content):
                 added += 1
             elif note := _review(target, content, update):
@@ -106,7 +113,8 @@ def _review(copy: Path, shipped: bytes, update: bool) -> str | None:
     latest = fingerprint(json.loads(shipped))
     try:
         notebook = json.loads(copy.read_bytes())
-        now, at_first = fingerprint(notebook), notebook["metadata"].get(STAMP)
+        now = fingerprint(notebook)
+        at_first = notebook["metadata"].get(STAMP)
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         return "Not readable as notebooks, and kept as you left them"
     if now == latest:
@@ -144,12 +152,17 @@ def _create(path: Path, content: bytes) -> bool:
 def open_jupyterlab(folder: Path, *, port: int | None = None, browser: bool = True) -> int:
     """Serve `folder` until JupyterLab is stopped; return its exit code."""
     command = [
-        *(sys.executable, "-m", "jupyterlab", "--allow-root"),
+        sys.executable,
+        "-m",
+        "jupyterlab",
+        "--allow-root",
         f"--ServerApp.root_dir={folder}",
         f"--LabApp.default_url=/lab/tree/{shipped_notebooks()[0].name}",
-        *[f"--port={port}"] * (port is not None),
-        *["--no-browser"] * (not browser),
     ]
+    if port is not None:
+        command.append(f"--port={port}")
+    if not browser:
+        command.append("--no-browser")
     with tempfile.TemporaryDirectory(prefix="labs-pce-") as data:
         _register_kernel(Path(data))
         search_path = os.pathsep.join(filter(None, [data, os.environ.get("JUPYTER_PATH")]))

@@ -119,7 +119,8 @@ def unpacked(data: bytes, name: str) -> bytes:
 
 def load_array(content: bytes, name: str) -> np.ndarray:
     """The numbers of a .npy file. Unlike numpy.load, it does not trust the header's size."""
-    stream, npy = io.BytesIO(content), np.lib.format
+    stream = io.BytesIO(content)
+    npy = np.lib.format
     try:
         with warnings.catch_warnings(action="ignore"):
             first = npy.read_magic(stream) == (1, 0)
@@ -140,7 +141,7 @@ def decode(data: bytes | str, name: str = "the text") -> Decoded:
     """Decode a file's or an upload's bytes, or tidy pasted text. `name` is for messages."""
     _refuse_oversize(data, name)
     text, encoding = (data, "utf-8") if isinstance(data, str) else _decode_bytes(data, name)
-    newline = "\r\n" if "\r\n" in text else "\r" if "\r" in text else "\n"
+    newline = next((ending for ending in ("\r\n", "\r") if ending in text), "\n")
     # Joined files have marks in the middle; a power cut leaves NULs at the end, and DOS a Ctrl-Z.
     text = re.sub("\r\r?\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x00\x1a"))
     text = re.sub("\x1b\\[[0-9;]*m", "", text)  # A log may hold a terminal's colours.

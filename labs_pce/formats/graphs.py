@@ -85,7 +85,8 @@ def maxcut(
         whole_number("first_index", first_index, 0, 1)
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):
-        name, content = str(source), _content(source)
+        name = str(source)
+        content = _content(source)
         if isinstance(content, str):
             source = _GraphFile(name, content, notes).graph(first_line, first_index)
         else:
@@ -93,7 +94,8 @@ def maxcut(
     elif first_line is not None or first_index is not None:
         raise InputError("first_line and first_index are for a file, not for a graph or matrix")
     elif hasattr(source, "is_multigraph"):
-        name, source = "the graph", _networkx_edges(source)
+        name = "the graph"
+        source = _networkx_edges(source)
     else:
         name = "the matrix"
     edges = source if isinstance(source, _Edges) else _matrix_edges(source, name)
@@ -129,7 +131,8 @@ def qubo(source: Any, *, offset: float = 0.0) -> Qubo:
     name = "the matrix"
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):
-        name, source = str(source), _content(source)
+        name = str(source)
+        source = _content(source)
         if isinstance(source, str):
             source, stated = _GraphFile(name, source, notes).qubo()
             offset += stated
@@ -185,7 +188,8 @@ def _refuse_oversize(size: int, entries: int, name: str) -> None:
 
 def _networkx_edges(graph: Any) -> _Edges:
     position = {vertex: index for index, vertex in enumerate(graph)}
-    ends, weights = [], []
+    ends = []
+    weights = []
     for u, v, weight in graph.edges(data="weight", default=1):
         ends.append((position[u], position[v]))
         try:
@@ -269,7 +273,8 @@ class _GraphFile:
         return self._listed(rows, first_index)
 
     def qubo(self) -> tuple[Any, float]:
-        rows, offset = self._below_titles(self._rows()), self._offset()
+        rows = self._below_titles(self._rows())
+        offset = self._offset()
         if offset is None and (found := self._matrix(rows, adjacency=False)):
             return found[0], 0.0
         if len(rows[0].cells) != 2 or {len(row.cells) for row in rows[1:2]} == {2}:
@@ -300,7 +305,8 @@ class _GraphFile:
 
     def _rows(self) -> list[_Row]:
         _refuse_oversize(0, self.text.count("\n") // 2, self.name)
-        rows, comment = [], None
+        rows = []
+        comment = None
         lines = [line.strip(" \xa0") for line in self.text.split("\n")]
         self.delimiter = _delimiter([line for line in lines[-1000:] if not _COMMENT.match(line)])
         for number, line in enumerate(lines, 1):
@@ -324,7 +330,8 @@ class _GraphFile:
     def _cells(self, line: str) -> tuple[str, ...]:
         weight = []
         if "{" in line and (attributes := _ATTRIBUTES.search(line)):
-            line, stated = line[: attributes.start()], _WEIGHT_ATTRIBUTE.search(attributes[0])
+            line = line[: attributes.start()]
+            stated = _WEIGHT_ATTRIBUTE.search(attributes[0])
             weight = [stated[1] if stated else "1"]
             if not stated and re.search(r": -?\d", attributes[0]) and not self.notes:
                 self.notes.append("an edge with no attribute named 'weight' weighs 1")
@@ -427,7 +434,8 @@ class _GraphFile:
             return True
         if None in vertices or size < 2 or count < 1:
             return False
-        holds_all, agrees = size >= max(vertices), count == len(rest)
+        holds_all = size >= max(vertices)
+        agrees = count == len(rest)
         if holds_all and agrees and count > 2 * size:
             if len(first.cells) == 2 or _is_number(first.cells[2]):
                 self.notes.append(f"line {first.line} was read as the count of vertices and edges")
@@ -447,7 +455,8 @@ class _GraphFile:
         """The rows cut down to the two ends and the weight."""
         width = max((len(row.cells) for row in rows), default=0)
         # R leaves out the heading of its row names.
-        headings = [""] * all(len(row.cells) > len(header.cells) for row in rows)
+        has_row_names = all(len(row.cells) > len(header.cells) for row in rows)
+        headings = [""] if has_row_names else []
         headings += map(_plain, header.cells)
         if width > len(headings):
             widest = max(rows, key=lambda row: len(row.cells))
@@ -484,9 +493,11 @@ class _GraphFile:
             del stated[0]  # It counts rows, columns and entries.
         if not stated or stated[0] < 1:
             raise self._error(counts, f"this is not a count of {nouns[0]} and {nouns[1]}")
-        size, count = stated[0], stated[1] if len(stated) > 1 else len(rows)
+        size = stated[0]
+        count = stated[1] if len(stated) > 1 else len(rows)
         _refuse_oversize(size, count, self.name)
-        weights, ends = self._weights(rows), self._numbered_ends(rows)
+        weights = self._weights(rows)
+        ends = self._numbered_ends(rows)
         # Some files list each edge in both directions, and count it once.
         if len(rows) != count and not (
             len(rows) == 2 * count
@@ -519,7 +530,8 @@ class _GraphFile:
         listed = list(dict.fromkeys(name_of.values()))
         if listed and isinstance(listed[0], int):
             listed.sort()
-            if listed[0] >= 0 and len(listed) < listed[-1] + (listed[0] == 0) < 2 * len(listed):
+            span = listed[-1] + 1 if listed[0] == 0 else listed[-1]
+            if listed[0] >= 0 and len(listed) < span < 2 * len(listed):
                 self.notes.append(
                     "numbers that are in no edge are not vertices; "
                     "--first-index (in Python, first_index) keeps them"
@@ -559,8 +571,13 @@ class _GraphFile:
 
     def _numbers(self, rows: list[_Row], column: int, what: str) -> np.ndarray:
         marks = decimal_marks(row.cells[column] for row in rows)
-        # Semicolons come from countries where 1.234 may be a thousand and more.
-        mark = min(marks) if len(marks) == 1 else "." if self.delimiter != ";" else None
+        if len(marks) == 1:
+            mark = min(marks)
+        elif self.delimiter == ";":
+            # Semicolons come from countries where 1.234 may be a thousand and more.
+            mark = None
+        else:
+            mark = "."
         values: dict[str, float] = {}
         for row in rows:
             if (cell := row.cells[column]) in values:

@@ -44,7 +44,8 @@ def write_requested(
     arguments: argparse.Namespace, settings: Settings, runs: Iterable[Run]
 ) -> Path | None:
     """Do what the flags ask for the runs of one length. Returns the folder, if it was written."""
-    home, notes = None, list[str]()
+    home = None
+    notes = list[str]()
     if arguments.qoblib is not None:
         home, notes = write_submission(
             arguments.qoblib, settings, runs, arguments.submitter, arguments.affiliation
@@ -74,7 +75,8 @@ def write_submission(
         raise InputError(f"a QOBLIB submission needs runs of one length, here {settings.length}")
     summary = _summary(settings, runs)
     home = user_path(folder) / summary["Problem"]
-    solution, table = home / f"{home.name}_solution.sol", home / f"{home.name}_summary.csv"
+    solution = home / f"{home.name}_solution.sol"
+    table = home / f"{home.name}_summary.csv"
     try:
         home.mkdir(parents=True, exist_ok=True)
         # Jobs that run side by side may share a folder. This lock leaves no file behind.
@@ -137,7 +139,8 @@ def _advice(summary: dict[str, Any]) -> Iterable[str]:
             f"too few runs: QOBLIB asks for {FEWEST_RUNS} or more of a stochastic solver, and "
             f"this has {summary['# Runs']}; use labs-pce bench --runs {FEWEST_RUNS}"
         )
-    authors, places = summary["Submitter"], summary["Affiliation"]
+    authors = summary["Submitter"]
+    places = summary["Affiliation"]
     if not authors or not places:
         yield "QOBLIB needs the authors; give --submitter and --affiliation"
     elif "," in authors and authors.count(",") != places.count(","):

@@ -149,9 +149,11 @@ class Store:
         layout = self._layout
         stamp = {layout.version_column: layout.version} if layout.version_column else {}
         with self._locked():
-            before, changed = len(self._rows), []
+            before = len(self._rows)
+            changed = []
             for row in rows:
-                key, cells = layout.key_of(row), {**dict.fromkeys(layout.columns), **row, **stamp}
+                key = layout.key_of(row)
+                cells = {**dict.fromkeys(layout.columns), **row, **stamp}
                 if key not in self._rows or layout.supersedes(cells, self._rows[key]):
                     self._rows[key] = self._rows.get(key, {}) | cells
                     self._lines.pop(key, None)
@@ -184,7 +186,8 @@ class Store:
     def _load(self) -> None:
         """Read the file, and bring it back to our own form if a kill or an editor changed it."""
         content = self._read()
-        self._rows, self._lines = self._parse(content), {}
+        self._rows = self._parse(content)
+        self._lines = {}
         self._columns = self._with_added(name for row in self._rows.values() for name in row)
         lines = [line for line in decode(content).text.split("\n") if line.strip(",; \t")]
         spare = len(lines) - 1 - len(self._rows)

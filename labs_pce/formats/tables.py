@@ -178,7 +178,9 @@ def parse_table(
     missing = ", ".join(column for column in required if column not in closest)
     if closest:
         raise InputError(f"{name} has no column {missing}; it has {', '.join(closest)[:300]}")
-    raise InputError(f"{name} has no header row" + (f" with the columns {missing}" * bool(missing)))
+    if missing:
+        raise InputError(f"{name} has no header row with the columns {missing}")
+    raise InputError(f"{name} has no header row")
 
 
 def find_table(
@@ -304,11 +306,14 @@ def format_table(
         lines = [[cell.replace("|", r"\|") for cell in line] for line in lines]
     columns = []
     for head, *cells in zip(*lines, strict=True):
-        width = max(3 * markdown, *map(len, (head, *cells)))
+        width = max(map(len, (head, *cells)))
         right = all(map(_FIGURE.fullmatch, cells))
-        rule = ["-" * (width - 1) + "-:"[right]] * markdown
+        if markdown:
+            width = max(width, 3)
+            rule = "-" * (width - 1) + (":" if right else "-")
+            cells.insert(0, rule)
         pad = str.rjust if right else str.ljust
-        columns.append([pad(cell, width) for cell in (head, *rule, *cells)])
+        columns.append([pad(cell, width) for cell in (head, *cells)])
     if markdown:
         return "\n".join(f"| {' | '.join(line)} |" for line in zip(*columns, strict=True))
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))

@@ -241,7 +241,8 @@ class ForteDevice(qml.devices.Device):
     ) -> None:
         super().__init__(wires=wires)
         whole_number("the number of wires", len(self.wires or ()), 1, FORTE_QUBITS)
-        self.backend, self._folder = backend, user_path(folder)
+        self.backend = backend
+        self._folder = user_path(folder)
         self._ionq = service_for(backend, ionq)
         self._seed = whole_number("seed", seed, 0, MAX_SEED)
         self._repeats: Counter[str] = Counter()

@@ -140,7 +140,8 @@ class _Writer:
             # Half a turn on one axis negates the angle, which spares _zz two pulses.
             first, second, angle = turns
             if math.remainder(angle, 0.5) < 0:
-                first, angle = first + 0.5, -angle
+                first += 0.5
+                angle = -angle
             self._about_axes("ZZ", wires, (first, second), angle)
         else:
             self._about_axes("RZ", wires, ({"RX": 0.0, "RY": 0.25}[name],), turns[0])
@@ -174,7 +175,7 @@ class _Writer:
         if round(2 * (angle - rest)) % 2:
             for wire in wires:
                 self._owed[wire] += 0.5
-        flip = [NativeGate("GPI", wires[:1], 0.0)] * (rest < 0)
+        flip = [NativeGate("GPI", wires[:1], 0.0)] if rest < 0 else []
         self.gates += [*flip, NativeGate("ZZ", wires, abs(rest)), *flip]
 
 

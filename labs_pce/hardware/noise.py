@@ -40,9 +40,11 @@ def probabilities(circuits: Iterable[NativeCircuit], gate_noise: bool) -> Iterat
         if gate_noise:
             state, pending = _density(qubits, body)
         else:
-            state, pending = _state(qubits, body), [np.eye(2)] * qubits
+            state = _state(qubits, body)
+            pending = [np.eye(2)] * qubits
         for circuit in group:
-            last, result = list(pending), state
+            last = list(pending)
+            result = state
             for gate in circuit.ending:
                 matrix = _transfer_matrix(gate) if gate_noise else _unitary(gate)
                 last[gate.wires[0]] = matrix @ last[gate.wires[0]]
@@ -98,7 +100,8 @@ def _unitary(gate: NativeGate) -> NDArray[Any]:
 
 def _transfer_matrix(gate: NativeGate) -> Floats:
     """How the gate and then its noise map the expectations of the Pauli words on its wires."""
-    words, unitary = _PAULI_PAIRS if gate.name == "ZZ" else _PAULIS, _unitary(gate)
+    words = _PAULI_PAIRS if gate.name == "ZZ" else _PAULIS
+    unitary = _unitary(gate)
     images = unitary @ words @ unitary.conj().T
     matrix = np.einsum("iab,jba->ij", words, images).real / len(unitary)
     matrix[1:] *= 1 - DEPOLARISING_RATES[gate.name]
@@ -197,7 +200,12 @@ def _spread(moments: Floats, wires: tuple[int, ...], turns: float) -> Floats:
 
 def folded(gates: Gates, scale: int) -> Gates:
     """The same unitary with `scale` (odd) times the noise: each gate is undone and done again."""
-    return tuple(step for g in gates for step in (g, *(scale // 2 * [*_inverse(g), g])))
+    steps = []
+    for gate in gates:
+        steps.append(gate)
+        for _ in range(scale // 2):
+            steps += [*_inverse(gate), gate]
+    return tuple(steps)
 
 
 def _inverse(gate: NativeGate) -> list[NativeGate]:

@@ -27,10 +27,12 @@ class Repetitions:
     def __init__(self, model: Model, angles: ArrayLike, *, gate_noise: bool = False) -> None:
         most = noise.MAX_EXACT_QUBITS if gate_noise else MAX_REPEATED_QUBITS
         whole_number("qubits", model.qubits, 1, most, " (the limit for repeated measurements)")
-        self._words, self._gate_noise = model.paulis, gate_noise
+        self._words = model.paulis
+        self._gate_noise = gate_noise
         self._jobs = planned_jobs(model, angles)
         self._readout = Readout(self._words, [job.basis for job in self._jobs])
-        self._model, self._angles = model, angles
+        self._model = model
+        self._angles = angles
         self._chances: dict[int, list[tuple[NDArray[np.int64], Floats]]] = {}
 
     def correlators(
@@ -92,17 +94,20 @@ def shots_needed(
     """
     check_precision(epsilon, delta)
     generator = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
-    ideal, repetitions = model.loss(angles), Repetitions(model, angles)
+    ideal = model.loss(angles)
+    repetitions = Repetitions(model, angles)
 
     def enough(shots: int) -> bool:
         errors = losses_of(model, repetitions.correlators(shots, _REPEATS, generator)) - ideal
-        bias, spread = errors.mean(), max(errors.std(ddof=1), 1e-300)
+        bias = errors.mean()
+        spread = max(errors.std(ddof=1), 1e-300)
         tails = (NormalDist().cdf((side * bias - epsilon) / spread) for side in (1, -1))
         return sum(tails) <= delta
 
     if not enough(MOST_SHOTS):
         return None
-    too_few, plenty = 0, MOST_SHOTS
+    too_few = 0
+    plenty = MOST_SHOTS
     while plenty > max(_TOLERANCE * too_few, too_few + 1):
         middle = max(math.isqrt(max(too_few, 1) * plenty), too_few + 1)
         too_few, plenty = (too_few, middle) if enough(middle) else (middle, plenty)

@@ -54,7 +54,8 @@ def measurement_bases(words: Sequence[str]) -> list[str]:
     letters = [set(word) - {"I"} for word in words]
     if all(len(used) == 1 for used in letters):
         return [letter * len(words[0]) for letter in sorted(set.union(*letters))]
-    bases, used = np.zeros((len(words), len(words[0])), np.uint8), 0
+    bases = np.zeros((len(words), len(words[0])), np.uint8)
+    used = 0
     for word in _letters(sorted(words, key=lambda word: word.count("I"))):
         # The row after the last in use is still empty, so something always fits.
         open_bases = bases[: used + 1]
@@ -89,7 +90,8 @@ class Readout:
     def estimates(self, tallies: Sequence[Tally]) -> Estimates:
         sums, shots = np.zeros((2, *tallies[0].counts.shape[:-1], len(self._masks)))
         for basis, (outcomes, counts) in enumerate(tallies):
-            members, weights = self._members[basis], counts.astype(np.float64)
+            members = self._members[basis]
+            weights = counts.astype(np.float64)
             shots[..., members] += weights.sum(axis=-1, keepdims=True)
             for member, signs in zip(members, self.signs(basis, outcomes), strict=True):
                 sums[..., member] += weights @ signs

@@ -26,7 +26,10 @@ FORMAT = "labs-pce job record"
 VERSION = 2
 DEFAULT_FOLDER = "ionq-jobs"
 
-PLANNED, UNKNOWN, SUBMITTED, COMPLETED = "planned", "unknown", "submitted", "completed"
+PLANNED = "planned"
+UNKNOWN = "unknown"
+SUBMITTED = "submitted"
+COMPLETED = "completed"
 """A job is `unknown` from just before it is sent until its id is on disk."""
 DEAD = ("failed", "canceled")
 JOB_ID = re.compile("[A-Za-z0-9_-]{1,100}")
@@ -206,7 +209,8 @@ def load_record(path: PathLike) -> Record:
         document = parse(text)
         check_format(document, FORMAT, VERSION)
         listed = entry(document, "bodies", list, optional=True) or []
-        bodies, jobs = [NativeCircuit.from_input(body) for body in listed], []
+        bodies = [NativeCircuit.from_input(body) for body in listed]
+        jobs = []
         for number, job in enumerate(entry(document, "jobs", list), 1):
             with inside(f"job {number}"):
                 jobs.append(_job(job, bodies))

@@ -109,7 +109,8 @@ class Ansatz:
                 raise InputError("its name must be letters, digits and underscores")
             qubits = whole_number("qubits", data["qubits"], 2, MAX_QUBITS)
             count = whole_number("angles", data["angles"], 1, MAX_ANGLES)
-            placements, formulas = [], []
+            placements = []
+            formulas = []
             for name, wires, *formula in data["gates"]:
                 wires = tuple(whole_number("a wire", wire, 0, qubits - 1) for wire in wires)
                 if not len(wires) == len(set(wires)) == _WIRE_COUNTS.get(name):
@@ -126,12 +127,10 @@ class Ansatz:
     @classmethod
     def _of(cls, name: str, circuit: Circuit, source: Any, known: dict[int, Circuit]) -> "Ansatz":
         ansatz = cls.__new__(cls)
-        ansatz.name, ansatz._circuit, ansatz._source, ansatz._circuits = (
-            name,
-            circuit,
-            source,
-            known,
-        )
+        ansatz.name = name
+        ansatz._circuit = circuit
+        ansatz._source = source
+        ansatz._circuits = known
         return ansatz
 
     def __str__(self) -> str:
@@ -204,7 +203,8 @@ def _tied(qubits: int, placements: list[tuple[str, tuple[int, ...]]], ties: Ties
 def _traced(function: Callable[..., Any], shape: tuple[int, ...], qubits: int) -> Circuit:
     from labs_pce.pce.tape import rotations_of
 
-    count, generator = math.prod(shape), np.random.default_rng(0)
+    count = math.prod(shape)
+    generator = np.random.default_rng(0)
     # Sums and halves of these numbers are exact.
     base = generator.integers(1, 2**20, count) / 2**20
     rotations = rotations_of(function, base.reshape(shape), qubits)
@@ -243,7 +243,8 @@ def _linear_formulas(
     angles_at: Callable[[Floats], Floats], base: Floats, generator: np.random.Generator
 ) -> list[Formula]:
     """The formula of each output, if `angles_at` is linear, from far fewer calls than inputs."""
-    start, numbers = angles_at(base), np.arange(len(base))
+    start = angles_at(base)
+    numbers = np.arange(len(base))
     # Move half of the inputs at a time: those whose number has a 0, or a 1, at some bit. An output
     # that stays put follows none of them.
     never_0, never_1 = np.zeros((2, len(start)), np.int64)

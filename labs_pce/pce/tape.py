@@ -130,7 +130,9 @@ def _controlled(gate: Any, name: str, wires: tuple[int, ...], angle: float) -> I
 
     Each control is a factor (1 +- Z) / 2 in the generator, so there is a term for each subset.
     """
-    word, angle = name.removeprefix("R"), angle if wires else -2 * angle
+    word = name.removeprefix("R")
+    if not wires:
+        angle = -2 * angle
     for letters in itertools.product("IZ", repeat=len(gate.control_wires)):
         ones = itertools.compress(letters, gate.control_values)
         share = (-1) ** list(ones).count("Z") / 2 ** len(letters)

@@ -95,10 +95,12 @@ def time_to_solution(
                 lines["published"] = theirs.at(0), theirs.b
             _add_fits(figure, column, table["length"], lines, colour, shared)
             if "median" in lines:
-                bases.append(f"{lines['median'][1]:.3f}" + f" {parity}" * by_parity)
-        entry = label + f" (b = {', '.join(bases)})" * bool(bases)
+                _, base = lines["median"]
+                bases.append(f"{base:.3f} {parity}" if by_parity else f"{base:.3f}")
+        entry = f"{label} (b = {', '.join(bases)})" if bases else label
         _add_key(figure, entry, legendgroup=label, line={"color": colour, "width": 6})
-    for kind in (*METHODS, "published")[: 2 + published]:
+    kinds = (*METHODS, "published") if published else METHODS
+    for kind in kinds:
         line = {"color": theme.GREY, "dash": _DASHES[kind], "width": 1.5}
         _add_key(figure, f"{kind} fit", line=line)
 
@@ -128,12 +130,14 @@ def bases(table: pd.DataFrame, *, method: str = "median") -> Figure:
     """Our bases and their intervals beside the published ones, from rows of `verdicts.bases`."""
     table = table[table["method"] == one_of("method", method, METHODS)]
     table = table.sort_values(["level", "sizes", "parity"], ascending=[True, False, True])
-    labels = [
-        f"{LABELS[row.study]}, {row.parity if row.sizes == 'paper' else row.sizes}"
-        + f", level {row.level}" * bool(row.level)
-        for row in table.itertuples()
-    ]
-    figure, places = Figure(), np.arange(len(table))
+    labels = []
+    for row in table.itertuples():
+        label = f"{LABELS[row.study]}, {row.parity if row.sizes == 'paper' else row.sizes}"
+        if row.level:
+            label += f", level {row.level}"
+        labels.append(label)
+    figure = Figure()
+    places = np.arange(len(table))
     for name, prefix, shift, colour, symbol in (
         ("published", "published_", -0.17, theme.GREY, "diamond-open"),
         ("ours", "", 0.17, theme.BLUE, "circle"),
@@ -173,11 +177,13 @@ def tuning_curves(sweeps: pd.DataFrame, setting: str, *, qubits: int | None = No
     curves = sweeps.sort_values("value").groupby(["length", "settings"])
     for ((length, settings), points), colour in zip(curves, itertools.cycle(theme.PALETTE)):
         chosen = points["value"] == tuning.best_values(points)["best"].iloc[0]
+        name = f"N = {length}"
+        if sweeps["settings"].nunique() > 1:
+            name += f", {theme.plain(settings)}"
         figure.add_scatter(
             x=points["value"],
             y=points["mean"],
-            name=f"N = {length}"
-            + f", {theme.plain(settings)}" * (sweeps["settings"].nunique() > 1),
+            name=name,
             mode="lines+markers",
             line={"color": colour},
             marker={"symbol": np.where(chosen, "star", "circle"), "size": np.where(chosen, 15, 5)},
@@ -281,7 +287,7 @@ def large_n(runs: pd.DataFrame, length: int = 1001) -> Figure:
             x=shots.index,
             y=shots * shots.index,
             name=name,
-            text=[name * (each == length) for each in shots.index],
+            text=[name if each == length else "" for each in shots.index],
             cliponaxis=False,
             textposition="top left",
             showlegend=False,
@@ -321,9 +327,19 @@ STORED_FIGURES: dict[str, Callable[[], Figure]] = {
 }
 _texts = functools.cache(report.texts)
 _TABLES = (
-    "bases", "bases-levels", "bases-ranges", "claims", "odd-sizes", "every-size", "slsqp",
-    "against-pce", "large-n-evaluations", "large-n-steps", "large-n-shots", "large-n",
-)  # fmt: skip
+    "bases",
+    "bases-levels",
+    "bases-ranges",
+    "claims",
+    "odd-sizes",
+    "every-size",
+    "slsqp",
+    "against-pce",
+    "large-n-evaluations",
+    "large-n-steps",
+    "large-n-shots",
+    "large-n",
+)
 STORED_TABLES: dict[str, Callable[[], str]] = {
     name: functools.partial(lambda name: _texts()[name].strip(), name) for name in _TABLES
 }
@@ -390,7 +406,8 @@ def _add_violins(
         **place,
     )
     middle = medians(table)
-    middle, bounds = middle[np.isfinite(middle)], table[~table["reached"]]
+    middle = middle[np.isfinite(middle)]
+    bounds = table[~table["reached"]]
     for x, cost, symbol, hover in (
         (middle.index, middle, "circle", "median"),
         (bounds["length"], bounds["cost"], "triangle-up-open", "censored at"),

@@ -110,13 +110,16 @@ def check_content(
         content = files.load_array(content, name)
     text = files.decode(content, name).text if isinstance(content, str | bytes) else None
     # Everything is decoded before anything is scored, so that a refusal comes quickly.
-    decoded, passed, place = dict[Entry, Reading](), list[Cell](), ""
+    decoded = dict[Entry, Reading]()
+    passed = list[Cell]()
+    place = ""
     room = most = _TOTAL_IN_LONGEST * max_length
     try:
         for entry in _array_entries(content) if text is None else entries_in(text, finder, passed):
             place = f", line {entry.cell.line}" if text and "\n" in text.strip() else ""
             decoded[entry] = _read(entry, finder)
-            place, room = "", room - len(decoded[entry].sequence)
+            place = ""
+            room -= len(decoded[entry].sequence)
             if len(decoded) > max_sequences or room < 0:
                 limit = f"{max_sequences} sequences or {most} elements in all"
                 raise InputError(f"it is over the limit of {limit}")
@@ -153,7 +156,8 @@ def _array_entries(array: Any) -> Iterator[Entry]:
 
 
 def _read(entry: Entry, finder: Finder) -> Reading:
-    text, length = entry.cell.text, finder.length or entry.length
+    text = entry.cell.text
+    length = finder.length or entry.length
     if length is not None:
         limits.whole_number("the stated length", length, 2, finder.limit)
     found = readings(text, length, finder.notation, finder.limit)
@@ -177,9 +181,11 @@ def _read(entry: Entry, finder: Finder) -> Reading:
 
 def _decided(choices: list[Reading], entry: Entry) -> Reading:
     """The reading that a stated energy singles out or, with none stated, the table's."""
-    described, agreeing = {}, []
+    described = {}
+    agreeing = []
     for choice in choices:
-        length, energy = len(choice.sequence), labs.energy(choice.sequence)
+        length = len(choice.sequence)
+        energy = labs.energy(choice.sequence)
         figures = f"N = {length}, E = {energy}; --notation {choice.notation}"
         described[choice] = f"{NOTATIONS[choice.notation]} ({figures})"
         record = best_known(length) if length > 40 else None  # A short one may match by chance.
@@ -199,7 +205,8 @@ def _scores(decoded: dict[Entry, Reading], passed: list[Cell], name: str) -> Ite
     truths: list[dict[str, Any]] = []
     for reading in decoded.values():
         sidelobes = labs.autocorrelations(reading.sequence)
-        length, energy = len(reading.sequence), int(sidelobes @ sidelobes)
+        length = len(reading.sequence)
+        energy = int(sidelobes @ sidelobes)
         values = length, energy, labs.merit_factor_of(length, energy), int(abs(sidelobes).max())
         truths.append(dict(zip(FIGURES, values, strict=True)))
     wrong = list(disagreements(list(decoded), truths, passed))

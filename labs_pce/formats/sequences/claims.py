@@ -47,18 +47,22 @@ def entries_in(text: str, finder: Finder, passed: list[Cell]) -> Iterator[Entry]
 
 def _dealt(row: Row, sequences: list[Cell], passed: list[Cell]) -> list[Entry]:
     """An entry for each sequence of a row. Several sequences get a figure each, in order."""
-    entries, by_label = {cell: Entry(cell) for cell in sequences}, defaultdict(list)
+    entries = {cell: Entry(cell) for cell in sequences}
+    by_label = defaultdict(list)
     for place, cell in enumerate(row.cells, 1):
+        if cell in entries:
+            continue
         label = cell.label if cell.label != sequences[0].label else ""
         label = label or (f"column {place}" if len(entries) == 1 else "number")
         several = cell.kind == "closed" and meaning(label) in FIGURES
-        for text in [] if cell in entries else split_cells(cell.text) if several else [cell.text]:
+        for text in split_cells(cell.text) if several else [cell.text]:
             if NUMBER.fullmatch(text) and (cell.label or cell.kind != "comment"):
                 by_label[label].append(Cell(text, cell.line, cell.kind, label))
             else:
                 passed.append(cell)
     for label, figures in by_label.items():
-        figures *= len(entries) if meaning(label) == "length" and len(figures) == 1 else 1
+        if meaning(label) == "length" and len(figures) == 1:
+            figures *= len(entries)
         if len(entries) in (1, len(figures)):
             for entry, figure in zip(itertools.cycle(entries.values()), figures):
                 entry.figures.append(figure)
@@ -69,17 +73,22 @@ def _dealt(row: Row, sequences: list[Cell], passed: list[Cell]) -> list[Entry]:
 
 def _attach(found: dict[int, list[Entry]], rows: list[Row], passed: list[Cell]) -> None:
     """Gives each figure on a row of its own to the sequence that it stands above or below."""
-    places, stated, offers = list(found), defaultdict(list), []
+    places = list(found)
+    stated = defaultdict(list)
+    offers = []
     for index, row in enumerate(rows):
-        for cell in row.cells if index not in found else []:
-            nested = row.parent and row.parent.parent
+        if index in found:
+            continue
+        nested = row.parent is not None and row.parent.parent is not None
+        for cell in row.cells:
             if meaning(cell.label) in FIGURES and NUMBER.fullmatch(cell.text) and not nested:
                 stated[cell.label.lower()].append((index, cell))
             else:
                 passed.append(cell)
     for label, figures in stated.items():
         below = figures[0][0] > places[0] and figures[-1][0] > places[-1]
-        summary = below and len(figures) == 1 < len(found) and re.search("best|min|low", label)
+        one_for_many = len(figures) == 1 and len(found) > 1
+        summary = below and one_for_many and bool(re.search("best|min|low", label))
         for index, cell in figures:
             after = bisect.bisect(places, index)
             pair = places[max(after - 1, 0) : after + 1]
@@ -89,8 +98,10 @@ def _attach(found: dict[int, list[Entry]], rows: list[Row], passed: list[Cell]) 
             offers.append((abs(place - index), len(rows[index].cells), cell, place, summary))
     for _, _, cell, place, summary in sorted(offers, key=lambda offer: offer[:2]):
         own = found[place][0].figures
-        taken = summary or any(meaning(figure.label) == meaning(cell.label) for figure in own)
-        (passed if taken else own).append(cell)
+        if summary or any(meaning(figure.label) == meaning(cell.label) for figure in own):
+            passed.append(cell)
+        else:
+            own.append(cell)
 
 
 def _find_lengths(entries: list[Entry], finder: Finder) -> None:
@@ -164,10 +175,15 @@ def disagreements(
         for figure, role in itertools.product(entry.figures, FIGURES[:3]):
             precise = role != "merit factor" or re.search(r"[.,]\d\d", figure.text)
             votes[figure.label, role].append(bool(precise and _agrees(figure, true[role])))
-    # Only an energy is unlikely to agree by chance in one row of two.
-    roles = {label: r for (label, r), v in votes.items() if 2 * sum(v) + (r == "energy") > len(v)}
+    roles = {}
+    for (label, role), agreed in votes.items():
+        share = sum(agreed) / len(agreed)
+        # Only an energy is unlikely to agree by chance in one row of two.
+        if share > 0.5 or (share == 0.5 and role == "energy"):
+            roles[label] = role
     for entry, true in zip(entries, truths, strict=True):
-        claims, wrong = defaultdict(list), []
+        claims = defaultdict(list)
+        wrong = []
         for figure in entry.figures:
             claims[meaning(figure.label) or roles.get(figure.label, "")].append(figure)
         for role, figures in claims.items():

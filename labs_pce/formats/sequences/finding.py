@@ -12,7 +12,10 @@ from labs_pce.formats.sequences.tokens import ELEMENT, FIGURES, NUMBER, Cell, Ro
 from labs_pce.problem.labs import energy
 
 # How surely a cell is a sequence.
-_FAINT, _ALONE, _CONFIRMED, _SURE = 1, 2, 3, 4
+_FAINT = 1
+_ALONE = 2
+_CONFIRMED = 3
+_SURE = 4
 # Both signs, or too many bits for a count. One slip or an ellipsis is let in, to be refused.
 _UNMISTAKABLE = re.compile(
     r"(?=[-–—]*+\+)(?=\+*+[-–—])[-+–—]{4,}|\+{5,}|(?!10*$)[01]{7,}|(?=.*\+)[-+ ]{7,}|[01 ]{9,}"
@@ -55,7 +58,8 @@ class Finder:
 
     def _part(self, rows: list[Row]) -> None:
         """Parts each stretch of values into the sequence and the figures beside it."""
-        alike, widths = defaultdict(list), Counter[int]()
+        alike = defaultdict(list)
+        widths = Counter[int]()
         for row in rows:
             row.cells = [part for cell in row.cells for part in self._split(cell)]
             widths[len(row.cells)] += all(cell.kind == "values" for cell in row.cells)
@@ -157,7 +161,8 @@ class Finder:
         listed = all(is_list(core) and re.search("[-0fF]", core) for core in cores)
         if not listed and not all(re.fullmatch(r"(?>[1-9]\d? )++", f"{core} ") for core in cores):
             return 0
-        measures, total = list(map(self.measures, cores)), 0.0
+        measures = list(map(self.measures, cores))
+        total = 0.0
         for place in [*range(lead), *range(-trail, 0)]:
             column = [words[place] for words in table]
             numbers = list(map(whole, column))
@@ -167,12 +172,16 @@ class Finder:
             counts = place == 0 and numbers in ([*range(i, i + len(table))] for i in (0, 1))
             # In a list, 2, 11 or 0.5 may be a mistyped element; among runs, 27 may be a run.
             usual = r"[-+]?[012]{1,2}|-?0?\.\d+" if listed else r"[12]?\d"
-            usual += r"|\d\d" * (not listed and len(cores[0]) > 150)
+            if not listed and len(cores[0]) > 150:
+                usual += r"|\d\d"
             odd = [
                 word for word in column if NUMBER.fullmatch(word) and not re.fullmatch(usual, word)
             ]
             if 2 * len(agreed) >= len(table):
-                total += 2 if listed or max(agreed) > 12 else 0.6 * (max(agreed) > 9)
+                if listed or max(agreed) > 12:
+                    total += 2
+                elif max(agreed) > 9:
+                    total += 0.6
             elif counts and len(table) > (1 if listed else 2):
                 total += 2 if listed or len(table) > 3 else 0.5
             elif odd and 2 * sum(element(word) is None for word in column) > len(table):
@@ -210,7 +219,8 @@ class Finder:
 
     def _chosen(self, rows: list[Row]) -> dict[int, list[Cell]]:
         """Cells with one label, or in one place of like rows, share the mean of their ranks."""
-        keyed, votes = [], defaultdict(list)
+        keyed = []
+        votes = defaultdict(list)
         for row in rows:
             cells = [cell for cell in row.cells if cell.kind != "comment"]
             beside = {self.length, *(whole(cell.text) for cell in cells[:20])}
@@ -224,7 +234,9 @@ class Finder:
                     keys[cell] = cell.label or (cell if alone else (place, shape))
                     votes[keys[cell]].append(rank)
         mean = {key: statistics.fmean(ranks) for key, ranks in votes.items()}
-        top, chosen, named = max(mean.values(), default=0), {}, set[Row]()
+        top = max(mean.values(), default=0)
+        chosen = {}
+        named = set[Row]()
         for index, (row, keys) in enumerate(zip(rows, keyed, strict=True)):
             best = max((mean[key] for key in keys.values()), default=0)
             cells = [cell for cell, key in keys.items() if mean[key] > best - 0.4]
@@ -251,7 +263,9 @@ def _pieces(cell: Cell, texts: list[str]) -> list[Cell]:
 def _label_fields(rows: list[Row]) -> None:
     """Makes the rows under a header into fields, labelled with the names of their columns."""
     names: list[str] = []
-    delimiter, downwards, indents = " ", defaultdict(list), {}
+    delimiter = " "
+    downwards = defaultdict(list)
+    indents = {}
     for row in (row for row in rows if row.parent is None):
         if header := _header(row.text):
             if any(map(meaning, header[0])):
@@ -272,9 +286,11 @@ def _label_fields(rows: list[Row]) -> None:
         named = _ELEMENTS_DOWNWARDS.fullmatch(first.label) and rest and None not in values[:2]
         if named or (len(values) > 4 and set(values) == {1, -1}):  # an element a row
             first.text = ",".join(cell.text or "empty" for cell in (first, *rest))
-            first.kind, first.label = "closed", "sequence"
+            first.kind = "closed"
+            first.label = "sequence"
             for cell in rest:
-                cell.text, cell.kind = "", "comment"
+                cell.text = ""
+                cell.kind = "comment"
 
 
 def _fields(text: str, delimiter: str) -> list[str]:
@@ -302,10 +318,12 @@ def _header(text: str) -> tuple[list[str], str] | None:
 
 def _under(names: list[str], delimiter: str, row: Row) -> list[Cell]:
     """The row's fields, or none if it does not fit the header."""
-    fields, roles = _fields(row.text, delimiter), list(map(meaning, names))
+    fields = _fields(row.text, delimiter)
+    roles = list(map(meaning, names))
     while len(fields) > len(names) and not fields[-1]:
         fields.pop()
-    spread, extra = names.count("sequence") > 2, len(fields) - len(names)
+    spread = names.count("sequence") > 2
+    extra = len(fields) - len(names)
     # Any title splits into words, so spaces make a table only under names that we know.
     digits = max(map(len, fields), default=0) < 2 and not all(roles)
     doubtful = not spread and (digits or is_list(row.text) or not set(roles) & set(FIGURES))

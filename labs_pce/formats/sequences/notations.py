@@ -24,7 +24,8 @@ NOTATIONS = {
     "indices": "the positions of the ones",
 }
 
-_SIGNS, _BITS = str.maketrans("10", "+-"), str.maketrans("+-", "10")
+_SIGNS = str.maketrans("10", "+-")
+_BITS = str.maketrans("+-", "10")
 _SEPARATORS = str.maketrans(dict.fromkeys(",;|[](){}\"'=&", " ") | dict.fromkeys("–—", "-"))
 
 
@@ -63,9 +64,13 @@ def convert(signs: str, notation: str) -> str:
         if not is_skew_symmetric(signs):
             raise InputError("the sequence is not skew-symmetric, so half does not fix the rest")
         signs = signs[: (len(signs) + 1) // 2]
-    bits = signs.translate(_BITS) + "0" * (-len(signs) % 4) * (notation == "hex-right")
+    bits = signs.translate(_BITS)
+    if notation == "hex-right":
+        bits += "0" * (-len(signs) % 4)
     if "hex" in notation:
-        return f"{'0x' * (notation == 'skew-hex')}{int(bits, 2):0{-(-len(bits) // 4)}X}"
+        prefix = "0x" if notation == "skew-hex" else ""
+        width = (len(bits) + 3) // 4
+        return f"{prefix}{int(bits, 2):0{width}X}"
     if notation == "runs":
         if max(runs := run_lengths(signs)) > 35:
             raise InputError(f"a run of {max(runs)} has no letter; use spaced-runs")
@@ -112,7 +117,8 @@ def _detected(text: str, cells: list[str], length: int | None, limit: int) -> li
     if re.fullmatch(r"\d[.,]\d+[eE]\+\d+|\d[eE]\+\d+", text.strip()):
         raise InputError(f"a spreadsheet has rounded the sequence to {text.strip()[:30]}")
     spaced = len(cells) > 1 and re.fullmatch("[0-9]+", word)
-    widest, digits = max(map(len, cells)), word.lower().removeprefix("0x")
+    widest = max(map(len, cells))
+    digits = word.lower().removeprefix("0x")
     joinable = widest > 2 if spaced else len(cells) == 1 or not re.search("[,\n]", text)
     if not re.fullmatch("[0-9a-zA-Z]+", word) or not (joinable or (spaced and "0" not in cells)):
         raise InputError(_first_stray(cells))
@@ -125,7 +131,8 @@ def _detected(text: str, cells: list[str], length: int | None, limit: int) -> li
             )
         names.append("indices")
     is_hex = joinable and re.fullmatch("[0-9a-f]+", digits)
-    names += _hex_notations(digits, length) if is_hex and length else []
+    if is_hex and length:
+        names += _hex_notations(digits, length)
     # Runs of ten and more are rare, so text full of letters is hex or a word.
     few_letters = 8 * sum(map(str.isalpha, word)) <= len(word)
     if joinable and "0" not in word and (few_letters or sum(int(d, 36) for d in digits) == length):
@@ -152,7 +159,9 @@ def _detected(text: str, cells: list[str], length: int | None, limit: int) -> li
 
 def _hex_notations(digits: str, length: int) -> list[str]:
     """Those that drop only zeros and restore only a few."""
-    value, spare, half = int(digits, 16), 4 * len(digits) - length, (length + 1) // 2
+    value = int(digits, 16)
+    spare = 4 * len(digits) - length
+    half = (length + 1) // 2
 
     def fits(bits: int) -> bool:
         needed = -(-bits // 4)

@@ -173,20 +173,34 @@ def _in_order(match: re.Match[str]) -> str:
 
 
 def _tokenised(text: str) -> list[Row]:
-    rows, position, start, line, count = [Row()], 0, 0, 1, 0
-    row, depth, label = rows[0], 0, None
+    rows = [Row()]
+    position = 0
+    start = 0
+    line = 1
+    count = 0
+    row = rows[0]
+    depth = 0
+    label = None
     while token := (_INSIDE if depth else _OUTSIDE).search(text, position):
-        kind, word = str(token.lastgroup), token[0]
+        kind = str(token.lastgroup)
+        word = token[0]
         line += text.count("\n", position, token.start())
-        position, last = token.end(), row.cells[-1] if row.cells else None
-        if (count := count + 1) > MAX_TOKENS or depth > _DEEPEST:
+        position = token.end()
+        last = row.cells[-1] if row.cells else None
+        count += 1
+        if count > MAX_TOKENS or depth > _DEEPEST:
             raise InputError(f"there are over {MAX_TOKENS} words, or {_DEEPEST} nested brackets")
         if kind == "column":
-            word, kind, position = _column(word, line), "values", position - 1
+            word = _column(word, line)
+            kind = "values"
+            position -= 1
         if kind == "newline":
-            row.text, start = row.text or text[start : token.start()], position
+            row.text = row.text or text[start : token.start()]
+            start = position
             label = label if label and (meaning(label) or row.text.endswith("=")) else None
-            rows.append(row := Row(row.paragraph + (len(word) > 1)))
+            after_blank_line = len(word) > 1
+            row = Row(row.paragraph + 1 if after_blank_line else row.paragraph)
+            rows.append(row)
         elif kind == "comment":
             row.text = row.text or (text[start : token.start()] if row.cells else word)
             (remark,) = _tokenised(re.sub(r"[#%/(){}\[\]]", " ", word[:2000]))
@@ -195,15 +209,24 @@ def _tokenised(text: str) -> list[Row]:
             # Words become the label, as does `sequence 2`. Data before a colon stays data.
             numbered = meaning(last.label) == "sequence" and len(last.text) < 5
             is_name = last.kind == "words" or re.fullmatch(r"[a-fA-F]\d\d?", last.text)
-            label = row.cells.pop().label if numbered else row.cells.pop().text if is_name else ""
+            if numbered:
+                label = row.cells.pop().label
+            elif is_name:
+                label = row.cells.pop().text
+            else:
+                label = ""
             if not last.label and (last.kind == "closed" or last.text.isdigit()):
                 last.label = "key"
         elif kind == "open":
-            rows.append(row := Row(row.paragraph, row, label, f"line {line}: this {word}"))
-            depth, label = depth + 1, None
+            row = Row(row.paragraph, row, label, f"line {line}: this {word}")
+            rows.append(row)
+            depth += 1
+            label = None
         elif kind == "close" and row.parent:
             _close(row, row.parent)
-            row, depth, label = row.parent, depth - 1, None
+            row = row.parent
+            depth -= 1
+            label = None
         elif kind in ("values", "words", "quoted"):
             if kind == "quoted":
                 word = word[1:-1]

@@ -13,7 +13,8 @@ from labs_pce.hardware.ionq.jobs import Jobs, way_on
 from labs_pce.hardware.record import PLANNED, Job, Record
 from labs_pce.limits import real_number
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
+_FIRST_PAUSE = 1.0
+_LONGEST_PAUSE = 30.0
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,10 @@ class Estimate:
     unit: str
 
     def __str__(self) -> str:
+        noun = "job" if self.jobs == 1 else "jobs"
         return (
             f"IonQ estimates {self.cost:,.2f} {self.unit} for {self.jobs} "
-            f"job{'s' * (self.jobs != 1)} of {self.shots} shots on {self.backend}"
+            f"{noun} of {self.shots} shots on {self.backend}"
         )
 
 
@@ -99,7 +101,9 @@ class IonQ:
             raise InputError("to agree to the cost in advance, also give a cap with --max-cost")
         self.max_cost = None if max_cost is None else real_number("max_cost", max_cost, 0)
         self.wait = real_number("wait", wait, 0)
-        self.confirm, self.debiasing, self.report = confirm, bool(debiasing), report
+        self.confirm = confirm
+        self.debiasing = bool(debiasing)
+        self.report = report
         self.agreed_cost = 0.0
 
     def run(self, record: Record, *, resubmit: bool = False) -> None:
@@ -170,7 +174,8 @@ class IonQ:
 
     def _await(self, jobs: Jobs, record: Record) -> None:
         deadline = jobs.client.deadline = monotonic() + self.wait
-        pause, last = _FIRST_PAUSE, ""
+        pause = _FIRST_PAUSE
+        last = ""
         while True:
             jobs.refresh()
             jobs.stop_if_any_died()
@@ -188,4 +193,5 @@ class IonQ:
             if summary != last:
                 self.report(f"waiting for IonQ: {summary}")
             sleep(min(pause, left))
-            pause, last = min(2 * pause, _LONGEST_PAUSE), summary
+            pause = min(2 * pause, _LONGEST_PAUSE)
+            last = summary

@@ -38,7 +38,8 @@ class ServiceError(LabsError):
         self, message: str, status: int | None = None, may_have_acted: bool = True
     ) -> None:
         super().__init__(message)
-        self.status, self.may_have_acted = status, may_have_acted
+        self.status = status
+        self.may_have_acted = may_have_acted
 
     @property
     def passing(self) -> bool:
@@ -57,7 +58,8 @@ def service_url(url: str | None = None) -> str:
         parsed = httpx.URL(text)
     except httpx.InvalidURL:
         parsed = httpx.URL()
-    if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) >> 16:
+    valid_port = parsed.port is None or 0 <= parsed.port <= 65535
+    if parsed.scheme not in ("http", "https") or not parsed.host or not valid_port:
         raise InputError(f"the IonQ address must be a URL such as {DEFAULT_URL}")
     if parsed.userinfo or parsed.query or parsed.fragment:
         raise InputError(f"the IonQ address takes no login or query; put the key in {KEY_VARIABLE}")
@@ -97,9 +99,12 @@ class Client:
     """
 
     def __init__(self, url: str, deadline: float, report: Callable[[str], object]) -> None:
-        self._url, self._key = service_url(url), api_key()
-        self.deadline, self._report = deadline, report
-        self._pause, self._failing = 0.0, False
+        self._url = service_url(url)
+        self._key = api_key()
+        self.deadline = deadline
+        self._report = report
+        self._pause = 0.0
+        self._failing = False
         self._http = httpx.Client(
             headers={
                 "Authorization": f"apiKey {self._key}",
@@ -191,9 +196,10 @@ def _refusal(status: int, body: Any, pause: float) -> ServiceError:
     elif status < 400:
         advice = "the service redirected the request, and redirects are never followed"
     said = printable(body.get("message", "")) if isinstance(body, dict) else ""
+    answer = f"HTTP {status}: {said}" if said else f"HTTP {status}"
     asked = f", and asks for a pause of {pause:,g} s" if pause else ""
     return ServiceError(
-        f"{advice} (HTTP {status}{': ' * bool(said)}{said}){asked}",
+        f"{advice} ({answer}){asked}",
         status,
         may_have_acted=not 400 <= status < 500 or status == 408,
     )

@@ -26,10 +26,12 @@ from labs_pce.hardware.record import (
 from labs_pce.limits import real_number
 
 _JOB_TYPE = "ionq.circuit.v1"
-_TAG, _NAME = "labs_pce_tag", "labs-pce"
+_TAG = "labs_pce_tag"
+_NAME = "labs-pce"
 _DELETED = "deleted"
 _SECOND_LOOKS = (2, 8)  # Seconds. A new job, or a new result, may take a moment to appear.
-_PAGE, _MOST_PAGES = 100, 10_000
+_PAGE = 100
+_MOST_PAGES = 10_000
 # IonQ's specification has the first of each. Its manual and qiskit-ionq have the others.
 _COST_FIELDS = (["estimated_total_cost"], ["estimated_cost"], ["estimated_cost", "value"])
 _UNIT_FIELDS = (["estimated_unit"], ["cost_unit"], ["estimated_cost", "unit"])
@@ -54,7 +56,8 @@ class Jobs:
     """
 
     def __init__(self, client: Client, record: Record) -> None:
-        self.client, self._record = client, record
+        self.client = client
+        self._record = record
         self.missing: list[Job] = []
 
     @property
@@ -68,7 +71,8 @@ class Jobs:
 
     def backend_warning(self) -> str | None:
         """Check that the QPU can hold the jobs. IonQ queues them whatever its status."""
-        name, listed = self._record.backend, self.client.get("/backends")
+        name = self._record.backend
+        listed = self.client.get("/backends")
         for backend in listed if isinstance(listed, list) else ():
             if _field(backend, "backend") == name:
                 qubits = max(job.circuit.qubits for job in self._record.jobs)
@@ -83,7 +87,8 @@ class Jobs:
         """IonQ's estimate for these jobs, each by its own gates, and its unit."""
         record = self._record
         shapes = [(j.circuit.qubits, j.circuit.size, j.circuit.two_qubit_gates) for j in jobs]
-        costs, units = {}, set()
+        costs = {}
+        units = set()
         for qubits, size, pairs in dict.fromkeys(shapes):
             query = {"backend": record.backend, "type": _JOB_TYPE, "shots": record.shots}
             query |= {"qubits": qubits, "1q_gates": size - pairs, "2q_gates": pairs}
@@ -98,7 +103,8 @@ class Jobs:
         return math.fsum(costs[shape] for shape in shapes), min(units)
 
     def submit(self, job: Job) -> None:
-        job.status, job.tag = UNKNOWN, uuid.uuid4().hex
+        job.status = UNKNOWN
+        job.tag = uuid.uuid4().hex
         self._record.save()
         try:
             self._adopt(job, self.client.send("POST", "/jobs", json=self._payload(job)))
@@ -111,7 +117,8 @@ class Jobs:
                 raise LabsError(f"{error}; {self._trouble(job)}") from error
 
     def _payload(self, job: Job) -> Document:
-        record, machine = self._record, self._record.machine
+        record = self._record
+        machine = self._record.machine
         payload: Document = {
             "type": _JOB_TYPE,
             "backend": machine.target,
@@ -129,7 +136,8 @@ class Jobs:
         return payload
 
     def _adopt(self, job: Job, reply: Any) -> None:
-        job.id, job.status = _identifier(reply), SUBMITTED
+        job.id = _identifier(reply)
+        job.status = SUBMITTED
         self._record.save()
 
     def refresh(self) -> None:
@@ -200,7 +208,8 @@ class Jobs:
         elif reply == job.reply:
             return True
         else:
-            job.reply, job.status = reply, status if status in DEAD else SUBMITTED
+            job.reply = reply
+            job.status = status if status in DEAD else SUBMITTED
         self._record.save()
         return True
 
@@ -264,14 +273,18 @@ class Jobs:
         """Plan anew the jobs that died or are missing. Nothing is saved until one is sent."""
         for job in self._record.jobs:
             if job.status in DEAD or job in self.missing:
-                job.earlier_ids += [job.id] if job.id else []
-                job.status, job.id, job.reply = PLANNED, None, None
+                if job.id:
+                    job.earlier_ids.append(job.id)
+                job.status = PLANNED
+                job.id = None
+                job.reply = None
         self.missing = []
 
     def cancel(self) -> dict[str, str]:
         """This writes nothing, so it works while another process waits on the same record."""
         self._record = dataclasses.replace(self._record, path=None)
-        statuses, failures = {}, []
+        statuses = {}
+        failures = []
         for job in self._record.jobs:
             try:
                 if job.status == UNKNOWN:

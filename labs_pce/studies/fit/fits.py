@@ -164,7 +164,9 @@ def fit(
     if not found:
         raise InputError(f"nothing to fit: {_why_not(frame, level or 0, parity or 'all', unit)}")
     for run in unfitted:
-        name = run["solver"] + f" ({run['settings']})" * bool(run["settings"])
+        name = run["solver"]
+        if run["settings"]:
+            name += f" ({run['settings']})"
         warn(f"{name} is not fitted: fewer than two lengths have usable runs")
     return found
 
@@ -246,7 +248,8 @@ def fit_one(
     bootstrap_low = bootstrap_high = None
     if one_of("method", method, METHODS) == "median":
         points = medians(table)
-        hidden, points = points.index[np.isinf(points)], points[np.isfinite(points)]
+        hidden = points.index[np.isinf(points)]
+        points = points[np.isfinite(points)]
         if len(points) < 2:
             return None
         line = regression.least_squares(points.index.to_numpy(float), np.log(points.to_numpy()))
@@ -306,7 +309,8 @@ def difference(
     both = both[np.isfinite(both).all(axis=1)]
     if len(both) < 2:
         return None
-    x, y = both.index.to_numpy(float), np.log(both.to_numpy()).T
+    x = both.index.to_numpy(float)
+    y = np.log(both.to_numpy()).T
     b_first, b_second = (math.exp(regression.least_squares(x, side).slope) for side in y)
     ratio = regression.least_squares(x, y[0] - y[1])
     low = high = bootstrap_low = bootstrap_high = None

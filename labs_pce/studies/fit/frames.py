@@ -141,7 +141,7 @@ def _table(text: str, name: str, named: Mapping[str, str]) -> Table:
 
 def _candidates(role: str, columns: Iterable[str], named: Mapping[str, str]) -> list[str]:
     if role in named:
-        return [named[role]] * (named[role] in columns)
+        return [named[role]] if named[role] in columns else []
     free = [column for column in columns if column not in named.values()]
     if role in free:
         return [role]
@@ -223,7 +223,9 @@ def _runs(table: Table, unit: str, named: Mapping[str, str]) -> Iterator[Cells]:
             warn(f"{table.name}: passed over the columns {', '.join(others)[:300]}")
     timed = [row for row in table.rows if not _NO_VALUE.fullmatch(row.get(cost))]
     _keep(table, timed, f"no {cost}; if those runs ran out of time, b is too low")
-    needed = [f"{unit}_1", f"{unit}_2"] + ["seed", "replicate"] * ("key" in table.columns)
+    needed = [f"{unit}_1", f"{unit}_2"]
+    if "key" in table.columns:
+        needed += ["seed", "replicate"]
     for row in table.rows:
         run: Cells = {"solver": Path(table.name).stem, "solved": True}
         for column in COLUMNS:
@@ -245,7 +247,9 @@ def _runs(table: Table, unit: str, named: Mapping[str, str]) -> Iterator[Cells]:
 
 def _keep(table: Table, rows: list[Row], why_not: str) -> None:
     if lines := sorted(row.line for row in set(table.rows) - set(rows)):
-        listed = ", ".join(map(str, lines[:8])) + f" and {len(lines) - 8} more" * (len(lines) > 8)
+        listed = ", ".join(map(str, lines[:8]))
+        if len(lines) > 8:
+            listed += f" and {len(lines) - 8} more"
         warn(f"{table.name}: left out line {listed}: {why_not}")
     table.rows = rows
 
@@ -265,7 +269,8 @@ def select(frame: pd.DataFrame, lengths: Lengths | None) -> pd.DataFrame:
 def of_parity(frame: pd.DataFrame, parity: str) -> pd.DataFrame:
     if one_of("parity", parity, PARITIES) == "all":
         return frame
-    return frame[frame["length"] % 2 == (parity == "odd")]
+    remainder = 1 if parity == "odd" else 0
+    return frame[frame["length"] % 2 == remainder]
 
 
 def costs(runs: pd.DataFrame, level: int = 0, unit: str = "evaluations") -> pd.DataFrame:

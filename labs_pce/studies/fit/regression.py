@@ -144,9 +144,11 @@ def _survival(reached: Flags, counts: NDArray[np.number]) -> Floats:
 
 
 def _completed(x: Floats, y: Floats, reached: Flags) -> Floats:
-    completed, slope = y, math.inf
+    completed = y
+    slope = math.inf
     for _ in range(_IMPUTATIONS):
-        previous, slope = slope, _line(x, completed)[0]
+        previous = slope
+        slope = _line(x, completed)[0]
         if abs(slope - previous) < 5e-5:
             break
         residuals = y - slope * x

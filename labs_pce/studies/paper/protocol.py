@@ -79,46 +79,82 @@ TIMINGS = {
     "tabu": Timing("tabu search on all those sizes", "tabu", "tabu", ALL_SIZES, _classical_budget),
     "pce-memetic": Timing(
         "PCE + memetic tabu on them, 10 populations of 10 runs",
-        "pce-memetic", "pce-memetic", ALL_SIZES, _classical_budget, runs=100,
+        "pce-memetic",
+        "pce-memetic",
+        ALL_SIZES,
+        _classical_budget,
+        runs=100,
     ),
     "memetic": Timing(
         "memetic tabu on them and on 10-20, 10 populations of 10 runs",
-        "memetic", "memetic", (*SMALL_SIZES, *ALL_SIZES), _classical_budget, runs=100,
+        "memetic",
+        "memetic",
+        (*SMALL_SIZES, *ALL_SIZES),
+        _classical_budget,
+        runs=100,
         settings={"replicates": 10},
     ),
     "qe-mts": Timing(
         "QE-MTS on 10-20, 10 populations of 10 runs",
-        "qe-mts", "qe-mts", SMALL_SIZES, _classical_budget, runs=100,
+        "qe-mts",
+        "qe-mts",
+        SMALL_SIZES,
+        _classical_budget,
+        runs=100,
     ),
     "relaxation": Timing(
         "the control with no quantum state, on all of PCE's sizes",
-        "relaxation", "relaxation", ALL_SIZES,
+        "relaxation",
+        "relaxation",
+        ALL_SIZES,
     ),
     "statevector": Timing(
         "the control with no circuit, on the paper's sizes",
-        "statevector", "pce", PAPER_SIZES, settings={"ansatz": "statevector"},
+        "statevector",
+        "pce",
+        PAPER_SIZES,
+        settings={"ansatz": "statevector"},
     ),
     "tuned": Timing(
         "preset tuned on the paper's sizes",
-        "tuned", "pce", PAPER_SIZES, settings={"preset": "tuned"},
+        "tuned",
+        "pce",
+        PAPER_SIZES,
+        settings={"preset": "tuned"},
     ),
     "relaxation-tuned": Timing(
         "the control with no quantum state under preset tuned, on the paper's sizes",
-        "relaxation-tuned", "relaxation", PAPER_SIZES, settings={"preset": "tuned"},
+        "relaxation-tuned",
+        "relaxation",
+        PAPER_SIZES,
+        settings={"preset": "tuned"},
     ),
     "mostly-commuting": Timing(
         "the mostly commuting set on 28-36",
-        "mostly-commuting", "pce", SET_SIZES, settings={"paulis": "mostly-commuting"},
+        "mostly-commuting",
+        "pce",
+        SET_SIZES,
+        settings={"paulis": "mostly-commuting"},
     ),
     "commuting": Timing(
         "the strictly commuting set on 28-36, 10 runs",
-        "commuting", "pce", SET_SIZES, _pce_fit_times(5), 10, {"paulis": "commuting"},
+        "commuting",
+        "pce",
+        SET_SIZES,
+        _pce_fit_times(5),
+        10,
+        {"paulis": "commuting"},
     ),
     "slsqp": Timing(
         "preset paper (SLSQP) on the paper's sizes to 24, 10 runs",
-        "slsqp", "pce", SLSQP_SIZES, _pce_fit_times(100), 10, {"preset": "paper"},
+        "slsqp",
+        "pce",
+        SLSQP_SIZES,
+        _pce_fit_times(100),
+        10,
+        {"preset": "paper"},
     ),
-}  # fmt: skip
+}
 
 
 def planned_runs(study: str) -> int:
@@ -180,9 +216,13 @@ def run_part(
     if part == LARGE:
         from labs_pce.studies.paper import large
 
-        planned, out, layout = large.plan(SEED), folder / LARGE_FILE, large.LAYOUT
+        planned = large.plan(SEED)
+        out = folder / LARGE_FILE
+        layout = large.LAYOUT
     else:
-        planned, out, layout = TIMINGS[part].plan(), folder / study_file(TIMINGS[part].study), STUDY
+        planned = TIMINGS[part].plan()
+        out = folder / study_file(TIMINGS[part].study)
+        layout = STUDY
     outcome = carry_out(
         planned,
         out,

@@ -26,9 +26,15 @@ Texts = Iterator[tuple[str, str]]
 MISSING = "–"
 _MARKED = re.compile(r"<!-- ([a-z0-9-]+) -->.*?<!-- /\1 -->", re.DOTALL)
 _MAIN = (
-    "pce", "statevector", "relaxation", "tuned", "relaxation-tuned", "tabu", "memetic",
+    "pce",
+    "statevector",
+    "relaxation",
+    "tuned",
+    "relaxation-tuned",
+    "tabu",
+    "memetic",
     "pce-memetic",
-)  # fmt: skip
+)
 _PUBLISHED_TUNING = {"depth": 15, "alpha": 6, "beta": 15}
 # A shorter tabu run takes milliseconds, much of them set-up.
 _TIMED_SIZES = tuple(length for length in PAPER_SIZES if length >= 38)
@@ -49,9 +55,20 @@ def write_report(folder: PathLike, page: PathLike | None = None) -> Path:
 
 def texts(folder: Folder = None) -> dict[str, str]:
     sections = (
-        _large_n, _bases, _claims, _odd_sizes, _every_size, _comparisons, _medians, _ratios,
-        _evaluation_costs, _warm_start, _tuning, _qaoa, _inventory,
-    )  # fmt: skip
+        _large_n,
+        _bases,
+        _claims,
+        _odd_sizes,
+        _every_size,
+        _comparisons,
+        _medians,
+        _ratios,
+        _evaluation_costs,
+        _warm_start,
+        _tuning,
+        _qaoa,
+        _inventory,
+    )
     return dict(entry for section in sections for entry in section(folder))
 
 
@@ -100,7 +117,7 @@ def published_base(row: Any) -> str:
 
 def _large_n(folder: Folder) -> Texts:
     def written(table: pd.DataFrame, sign: str = "") -> pd.Series:
-        margins = (f" ± {margin:.2f}" * (margin >= 0.005) for margin in table["margin"])
+        margins = (f" ± {margin:.2f}" if margin >= 0.005 else "" for margin in table["margin"])
         cells = [f"{mean:{sign}.2f}{end}" for mean, end in zip(table["mean"], margins, strict=True)]
         return pd.Series(cells, table.index, object)
 

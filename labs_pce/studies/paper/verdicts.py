@@ -19,7 +19,9 @@ from labs_pce.studies.paper.stored import Folder
 from labs_pce.studies.run.plan import WITH_POPULATION
 from labs_pce.studies.run.rows import Lengths, parse_lengths
 
-REPRODUCED, NOT_REPRODUCED, UNDECIDABLE = "reproduced", "not reproduced", "undecidable"
+REPRODUCED = "reproduced"
+NOT_REPRODUCED = "not reproduced"
+UNDECIDABLE = "undecidable"
 NOT_RUN = "not run"
 DRAWS = 2000
 # An interval wider than this holds nearly every base in dispute, so agreeing with it means little.
