@@ -177,7 +177,7 @@ def lightning_qnode_evaluation(model: Model, gates_at: Gates) -> Evaluation:
 
 def _relaxed_loss(model: Model) -> Evaluation:
     settings = model.settings
-    loss = loss_of(model.problem)
+    loss = loss_of(model.settings)
     return lambda correlators: loss(correlators, settings.alpha, settings.beta)
 
 

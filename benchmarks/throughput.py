@@ -19,7 +19,7 @@ from benchmarks.peers import qulacs_evaluation
 from benchmarks.timing import format_seconds, print_machine, seconds_per_call
 from labs_pce._kernels.simd.floats import aligned_zeros, rows_of_eight
 from labs_pce._kernels.simulator import Simulator
-from labs_pce.pce.paulis import to_codes
+from labs_pce.pce.words import to_codes
 
 SHORT_LENGTH, SHORT_ROUNDS, SECONDS = 45, 11, 1.0
 LONG_LENGTH, LONG_ROUNDS, QUBITS, DEPTH, STEPS = 1001, 7, 9, 90, 10_000

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from labs_pce.errors import InputError, LabsError
     from labs_pce.formats.graphs import maxcut, qubo
     from labs_pce.formats.sequences.checking import check
+    from labs_pce.live.run import replay
     from labs_pce.pce.ansatz import Ansatz
     from labs_pce.pce.model import Model
-    from labs_pce.plots.live import replay
-    from labs_pce.problem.base import Problem
+    from labs_pce.pce.own_loss import soft_energy
     from labs_pce.problem.labs import (
         autocorrelations,
         canonical,
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         merit_factor,
         symmetry_class,
     )
+    from labs_pce.problem.own import Problem
     from labs_pce.problem.records import best_known
     from labs_pce.rivals.levels import levels
     from labs_pce.search.loop import solve
@@ -61,6 +62,7 @@ __all__ = [
     "merit_factor",
     "qubo",
     "replay",
+    "soft_energy",
     "solve",
     "sweep",
     "symmetry_class",

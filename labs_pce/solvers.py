@@ -7,6 +7,9 @@ more simply, it yields `(energy, signs)` for each sequence that it tries.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.labs import Labs
+
 
 class Entry(NamedTuple):
     """`make` is that function, or its "module:name", which is imported when first used.
@@ -18,16 +21,19 @@ class Entry(NamedTuple):
     takes: tuple[str, ...] = ()
     any_problem: bool = False
 
+    def accepts(self, problem: BaseProblem) -> bool:
+        return self.any_problem or isinstance(problem, Labs)
+
 
 SOLVERS = {
-    "pce": Entry("labs_pce.search.descent:descent_solver", ("skew", "training", "circuit"), True),
+    "pce": Entry("labs_pce.search.pce_solver:pce_solver", ("skew", "training", "circuit"), True),
     "tabu": Entry("labs_pce.rivals.tabu:tabu_solver", ("skew", "start")),
     "memetic": Entry("labs_pce.rivals.memetic:MemeticSolver", ("skew", "start")),
     "pce-memetic": Entry(
         "labs_pce.rivals.warm_starts:PceMemeticSolver", ("skew", "training", "circuit")
     ),
     "qe-mts": Entry("labs_pce.rivals.warm_starts:QeMtsSolver", ("skew",)),
-    "relaxation": Entry("labs_pce.search.descent:descent_solver", ("skew", "training"), True),
+    "relaxation": Entry("labs_pce.search.pce_solver:pce_solver", ("skew", "training"), True),
     "exhaustive": Entry("labs_pce.rivals.exhaustive:ExhaustiveSolver", ("skew",)),
     "legendre": Entry("labs_pce.rivals.legendre:legendre_sequences"),
 }

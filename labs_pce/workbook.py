@@ -16,7 +16,7 @@ from labs_pce._package import lazy_names
 
 if TYPE_CHECKING:
     from labs_pce import hardware
-    from labs_pce.pce.paulis import unbiased_classes
+    from labs_pce.pce.words import unbiased_classes
     from labs_pce.plots.figures import (
         circuit_diagram,
         correlators_on_tanh,

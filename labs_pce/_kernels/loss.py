@@ -1,5 +1,6 @@
 """The LABS loss of `problem/labs.py` and its gradient, in float64: directly, or by the FFT."""
 
+import functools
 import math
 
 import numpy as np
@@ -26,7 +27,6 @@ class LabsLoss:
         self.length = len(source)
         self._free = int(source.max()) + 1
         self.skew = self._free < self.length
-        self._fft_size = _smooth_size(2 * self.length - 1)
 
     def __call__(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
         """The loss, and its derivative by each correlator."""
@@ -46,24 +46,35 @@ class LabsLoss:
         """All N values from the free ones."""
         return free[self.source] * self.sign if self.skew else free
 
-    def _spectra(self, y: Floats) -> tuple[float, NDArray[np.complex128], Floats]:
-        """The sum of the squared sidelobes (by Parseval), and the spectra of y and of them."""
-        spectrum = np.fft.rfft(y, self._fft_size)
-        lobes = spectrum.real**2 + spectrum.imag**2 - np.square(y).sum()
-        squares = lobes**2
-        one_side = squares.sum() - (squares[0] + squares[-1]) / 2
-        return float(one_side) / self._fft_size, spectrum, lobes
-
     def by_fft(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
         free = np.tanh(alpha * correlators)
-        y = self.expand(free)
-        energy, spectrum, lobes = self._spectra(y)
-        slopes = np.fft.irfft(spectrum * (lobes - beta), self._fft_size)[: self.length]
+        loss, slopes = _by_fft(self.expand(free), beta)
         if self.skew:
             slopes = np.bincount(self.source, slopes * self.sign).astype(np.float64)
-        return energy - beta * float(np.square(y).sum()), 2 * alpha * (1 - free**2) * slopes
+        return loss, 2 * alpha * (1 - free**2) * slopes
 
 
+def energy_and_slopes(y: Floats) -> tuple[float, Floats]:
+    """The sum of the squared sidelobes of any real numbers, and its derivative by each."""
+    if len(y) >= FFT_LENGTH:
+        energy, half_slopes = _by_fft(y, 0.0)
+        return energy, 2 * half_slopes
+    slopes = np.empty(len(y))
+    return _direct_energy(y, slopes), slopes
+
+
+def _by_fft(y: Floats, beta: float) -> tuple[float, Floats]:
+    """The loss of soft signs (by Parseval), and half of its slopes."""
+    size, norm = _smooth_size(2 * len(y) - 1), float(np.square(y).sum())
+    spectrum = np.fft.rfft(y, size)
+    lobes = spectrum.real**2 + spectrum.imag**2 - norm
+    squares = lobes**2
+    one_side = squares.sum() - (squares[0] + squares[-1]) / 2
+    slopes = np.fft.irfft(spectrum * (lobes - beta), size)[: len(y)]
+    return float(one_side) / size - beta * norm, slopes
+
+
+@functools.cache
 def _smooth_size(least: int) -> int:
     """An even size, `least` or a little more, that the FFT is quick on."""
     return min(odd << max(1, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 15, 25))
@@ -107,13 +118,34 @@ def direct_loss(
     gradient: Floats,
 ) -> float:
     length = len(source)
-    # `work` holds y, the correlations at lags from 1 - N to N - 1, and the slopes in reverse.
-    middle, slopes = 2 * length + _LAGS, 3 * length + 2 * _LAGS
     work = np.zeros(4 * length + 3 * _LAGS)
     for i in range(len(correlators)):
         work[i] = _tanh(alpha * correlators[i])
     for i in range(len(correlators), length):
         work[i] = sign[i] * work[source[i]]
+    loss, first = _loss_of_soft_signs(work, length, beta)
+    for i in range(length):
+        steepness = 2 * alpha * (1 - work[i] * work[i])
+        gradient[source[i]] += sign[i] * steepness * work[first - i]
+    return loss
+
+
+@kernel
+def _direct_energy(y: Floats, slopes: Floats) -> float:
+    work = np.zeros(4 * len(y) + 3 * _LAGS)
+    for i in range(len(y)):
+        work[i] = y[i]
+    energy, first = _loss_of_soft_signs(work, len(y), 0.0)
+    for i in range(len(y)):
+        slopes[i] = 2 * work[first - i]
+    return energy
+
+
+@inner_kernel
+def _loss_of_soft_signs(work: Floats, length: int, beta: float) -> tuple[float, int]:
+    """`work` begins with y. It gains the correlations at lags from 1 - N to N - 1, and then half
+    of each slope, in reverse. Returns the loss, and the place of the first sign's slope."""
+    middle, slopes = 2 * length + _LAGS, 3 * length + 2 * _LAGS
     _correlate(work, length, 0, middle)
     loss = -beta * work[middle]
     work[middle] = -beta
@@ -121,10 +153,7 @@ def direct_loss(
         lobe = work[middle - lag] = work[middle + lag]
         loss += lobe * lobe
     _correlate(work, length, middle - length + 1, slopes)
-    for i in range(length):
-        steepness = 2 * alpha * (1 - work[i] * work[i])
-        gradient[source[i]] += sign[i] * steepness * work[slopes + length - 1 - i]
-    return loss
+    return loss, slopes + length - 1
 
 
 @kernel

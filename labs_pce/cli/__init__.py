@@ -52,6 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except LabsError as error:
         print(f"labs-pce: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        print("labs-pce: error: this needs more memory than there is", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         print("labs-pce: interrupted", file=sys.stderr)
         return 130

@@ -7,7 +7,11 @@ from typing import Any
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import OPTIONS, help_for
 
-_ALL = tuple(name for name in OPTIONS if name not in ("length", "start"))
+_ALL = tuple(
+    name
+    for name, option in OPTIONS.items()
+    if name not in ("length", "start") and option.kind is not object
+)
 
 
 def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] = _ALL) -> None:

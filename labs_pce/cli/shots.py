@@ -5,8 +5,9 @@ import json
 from typing import Any
 
 from labs_pce.errors import InputError
-from labs_pce.pce.paulis import MIN_DEFAULT_QUBITS, capacity, fewest_qubits
+from labs_pce.pce.paulis import capacity
 from labs_pce.pce.settings import Settings
+from labs_pce.pce.words import MIN_DEFAULT_QUBITS, fewest_qubits
 from labs_pce.studies.paper.resources import shot_bound
 
 # Up to here, training and measuring the two-body set take seconds.
@@ -29,6 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from labs_pce import hardware
+    from labs_pce._kernels.loss import LabsLoss
+    from labs_pce.pce.loss import loss_of
 
     length, trained = arguments.length, None
     precision = {"epsilon": arguments.epsilon, "delta": arguments.delta}
@@ -46,8 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         qubits = max(fewest_qubits("k-body", min(length, 10**7)), MIN_DEFAULT_QUBITS)
         loss = {"alpha": 1.5 * qubits, "beta": Settings.beta} | loss
-    is_labs = trained is None or trained[0].settings.own_problem is None
-    bound = shot_bound(length, **loss, **precision) if is_labs else None
+    has_bound = trained is None or isinstance(loss_of(trained[0].settings), LabsLoss)
+    bound = shot_bound(length, **loss, **precision) if has_bound else None
     quick = 3 <= length <= capacity("k-body", _QUICK_QUBITS)
     if trained is None and quick and not arguments.bound_only:
         trained = hardware.train(length, seed=arguments.seed, **loss)

@@ -7,7 +7,7 @@ from labs_pce.cli.options import add_settings, given_settings
 from labs_pce.errors import InputError
 from labs_pce.formats import qoblib
 from labs_pce.pce.settings import Settings
-from labs_pce.problem.base import Problem
+from labs_pce.problem.base import BaseProblem
 
 _GRAPH_FLAGS = ("first_line", "first_index", "loss")
 
@@ -77,7 +77,7 @@ def run(arguments: argparse.Namespace) -> None:
         save_model(arguments.save_model, model, angles)
 
 
-def _problem(arguments: argparse.Namespace) -> int | Problem:
+def _problem(arguments: argparse.Namespace) -> int | BaseProblem:
     if [arguments.length, arguments.maxcut, arguments.qubo].count(None) != 2:
         raise InputError("give one problem: a length N, --maxcut FILE or --qubo FILE")
     graph = {name: v for name in _GRAPH_FLAGS if (v := getattr(arguments, name)) is not None}

@@ -19,7 +19,7 @@ from labs_pce.errors import InputError
 from labs_pce.formats import files
 from labs_pce.formats.cells import DASHES, SPREADSHEET_ERROR, decimal_marks, number_readings
 from labs_pce.limits import MAX_SEARCH_LENGTH, one_of, real_number, whole_number
-from labs_pce.problem.quadratic import MaxCut, Qubo
+from labs_pce.problem.quadratic import MaxCut, Qubo, new_maxcut
 
 MAX_ENTRIES = 2_000_000
 
@@ -99,7 +99,7 @@ def maxcut(
     else:
         name = "the matrix"
     edges = source if isinstance(source, _Edges) else _matrix_edges(source, name)
-    problem = MaxCut(_adjacency(edges, name, notes), names=list(edges.names), loss=loss)
+    problem = new_maxcut(_adjacency(edges, name, notes), list(edges.names), loss)
     _warn(name, notes)
     return problem
 

@@ -1,6 +1,6 @@
 """A trained model as a JSON file: its problem, its circuit, its Pauli words and its angles.
 
-The file holds data only. Reading one never runs code, so a user's own cost function is left out.
+The file holds data only. Reading one never runs code, so a user's own cost or loss is left out.
 """
 
 import contextlib
@@ -8,7 +8,8 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,14 +21,16 @@ from labs_pce.formats.files import PathLike, read_text, write_atomically
 from labs_pce.limits import MAX_SEARCH_LENGTH, one_of, real_number, whole_number
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.model import Model
-from labs_pce.problem.base import Floats, Problem, Signs, read_signs, spell
-from labs_pce.problem.labs import Labs
-from labs_pce.problem.quadratic import MaxCut, Qubo
+from labs_pce.pce.own_loss import OwnLoss
+from labs_pce.pce.settings import problem_of
+from labs_pce.problem.base import BaseProblem, Floats, Signs, read_signs, spell
+from labs_pce.problem.quadratic import Qubo, new_maxcut
 
 FORMAT = "labs-pce model"
-VERSION = 2
+VERSION = 3
 
 Trained = tuple[Model, Floats]
+Function = Callable[..., Any]
 
 _LARGEST_ANGLE = 1e9  # Beyond this a float no longer places an angle within its turn.
 _LARGEST_WEIGHT = 1e150
@@ -49,10 +52,10 @@ _SETTINGS = {
 
 
 class UnstoredError(InputError):
-    """The answer needs a problem that its file could not hold."""
+    """The answer needs a problem or a loss that its file could not hold."""
 
 
-class Unstored(Problem):
+class Unstored(BaseProblem):
     """Stands in for such a problem. It knows only the `energy` of the file's own `sequence`."""
 
     def __init__(self, size: int, sequence: str | None, energy: float | None) -> None:
@@ -73,11 +76,32 @@ class Unstored(Problem):
         return self._stored_energy
 
 
+@dataclass(frozen=True, kw_only=True)
+class UnstoredLoss(OwnLoss):
+    """Stands in for a user's loss, of which the file has the `name`, and its `value` there."""
+
+    name: str
+    value: float | None
+    angles: tuple[float, ...]
+    function: Any = None
+    problem: Any = None
+    gives_gradient: bool = True
+
+    def of_all(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
+        raise UnstoredError(
+            f"the model's loss, {self.name}, is missing, since its file could not hold it; "
+            "in Python, give it as loss= to load_model, resume or analyse"
+        )
+
+    def __str__(self) -> str:
+        return f"{self.name} (missing)"
+
+
 def save_model(path: PathLike, model: Model, angles: ArrayLike) -> None:
     """Write a model and its angles as JSON.
 
     A graph or a QUBO is stored with it, and an `Ansatz` as its gates. The functions of your own
-    `Problem` are not; see `load_model`.
+    `Problem` or loss are not; see `load_model`.
 
     Parameters
     ----------
@@ -95,7 +119,9 @@ def save_model(path: PathLike, model: Model, angles: ArrayLike) -> None:
     write_atomically(path, dumps_model(model, angles))
 
 
-def load_model(path: PathLike, *, problem: Problem | None = None) -> Trained:
+def load_model(
+    path: PathLike, *, problem: BaseProblem | None = None, loss: Function | None = None
+) -> Trained:
     """Read a model and its angles.
 
     Parameters
@@ -105,6 +131,8 @@ def load_model(path: PathLike, *, problem: Problem | None = None) -> Trained:
     problem : Problem, optional
         Your own problem, which the file could not hold. It must give the energy that the file
         states. Without it the model gives correlators and signs, but no loss.
+    loss : callable, optional
+        Your own loss, likewise. It must give the value that the file states.
 
     Examples
     --------
@@ -117,7 +145,7 @@ def load_model(path: PathLike, *, problem: Problem | None = None) -> Trained:
     """
     text = read_text(path)
     with inside(str(path)):
-        return from_document(parse(text), problem)
+        return from_document(parse(text), problem, loss)
 
 
 def dumps_model(model: Model, angles: ArrayLike) -> str:
@@ -134,7 +162,7 @@ def key_lines(document: Document, indent: str) -> str:
 
 
 def to_document(model: Model, angles: ArrayLike) -> Document:
-    """Version 1, which every release reads, unless the problem or the ansatz needs version 2."""
+    """Version 1, which every release reads, unless the problem, ansatz or loss needs another."""
     if not isinstance(model, Model):
         raise InputError(f"a Model is needed, not {model!r:.60}; only a circuit's search has one")
     settings, sequence = model.settings, model.sequence(angles)
@@ -150,37 +178,41 @@ def to_document(model: Model, angles: ArrayLike) -> Document:
     }
     if isinstance(settings.ansatz, Ansatz):
         document |= {"version": 2, "ansatz": settings.ansatz.as_dict(), "depth": None}
-    if settings.own_problem:
-        document |= {"version": 2, "problem": _problem_document(model.problem), "energy": None}
+    if stored := model.problem.stored():
+        document |= {"version": 2, "problem": _as_json(model.problem, stored), "energy": None}
         with contextlib.suppress(UnstoredError):
             document["energy"] = model.problem.energy(sequence)
+    if isinstance(loss := settings.loss, UnstoredLoss):
+        value = loss.value if list(loss.angles) == document["angles"] else None
+        document |= {"version": 3, "loss": {"name": loss.name, "value": value}}
+    elif loss:
+        document |= {"version": 3, "loss": {"name": str(loss), "value": model.loss(angles)}}
     return document
 
 
-def _problem_document(problem: Problem) -> Document:
-    # A subclass may have changed the loss, so it counts as a user's own.
-    if type(problem) is MaxCut:
-        edges, names = problem.adjacency.tocoo(), list(map(name_as_json, problem.names))
-        if None in names:
+def _as_json(problem: BaseProblem, stored: Document) -> Document:
+    """A problem's stored form, in which `names` may be any objects and `entries` is sparse."""
+    stored = dict(stored)
+    if "names" in stored:
+        stored["names"] = list(map(name_as_json, stored["names"]))
+        if None in stored["names"]:
+            stored["names"] = None
             warnings.warn(
                 "a vertex's name is not text or numbers, so the file numbers the vertices",
                 stacklevel=2,
             )
-        stored: Document = {"kind": "maxcut", "loss": problem.loss_name}
-        stored["names"] = None if None in names else names
-    elif type(problem) is Qubo:
-        edges, stored = problem.matrix.tocoo(), {"kind": "qubo", "offset": float(problem.offset)}
-    else:
-        return {"kind": "own"}
-    kept = (edges.data != 0) & ((edges.row < edges.col) | (stored["kind"] == "qubo"))
-    if kept.sum() > _MOST_ENTRIES:
-        warnings.warn(
-            f"the {problem.name} is too large to store; give it to load_model as problem=",
-            stacklevel=2,
-        )
-        return {"kind": "own"}
-    columns = (part[kept].tolist() for part in (edges.row, edges.col, edges.data))
-    return {**stored, "entries": sorted(map(list, zip(*columns, strict=True)))}
+    if "entries" in stored:
+        matrix = stored["entries"].tocoo()
+        kept = matrix.data != 0
+        if kept.sum() > _MOST_ENTRIES:
+            warnings.warn(
+                f"the {problem.name} is too large to store; give it to load_model as problem=",
+                stacklevel=2,
+            )
+            return {"kind": "own"}
+        columns = (part[kept].tolist() for part in (matrix.row, matrix.col, matrix.data))
+        stored["entries"] = sorted(map(list, zip(*columns, strict=True)))
+    return stored
 
 
 def name_as_json(name: Any, otherwise: str | None = None) -> Any:
@@ -198,31 +230,60 @@ def _as_name(stored: Any) -> Hashable:
     return tuple(map(_as_name, stored)) if isinstance(stored, list) else stored
 
 
-def from_document(document: Any, problem: Problem | None = None) -> Trained:
+def from_document(
+    document: Any, problem: BaseProblem | None = None, loss: Function | None = None
+) -> Trained:
     check_format(document, FORMAT, VERSION)
-    model = _model(document, problem)
     angles = np.array(
         [
             real_number(f"angle {number}", angle, -_LARGEST_ANGLE, _LARGEST_ANGLE)
             for number, angle in enumerate(entry(document, "angles", list), 1)
         ]
     )
+    model = _model(document, problem, _own_loss(document, loss, angles))
     _check_sequence(model, angles, entry(document, "sequence", str, optional=True))
+    if loss is not None:
+        _check_loss(model.loss(angles), document["loss"].get("value"))
     return model, angles
 
 
-def _model(document: Document, given: Problem | None) -> Model:
+def _own_loss(document: Document, given: Function | None, angles: Floats) -> Document:
+    """The keywords that give a Model its loss."""
+    stored = entry(document, "loss", dict, optional=True)
+    if stored is None:
+        if given is not None:
+            raise InputError("this model has its problem's loss, and none of your own")
+        return {}
+    with inside("loss"):
+        name, value = entry(stored, "name", str), stored.get("value")
+        if value is not None:
+            real_number("value", value, -sys.float_info.max)
+    if given is not None:
+        # Its value is checked against the file, and its gradient may differ on purpose.
+        return {"loss": given, "check_gradient": False}
+    return {"loss": UnstoredLoss(name=name, value=value, angles=tuple(angles))}
+
+
+def _check_loss(found: float, stated: float | None) -> None:
+    if stated is not None and not math.isclose(found, stated, rel_tol=1e-7, abs_tol=1e-12):
+        raise InputError(
+            f"this loss gives {found:.9g} at the stored angles, but the file states {stated:.9g}; "
+            'if you changed the loss on purpose, remove its "value"'
+        )
+
+
+def _model(document: Document, given: BaseProblem | None, loss: Document) -> Model:
     own_ansatz = isinstance(entry(document, "ansatz"), dict)
     settings = {
         name: entry(document, name, kind, optional=own_ansatz and name == "depth")
         for name, kind in _SETTINGS.items()
-    }
+    } | loss
     settings["ansatz"] = (
         Ansatz.from_dict(document["ansatz"]) if own_ansatz else entry(document, "ansatz", str)
     )
     if document.get("problem") is not None:
         settings["length"] = _problem(document, given)
-    elif given is not None and given != Labs(settings["length"], settings["skew"]):
+    elif given is not None and given != problem_of(settings["length"], settings["skew"]):
         raise InputError(f"this is a model of LABS, not of {given!r:.60}")
     words = entry(document, "paulis", list)
     seed = entry(document, "seed", int, optional=True) or 0
@@ -234,7 +295,7 @@ def _model(document: Document, given: Problem | None) -> Model:
     return Model(**settings, paulis=words, seed=seed)
 
 
-def _problem(document: Document, given: Problem | None) -> Problem:
+def _problem(document: Document, given: BaseProblem | None) -> BaseProblem:
     size = whole_number("length", entry(document, "length", int), 1, MAX_SEARCH_LENGTH)
     sequence, energy = entry(document, "sequence", str, optional=True), document.get("energy")
     if energy is not None:
@@ -243,7 +304,7 @@ def _problem(document: Document, given: Problem | None) -> Problem:
         problem = _stored_problem(document["problem"], size) if given is None else given
     if problem is None:
         return Unstored(size, sequence, energy)
-    if not isinstance(problem, Problem) or problem.size != size:
+    if not isinstance(problem, BaseProblem) or problem.size != size:
         raise InputError(f"the model needs a problem of {size} signs, not {problem!r:.60}")
     if energy is not None and len(signs := read_signs(sequence or "")) == size:
         found = problem.energy(signs)
@@ -255,7 +316,7 @@ def _problem(document: Document, given: Problem | None) -> Problem:
     return problem
 
 
-def _stored_problem(stored: Any, size: int) -> Problem | None:
+def _stored_problem(stored: Any, size: int) -> BaseProblem | None:
     kind = one_of("kind", entry(stored, "kind"), ("maxcut", "qubo", "own"))
     if kind == "own":
         return None
@@ -266,7 +327,7 @@ def _stored_problem(stored: Any, size: int) -> Problem | None:
     names = list(range(size)) if names is None else list(map(_as_name, names))
     if not len(names) == len(set(names)) == size:
         raise InputError(f"there must be {size} different names")
-    return MaxCut(matrix + matrix.T, names, entry(stored, "loss"))
+    return new_maxcut(matrix + matrix.T, names, entry(stored, "loss"))
 
 
 def _matrix(entries: list[Any], size: int, above_diagonal: bool) -> Any:
@@ -280,7 +341,7 @@ def _matrix(entries: list[Any], size: int, above_diagonal: bool) -> Any:
             and (row < column or not above_diagonal)
             and abs(weight) < _LARGEST_WEIGHT
         ):
-            order = ", the smaller first" * above_diagonal
+            order = ", the smaller first" if above_diagonal else ""
             raise InputError(
                 f"entry {number} must be two indices from 0 to {size - 1}{order}, and a weight"
             )

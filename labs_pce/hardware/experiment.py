@@ -26,8 +26,8 @@ from labs_pce.hardware.training import (
 )
 from labs_pce.pce.model import Model
 from labs_pce.pce.paulis import capacity
-from labs_pce.pce.training import Trainer, Wrap
 from labs_pce.problem.base import Floats, decode
+from labs_pce.search.trainer import Trainer, Wrap
 from labs_pce.studies.paper.resources import shot_bound
 
 if TYPE_CHECKING:
@@ -94,9 +94,10 @@ def _descent(
     trainer = Trainer(
         settings, seed, wrap=lambda exact, _: wrap(exact, generator) if wrap else exact
     )
-    trainer.begin_restart(start, generator.uniform(-np.pi, np.pi, len(trainer.angles)))
-    lowest, model = min(step.energy for step in trainer.descend()), trainer.model()
-    return model, {"energy": lowest, "final_energy": exact_energy(model, trainer.angles)}
+    angles = generator.uniform(-np.pi, np.pi, settings.circuit.n_parameters)
+    steps = list(trainer.restart(start, start=angles))
+    lowest, model = min(step.energy for step in steps), trainer.model(steps[-1])
+    return model, {"energy": lowest, "final_energy": exact_energy(model, steps[-1].angles)}
 
 
 def _shift(seed: int, length: int, shots: int, start: int) -> Iterator[Cells]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import inside
 from labs_pce.formats.files import PathLike
-from labs_pce.formats.models import Trained, UnstoredError, from_document, name_as_json, to_document
+from labs_pce.formats.models import Function, Trained, UnstoredError, from_document, to_document
 from labs_pce.hardware import noise
 from labs_pce.hardware.ionq import IonQ
 from labs_pce.hardware.native import NativeCircuit, to_native
@@ -31,9 +31,8 @@ from labs_pce.hardware.record import (
 from labs_pce.limits import MAX_QUBITS, one_of, whole_number
 from labs_pce.pce.loss import loss_of
 from labs_pce.pce.model import Model
-from labs_pce.problem.base import Problem, decode, read_signs, spell
-from labs_pce.problem.labs import merit_factor
-from labs_pce.problem.quadratic import MaxCut
+from labs_pce.problem.base import BaseProblem, read_signs
+from labs_pce.search.result import plain_facts
 
 DEFAULT_SHOTS = 4000
 
@@ -92,7 +91,7 @@ class Measurement:
 
     @property
     def sequence(self) -> str:
-        return spell(self.model.problem.expand(decode(self.correlators)))
+        return self.model.problem.sequence_of(self.correlators)
 
     @property
     def ideal_sequence(self) -> str:
@@ -121,20 +120,12 @@ class Measurement:
     @property
     def partition(self) -> tuple[list[Hashable], list[Hashable]]:
         """For MaxCut, the names of the vertices on the + side, and those on the - side."""
-        sides: dict[str, list[Hashable]] = {"+": [], "-": []}
-        for name, sign in zip(self._graph().names, self.sequence, strict=True):
-            sides[sign].append(name)
-        return sides["+"], sides["-"]
+        return self.model.problem.fact("partition", self.sequence, self.energy)
 
     @property
     def cut(self) -> float:
         """For MaxCut, the weight of the edges between the two sides."""
-        return 0 - self._graph().energy(self.sequence)
-
-    def _graph(self) -> MaxCut:
-        if not isinstance(self.model.problem, MaxCut):
-            raise InputError("cut and partition are for MaxCut alone; see energy and sequence")
-        return self.model.problem
+        return self.model.problem.fact("cut", self.sequence, self.energy)
 
     def _score(self, name: str) -> float | None:
         try:
@@ -156,9 +147,11 @@ class Measurement:
             "ideal_correlators": self.ideal_correlators.tolist(),
             "record": None if self.record is None else str(self.record),
         }
-        if isinstance(self.model.problem, MaxCut):
-            sides = [[name_as_json(name, str(name)) for name in side] for side in self.partition]
-            values |= {"cut": self.cut, "ideal_cut": 0 - self.ideal_energy, "partition": sides}
+        problem = self.model.problem
+        if values["energy"] is not None:
+            values |= plain_facts(problem.facts(self.sequence, self.energy))
+            ideal = "ideal_" + problem.figure_name.replace(" ", "_")
+            values[ideal] = problem.figure(values["ideal_energy"])
         return values
 
     def __repr__(self) -> str:
@@ -175,16 +168,14 @@ class Measurement:
             f"({self.bit_error_rate:.1%})",
             "energy": _beside(energy, ideal_energy, ".12g"),
         }
-        if isinstance(self.model.problem, MaxCut):
-            rows["cut"] = _beside(self.cut, 0 - self.ideal_energy, ".12g")
-        elif self.model.settings.own_problem is None:
-            factors = merit_factor(self.sequence), merit_factor(self.ideal_sequence)
-            rows["merit factor"] = _beside(*factors, ".3f")
-        rows["loss"] = _beside(
-            loss, ideal_loss, ".6g" if self.model.settings.own_problem else ".2f"
-        )
+        problem = self.model.problem
+        if energy is not None and ideal_energy is not None:
+            measured, ideal = (problem.spelt(problem.figure(e)) for e in (energy, ideal_energy))
+            rows[problem.figure_name] = f"{measured}, ideal {ideal}"
+        rows["loss"] = _beside(loss, ideal_loss, ".6g")
         if loss is None:
-            rows["loss"] = "unknown: it needs the problem, which the model's file could not hold"
+            missing = "loss" if self.model.settings.loss else "problem"
+            rows["loss"] = f"unknown: it needs the {missing}, which the model's file could not hold"
         rows["record"] = str(self.record or "")
         return "\n".join(f"{name:<14}{text}" for name, text in rows.items() if text)
 
@@ -251,7 +242,8 @@ def resume(
     *,
     resubmit: bool = False,
     ionq: IonQ | None = None,
-    problem: Problem | None = None,
+    problem: BaseProblem | None = None,
+    loss: Function | None = None,
 ) -> Measurement | None:
     """Carry on an interrupted run. A record of a `ForteDevice` is completed, and gives None.
 
@@ -263,7 +255,7 @@ def resume(
         Send again the jobs that failed, were cancelled or are gone from IonQ, and no others.
     ionq : IonQ, optional
         How to use IonQ's service.
-    problem : Problem, optional
+    problem, loss : optional
         As for `load_model`.
 
     Examples
@@ -276,7 +268,7 @@ def resume(
     load_record(record)  # Refuse a wrong path before making a lock beside it.
     with locked(record):
         stored = load_record(record)
-        trained = None if stored.model is None else _model_of(stored, problem)
+        trained = None if stored.model is None else _model_of(stored, problem, loss)
         if not stored.finished:
             service = service_for(stored.backend, ionq) if stored.machine.remote else None
             carry_out(stored, service, resubmit)
@@ -308,7 +300,11 @@ def cancel(record: PathLike, *, ionq: IonQ | None = None) -> dict[str, str]:
 
 
 def analyse(
-    record: PathLike, *, mitigation: str | None = None, problem: Problem | None = None
+    record: PathLike,
+    *,
+    mitigation: str | None = None,
+    problem: BaseProblem | None = None,
+    loss: Function | None = None,
 ) -> Measurement:
     """Analyse a run's raw results again, with no key and no network.
 
@@ -318,7 +314,7 @@ def analyse(
         The run's job record.
     mitigation : str, optional
         By default that of the run. ``zne`` needs a run that was made with it.
-    problem : Problem, optional
+    problem, loss : optional
         As for `load_model`.
 
     Examples
@@ -330,14 +326,14 @@ def analyse(
     'rescale'
     """
     stored = load_record(record)
-    return _measurement_of(stored, *_model_of(stored, problem), mitigation)
+    return _measurement_of(stored, *_model_of(stored, problem, loss), mitigation)
 
 
-def _model_of(record: Record, problem: Problem | None) -> Trained:
+def _model_of(record: Record, problem: BaseProblem | None, loss: Function | None) -> Trained:
     if record.model is None:
         raise InputError(f"{record.path} holds the counts of a PennyLane tape, and no model")
     with inside(str(record.path)):
-        return from_document(record.model, problem)
+        return from_document(record.model, problem, loss)
 
 
 def planned_jobs(model: Model, angles: ArrayLike, scales: tuple[int, ...] = (1,)) -> list[Job]:
@@ -400,7 +396,7 @@ def _simulated(record: Record) -> Iterator[Tally]:
 
 def losses_of(model: Model, correlators: Floats) -> Floats:
     """The model's loss for each row of correlators."""
-    loss, settings = loss_of(model.problem), model.settings
+    loss, settings = loss_of(model.settings), model.settings
     return np.array([loss(row, settings.alpha, settings.beta)[0] for row in correlators])
 
 

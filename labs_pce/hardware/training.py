@@ -1,7 +1,6 @@
 """Training a model to measure: exactly, under a quick model of noise, or from sampled shots."""
 
 import functools
-from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,12 +14,12 @@ from labs_pce.hardware.noise import MAX_EXACT_QUBITS, damping
 from labs_pce.hardware.readout import Readout, measurement_bases, sample
 from labs_pce.hardware.record import MAX_LOCAL_SHOTS
 from labs_pce.pce.circuit import shifted_circuits
-from labs_pce.pce.model import Model, restart_model
-from labs_pce.pce.paulis import capacity, to_words
-from labs_pce.pce.settings import Keywords, Settings, takes_settings
-from labs_pce.pce.training import Trainer, Wrap
-from labs_pce.problem.base import Problem
-from labs_pce.problem.labs import Labs
+from labs_pce.pce.model import Model
+from labs_pce.pce.paulis import capacity
+from labs_pce.pce.settings import Keywords, Settings, problem_of, takes_settings
+from labs_pce.pce.words import to_words
+from labs_pce.problem.base import BaseProblem
+from labs_pce.search.trainer import Trainer, Wrap
 
 PAPER_LENGTH = 120
 PAPER_BIT_ERROR_RATE = 0.016
@@ -40,46 +39,49 @@ _TO_Z = {
 }
 
 
-def experiment_settings(length: int | Problem = PAPER_LENGTH, **given: Any) -> Settings:
+def experiment_settings(length: int | BaseProblem = PAPER_LENGTH, **given: Any) -> Settings:
     """The settings with which `train` trains."""
     given = {name: value for name, value in given.items() if value is not None}
-    if isinstance(length, Labs):
-        given, length = {"skew": length.skew} | given, length.size
+    problem = problem_of(length, given.get("skew"))
     if given.get("polish"):
         raise InputError("hardware measures the circuit's own signs, so polish does not apply")
-    settings = Settings.of(length, **_defaults(length, given) | given)
+    settings = Settings.asked(problem, **_defaults(problem, given) | given)
     if not settings.has_circuit:
         raise InputError("hardware needs a circuit: the pce solver, with an ansatz of gates")
-    if settings.own_problem and settings.final_alpha and not _OWN_ALPHA & given.keys():
-        alpha, final_alpha = (
-            round(a / _GENTLER, 1) for a in (settings.alpha, settings.final_alpha)
+    anneals = "steps" in problem.preset("default")
+    if anneals and settings.final_alpha and not _OWN_ALPHA & given.keys():
+        return settings.replace(
+            alpha=round(settings.alpha / _GENTLER, 1),
+            final_alpha=round(settings.final_alpha / _GENTLER, 1),
         )
-        return replace(settings, alpha=alpha, final_alpha=final_alpha)
     return settings
 
 
-def _defaults(length: int | Problem, given: dict[str, Any]) -> dict[str, Any]:
+def _defaults(problem: BaseProblem, given: dict[str, Any]) -> dict[str, Any]:
+    """The paper's experiment, but for what the problem's own preset has settled."""
     if given.get("preset") == "annealed":
         return {}
-    own, chosen = isinstance(length, Problem), dict(PAPER_DEFAULTS)
-    if own or not isinstance(given.get("ansatz", ""), str):
+    usual, chosen = problem.preset("default"), dict(PAPER_DEFAULTS)
+    if usual or not isinstance(given.get("ansatz", ""), str):
         del chosen["depth"]
-    if not own and not {"preset", "optimizer", "steps"} & given.keys():
+    if not usual and not {"preset", "optimizer", "steps"} & given.keys():
         chosen["tolerance"] = _TOLERANCE
-    # The loss of the first PCE paper comes with a k of its own.
-    has_k = {"k", "qubits"} & given.keys() or getattr(length, "loss_name", None) == "paper"
+    has_k = {"k", "qubits"} & given.keys() or "k" in usual
     if str(given.get("paulis", "k-body")) == "k-body" and not has_k:
-        signs = Settings.of(length, skew=given.get("skew")).variables
         # Annealing takes thousands of steps, so it tries for fewer qubits first.
-        sizes = (MAX_EXACT_QUBITS, _COMFORTABLE_QUBITS) if own else (_COMFORTABLE_QUBITS,)
-        fits = (k for n in sizes for k in range(2, n) if capacity("k-body", n, k) >= signs)
-        chosen["k"] = next(fits)
+        sizes = [MAX_EXACT_QUBITS] if "steps" in usual else []
+        chosen["k"] = next(
+            k
+            for qubits in (*sizes, _COMFORTABLE_QUBITS)
+            for k in range(2, qubits)
+            if capacity("k-body", qubits, k) >= problem.variables
+        )
     return chosen
 
 
 @takes_settings
 def train(
-    length: int | Problem = PAPER_LENGTH,
+    length: int | BaseProblem = PAPER_LENGTH,
     *,
     seed: int = 0,
     starts: int = 1,
@@ -121,16 +123,12 @@ def exact_energy(model: Model, angles: Floats) -> float:
 
 def first_and_last_epoch(trainer: Trainer, start: int) -> tuple[Trained, Trained]:
     """Where a start begins, and where it ends: at its lowest loss, or its schedule's end."""
-    trainer.begin_restart(start)
-    lowest = trainer.step().loss
-    first = trainer.model(), trainer.angles
-    angles, slides = trainer.angles, 0
-    while not trainer.between_restarts:
-        loss = trainer.step().loss
-        if loss < lowest or trainer.settings.steps:
-            lowest, angles, slides = loss, trainer.angles, trainer.slides
-    where = start, slides, trainer.alpha, trainer.beta
-    return first, (restart_model(trainer.settings, trainer.seed, *where), angles)
+    steps = trainer.restart(start)
+    first = last = next(steps)
+    for step in steps:
+        if step.loss < last.loss or trainer.settings.steps:
+            last = step
+    return (trainer.model(first), first.angles), (trainer.model(last), last.angles)
 
 
 def noisy(shots: int | None, device_noise: bool) -> Wrap:

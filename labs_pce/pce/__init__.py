@@ -1,12 +1,15 @@
-"""Pauli correlation encoding, in the paper's order.
+"""Pauli correlation encoding. Six files, about 700 lines, are the whole method.
+
+In the paper's order:
 
 1. `paulis`      Each sign x_i gets a Pauli word P_i, and is read as x_i = sgn <P_i>.
-2. `circuit`     A brickwork of rotations and MS gates prepares the state from its angles.
-3. `loss`        The correlators <P_i> are softened by tanh, and the problem scores them.
-4. `model`       Those three together: from angles to a sequence, a loss and a gradient.
-5. `training`    The loop in which one of the `optimisers` moves the angles.
+2. `circuit`     A brickwork of rotations and MS gates prepares a state from its angles.
+3. `encodings`   Angles become correlators <P_i>, and a gradient is carried back to them.
+4. `loss`        The correlators are softened by tanh, and the problem says what they cost.
+5. `optimisers`  The gradient moves the angles.
+6. `descent`     The loop that joins 3, 4 and 5, under a schedule. **Start reading here.**
 
-`settings` declares what can be chosen, and `presets` chooses it for a size. `encodings` has the two
-controls that stand in for the circuit, `ansatz` takes a user's circuit, and `tape` writes a circuit
-for PennyLane.
+The rest serves users. `settings` declares what can be chosen, and `presets` chooses it for a size.
+`words` checks a choice of Pauli words and has the engine draw them. `ansatz` and `own_loss` take a
+user's circuit and loss. `model` holds one circuit with its loss; `tape` writes it for PennyLane.
 """

@@ -73,9 +73,15 @@ def _slsqp(calls: _Calls, start: Floats, tolerance: float, limit: float) -> None
     from scipy.optimize import Bounds, minimize
 
     minimize(
-        calls.loss, start, jac=calls.gradient, method="SLSQP", tol=tolerance,
-        bounds=Bounds(-limit, limit), callback=calls.count_iteration, options={"maxiter": 100_000},
-    )  # fmt: skip
+        calls.loss,
+        start,
+        jac=calls.gradient,
+        method="SLSQP",
+        tol=tolerance,
+        bounds=Bounds(-limit, limit),
+        callback=calls.count_iteration,
+        options={"maxiter": 100_000},
+    )
 
 
 def _run_to_end(minimise: Callable[[_Calls], object], calls: _Calls) -> None:
@@ -99,7 +105,7 @@ class Suspended:
         if self._next_question().stalled:
             raise InputError("the optimizer returned without calling loss_and_gradient")
 
-    def tell(self, loss: float, gradient: Floats) -> Outcome:
+    def tell(self, loss: float, gradient: Floats, temperature: float) -> Outcome:
         self._calls.answers.put((loss, gradient))
         return self._next_question()
 
@@ -120,9 +126,9 @@ class Slsqp:
             self._descent = Suspended(lambda calls: _slsqp(calls, start, tolerance, limit))
         self.trial = self._descent.trial
 
-    def tell(self, loss: float, gradient: Floats) -> Outcome:
+    def tell(self, loss: float, gradient: Floats, temperature: float) -> Outcome:
         with one_blas_thread():
-            outcome = self._descent.tell(loss, gradient)
+            outcome = self._descent.tell(loss, gradient, temperature)
         self.trial = self._descent.trial
         return outcome
 

@@ -2,6 +2,8 @@
 
 Each has two methods. `correlators(angles)` goes forward, and `pullback(weights)` carries a gradient
 back: it returns the derivatives of sum_i weights_i <P_i> by the angles last given.
+
+The circuit's encoding is the engine's `Simulator`. Its plain form is PennyLane on `Model.tape`.
 """
 
 import math
@@ -11,8 +13,8 @@ import numpy as np
 
 from labs_pce._kernels.simulator import Encoding, Simulator
 from labs_pce._kernels.simulator.readout import Readout
-from labs_pce.pce.paulis import Codes
 from labs_pce.pce.settings import Settings
+from labs_pce.pce.words import Codes
 from labs_pce.problem.base import Floats
 
 

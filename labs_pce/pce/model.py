@@ -1,7 +1,7 @@
 """One PCE model: a circuit, a set of Pauli words and the loss, as functions of the angles."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from labs_pce import limits
 from labs_pce._kernels.arrays import finite_angles
+from labs_pce._kernels.loss import LabsLoss
 from labs_pce._kernels.randomness import new_stream
 from labs_pce._kernels.simulator import Simulator
 from labs_pce.errors import InputError
 from labs_pce.pce.circuit import LAYERS
-from labs_pce.pce.loss import Loss, loss_of
-from labs_pce.pce.paulis import RANDOM_SETS, draw_codes, to_words
+from labs_pce.pce.loss import loss_of
+from labs_pce.pce.paulis import RANDOM_SETS
 from labs_pce.pce.settings import Settings
-from labs_pce.problem.base import Floats, Problem, decode, spell
+from labs_pce.pce.words import draw_codes, to_words
+from labs_pce.problem.base import BaseProblem, Floats
 
 
 class Model:
@@ -40,6 +42,10 @@ class Model:
         The letters in a k-body word; 2 by default.
     ansatz : str or Ansatz, optional
         "brickwork" (the default), "native" for IonQ's gates, or your own circuit.
+    loss : callable, optional
+        Your own, as a function of (correlators, alpha, beta); see `soft_energy`.
+    check_gradient : bool, optional
+        False if that loss's gradient differs from it on purpose.
     skew : bool, optional
         Encode only the first half of a skew-symmetric sequence.
     seed : int, optional
@@ -56,7 +62,7 @@ class Model:
 
     def __init__(
         self,
-        length: int | Problem,
+        length: int | BaseProblem,
         *,
         qubits: int | None = None,
         depth: int | None = None,
@@ -65,13 +71,24 @@ class Model:
         paulis: str | Sequence[str] | None = None,
         k: int | None = None,
         ansatz: Any = None,
+        loss: Callable[..., Any] | None = None,
+        check_gradient: bool | None = None,
         skew: bool = False,
         seed: int = 0,
     ) -> None:
         self.settings = settings = Settings.of(
-            length, qubits=qubits, depth=depth, alpha=alpha, beta=beta, paulis=paulis, k=k,
-            ansatz=ansatz, skew=skew,
-        )  # fmt: skip
+            length,
+            qubits=qubits,
+            depth=depth,
+            alpha=alpha,
+            beta=beta,
+            paulis=paulis,
+            k=k,
+            ansatz=ansatz,
+            loss=loss,
+            check_gradient=check_gradient,
+            skew=skew,
+        )
         if not settings.has_circuit:
             raise InputError(
                 f"a Model needs a circuit, and the {settings.ansatz} ansatz has none; "
@@ -80,7 +97,7 @@ class Model:
         self.seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
         self.problem, self.circuit = settings.problem, settings.circuit
         self._codes = _restart_codes(settings, self.seed, 0)
-        self._loss = loss_of(self.problem)
+        self._loss = loss_of(settings)
         self._per_thread = threading.local()
 
     @property
@@ -115,17 +132,17 @@ class Model:
 
     def sequence(self, angles: ArrayLike) -> str:
         """The signs of the correlators, as N characters + and -."""
-        return spell(self.problem.expand(decode(self.expectations(angles))))
+        return self.problem.sequence_of(self.expectations(angles))
 
     def loss(self, angles: ArrayLike) -> float:
-        """The problem's loss of the soft signs tanh(alpha <P_i>)."""
+        """Your own loss, or else the problem's loss of the soft signs tanh(alpha <P_i>)."""
         return self._loss(self.expectations(angles), self.settings.alpha, self.settings.beta)[0]
 
     def loss_and_gradient(self, angles: ArrayLike) -> tuple[float, Floats]:
         """The loss and its exact gradient in the angles, by the adjoint method."""
         alpha, beta = self.settings.alpha, self.settings.beta
         simulator = self._simulator()
-        if not isinstance(self._loss, Loss):
+        if isinstance(self._loss, LabsLoss):
             # The three steps below in one compiled call, which matters on a few qubits.
             return simulator.loss_and_gradient(angles, self._loss, alpha, beta)
         loss, slopes = self._loss(simulator.correlators(angles), alpha, beta)
@@ -165,12 +182,17 @@ class Model:
     def __repr__(self) -> str:
         settings = self.settings
         names = ["qubits", "depth", "alpha", "beta", "paulis", "ansatz"]
-        names += ["k"] * (settings.paulis == "k-body") + ["skew"] * settings.skew
+        if settings.paulis == "k-body":
+            names.append("k")
+        if settings.skew:
+            names.append("skew")
         shown = {name: repr(getattr(settings, name)) for name in names}
         if not isinstance(settings.paulis, str):
             shown["paulis"] = f"<{len(settings.paulis)} words>"
+        if settings.loss:
+            shown["loss"] = str(settings.loss)
         keywords = ", ".join(f"{name}={text}" for name, text in shown.items())
-        return f"Model({settings.own_problem or self.length}, {keywords}, seed={self.seed})"
+        return f"Model({self.problem.argument}, {keywords}, seed={self.seed})"
 
 
 def restart_model(
@@ -192,7 +214,12 @@ def restart_model(
         paulis=paulis,
         alpha=settings.alpha if alpha is None else alpha,
         beta=settings.beta if beta is None else beta,
-        **{name: getattr(settings, name) for name in ("qubits", "depth", "k", "ansatz", "skew")},
+        qubits=settings.qubits,
+        depth=settings.depth,
+        k=settings.k,
+        ansatz=settings.ansatz,
+        loss=settings.loss,
+        skew=settings.skew,
     )
 
 

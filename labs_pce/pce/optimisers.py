@@ -7,19 +7,21 @@ import numpy as np
 
 from labs_pce._kernels import lbfgs
 from labs_pce._kernels.randomness import Stream, uniform
-from labs_pce._kernels.simulator import Encoding
 from labs_pce.pce._suspended import Outcome, Slsqp, Suspended
-from labs_pce.pce.encodings import at_starting_size, space_of, stride_at
+from labs_pce.pce.encodings import Encoding, at_starting_size, space_of, stride_at
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import Floats
 
 
 class Optimiser(Protocol):
-    """`trial` is the point to evaluate next, and `tell` takes the loss and gradient there."""
+    """`trial` is the point to evaluate next, and `tell` takes the loss and gradient there.
+
+    Only momentum heeds the temperature.
+    """
 
     trial: Floats
 
-    def tell(self, loss: float, gradient: Floats) -> Outcome: ...
+    def tell(self, loss: float, gradient: Floats, temperature: float) -> Outcome: ...
 
 
 def new_optimiser(
@@ -29,7 +31,9 @@ def new_optimiser(
     if settings.optimizer == "lbfgs":
         return Lbfgs(start, settings.tolerance)
     if settings.optimizer == "adam":
-        return Adam(start, settings.tolerance, space.spread)
+        # Under a schedule the loss itself changes, so a lack of gain says nothing.
+        patience = math.inf if settings.steps else 20
+        return Adam(start, settings.tolerance, space.spread, patience)
     if settings.optimizer == "momentum":
         return Momentum(start, settings, stride_at(start, encoding, settings.qubits), stream)
     if settings.optimizer == "slsqp":
@@ -49,15 +53,15 @@ class Momentum:
     FRICTION = 0.15
 
     def __init__(self, start: Floats, settings: Settings, stride: float, stream: Stream) -> None:
-        self.trial, self.temperature = start.copy(), settings.temperature
+        self.trial = start.copy()
         self._velocity, self._stream = np.zeros_like(start), stream
         self._pull = settings.rate * stride**2 / settings.problem.scale
         # Noise uniform on (-1, 1) has a variance of 1/3.
         self._shake = stride * math.sqrt(6 * self.FRICTION * settings.rate)
         self._control = None if settings.has_circuit else space_of(settings)
 
-    def tell(self, loss: float, gradient: Floats) -> Outcome:
-        noise = self._shake * math.sqrt(self.temperature) * uniform(self._stream, len(gradient))
+    def tell(self, loss: float, gradient: Floats, temperature: float) -> Outcome:
+        noise = self._shake * math.sqrt(temperature) * uniform(self._stream, len(gradient))
         self._velocity = (1 - self.FRICTION) * self._velocity - self._pull * gradient + noise
         self.trial = self.trial + self._velocity
         if self._control:
@@ -66,19 +70,19 @@ class Momentum:
 
 
 class Adam:
-    """Kingma and Ba's rule. It has stalled when `_PATIENCE` steps gain less than the tolerance."""
+    """Kingma and Ba's rule. It has stalled when `patience` steps gain less than the tolerance."""
 
-    _PATIENCE = 20
     _RATE_PER_SPREAD = 0.05 / np.pi
 
-    def __init__(self, start: Floats, tolerance: float, spread: float) -> None:
-        self.trial, self._tolerance = start.copy(), tolerance
+    def __init__(self, start: Floats, tolerance: float, spread: float, patience: float) -> None:
+        self.trial = start.copy()
+        self._tolerance, self._patience = tolerance, patience
         self._rate = self._RATE_PER_SPREAD * spread
         self._mean, self._square = np.zeros_like(start), np.zeros_like(start)
         self._steps = self._last_gain = 0
         self._lowest = np.inf
 
-    def tell(self, loss: float, gradient: Floats) -> Outcome:
+    def tell(self, loss: float, gradient: Floats, temperature: float) -> Outcome:
         self._steps += 1
         if self._lowest - loss > self._tolerance * max(abs(loss), 1.0):
             self._lowest, self._last_gain = loss, self._steps
@@ -86,7 +90,7 @@ class Adam:
         self._square += 0.001 * (gradient**2 - self._square)
         mean, square = self._mean / (1 - 0.9**self._steps), self._square / (1 - 0.999**self._steps)
         self.trial = self.trial - self._rate * mean / (np.sqrt(square) + 1e-8)
-        return Outcome(True, self._steps - self._last_gain >= self._PATIENCE)
+        return Outcome(iteration=True, stalled=self._steps - self._last_gain >= self._patience)
 
 
 class Lbfgs:
@@ -99,8 +103,10 @@ class Lbfgs:
         self._scalars = self._state.scalars[:, 0]
         self.trial[:], self._scalars[lbfgs.FRESH] = start, 1.0
 
-    def tell(self, loss: float, gradient: Floats) -> Outcome:
+    def tell(self, loss: float, gradient: Floats, temperature: float) -> Outcome:
         scalars = self._scalars
-        fresh, scalars[lbfgs.TRIAL_LOSS], self._gradient[:] = scalars[lbfgs.FRESH], loss, gradient
+        fresh = scalars[lbfgs.FRESH]
+        scalars[lbfgs.TRIAL_LOSS] = loss
+        self._gradient[:] = gradient
         lbfgs.step_one(self._state, self._tolerance)
         return Outcome(bool(scalars[lbfgs.ACCEPTED] and not fresh), bool(scalars[lbfgs.STALLED]))

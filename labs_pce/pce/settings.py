@@ -1,8 +1,10 @@
 """Every setting of a search, declared once for Python, the command line, widgets and dashboard."""
 
+import contextlib
 import dataclasses
 import inspect
 import typing
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypedDict, TypeVar
@@ -11,22 +13,27 @@ from labs_pce import limits
 from labs_pce.errors import InputError
 from labs_pce.pce import presets
 from labs_pce.pce.circuit import LAYERS, Circuit, ansatz_circuit
-from labs_pce.pce.paulis import PAULI_SETS, PauliChoice, resolve_set
-from labs_pce.problem.base import Problem
+from labs_pce.pce.paulis import PAULI_SETS
+from labs_pce.pce.presets import PRESETS
+from labs_pce.pce.words import PauliChoice, resolve_set
+from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.labs import Labs, SequenceLike, to_text
 from labs_pce.solvers import SOLVERS
 
 ANSATZES = (*LAYERS, "statevector")
 DEFAULT_TOLERANCES = {"lbfgs": 1e-3, "slsqp": 1e-2, "adam": 1e-3, "momentum": 1e-3}
 OPTIMIZERS = tuple(DEFAULT_TOLERANCES)
-PRESETS = tuple(presets.BY_NAME)
 
-_ENCODING = ("solver", "skew", "paulis", "k", "qubits", "ansatz", "polish")
+_ENCODING = ("solver", "skew", "paulis", "k", "qubits", "ansatz", "loss", "polish")
+_NEED_A_STRUCTURE = ("skew", "slides")
 
 
 @dataclass(frozen=True)
 class Option:
-    """What a form needs to offer one setting. It applies to the solvers that take its `group`."""
+    """What a form needs to offer one setting. It applies to the solvers that take its `group`.
+
+    A setting of the kind `object` is code, which only Python can give.
+    """
 
     kind: type
     group: str | None
@@ -48,7 +55,14 @@ def _option(default: Any, *arguments: Any, **keywords: Any) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    """All that decides a search, except the seed. Make one with `Settings.of`, which checks it."""
+    """All that decides a search, except the seed. Make one with `Settings.of`, which checks it.
+
+    `given` is what the user chose. Each other field is that choice, or else is derived from the
+    preset and the problem. A solver that does not train has None for the settings of training.
+    """
+
+    problem: BaseProblem
+    given: Mapping[str, Any] = field(compare=False, repr=False)
 
     length: int = _option(
         0, int, None, "number of signs, N", limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH
@@ -56,33 +70,62 @@ class Settings:
     solver: str = _option("pce", str, None, "search method", choices=tuple(SOLVERS))
     skew: bool = _option(False, bool, "skew", "search only skew-symmetric sequences (odd N)")
     alpha: float = _option(
-        None, float, "training", "steepness of tanh(alpha <P>); 1.5 per qubit unless given",
-        0, 1e4, above=True,
-    )  # fmt: skip
+        None,
+        float,
+        "training",
+        "steepness of tanh(alpha <P>); 1.5 per qubit unless given",
+        0,
+        1e4,
+        above=True,
+    )
     beta: float = _option(
         15.0, float, "training", "reward for keeping correlators away from zero", 0, 1e6
     )
     depth: int = _option(15, int, "circuit", "layers of the circuit", 1, limits.MAX_DEPTH)
     paulis: PauliChoice = _option(
-        "noncommuting", str, "circuit", "the Pauli words whose signs hold the sequence",
+        "noncommuting",
+        str,
+        "circuit",
+        "the Pauli words whose signs hold the sequence",
         choices=PAULI_SETS,
-    )  # fmt: skip
+    )
     k: int = _option(2, int, "circuit", "letters in a k-body word", 1, limits.MAX_QUBITS)
     qubits: int = _option(
-        None, int, "circuit", "the fewest that hold N, and at least 4, unless given",
-        2, limits.MAX_QUBITS,
-    )  # fmt: skip
+        None,
+        int,
+        "circuit",
+        "the fewest that hold N, and at least 4, unless given",
+        2,
+        limits.MAX_QUBITS,
+    )
     ansatz: Any = _option(
-        "brickwork", str, "circuit",
-        "rotations and MS gates, IonQ's native gates, or no circuit at all", choices=ANSATZES,
-    )  # fmt: skip
+        "brickwork",
+        str,
+        "circuit",
+        "rotations and MS gates, IonQ's native gates, or no circuit at all",
+        choices=ANSATZES,
+    )
+    loss: Any = _option(
+        None,
+        object,
+        "training",
+        "a function of (correlators, alpha, beta) that returns the loss, or (loss, gradient)",
+    )
+    check_gradient: bool | None = _option(
+        None, object, "training", "False if the gradient of your loss differs from it on purpose"
+    )
     optimizer: str | Callable[..., Any] = _option(
         "lbfgs", str, "training", "how the angles are trained", choices=OPTIMIZERS
     )
     tolerance: float = _option(
-        None, float, "training", "a descent has stalled when a step gains less than this",
-        0, 1, above=True,
-    )  # fmt: skip
+        None,
+        float,
+        "training",
+        "a descent has stalled when a step gains less than this",
+        0,
+        1,
+        above=True,
+    )
     kicks: int = _option(
         0, int, "training", "descents from a jolted minimum before a fresh restart", 0, 1e6
     )
@@ -90,9 +133,13 @@ class Settings:
         0.3, float, "training", "size of a jolt, as a share of the starting range", 0, 1, above=True
     )
     slides: int = _option(
-        0, int, "training",
-        "descents from the last minimum moved one place along, before a fresh restart", 0, 1e6,
-    )  # fmt: skip
+        0,
+        int,
+        "training",
+        "descents from the last minimum moved one place along, before a fresh restart",
+        0,
+        1e6,
+    )
     steps: int = _option(
         0,
         int,
@@ -115,37 +162,54 @@ class Settings:
         False, bool, "training", "local search by single flips; on by default except for LABS"
     )
     start: str | None = _option(None, str, "start", "a sequence to start from")
-    own_problem: Problem | None = None
-    """What is minimised, unless that is LABS."""
 
     @classmethod
-    def of(cls, length: int | Problem, preset: str | None = None, **given: Any) -> "Settings":
-        """Check the settings and fill in the rest. A value of None means the preset's."""
+    def of(cls, length: int | BaseProblem, preset: str | None = None, **given: Any) -> "Settings":
+        """Check the settings and derive the rest. A value of None means the preset's."""
         given = {name: value for name, value in given.items() if value is not None}
         if unknown := next((name for name in given if name not in OPTIONS), None):
             raise InputError(f"there is no setting {unknown!r}; there are {', '.join(OPTIONS)}")
-        if isinstance(length, Labs):
-            given, length = {"skew": length.skew} | given, length.size
-        own = length if isinstance(length, Problem) else None
-        given = {name: _checked(name, value, own) for name, value in given.items()}
-        solver, skew = given.get("solver", "pce"), given.get("skew", False)
-        problem = own or Labs(_checked("length", length, None), skew)
-        _refuse_what_does_not_apply(given, solver, own)
+        problem = problem_of(length, given.get("skew"))
+        given = {name: _checked(name, value, problem) for name, value in given.items()}
+        solver = given.get("solver", "pce")
+        _refuse_what_does_not_apply(given, solver, problem)
+        if preset is not None:
+            limits.one_of("preset", preset, PRESETS)
 
-        preset = limits.one_of("preset", "default" if preset is None else preset, PRESETS)
-        values = presets.values(preset, problem, given)
-        if values and "training" not in SOLVERS[solver].takes:
+        if "training" in SOLVERS[solver].takes:
+            values = _for_training(problem, preset or "default", given)
+        elif preset in (None, "default"):
+            unused = (n for n, option in OPTIONS.items() if option.group in ("training", "circuit"))
+            values = dict.fromkeys(unused) | given
+        else:
             raise InputError(f"the preset {preset} does not apply to the {solver} solver")
-        values = {name: v for name, v in values.items() if solver in OPTIONS[name].solvers}
-        if given.get("steps"):
-            values.setdefault("optimizer", "momentum")
-        return cls(**values | given, length=problem.size, own_problem=own)._completed()
+        values |= {"length": problem.size, "skew": getattr(problem, "skew", False)}
+        settings = cls(problem, given if preset is None else {"preset": preset, **given}, **values)
+        settings._check_together()
+        return settings
 
-    def _completed(self) -> "Settings":
-        if self.skew and self.length % 2 == 0:
-            raise InputError(f"skew symmetry needs an odd length, not {self.length}")
-        if self.start is not None and len(self.start) != self.length:
-            raise InputError(f"start has {len(self.start)} elements, but length is {self.length}")
+    @classmethod
+    def asked(cls, length: int | BaseProblem, **given: Any) -> "Settings":
+        """`of`, for a user's own call to train: it warns of what they cannot have meant."""
+        settings = cls.of(length, **given)
+        for line in presets.backward_schedules(settings):
+            warnings.warn(line, stacklevel=3)
+        return settings
+
+    def replace(self, **changes: Any) -> "Settings":
+        """With these given too, and the rest derived again. None takes a choice back."""
+        given: dict[str, Any] = {"length": self.problem, **self.given, **changes}
+        if changes.get("skew", False) is None:
+            given["skew"] = False  # The problem would otherwise keep its own.
+        return Settings.of(**given)
+
+    def _check_together(self) -> None:
+        if self.start not in (None, "legendre") and len(self.start or "") != self.length:
+            raise InputError(
+                f"start has {len(self.start or '')} elements, but length is {self.length}"
+            )
+        if not self.trains:
+            return
         if self.steps and self.optimizer not in presets.ANNEALERS:
             raise InputError(f"steps needs the optimizer {' or '.join(presets.ANNEALERS)}")
         if not self.steps and (self.final_alpha, self.final_beta) != (None, None):
@@ -153,20 +217,6 @@ class Settings:
         for name in ("rate", "temperature"):
             if self.optimizer != "momentum" and getattr(self, name) != getattr(Settings, name):
                 raise InputError(f"{name} applies only to the optimizer momentum")
-        paulis, qubits = resolve_set(self.paulis, self.variables, self.qubits, self.k)
-        tolerance = DEFAULT_TOLERANCES.get(str(self.optimizer), DEFAULT_TOLERANCES["lbfgs"])
-        return dataclasses.replace(
-            self,
-            paulis=paulis,
-            qubits=qubits,
-            ansatz=self.ansatz if isinstance(self.ansatz, str) else self.ansatz.on(qubits),
-            alpha=self.alpha or 1.5 * qubits,
-            tolerance=self.tolerance or tolerance,
-        )
-
-    @property
-    def problem(self) -> Problem:
-        return self.own_problem or Labs(self.length, self.skew)
 
     @property
     def variables(self) -> int:
@@ -195,36 +245,42 @@ class Settings:
     @property
     def preset(self) -> str | None:
         """The preset that trains this way, whatever the encoding, or None."""
+        if not self.trains:
+            return None
         encoding = {name: value for name, value in self.as_dict().items() if name in _ENCODING}
-        candidates = PRESETS if self.own_problem is None else ("default",)
-        for preset in candidates if self.trains else ():
-            if Settings.of(self.problem, preset, **encoding) == self:
-                return preset
+        for preset in self.problem.presets:
+            with contextlib.suppress(InputError):
+                if Settings.of(self.problem, preset, **encoding) == self:
+                    return preset
         return None
 
     def describe(self) -> str:
         """One line for people."""
-        parts = [self.solver + (", skew-symmetric" if self.skew else "")]
+        parts = [self.solver]
+        if self.skew:
+            parts.append("skew-symmetric")
         if "circuit" in SOLVERS[self.solver].takes:
             words = self.paulis if isinstance(self.paulis, str) else "own"
-            shape = f"{self.ansatz}" + f" of depth {self.depth}" * (self.ansatz in LAYERS)
+            shape = f"{self.ansatz} of depth {self.depth}" if self.ansatz in LAYERS else self.ansatz
             parts.append(f"{self.qubits} qubits, {shape}, {words.replace('k-', f'{self.k}-')} set")
+        if self.loss:
+            parts.append(f"loss {self.loss}")
         if self.trains:
             for name in ("alpha", "beta"):
                 first, last = getattr(self, name), getattr(self, f"final_{name}")
                 parts.append(f"{name} {first:g}" + ("" if last is None else f" to {last:g}"))
             parts.append(str(getattr(self.optimizer, "__name__", self.optimizer)))
-        return ", ".join(parts) + (f" (preset {self.preset})" if self.preset else "")
+        preset = self.preset
+        return ", ".join(parts) + (f" (preset {preset})" if preset else "")
 
     def as_dict(self) -> dict[str, Any]:
         """The settings that this solver uses. For LABS, `Settings.of(**it)` gives them back."""
-        used = (name for name, option in OPTIONS.items() if self.solver in option.solvers)
-        return {name: getattr(self, name) for name in used}
-
-    def replace(self, **changes: Any) -> "Settings":
-        """A checked copy with some settings changed; None restores a default."""
-        given: dict[str, Any] = self.as_dict() | {"length": self.own_problem or self.length}
-        return Settings.of(**given | changes)
+        return {
+            name: getattr(self, name)
+            for name, option in OPTIONS.items()
+            if self.solver in option.solvers
+            and (option.kind is not object or getattr(self, name) is not None)
+        }
 
 
 OPTIONS: Mapping[str, Option] = {
@@ -234,36 +290,87 @@ OPTIONS: Mapping[str, Option] = {
 }
 
 
-def _checked(name: str, value: Any, own_problem: Problem | None) -> Any:
+def problem_of(length: object, skew: object = None) -> BaseProblem:
+    """A number stands for LABS of that length."""
+    if isinstance(length, Labs):
+        return problem_of(length.size, length.skew if skew is None else skew)
+    if isinstance(length, BaseProblem):
+        return length
+    size = limits.whole_number("length", length, limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH)
+    problem = Labs(size, _truth("skew", False if skew is None else skew))
+    if problem.skew and size % 2 == 0:
+        raise InputError(f"skew symmetry needs an odd length, not {size}")
+    return problem
+
+
+def _for_training(problem: BaseProblem, preset: str, given: dict[str, Any]) -> dict[str, Any]:
+    """What is given, then the preset's values, then those that follow from both."""
+    solver = given.get("solver", "pce")
+    chosen = presets.values(preset, problem, given)
+    values = {name: value for name, value in chosen.items() if solver in OPTIONS[name].solvers}
+    if given.get("steps"):
+        values.setdefault("optimizer", "momentum")
+    values |= given
+
+    paulis, k = values.get("paulis", Settings.paulis), values.get("k", Settings.k)
+    values["paulis"], qubits = resolve_set(paulis, problem.variables, values.get("qubits"), k)
+    values["qubits"] = qubits
+    if not isinstance(values.get("ansatz", Settings.ansatz), str):
+        values["ansatz"] = values["ansatz"].on(qubits)
+    if "alpha" not in values:
+        # The control has no words of its own, but starts from the alpha of PCE with the preset's.
+        usual = {"paulis": paulis, "k": k} | chosen | given
+        twin = resolve_set(usual["paulis"], problem.variables, usual.get("qubits"), usual["k"])[1]
+        values["alpha"] = problem.usual_alpha(twin, usual["k"])
+    optimizer = str(values.get("optimizer", Settings.optimizer))
+    values.setdefault("tolerance", DEFAULT_TOLERANCES.get(optimizer, DEFAULT_TOLERANCES["lbfgs"]))
+
+    check = values.pop("check_gradient", None)
+    if "loss" in values:
+        from labs_pce.pce.own_loss import own_loss
+
+        beta = values.get("beta", Settings.beta)
+        values["loss"] = own_loss(values["loss"], problem, values["alpha"], beta, check)
+    elif check is not None:
+        raise InputError("check_gradient goes with a loss of your own")
+    return values
+
+
+def _checked(name: str, value: Any, problem: BaseProblem) -> Any:
     option = OPTIONS[name]
     if name == "paulis":
         return value if isinstance(value, str) or not isinstance(value, Iterable) else tuple(value)
-    if (name == "optimizer" and callable(value)) or (name == "ansatz" and hasattr(value, "on")):
+    if name == "loss" or (name == "optimizer" and callable(value)):
+        return value
+    if name == "ansatz" and hasattr(value, "on"):
         return value
     if name == "start":
-        return to_text(value)
+        return value if isinstance(value, str) and value == "legendre" else to_text(value)
     if option.kind is int:
-        why = " (each qubit doubles the memory of the state)" * (name == "qubits")
+        why = " (each qubit doubles the memory of the state)" if name == "qubits" else ""
         return limits.whole_number(name, value, int(option.low), int(option.high), why)
     if option.kind is float:
-        # Other problems begin by holding the signs soft, with a negative reward.
-        low = -option.high if own_problem and name.endswith("beta") else option.low
+        low = max(problem.lowest_beta, -option.high) if name.endswith("beta") else option.low
         return limits.real_number(name, value, low, option.high, above=option.above)
-    if option.kind is bool:
-        if value not in (True, False):
-            raise InputError(f"{name} must be True or False, not {value!r}")
-        return bool(value)
-    return limits.one_of(name, value, option.choices)
+    if option.kind is str:
+        return limits.one_of(name, value, SOLVERS if name == "solver" else option.choices)
+    return _truth(name, value)
 
 
-def _refuse_what_does_not_apply(given: dict[str, Any], solver: str, own: Problem | None) -> None:
+def _truth(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def _refuse_what_does_not_apply(given: dict[str, Any], solver: str, problem: BaseProblem) -> None:
     for name, value in given.items():
         if solver not in OPTIONS[name].solvers and value is not False:
             raise InputError(f"{name} does not apply to the {solver} solver")
-        if own and value and name in ("skew", "slides"):
+        if name in _NEED_A_STRUCTURE and value and name not in problem.own_settings:
             raise InputError(f"{name} is for LABS alone")
-    if own and not SOLVERS[solver].any_problem:
-        others = " or ".join(name for name, entry in SOLVERS.items() if entry.any_problem)
+    if not SOLVERS[solver].accepts(problem):
+        others = " or ".join(name for name, entry in SOLVERS.items() if entry.accepts(problem))
         raise InputError(f"the {solver} solver is for LABS alone; use {others}")
 
 
@@ -279,6 +386,8 @@ class Keywords(TypedDict, total=False):
     k: int | None
     qubits: int | None
     ansatz: Any
+    loss: Callable[..., Any] | None
+    check_gradient: bool | None
     optimizer: str | Callable[..., Any] | None
     tolerance: float | None
     kicks: int | None
@@ -319,5 +428,9 @@ def help_for(name: str) -> str:
     if name == "preset":
         return f"a starting point for the other settings: {', '.join(PRESETS)}"
     option, default = OPTIONS[name], getattr(Settings, name)
-    choices = f": {', '.join(option.choices)}" * bool(option.choices)
-    return option.help + choices + f" (default {default})" * (default not in (None, False))
+    text = option.help
+    if option.choices:
+        text += f": {', '.join(option.choices)}"
+    if default not in (None, False):
+        text += f" (default {default})"
+    return text

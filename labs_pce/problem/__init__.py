@@ -1,1 +1,5 @@
-"""What is minimised: LABS with its symmetries and records, MaxCut, QUBO, or a user's own cost."""
+"""What is minimised. `base` says what a problem answers for, and each kind is a class of its own.
+
+`labs` has LABS and its symmetries, and `records` its best known values. `quadratic` has MaxCut and
+QUBO, and `own` makes a problem of a user's cost.
+"""

@@ -1,19 +1,28 @@
-"""What PCE needs of a problem: a smooth loss of soft signs, and an energy of hard ones."""
+"""Signs, and all that the rest of the package may ask of a problem."""
 
 import functools
-import warnings
-from collections.abc import Callable
-from typing import Any
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labs_pce import limits
 from labs_pce.errors import InputError
+from labs_pce.problem.records import Record
 
 Floats = NDArray[np.float64]
 Signs = NDArray[np.int8]
 SequenceLike = ArrayLike | str
+Loss = Callable[[Floats, float, float], tuple[float, Floats]]
+"""From the correlators, alpha and beta to a number, and its derivative by each correlator."""
+
+_FACTS_OF_ONE_KIND = {
+    "merit_factor": "the merit factor is for LABS alone; see energy",
+    "cut": "cut and partition are for MaxCut alone; see energy and sequence",
+    "partition": "cut and partition are for MaxCut alone; see energy and sequence",
+}
 
 
 def decode(correlators: ArrayLike) -> Signs:
@@ -60,47 +69,64 @@ def _from_numbers(sequence: ArrayLike) -> Signs:
     return values.astype(np.int8)
 
 
-class Problem:
-    """A cost of `size` signs to minimise. `solve` and `Model` take one in place of a length.
+def nearly_hard_signs(size: int, seed: int) -> Floats:
+    """Random soft signs, as they are in the later part of training."""
+    generator = np.random.default_rng(seed)
+    return generator.choice([-1, 1], size) * generator.uniform(0.7, 0.95, size)
 
-    Parameters
-    ----------
-    size : int
-        The number of signs, at most 10,000.
-    cost : callable
-        Takes an array of `size` values in [-1, 1] and returns a number. Training follows its
-        slope, so it should be smooth. Write it with `pennylane.numpy`, or give `gradient`.
-    gradient : callable, optional
-        The derivatives of `cost`, in place of those from PennyLane's autograd. Either kind is
-        checked once against finite differences.
-    score : callable, optional
-        The energy of an array of +1 and -1, where that differs from `cost`. It need not be smooth.
 
-    Examples
-    --------
-    >>> import labs_pce
-    >>> ring = labs_pce.Problem(6, lambda x: x[1:] @ x[:-1] + x[0] * x[-1])
-    >>> labs_pce.solve(ring, seed=1, target=-6).sequence in ("+-+-+-", "-+-+-+")
-    True
+class Picture(NamedTuple):
+    """Bars that show an answer, on axes named `x` and `y`. A random one stays within `reach`."""
+
+    title: str
+    x: str
+    y: str
+    heights: list[int]
+    reach: float
+
+
+class Flips:
+    """Encoded signs, and what flipping one would gain. This form scores each trial afresh."""
+
+    def __init__(self, problem: "BaseProblem", signs: Signs) -> None:
+        self.signs, self._problem = signs, problem
+        self._energy = problem.energy(problem.expand(signs))
+
+    def worth_trying(self) -> Iterable[int]:
+        return range(len(self.signs))
+
+    def gain(self, i: int) -> float:
+        """How far the energy would fall."""
+        return self._energy - self._energy_after(i)
+
+    def flip(self, i: int) -> None:
+        self._energy = self._energy_after(i)
+        self.signs[i] *= -1
+
+    def _energy_after(self, i: int) -> float:
+        trial = self.signs.copy()
+        trial[i] *= -1
+        return self._problem.energy(self._problem.expand(trial))
+
+
+class BaseProblem:
+    """A new kind of problem needs a `size` and a `cost`. All else has an answer that it may better.
+
+    Code outside this folder asks a problem, and never asks what kind it is.
     """
 
     name = "Problem"
-
-    def __init__(
-        self,
-        size: int,
-        cost: Callable[[Any], Any],
-        gradient: Callable[[Any], Any] | None = None,
-        *,
-        score: Callable[[Any], Any] | None = None,
-    ) -> None:
-        self.size = limits.whole_number("size", size, 1, limits.MAX_SEARCH_LENGTH)
-        self._cost, self._gradient, self._score = cost, gradient, cost if score is None else score
-        self._check_gradient()
-        self.energy(decode(self._random_point(0)))
+    size: int
 
     def __repr__(self) -> str:
         return f"<{self.name} of {self.size} signs>"
+
+    @property
+    def argument(self) -> object:
+        """What a user passes to `solve` for this problem."""
+        return self
+
+    # From correlators to signs.
 
     @property
     def variables(self) -> int:
@@ -111,14 +137,53 @@ class Problem:
         """All `size` values, from the encoded ones."""
         return encoded
 
+    def contract(self, slopes: Floats) -> Floats:
+        """The chain rule for `expand`: from slopes by all values to slopes by the encoded ones."""
+        return slopes
+
+    def signs_of(self, correlators: Floats) -> Signs:
+        return self.expand(decode(correlators))
+
+    def sequence_of(self, correlators: Floats) -> str:
+        return spell(self.signs_of(correlators))
+
+    # The loss of soft signs.
+
+    def cost(self, y: Any) -> Any:
+        """The energy, as a smooth function of soft signs that autograd can follow."""
+        raise NotImplementedError
+
+    def cost_and_gradient(self, y: Floats) -> tuple[float, Floats]:
+        from autograd import value_and_grad
+
+        return value_and_grad(self.cost)(y)
+
     def loss(self, y: Any, beta: float) -> Any:
         """The cost of the soft signs y, less a reward for keeping them away from zero."""
-        return self._cost(y) - beta * self.scale * (y @ y)
+        return self.cost(y) - beta * self.scale * (y @ y)
 
     def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:
-        cost, slopes = self._cost_and_gradient(y)
-        reward = beta * self.scale
-        return cost - reward * float(y @ y), slopes - 2 * reward * y
+        from autograd import value_and_grad
+
+        return value_and_grad(self.loss)(y, beta)
+
+    def compiled_loss(self, exact: bool) -> Loss | None:
+        """The engine's form of `loss` after tanh, if it has one; in float32 unless `exact`."""
+        return None
+
+    @functools.cached_property
+    def scale(self) -> float:
+        """The typical slope of the cost. Annealing measures by it, so the cost's unit is moot."""
+        points = (nearly_hard_signs(self.variables, seed) for seed in range(8))
+        slopes = [self.cost_and_gradient(point)[1] for point in points]
+        if not np.any(slopes):
+            raise InputError(
+                "the cost has no slope, so training cannot follow it; "
+                "give a smooth cost, and pass one that jumps as score="
+            )
+        return float(np.sqrt(np.mean(np.square(slopes))))
+
+    # The energy of hard signs.
 
     def energy(self, sequence: SequenceLike) -> float:
         """The score of all `size` hard signs: a list of +1 and -1, or a string of + and -."""
@@ -128,103 +193,116 @@ class Problem:
         return self._energy(signs)
 
     def _energy(self, signs: Signs) -> float:
-        name = "cost" if self._score is self._cost else "score"
-        return float(_called(name, self._score, signs.astype(np.float64), ()))
+        return float(self.cost(signs[: self.variables].astype(np.float64)))
 
-    @functools.cached_property
-    def scale(self) -> float:
-        """The typical slope of the cost. Annealing measures by it, so the cost's unit is moot."""
-        slopes = [self._cost_and_gradient(self._random_point(seed))[1] for seed in range(8)]
-        if not np.any(slopes):
-            raise InputError(
-                "the cost has no slope, so training cannot follow it; "
-                "give a smooth cost, and pass one that jumps as score="
-            )
-        return float(np.sqrt(np.mean(np.square(slopes))))
+    def energy_of(self, correlators: Floats) -> float:
+        """The energy of the signs that these correlators hold."""
+        return self.energy(self.signs_of(correlators))
 
-    def polish(self, encoded: Signs) -> Signs:
-        """Local search: flip one sign at a time, for as long as that lowers the energy."""
-        signs, lowest, improved = encoded.copy(), self.energy(self.expand(encoded)), True
+    def flips(self, signs: Signs) -> Flips:
+        """The gains of flips. Flipping changes `signs` in place."""
+        return Flips(self, signs)
+
+    def local_search(self, signs: Signs) -> Iterator[None]:
+        """Flip encoded signs in place, while any flip gains. It pauses after each trial."""
+        flips, improved = self.flips(signs), True
         while improved:
             improved = False
-            for i in self.flips_to_try(signs):
-                signs[i] *= -1
-                if (energy := self.energy(self.expand(signs))) < lowest:
-                    lowest, improved = energy, True
-                else:
-                    signs[i] *= -1
+            for i in flips.worth_trying():
+                if flips.gain(i) > 0:
+                    flips.flip(i)
+                    improved = True
+                yield
+
+    def polish(self, encoded: Signs) -> Signs:
+        """The signs at which local search ends."""
+        signs = encoded.copy()
+        for _ in self.local_search(signs):
+            pass
         return signs
 
-    def flips_to_try(self, signs: Signs) -> NDArray[np.intp]:
-        """All of them, unless a problem can tell cheaply which flips gain."""
-        return np.arange(len(signs))
+    # How it is usually searched.
 
-    def _cost_and_gradient(self, y: Floats) -> tuple[float, Floats]:
-        if self._gradient is None:
-            cost, slopes = _guarded("cost", _autograd(self._cost), y, _AUTOGRAD_HINT)
-            return float(_finite("cost", cost, ())), _finite("gradient", slopes, y.shape)
-        cost = _called("cost", self._cost, y, ())
-        return float(cost), _called("gradient", self._gradient, y, y.shape)
+    presets: tuple[str, ...] = ("default", "annealed")
+    own_settings: tuple[str, ...] = ()
+    """Which of the settings that need a special structure it can use."""
+    lowest_beta = -math.inf
+    """A negative reward holds the signs soft, which is how annealing begins."""
 
-    def _random_point(self, seed: int) -> Floats:
-        """Nearly hard signs, as in the later part of training."""
-        generator = np.random.default_rng(seed)
-        return generator.choice([-1, 1], self.size) * generator.uniform(0.7, 0.95, self.size)
+    def preset(self, name: str) -> dict[str, Any]:
+        """The settings that are not the defaults.
 
-    def _check_gradient(self) -> None:
-        point, direction = self._random_point(0), self._random_point(1)
+        With `steps` they are an annealing schedule, and the alphas are in units of one over a
+        typical correlator, since `pce.presets` has yet to size the circuit.
+        """
+        return self.schedule() | {"polish": True}
 
-        def difference(step: float) -> float:
-            ahead, behind = (point + sign * step * direction for sign in (1, -1))
-            change = _called("cost", self._cost, ahead, ()) - _called(
-                "cost", self._cost, behind, ()
-            )
-            return float(change) / (2 * step)
+    def schedule(self) -> dict[str, Any]:
+        return {
+            "steps": max(20 * self.size, 500),
+            "alpha": 1.0,
+            "final_alpha": 3.0,
+            "beta": -0.3,
+            "final_beta": 0.3,
+            "rate": 0.1,
+            "temperature": 0.05,
+        }
 
-        # A short step avoids kinks, and a long one rounding.
-        differences = [difference(step) for step in (1e-6, 1e-4, 1e-2)]
-        with warnings.catch_warnings(action="ignore"):
-            slopes = self._cost_and_gradient(point)[1]
-            claimed = float(slopes @ direction)
-            if min(abs(claimed - found) for found in differences) > 1e-3 * np.linalg.norm(slopes):
-                raise InputError(
-                    f"the gradient does not match the cost: along a random direction it gives "
-                    f"{claimed:.6g}, and finite differences give {differences[1]:.6g}"
-                    + _AUTOGRAD_HINT
-                    * (self._gradient is None)
-                )
-            _ = self.scale
+    def usual_alpha(self, qubits: int, k: int) -> float:
+        """Where no preset and no user chooses it."""
+        return 1.5 * qubits
 
+    def advice(self, steps: int, beta: float, slides: int) -> str | None:
+        """One line on what to use instead, if this training is known to be poor."""
+        return None
 
-_AUTOGRAD_HINT = "; write the cost with pennylane.numpy, or give its gradient"
+    @property
+    def target(self) -> float:
+        """The energy at which a search stops, unless it is given another."""
+        return -math.inf
 
+    def checked_target(self, target: object) -> float:
+        return limits.real_number("target", target, -math.inf)
 
-def _autograd(function: Callable[[Any], Any]) -> Callable[[Floats], tuple[Any, Any]]:
-    from autograd import value_and_grad
+    # What people say of an answer.
 
-    return value_and_grad(function)
+    figure_name = "energy"
+    higher_is_better = False
 
+    def figure(self, energy: Any) -> Any:
+        """The number that people quote, for one energy or an array of them."""
+        return energy
 
-def _guarded(name: str, function: Callable[[Any], Any], x: Floats, hint: str = "") -> Any:
-    try:
-        # A copy, since a user's function may write to its argument.
-        return function(x.copy())
-    except Exception as error:
-        raise InputError(f"the {name} raised {type(error).__name__}: {error}{hint}") from error
+    @property
+    def record(self) -> Record | None:
+        """The best known answer."""
+        return None
 
+    def standing(self, energy: float) -> str:
+        """How an energy compares with what is known, if anything is."""
+        return ""
 
-def _finite(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
-    array = np.asarray(value)
-    wanted = f"{shape[0]} real numbers" if shape else "one real number"
-    if array.shape != shape or array.dtype.kind not in "fiu":
-        found = f"an array of shape {array.shape}" if array.shape else repr(value)
-        raise InputError(f"the {name} must return {wanted}, not {found}")
-    if not np.isfinite(array).all():
-        raise InputError(
-            f"the {name} returned {array[~np.isfinite(array)][0]}, which is not finite"
-        )
-    return array.astype(np.float64)
+    def facts(self, sequence: str, energy: float) -> dict[str, Any]:
+        """What a result tells besides its signs and their energy, by attribute."""
+        return {}
 
+    def fact(self, name: str, sequence: str, energy: float) -> Any:
+        facts = self.facts(sequence, energy)
+        if name not in facts:
+            raise InputError(_FACTS_OF_ONE_KIND[name])
+        return facts[name]
 
-def _called(name: str, function: Callable[[Any], Any], x: Floats, shape: tuple[int, ...]) -> Floats:
-    return _finite(name, _guarded(name, function, x), shape)
+    def summary(self, energy: float) -> dict[str, str]:
+        """The first lines of a printed result, by their headings."""
+        lines = {"problem": f"{self.name} of {self.size} signs", "energy": f"{energy:.12g}"}
+        return lines | {self.figure_name: self.spelt(self.figure(energy))}
+
+    def spelt(self, figure: float) -> str:
+        return f"{figure:.12g}"
+
+    def picture(self, sequence: str) -> Picture:
+        return Picture("Signs", "position", "sign", read_signs(sequence).tolist(), 1)
+
+    def stored(self) -> dict[str, Any] | None:
+        """Its part of a model file; None if the settings say it all. A file cannot hold code."""
+        return {"kind": "own"}

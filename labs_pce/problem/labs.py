@@ -1,45 +1,63 @@
 """LABS: sequences of signs, their energy and symmetries, and the paper's loss."""
 
+import functools
 import math
+import sys
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.errors import InputError
-from labs_pce.limits import MAX_SEQUENCE_LENGTH
-from labs_pce.problem.base import Floats, Problem, SequenceLike, Signs, checked_signs, spell
+from labs_pce.limits import MAX_SEQUENCE_LENGTH, whole_number
+from labs_pce.problem.base import (
+    BaseProblem,
+    Flips,
+    Floats,
+    Picture,
+    SequenceLike,
+    Signs,
+    checked_signs,
+    spell,
+)
+from labs_pce.problem.records import Record, best_known, merit_factor_of, standing
+
+if TYPE_CHECKING:
+    from labs_pce._kernels.loss import LabsLoss
 
 # Above this length the FFT beats direct correlation.
 _FFT_LENGTH = 500
 
 
 @dataclass(unsafe_hash=True)
-class Labs(Problem):
+class Labs(BaseProblem):
     """The problem of one length. With `skew`, the first half of the signs fixes the second."""
 
     size: int
     skew: bool = False
     name = "LABS"
 
+    @property
+    def argument(self) -> int:
+        return self.size
+
+    def cost(self, y: Any) -> Any:
+        """The sum of the squared sidelobes."""
+        y = self.expand(y)
+        return sum((y[:-lag] @ y[lag:]) ** 2 for lag in range(1, self.size))
+
     def loss(self, y: Any, beta: float) -> Any:
         """The paper's loss: the energy of the soft signs y, less a reward for keeping them large.
 
-        Change it, and every search follows: the engine's faster forms are used only while they
-        agree with this one, and otherwise autograd differentiates it.
+        Searches run `compiled_loss`, which tests hold to this. To try another, give `loss=`.
         """
-        y = self.expand(y)
-        sidelobes = [y[:-lag] @ y[lag:] for lag in range(1, self.size)]
-        return sum(sidelobe**2 for sidelobe in sidelobes) - beta * (y @ y)
+        return self.cost(y) - beta * (self.expand(y) ** 2).sum()
 
-    def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:
-        from autograd import value_and_grad
+    def compiled_loss(self, exact: bool) -> "LabsLoss":
+        from labs_pce._kernels.fourier import FourierLoss
 
-        return value_and_grad(self.loss)(y, beta)
-
-    def _energy(self, signs: Signs) -> int:
-        return energy(signs)
+        return self._engine if exact else FourierLoss(*self._expansion)
 
     @property
     def scale(self) -> float:
@@ -53,8 +71,153 @@ class Labs(Problem):
     def expand(self, encoded: Any) -> Any:
         if not self.skew:
             return encoded
-        source, sign = expansion(self.size, skew=True)
+        source, sign = self._expansion
         return encoded[source] * sign
+
+    def contract(self, slopes: Floats) -> Floats:
+        if not self.skew:
+            return slopes
+        source, sign = self._expansion
+        return np.bincount(source, slopes * sign).astype(np.float64)
+
+    def _energy(self, signs: Signs) -> int:
+        return energy(signs)
+
+    def energy_of(self, correlators: Floats) -> int:
+        return self._engine.score(correlators)
+
+    def flips(self, signs: Signs) -> Flips:
+        return _SidelobeFlips(self, signs)
+
+    @functools.cached_property
+    def _expansion(self) -> tuple[NDArray[np.int64], Signs]:
+        return expansion(self.size, self.skew)
+
+    @functools.cached_property
+    def _engine(self) -> "LabsLoss":
+        from labs_pce._kernels.loss import LabsLoss
+
+        return LabsLoss(*self._expansion)
+
+    presets = ("default", "paper", "tuned", "annealed")
+    own_settings = ("skew", "slides")
+    lowest_beta = 0
+
+    def preset(self, name: str) -> dict[str, Any]:
+        if name == "annealed":
+            return self.schedule()
+        if name == "tuned":
+            return self._tuned()
+        return {"optimizer": "slsqp"} if name == "paper" else {}
+
+    def _tuned(self) -> dict[str, Any]:
+        """Simple rules through the best settings at N = 18, 22, 26 and 46 (scripts/tune_preset.py).
+
+        The sidelobe term grows as N^2 and the reward as N, so the best beta grows with N. Depth
+        made no clear difference, so it stays the paper's.
+        """
+        signs = self.variables
+        return {
+            "alpha": round(min(3 + 0.11 * signs, 25.0), 2),
+            "beta": round(max(0.37 * (signs - 7), 3.0), 2),
+            "tolerance": round(min(max(1.8 / signs**2, 3e-4), 8e-3), 5),
+            "slides": 40,
+        }
+
+    def schedule(self) -> dict[str, Any]:
+        first, last, temperature = (0.11, 0.55, 0.12) if self.skew else (0.08, 0.68, 0.08)
+        return {
+            "steps": min(max(15 * self.variables, 500), 20_000),
+            "alpha": 1.2,
+            "final_alpha": 3.5,
+            "beta": round(first * self.size, 1),
+            "final_beta": round(last * self.size, 1),
+            "rate": 0.22,
+            "temperature": temperature,
+        }
+
+    def advice(self, steps: int, beta: float, slides: int) -> str | None:
+        if not steps and self.variables > 110:
+            return f"Short descents do poorly at N = {self.size}; use the preset annealed."
+        if not steps and not slides and self.variables > 60 and beta < self._tuned()["beta"]:
+            return f"These settings do poorly at N = {self.size}; use the preset tuned."
+        return None
+
+    @property
+    def target(self) -> int:
+        """The best known energy; or else 0, which no sequence has."""
+        return self.record.energy if self.record else 0
+
+    def checked_target(self, target: object) -> int:
+        return whole_number("target", target, 0, sys.maxsize)
+
+    figure_name = "merit factor"
+    higher_is_better = True
+
+    def figure(self, energy: Any) -> Any:
+        return merit_factor_of(self.size, energy)
+
+    @functools.cached_property
+    def record(self) -> Record | None:
+        return best_known(self.size)
+
+    def standing(self, energy: float) -> str:
+        return standing(self.size, int(energy))
+
+    def facts(self, sequence: str, energy: float) -> dict[str, Any]:
+        return {"merit_factor": self.figure(energy)}
+
+    def summary(self, energy: float) -> dict[str, str]:
+        optimal = self.record and self.record.proven and energy == self.record.energy
+        return {
+            "length": str(self.size),
+            "energy": f"{energy} ({'the proven optimum' if optimal else self.standing(energy)})",
+            "merit factor": self.spelt(self.figure(energy)),
+        }
+
+    def spelt(self, figure: float) -> str:
+        return f"{figure:.3f}"
+
+    def picture(self, sequence: str) -> Picture:
+        heights = autocorrelations(sequence).tolist()
+        return Picture("Sidelobes", "shift", "autocorrelation", heights, 2 * math.sqrt(self.size))
+
+    def stored(self) -> None:
+        return None
+
+
+class _SidelobeFlips(Flips):
+    """A flip changes two products in each sidelobe, so its gain takes N steps and not N^2."""
+
+    def __init__(self, problem: Labs, signs: Signs) -> None:
+        self.signs, self._size, self._skew = signs, problem.size, problem.skew
+        whole = problem.expand(signs)
+        self._sidelobes = autocorrelations(whole).astype(np.float64)
+        # Zeros at both ends stand for the partners that a sign lacks.
+        self._padded = np.pad(whole.astype(np.float64), self._size)
+
+    def gain(self, i: int) -> float:
+        after = self._sidelobes_after(i)
+        return float(self._sidelobes @ self._sidelobes - after @ after)
+
+    def flip(self, i: int) -> None:
+        self._sidelobes = self._sidelobes_after(i)
+        self._padded[self._places(i)] *= -1
+        self.signs[i] *= -1
+
+    def _places(self, i: int) -> list[int]:
+        places = {i, self._size - 1 - i} if self._skew else {i}
+        return [self._size + place for place in places]
+
+    def _sidelobes_after(self, i: int) -> Floats:
+        x, sidelobes, places = self._padded, self._sidelobes, self._places(i)
+        for at in places:
+            partners = x[at + 1 : at + self._size] + x[at - 1 : at - self._size : -1]
+            sidelobes = sidelobes - 2 * x[at] * partners
+            x[at] *= -1
+        for at in places:
+            x[at] *= -1
+        return sidelobes
 
 
 def autocorrelations(sequence: SequenceLike) -> NDArray[np.int64]:
@@ -112,10 +275,6 @@ def merit_factor(sequence: SequenceLike) -> float:
     """
     signs = as_signs(sequence)
     return merit_factor_of(len(signs), energy(signs))
-
-
-def merit_factor_of(length: int, energy: float) -> float:
-    return length**2 / (2 * energy)
 
 
 def golay_bound(length: int) -> float:

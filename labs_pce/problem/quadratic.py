@@ -1,24 +1,31 @@
 """MaxCut and QUBO. Both are Ising models: E = s J s / 2 + h s + offset, with a sparse J."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labs_pce import limits
-from labs_pce.problem.base import Floats, Problem, Signs
+from labs_pce.errors import InputError
+from labs_pce.problem.base import BaseProblem, Flips, Floats, Signs
 
 
-class Ising(Problem):
+class Ising(BaseProblem):
     """`couplings` is a symmetric SciPy sparse array with no diagonal."""
 
     def __init__(self, couplings: Any, fields: Floats, constant: float) -> None:
         self.size = limits.whole_number("the size", len(fields), 1, limits.MAX_SEARCH_LENGTH)
         self.couplings, self.fields, self.constant = couplings.tocsr(), fields, constant
+        self.couplings.sum_duplicates()
         # The typical pull on each sign. As the weight of its reward, it makes all harden together.
         self.pulls = np.sqrt(couplings.multiply(couplings).sum(axis=1))
         self.scale = float(self.pulls.mean() or np.abs(fields).mean() or 1)
+
+    def cost(self, y: Floats) -> float:
+        return float(y @ (self.couplings @ y / 2 + self.fields)) + self.constant
+
+    def cost_and_gradient(self, y: Floats) -> tuple[float, Floats]:
+        return self.cost(y), self.couplings @ y + self.fields
 
     def loss(self, y: Floats, beta: float) -> float:
         return self.loss_and_gradient(y, beta)[0]
@@ -28,49 +35,119 @@ class Ising(Problem):
         return float(y @ (linear / 2 + self.fields)) + self.constant, linear + self.fields
 
     def _energy(self, signs: Signs) -> float:
-        s = signs.astype(np.float64)
-        energy = float(s @ (self.couplings @ s / 2 + self.fields)) + self.constant
+        energy = self.cost(signs.astype(np.float64))
         return int(energy) if energy.is_integer() else energy
 
-    def flips_to_try(self, signs: Signs) -> NDArray[np.intp]:
-        gains = signs * (self.couplings @ signs + self.fields)
-        return np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]
+    def flips(self, signs: Signs) -> Flips:
+        return _FieldFlips(self, signs)
+
+    def schedule(self) -> dict[str, Any]:
+        return {
+            "steps": 40 * self.size,
+            "alpha": 1.0,
+            "final_alpha": 3.3,
+            "beta": -2.0,
+            "final_beta": -0.1,
+            "rate": 0.2,
+            "temperature": 0.1,
+        }
+
+
+class _FieldFlips(Flips):
+    """Keeps the field on each sign. A gain is one product, and a flip moves its neighbours'."""
+
+    def __init__(self, problem: Ising, signs: Signs) -> None:
+        self.signs, self._couplings = signs, problem.couplings
+        self._fields = problem.couplings @ signs.astype(np.float64) + problem.fields
+        # A gain that is only rounding could be had again and again.
+        self._rounding = 1e-13 * (problem.pulls + np.abs(problem.fields))
+
+    def worth_trying(self) -> Iterable[int]:
+        gains = self.signs * self._fields
+        return np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)].tolist()
+
+    def gain(self, i: int) -> float:
+        gain = 2 * float(self.signs[i] * self._fields[i])
+        return gain if abs(gain) > self._rounding[i] else 0.0
+
+    def flip(self, i: int) -> None:
+        self.signs[i] *= -1
+        row = slice(*self._couplings.indptr[i : i + 2])
+        self._fields[self._couplings.indices[row]] += 2 * self.signs[i] * self._couplings.data[row]
 
 
 class MaxCut(Ising):
-    """Split a graph's vertices in two, so as to cut the most weight. The energy is minus the cut.
-
-    With `loss="paper"` the loss is that of the first PCE paper (arXiv:2401.09421).
-    """
+    """Split a graph's vertices in two, to cut the most weight. The energy is minus the cut."""
 
     name = "MaxCut"
+    loss_name = "annealed"
+    figure_name = "cut"
+    higher_is_better = True
 
-    def __init__(
-        self, adjacency: Any, names: Sequence[Hashable] | None = None, loss: str = "annealed"
-    ) -> None:
+    def __init__(self, adjacency: Any, names: Sequence[Hashable] | None = None) -> None:
         self.adjacency = adjacency = adjacency.tocsr().astype(np.float64)
-        self.loss_name = limits.one_of("loss", loss, ("annealed", "paper"))
         super().__init__(adjacency / 2, np.zeros(adjacency.shape[0]), -float(adjacency.sum()) / 4)
         self.names = tuple(range(self.size) if names is None else names)
-        if loss == "paper":
-            self._guaranteed_cut = _guaranteed_cut(adjacency)
-            self.scale *= 4
+
+    def figure(self, energy: Any) -> Any:
+        return 0 - energy  # Not -energy, which would make a cut of -0.0.
 
     def partition(self, sequence: str) -> tuple[list[Hashable], list[Hashable]]:
         """The names of the vertices on the + side, and those on the - side."""
         named = list(zip(self.names, sequence, strict=True))
         return [v for v, sign in named if sign == "+"], [v for v, sign in named if sign == "-"]
 
+    def facts(self, sequence: str, energy: float) -> dict[str, Any]:
+        return {"cut": self.figure(energy), "partition": self.partition(sequence)}
+
+    def stored(self) -> dict[str, Any] | None:
+        from scipy.sparse import triu
+
+        if type(self) not in MAXCUT_BY_LOSS.values():
+            return super().stored()  # A user's subclass may have changed the loss.
+        edges = triu(self.adjacency, 1)
+        return {"kind": "maxcut", "loss": self.loss_name, "names": self.names, "entries": edges}
+
+
+class FirstPaperMaxCut(MaxCut):
+    """MaxCut with the loss of the first PCE paper (arXiv:2401.09421), which is not annealed."""
+
+    loss_name = "paper"
+
+    def __init__(self, adjacency: Any, names: Sequence[Hashable] | None = None) -> None:
+        super().__init__(adjacency, names)
+        self._guaranteed_cut = _guaranteed_cut(self.adjacency)
+        self.scale *= 4
+
     def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:
-        if self.loss_name != "paper":
-            return super().loss_and_gradient(y, beta)
-        pull, mean_square, weight = (
-            self.adjacency @ y,
-            y @ y / self.size,
-            beta * self._guaranteed_cut,
-        )
+        pull = self.adjacency @ y
+        mean_square = y @ y / self.size
+        weight = beta * self._guaranteed_cut
         loss = y @ pull / 2 + weight * mean_square**2
         return float(loss), pull + 4 * weight * mean_square / self.size * y
+
+    def preset(self, name: str) -> dict[str, Any]:
+        if name == "annealed":
+            raise InputError("the first paper's loss is not annealed; leave out the loss or preset")
+        return {
+            "paulis": "k-body",
+            "k": 2 if self.size <= 200 else 3,
+            "depth": 10,
+            "beta": 0.5,
+            "optimizer": "adam",
+            "tolerance": 1e-4,
+            "polish": True,
+        }
+
+    def usual_alpha(self, qubits: int, k: int) -> float:
+        return 1.5 * qubits ** (k // 2)
+
+
+MAXCUT_BY_LOSS: dict[str, type[MaxCut]] = {"annealed": MaxCut, "paper": FirstPaperMaxCut}
+
+
+def new_maxcut(adjacency: Any, names: Sequence[Hashable], loss: object) -> MaxCut:
+    return MAXCUT_BY_LOSS[limits.one_of("loss", loss, MAXCUT_BY_LOSS)](adjacency, names)
 
 
 def _guaranteed_cut(adjacency: Any) -> float:
@@ -106,3 +183,8 @@ class Qubo(Ising):
         bits = (signs > 0).astype(np.float64)
         energy = float(bits @ (self.matrix @ bits)) + self.offset
         return int(energy) if energy.is_integer() else energy
+
+    def stored(self) -> dict[str, Any] | None:
+        if type(self) is not Qubo:
+            return super().stored()  # A user's subclass may have changed the loss.
+        return {"kind": "qubo", "offset": float(self.offset), "entries": self.matrix}

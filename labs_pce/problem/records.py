@@ -9,7 +9,6 @@ import functools
 from dataclasses import dataclass
 
 from labs_pce._package import bundled
-from labs_pce.problem.labs import merit_factor_of
 
 # Our rows for these lengths date from 2018 or earlier, and later tables could not be checked.
 _DATED = range(121, 171)
@@ -17,6 +16,10 @@ _DATED = range(121, 171)
 _BEHIND = range(171, 450)
 # The latest papers' energies, where editing a neighbour's ends gave our table a lower one.
 _PUBLISHED = {108: 670, 114: 777, 118: 807, 119: 787, 463: 14439, 464: 14436, 485: 16106}
+
+
+def merit_factor_of(length: int, energy: float) -> float:
+    return length**2 / (2 * energy)
 
 
 @dataclass(frozen=True)

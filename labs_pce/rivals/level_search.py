@@ -1,15 +1,16 @@
 """Finding the lowest energies: tabu search proposes them, and exhaustive search proves them."""
 
 from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from labs_pce._kernels.tallies import ENERGY
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.records import best_known
 from labs_pce.rivals.exhaustive import LEVELS, ExhaustiveSolver
-from labs_pce.rivals.tabu import tabu_solver
-from labs_pce.search.stepper import Task, slices
+from labs_pce.search.loop import Search
+from labs_pce.search.stepper import Task
 
 # Scouting ends once each level has this many hits, or with this share of the time.
 _SCOUTING_HITS = 5
@@ -24,48 +25,41 @@ def search_levels(
     length: int, seconds: float, workers: int
 ) -> tuple[tuple[int, ...], bool, tuple[int, ...], int]:
     """The fields of `Levels`. Time spent compiling is not counted."""
-    task = Task(Settings.of(length, solver="tabu"), workers=workers)
-    tabu, hits = tabu_solver(task), Counter[int]()
+    hits = Counter[int]()
+    with Search(Task(Settings.of(length, solver="tabu"), workers=workers)) as tabu:
 
-    def tally() -> list[int]:
-        energies, counts = np.unique(tabu.just_closed[:, ENERGY], return_counts=True)
-        hits.update(dict(zip(energies.tolist(), counts.tolist(), strict=True)))
-        return sorted(hits)[:LEVELS]
+        def scout(enough: Callable[[list[int]], bool]) -> list[int]:
+            lowest: list[int] = []
+            while not enough(lowest):
+                energies, counts = np.unique(next(tabu).ended[:, 1].astype(int), return_counts=True)
+                hits.update(dict(zip(energies.tolist(), counts.tolist(), strict=True)))
+                lowest = sorted(hits)[:LEVELS]
+            return lowest
 
-    try:
-        for _, spent in slices(tabu.advance):
-            lowest = tally()
-            settled = lowest and all(hits[energy] >= _SCOUTING_HITS for energy in lowest)
-            if settled or spent >= _SCOUTING_SHARE * seconds:
-                break
-        seconds -= spent
-        if length <= _LONGEST_PROOF:
-            proven, spent = _prove(task, lowest, seconds)
+        def settled(lowest: list[int]) -> bool:
+            return bool(lowest) and all(hits[energy] >= _SCOUTING_HITS for energy in lowest)
+
+        lowest = scout(lambda lowest: settled(lowest) or tabu.seconds >= _SCOUTING_SHARE * seconds)
+        for_tabu = seconds
+        if length <= _LONGEST_PROOF and tabu.seconds < seconds:
+            proven, spent = _prove(replace(tabu.task, seconds=seconds - tabu.seconds), lowest)
             if proven:
                 return proven, True, (), 0
-            seconds -= spent
-        for _, spent in slices(tabu.advance):
-            if (lowest := tally()) and spent >= seconds:
-                break
-    finally:
-        tabu.finish()
+            for_tabu -= spent
+        lowest = scout(lambda lowest: bool(lowest) and tabu.seconds >= for_tabu)
     if record := best_known(length):
         lowest = sorted({*lowest, record.energy})[:LEVELS]
     return tuple(lowest), False, tuple(hits[energy] for energy in lowest), hits.total()
 
 
-def _prove(task: Task, known: list[int], seconds: float) -> tuple[tuple[int, ...], float]:
+def _prove(task: Task, known: list[int]) -> tuple[tuple[int, ...], float]:
     """The proven levels, or none once it is clear that time will run out; and the time used."""
     solver = ExhaustiveSolver(task, known)
     # Negation, reversal and alternation leave about an eighth of the sequences.
     total = 2 ** (task.settings.length - 3)
-    try:
-        for snapshot, spent in slices(solver.advance):
-            if snapshot.stopped:
-                return solver.lowest_energies(), spent
-            done = min(snapshot.counts.evaluations / total, 1)
-            if spent > max(_TRIAL_SHARE, done) * seconds:
+    with Search(task, solver) as proof:
+        for snapshot in proof:
+            done = snapshot.counts.evaluations / total
+            if proof.seconds > max(_TRIAL_SHARE, done) * task.seconds:
                 break
-    finally:
-        solver.finish()
-    return (), spent
+    return solver.lowest_energies() if proof.stopped == "exhausted" else (), proof.seconds

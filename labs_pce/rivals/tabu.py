@@ -207,9 +207,15 @@ class TabuWorker:
         while True:
             tallies = np.zeros((_TALLY_ROWS, TALLY_COLUMNS), np.int64)
             rows = _run_calls(
-                self._walk, self._task.seed, self._start, self._running, tallies,
-                next_restart, budget, self._lowest,
-            )  # fmt: skip
+                self._walk,
+                self._task.seed,
+                self._start,
+                self._running,
+                tallies,
+                next_restart,
+                budget,
+                self._lowest,
+            )
             finished.append(tallies[:rows])
             number, evaluations, _, steps, energy = self._running.tolist()
             if number != _IDLE and energy < self._lowest:

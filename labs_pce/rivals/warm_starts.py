@@ -7,7 +7,7 @@ import numpy as np
 from labs_pce.errors import InputError
 from labs_pce.problem.labs import energy, skew_expand, to_text
 from labs_pce.rivals.memetic import MemeticSolver, population_seed
-from labs_pce.search.descent import descent_solver
+from labs_pce.search.pce_solver import pce_solver
 from labs_pce.search.stepper import Snapshot, Solver, Task
 
 PCE_RESTARTS = 150
@@ -20,7 +20,7 @@ class PceMemeticSolver(Solver):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self._pce = descent_solver(replace(task, seed=population_seed(task)), PCE_RESTARTS)
+        self._pce = pce_solver(replace(task, seed=population_seed(task), restarts=PCE_RESTARTS))
         self._memetic = MemeticSolver(task, PCE_COPIES)
         self._phase: Solver = self._pce
 
@@ -32,6 +32,9 @@ class PceMemeticSolver(Solver):
             self._phase = self._memetic
         self.helper_cpu_seconds = self._pce.helper_cpu_seconds + self._memetic.helper_cpu_seconds
         return self.snapshot()
+
+    def keep_time(self, share: float) -> None:
+        self._phase.keep_time(share)
 
     def finish(self) -> Snapshot:
         return self._phase.finish()

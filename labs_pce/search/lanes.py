@@ -21,17 +21,18 @@ from labs_pce._kernels.lanes.brickwork import compile_brickwork
 from labs_pce._kernels.lanes.correlators import new_correlators
 from labs_pce._kernels.lanes.loss import new_loss
 from labs_pce._kernels.lbfgs import new_lbfgs
+from labs_pce._kernels.loss import LabsLoss
 from labs_pce._kernels.simd.floats import LANES, aligned_zeros
 from labs_pce._kernels.tallies import ENERGY, EVALUATIONS, NO_ENERGY, NUMBER, Counter
 from labs_pce.pce.circuit import Circuit
 from labs_pce.pce.encodings import space_of
-from labs_pce.pce.loss import Loss, loss_of
-from labs_pce.pce.paulis import RANDOM_SETS, set_rule
+from labs_pce.pce.loss import loss_of
+from labs_pce.pce.paulis import RANDOM_SETS
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import LONGEST_DESCENT, Counts, Improvement
-from labs_pce.problem.base import decode, spell
+from labs_pce.pce.words import set_rule
 from labs_pce.search.restarts import Report
-from labs_pce.search.stepper import Task
+from labs_pce.search.stepper import Counts, Improvement, Task
+from labs_pce.search.trainer import LONGEST_DESCENT
 
 # Past these, `Trainer` with its FFT and its small memory is the faster one.
 _MAX_LENGTH = 1023
@@ -50,7 +51,7 @@ def fits_in_lanes(settings: Settings) -> bool:
         and settings.qubits <= _MAX_QUBITS
         and settings.depth << (settings.qubits + 1) <= _MAX_STATE_ROWS
         and len(_x_masks(settings)) << settings.qubits <= _MAX_TABLE
-        and not isinstance(loss_of(settings.problem), Loss)
+        and isinstance(loss_of(settings), LabsLoss)
     )
 
 
@@ -80,15 +81,23 @@ def new_evaluator(settings: Settings) -> Evaluator:
 class LanesWorker:
     """Keeps `lanes` restarts going, and refills a lane as soon as its restart ends."""
 
-    def __init__(self, task: Task, restarts: int, lanes: int = LANES) -> None:
+    def __init__(self, task: Task, lanes: int = LANES) -> None:
         settings, space = task.settings, space_of(task.settings)
         rule, codes = set_rule(settings.paulis, settings.variables, settings.qubits, settings.k)
         self._settings = settings
         self._plan = Plan(
-            task.seed, int(task.target), restarts, rule, space.parameters, space.spread,
-            settings.tolerance, settings.kicks, settings.kick_size, settings.slides,
+            task.seed,
+            int(max(task.target, 0)),
+            task.restarts,
+            rule,
+            space.parameters,
+            space.spread,
+            settings.tolerance,
+            settings.kicks,
+            settings.kick_size,
+            settings.slides,
             LONGEST_DESCENT,
-        )  # fmt: skip
+        )
         self._evaluator = new_evaluator(settings)
         self._optimiser = new_lbfgs(space.parameters, np.float32)
         self._lanes = new_lanes(lanes, settings.qubits, codes, space.parameters)
@@ -101,7 +110,7 @@ class LanesWorker:
         sightings = [
             Improvement(
                 tally[ENERGY],
-                spell(settings.problem.expand(decode(lanes.sighted_values[i]))),
+                settings.problem.sequence_of(lanes.sighted_values[i]),
                 Counts(*tally[EVALUATIONS:ENERGY])._replace(restarts=tally[NUMBER] + 1),
                 lanes.sighted_angles[i].astype(np.float64),
                 int(lanes.sighted_slides[i]),

@@ -11,28 +11,29 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Unpack
+from typing import Self, Unpack
+
+import numpy as np
 
 from labs_pce import limits
 from labs_pce.pce import presets
 from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
-from labs_pce.problem.base import Problem
-from labs_pce.problem.records import best_known
+from labs_pce.problem.base import BaseProblem, Floats
+from labs_pce.search.memory import check_memory, naming_lack_of_memory
+from labs_pce.search.polish import Polished
 from labs_pce.search.progress import progress_bar
-from labs_pce.search.result import Result
-from labs_pce.search.stepper import Proposals, Snapshot, Solver, Task, polished, slices
+from labs_pce.search.result import DEFAULT_SCHEDULES, Result
+from labs_pce.search.stepper import Proposals, Snapshot, Solver, Task, slices
 from labs_pce.solvers import SOLVERS
 
 DEFAULT_SECONDS = 60.0
-# With nothing to aim for and no limit, a small problem should not take the whole minute.
-_DEFAULT_SCHEDULES = 4
 
-Progress = Callable[[Snapshot, float], bool | None]
+OnProgress = Callable[[Snapshot, float], bool | None]
 
 
 @takes_settings
 def solve(
-    length: int | Problem,
+    length: int | BaseProblem,
     *,
     seed: int | None = None,
     seconds: float | None = None,
@@ -55,7 +56,8 @@ def solve(
         The same seed gives the same search, unless the clock cuts it short. If none is given, one
         is drawn and reported.
     seconds : float, optional
-        The time limit, 60 by default. An annealing schedule is shortened to fit it.
+        The time limit, 60 by default. Local search counts, and an annealing schedule is shortened
+        to fit.
     target : float, optional
         Stop at this energy or below. For LABS it is the best known by default, and 0 is never met.
     max_evaluations : int, optional
@@ -79,72 +81,165 @@ def solve(
     >>> solve(201, preset="annealed", seed=1, max_evaluations=2000).merit_factor > 4
     True
     """
-    if isinstance(start := settings.get("start"), str) and start == "legendre":
-        settings["start"] = solve(length, solver="legendre").sequence
-    checked = Settings.of(length, **settings)
-    if checked.own_problem and (seconds, target, max_evaluations) == (None, None, None):
-        max_evaluations = _DEFAULT_SCHEDULES * checked.steps or None
-    if seconds != math.inf:
-        seconds = DEFAULT_SECONDS if seconds is None else seconds
+    checked = with_start(Settings.asked(length, **settings))
+    problem = checked.problem
+    if problem.target == -math.inf and (seconds, target, max_evaluations) == (None, None, None):
+        max_evaluations = DEFAULT_SCHEDULES * checked.steps if checked.steps else None
+    if seconds is None:
+        seconds = DEFAULT_SECONDS
+    elif seconds != math.inf:
         seconds = limits.real_number("seconds", seconds, 0, above=True)
     seed = secrets.randbits(31) if seed is None else seed
     max_evaluations = sys.maxsize if max_evaluations is None else max_evaluations
     task = Task(
         checked,
         limits.whole_number("seed", seed, 0, limits.MAX_SEED),
-        _target(checked, target),
+        problem.target if target is None else problem.checked_target(target),
         limits.whole_number("max_evaluations", max_evaluations, 1, sys.maxsize),
         limits.whole_number("workers", workers, 1, limits.MAX_WORKERS),
+        seconds=seconds,
     )
     if advice := presets.advice(checked):
         logging.getLogger("labs_pce").warning(advice)
-    with progress_bar(task, seconds) if progress else contextlib.nullcontext() as on_progress:
-        return run(task, seconds=seconds, on_progress=on_progress)
+    with progress_bar(task) if progress else contextlib.nullcontext() as on_progress:
+        return run(task, on_progress)
 
 
-def _target(settings: Settings, target: float | None) -> float:
-    if settings.own_problem:
-        return -math.inf if target is None else limits.real_number("target", target, -math.inf)
-    if target is None:
-        record = best_known(settings.length)
-        return record.energy if record else 0
-    return limits.whole_number("target", target, 0, sys.maxsize)
+def with_start(settings: Settings) -> Settings:
+    """The start "legendre" stands for the best sequence of that solver."""
+    if settings.start != "legendre":
+        return settings
+    return replace(settings, start=solve(settings.length, solver="legendre").sequence)
 
 
 def create_solver(task: Task) -> Solver:
+    check_memory(task.settings, task.workers)
     make = SOLVERS[task.settings.solver].make
-    made = (pkgutil.resolve_name(make) if isinstance(make, str) else make)(task)
-    return made if isinstance(made, Solver) else Proposals(task, made)
+    with naming_lack_of_memory():
+        made = (pkgutil.resolve_name(make) if isinstance(make, str) else make)(task)
+    solver = made if isinstance(made, Solver) else Proposals(task, made)
+    return Polished(solver) if task.settings.polish else solver
 
 
-def run(task: Task, *, seconds: float = math.inf, on_progress: Progress | None = None) -> Result:
-    """Step a solver in short slices until it stops or time is up.
+class Search:
+    """The one loop: a solver under its task's budget. Iterating does a short slice of work a turn.
+
+    Only the time inside slices counts, so a caller may interleave searches or leave one and come
+    back. With `processor_time` it is the processor's, for a search that shares it with others.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        solver: Solver | None = None,
+        *,
+        slice_seconds: float = 0.1,
+        processor_time: bool = False,
+    ) -> None:
+        self.task, self._solver = task, solver or create_solver(task)
+        self.snapshot = self._solver.snapshot()
+        self.stopped = ""
+        self.cpu_seconds = self._wall_seconds = 0.0
+        self._processor_time = processor_time
+        self._slice_seconds = min(slice_seconds, task.seconds / 20)
+        self._slices = slices(self._advance, self._slice_seconds)
+
+    @property
+    def seconds(self) -> float:
+        return self.cpu_seconds if self._processor_time else self._wall_seconds
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Snapshot:
+        if self.stopped:
+            raise StopIteration
+        self.snapshot, _ = next(self._slices)
+        ended = self.snapshot.ended
+        if self.snapshot.stopped or (self.snapshot.best and self.seconds >= self.task.seconds):
+            self.finish("seconds")
+        elif self.task.seconds < math.inf:
+            self._solver.keep_time(self.seconds / self._seconds_for_schedules)
+        return replace(self.snapshot, ended=ended)
+
+    def finish(self, why: str = "cancelled") -> None:
+        """Count the work still under way and release any threads. The solver's own reason leads."""
+        if not self.stopped:
+            self.stopped = why
+            with self._timed():
+                self.snapshot = self._solver.finish()
+            self.stopped = self.snapshot.stopped or why
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.finish()
+
+    def result(self) -> Result:
+        task, best, counts = self.task, self.snapshot.improvements[-1], self.snapshot.counts
+        return Result(
+            task.settings,
+            task.seed,
+            best.sequence,
+            best.energy,
+            *counts,
+            self.stopped,
+            self.seconds,
+            self.cpu_seconds,
+            self.snapshot.improvements,
+            task.population_seed,
+        )
+
+    @property
+    def _seconds_for_schedules(self) -> float:
+        """A little is kept back, in case the pace drops; and more for local search."""
+        limit = self.task.seconds
+        for_polish = min(0.2 * limit, 0.25) if self.task.settings.polish else 0
+        return limit - max(0.02 * limit, for_polish)
+
+    def _advance(self, evaluations: int) -> Snapshot:
+        share_left = (self.task.seconds - self.seconds) / self._slice_seconds
+        if share_left < 1:
+            evaluations = max(math.ceil(evaluations * share_left), 1)
+        with self._timed(), naming_lack_of_memory():
+            return self._solver.advance(evaluations)
+
+    @contextlib.contextmanager
+    def _timed(self) -> Iterator[None]:
+        began, cpu_began = time.perf_counter(), time.thread_time() + self._solver.helper_cpu_seconds
+        try:
+            yield
+        finally:
+            self._wall_seconds += time.perf_counter() - began
+            self.cpu_seconds += time.thread_time() + self._solver.helper_cpu_seconds - cpu_began
+
+
+def run(task: Task, on_progress: OnProgress | None = None) -> Result:
+    """Search to the end, or until Ctrl-C.
 
     `on_progress` gets the snapshot and the seconds so far; by returning True it cancels the search.
     """
-    solver = create_solver(replace(task, seconds=seconds))
-    cpu_began = time.thread_time()
+    search = Search(task)
     with _deferred_interrupt() as interrupt:
         try:
-            for snapshot, elapsed in slices(solver.advance, min(0.1, seconds / 20)):
-                if interrupt.is_set():
-                    stopped = "interrupted"
-                elif on_progress is not None and on_progress(snapshot, elapsed):
-                    stopped = "cancelled"
-                else:
-                    stopped = "seconds" if elapsed >= seconds else ""
-                if snapshot.stopped or (snapshot.best and stopped):
-                    break
-        finally:
-            snapshot = solver.finish()
-    *earlier, best = snapshot.improvements
-    if task.settings.polish and best.raw_energy is None:
-        best = polished(task.settings, best)
-    cpu_seconds = time.thread_time() - cpu_began + solver.helper_cpu_seconds
-    return Result(
-        task.settings, task.seed, best.sequence, best.energy, *snapshot.counts,
-        snapshot.stopped or stopped, elapsed, cpu_seconds, (*earlier, best), task.population_seed,
-    )  # fmt: skip
+            with search:
+                for snapshot in search:
+                    cancelled = on_progress is not None and on_progress(snapshot, search.seconds)
+                    if snapshot.best and (interrupt.is_set() or cancelled):
+                        search.finish("interrupted" if interrupt.is_set() else "cancelled")
+        except KeyboardInterrupt:
+            # A second Ctrl-C may land anywhere, but the last snapshot is whole.
+            if not (interrupt.is_set() and search.snapshot.best):
+                raise
+            search.stopped = "interrupted"
+    return search.result()
+
+
+def best_energies(settings: Settings, seed: int, starts: int, workers: int = 1) -> Floats:
+    """The lowest energy that each of the first `starts` restarts sees."""
+    with Search(Task(settings, seed, workers=workers, restarts=starts)) as search:
+        return np.concatenate([snapshot.ended[:, 1] for snapshot in search])
 
 
 @contextlib.contextmanager

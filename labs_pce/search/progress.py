@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 
 from numba.core import event
 
-from labs_pce.problem.labs import merit_factor_of
 from labs_pce.search.stepper import Snapshot, Task
 
 
@@ -26,9 +25,10 @@ class _CompilingNotice(event.Listener):
 
 
 @contextlib.contextmanager
-def progress_bar(task: Task, seconds: float) -> Iterator[Callable[[Snapshot, float], None]]:
+def progress_bar(task: Task) -> Iterator[Callable[[Snapshot, float], None]]:
     """Shows the time used and the best energy. Searches under half a second show nothing."""
     bar = None
+    problem, seconds = task.settings.problem, task.seconds
     goal = f" (target {task.target})" if task.target and math.isfinite(task.target) else ""
 
     def show(snapshot: Snapshot, elapsed: float) -> None:
@@ -49,8 +49,8 @@ def progress_bar(task: Task, seconds: float) -> Iterator[Callable[[Snapshot, flo
             )
         energy = snapshot.best.energy
         text = f"energy {energy:.12g}{goal}, "
-        if task.settings.own_problem is None:
-            text += f"F {merit_factor_of(task.settings.length, energy):.2f}, "
+        if problem.figure_name != "energy":
+            text += f"{problem.figure_name} {problem.spelt(problem.figure(energy))}, "
         text += f"{snapshot.counts.evaluations:,} evaluations"
         first = not bar.desc
         bar.set_description_str(text, refresh=False)

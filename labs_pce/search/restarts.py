@@ -7,9 +7,10 @@ alone, and they are added up by number, so neither lanes nor threads change the 
 import math
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -23,8 +24,8 @@ from labs_pce._kernels.tallies import (
     Counter,
     Tallies,
 )
-from labs_pce.pce.training import Counts, Improvement
-from labs_pce.search.stepper import Snapshot, Solver, Task
+from labs_pce.problem.base import Floats
+from labs_pce.search.stepper import Counts, Improvement, Snapshot, Solver, Task
 
 
 class Report(NamedTuple):
@@ -38,6 +39,8 @@ class Report(NamedTuple):
     running: Tallies
     sightings: list[Improvement]
     helper_cpu_seconds: float = 0.0
+    energies: Mapping[int, float] = MappingProxyType({})
+    """The lowest energy of each finished restart, by number, where its tally does not hold it."""
 
 
 class Worker(Protocol):
@@ -47,7 +50,8 @@ class Worker(Protocol):
         All workers share both counters, and change them with `_kernels.bits.claim`.
         """
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release what it holds. One more `run`, with no budget, collects its last report."""
 
 
 class _Sum:
@@ -62,13 +66,16 @@ class _Sum:
         self._waiting: Tallies = np.zeros((0, TALLY_COLUMNS), np.int64)
         self._running = self._waiting
         self._sightings: list[Improvement] = []
+        self._energies: dict[int, float] = {}
 
     @property
     def threshold(self) -> float:
         return self.improvements[-1].energy if self.improvements else math.inf
 
-    def enter(self, reports: list[Report]) -> Tallies:
-        """Take in a slice's reports; return the restarts that they let us close."""
+    def enter(self, reports: list[Report]) -> Floats:
+        """Take in a slice's reports; return the evaluations and energy of each restart closed."""
+        for report in reports:
+            self._energies.update(report.energies)
         waiting = np.concatenate([self._waiting, *(report.finished for report in reports)])
         waiting = waiting[np.argsort(waiting[:, NUMBER], kind="stable")]
         self._running = np.concatenate([report.running for report in reports])
@@ -81,7 +88,10 @@ class _Sum:
         self.closed = self.closed.plus(_total(closing))
         if self.closed.restarts == self.restarts:
             self.stopped = self.stopped or "exhausted"
-        return closing
+        ended = closing[:, [EVALUATIONS, ENERGY]].astype(np.float64)
+        if self._energies:
+            ended[:, 1] = [self._energies.pop(number) for number in closing[:, NUMBER].tolist()]
+        return ended
 
     def cut_short(self) -> None:
         """Count every restart begun, as far as it got, so that no good sequence is lost."""
@@ -140,31 +150,34 @@ class RestartSolver(Solver):
         self._threads = ThreadPoolExecutor(max(task.workers - 1, 1), "labs-pce")
         self._next_restart = np.zeros(1, np.int64)
         self._sum = _Sum(task, restarts)
-        self.just_closed: Tallies = np.zeros((0, TALLY_COLUMNS), np.int64)
-        """The restarts that the last slice completed, in order."""
         # An empty slice compiles or loads the kernels.
         self._workers[0].run(self._next_restart, np.zeros(1, np.int64), math.inf)
 
     def advance(self, evaluations: int) -> Snapshot:
-        if not self._sum.stopped:
-            budget = np.array([max(evaluations, 1)], np.int64)
-            arguments = self._next_restart, budget, self._sum.threshold
-            others = [self._threads.submit(_timed, w, *arguments) for w in self._workers[1:]]
-            reports = [self._workers[0].run(*arguments)]
-            for other in others:
-                report, seconds = other.result()
-                reports.append(report)
-                self.helper_cpu_seconds += seconds
-            self.helper_cpu_seconds += sum(report.helper_cpu_seconds for report in reports)
-            self.just_closed = self._sum.enter(reports)
-        return self.snapshot()
+        if self._sum.stopped:
+            return self.snapshot()
+        budget = np.array([max(evaluations, 1)], np.int64)
+        arguments = self._next_restart, budget, self._sum.threshold
+        others = [self._threads.submit(_timed, w, *arguments) for w in self._workers[1:]]
+        reports = [self._workers[0].run(*arguments)]
+        for other in others:
+            report, seconds = other.result()
+            reports.append(report)
+            self.helper_cpu_seconds += seconds
+        self.helper_cpu_seconds += sum(report.helper_cpu_seconds for report in reports)
+        ended = self._sum.enter(reports)
+        return replace(self.snapshot(), ended=ended)
 
     def finish(self) -> Snapshot:
         self._threads.shutdown()
-        for worker in self._workers:
+        workers, self._workers = self._workers, []
+        for worker in workers:
             worker.close()
-        if not self._sum.stopped:
-            self._sum.cut_short()
+        if workers and not self._sum.stopped:
+            arguments = self._next_restart, np.zeros(1, np.int64), self._sum.threshold
+            self._sum.enter([worker.run(*arguments) for worker in workers])
+            if not self._sum.stopped:
+                self._sum.cut_short()
         return self.snapshot()
 
     def snapshot(self) -> Snapshot:

@@ -1,21 +1,21 @@
 """What a search returns."""
 
 import html
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from labs_pce.errors import InputError
 from labs_pce.pce.circuit import shifted_circuits
 from labs_pce.pce.model import Model, restart_model
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import Improvement
 from labs_pce.problem.base import Floats
-from labs_pce.problem.labs import merit_factor_of
-from labs_pce.problem.quadratic import MaxCut
-from labs_pce.problem.records import best_known, standing
+from labs_pce.search.stepper import Improvement
+
+DEFAULT_SCHEDULES = 4
+"""With nothing to aim for and no limit given, a small problem should not take the whole minute."""
 
 _REASONS = {
     "target": "reached the target",
@@ -25,6 +25,21 @@ _REASONS = {
     "interrupted": "interrupted",
     "cancelled": "cancelled",
 }
+_IN_JSON = (
+    "length",
+    "energy",
+    "raw_energy",
+    "sequence",
+    "evaluations",
+    "seconds",
+    "seed",
+    "stopped",
+    "gradients",
+    "iterations",
+    "restarts",
+    "circuit_executions",
+    "cpu_seconds",
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,25 +97,21 @@ class Result:
 
     @property
     def merit_factor(self) -> float:
-        if self.settings.own_problem:
-            raise InputError("the merit factor is for LABS alone; see energy")
-        return merit_factor_of(self.length, self.energy)
+        """For LABS."""
+        return self._fact("merit_factor")
 
     @property
     def cut(self) -> float:
         """For MaxCut, the weight of the edges between the two sides."""
-        self._graph()
-        return 0 - self.energy
+        return self._fact("cut")
 
     @property
     def partition(self) -> tuple[list[Hashable], list[Hashable]]:
         """For MaxCut, the names of the vertices on the + side, and those on the - side."""
-        return self._graph().partition(self.sequence)
+        return self._fact("partition")
 
-    def _graph(self) -> MaxCut:
-        if not isinstance(self.settings.own_problem, MaxCut):
-            raise InputError("cut and partition are for MaxCut alone; see energy and sequence")
-        return self.settings.own_problem
+    def _fact(self, name: str) -> Any:
+        return self.settings.problem.fact(name, self.sequence, self.energy)
 
     @property
     def circuit_executions(self) -> int | None:
@@ -121,58 +132,39 @@ class Result:
             return None
         seed = self.seed if self._population_seed is None else self._population_seed
         best = self.improvements[-1]
-        restart = best.counts.restarts - 1
-        return restart_model(self.settings, seed, restart, best.slides, best.alpha, best.beta)
+        return restart_model(self.settings, seed, best.restart, best.slides, best.alpha, best.beta)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, as `labs-pce solve --json` prints them."""
-        names = (
-            "length", "energy", "raw_energy", "sequence", "evaluations", "seconds", "seed",
-            "stopped", "gradients", "iterations", "restarts", "circuit_executions", "cpu_seconds",
-        )  # fmt: skip
-        own = self.settings.own_problem
-        record = None if own else best_known(self.length)
-        values = {name: getattr(self, name) for name in names} | {
-            "merit_factor": None if own else self.merit_factor,
-            "best_known_energy": record and record.energy,
+        problem = self.settings.problem
+        settings = self.settings.as_dict()
+        values = {name: getattr(self, name) for name in _IN_JSON} | {
+            "merit_factor": None,
+            "best_known_energy": problem.record.energy if problem.record else None,
             "solver": self.settings.solver,
             "preset": self.settings.preset,
-            "settings": {
-                name: plain_value(value) for name, value in self.settings.as_dict().items()
-            },
+            "settings": {name: plain_value(value) for name, value in settings.items()},
         }
-        if isinstance(own, MaxCut):
-            sides = [[plain_value(name) for name in side] for side in self.partition]
-            values |= {"cut": self.cut, "partition": sides}
-        return values
+        return values | plain_facts(problem.facts(self.sequence, self.energy))
 
     def _summary(self) -> dict[str, str]:
-        own = self.settings.own_problem
-        if own is None:
-            lines = {
-                "length": str(self.length),
-                "energy": f"{self.energy} ({self._standing()})",
-                "merit factor": f"{self.merit_factor:.3f}",
-            }
-        else:
-            lines = {"problem": f"{own.name} of {own.size} signs", "energy": f"{self.energy:.12g}"}
+        lines = self.settings.problem.summary(self.energy)
         if self.settings.polish:
             lines["raw energy"] = f"{self.raw_energy:.12g} (before local search)"
-        if isinstance(own, MaxCut):
-            lines["cut"] = f"{self.cut:.12g}"
         return lines | {
             "sequence": self.sequence,
             "solver": self.settings.describe(),
             "evaluations": f"{self.evaluations:,} in {self.seconds:.3g} s",
-            "stopped": _REASONS[self.stopped],
+            "stopped": self._reason(),
             "seed": str(self.seed),
         }
 
-    def _standing(self) -> str:
-        record = best_known(self.length)
-        if record and record.proven and self.energy == record.energy:
-            return "the proven optimum"
-        return standing(self.length, int(self.energy))
+    def _reason(self) -> str:
+        reason, settings = _REASONS[self.stopped], self.settings
+        by_default = self.evaluations == DEFAULT_SCHEDULES * (settings.steps or 0)
+        if self.stopped == "evaluations" and by_default and settings.problem.target == -math.inf:
+            return f"{reason} ({DEFAULT_SCHEDULES} schedules, unless a limit or target is given)"
+        return reason
 
     def __repr__(self) -> str:
         return "\n".join(f"{name:<14}{value}" for name, value in self._summary().items())
@@ -183,6 +175,14 @@ class Result:
         left = 'style="text-align:left"'
         lines = (f"<tr><th {left}>{name}</th><td {left}>{v}</td></tr>" for name, v in cells.items())
         return f"<table>{''.join(lines)}</table>"
+
+
+def plain_facts(facts: dict[str, Any]) -> dict[str, Any]:
+    """A problem's facts for JSON. One that is a tuple holds lists of names."""
+    return {
+        name: [list(map(plain_value, names)) for names in fact] if isinstance(fact, tuple) else fact
+        for name, fact in facts.items()
+    }
 
 
 def plain_value(value: Any) -> Any:

@@ -6,14 +6,52 @@ import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import Counts, Improvement
-from labs_pce.problem.base import read_signs, spell
+from labs_pce.problem.base import Floats, spell
 
 Outcome = TypeVar("Outcome")
+
+
+class Counts(NamedTuple):
+    """The cost of a search, as if its restarts had run one after another.
+
+    An evaluation is one call of the loss, or one sequence scored by a classical solver.
+    """
+
+    evaluations: int = 0
+    gradients: int = 0
+    iterations: int = 0
+    restarts: int = 0
+
+    def plus(self, other: "Counts") -> "Counts":
+        return Counts(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+@dataclass(frozen=True)
+class Improvement:
+    """A sequence better than all before it, and the cost at which it was first seen.
+
+    If training found it, the other fields say where: in which `restart`, and after how many
+    `slides`. If local search then changed it, `raw_energy` is the energy before that.
+    """
+
+    energy: float
+    sequence: str
+    counts: Counts
+    angles: Floats | None = field(default=None, compare=False, repr=False)
+    slides: int = field(default=0, repr=False)
+    alpha: float | None = field(default=None, compare=False, repr=False)
+    beta: float | None = field(default=None, compare=False, repr=False)
+    raw_energy: float | None = field(default=None, repr=False)
+
+    @property
+    def restart(self) -> int:
+        return self.counts.restarts - 1
 
 
 @dataclass(frozen=True)
@@ -23,6 +61,8 @@ class Snapshot:
     counts: Counts
     improvements: tuple[Improvement, ...]
     stopped: str | None = None
+    ended: Floats = field(default_factory=lambda: np.zeros((0, 2)), compare=False, repr=False)
+    """A row for each restart that the last slice completed: its evaluations and lowest energy."""
 
     @property
     def best(self) -> Improvement | None:
@@ -31,19 +71,20 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class Task:
-    """One search. It ends at the first energy at or below `target`, or after `max_evaluations`.
+    """One search and its budget. It ends at `target` or below, or at the first limit that it meets.
 
     The warm-start solvers make their population from `population_seed`, or else from `seed`.
     """
 
     settings: Settings
     seed: int = 0
-    target: float = 0
+    target: float = -math.inf
     max_evaluations: int = sys.maxsize
     workers: int = 1
     population_seed: int | None = None
     seconds: float = math.inf
-    """The time that a solver may plan for. It is for its caller to stop it."""
+    restarts: int = sys.maxsize
+    """For PCE and its controls."""
 
 
 class Solver(ABC):
@@ -58,6 +99,9 @@ class Solver(ABC):
     @abstractmethod
     def advance(self, evaluations: int) -> Snapshot:
         """Do about this many evaluations' worth of work, and at least some."""
+
+    def keep_time(self, share: float) -> None:  # noqa: B027
+        """Hear what share of its time has gone, so that a schedule can end before it is up."""
 
     def finish(self) -> Snapshot:
         """End the search: count work that is still under way, and release any threads."""
@@ -83,7 +127,8 @@ class Proposals(Solver):
         for energy, signs in itertools.islice(self._proposals, end - self._evaluations):
             self._evaluations += 1
             if not found or energy < found[-1].energy:
-                found.append(Improvement(energy, spell(signs), Counts(self._evaluations)))
+                sequence = spell(np.asarray(signs))
+                found.append(Improvement(energy, sequence, Counts(self._evaluations)))
                 if energy <= task.target:
                     self._stopped = "target"
                     return self.snapshot()
@@ -102,8 +147,7 @@ def slices(
 ) -> Iterator[tuple[Outcome, float]]:
     """Call `advance(evaluations)` for ever, each time for about `seconds` of work.
 
-    Yields what it returns, and the time since the first call. Every loop that must stay responsive
-    is this one.
+    Yields what it returns, and the time since the first call.
     """
     size, began = 1, time.perf_counter()
     while True:
@@ -114,11 +158,3 @@ def slices(
         # A solver may return early, so the growth needs a ceiling.
         size = min(max(int(size * growth), 1) + (growth > 1), 2**26)
         yield outcome, now - began
-
-
-def polished(settings: Settings, found: Improvement) -> Improvement:
-    """What local search makes of a sequence. Its flips are not counted as evaluations."""
-    problem = settings.problem
-    signs = problem.expand(problem.polish(read_signs(found.sequence)[: problem.variables]))
-    energy = problem.energy(signs)
-    return replace(found, energy=energy, sequence=spell(signs), raw_energy=found.energy)

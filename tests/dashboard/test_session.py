@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from labs_pce.search.descent import best_energies
 
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
@@ -22,7 +23,6 @@ from labs_pce.formats.models import load_model
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import trace
 from labs_pce.plots.live import LiveRun
-from labs_pce.search.descent import best_energies
 from labs_pce.studies.paper import stored
 
 FROZEN = Path(__file__).parents[1] / "formats" / "dashboard-store-v1.sql"

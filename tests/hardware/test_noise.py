@@ -16,9 +16,9 @@ from labs_pce.hardware.training import (
     noisy,
     parameter_shift,
 )
-from labs_pce.pce.paulis import to_codes
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import Trainer
+from labs_pce.pce.words import to_codes
+from labs_pce.search.trainer import Trainer
 from tests.hardware.examples import small
 
 

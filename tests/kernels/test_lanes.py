@@ -13,8 +13,8 @@ from labs_pce._kernels.randomness import new_stream
 from labs_pce._kernels.simd.floats import LANES, aligned_zeros, rows
 from labs_pce.pce.encodings import new_encoding, space_of
 from labs_pce.pce.loss import loss_of
-from labs_pce.pce.paulis import set_rule
 from labs_pce.pce.settings import Settings
+from labs_pce.pce.words import set_rule
 from labs_pce.problem.base import decode
 from labs_pce.search.lanes import new_evaluator
 

@@ -7,8 +7,9 @@ import pytest
 from labs_pce._kernels.simulator import Simulator, plan, readout
 from labs_pce.errors import InputError, LabsError
 from labs_pce.pce.circuit import ANGLE_COUNTS, Circuit, ansatz_circuit
-from labs_pce.pce.paulis import k_body_words, to_codes, to_words
+from labs_pce.pce.paulis import k_body_words
 from labs_pce.pce.tape import measured_tape
+from labs_pce.pce.words import to_codes, to_words
 
 X, Y, Z = (qml.matrix(pauli(0)) for pauli in (qml.X, qml.Y, qml.Z))
 

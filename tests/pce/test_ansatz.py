@@ -15,8 +15,8 @@ from labs_pce._kernels.simulator import Simulator
 from labs_pce.errors import InputError
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.circuit import shifted_circuits
-from labs_pce.pce.paulis import to_words
 from labs_pce.pce.tape import measured_tape
+from labs_pce.pce.words import to_words
 
 # autograd warns of its own casts as it differentiates PennyLane's gates.
 pytestmark = pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labs_pce import InputError, Model
-from labs_pce.pce.paulis import to_codes, to_words, unbiased_classes
+from labs_pce.pce.words import to_codes, to_words, unbiased_classes
 
 MATRICES = {
     "I": np.eye(2),

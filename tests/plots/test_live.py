@@ -3,11 +3,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from labs_pce.pce.training import Step, Trainer
 
 import labs_pce
 from labs_pce.errors import InputError
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import Step, Trainer
 from labs_pce.plots import live, trace
 from labs_pce.plots.live import LiveRun, Move, Recipe, replay
 

@@ -5,14 +5,14 @@ import pytest
 from labs_pce import InputError, best_known, energy, is_skew_symmetric
 from labs_pce.problem.labs import as_signs
 from labs_pce.rivals.counterdiabatic import sample
-from labs_pce.search.descent import descent_solver
 from labs_pce.search.loop import create_solver
+from labs_pce.search.pce_solver import pce_solver
 from tests.rivals import plain_rules
 from tests.search.stepping import history, run_to_end, task_of
 
 
 def pce_phase(length, seed, skew=False):
-    solver = descent_solver(task_of("pce", length, seed=seed, skew=skew), restarts=150)
+    solver = pce_solver(task_of("pce", length, seed=seed, skew=skew), restarts=150)
     while not solver.advance(10_000).stopped:
         pass
     return solver.finish()

@@ -11,8 +11,8 @@ import pytest
 
 import labs_pce
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import Trainer
 from labs_pce.search import descent
+from labs_pce.search.trainer import Trainer
 
 anneal = functools.partial(labs_pce.solve, preset="annealed", seed=1, seconds=math.inf)
 
@@ -52,7 +52,7 @@ def test_a_time_limit_hurries_the_schedule_to_its_end(monkeypatch):
     ticks = itertools.count()
     monkeypatch.setattr(descent, "time", types.SimpleNamespace(perf_counter=lambda: next(ticks)))
     settings = Settings.of(101, "annealed", steps=10**6)
-    solver = descent.descent_solver(descent.Task(settings, seconds=1000))
+    solver = descent.pce_solver(descent.Task(settings, seconds=1000))
     assert solver.advance(900).counts.restarts == 1
     snapshot = solver.advance(100)
     assert snapshot.counts.restarts > 1

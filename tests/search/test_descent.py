@@ -11,11 +11,12 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import labs_pce
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import Trainer
-from labs_pce.search.descent import best_energies, descent_solver
 from labs_pce.search.lanes import LanesWorker
+from labs_pce.search.loop import best_energies
+from labs_pce.search.pce_solver import pce_solver
 from labs_pce.search.restarts import RestartSolver
 from labs_pce.search.stepper import Task
+from labs_pce.search.trainer import Trainer
 
 solve = functools.partial(labs_pce.solve, seed=1, seconds=600)
 
@@ -87,7 +88,7 @@ def test_lanes_threads_and_slices_count_as_one_restart_after_another(limits, giv
     expected = finish(one_lane, 1000)
     for workers, slice_size in [(1, 1), (1, 50_000), (3, 777)]:
         task = Task(settings, 5, workers=workers, **limits)
-        assert finish(descent_solver(task), slice_size) == expected
+        assert finish(pce_solver(task), slice_size) == expected
 
 
 @pytest.mark.parametrize("optimizer", ["adam", "slsqp"])
@@ -105,7 +106,7 @@ def test_float32_lanes_follow_the_float64_descents():
     settings, starts = Settings.of(30), 150
     trainer = Trainer(settings, 7)
     exact = [min(step.energy for step in trainer.descend()) for _ in range(starts)]
-    solver = descent_solver(Task(settings, 7), starts)
+    solver = pce_solver(Task(settings, 7), starts)
     snapshot = finish(solver, 1000)
     assert snapshot.stopped == "exhausted"
     assert snapshot.counts.evaluations == pytest.approx(trainer.counts.evaluations, rel=0.03)

@@ -6,9 +6,10 @@ import pytest
 import labs_pce
 from labs_pce import hardware
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import Trainer
-from labs_pce.search.descent import best_energies, descent_solver
+from labs_pce.search.loop import best_energies
+from labs_pce.search.pce_solver import pce_solver
 from labs_pce.search.stepper import Task
+from labs_pce.search.trainer import Trainer
 
 ENCODINGS = [
     {},
@@ -42,7 +43,7 @@ def test_lanes_slide_as_the_float64_path_does(given):
     settings = Settings.of(25, slides=2, tolerance=0.01, **given)
     trainer = Trainer(settings, 7)
     exact = [min(step.energy for step in trainer.descend()) for _ in range(40)]
-    solver = descent_solver(Task(settings, 7), 40)
+    solver = pce_solver(Task(settings, 7), 40)
     while not (snapshot := solver.advance(1000)).stopped:
         pass
     assert snapshot.counts.evaluations == pytest.approx(trainer.counts.evaluations, rel=0.05)

@@ -14,7 +14,7 @@ from labs_pce._package import bundled
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.labs import energy
 from labs_pce.problem.records import best_known
-from labs_pce.search.descent import descent_solver
+from labs_pce.search.pce_solver import pce_solver
 from labs_pce.search.stepper import Task
 from labs_pce.studies.fit.fits import difference
 from labs_pce.studies.paper import large, protocol, published, report, stored, verdicts
@@ -179,7 +179,7 @@ def test_recharging_a_warm_start_replaces_just_its_pce_phase(tmp_path):
     out = tmp_path / protocol.study_file("pce-memetic")
     (row,) = labs_pce.bench("pce-memetic", lengths=30, runs=1, out=out).itertuples()
     (run,) = plan("pce-memetic", 30, 1)
-    pce_phase = descent_solver(Task(Settings.of(30), run.task.population_seed), 150)
+    pce_phase = pce_solver(Task(Settings.of(30), run.task.population_seed), 150)
     while not (snapshot := pce_phase.advance(10_000)).stopped:
         pass
     (recharged,) = verdicts.recharged_warm_starts(10**6, tmp_path).evaluations

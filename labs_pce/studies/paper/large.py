@@ -109,12 +109,13 @@ def plan(seed: int) -> list[Run]:
         for solver, most in MOST_EVALUATIONS.items():
             preset = "annealed" if solver in ("pce", "relaxation") else "default"
             settings = Settings.of(length, preset, solver=solver)
-            description = describe(settings, preset, {})
+            description = describe(settings)
             for budget in _budgets(int(most[index])):
                 for number in range(RUNS):
                     task = Task(settings, derive_seed(seed, length, budget, number), 0, budget)
-                    run = task, math.inf, (), number, None, seed, preset, description
-                    trials.append(Trial(*run, budget_in_key=True))
+                    trials.append(
+                        Trial(task, (), number, None, seed, preset, description, budget_in_key=True)
+                    )
     return sorted(trials, key=lambda trial: trial.number)
 
 

@@ -18,6 +18,7 @@ from labs_pce.formats.files import PathLike
 from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.pce.settings import Keywords, takes_settings
 from labs_pce.search.loop import create_solver
+from labs_pce.search.memory import check_memory
 from labs_pce.studies.run.plan import Run, plan
 from labs_pce.studies.run.rows import STUDY, Lengths
 from labs_pce.studies.run.workers import DaskPool, Pool, ProcessPool, ThreadPool
@@ -112,11 +113,12 @@ class Outcome(NamedTuple):
 
     def __str__(self) -> str:
         censored = sum(not row.get("solved", True) for row in self.rows)
-        return (
-            f"{len(self.rows)} runs, {self.new} of them new"
-            + f"; {censored} hit their budget or ran out, and are kept as censored" * bool(censored)
-            + f"; {self.missing} are left for a rerun" * bool(self.missing)
-        )
+        parts = [f"{len(self.rows)} runs, {self.new} of them new"]
+        if censored:
+            parts.append(f"{censored} hit their budget or ran out, and are kept as censored")
+        if self.missing:
+            parts.append(f"{self.missing} are left for a rerun")
+        return "; ".join(parts)
 
 
 def carry_out(
@@ -139,6 +141,9 @@ def carry_out(
     waiting = deque(run for run in planned if not run.is_answered_by(store.find(run.id)))
     new = 0
     if waiting:
+        if scheduler is None:
+            for settings in {run.task.settings for run in waiting}:
+                check_memory(settings, min(workers, len(waiting)))
         with (
             contextlib.closing(_pool(waiting[0], workers, scheduler)) as pool,
             _bar(store.path.name, len(planned), len(waiting), progress) as bar,
@@ -154,7 +159,8 @@ def _pool(run: Run, workers: int, scheduler: str | None) -> Pool:
         return DaskPool(scheduler)
     # Compile here, where Ctrl-C can reach, and once rather than in every worker.
     create_solver(run.task).finish()
-    if workers > 1 and run.task.settings.optimizer == "slsqp":
+    # Another process could not import a user's loss.
+    if workers > 1 and run.task.settings.optimizer == "slsqp" and not run.task.settings.loss:
         return ProcessPool(workers)
     return ThreadPool(workers)
 

@@ -30,8 +30,14 @@ _LONGEST_SKEW_PROOF = 55
 # A spreadsheet saves 12 digits and more as 1.23457E+11.
 _SEED_RANGE = 10**11
 _FROM_RESULT = (
-    "evaluations", "gradients", "iterations", "restarts", "circuit_executions", "energy", "sequence"
-)  # fmt: skip
+    "evaluations",
+    "gradients",
+    "iterations",
+    "restarts",
+    "circuit_executions",
+    "energy",
+    "sequence",
+)
 _SHORT_LENGTHS = range(limits.MIN_SEARCH_LENGTH, 200)
 _LONG_LENGTHS = (300, 500, 1000, 2000, 4000, 10_000)
 
@@ -44,7 +50,6 @@ class Run:
     """
 
     task: Task
-    seconds: float
     targets: tuple[int, ...]
     number: int
     replicate: int | None
@@ -79,12 +84,12 @@ class Run:
             self.budget_in_key
             or row["solved"]
             or row["evaluations"] >= self.task.max_evaluations
-            or row["seconds"] >= round(self.seconds, 6)
+            or row["seconds"] >= round(self.task.seconds, 6)
         )
 
     def search(self, abandoned: Callable[[], bool]) -> Result | None:
         """Do the run. One that is given up has no result: it would look like a censored one."""
-        result = loop.run(self.task, seconds=self.seconds, on_progress=lambda *_: abandoned())
+        result = loop.run(self.task, on_progress=lambda *_: abandoned())
         return None if result.stopped in ("cancelled", "interrupted") else result
 
     def measure(self, abandoned: Callable[[], bool]) -> Cells | None:
@@ -132,11 +137,13 @@ def plan(
     counts = {n: _at(n, "runs", runs, MAX_RUNS) for n in parse_lengths(lengths)}
     if sum(counts.values()) > MAX_RUNS:
         raise InputError(f"a study takes at most {MAX_RUNS} runs, not {sum(counts.values())}")
-    sizes = {n: _settings(n, preset, solver, given) for n in counts}
+    sizes = {
+        n: loop.with_start(Settings.asked(n, preset=preset, solver=solver, **given)) for n in counts
+    }
     replicates = _replicates(solver, replicates)
     planned = []
     for length, settings in sizes.items():
-        description = describe(settings, preset, given)
+        description = describe(settings)
         budget = sys.maxsize
         if max_evaluations is not None:
             budget = _at(length, "max_evaluations", max_evaluations, sys.maxsize)
@@ -150,24 +157,17 @@ def plan(
             replicate = number % replicates if replicates else None
             population = derive_seed(seed, length, "population", replicate) if replicates else None
             own_seed = derive_seed(seed, length, number)
-            task = Task(settings, own_seed, targets[0], budget, population_seed=population)
-            where = number, replicate, seed
-            planned.append(Run(task, seconds, targets, *where, preset, description, budget_in_key))
+            task = Task(
+                settings, own_seed, targets[0], budget, population_seed=population, seconds=seconds
+            )
+            planned.append(
+                Run(task, targets, number, replicate, seed, preset, description, budget_in_key)
+            )
     return sorted(planned, key=lambda run: (run.number / counts[run.length], run.length))
 
 
 def derive_seed(*parts: object) -> int:
     return int.from_bytes(_digest(*parts)[:8], "big") % _SEED_RANGE
-
-
-def _settings(length: int, preset: str, solver: str, given: Mapping[str, Any]) -> Settings:
-    if _starts_from_legendre(given):
-        given = {**given, "start": loop.solve(length, solver="legendre").sequence}
-    return Settings.of(length, preset, solver=solver, **given)
-
-
-def _starts_from_legendre(given: Mapping[str, Any]) -> bool:
-    return isinstance(start := given.get("start"), str) and start == "legendre"
 
 
 def _with_budget(
@@ -196,26 +196,31 @@ def _replicates(solver: str, replicates: int | None) -> int | None:
     return limits.whole_number("replicates", replicates, 1, MAX_RUNS)
 
 
-def describe(settings: Settings, preset: str, given: Mapping[str, Any]) -> str:
+def describe(settings: Settings, swept: str = "") -> str:
     """What names an experiment at every length: the settings that are not the defaults.
 
     So a setting added later changes no key. A preset that follows the length stands as its name and
-    a fingerprint of its values.
+    a fingerprint of its values. A setting that is `swept` is no part of the name.
     """
     if callable(settings.optimizer):
         raise InputError("a study cannot record an optimizer that is a function; name one")
-    values = settings.as_dict() | ({"start": "legendre"} if _starts_from_legendre(given) else {})
-    chosen = {name for name, value in given.items() if value is not None} - {"preset", "solver"}
+    preset, values = settings.given.get("preset", "default"), settings.as_dict()
+    chosen = (settings.given.keys() & values.keys()) - {"solver", swept}
+    if settings.loss:
+        values["loss"] = f"{settings.loss}@{settings.loss.fingerprint}"
+    if settings.given.get("start") == "legendre":
+        values["start"] = "legendre"
     # Stored studies hold the fingerprint that `tuned` has on the short lengths alone.
-    lengths = (*_SHORT_LENGTHS, *_LONG_LENGTHS * (preset != "tuned"))
+    lengths = _SHORT_LENGTHS if preset == "tuned" else (*_SHORT_LENGTHS, *_LONG_LENGTHS)
     solver = {"solver": settings.solver}
     course = [_words(presets.values(preset, Labs(length), solver), ".6g") for length in lengths]
     if len(set(course)) > 1:
         own = _words({name: values[name] for name in chosen})
         return f"preset={preset}@{_digest(*course).hex()[:6]} {own}".strip()
-    chosen |= set(presets.values(preset, settings.problem, solver)) & set(values)
-    defaults = Settings(tolerance=DEFAULT_TOLERANCES[settings.optimizer])
-    return _words({n: values[n] for n in chosen if values[n] != getattr(defaults, n)}) or "default"
+    chosen |= presets.values(preset, settings.problem, solver).keys() & values.keys()
+    defaults = {name: getattr(Settings, name) for name in chosen}
+    defaults["tolerance"] = DEFAULT_TOLERANCES.get(str(settings.optimizer))
+    return _words({n: values[n] for n in chosen if values[n] != defaults[n]}) or "default"
 
 
 def _words(values: Mapping[str, Any], precision: str = "") -> str:

@@ -16,10 +16,10 @@ from labs_pce.formats.files import PathLike
 from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.formats.tables import Row
 from labs_pce.pce.settings import OPTIONS, Settings, SolverKeywords, takes_settings
-from labs_pce.pce.training import Trainer
 from labs_pce.problem.labs import golay_bound
 from labs_pce.problem.records import best_known
-from labs_pce.search import descent
+from labs_pce.search import loop
+from labs_pce.search.trainer import Trainer
 from labs_pce.studies.run.plan import derive_seed, describe
 from labs_pce.studies.run.rows import Lengths, parse_lengths
 
@@ -85,11 +85,11 @@ def descend(length: int, *, seed: int = 0, **settings: Unpack[SolverKeywords]) -
     >>> bool(losses.iloc[-1] < losses.iloc[0])
     True
     """
-    rows: list[tuple[Any, ...]] = []
-    with contextlib.closing(Trainer(_descending(length, settings), _seed(seed))) as trainer:
-        while not rows or not trainer.between_restarts:
-            step = trainer.step()
-            rows.append((step.evaluation, step.loss, step.energy, np.array(trainer.correlators)))
+    steps = Trainer(_descending(length, settings), _seed(seed)).restart(0)
+    rows = [
+        (evaluation, step.loss, step.energy, step.correlators)
+        for evaluation, step in enumerate(steps, 1)
+    ]
     return pd.DataFrame(rows, columns=["evaluation", "loss", "energy", "correlators"])
 
 
@@ -116,7 +116,7 @@ def best_energies(
     3
     """
     starts = limits.whole_number("starts", starts, 1, MAX_STARTS)
-    return descent.best_energies(_descending(length, settings), _seed(seed), starts)
+    return loop.best_energies(_descending(length, settings), _seed(seed), starts).astype(np.int64)
 
 
 @takes_settings
@@ -180,7 +180,7 @@ def sweep(
         for value in values:
             limits.real_number(f"each value of {setting}", value, -np.inf)
             varied = _descending(length, {**settings, setting: value})
-            others = describe(varied, settings.get("preset") or "default", settings)
+            others = describe(varied, swept=setting)
             if varied.solver != "pce":
                 others = f"solver={varied.solver} {others}".removesuffix(" default")
             # A seed for each point, since the test needs independent samples.
@@ -193,9 +193,9 @@ def sweep(
     for point, varied in tqdm(planned.values(), setting, unit="point", disable=not progress):
         row = store.find(point) if store else None
         if row is None:
-            energies = descent.best_energies(varied, point["seed"], starts, workers)
+            energies = loop.best_energies(varied, point["seed"], starts, workers)
             pairs = zip(*np.unique(energies, return_counts=True), strict=True)
-            histogram = " ".join(f"{energy}x{count}" for energy, count in pairs)
+            histogram = " ".join(f"{energy:.0f}x{count}" for energy, count in pairs)
             row = point | {"energies": histogram, "version": __version__}
             if store:
                 store.add(row)
@@ -275,9 +275,9 @@ def _energies(histogram: str) -> NDArray[np.int64]:
 
 
 def _descending(length: int, given: Any) -> Settings:
-    settings = Settings.of(length, **given)
-    if settings.own_problem:
+    if hasattr(length, "energy"):
         raise InputError("this is for LABS alone: give a length, not a problem")
+    settings = Settings.asked(length, **given)
     if settings.solver not in ("pce", "relaxation"):
         raise InputError(
             f"descents are made by the pce solver and by relaxation, not by {settings.solver}"

@@ -120,7 +120,10 @@ class DaskPool:
             task = worker.state.tasks[worker.get_current_task()]
             return pickle.loads(pickled).measure(lambda: task.state == "cancelled")
 
-        return self._client.submit(labs_pce_run, pickle.dumps(run), __version__, pure=False)
+        # Unlike the standard pickle, Dask's sends a user's loss whole.
+        from distributed.protocol.pickle import dumps
+
+        return self._client.submit(labs_pce_run, dumps(run), __version__, pure=False)
 
     def close(self) -> None:
         self._client.close()

@@ -1,0 +1,151 @@
+"""A problem made of a user's own cost, and the checks on any function that a user hands us."""
+
+import warnings
+from abc import ABC
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from labs_pce import limits
+from labs_pce.errors import InputError
+from labs_pce.problem.base import BaseProblem, Floats, Signs, decode, nearly_hard_signs
+
+
+class Problem(BaseProblem, ABC):
+    """A cost of `size` signs to minimise. `solve` and `Model` take one in place of a length.
+
+    Training lowers ``cost(y) - beta * scale * (y @ y)`` for soft signs y. Here `scale` is the
+    cost's typical slope, which is measured. So beta is not in the cost's units, and the paper's 15
+    is far too much: by default it is annealed from -0.3 to 0.3.
+
+
+    Parameters
+    ----------
+    size : int
+        The number of signs, at most 10,000.
+    cost : callable
+        Takes an array of `size` values in [-1, 1] and returns a number. Training follows its
+        slope, so it should be smooth. Write it with `pennylane.numpy`, or give `gradient`.
+    gradient : callable, optional
+        The derivatives of `cost`, in place of those from PennyLane's autograd. Either kind is
+        checked once against finite differences.
+    score : callable, optional
+        The energy of an array of +1 and -1, where that differs from `cost`. It need not be smooth.
+
+    Examples
+    --------
+    >>> import labs_pce
+    >>> ring = labs_pce.Problem(6, lambda x: x[1:] @ x[:-1] + x[0] * x[-1])
+    >>> labs_pce.solve(ring, seed=1, target=-6).sequence in ("+-+-+-", "-+-+-+")
+    True
+    """
+
+    def __init__(
+        self,
+        size: int,
+        cost: Callable[[Any], Any],
+        gradient: Callable[[Any], Any] | None = None,
+        *,
+        score: Callable[[Any], Any] | None = None,
+    ) -> None:
+        self.size = limits.whole_number("size", size, 1, limits.MAX_SEARCH_LENGTH)
+        self._cost, self._gradient, self._score = cost, gradient, score
+        point, direction = (nearly_hard_signs(self.size, seed) for seed in (0, 1))
+        # Autograd warns of a cost with no slope, which `scale` then refuses.
+        with warnings.catch_warnings(action="ignore"):
+            check_gradient(
+                "cost",
+                lambda y: float(called("cost", cost, y)),
+                lambda y: self.cost_and_gradient(y)[1],
+                point,
+                direction,
+                hint=autograd_hint("cost") if gradient is None else "",
+            )
+            _ = self.scale
+        self.energy(decode(point))
+
+    @classmethod
+    def __subclasshook__(cls, other: type) -> Any:
+        """To `isinstance`, all that `solve` takes in place of a length is a Problem."""
+        return True if cls is Problem and BaseProblem in other.__mro__ else NotImplemented
+
+    def cost(self, y: Any) -> Any:
+        return self._cost(y)
+
+    def cost_and_gradient(self, y: Floats) -> tuple[float, Floats]:
+        if self._gradient is None:
+            return by_autograd("cost", self._cost, y)
+        cost = called("cost", self._cost, y)
+        return float(cost), called("gradient", self._gradient, y, y.shape)
+
+    def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:
+        cost, slopes = self.cost_and_gradient(y)
+        reward = beta * self.scale
+        return cost - reward * float(y @ y), slopes - 2 * reward * y
+
+    def _energy(self, signs: Signs) -> float:
+        if self._score is None:
+            return float(called("cost", self._cost, signs.astype(np.float64)))
+        return float(called("score", self._score, signs.astype(np.float64)))
+
+
+def check_gradient(
+    name: str,
+    value_at: Callable[[Floats], float],
+    gradient_at: Callable[[Floats], Floats],
+    point: Floats,
+    direction: Floats,
+    hint: str,
+) -> None:
+    """Compare a gradient with finite differences along one direction."""
+    # A short step avoids kinks, and a long one rounding.
+    differences = [
+        (value_at(point + step * direction) - value_at(point - step * direction)) / (2 * step)
+        for step in (1e-6, 1e-4, 1e-2)
+    ]
+    slopes = gradient_at(point)
+    claimed = float(slopes @ direction)
+    allowed = 1e-3 * np.linalg.norm(slopes) * np.abs(direction).max()
+    if min(abs(claimed - found) for found in differences) > allowed:
+        raise InputError(
+            f"the gradient does not match the {name}: along a random direction it gives "
+            f"{claimed:.6g}, and finite differences give {differences[1]:.6g}{hint}"
+        )
+
+
+def autograd_hint(name: str) -> str:
+    return f"; write the {name} with pennylane.numpy, or give its gradient"
+
+
+def by_autograd(name: str, function: Callable[[Any], Any], x: Floats) -> tuple[float, Floats]:
+    from autograd import value_and_grad
+
+    value, slopes = guarded(name, value_and_grad(function), x, autograd_hint(name))
+    return float(finite(name, value)), finite("gradient", slopes, x.shape)
+
+
+def called(
+    name: str, function: Callable[[Any], Any], x: Floats, shape: tuple[int, ...] = ()
+) -> Floats:
+    return finite(name, guarded(name, function, x), shape)
+
+
+def guarded(name: str, function: Callable[[Any], Any], x: Floats, hint: str = "") -> Any:
+    try:
+        # A copy, since a user's function may write to its argument.
+        return function(x.copy())
+    except Exception as error:
+        raise InputError(f"the {name} raised {type(error).__name__}: {error}{hint}") from error
+
+
+def finite(name: str, value: Any, shape: tuple[int, ...] = ()) -> Floats:
+    array = np.asarray(value)
+    if array.shape != shape or array.dtype.kind not in "fiu":
+        wanted = f"{shape[0]} real numbers" if shape else "one real number"
+        found = f"an array of shape {array.shape}" if array.shape else repr(value)
+        raise InputError(f"the {name} must return {wanted}, not {found}")
+    if not np.isfinite(array).all():
+        stray = array[~np.isfinite(array)][0]
+        raise InputError(f"the {name} returned {stray}, which is not finite")
+    return array.astype(np.float64)

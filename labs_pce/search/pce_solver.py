@@ -1,0 +1,150 @@
+"""PCE and its controls as solvers."""
+
+import math
+import time
+from collections.abc import Generator
+from dataclasses import replace
+
+from labs_pce._kernels.bits import claim
+from labs_pce._kernels.tallies import Counter
+from labs_pce.search.lanes import LanesWorker, fits_in_lanes
+from labs_pce.search.polish import LocalSearch
+from labs_pce.search.restarts import Report, RestartSolver, as_tallies
+from labs_pce.search.stepper import Counts, Improvement, Task
+from labs_pce.search.trainer import Progress, Trainer
+
+# A first evaluation compiles the kernels. It is worth wasting only while it is cheap.
+_WARM_UP_QUBITS = 14
+# Annealing betters its best thousands of times, and each report holds all the angles.
+_REPORTS_A_SCHEDULE = 200
+# The pace is judged only once a passing hold-up can no longer change the search.
+_SHARE_BEFORE_JUDGING = 0.05
+_LONGEST_TURN = 0.02
+"""Seconds of local search that stand for one evaluation."""
+
+
+def pce_solver(task: Task) -> RestartSolver:
+    """In the engine's vector lanes where the settings allow, and else by `Trainer`."""
+    if fits_in_lanes(task.settings):
+        return RestartSolver(task, LanesWorker, task.restarts)
+    return _TrainerSolver(task)
+
+
+class _TrainerSolver(RestartSolver):
+    def __init__(self, task: Task) -> None:
+        self._trainers = [TrainerWorker(task) for _ in range(task.workers)]
+        self._trainers[0].warm_up()
+        unused = iter(self._trainers)
+        super().__init__(task, lambda _: next(unused), task.restarts)
+
+    def keep_time(self, share: float) -> None:
+        if share > _SHARE_BEFORE_JUDGING:
+            for worker in self._trainers:
+                worker.keep_time(share)
+
+
+class TrainerWorker:
+    """Runs one restart at a time on a `Trainer`, and fits its schedule to the task's limits."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._trainer = task, Trainer(task.settings, task.seed)
+        self._work: Generator[bool, None, None] | None = None
+        self._evaluations, self._affordable, self._closing = 0, math.inf, False
+        self._running: Counts | None = None
+        self._ended: list[tuple[Counts, float]] = []
+        self._sightings: list[Improvement] = []
+        self._helper_cpu_seconds = 0.0
+
+    def warm_up(self) -> None:
+        settings = self._task.settings
+        if settings.qubits <= _WARM_UP_QUBITS and not callable(settings.optimizer):
+            next(self._trainer.restart(0))
+
+    def keep_time(self, share: float) -> None:
+        if self._evaluations:
+            self._affordable = self._evaluations / share
+
+    def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
+        while claim(budget, -1) > 0:
+            if self._work is None:
+                if (number := claim(next_restart, 1)) >= self._task.restarts:
+                    break
+                self._work = self._restart(number)
+            if not next(self._work, False):
+                self._work = None
+        report = Report(
+            as_tallies([_tally(counts) for counts, _ in self._ended]),
+            as_tallies([_tally(self._running)] if self._running else []),
+            [sighting for sighting in self._sightings if sighting.energy < threshold],
+            self._helper_cpu_seconds,
+            {counts.restarts - 1: energy for counts, energy in self._ended},
+        )
+        self._ended, self._sightings, self._helper_cpu_seconds = [], [], 0.0
+        return report
+
+    def close(self) -> None:
+        """End the restart where it stands, so that the next report has its best signs."""
+        self._closing = True
+        if self._work:
+            next(self._work, None)
+
+    def _restart(self, number: int) -> Generator[bool, None, None]:
+        """Pauses after each evaluation, and after as much local search as one would take."""
+        task, trainer, settings = self._task, self._trainer, self._task.settings
+        progress, began = Progress(settings.problem), time.perf_counter()
+        # One that begins when the time is all but up could only be hurried into nonsense.
+        may_hurry = self._evaluations < self._affordable
+        reported, checkpoint = math.inf, -1
+
+        def report(best: Improvement) -> None:
+            nonlocal reported
+            if best.energy < reported:
+                reported = best.energy
+                self._sightings.append(replace(best, counts=progress.seen_at))
+
+        for step in trainer.restart(number, steps=self._steps_within_limit(number)):
+            progress.add(step)
+            assert progress.best
+            self._evaluations += 1
+            self._helper_cpu_seconds += step.outcome.cpu_seconds
+            if step.ends_restart and self._running:
+                break
+            self._running = progress.counts
+            reached = int(trainer.progress * _REPORTS_A_SCHEDULE)
+            if not settings.steps or reached != checkpoint or progress.best.energy <= task.target:
+                checkpoint = reached
+                report(progress.best)
+            if step.ends_restart:
+                break
+            yield True
+            if self._closing:
+                report(progress.best)
+                return
+            if may_hurry and self._affordable < math.inf:
+                trainer.hurry(int(self._affordable) - self._evaluations)
+
+        # The last evaluation is told only with its polished signs, or a limit might end the search
+        # between the two.
+        assert progress.best
+        best = progress.best
+        if settings.polish:
+            local = LocalSearch(settings.problem, best)
+            pace = (time.perf_counter() - began) / progress.counts.evaluations
+            while not self._closing and not local.work(min(pace, _LONGEST_TURN)):
+                yield True
+            best = local.best
+        report(best)
+        self._running = None
+        self._ended.append((progress.counts, best.energy))
+
+    def _steps_within_limit(self, number: int) -> int:
+        """The schedule that the limit on evaluations would cut off is shortened to end there."""
+        settings = self._task.settings
+        before = number * settings.steps * (1 + settings.kicks) * (1 + settings.slides)
+        left = self._task.max_evaluations - before
+        return left if 0 < left < settings.steps else settings.steps
+
+
+def _tally(counts: Counts) -> tuple[int, ...]:
+    """A tally holds only whole energies, so the report gives them apart."""
+    return counts.restarts - 1, counts.evaluations, counts.gradients, counts.iterations, 0
