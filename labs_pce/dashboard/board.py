@@ -158,10 +158,14 @@ class Dashboard(Viewer):
         guide.js_on_click(code=_REMEMBER.format("guide", "shown"))
         share = Share(screen, self._report)
         return screen.box(
-            "page", screen.text(f"<h1>{asset('logo.svg')}LABS · PCE</h1>", "brand"),
-            screen.box("row tools", guide, *tools, share), self.settings, tabs,
-            screen.text(f"labs-pce {__version__} · {_FOOTER}", "help footer"), share.dialog,
-        )  # fmt: skip
+            "page",
+            screen.text(f"<h1>{asset('logo.svg')}LABS · PCE</h1>", "brand"),
+            screen.box("row tools", guide, *tools, share),
+            self.settings,
+            tabs,
+            screen.text(f"labs-pce {__version__} · {_FOOTER}", "help footer"),
+            share.dialog,
+        )
 
     def _fill(self, tabs: pn.Tabs, contents: list[Any], index: int) -> None:
         if tabs[index].objects:
@@ -178,7 +182,8 @@ class Dashboard(Viewer):
         self._go_to(place.hash[1:])
         place.param.watch(lambda event: self._go_to(event.new[1:] or names[0]), "hash")
         tabs.param.watch(
-            lambda event: setattr(place, "hash", f"#{names[event.new]}" * bool(event.new)), "active"
+            lambda event: setattr(place, "hash", f"#{names[event.new]}" if event.new else ""),
+            "active",
         )
 
     def _go_to(self, name: str) -> None:

@@ -10,19 +10,18 @@ import numpy as np
 import pandas as pd
 import panel as pn
 
-from labs_pce._kernels.tallies import ENERGY, EVALUATIONS
 from labs_pce.dashboard import pool, recipes, share
 from labs_pce.dashboard.history import Item, Run
-from labs_pce.dashboard.parts import Part, Screen, Table
+from labs_pce.dashboard.parts import Part, Screen, Table, counted
 from labs_pce.dashboard.session import MAX_NAME
 from labs_pce.dashboard.store import MAX_UNNAMED, Entry
 from labs_pce.errors import InputError
+from labs_pce.live import trace
+from labs_pce.live.run import SLICE_SECONDS, LiveRun, Recipe
 from labs_pce.pce.settings import Settings
-from labs_pce.plots import charts, live, theme, trace
-from labs_pce.plots.live import SLICE_SECONDS, Recipe
-from labs_pce.problem.labs import merit_factor_of
-from labs_pce.search.descent import descent_solver
-from labs_pce.search.stepper import Task, slices
+from labs_pce.plots import charts, live, theme
+from labs_pce.search.loop import Search
+from labs_pce.search.stepper import Task
 
 RESTARTS, ANNEALED_RESTARTS = 500, 20
 SIGNIFICANCE = 0.05
@@ -31,30 +30,24 @@ _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 
 @dataclass
 class Spread:
-    """The best merit factor of each of the first `wanted` restarts, as far as they have come."""
+    """The best figure of each of the first `wanted` restarts, as far as they have come."""
 
     settings: Settings
     seed: int
     wanted: int
-    merit_factors: list[float] = field(default_factory=list)
+    figures: list[float] = field(default_factory=list)
     evaluations: int = 0
 
     def slices(self) -> pool.Slices:
-        solver = descent_solver(Task(self.settings, self.seed), self.wanted)
-        try:
-            for _ in slices(solver.advance, SLICE_SECONDS):
-                closed = solver.just_closed
-                self.evaluations += int(closed[:, EVALUATIONS].sum())
-                found = [
-                    merit_factor_of(self.settings.length, e) for e in closed[:, ENERGY].tolist()
-                ]
+        problem = self.settings.problem
+        task = Task(self.settings, self.seed, restarts=self.wanted)
+        with Search(task, slice_seconds=SLICE_SECONDS) as search:
+            for snapshot in search:
+                self.evaluations += sum(int(evaluations) for evaluations, _ in snapshot.ended)
+                found = [float(problem.figure(energy)) for _, energy in snapshot.ended]
                 # A new list, since the page reads this one from another thread.
-                self.merit_factors = self.merit_factors + found
-                if len(self.merit_factors) == self.wanted:
-                    return
+                self.figures = self.figures + found
                 yield 0
-        finally:
-            solver.finish()
 
 
 def verdict(merits: list[float], present: list[float], comparisons: int) -> str:
@@ -174,20 +167,20 @@ class Compare(Part):
         if error := next((job.error for job in jobs if job.error), None):
             return f"Incomplete: {error}."
         if self.sampling:
-            done = sum(len(spread.merit_factors) for spread in spreads)
+            done = sum(len(spread.figures) for spread in spreads)
             return f"Computing: {done:,} of {sum(spread.wanted for spread in spreads):,} restarts."
         return "" if len(jobs) > 1 else "Pin this run, then change a setting to compare the two."
 
     def _findings(self) -> Table:
         rows, (present, *pins) = [], self._contenders
         for one in self._contenders:
-            best, merits, found = one.run.live.frame.best, one.spread.merit_factors, "–"
+            best, merits, found = one.run.live.frame.best, one.spread.figures, "–"
             if best:
-                merit = merit_factor_of(one.recipe.settings.length, best.energy)
+                merit = one.recipe.settings.problem.figure(best.energy)
                 found = f"{merit:.3f} at α {best.alpha:.4g}, β {best.beta:.4g}"
             against = "" if one is present else "still computing"
             if against and one.job.done and present.job.done:
-                against = verdict(merits, present.spread.merit_factors, len(pins))
+                against = verdict(merits, present.spread.figures, len(pins))
             mean = f"{statistics.fmean(merits):.3f} over {len(merits)}" if merits else "…"
             cost = f"{one.spread.evaluations / len(merits):,.0f}" if merits else "…"
             rows.append([one.name, recipes.summary(one.recipe), found, mean, cost, against])
@@ -200,7 +193,7 @@ class Compare(Part):
                 "type": "violin",
                 "name": theme.plain(one.name),
                 "x0": place,
-                "y": [round(merit, 3) for merit in one.spread.merit_factors],
+                "y": [round(merit, 3) for merit in one.spread.figures],
                 "line": {"color": one.look["color"], "width": 1.5},
                 "box": {"visible": True},
                 "meanline": {"visible": True},
@@ -209,7 +202,7 @@ class Compare(Part):
                 "hoveron": "violins",
             }
             for place, one in enumerate(self._contenders)
-            if one.spread.merit_factors
+            if one.spread.figures
         ]
         names = {"tickvals": [v["x0"] for v in violins], "ticktext": [v["name"] for v in violins]}
         return self._with_record(
@@ -235,7 +228,9 @@ class Compare(Part):
         return self._with_record(best)
 
     def _with_record(self, chart: charts.Chart) -> charts.Chart:
-        return charts.with_record(chart, *(one.recipe.settings.length for one in self._contenders))
+        """Only if all the runs have the same one."""
+        records = {one.recipe.settings.problem.record for one in self._contenders}
+        return charts.with_record(chart, records.pop() if len(records) == 1 else None)
 
     def report(self) -> dict[str, charts.Chart | Table]:
         if not self.session.pins():
@@ -248,7 +243,7 @@ class Compare(Part):
         }
 
 
-def _sampled_loss(run: live.LiveRun) -> charts.Series:
+def _sampled_loss(run: LiveRun) -> charts.Series:
     """Evaluations that lie evenly on a logarithmic axis."""
     log = run.frame.trace.log
     if len(log):
@@ -268,10 +263,18 @@ class HistoryTab(Part):
     def build(self) -> pn.Column:
         screen = self.screen
         self._table = pn.widgets.Tabulator(
-            self._rows(), show_index=False, disabled=True, selectable=1, theme="simple",
-            layout="fit_data_stretch", height=260, sizing_mode="stretch_width", pagination=None,
-            configuration={"columnDefaults": {"headerSort": False}}, **screen.look("history"),
-        )  # fmt: skip
+            self._rows(),
+            show_index=False,
+            disabled=True,
+            selectable=1,
+            theme="simple",
+            layout="fit_data_stretch",
+            height=260,
+            sizing_mode="stretch_width",
+            pagination=None,
+            configuration={"columnDefaults": {"headerSort": False}},
+            **screen.look("history"),
+        )
         screen.on(self._table, self._choose, "selection")
         self._name = pn.widgets.TextInput(label="Name", max_length=MAX_NAME, **screen.look("field"))
         screen.on(self._name, lambda name: self._edit(name=name.strip()))
@@ -342,7 +345,7 @@ class HistoryTab(Part):
     def _rows(self) -> pd.DataFrame:
         rows = [
             [
-                entry.title + " (pinned)" * entry.pinned,
+                f"{entry.title} (pinned)" if entry.pinned else entry.title,
                 entry.outcome,
                 _ago(entry.used),
                 entry.settings,
@@ -381,5 +384,5 @@ def _ago(moment: float) -> str:
     seconds = time.time() - moment
     for unit, size in (("day", 86_400), ("hour", 3600), ("minute", 60)):
         if (count := int(seconds // size)) > 0:
-            return f"{count} {unit}{'s' * (count > 1)} ago"
+            return f"{counted(count, unit)} ago"
     return "just now"

@@ -1,7 +1,6 @@
 """The settings: presets, a slider and a box for each main one, and the rest folded away."""
 
 import functools
-import math
 from html import escape
 from typing import Any
 
@@ -11,6 +10,7 @@ import param
 from labs_pce.dashboard import recipes
 from labs_pce.dashboard.parts import Part
 from labs_pce.limits import MIN_SEARCH_LENGTH
+from labs_pce.live.controls import TUNABLE, Range, slider_range
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.settings import OPTIONS, Settings
 
@@ -34,21 +34,12 @@ def label_of(name: str) -> str:
     return LABELS.get(name, name.replace("_", " "))
 
 
-def slider_range(name: str, settings: Settings) -> dict[str, float]:
-    """Wide enough for the presets at this N, and for the value itself."""
-    length, value = settings.length, getattr(settings, name)
-    if name == "length":
-        longest = recipes.MAX_LENGTH if settings.steps or length > 128 else 128
-        return {"start": MIN_SEARCH_LENGTH, "end": longest, "step": 2 if settings.skew else 1}
-    if name == "depth":
-        return {"start": 1, "end": recipes.max_depth(length), "step": 1}
-    usual = 30 if name == "alpha" else max(60, length)
-    end = max(usual, 1.2 * value, 1.2 * (getattr(settings, f"final_{name}") or 0))
-    power = 10 ** math.floor(math.log10(end / 250))
-    step = next(power * m for m in (1, 2, 5, 10) if power * m >= end / 250)
-    step = max(step, 0.5)
-    start = min(step, value) if name == "alpha" else 0
-    return {"start": start, "end": math.ceil(end / step) * step, "step": step}
+def range_of(name: str, settings: Settings) -> Range:
+    """Only the dashboard has a slider for N."""
+    if name != "length":
+        return slider_range(name, settings)
+    longest = recipes.MAX_LENGTH if settings.steps or settings.length > 128 else 128
+    return Range(MIN_SEARCH_LENGTH, longest, 2 if settings.skew else 1)
 
 
 class Form(Part):
@@ -106,11 +97,14 @@ class Form(Part):
     def _slider(self, name: str) -> Any:
         kind = pn.widgets.IntSlider if recipes.KINDS[name] is int else pn.widgets.FloatSlider
         slider = kind(
-            label=label_of(name), show_value=False, tooltips=name in ("length", "depth"),
-            sizing_mode="stretch_width", **self.screen.look("slider", name),
-        )  # fmt: skip
+            label=label_of(name),
+            show_value=False,
+            tooltips=name in ("length", "depth"),
+            sizing_mode="stretch_width",
+            **self.screen.look("slider", name),
+        )
         # Each value of N or depth would begin a run, so those wait until the slider is let go.
-        when = "value" if name in ("alpha", "beta") else "value_throttled"
+        when = "value" if name in TUNABLE else "value_throttled"
         return self.screen.on(slider, lambda value: self._slide(name, value), when)
 
     def _slide(self, name: str, value: float) -> None:
@@ -142,18 +136,15 @@ class Form(Part):
 
     def refresh(self) -> None:
         show, recipe, mine = self.screen.show, self.session.recipe, self.session.mine
-        settings, frame = recipe.settings, self.session.live.frame
+        settings, run = recipe.settings, self.session.live
         values = recipes.values_of(recipe)
-        scheduled = [
-            name
-            for name in ("alpha", "beta")
-            if frame.best and values[f"final_{name}"] not in (None, values[name])
-        ]
-        values |= {name: round(getattr(frame, name), 1) for name in scheduled}
+        scheduled = [name for name in TUNABLE if run.frame.best and not run.knob(name).held]
+        values |= {name: round(run.knob(name).value, 1) for name in scheduled}
         new_run = self._is_new("run", self.session.run.id)
         for name, slider in self._sliders.items():
             if new_run or not slider.start <= values[name] <= slider.end:
-                show(slider, **slider_range(name, settings), value=values[name])
+                start, end, step = range_of(name, settings)
+                show(slider, start=start, end=end, step=step, value=values[name])
             if self._is_new(f"{name} slider", values[name]):
                 show(slider, value=values[name])
                 with param.edit_constant(slider):

@@ -11,20 +11,13 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, ClassVar, Self, TypeVar
+from typing import ClassVar, Self, TypeVar
 
-import numpy as np
-
-from labs_pce.dashboard import pool, recipes
+from labs_pce.dashboard import pool, recipes, states
 from labs_pce.dashboard.store import Entry, Store, StoreError
 from labs_pce.errors import LabsError
-from labs_pce.pce.settings import Settings
-from labs_pce.pce.training import Counts, Improvement
-from labs_pce.plots import trace
-from labs_pce.plots.live import DEFAULT_PACE, Frame, LiveRun, Move, Recipe
-from labs_pce.problem.labs import merit_factor_of
+from labs_pce.live.run import Frame, LiveRun, Recipe
 
 SAVE_SECONDS = 2
 UNWATCHED_SECONDS = 300
@@ -67,29 +60,19 @@ class Item(ABC):
         """Its settings and its outcome, for people."""
 
     @abstractmethod
-    def state(self) -> tuple[dict[str, Any], trace.Rows | None]:
+    def state(self) -> tuple[states.Data, bytes]:
         """JSON data, and a log that only grows."""
 
     @classmethod
     @abstractmethod
-    def restored(cls, owner: str, state: dict[str, Any], log: bytes) -> Self: ...
-
-
-def recipe_data(recipe: Recipe) -> dict[str, Any]:
-    return recipes.stated_values(recipe) | {"moves": recipe.moves}
-
-
-def recipe_from(data: dict[str, Any]) -> Recipe:
-    settings = Settings.of(**{name: data[name] for name in recipes.SETTINGS if name in data})
-    moves = tuple(Move(*move) for move in data["moves"])
-    return Recipe(settings, data["seed"], data["shots"], data["noise"], moves)
+    def restored(cls, owner: str, state: states.Data, log: bytes) -> Self: ...
 
 
 class Run(Item):
     kind = "run"
 
     def __init__(
-        self, owner: str, recipe: Recipe, pace: float = DEFAULT_PACE, frame: Frame | None = None
+        self, owner: str, recipe: Recipe, pace: float | None = None, frame: Frame | None = None
     ) -> None:
         super().__init__(owner)
         self.live = LiveRun(recipe, pace=pace, frame=frame)
@@ -136,40 +119,26 @@ class Run(Item):
     def described(self) -> tuple[str, str]:
         recipe, frame, outcome = self.best_recipe, self.live.frame, "not started"
         if frame.best:
-            merit = merit_factor_of(recipe.settings.length, frame.best.energy)
-            outcome = f"merit factor {merit:.3f} in {frame.counts.evaluations:,} evaluations"
+            problem = recipe.settings.problem
+            figure = f"{problem.figure_name} {problem.figure(frame.best.energy):.3f}"
+            outcome = f"{figure} in {frame.counts.evaluations:,} evaluations"
         return recipes.summary(recipe), outcome
 
-    def state(self) -> tuple[dict[str, Any], trace.Rows]:
+    def state(self) -> tuple[states.Data, bytes]:
         live, frame = self.live, self.live.frame
-        course = _fields(frame.trace) | {"buffer": None}
         return {
-            "recipe": recipe_data(live.recipe),
+            "recipe": states.recipe_data(live.recipe),
             "pace": None if math.isinf(live.pace) else live.pace,
             "previous": self.previous,
-            "frame": _fields(frame) | {"trace": course, "best": frame.best and _fields(frame.best)},
-        }, frame.trace.log
+            "frame": states.frame_data(frame),
+        }, states.log_bytes(frame)
 
     @classmethod
-    def restored(cls, owner: str, state: dict[str, Any], log: bytes) -> Self:
-        saved, frame = state["frame"], None
-        if best := saved["best"]:
-            course = saved["trace"] | {"descents": tuple(saved["trace"]["descents"])}
-            course |= {name: np.array(course[name]) for name in ("recent", "bands", "records")}
-            course["buffer"] = np.frombuffer(log, "<f8").reshape(-1, len(trace.COLUMNS))
-            best |= {"counts": Counts(*best["counts"]), "angles": np.array(best["angles"])}
-            saved |= {"trace": trace.Trace(**course), "best": Improvement(**best)}
-            saved |= {"counts": Counts(*saved["counts"])}
-            frame = Frame(**saved | {"correlators": np.array(saved["correlators"])})
-            if len(frame.trace.log) != min(frame.counts.evaluations, trace.LOGGED):
-                raise ValueError("its log is incomplete")
-        run = cls(owner, recipe_from(state["recipe"]), state["pace"] or math.inf, frame)
+    def restored(cls, owner: str, state: states.Data, log: bytes) -> Self:
+        recipe, frame = states.recipe_from(state["recipe"]), states.frame_from(state["frame"], log)
+        run = cls(owner, recipe, state["pace"] or math.inf, frame)
         run.previous = state["previous"]
         return run
-
-
-def _fields(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
 def _training(live: LiveRun) -> pool.Slices:
@@ -260,9 +229,7 @@ class History:
 
     def _write(self, item: Item) -> None:
         revision, (state, log) = item.revision, item.state()
-        text = json.dumps(state, default=lambda array: array.tolist())
-        data = b"" if log is None else log.astype("<f8").tobytes()
-        self.store.save(item.entry, text, memoryview(data))
+        self.store.save(item.entry, json.dumps(state), memoryview(log))
         item.saved = revision
 
     def _release(self, item: Item) -> None:

@@ -39,6 +39,10 @@ def asset(name: str) -> str:
 _STYLESHEET = f"data:text/css;base64,{base64.b64encode(asset('style.css').encode()).decode()}#.css"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 class Table(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -154,9 +158,13 @@ class Screen(param.Parameterized):
         """`draw` is called for each update while the plot is in sight, so it must be cheap."""
         self._plots.append((part, draw))
         return Plot(
-            self, key=len(self._plots) - 1, label=label, pace=pace,
-            sizing_mode="stretch_width", **self.look("plot", size),
-        )  # fmt: skip
+            self,
+            key=len(self._plots) - 1,
+            label=label,
+            pace=pace,
+            sizing_mode="stretch_width",
+            **self.look("plot", size),
+        )
 
     @property
     def widgets_due(self) -> bool:

@@ -3,22 +3,19 @@
 import functools
 import math
 import statistics
-import time
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import panel as pn
 
-from labs_pce.dashboard import pool, recipes
-from labs_pce.dashboard.history import Item, recipe_data, recipe_from
-from labs_pce.dashboard.parts import Part, Table
+from labs_pce.dashboard import pool, recipes, states
+from labs_pce.dashboard.history import Item
+from labs_pce.dashboard.parts import Part, Table, counted
+from labs_pce.live.run import SLICE_SECONDS, Recipe
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.plots import charts, theme
-from labs_pce.plots.live import SLICE_SECONDS, Recipe
-from labs_pce.problem.labs import merit_factor_of
-from labs_pce.problem.records import best_known
-from labs_pce.search.loop import create_solver
-from labs_pce.search.stepper import Task, slices
+from labs_pce.search.loop import Search
+from labs_pce.search.stepper import Snapshot, Task
 
 RIVALS = {
     "pce": "PCE",
@@ -59,30 +56,25 @@ class Heat:
     def solved(self) -> bool:
         return bool(self.course) and self.course[-1].energy <= self.task.target
 
-    def slices(self, limit: float) -> pool.Slices:
-        solver = create_solver(self.task)
-        turns = slices(solver.advance, SLICE_SECONDS)
-        splits: list[Split] = []
-        done, spent = 0, 0.0
-        try:
-            while not self.over:
-                clock = time.thread_time() + solver.helper_cpu_seconds
-                snapshot, _ = next(turns)
-                took = time.thread_time() + solver.helper_cpu_seconds - clock
-                gained = max(snapshot.counts.evaluations - done, 1)
-                for found in snapshot.improvements[len(splits) :]:
-                    # Solvers count evaluations, so a time within a slice is interpolated.
-                    at = found.counts.evaluations
-                    splits.append(
-                        Split(at, spent + took * max(at - done, 0) / gained, found.energy)
-                    )
-                done, spent = snapshot.counts.evaluations, spent + took
-                if splits:
-                    self.course = (*splits, Split(done, spent, splits[-1].energy))
-                self.over = bool(snapshot.stopped) or spent >= limit
+    def slices(self) -> pool.Slices:
+        with Search(self.task, slice_seconds=SLICE_SECONDS, processor_time=True) as search:
+            for snapshot in search:
+                self._note(snapshot, search.seconds)
                 yield 0
-        finally:
-            solver.finish()
+        self.over = True
+
+    def _note(self, snapshot: Snapshot, seconds: float) -> None:
+        """Solvers count evaluations, so the time of an improvement in a slice is interpolated."""
+        if snapshot.best is None:
+            return
+        *splits, before = self.course or [Split(0, 0.0, math.inf)]
+        now = Split(snapshot.counts.evaluations, seconds, snapshot.best.energy)
+        each = (now.seconds - before.seconds) / max(now.evaluations - before.evaluations, 1)
+        for found in snapshot.improvements[len(splits) :]:
+            at = found.counts.evaluations
+            since = max(at - before.evaluations, 0)
+            splits.append(Split(at, before.seconds + since * each, found.energy))
+        self.course = (*splits, now)
 
 
 class Race(Item):
@@ -91,13 +83,13 @@ class Race(Item):
     def __init__(self, owner: str, recipe: Recipe, seconds: float, heats: int) -> None:
         super().__init__(owner)
         self.recipe, self.seconds, self.heats = recipe, seconds, heats
-        record = best_known(self.recipe.settings.length)
-        seeds = range(self.recipe.seed, self.recipe.seed + self.heats)
-        target = record.energy if record else 0
-        self.entrants = {
-            solver: [Heat(Task(self._settings(solver), seed, target)) for seed in seeds]
-            for solver in RIVALS
-        }
+        self.entrants: dict[str, list[Heat]] = {}
+        for solver in RIVALS:
+            settings = self._settings(solver)
+            self.entrants[solver] = [
+                Heat(Task(settings, seed, settings.problem.target, seconds=seconds))
+                for seed in range(recipe.seed, recipe.seed + heats)
+            ]
 
     def _settings(self, solver: str) -> Settings:
         given = self.recipe.settings.as_dict().items()
@@ -111,28 +103,32 @@ class Race(Item):
 
     def described(self) -> tuple[str, str]:
         over = min(sum(heat.over for heat in heats) for heats in self.entrants.values())
-        heats = f"{over} of {self.heats} heat{'s' * (self.heats > 1)}"
+        heats = f"{over} of {counted(self.heats, 'heat')}"
         return f"{recipes.summary(self.recipe)}; {self.seconds:g} s each", heats
 
-    def state(self) -> tuple[dict[str, Any], None]:
+    def state(self) -> tuple[states.Data, bytes]:
         courses = {
-            solver: [heat.course for heat in heats if heat.over]
+            solver: [_course_data(heat) for heat in heats if heat.over]
             for solver, heats in self.entrants.items()
         }
-        own = {"seconds": self.seconds, "heats": self.heats, "courses": courses}
-        return {"recipe": recipe_data(self.recipe), **own}, None
+        return {
+            "recipe": states.recipe_data(self.recipe),
+            "seconds": self.seconds,
+            "heats": self.heats,
+            "courses": courses,
+        }, b""
 
     @classmethod
-    def restored(cls, owner: str, state: dict[str, Any], log: bytes) -> Self:
-        race = cls(owner, recipe_from(state["recipe"]), state["seconds"], state["heats"])
+    def restored(cls, owner: str, state: states.Data, log: bytes) -> Self:
+        race = cls(owner, states.recipe_from(state["recipe"]), state["seconds"], state["heats"])
         for solver, courses in state["courses"].items():
             for heat, course in zip(race.entrants[solver], courses, strict=False):
-                heat.course, heat.over = tuple(Split(*split) for split in course), True
+                heat.course, heat.over = _course_from(course), True
         return race
 
     def slices(self) -> pool.Slices:
         for heats in zip(*self.entrants.values(), strict=True):
-            running = [heat.slices(self.seconds) for heat in heats]
+            running = [heat.slices() for heat in heats]
             try:
                 while running:
                     turn = running.pop(0)
@@ -145,10 +141,10 @@ class Race(Item):
 
     def chart(self, cost: str) -> charts.Chart:
         """The best merit factor against "evaluations" or "seconds": each heat, and the median."""
-        length, faint, medians = self.recipe.settings.length, [], []
+        problem, faint, medians = self.recipe.settings.problem, [], []
         for solver, heats in self.entrants.items():
             courses = [
-                [(getattr(s, cost), round(merit_factor_of(length, s.energy), 3)) for s in course]
+                [(getattr(s, cost), round(problem.figure(s.energy), 3)) for s in course]
                 for course in (heat.course for heat in heats)
                 if course
             ]
@@ -158,9 +154,14 @@ class Race(Item):
             faint[-1] |= {"showlegend": False, "hoverinfo": "skip"}
             medians.append(_steps(solver, _median(courses), colour, dash=_DASHES[solver]))
         title = cost if cost == "evaluations" else "processor seconds"
-        layout: dict[str, Any] = {"xaxis": charts.LOG_AXIS, "showlegend": True}
-        drawn = charts.chart(faint + medians, title, "best merit factor", **layout)
-        return charts.with_record(drawn, length)
+        drawn = charts.chart(
+            faint + medians,
+            title,
+            f"best {problem.figure_name}",
+            xaxis=charts.LOG_AXIS,
+            showlegend=True,
+        )
+        return charts.with_record(drawn, problem.record)
 
     def table(self) -> Table:
         headings = ("Solver", "Heats that reached it", "Best energy", "Median evaluations")
@@ -182,6 +183,17 @@ class Race(Item):
             f"{evaluations:,.0f}" if math.isfinite(evaluations) else "not reached",
             f"{seconds * 1000:,.2f}" if math.isfinite(seconds) else "not reached",
         ]
+
+
+def _course_data(heat: Heat) -> list[list[float]]:
+    return [[split.evaluations, split.seconds, split.energy] for split in heat.course]
+
+
+def _course_from(data: list[list[Any]]) -> tuple[Split, ...]:
+    return tuple(
+        Split(evaluations=evaluations, seconds=seconds, energy=energy)
+        for evaluations, seconds, energy in data
+    )
 
 
 def _steps(solver: str, points: list[Any], colour: str, **look: Any) -> dict[str, Any]:

@@ -3,17 +3,19 @@
 import contextlib
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import check_version
-from labs_pce.hardware.training import experiment_settings
+from labs_pce.hardware.training import PAPER_LENGTH, experiment_settings
 from labs_pce.limits import MIN_SEARCH_LENGTH, one_of, whole_number
+from labs_pce.live.controls import TUNABLE, first_knob, max_depth
+from labs_pce.live.run import Recipe, read_moves
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.settings import OPTIONS, Settings
-from labs_pce.plots.live import Move, Recipe
 
 MAX_LENGTH = 1001
 MAX_QUBITS = 10
@@ -27,24 +29,44 @@ _RANGES = {
 }
 _HERE = " (the dashboard's range)"
 
-SETTINGS = tuple(n for n, option in OPTIONS.items() if "pce" in option.solvers and n != "solver")
+SETTINGS = tuple(
+    name
+    for name, option in OPTIONS.items()
+    if "pce" in option.solvers and name != "solver" and option.kind is not object
+)
 KINDS: dict[str, type] = {name: OPTIONS[name].kind for name in SETTINGS}
 KINDS |= {"seed": int, "shots": int, "noise": bool}
 
-LINK_VERSION = 2
-_IN_VERSION_1 = (
-    *("length", "skew", "alpha", "beta", "depth", "paulis", "k", "qubits", "ansatz", "optimizer"),
-    *("tolerance", "kicks", "kick_size", "slides", "seed", "shots", "noise"),
-)
+LINK_VERSION = 3
+_IN_EVERY_LINK = {
+    "length",
+    "skew",
+    "alpha",
+    "beta",
+    "depth",
+    "paulis",
+    "k",
+    "qubits",
+    "ansatz",
+    "optimizer",
+    "tolerance",
+    "kicks",
+    "kick_size",
+    "seed",
+    "noise",
+}
+"""The fields of every link that a dashboard has made. One typed by hand may have fewer."""
+_ALWAYS_STATED = {*_IN_EVERY_LINK, "slides", "shots"}
 _LINK_LENGTH = 21
 """What a link without a length has always meant."""
 _ALIASES = {"n": "length", "optimiser": "optimizer"}
-LINK_FIELDS = {*KINDS, *_ALIASES, "v", "preset", "moves"}
+LINK_FIELDS = {*KINDS, *_ALIASES, "v", "preset", "given", "moves"}
 # Mail programs, Panel and Bokeh add these to an address.
 _NOT_OURS = re.compile(r"utm_.*|.*clid|theme|bokeh-.*")
 
 # Other settings follow from these, so they are settled first.
 _LEADING = ("skew", "k", "paulis", "qubits", "ansatz", "optimizer")
+_IN_EVERY_SUMMARY = ("length", "alpha", "final_alpha", "beta", "final_beta", "depth", "paulis")
 
 
 class Preset(NamedTuple):
@@ -63,16 +85,11 @@ PRESETS = {
     "experiment": Preset(
         "N = 120 experiment",
         "The circuit of the paper's hardware run, simulated: 10 qubits, native gates",
-        experiment_settings().as_dict(),
+        {"length": PAPER_LENGTH, **experiment_settings().given},
     ),
 }
 FIRST = {"length": 101, "preset": "annealed"}
 """What the bare address opens."""
-
-
-def max_depth(length: int) -> int:
-    """Annealing needs about two angles for each sign, so the limit grows with N."""
-    return max(30, length // 2)
 
 
 def parsed(name: str, text: str) -> Any:
@@ -115,9 +132,7 @@ def recipe_of(values: Mapping[str, Any]) -> Recipe:
             f"this circuit has {settings.circuit.n_parameters} angles, and the dashboard's limit "
             f"for SLSQP is {MAX_SLSQP_ANGLES}; lower the depth or choose lbfgs"
         )
-    for move in moves:
-        settings.replace(alpha=move.alpha, beta=move.beta)
-    return Recipe(settings, seed, shots, noise, moves)
+    return Recipe(settings, seed, shots, noise, read_moves(moves, settings))
 
 
 def values_of(recipe: Recipe) -> dict[str, Any]:
@@ -125,28 +140,40 @@ def values_of(recipe: Recipe) -> dict[str, Any]:
     return settings | {"seed": recipe.seed, "shots": recipe.shots, "noise": recipe.noise}
 
 
-@functools.lru_cache(maxsize=256)
-def _choices(settings: Settings) -> dict[str, Any]:
-    """The fewest keywords that give these settings: a preset, and what differs from it."""
-    candidates = []
-    for preset in ("default", "tuned", "annealed"):
-        chosen: dict[str, Any] = {"length": settings.length, "preset": preset}
-        with contextlib.suppress(InputError):
-            automatic = Settings.of(**chosen)
-            for name in dict.fromkeys((*_LEADING, *SETTINGS)):
-                if getattr(settings, name) != getattr(automatic, name):
-                    chosen[name] = getattr(settings, name)
-                    automatic = Settings.of(**chosen)
-            if automatic == settings:
-                candidates.append(chosen)
-    spelt_out = {name: getattr(settings, name) for name in SETTINGS} | {"preset": "default"}
-    return min(candidates, key=len, default=spelt_out)
+def choices_of(settings: Settings) -> tuple[str, list[str]]:
+    """The preset that the user chose, and the names of the settings that they gave."""
+    given = [name for name in SETTINGS if name == "length" or name in settings.given]
+    return settings.given.get("preset", "default"), given
+
+
+def with_choices(spelt_out: Settings, preset: str, given: Collection[str]) -> Settings:
+    """The same values, remembering that the user chose this preset and gave these of them.
+
+    A value that the preset does not lead to counts as given too, so the run is always the same.
+    """
+    one_of("preset", preset, spelt_out.problem.presets)
+    chosen = {name: getattr(spelt_out, one_of("a setting", name, SETTINGS)) for name in given}
+    with contextlib.suppress(InputError):
+        settings = Settings.of(spelt_out.length, preset).replace(**chosen)
+        for name in dict.fromkeys((*_LEADING, *SETTINGS)):
+            if getattr(settings, name) != getattr(spelt_out, name):
+                settings = settings.replace(**{name: getattr(spelt_out, name)})
+        if settings == spelt_out:
+            return settings
+    return spelt_out
+
+
+def with_guessed_choices(spelt_out: Settings) -> Settings:
+    """For links and stores whose format does not say what was given: the fewest choices."""
+    guesses = (with_choices(spelt_out, preset, ()) for preset in ("default", "tuned", "annealed"))
+    return min(guesses, key=lambda settings: len(settings.given))
 
 
 def changed(recipe: Recipe, **changes: Any) -> Recipe:
-    """A recipe with new values. Those that were automatic, or a preset's, follow them."""
+    """A recipe with new values. Those that the user did not give follow them."""
+    settings = recipe.settings
     own = {"seed": recipe.seed, "shots": recipe.shots, "noise": recipe.noise}
-    return recipe_of(_choices(recipe.settings) | own | changes)
+    return recipe_of({"length": settings.length, **settings.given, **own, **changes})
 
 
 def preset_recipe(name: str, recipe: Recipe) -> Recipe:
@@ -169,18 +196,20 @@ def summary(recipe: Recipe) -> str:
     """The main settings in a line, with any others that were chosen."""
     settings = recipe.settings
     words = [f"N {settings.length}"]
-    for symbol, name in (("α", "alpha"), ("β", "beta")):
-        first, last = getattr(settings, name), getattr(settings, f"final_{name}")
-        words.append(f"{symbol} {first:g}" + ("" if last in (None, first) else f" to {last:g}"))
+    for symbol, name in zip("αβ", TUNABLE, strict=True):
+        knob = first_knob(settings, name)
+        words.append(f"{symbol} {knob.value:g}" + ("" if knob.held else f" to {knob.final:g}"))
     words += [f"depth {settings.depth}", str(settings.paulis)]
-    others = _choices(settings) | {"seed": recipe.seed or None, "shots": recipe.shots}
-    for name, value in (others | {"noise": recipe.noise or None}).items():
-        if name == "preset":
-            words += [str(value)] * (value != "default")
-        elif value is not None and not name.endswith(
-            ("length", "alpha", "beta", "depth", "paulis")
-        ):
-            words.append(name if value is True else f"{name.replace('_', ' ')} {spelt(value)}")
+    preset, given = choices_of(settings)
+    if preset != "default":
+        words.append(preset)
+    others = {name: getattr(settings, name) for name in given if name not in _IN_EVERY_SUMMARY}
+    others |= {"seed": recipe.seed or None, "shots": recipe.shots, "noise": recipe.noise}
+    for name, value in others.items():
+        if value is True:
+            words.append(name)
+        elif value is not None and value is not False:
+            words.append(f"{name.replace('_', ' ')} {spelt(value)}")
     return ", ".join(words)
 
 
@@ -189,19 +218,24 @@ def spelt(value: object) -> str:
 
 
 def stated_values(recipe: Recipe) -> dict[str, Any]:
-    """The values of a link. Those that its first format lacks are left out at their defaults."""
+    """The values that decide a run. Those that the first format lacks are left out at defaults."""
     return {
         name: value
         for name, value in values_of(recipe).items()
-        if name in _IN_VERSION_1 or value != getattr(Settings, name)
+        if name in _ALWAYS_STATED or value != getattr(Settings, name)
     }
 
 
 def to_link(recipe: Recipe) -> str:
-    """The query of a link, in the oldest format that can hold it."""
-    values = stated_values(recipe)
-    fields = {"v": 1 if values.keys() <= set(_IN_VERSION_1) else LINK_VERSION, **values}
-    fields["moves"] = "~".join("_".join(map(spelt, move)) for move in recipe.moves) or None
+    """The query of a link."""
+    preset, given = choices_of(recipe.settings)
+    fields = {
+        "v": LINK_VERSION,
+        **stated_values(recipe),
+        "preset": preset,
+        "given": "~".join(given),
+        "moves": "~".join("_".join(map(spelt, move)) for move in recipe.moves) or None,
+    }
     return urlencode({name: spelt(value) for name, value in fields.items() if value is not None})
 
 
@@ -213,24 +247,40 @@ def from_link(query: Mapping[str, str]) -> tuple[Recipe, list[str]]:
         for name in fields
         if name not in LINK_FIELDS and not _NOT_OURS.fullmatch(name)
     }
-    waiting = {name: fields[name] for name in ("preset", *KINDS, "moves") if name in fields}
-    values = {} if fields.keys() & LINK_FIELDS else dict(FIRST)
     check_version(fields.get("v", 1), LINK_VERSION)
-    with contextlib.suppress(InputError):
-        whole = values | {name: _field(name, text) for name, text in waiting.items()}
-        recipe_of(whole)
-        values, waiting = whole, {}
-    # Twice, since one field may be good only beside a later one.
-    for name in 2 * list(waiting):
+    # Beside `given` the values are spelt out, so the preset only says where they came from.
+    preset = fields.pop("preset", "default") if "given" in fields else None
+    recipe, left_out = _from_good_fields(fields)
+    faults |= left_out
+    settings = recipe.settings
+    if preset is not None:
         try:
-            more = values | {name: _field(name, waiting[name])}
+            settings = with_choices(settings, preset, fields["given"].split("~"))
+        except InputError as error:
+            faults["given"] = str(error)
+    elif fields.keys() >= _IN_EVERY_LINK:
+        settings = with_guessed_choices(settings)
+    messages = [f"{name[:40]} was left out: {why}" for name, why in faults.items()]
+    return replace(recipe, settings=settings), messages
+
+
+def _from_good_fields(fields: Mapping[str, str]) -> tuple[Recipe, dict[str, str]]:
+    texts = {name: fields[name] for name in ("preset", *KINDS, "moves") if name in fields}
+    values = {} if fields.keys() & LINK_FIELDS else dict(FIRST)
+    with contextlib.suppress(InputError):
+        return recipe_of(values | {name: _field(name, text) for name, text in texts.items()}), {}
+    faults = {}
+    # Twice, since one field may be good only beside a later one.
+    for name in [*texts, *texts]:
+        try:
+            more = values | {name: _field(name, texts[name])}
             recipe_of(more)
         except InputError as error:
             faults[name] = str(error)
         else:
             values = more
             faults.pop(name, None)
-    return recipe_of(values), [f"{name[:40]} was left out: {why}" for name, why in faults.items()]
+    return recipe_of(values), faults
 
 
 def _field(name: str, text: str) -> Any:
@@ -241,9 +291,9 @@ def _field(name: str, text: str) -> Any:
     return tuple(map(_move, text.split("~")))
 
 
-def _move(text: str) -> Move:
+def _move(text: str) -> tuple[int, str | float, float]:
     try:
-        evaluation, alpha, beta = text.split("_")
-        return Move(int(evaluation), float(alpha), float(beta))
+        evaluation, second, third = text.split("_")
+        return int(evaluation), second if second in TUNABLE else float(second), float(third)
     except ValueError:
-        raise InputError(f"the move {text[:40]!r} is not evaluation_alpha_beta") from None
+        raise InputError(f"the move {text[:40]!r} is not like 12_beta_30") from None

@@ -60,9 +60,13 @@ class Results(Part):
         self._fits, self._scored = screen.table(), screen.table()
         self._given: tuple[str | bytes, str] = "", ""
         text = pn.widgets.TextAreaInput(
-            label="Paste signs, bits, run lengths or hex", placeholder="+++++--++-+-+", rows=5,
-            max_length=MAX_UPLOAD_BYTES + 1, sizing_mode="stretch_width", **screen.look(),
-        )  # fmt: skip
+            label="Paste signs, bits, run lengths or hex",
+            placeholder="+++++--++-+-+",
+            rows=5,
+            max_length=MAX_UPLOAD_BYTES + 1,
+            sizing_mode="stretch_width",
+            **screen.look(),
+        )
         upload = pn.widgets.FileInput(**screen.look("upload"))
         screen.on(text, lambda value: self._take(value, "the text"), "value_input")
         screen.on(upload, lambda value: self._take(value or b"", (upload.filename or "")[:100]))
@@ -83,19 +87,29 @@ class Results(Part):
         return screen.box(
             "stack",
             screen.card(
-                "Time to solution", "", screen.box("row toolbar", *self._choices, self._status),
-                screen.text(method, "help"), scaling, self._fits, classes="spaced",
+                "Time to solution",
+                "",
+                screen.box("row toolbar", *self._choices, self._status),
+                screen.text(method, "help"),
+                scaling,
+                self._fits,
+                classes="spaced",
             ),
             screen.box(
                 "pair",
                 screen.card("Records", "", records),
                 screen.card(
-                    "Score a sequence", f"Or choose a file of up to {MAX_UPLOAD_BYTES // 1000} kB",
-                    text, upload, screen.box("row toolbar", self._notation, self._length),
-                    self._problem, self._scored, classes="spaced",
+                    "Score a sequence",
+                    f"Or choose a file of up to {MAX_UPLOAD_BYTES // 1000} kB",
+                    text,
+                    upload,
+                    screen.box("row toolbar", self._notation, self._length),
+                    self._problem,
+                    self._scored,
+                    classes="spaced",
                 ),
             ),
-        )  # fmt: skip
+        )
 
     def _take(self, content: str | bytes, name: str) -> None:
         self._given = content, name
@@ -117,7 +131,7 @@ class Results(Part):
         self._study.ask(*(choice.value for choice in self._choices))
         screen, fitting, scoring = self.screen, self._study.job, self._scores.job
         assert fitting and scoring
-        screen.say(self._status, fitting.error or "Fitting the stored runs…" * (not fitting.done))
+        screen.say(self._status, fitting.error if fitting.done else "Fitting the stored runs…")
         screen.fill(self._fits, self._study.value[1])
         # The readers name the command line's flags; here they are the fields above the message.
         problem = scoring.error.replace("--notation", "notation").replace("--length", "length")
@@ -144,9 +158,13 @@ def scores(content: str | bytes, name: str, length: str, notation: str | None) -
     if isinstance(content, str) and not content.strip():
         return []
     return check_content(
-        content, recipes.parsed("length", length), notation=notation, name=name,
-        max_length=MAX_SCORED_LENGTH, max_sequences=MAX_SCORED,
-    )  # fmt: skip
+        content,
+        recipes.parsed("length", length),
+        notation=notation,
+        name=name,
+        max_length=MAX_SCORED_LENGTH,
+        max_sequences=MAX_SCORED,
+    )
 
 
 _records_chart = functools.lru_cache(maxsize=4)(charts.record_merit_factors)

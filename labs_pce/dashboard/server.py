@@ -211,9 +211,14 @@ class _LoginPage(RequestHandler):
             allowed = self.application.websocket_origins  # type: ignore[attr-defined]
             allowed.update(create_hosts_allowlist([origin.netloc.lower()], None))
         self.set_signed_cookie(
-            login.cookie, secrets.token_hex(8), _DAYS,
-            path="", httponly=True, samesite="Lax", secure=origin.scheme == "https",
-        )  # fmt: skip
+            login.cookie,
+            secrets.token_hex(8),
+            _DAYS,
+            path="",
+            httponly=True,
+            samesite="Lax",
+            secure=origin.scheme == "https",
+        )
         # Only the query of the link is followed, so the login cannot lead to another site.
         _, _, query = self.get_query_argument("next", "").partition("?")
         self.redirect(f"./?{query}" if query else "./", status=303)

@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -13,19 +12,12 @@ import param
 from labs_pce.dashboard import recipes
 from labs_pce.dashboard.history import History, Kind, Run
 from labs_pce.errors import InputError, LabsError
-from labs_pce.plots.live import DEFAULT_PACE, PACES, LiveRun, Recipe
+from labs_pce.live.controls import TUNABLE, holding
+from labs_pce.live.run import LiveRun, Recipe
 
 MAX_PINS = 5
 MAX_MOVES = 5000
 MAX_NAME = 80
-_ANNEALING_SECONDS = 25
-
-
-def pace_for(recipe: Recipe) -> float:
-    """A pace at which one descent can be followed by eye."""
-    if not (steps := recipe.settings.steps):
-        return DEFAULT_PACE
-    return min(PACES[:-1], key=lambda pace: abs(math.log(pace * _ANNEALING_SECONDS / steps)))
 
 
 class Session(param.Parameterized):
@@ -49,7 +41,7 @@ class Session(param.Parameterized):
         except InputError as error:
             recipe, faults = recipes.recipe_of(recipes.FIRST), [f"nothing was loaded: {error}"]
         self.message = f"In this link, {'; '.join(faults)}." if faults else ""
-        self.show(Run(self.visitor, recipe, pace_for(recipe)))
+        self.show(Run(self.visitor, recipe))
         if id is not None:
             self.attempt(self.open, id)
 
@@ -72,7 +64,8 @@ class Session(param.Parameterized):
         recipe = self.live.recipe
         link = recipes.to_link(replace(recipe, moves=recipe.moves[: recipes.MAX_LINK_MOVES]))
         if self.run.number:
-            return f"run={self.run.id}" + f"&{link}" * bool(self.history.trouble)
+            address = f"run={self.run.id}"
+            return f"{address}&{link}" if self.history.trouble else address
         return "" if recipe == recipes.recipe_of(recipes.FIRST) else link
 
     def attempt(self, action: Callable[..., object], *arguments: Any) -> None:
@@ -131,14 +124,19 @@ class Session(param.Parameterized):
         """Alpha and beta act on the running descent. Any other setting begins a new run."""
         self.check_mine()
         wanted = recipes.changed(self.recipe, **{name: value})
-        if wanted == self.recipe:
-            return
-        if name not in ("alpha", "beta"):
+        if name in TUNABLE and value is not None:
+            self._hold(name, value)
+        elif name in TUNABLE and self.live.frame.best:
+            # An emptied box asks for the preset's value, and the descent goes on with that.
+            self._hold(name, getattr(wanted.settings, name))
+        elif wanted != self.recipe or not self.run.number:
             self.load(wanted)
-        elif len(self.live.recipe.moves) < MAX_MOVES:
-            self.steer(lambda live: live.retune(**{name: getattr(wanted.settings, name)}))
+
+    def _hold(self, name: str, value: float) -> None:
+        if len(self.live.recipe.moves) < MAX_MOVES:
+            self.steer(lambda live: live.hold(name, value))
         else:
-            self.load(wanted)
+            self.load(replace(self.recipe, settings=holding(self.live.settings, name, value)))
             self.message = f"A run holds {MAX_MOVES:,} moves, so a new one has begun."
 
     def load(self, recipe: Recipe) -> None:
@@ -146,7 +144,7 @@ class Session(param.Parameterized):
         self.check_mine()
         old, going = self.run, self.live.running
         same_pace = recipe.settings.steps == old.live.settings.steps
-        new = Run(self.visitor, recipe, old.live.pace if same_pace else pace_for(recipe))
+        new = Run(self.visitor, recipe, old.live.pace if same_pace else None)
         new.previous = old.id if old.live.frame.best else old.previous
         old.stop()
         old.next, self.advice = new, ""

@@ -16,11 +16,11 @@ from labs_pce.dashboard.server import render
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.models import dumps_model
 from labs_pce.formats.tables import format_row
-from labs_pce.pce.training import Improvement
-from labs_pce.plots import theme, trace
+from labs_pce.live import trace
+from labs_pce.live.run import LiveRun
+from labs_pce.plots import theme
 from labs_pce.plots.charts import Chart
-from labs_pce.plots.live import LiveRun
-from labs_pce.problem.labs import merit_factor_of
+from labs_pce.search.stepper import Improvement
 
 Sections = dict[str, Chart | Table]
 
@@ -51,7 +51,7 @@ def trace_table(run: LiveRun) -> str:
     _best(run)
     lines = [format_row((*trace.COLUMNS, "merit_factor"))]
     for evaluation, restart, alpha, beta, loss, energy in run.frame.trace.rows().tolist():
-        merit = merit_factor_of(run.recipe.settings.length, energy)
+        merit = run.recipe.settings.problem.figure(energy)
         lines.append(f"{evaluation:.0f},{restart:.0f},{alpha},{beta},{loss},{energy:.0f},{merit}\n")
     return "".join(lines)
 
@@ -73,7 +73,7 @@ def report_page(run: LiveRun, sections: Sections) -> str:
         "report.html",
         summary=recipes.summary(recipe),
         best=best,
-        merit=best and merit_factor_of(recipe.settings.length, best.energy),
+        merit=best and recipe.settings.problem.figure(best.energy),
         counts=run.frame.counts,
         sections=sections,
         charts=[section for section in sections.values() if isinstance(section, dict)],
@@ -146,10 +146,8 @@ class Share(Part):
         page = place.href.partition("#")[0].partition("?")[0] if place else ""
         watch = f"{page}?run={session.run.id}" if session.run.number else ""
         fits = len(run.recipe.moves) <= recipes.MAX_LINK_MOVES
-        self._watch.value, self._replay.value = (
-            watch,
-            fits * f"{page}?{recipes.to_link(run.recipe)}",
-        )
+        self._watch.value = watch
+        self._replay.value = f"{page}?{recipes.to_link(run.recipe)}" if fits else ""
         self._python.object = f"<pre>{escape(python_lines(run))}</pre>"
         self.dialog.show()
 
@@ -166,23 +164,30 @@ class Share(Part):
             ]
 
         self._watch, watch = link(
-            "Watch together", "Whoever opens this sees the run live, and cannot disturb it.",
+            "Watch together",
+            "Whoever opens this sees the run live, and cannot disturb it.",
             "Press Start first",
-        )  # fmt: skip
+        )
         self._replay, replay = link(
-            "Repeat it anywhere", "This holds every setting, the seed and your moves of α and β.",
+            "Repeat it anywhere",
+            "This holds every setting, the seed and your moves of α and β.",
             "Too many moves for a link; use the Python lines",
-        )  # fmt: skip
+        )
         self._python = screen.text(classes="code")
         buttons = download_buttons(screen, lambda: self.session.run)
         buttons.append(
             _download(screen, "Report", "report.html", lambda: self.session.run, self._report)
         )
         return screen.box(
-            "spaced share", screen.text("<h2>Share this run</h2>"), *watch, *replay,
-            screen.text("<h3>Download</h3>", "help"), screen.box("row", *buttons),
-            screen.text("<h3>The Python lines that repeat it</h3>", "help"), self._python,
-        )  # fmt: skip
+            "spaced share",
+            screen.text("<h2>Share this run</h2>"),
+            *watch,
+            *replay,
+            screen.text("<h3>Download</h3>", "help"),
+            screen.box("row", *buttons),
+            screen.text("<h3>The Python lines that repeat it</h3>", "help"),
+            self._python,
+        )
 
     async def _report(self, run: LiveRun) -> str:
         return await asyncio.to_thread(report_page, run, await self._sections())

@@ -15,7 +15,7 @@ from labs_pce.formats.files import user_path
 
 VARIABLE = "LABS_PCE_STORE"
 FILE_NAME = "dashboard.sqlite"
-VERSION = 1
+VERSION = 2
 MAX_UNNAMED = 100
 """For each visitor."""
 MAX_UNNAMED_BYTES = 10**9
@@ -105,6 +105,8 @@ class Store:
         )
         with self._transaction() as database:
             database.execute(upsert, [*entry, len(state) + len(log), state])
+            # Rows of version 1 stay as they are, but its readers would misread this one.
+            database.execute(f"PRAGMA user_version = {VERSION}")
             query = "SELECT coalesce(max(offset + length(data)), 0) FROM logs WHERE id = ?"
             (offset,) = database.execute(query, [entry.id]).fetchone()
             if len(log) > offset:

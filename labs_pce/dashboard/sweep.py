@@ -10,17 +10,18 @@ from typing import Any, Self
 import numpy as np
 import panel as pn
 
-from labs_pce.dashboard import pool, recipes
+from labs_pce.dashboard import pool, recipes, states
 from labs_pce.dashboard.compare import Spread
 from labs_pce.dashboard.form import label_of
-from labs_pce.dashboard.history import Item, recipe_data, recipe_from
+from labs_pce.dashboard.history import Item
 from labs_pce.dashboard.parts import Part, Table
 from labs_pce.errors import InputError
 from labs_pce.limits import one_of
+from labs_pce.live.controls import max_depth
+from labs_pce.live.run import Recipe
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.plots import charts, theme
-from labs_pce.plots.live import Recipe
 
 AXES = ("alpha", "beta", "depth", "paulis")
 RESTARTS = (2, 8, 32, 128, 512)
@@ -37,11 +38,14 @@ def usual_values(name: str, settings: Settings) -> list[Any]:
     present = getattr(settings, name)
     if name == "depth":
         shares = (1 / 30, 1 / 15, 1 / 10, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 1)
-        return sorted({present, *(round(recipes.max_depth(settings.length) * s) for s in shares)})
+        return sorted({present, *(round(max_depth(settings.length) * s) for s in shares)})
     tuned = getattr(Settings.of(settings.length, "tuned", skew=settings.skew), name)
     middle = present if settings.steps and present else tuned
     around = (float(f"{middle * factor:.2g}") for factor in (0.2, 0.4, 0.7, 1.4, 2, 3))
-    return sorted({present, tuned, *around, *[0.0] * (name == "beta")})
+    values = {present, tuned, *around}
+    if name == "beta":
+        values.add(0.0)
+    return sorted(values)
 
 
 def read_values(name: str, text: str) -> list[Any]:
@@ -84,7 +88,7 @@ class Sweep(Item):
                 self.refusal = str(error)
                 continue
             yield from spread.slices()
-            self.means[index] = round(statistics.fmean(spread.merit_factors), 3)
+            self.means[index] = round(statistics.fmean(spread.figures), 3)
             yield 0
 
     def best(self) -> int | None:
@@ -95,13 +99,19 @@ class Sweep(Item):
         filled = f"{sum(map(bool, self.means))} of {len(self.cells)} cells"
         return f"{varied} varied from {recipes.summary(self.base)}", filled
 
-    def state(self) -> tuple[dict[str, Any], None]:
-        names = ("across", "up", "restarts", "means", "refusal")
-        return {"recipe": recipe_data(self.base)} | {n: getattr(self, n) for n in names}, None
+    def state(self) -> tuple[states.Data, bytes]:
+        return {
+            "recipe": states.recipe_data(self.base),
+            "across": self.across,
+            "up": self.up,
+            "restarts": self.restarts,
+            "means": self.means,
+            "refusal": self.refusal,
+        }, b""
 
     @classmethod
-    def restored(cls, owner: str, state: dict[str, Any], log: bytes) -> Self:
-        base = recipe_from(state["recipe"])
+    def restored(cls, owner: str, state: states.Data, log: bytes) -> Self:
+        base = states.recipe_from(state["recipe"])
         sweep = cls(owner, base, state["across"], state["up"], state["restarts"])
         sweep.means, sweep.refusal = state["means"], state["refusal"]
         return sweep
@@ -168,10 +178,12 @@ class SweepTab(Part):
             "stack",
             screen.box("card spaced", toolbar, *rows, screen.text(usage, "help")),
             screen.card(
-                "Mean merit factor", "The best cell owes something to luck: confirm it in Compare",
-                self._caption, plot,
+                "Mean merit factor",
+                "The best cell owes something to luck: confirm it in Compare",
+                self._caption,
+                plot,
             ),
-        )  # fmt: skip
+        )
 
     def _choose_axis(self, side: int, name: str) -> None:
         other = self._axes[1 - side]

@@ -9,11 +9,11 @@ import panel as pn
 
 from labs_pce.dashboard import pool, recipes
 from labs_pce.dashboard.history import Run
-from labs_pce.dashboard.parts import Part, Screen, Table
-from labs_pce.plots import charts, live, trace
-from labs_pce.plots.live import PACES, Frame, LiveRun
-from labs_pce.problem.labs import merit_factor_of
-from labs_pce.problem.records import best_known, standing
+from labs_pce.dashboard.parts import Part, Screen, Table, counted
+from labs_pce.live import trace
+from labs_pce.live.controls import PACES
+from labs_pce.live.run import RUN_SECONDS, Frame, LiveRun
+from labs_pce.plots import charts, live
 
 GUIDE = """
 <p><b>LABS</b> asks for N signs, + or −, that are as unlike their own shifted copies as can be.
@@ -32,27 +32,31 @@ class Experiment(NamedTuple):
 
 EXPERIMENTS = {
     "Find a proven optimum": Experiment(
-        {"length": 21}, 1000,
+        {"length": 21},
+        1000,
         "Each short descent ends in a local minimum, and a restart tries again. Watch the best "
         "merit factor step up until it meets the dashed line.",
     ),
     "Take beta away": Experiment(
         # At shorter lengths the loss nears zero while they are still half their usual size.
-        {"length": 64, "beta": 0}, 15,
+        {"length": 64, "beta": 0},
+        15,
         "With no reward for leaving zero, the loss falls by shrinking the correlators. Watch them "
         "gather at the centre, then raise beta and see them part.",
     ),
     "Starve the circuit": Experiment(
-        {"length": 101, "preset": "annealed", "depth": 2}, 400,
+        {"length": 101, "preset": "annealed", "depth": 2},
+        400,
         "Two layers have far fewer angles than there are signs. Watch the merit factor stall, "
         "then raise the depth and compare with the faint curve.",
     ),
     "Anneal 1001 signs": Experiment(
-        {"length": 1001, "preset": "annealed"}, 1000,
+        {"length": 1001, "preset": "annealed"},
+        1000,
         "A few qubits hold 1001 signs. Watch alpha and beta rise by themselves, and the sidelobes "
         "shrink as the signs harden.",
     ),
-}  # fmt: skip
+}
 
 _FIGURES = {
     "Best merit factor": "N²/2E for the best sequence of this run. Higher is better.",
@@ -90,21 +94,28 @@ class Train(Part):
 
         self._whole = pn.widgets.Checkbox(label="Whole run", **screen.look("corner"))
         self.loss = screen.card(
-            "Loss", "What training lowers", self._whole,
-            plot(self._loss, "Loss against evaluations", "live"), classes="loss",
-        )  # fmt: skip
+            "Loss",
+            "What training lowers",
+            self._whole,
+            plot(self._loss, "Loss against evaluations", "live"),
+            classes="loss",
+        )
         self.merit = screen.card(
-            "Merit factor", "Higher is better. Drag to zoom, double-click to undo",
-            plot(self._merit, "Merit factor against evaluations", "live"), classes="merit",
-        )  # fmt: skip
+            "Merit factor",
+            "Higher is better. Drag to zoom, double-click to undo",
+            plot(self._merit, "Merit factor against evaluations", "live"),
+            classes="merit",
+        )
         self.sidelobes = screen.card(
-            "Sidelobes", "Overlaps with shifted copies; their squares add up to E",
+            "Sidelobes",
+            "Overlaps with shifted copies; their squares add up to E",
             plot(self._sidelobes, "Autocorrelations of the present sequence", "minor"),
-        )  # fmt: skip
+        )
         self.correlators = screen.card(
-            "Correlators", "One for each sign; alpha sets the steepness",
+            "Correlators",
+            "One for each sign; alpha sets the steepness",
             plot(self._correlators, "Correlators on the tanh curve", "minor"),
-        )  # fmt: skip
+        )
         screen.always.append(self._refresh_widgets)
 
     def _experiments(self) -> pn.Column:
@@ -135,9 +146,12 @@ class Train(Part):
             screen.button("Pin", self._pin),
         ]
         self._pace = pn.widgets.IntSlider(
-            label="Pace", end=len(PACES) - 1, show_value=False, tooltips=False,
+            label="Pace",
+            end=len(PACES) - 1,
+            show_value=False,
+            tooltips=False,
             **screen.look("slider", "pace"),
-        )  # fmt: skip
+        )
         screen.on(self._pace, lambda position: session.set_pace(PACES[position]))
         self._steering = [*buttons, self._pace, *self._tries]
         self._copy = screen.button("Copy to steer", session.copy, color="primary", visible=False)
@@ -147,9 +161,15 @@ class Train(Part):
         )
         self._status, self._trouble = screen.text(classes="status"), screen.text(classes="problem")
         return screen.box(
-            "card row toolbar", screen.box("row buttons", *buttons), self._pace, self._pace_name,
-            self._status, self._copy, self._advice, self._trouble,
-        )  # fmt: skip
+            "card row toolbar",
+            screen.box("row buttons", *buttons),
+            self._pace,
+            self._pace_name,
+            self._status,
+            self._copy,
+            self._advice,
+            self._trouble,
+        )
 
     def _pin(self) -> None:
         self.session.pin()
@@ -191,14 +211,14 @@ class Train(Part):
         if job and job.held_up:
             return pool.COMPILING
         if run.timed_out:
-            return f"Paused at the limit of {live.RUN_SECONDS // 60} minutes; it can go on."
+            return f"Paused at the limit of {RUN_SECONDS // 60} minutes; it can go on."
         state = "Training" if run.running else "Paused" if done else "Ready"
         if run.busy and run.catching_up:
             state = "Returning to where it stood"
         if not session.mine:
             return f"{state}. You are watching someone else's run."
         if waiting := sum(move.evaluation > done for move in run.recipe.moves):
-            return f"{state}; this replay has {waiting} more move{'s' * (waiting > 1)} to make."
+            return f"{state}; this replay has {counted(waiting, 'more move')} to make."
         noisy = run.recipe.shots or run.recipe.noise
         return f"{state}, with simulated noise." if noisy else f"{state}."
 
@@ -233,7 +253,7 @@ class Train(Part):
 
     def _correlators(self) -> charts.Chart:
         settings, frame = self.session.live.settings, self.session.live.frame
-        alpha = frame.alpha if settings.steps and frame.best else settings.alpha
+        alpha = self.session.live.knob("alpha").value
         some = frame.correlators[:: math.ceil(settings.variables / _MAX_DOTS)]
         chart = charts.correlators_on_tanh(some, alpha)
         if settings.steps:
@@ -270,10 +290,10 @@ def _earlier_best(run: LiveRun, frame: Frame, *_: int) -> charts.Series:
 
 
 def _figures(run: LiveRun) -> str:
-    frame, length = run.frame, run.settings.length
-    best, record = frame.best, best_known(length)
+    frame, problem = run.frame, run.recipe.settings.problem
+    best, record = frame.best, problem.record
     values, notes = ["–", "–", "–", "0", "–"], ["no record at this N", "", "", "", ""]
-    merit = merit_factor_of(length, best.energy) if best else 0
+    merit = problem.figure(best.energy) if best else 0
     if best:
         loss, energy = frame.trace.recent[-1, [trace.LOSS, trace.ENERGY]]
         values[:3] = f"{merit:.3f}", f"{best.energy:,.0f}", f"{loss:,.1f}".replace("-", "−")
@@ -290,14 +310,14 @@ def _figures(run: LiveRun) -> str:
 
 
 def _news(run: LiveRun) -> str:
-    length, best = run.settings.length, run.frame.best
-    record = best_known(length)
+    problem, best = run.recipe.settings.problem, run.frame.best
+    record = problem.record
     if not record or not best or best.energy > record.energy:
         return ""
     when = f"at evaluation {best.counts.evaluations:,}"
     if record.proven:
         return f"Reached the proven optimum, {record.energy}, {when}."
-    return f"Energy {best.energy:.0f}, {when}: {standing(length, int(best.energy))}."
+    return f"Energy {best.energy:.0f}, {when}: {problem.standing(best.energy)}."
 
 
 def _signs(sequence: str | None, length: int) -> str:

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labs_pce.plots import theme
+from labs_pce.problem.base import Picture
 from labs_pce.problem.labs import SequenceLike, as_signs, autocorrelations, golay_bound
-from labs_pce.problem.records import Record, best_known, records
+from labs_pce.problem.records import Record, records
 
 Chart = dict[str, Any]
 Series = tuple[list[Any], list[Any]]
@@ -81,16 +82,18 @@ def record_name(record: Record) -> str:
     return "best known" if record.state_of_the_art else "our table"
 
 
-def with_record(merit_chart: Chart, *lengths: int) -> Chart:
-    """Add a line at the best known merit factor, if the chart is of one length that has one."""
-    record = best_known(lengths[0]) if len(set(lengths)) == 1 else None
+def with_record(merit_chart: Chart, record: Record | None) -> Chart:
+    """Add a line at the best known merit factor, if there is one."""
     if record is None:
         return merit_chart
     level, name = record.merit_factor, record_name(record)
     level_line = {
         "type": "line",
         "xref": "paper",
-        **{"x0": 0, "x1": 1, "y0": level, "y1": level},
+        "x0": 0,
+        "x1": 1,
+        "y0": level,
+        "y1": level,
         "line": {"color": theme.GREY, "width": 1.5, "dash": "dash"},
         "label": {"text": f"\N{EN SPACE}{name} {level:.3f}", "textposition": "start"},
     }
@@ -162,12 +165,22 @@ def sequence_bars(sequence: SequenceLike) -> Chart:
 
 
 def sidelobes(sequence: SequenceLike) -> Chart:
-    heights = autocorrelations(sequence).tolist()
+    return _bar_chart("sidelobe", autocorrelations(sequence).tolist(), "shift", "autocorrelation")
+
+
+def picture(drawn: Picture) -> Chart:
+    """A problem's picture of an answer, on an axis that holds still while the answer changes."""
+    bars = _bar_chart(drawn.y, drawn.heights, drawn.x, drawn.y)
+    bars["layout"]["yaxis"]["autorangeoptions"] = {"include": [-drawn.reach, drawn.reach]}
+    return bars
+
+
+def _bar_chart(name: str, heights: list[int], x: str, y: str) -> Chart:
     if len(heights) > _MAX_BARS:
-        bars = line("sidelobe", np.arange(len(heights)) + 1, heights, theme.GREEN, width=1)
+        bars = line(name, np.arange(len(heights)) + 1, heights, theme.GREEN, width=1)
     else:
-        bars = _bars("sidelobe", heights, theme.GREEN)
-    return chart([bars], "shift", "autocorrelation", bargap=0.25)
+        bars = _bars(name, heights, theme.GREEN)
+    return chart([bars], x, y, bargap=0.25)
 
 
 def correlators_on_tanh(correlators: ArrayLike, alpha: float) -> Chart:
@@ -178,14 +191,21 @@ def correlators_on_tanh(correlators: ArrayLike, alpha: float) -> Chart:
     traces = [
         line("tanh", grid.round(5), np.tanh(alpha * grid).round(4), theme.GREY, width=1.5),
         points(
-            "correlators", values.round(4), np.tanh(alpha * values).round(4),
-            color=colours, size=7, opacity=0.85,
+            "correlators",
+            values.round(4),
+            np.tanh(alpha * values).round(4),
+            color=colours,
+            size=7,
+            opacity=0.85,
         ),
-    ]  # fmt: skip
+    ]
     return chart(
-        traces, "correlator ⟨P⟩", "tanh(α⟨P⟩)",
-        xaxis={"range": [-1.03, 1.03]}, yaxis={"range": [-1.15, 1.15]},
-    )  # fmt: skip
+        traces,
+        "correlator ⟨P⟩",
+        "tanh(α⟨P⟩)",
+        xaxis={"range": [-1.03, 1.03]},
+        yaxis={"range": [-1.15, 1.15]},
+    )
 
 
 def record_merit_factors(found: Iterable[tuple[int, float]] = (), name: str = "yours") -> Chart:

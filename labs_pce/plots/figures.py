@@ -171,14 +171,21 @@ def circuit_diagram(model: Model) -> Figure:
                 "hoverinfo": "text",
             }
         )
-    more = f"the first {shown} of {end} columns: drag to see the rest" * (shown < end)
+    more, height = "", 20 + model.qubits * (size + 14)
+    if shown < end:
+        more = f"the first {shown} of {end} columns: drag to see the rest"
+        height += 30
     bare = {"showgrid": False, "zeroline": False}
     diagram = charts.chart(
-        traces, more, "qubit", margin={"t": 10, "b": 10}, dragmode="pan",
+        traces,
+        more,
+        "qubit",
+        margin={"t": 10, "b": 10},
+        dragmode="pan",
         xaxis={**bare, "showticklabels": False, "showline": False, "range": [-0.7, shown - 0.3]},
         yaxis={**bare, "dtick": 1, "range": [model.qubits - 0.5, -0.5], "fixedrange": True},
-    )  # fmt: skip
-    return _figure_of(diagram, height=round(20 + 30 * (shown < end) + model.qubits * (size + 14)))
+    )
+    return _figure_of(diagram, height=round(height))
 
 
 def _in_columns(circuit: Circuit) -> Iterator[tuple[int, Gate]]:
@@ -221,7 +228,8 @@ def side_by_side(*figures: Figure, columns: int | None = None, height: int | Non
 def panels(parts: list[Chart], columns: int, height: int | None = None) -> Chart:
     """`side_by_side` for plain charts, which is quick enough for a live view."""
     rows = math.ceil(len(parts) / columns)
-    above = _LINE * (1 + any(map(_has_legend, parts))) + 8
+    lines_above = 2 if any(map(_has_legend, parts)) else 1
+    above = _LINE * lines_above + 8
     height = height or rows * (_ROW_HEIGHT + above + _BELOW)
     row_gap = (above + _BELOW) / (height - above - _BELOW)
     layout: dict[str, Any] = {
@@ -239,7 +247,9 @@ def panels(parts: list[Chart], columns: int, height: int | None = None) -> Chart
             _span(column, columns, _COLUMN_GAP / columns),
             _span(rows - 1 - row, rows, row_gap),
         )
-        number, own = str(index + 1) * bool(index), chart["layout"]
+        # Plotly's axes are x, x2, x3 and so on.
+        number = str(index + 1) if index else ""
+        own = chart["layout"]
         axes = {"x": f"x{number}", "y": f"y{number}"}
         for letter, other, domain in (("x", "y", across), ("y", "x", up)):
             axis = {**own.get(f"{letter}axis", {}), "domain": domain, "anchor": axes[other]}
@@ -280,7 +290,14 @@ def _on_axes(item: Mapping[str, Any], axes: Mapping[str, str]) -> dict[str, Any]
 
 def _heading(text: str, x: float, y: float, lift: int) -> dict[str, Any]:
     return {
-        **{"text": text, "showarrow": False, "font": {"size": 14}},
-        **{"xref": "paper", "x": x, "xanchor": "left"},
-        **{"yref": "paper", "y": y, "yanchor": "bottom", "yshift": lift},
+        "text": text,
+        "showarrow": False,
+        "font": {"size": 14},
+        "xref": "paper",
+        "x": x,
+        "xanchor": "left",
+        "yref": "paper",
+        "y": y,
+        "yanchor": "bottom",
+        "yshift": lift,
     }

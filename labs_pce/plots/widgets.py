@@ -19,15 +19,17 @@ from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
 from labs_pce.errors import InputError, LabsError
-from labs_pce.limits import MAX_DEPTH, whole_number
+from labs_pce.limits import whole_number
+from labs_pce.live.controls import PACES, TUNABLE, first_knob, slider_range
+from labs_pce.live.run import Frame, LiveRun, Recipe
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
 from labs_pce.plots import charts, live, theme
 from labs_pce.plots.charts import Chart
 from labs_pce.plots.figures import panels
-from labs_pce.problem.base import Problem
-from labs_pce.problem.labs import SequenceLike, as_signs, energy, merit_factor, merit_factor_of
+from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.labs import SequenceLike, as_signs, energy, merit_factor
 from labs_pce.problem.records import standing
 
 PLOTLY_MIME = "application/vnd.plotly.v1+json"
@@ -37,7 +39,6 @@ _FIRST_EVALUATIONS = 60
 _RUN_SECONDS = 600
 _FRAME_SECONDS = 0.15
 _NAP_SECONDS = 0.05
-_SCHEDULE_SECONDS = 30
 _OWN_WORDS = "your own"
 
 _by_cell: dict[str | None, "LiveTraining"] = {}
@@ -71,8 +72,8 @@ class Board(ipywidgets.VBox):
         super().__init__([row, self.readout, self.plot])
 
     def say(self, text: str, *, error: bool = False) -> None:
-        look = f' role="alert" style="color:{theme.VERMILION}"' * error
-        self.readout.value = f"<span{look}>{html.escape(text)}</span>" * bool(text)
+        look = f' role="alert" style="color:{theme.VERMILION}"' if error else ""
+        self.readout.value = f"<span{look}>{html.escape(text)}</span>" if text else ""
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """Viewers that cannot show the widget fall back on the figure as it stands."""
@@ -199,7 +200,7 @@ def bit_flipper(sequence: SequenceLike) -> Board:
 
 @takes_settings
 def live_training(
-    length: int | Problem, *, seed: int = 0, **settings: Unpack[SolverKeywords]
+    length: int | BaseProblem, *, seed: int = 0, **settings: Unpack[SolverKeywords]
 ) -> "LiveTraining":
     """A widget that trains PCE under the reader's eyes, in a thread.
 
@@ -220,15 +221,12 @@ def live_training(
     >>> from labs_pce import workbook as wb
     >>> widget = wb.live_training(101, preset="annealed")
     """
-    training, cell = LiveTraining(length, seed, dict(settings)), _running_cell()
+    training = LiveTraining(Settings.asked(length, **settings), seed)
+    cell = _running_cell()
     if cell in _by_cell:
         _by_cell[cell].stop()
     _by_cell[cell] = training
     return training
-
-
-def _scheduled(settings: Settings, name: str) -> bool:
-    return getattr(settings, f"final_{name}", None) not in (None, getattr(settings, name))
 
 
 def _running_cell() -> str | None:
@@ -237,38 +235,28 @@ def _running_cell() -> str | None:
     return request.get("metadata", {}).get("cellId")
 
 
-def _ranges(settings: Settings) -> dict[str, tuple[float, float, float]]:
-    """Each slider's low, high and step, with room on both sides of where training will go."""
-    alpha = max(settings.alpha, settings.final_alpha or 0)
-    beta = max(abs(settings.beta), abs(settings.final_beta or 0))
-    if settings.own_problem:
-        # Its reward is in units of the cost's own slope, and may be a penalty.
-        betas = (-max(2.0, 2 * beta), max(2.0, 2 * beta), 0.05)
-    else:
-        betas = (0.0, max(60.0, 2 * beta, settings.length), 0.5)
-    return {
-        "alpha": (min(0.5, settings.alpha), max(30.0, 2 * alpha), 0.5),
-        "beta": betas,
-        "depth": (1, min(max(30, 2 * settings.depth), MAX_DEPTH), 1),
-    }
+def _slider(name: str, settings: Settings) -> ipywidgets.Widget:
+    return _control(name, slider_range(name, settings), getattr(settings, name))
 
 
 class LiveTraining(Board):
     """Handlers only steer `run`. One thread works on it and draws, for as long as there is work."""
 
-    def __init__(self, length: int | Problem, seed: int, given: dict[str, Any]) -> None:
-        self._first = settings = Settings.of(length, **given)
-        self._given, self._seed = {**given, "length": length}, seed
-        chosen = settings.paulis if isinstance(settings.paulis, str) else _OWN_WORDS
-        self._sets = {name: name for name in PAULI_SETS} | {chosen: settings.paulis}
-        paces = list(live.PACES[:-1])
-        least = max(settings.steps / _SCHEDULE_SECONDS, live.DEFAULT_PACE)
-        ranges = _ranges(settings)
+    def __init__(self, settings: Settings, seed: int) -> None:
+        self.run = LiveRun(Recipe(settings, seed), seconds=_RUN_SECONDS)
+        self.run.step(_FIRST_EVALUATIONS)
+        while self.run.busy:
+            self.run.work()
+        self._first = settings
+        self._sets: dict[str, Any] = {name: name for name in PAULI_SETS}
+        chosen = settings.paulis
+        if not isinstance(chosen, str):
+            self._sets[_OWN_WORDS], chosen = chosen, _OWN_WORDS
         self.controls = {
-            "alpha": _control("alpha", ranges["alpha"], settings.alpha),
-            "beta": _control("beta", ranges["beta"], settings.beta),
-            "pace": _control("pace", paces, next((p for p in paces if p >= least), paces[-1])),
-            "depth": _control("depth", ranges["depth"], settings.depth),
+            "alpha": _slider("alpha", settings),
+            "beta": _slider("beta", settings),
+            "pace": _control("pace", list(PACES[:-1]), self.run.pace),
+            "depth": _slider("depth", settings),
             "paulis": _control("Pauli set", list(self._sets), chosen),
         }
         self.controls["pace"].tooltip = "evaluations a second"
@@ -287,9 +275,6 @@ class LiveTraining(Board):
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None
         self._stopped, self._trouble = False, ""
-        self.run = self._new_run(settings)
-        while self.run.busy:
-            self.run.work()
         self._draw(self.run)
 
         self.buttons["Start"].on_click(lambda _: self._steer(self.run.start))
@@ -310,38 +295,35 @@ class LiveTraining(Board):
         for widget in (*self.buttons.values(), *self.controls.values()):
             widget.disabled = True
 
-    def _new_run(self, settings: Settings) -> live.LiveRun:
-        recipe = live.Recipe(settings, self._seed)
-        run = live.LiveRun(recipe, pace=self.controls["pace"].value, seconds=_RUN_SECONDS)
-        run.step(_FIRST_EVALUATIONS)
-        return run
-
     def _moved(self, name: str, _: object) -> None:
         if threading.current_thread() is self._thread:
             return  # A slider that follows its schedule.
-        anew = name in ("depth", "paulis")
-        self._steer(self._begin_anew if anew else functools.partial(self._retune, name))
+        if name in TUNABLE:
+            self._steer(functools.partial(self._hold, name))
+        elif name == "pace":
+            self._steer(self._set_pace)
+        else:
+            self._steer(self._begin_anew)
 
     def _begin_anew(self) -> None:
         """With the values of the controls, but any schedule from its start."""
         values = {name: widget.value for name, widget in self.controls.items()}
         values["paulis"] = self._sets[values["paulis"]]
-        changes = {
-            name: values[name]
-            for name in ("alpha", "beta", "depth", "paulis")
-            if not self.controls[name].disabled and not _scheduled(self._first, name)
-        }
-        run = self._new_run(Settings.of(**self._given | changes))
+        names = [name for name in TUNABLE if first_knob(self._first, name).held]
+        names += [name for name in ("depth", "paulis") if not self.controls[name].disabled]
+        settings = self._first.replace(**{name: values[name] for name in names})
+        recipe = Recipe(settings, self.run.recipe.seed)
+        run = LiveRun(recipe, pace=values["pace"], seconds=_RUN_SECONDS)
+        run.step(_FIRST_EVALUATIONS)
         if self.run.running:
             run.start()
         self.run = run
 
-    def _retune(self, name: str) -> None:
-        value = self.controls[name].value
-        if name == "pace":
-            self.run.pace = value
-            return
-        self.run.retune(**{name: value})
+    def _set_pace(self) -> None:
+        self.run.pace = self.controls["pace"].value
+
+    def _hold(self, name: str) -> None:
+        self.run.hold(name, self.controls[name].value)
         if not self.run.running:
             self.run.step()
 
@@ -382,34 +364,34 @@ class LiveTraining(Board):
                         self._thread = None
                         return
 
-    def _views(self, frame: live.Frame) -> tuple[Chart, Chart]:
+    def _views(self, frame: Frame) -> tuple[Chart, Chart]:
         """The last evaluation, on axes that hold still, so that the reader sees things move."""
         soft = charts.correlators_on_tanh(frame.correlators, frame.alpha)
+        settings = self.run.recipe.settings
         # Each qubit makes the correlators shorter.
-        reach = min(1.03, 5 * 2 ** (-self.run.settings.qubits / 2))
+        reach = min(1.03, 5 * 2 ** (-settings.qubits / 2))
         soft["layout"]["xaxis"]["range"] = [-reach, reach]
-        if self._first.own_problem:
-            return soft, charts.sequence_bars(frame.sequence)
-        lobes, typical = charts.sidelobes(frame.sequence), 2 * self._first.length**0.5
-        lobes["layout"]["yaxis"]["autorangeoptions"] = {"include": [-typical, typical]}
-        return soft, lobes
+        return soft, charts.picture(settings.problem.picture(frame.sequence))
 
-    def _draw(self, run: live.LiveRun) -> None:
-        frame, settings = run.frame, run.settings
+    def _draw(self, run: LiveRun) -> None:
+        frame, problem = run.frame, run.recipe.settings.problem
         if frame.best is None:
             return
-        for name in ("alpha", "beta"):
-            if _scheduled(settings, name):
-                slider, value = self.controls[name], getattr(frame, name)
-                slider.max, slider.value = max(slider.max, value), value
+        for name in TUNABLE:
+            slider, knob = self.controls[name], run.knob(name)
+            if not knob.held:
+                slider.max = max(slider.max, knob.value)
+                slider.value = knob.value
         self.plot.draw(
             panels([*live.curves(run.recipe, frame), *self._views(frame)], 2, height=520)
         )
         state = "Running" if run.running else "Paused"
+        if run.timed_out:
+            state += " after ten minutes"
         status = (
-            f"{state}{' after ten minutes' * run.timed_out}: {frame.counts.evaluations:,} "
+            f"{state}: {frame.counts.evaluations:,} "
             f"evaluations, descent {frame.counts.restarts:,}. Best energy {frame.best.energy:,.10g}"
         )
-        if not settings.own_problem:
-            status += f", merit factor {merit_factor_of(settings.length, frame.best.energy):.2f}"
+        if problem.figure_name != "energy":
+            status += f", {problem.figure_name} {problem.figure(frame.best.energy):,.2f}"
         self.say(self._trouble or f"{status}.", error=bool(self._trouble))

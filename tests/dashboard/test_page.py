@@ -1,14 +1,19 @@
 """The page in Chromium: that it is Panel, that it loses nothing, and that it teaches."""
 
+import itertools
 import re
 import shutil
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from benchmarks.dashboard_rig import LOSS, MERIT, ROOT, dashboard, free_port, running, wait_for
+from labs_pce.live import trace
+from labs_pce.pce.settings import Settings
+from labs_pce.search.trainer import Trainer
 
 pytestmark = pytest.mark.browser
 
@@ -107,19 +112,23 @@ def test_a_run_outlives_kill_9_and_the_page_mends_itself(visit, tmp_path):
         page = visit().open(server.url + SHORT)
         page.press("Start")
         page.train_past(20)
-        before, port = losses(page)[:20], str(urlsplit(server.url).port)
+        port = str(urlsplit(server.url).port)
         page.train_past(page.evaluations() + 75)
         server.process.kill()
         page.shows("The connection to the server is lost")
     with dashboard("--store", str(tmp_path), "--port", port) as server:
         expect(page.status).to_contain_text("Paused")
         done = page.ready().evaluations()
-        page.page.locator(".corner input").check()
-        page.wait_for_plot(LOSS, "!plot.layout.xaxis.range[0]")
         assert done > 20
-        assert losses(page)[:20] == before or done > 400
         page.press("Start")
         page.train_past(done + 5)
+        done = page.pause()
+        page.press("Share")
+        rows = np.loadtxt(downloaded(page, "Trace"), delimiter=",", skiprows=1)
+        unbroken = itertools.islice(Trainer(Settings.of(21)).restarts(), done)
+        assert rows[:, trace.LOSS].tolist() == [step.loss for step in unbroken]
+        page.page.reload()
+        page.ready().press("Start")
 
         shutil.copy(ROOT / "LICENSE", tmp_path / "dashboard.sqlite")
         page.shows(re.compile("Runs are not being saved .*not a database"))

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labs_pce.dashboard import recipes
-from labs_pce.dashboard.form import slider_range
+from labs_pce.dashboard.form import range_of
 from labs_pce.errors import InputError
+from labs_pce.live.controls import max_depth
+from labs_pce.live.run import Move, Recipe
 from labs_pce.pce.settings import Settings
-from labs_pce.plots.live import Move, Recipe
 
 FORMATS = Path(__file__).parents[1] / "formats"
 
@@ -19,12 +20,34 @@ def opened(query):
 
 
 def test_links_of_each_format_still_open():
-    first, second = (FORMATS / f"dashboard_link_v{n}.txt" for n in (1, 2))
-    old = Recipe(Settings.of(21, depth=10), 7, 2000, True, (Move(12, 6, 30), Move(40, 2.5, 30)))
+    first, second, third = (FORMATS / f"dashboard_link_v{n}.txt" for n in (1, 2, 3))
+    old = Recipe(
+        Settings.of(21, depth=10), 7, 2000, True, (Move(12, "beta", 30), Move(40, "alpha", 2.5))
+    )
     assert opened(first.read_text(encoding="utf-8").strip()) == (old, [])
-    assert recipes.to_link(old).startswith("v=1&")
     settings = Settings.of(33, steps=900, final_alpha=20, final_beta=25, rate=0.2, temperature=0.01)
     assert opened(second.read_text(encoding="utf-8").strip()) == (Recipe(settings, 7), [])
+    recipe, faults = opened(third.read_text(encoding="utf-8").strip())
+    assert (recipe.settings.given["preset"], recipe.settings.given["depth"]) == ("annealed", 15)
+    assert (recipe.settings.beta, recipe.settings.final_beta) == (1.7, 14.3)
+    assert (recipe.seed, recipe.moves, faults) == (7, (Move(12, "beta", 1.7),), [])
+
+
+def test_a_link_keeps_what_was_given_even_if_it_is_the_automatic_value():
+    chosen = recipes.recipe_of({"preset": "annealed", "qubits": 5})
+    assert chosen.settings == Settings.of(21, preset="annealed")
+    recipe, _ = opened(recipes.to_link(chosen))
+    longer = recipes.changed(recipe, length=101)
+    assert longer.settings == Settings.of(101, preset="annealed", qubits=5)
+    assert recipes.changed(longer, qubits=None).settings == Settings.of(101, preset="annealed")
+
+
+@pytest.mark.parametrize("preset", ["default", "tuned", "annealed"])
+def test_an_old_link_with_every_value_still_follows_its_preset(preset):
+    link = dict(parse_qsl(recipes.to_link(recipes.recipe_of({"preset": preset, "kicks": 2}))))
+    del link["given"], link["preset"]
+    recipe, _ = recipes.from_link(link | {"v": "2"})
+    assert recipes.changed(recipe, length=300).settings == Settings.of(300, preset, kicks=2)
 
 
 def test_only_the_bare_address_opens_the_annealed_run():
@@ -32,12 +55,16 @@ def test_only_the_bare_address_opens_the_annealed_run():
     assert opened("seed=3") == (Recipe(Settings.of(21), 3), [])
     assert opened("N=40") == (Recipe(Settings.of(40)), [])
     with pytest.raises(InputError, match="upgrade"):
-        opened("v=3&length=x")
+        opened("v=4&length=x")
 
 
 @given(st.integers(3, 1001), st.floats(1e-9, 1e4), st.floats(0, 1e6), st.integers(0, 2**53 - 1))
 def test_links_round_trip_exactly(length, alpha, beta, seed):
-    recipe = Recipe(Settings.of(length, alpha=alpha), seed, moves=(Move(5, alpha, beta),))
+    recipe = Recipe(
+        Settings.of(length, alpha=alpha),
+        seed,
+        moves=(Move(5, "alpha", alpha), Move(5, "beta", beta)),
+    )
     assert opened(recipes.to_link(recipe)) == (recipe, [])
 
 
@@ -62,6 +89,7 @@ def test_links_round_trip_exactly(length, alpha, beta, seed):
         ("noise=perhaps", "noise must be"),
         ("shots=0", "shots must be"),
         ("seed=-1", "seed must be"),
+        ("given=colour", "given was left out"),
         ("moves=1_2", "move"),
         ("moves=1_-2_3", "alpha must be"),
         ("moves=" + "~".join(f"{at}_1_1" for at in range(1, 202)), "200 moves"),
@@ -99,7 +127,7 @@ def test_presets_and_sliders_follow_the_length(preset, length):
     assert settings == Settings.of(length, preset=preset)
     assert opened(recipes.to_link(recipe)) == (recipe, [])
     for name in ("length", "alpha", "beta", "depth"):
-        start, end, step = slider_range(name, settings).values()
+        start, end, step = range_of(name, settings)
         assert start <= getattr(settings, name) <= end
         assert (getattr(settings, f"final_{name}", 0) or 0) <= end
         assert step <= end / 30
@@ -107,7 +135,7 @@ def test_presets_and_sliders_follow_the_length(preset, length):
 
 def test_presets():
     for length in range(3, recipes.MAX_LENGTH + 1):
-        assert Settings.of(length, preset="annealed").depth <= recipes.max_depth(length)
+        assert Settings.of(length, preset="annealed").depth <= max_depth(length)
     start = recipes.recipe_of({"length": 27, "beta": 3.0})
     made = {name: recipes.preset_recipe(name, start).settings for name in recipes.PRESETS}
     assert made["paper"] == Settings.of(27, preset="paper")

@@ -1,13 +1,14 @@
 """What a visitor can do, and what is kept of it, without a browser."""
 
+import contextlib
 import csv
+import itertools
 import json
 import sqlite3
 from pathlib import Path
 
 import numpy as np
 import pytest
-from labs_pce.search.descent import best_energies
 
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
@@ -20,12 +21,13 @@ from labs_pce.dashboard.sweep import Sweep, read_values, usual_values
 from labs_pce.dashboard.train import EXPERIMENTS, Train
 from labs_pce.errors import InputError
 from labs_pce.formats.models import load_model
+from labs_pce.live import trace
+from labs_pce.live.run import LiveRun
 from labs_pce.pce.settings import Settings
-from labs_pce.plots import trace
-from labs_pce.plots.live import LiveRun
 from labs_pce.studies.paper import stored
+from labs_pce.workbook import best_energies
 
-FROZEN = Path(__file__).parents[1] / "formats" / "dashboard-store-v1.sql"
+FORMATS = Path(__file__).parents[1] / "formats"
 
 
 @pytest.fixture
@@ -249,16 +251,43 @@ def test_a_damaged_run_is_named(page):
     assert "Run 1 is damaged" in restarted(page).message
 
 
-def test_a_store_of_format_1_still_opens(kept):
+def thawed(kept, version):
     kept.store.path.parent.mkdir()
+    script = (FORMATS / f"dashboard-store-v{version}.sql").read_text(encoding="utf-8")
     with sqlite3.connect(kept.store.path) as database:
-        database.executescript(FROZEN.read_text(encoding="utf-8"))
+        database.executescript(script)
     database.close()
-    page = Session(kept, "mine", {"run": "frozen-run"})
-    assert (page.mine, page.run.name, page.live.recipe.moves) == (True, "sample", ((3, 6, 5),))
+    return Session(kept, "mine", {"run": "frozen-run"})
+
+
+def test_what_is_stored_today_is_the_frozen_schema(kept):
+    thawed(kept, store.VERSION)
+    for kind in (Run, Sweep, Race):
+        _, text, log = kept.store.load(f"frozen-{kind.kind}")
+        state, written_log = kept.find(kind, f"frozen-{kind.kind}").state()
+        assert (json.dumps(state), written_log) == (text, log)
+
+
+def test_a_store_keeps_what_was_given(page):
+    page.set("depth", 3)
+    page.set("qubits", 4)
+    step(page, 1)
+    assert restarted(page).recipe.settings.given == {"preset": "default", "depth": 3, "qubits": 4}
+
+
+@pytest.mark.parametrize("version", range(1, store.VERSION + 1))
+def test_a_store_of_each_format_still_opens(kept, version):
+    page = thawed(kept, version)
+    assert (page.mine, page.run.name) == (True, "sample")
+    assert page.live.recipe.moves == ((3, "beta", 5),)
+    assert page.live.recipe.settings.given == {"preset": "default", "depth": 2}
     (score,) = labs_pce.check(page.live.frame.best.sequence)
     assert score.energy == page.live.frame.trace.log[:, trace.ENERGY].min()
     assert step(page, 4).counts.evaluations == 10
+    page = restarted(page)
+    with contextlib.closing(sqlite3.connect(kept.store.path)) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (store.VERSION,)
+    assert page.live.frame.counts.evaluations == 10
     assert page.latest(Sweep).described()[1] == "2 of 2 cells"
     assert [row[1] for row in page.latest(Race).table().rows] == ["1 of 1"] * 4
 
@@ -268,18 +297,17 @@ def test_the_experiments_show_what_they_promise():
         return recipes.recipe_of(EXPERIMENTS[name].values | changes).trainer()
 
     def descended(name, **changes):
-        (training := trainer(name, **changes)).descend()
-        return training
+        return list(trainer(name, **changes).restart(0))
 
-    sizes = [np.abs(descended("Take beta away", beta=b).correlators).mean() for b in (0, 15)]
+    sizes = [np.abs(descended("Take beta away", beta=b)[-1].correlators).mean() for b in (0, 15)]
     assert sizes[0] < sizes[1] / 2
     starved, fed = (descended("Starve the circuit", **c) for c in ({}, {"depth": None}))
-    assert starved.best.energy > 1.2 * fed.best.energy
+    assert min(s.energy for s in starved) > 1.2 * min(s.energy for s in fed)
     hunt = trainer("Find a proven optimum")
     optimum = labs_pce.best_known(hunt.settings.length).energy
-    assert any(hunt.step().energy == optimum for _ in range(60_000))
+    assert any(s.energy == optimum for s in itertools.islice(hunt.restarts(), 60_000))
     # The first page: the merit factor goes on climbing.
-    energies = [s.energy for s in recipes.recipe_of(recipes.FIRST).trainer().descend()]
+    energies = [s.energy for s in recipes.recipe_of(recipes.FIRST).trainer().restart(0)]
     assert min(energies) < 0.8 * min(energies[: len(energies) // 20])
 
 
@@ -294,7 +322,7 @@ def test_compare_tells_a_real_difference_from_none(page):
     _, shallow, same = report["Pinned runs"].rows
     assert shallow[5] == "significantly lower (p < 0.001)"
     assert same[5].startswith("not significant")
-    energies = best_energies(Settings.of(21), 0, compare.RESTARTS)
+    energies = best_energies(21, seed=0, starts=compare.RESTARTS)
     violin = report["Spread over restarts"]["data"][0]
     assert violin["y"] == pytest.approx(441 / (2 * energies), abs=1e-3)
 
@@ -302,7 +330,7 @@ def test_compare_tells_a_real_difference_from_none(page):
 def test_a_sweep_cell_is_the_mean_of_its_restarts_and_is_kept(page, monkeypatch):
     axes = ("paulis", ["commuting", "k-body"]), ("depth", [2, 7])
     page.history.add(sweep := finished(Sweep(page.visitor, page.recipe, *axes, 32)))
-    energies = best_energies(Settings.of(21, depth=7, paulis="commuting"), 0, 32)
+    energies = best_energies(21, depth=7, paulis="commuting", seed=0, starts=32)
     cells = sweep.chart()["data"][0]["z"]
     assert cells[1][0] == pytest.approx(np.mean(441 / (2 * energies)), abs=1e-3)
     assert restarted(page).latest(Sweep).chart() == sweep.chart()

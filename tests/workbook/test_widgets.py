@@ -128,12 +128,12 @@ def test_training_follows_its_controls(live):
     until(lambda: "β=0" in str(json.loads(live.plot.figure)["layout"]["shapes"]))
     live.buttons["Pause"].click()
     until(lambda: not live.working)
-    assert "Paused" in live.readout.value and live.run.trainer.settings.beta == 0
+    assert "Paused" in live.readout.value and live.run.frame.beta == 0
 
     live.controls["depth"].value = 3
     live.controls["paulis"].value = "commuting"
     until(lambda: not live.working)
-    settings = live.run.trainer.settings
+    settings = live.run.recipe.settings
     assert (settings.depth, settings.paulis, settings.qubits, settings.beta) == (
         3,
         "commuting",
@@ -167,12 +167,23 @@ def test_sliders_follow_a_schedule_until_the_reader_takes_one():
 def test_trains_another_problem_with_another_circuit():
     ring = labs_pce.maxcut(np.roll(np.eye(6), 1, 0) + np.roll(np.eye(6), -1, 0))
     board = wb.live_training(ring, ansatz=labs_pce.Ansatz(qml.StronglyEntanglingLayers, (2, 4, 3)))
-    assert {"energy", "sign"} <= set(traces(board)) and "merit" not in board.readout.value
+    assert {"cut", "sign"} <= set(traces(board)) and "merit" not in board.readout.value
     assert board.controls["depth"].disabled and board.controls["beta"].min < 0
     board.controls["paulis"].value = "k-body"
     assert settled(board).best.energy < 0 and board.run.settings.paulis == "k-body"
     board.controls["beta"].value = -0.5
     assert settled(board).beta == -0.5
+
+
+def test_trains_the_control_and_a_loss_of_ones_own():
+    def all_plus(correlators, alpha, beta):
+        return -np.tanh(correlators).sum(), np.tanh(correlators) ** 2 - 1
+
+    board = wb.live_training(13, solver="relaxation", loss=all_plus)
+    assert board.controls["depth"].disabled and board.controls["paulis"].disabled
+    board.buttons["Reset"].click()
+    frame = settled(board)
+    assert traces(board)["loss"]["y"][-1] == round(-np.tanh(frame.correlators).sum(), 3)
 
 
 def test_only_the_same_cell_stops_a_run(live, monkeypatch):

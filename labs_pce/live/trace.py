@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce.pce.training import Step
+from labs_pce.search.trainer import Step
 
 Rows = NDArray[np.float64]
 """A row for each evaluation, oldest first, with these columns."""
@@ -59,8 +59,11 @@ class Trace:
         return np.concatenate([self.log, later[later[:, EVALUATION] > len(self.log)]])
 
     def extended(self, steps: Sequence[Step]) -> "Trace":
-        rows = np.array([[getattr(step, name) for name in COLUMNS] for step in steps], float)
         buffer, done = self.buffer, self.evaluations
+        numbered = list(enumerate(steps, done + 1))
+        rows = np.array(
+            [[at, s.restart, s.alpha, s.beta, s.loss, s.energy] for at, s in numbered], float
+        )
         if done < LOGGED:
             if len(buffer) < LOGGED:
                 buffer = np.empty((LOGGED, len(COLUMNS)))
@@ -72,7 +75,7 @@ class Trace:
         began, restarts = self.restart_began, rows[:, RESTART]
         if not done or restarts[-1] != self.recent[-1, RESTART]:
             began = done + 1 + int(np.searchsorted(restarts, restarts[-1]))
-        descents = (*self.descents, *(step.evaluation for step in steps if step.fresh))
+        descents = (*self.descents, *(at for at, step in numbered if step.fresh))
         return Trace(
             np.concatenate([self.recent, rows])[-RECENT:],
             thinned(np.concatenate([self.bands, bands_of(rows)])),

@@ -1,0 +1,1 @@
+"""The one live run that the widget and the dashboard steer."""
