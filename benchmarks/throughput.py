@@ -3,7 +3,7 @@
 Our side counts everything: Pauli sets, loss, optimiser, decoding and bookkeeping. Qulacs is charged
 only for a loss and its gradient.
 
-python -m benchmarks.throughput [short | annealed]
+python -m benchmarks.throughput [short | own-loss | annealed]
 """
 
 import argparse
@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from pennylane import numpy as pnp
 
 import labs_pce
 from benchmarks.peers import qulacs_evaluation
@@ -26,8 +27,10 @@ LONG_LENGTH, LONG_ROUNDS, QUBITS, DEPTH, STEPS = 1001, 7, 9, 90, 10_000
 PEAK_TURNS, PEAK_SUMS = 100_000, 10
 
 
-def seconds_per_evaluation(workers: int, seed: int) -> float:
-    result = labs_pce.solve(SHORT_LENGTH, seed=seed, target=0, seconds=SECONDS, workers=workers)
+def seconds_per_evaluation(workers: int, seed: int, loss: Any = None) -> float:
+    result = labs_pce.solve(
+        SHORT_LENGTH, seed=seed, target=0, seconds=SECONDS, workers=workers, loss=loss
+    )
     return result.seconds / result.evaluations
 
 
@@ -55,6 +58,39 @@ def short() -> None:
             print(f"  {label:30}{format_seconds(seconds):>9}{one / seconds:7.2f} x one worker")
 
 
+def through_autograd(correlators: Any, alpha: float, beta: float) -> Any:
+    y = alpha * correlators / pnp.sqrt(1 + (alpha * correlators) ** 2)
+    return labs_pce.soft_energy(y) - beta * pnp.dot(y, y)
+
+
+def with_its_gradient(correlators: Any, alpha: float, beta: float) -> Any:
+    scaled = alpha * correlators
+    shrink = 1 / np.sqrt(1 + scaled * scaled)
+    y = scaled * shrink
+    energy, slopes = labs_pce.soft_energy(y, gradient=True)
+    return energy - beta * (y @ y), (slopes - 2 * beta * y) * (alpha * shrink**3)
+
+
+def own_loss() -> None:
+    """The paper's search with another soft sign, written as a user would write it."""
+    model = labs_pce.Model(SHORT_LENGTH)
+    qulacs, angles = qulacs_evaluation(model), model.random_angles()
+    losses = through_autograd, with_its_gradient
+    rounds = [
+        (
+            seconds_per_call({"qulacs": lambda: qulacs(angles)}, rounds=3)["qulacs"],
+            *(seconds_per_evaluation(1, seed, loss=loss) for loss in losses),
+        )
+        for seed in range(SHORT_ROUNDS)
+    ]
+    peer, *ours = np.median(rounds, axis=0)
+    print(f"N = {SHORT_LENGTH} with a loss of one's own; the median of {SHORT_ROUNDS} rounds")
+    print(f"  Qulacs, one loss and gradient {format_seconds(peer):>9}")
+    for loss, seconds in zip(losses, ours, strict=True):
+        label = loss.__name__.replace("_", " ")
+        print(f"  {label:30}{format_seconds(seconds):>9}{peer / seconds:7.1f} x Qulacs")
+
+
 @numba.njit
 def multiply_adds(array: Any) -> None:
     """Independent multiply-adds on eight float32 lanes, as fast as the processor can do them."""
@@ -76,9 +112,15 @@ def annealed() -> None:
 
     def search() -> None:
         result = labs_pce.solve(
-            LONG_LENGTH, preset="annealed", qubits=QUBITS, depth=DEPTH, steps=STEPS,
-            max_evaluations=STEPS, target=0, seed=1,
-        )  # fmt: skip
+            LONG_LENGTH,
+            preset="annealed",
+            qubits=QUBITS,
+            depth=DEPTH,
+            steps=STEPS,
+            max_evaluations=STEPS,
+            target=0,
+            seed=1,
+        )
         if result.evaluations != STEPS:
             raise RuntimeError(f"the search made {result.evaluations} evaluations, not {STEPS}")
 
@@ -104,9 +146,9 @@ def annealed() -> None:
 
 
 def main() -> None:
-    cases = {"short": short, "annealed": annealed}
+    cases = {"short": short, "own-loss": own_loss, "annealed": annealed}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("case", nargs="?", choices=cases, help="both unless given")
+    parser.add_argument("case", nargs="?", choices=cases, help="all unless given")
     chosen = parser.parse_args().case
     print_machine()
     for name in [chosen] if chosen else cases:

@@ -20,6 +20,7 @@ from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import to_codes
 from labs_pce.search.trainer import Trainer
 from tests.hardware.examples import small
+from tests.search.stepping import take
 
 
 def on_default_mixed(circuit):
@@ -124,11 +125,14 @@ def test_circuits_are_counted():
 @pytest.mark.parametrize("wrap", [noisy(1000, True), parameter_shift(1000)])
 def test_training_under_noise_descends_and_repeats(wrap):
     settings = experiment_settings(13, depth=3, optimizer="adam")
-    first, second = (Trainer(settings, 1, wrap=wrap).advance(20) for _ in range(2))
+    first, second = (
+        [step.loss for step in take(Trainer(settings, 1, wrap=wrap).restarts(), 20)]
+        for _ in range(2)
+    )
     assert first == second
-    assert first[-1].loss < first[0].loss - 20
+    assert first[-1] < first[0] - 20
 
 
 def test_noise_needs_a_circuit():
     with pytest.raises(InputError, match="needs an ansatz with a circuit"):
-        Trainer(Settings.of(13, solver="relaxation"), wrap=noisy(None, True)).advance(1)
+        next(Trainer(Settings.of(13, solver="relaxation"), wrap=noisy(None, True)).restarts())

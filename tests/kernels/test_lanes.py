@@ -40,7 +40,7 @@ def compare(settings, work, parameters, seed):
     for lane in range(LANES):
         encoding = new_encoding(settings, codes[lane])
         correlators = encoding.correlators(parameters[:, lane].astype(np.float64))
-        exact, slopes = loss_of(settings.problem)(correlators, settings.alpha, settings.beta)
+        exact, slopes = loss_of(settings)(correlators, settings.alpha, settings.beta)
         expected = encoding.pullback(slopes)
         np.testing.assert_allclose(work.values[:, lane], correlators, atol=1e-5)
         assert loss[0, lane] == pytest.approx(exact, rel=2e-4, abs=0.01)

@@ -1,10 +1,11 @@
 import numpy as np
+import pennylane as qml
 import pytest
 
 import labs_pce
 from labs_pce._kernels.loss import FFT_LENGTH
 from labs_pce.errors import InputError
-from labs_pce.pce.loss import Loss, loss_of
+from labs_pce.pce.loss import TanhLoss
 from labs_pce.problem.labs import Labs, free_elements, is_skew_symmetric
 
 LENGTHS = [
@@ -46,7 +47,7 @@ def defined_loss(correlators, length, alpha, beta):
 def test_loss_and_gradient_follow_the_definition(length, skew):
     rng = np.random.default_rng(length)
     correlators = rng.uniform(-0.5, 0.5, free_elements(length, skew))
-    loss, gradient = loss_of(Labs(length, skew))(correlators, 6, 15)
+    loss, gradient = Labs(length, skew).compiled_loss(exact=True)(correlators, 6, 15)
     assert loss == pytest.approx(defined_loss(correlators, length, 6, 15), rel=1e-12)
     for direction in rng.normal(size=(3, len(correlators))):
         # A complex step differentiates to full precision.
@@ -58,7 +59,9 @@ def test_loss_and_gradient_follow_the_definition(length, skew):
 def test_the_loss_keeps_its_precision_from_flat_to_saturated(alpha):
     correlators = np.random.default_rng(0).uniform(-1, 1, 21)
     expected = defined_loss(correlators, 21, alpha, 3)
-    assert loss_of(Labs(21))(correlators, alpha, 3)[0] == pytest.approx(expected, rel=1e-13, abs=0)
+    assert Labs(21).compiled_loss(exact=True)(correlators, alpha, 3)[0] == pytest.approx(
+        expected, rel=1e-13, abs=0
+    )
 
 
 @pytest.mark.parametrize(("length", "skew"), [*CASES, (9999, True), (10_000, False)])
@@ -67,42 +70,48 @@ def test_score_is_the_exact_energy_of_the_signs(length, skew):
     correlators[:2] = 0.0, -0.0
     signs = expanded(np.where(correlators >= 0, 1, -1), length)
     assert is_skew_symmetric(signs) or not skew
-    score = loss_of(Labs(length, skew)).score(correlators)
+    score = Labs(length, skew).energy_of(correlators)
     assert type(score) is int
     assert score == sidelobe_energy(signs)
 
 
 @pytest.mark.parametrize("length", [FFT_LENGTH - 1, 9999, 10_000])
 def test_score_is_exact_at_the_highest_energy(length):
-    assert loss_of(Labs(length)).score(np.ones(length)) == sum(lag**2 for lag in range(length))
+    assert Labs(length).energy_of(np.ones(length)) == sum(lag**2 for lag in range(length))
 
 
 def test_the_wrong_number_of_correlators_is_refused():
     with pytest.raises(InputError, match="7 correlators"):
-        loss_of(Labs(13, skew=True))(np.zeros(13), 1, 1)
+        Labs(13, skew=True).compiled_loss(exact=True)(np.zeros(13), 1, 1)
     with pytest.raises(InputError, match="13 correlators"):
-        loss_of(Labs(13)).score(np.zeros(7))
+        Labs(13).energy_of(np.zeros(7))
 
 
 @pytest.mark.parametrize(("length", "skew"), CASES)
 def test_the_compiled_loss_is_held_to_the_plain_one(length, skew):
     problem = Labs(length, skew)
-    plain, compiled = Loss(problem), loss_of(problem)
-    assert not isinstance(compiled, Loss)
+    plain, compiled = TanhLoss(problem), problem.compiled_loss(exact=True)
     correlators = np.random.default_rng(length).uniform(-0.5, 0.5, problem.variables)
     loss, gradient = plain(correlators, 6.0, 15.0)
     for form in (compiled, compiled.by_fft):
         assert form(correlators, 6, 15)[0] == pytest.approx(loss, rel=1e-11)
         np.testing.assert_allclose(form(correlators, 6, 15)[1], gradient, rtol=1e-8, atol=1e-7)
-    assert compiled.score(correlators) == plain.score(correlators)
+    assert problem.energy_of(correlators) == problem.energy(problem.signs_of(correlators))
 
 
-def test_a_change_to_the_plain_loss_reaches_every_search(monkeypatch):
-    monkeypatch.setattr(Labs, "loss", lambda self, y, beta: -y.sum())
-    model = labs_pce.Model(9)
-    angles = model.random_angles()
-    y = np.tanh(6 * model.expectations(angles))
-    assert model.loss_and_gradient(angles)[0] == pytest.approx(-y.sum())
-    assert set(labs_pce.workbook.descend(9).correlators.iloc[-1] > 0) == {True}
-    watched = labs_pce.replay(30, evaluations=40, seed=1)
-    assert labs_pce.solve(30, max_evaluations=40, seed=1).sequence == watched.sequence
+@pytest.mark.parametrize("length", [1, 2, *LENGTHS])
+def test_soft_energy_and_both_its_gradients_follow_the_definition(length):
+    y, direction = np.random.default_rng(length).uniform(-1, 1, (2, length))
+    energy, slopes = labs_pce.soft_energy(y, gradient=True)
+    assert labs_pce.soft_energy(y.tolist()) == energy == pytest.approx(sidelobe_energy(y))
+    assert slopes @ direction == pytest.approx(
+        np.imag(sidelobe_energy(y + 1e-30j * direction)) * 1e30
+    )
+    traced = qml.grad(lambda y: 3 * labs_pce.soft_energy(y))(qml.numpy.array(y))
+    np.testing.assert_allclose(traced, 3 * slopes)
+
+
+@pytest.mark.parametrize("y", [[], 3.0, "+-+", [[1, 2], [3, 4]], [1j, 2]], ids=str)
+def test_soft_energy_refuses_what_is_not_a_list_of_numbers(y):
+    with pytest.raises(InputError, match="flat list"):
+        labs_pce.soft_energy(y)

@@ -1,5 +1,6 @@
 import functools
 import itertools
+import random
 from collections import Counter
 
 import numpy as np
@@ -8,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labs_pce import InputError, Model
+from labs_pce.pce import paulis
 from labs_pce.pce.words import to_codes, to_words, unbiased_classes
 
 MATRICES = {
@@ -39,6 +41,7 @@ def test_commutation_agrees_with_the_matrices():
     dense = [matrix(word) for word in words]
     expected = [[np.allclose(a @ b, b @ a) for b in dense] for a in dense]
     assert commutation_matrix(words).tolist() == expected
+    assert [[not paulis.anticommute(a, b) for b in words] for a in words] == expected
     assert to_words(to_codes(words), 3) == words
 
 
@@ -125,3 +128,21 @@ def test_k_body_words_have_one_letter_on_k_wires(length, k, qubits):
 def test_a_set_that_cannot_serve_says_why(length, given, cause):
     with pytest.raises(InputError, match=cause):
         Model(length, **given)
+
+
+PLAIN_SETS = {"noncommuting": paulis.noncommuting_words, "mostly-commuting": paulis.commuting_words}
+
+
+@pytest.mark.parametrize("name", PLAIN_SETS)
+@pytest.mark.parametrize(("qubits", "length"), [(2, 15), (3, 20), (4, 30)])
+def test_the_engine_picks_words_by_the_plain_rule(name, qubits, length):
+    anti = name == "noncommuting"
+    for seed in range(4):
+        drawn = Model(length, qubits=qubits, depth=1, paulis=name, seed=seed).paulis
+        plain = PLAIN_SETS[name](qubits, length, random.Random(seed))
+        for words in (drawn, plain):
+            assert len(words) == length
+            opening = commutation_matrix(words[: 2 * qubits + 1 if anti else 2**qubits - 1])
+            assert (opening == np.eye(len(opening))).all() if anti else opening.all()
+            for i, word in enumerate(words):
+                assert word in paulis.best_next_words(words[:i], qubits, anticommuting=anti)

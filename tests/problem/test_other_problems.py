@@ -13,6 +13,8 @@ from pennylane import numpy as pnp
 
 import labs_pce
 from labs_pce import InputError, Model, Problem, maxcut, qubo, solve
+from labs_pce.problem.base import BaseProblem
+from labs_pce.solvers import SOLVERS, Entry
 
 
 def signs_of(sequence):
@@ -34,12 +36,25 @@ def chain(x):
     return pnp.sum(x[1:] * x[:-1]) + pnp.sum(x[:3]) ** 2 * x[4]
 
 
+class Partition(BaseProblem):
+    """All that a new kind of problem needs."""
+
+    name = "Partition"
+
+    def __init__(self, numbers):
+        self.numbers, self.size = np.array(numbers, float), len(numbers)
+
+    def cost(self, y):
+        return (y @ self.numbers) ** 2
+
+
 MATRIX = np.random.default_rng(0).normal(size=(10, 10))
 PROBLEMS = {
     "maxcut": lambda: maxcut(weighted_graph(12, 1)),
     "paper": lambda: maxcut(weighted_graph(12, 1), loss="paper"),
     "qubo": lambda: qubo(np.triu(MATRIX), offset=2.5),
     "own": lambda: Problem(9, chain),
+    "new kind": lambda: Partition([8, 7, 6, 5, 4, 3, 3]),
 }
 
 
@@ -82,6 +97,7 @@ def test_the_cut_is_networkxs_and_comes_back_in_the_users_names():
     assert sorted(plus + minus) == sorted(graph)
     assert nx.cut_size(graph, plus, weight="weight") == result.cut == -result.energy
     assert (result.stopped, result.restarts) == ("evaluations", 4)
+    assert "4 schedules, unless a limit or target is given" in repr(result)
 
 
 def test_a_qubos_energy_is_its_definition_and_its_loss_meets_it_at_hard_signs():
@@ -217,3 +233,21 @@ def test_energy_takes_signs_in_any_form_and_refuses_anything_else(name):
         problem.energy((signs + 1) // 2)
     with pytest.raises(InputError, match=f"has {problem.size} signs, not 2"):
         problem.energy("+-")
+
+
+def test_a_general_solver_takes_any_problem(problem, monkeypatch):
+    def counting(task):
+        for signs in every_sequence(task.settings.length):
+            yield task.settings.problem.energy(signs), signs
+
+    monkeypatch.setitem(SOLVERS, "counting", Entry(counting, any_problem=True))
+    result = solve(problem, solver="counting")
+    assert result.energy == min(map(problem.energy, every_sequence(problem.size)))
+    assert (result.stopped, result.model) == ("exhausted", None)
+    assert problem.name in repr(result)
+    assert json.loads(json.dumps(result.as_dict()))["solver"] == "counting"
+
+
+def test_every_problem_is_an_instance_of_problem(problem):
+    assert isinstance(problem, Problem)
+    assert not isinstance(13, Problem)

@@ -12,7 +12,7 @@ from tests.search.stepping import history, run_to_end, task_of
 
 
 def pce_phase(length, seed, skew=False):
-    solver = pce_solver(task_of("pce", length, seed=seed, skew=skew), restarts=150)
+    solver = pce_solver(task_of("pce", length, seed=seed, skew=skew, restarts=150))
     while not solver.advance(10_000).stopped:
         pass
     return solver.finish()

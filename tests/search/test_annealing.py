@@ -1,7 +1,6 @@
 """The preset annealed: its schedule, its limits, and what it reaches."""
 
 import functools
-import itertools
 import json
 import math
 import types
@@ -11,28 +10,55 @@ import pytest
 
 import labs_pce
 from labs_pce.pce.settings import Settings
-from labs_pce.search import descent
+from labs_pce.search import loop, stepper
+from labs_pce.search.stepper import Task
 from labs_pce.search.trainer import Trainer
+from tests.search.stepping import take
 
 anneal = functools.partial(labs_pce.solve, preset="annealed", seed=1, seconds=math.inf)
 
 
 def test_alpha_and_beta_move_evenly_and_each_restart_begins_again():
     trainer = Trainer(Settings.of(20, steps=5, alpha=2, final_alpha=4, beta=10, final_beta=2))
-    steps = trainer.advance(10)
+    steps = take(trainer.restarts(), 10)
     assert [step.alpha for step in steps] == pytest.approx([2, 2.5, 3, 3.5, 4] * 2)
     assert [step.beta for step in steps] == pytest.approx([10, 8, 6, 4, 2] * 2)
     assert [(step.restart, step.fresh) for step in steps[4:7]] == [(0, 0), (1, 1), (1, 0)]
     # Annealing runs in float32.
-    assert trainer.model().loss(trainer.angles) == pytest.approx(steps[-1].loss, abs=1e-3)
+    assert trainer.model(steps[-1]).loss(steps[-1].angles) == pytest.approx(
+        steps[-1].loss, abs=1e-3
+    )
 
 
-def test_a_retuned_schedule_goes_on_to_its_final_value():
-    trainer = Trainer(Settings.of(20, steps=5, beta=0, final_beta=4))
-    trainer.advance(2)
-    trainer.retune(alpha=3, beta=10)
-    steps = trainer.advance(4)
-    assert [(step.alpha, step.beta) for step in steps] == [(3, 8), (3, 6), (3, 4), (3, 0)]
+def test_a_held_value_leaves_its_schedule_for_good_and_the_other_goes_on():
+    trainer = Trainer(Settings.of(20, steps=5, alpha=2, final_alpha=6, beta=0, final_beta=4))
+    steps = trainer.restarts()
+    take(steps, 2)
+    trainer.hold(beta=10)
+    later = [(step.alpha, step.beta) for step in take(steps, 4)]
+    assert later == [(4, 10), (5, 10), (6, 10), (2, 10)]
+
+
+@pytest.mark.parametrize(
+    ("length", "given", "line"),
+    [
+        (labs_pce.Problem(5, lambda x: x[1:] @ x[:-1]), {"beta": 15}, "from 15 to 0.3"),
+        (31, {"preset": "annealed", "alpha": 99}, "alpha falls from 99 .* final_alpha was not"),
+        (31, {"steps": 9, "final_beta": 3}, "beta falls from 15 to 3, .* since beta was not"),
+    ],
+)
+def test_a_schedule_that_runs_backwards_by_a_default_draws_a_warning(length, given, line):
+    for train in (labs_pce.solve, labs_pce.hardware.train):
+        limit = {"max_evaluations": 2} if train is labs_pce.solve else {}
+        with pytest.warns(UserWarning, match=line):
+            train(length, **given, **limit)
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_warning_where_the_user_chose_both_ends_or_nothing_anneals():
+    ring = labs_pce.Problem(5, lambda x: x[1:] @ x[:-1])
+    assert labs_pce.solve(ring, beta=15, final_beta=1, max_evaluations=9).model.settings.beta >= 1
+    assert labs_pce.Model(ring, beta=15).settings.beta == 15
 
 
 @pytest.mark.parametrize(
@@ -48,15 +74,20 @@ def test_a_short_budget_gets_a_whole_schedule(given):
         assert result.model.settings.beta > result.settings.beta
 
 
-def test_a_time_limit_hurries_the_schedule_to_its_end(monkeypatch):
-    ticks = itertools.count()
-    monkeypatch.setattr(descent, "time", types.SimpleNamespace(perf_counter=lambda: next(ticks)))
-    settings = Settings.of(101, "annealed", steps=10**6)
-    solver = descent.pce_solver(descent.Task(settings, seconds=1000))
-    assert solver.advance(900).counts.restarts == 1
-    snapshot = solver.advance(100)
-    assert snapshot.counts.restarts > 1
-    assert labs_pce.merit_factor(snapshot.best.sequence) > 4
+@pytest.mark.parametrize("solver", ["pce", "relaxation"])
+def test_a_time_limit_hurries_the_schedule_to_its_end(monkeypatch, solver):
+    """On a clock that ticks once an evaluation."""
+    settings, ticks = Settings.of(101, "annealed", solver=solver, steps=10**6), []
+    energy_of = settings.problem.energy_of
+    monkeypatch.setattr(settings.problem, "energy_of", lambda c: ticks.append(1) or energy_of(c))
+    clock = types.SimpleNamespace(perf_counter=ticks.__len__, thread_time=ticks.__len__)
+    monkeypatch.setattr(loop, "time", clock)
+    monkeypatch.setattr(stepper, "time", clock)
+    with loop.Search(Task(settings, seconds=1000), slice_seconds=50) as search:
+        lengths = [evaluations for snapshot in search for evaluations, _ in snapshot.ended]
+    assert lengths == [pytest.approx(980, abs=2)]
+    assert (search.stopped, search.seconds) == ("seconds", pytest.approx(1000, abs=2))
+    assert search.result().merit_factor > 4
 
 
 def test_workers_change_no_result_and_settings_repeat_the_search():

@@ -16,7 +16,8 @@ from labs_pce.search.loop import best_energies
 from labs_pce.search.pce_solver import pce_solver
 from labs_pce.search.restarts import RestartSolver
 from labs_pce.search.stepper import Task
-from labs_pce.search.trainer import Trainer
+from labs_pce.search.trainer import Progress, Trainer
+from tests.search.stepping import counted, first_restarts, take
 
 solve = functools.partial(labs_pce.solve, seed=1, seconds=600)
 
@@ -84,7 +85,7 @@ def test_long_sequences_come_out_far_better_than_random(length):
 @pytest.mark.parametrize("given", [{}, {"kicks": 3}, {"kicks": 1, "slides": 7}])
 def test_lanes_threads_and_slices_count_as_one_restart_after_another(limits, given):
     settings = Settings.of(21, **given)
-    one_lane = RestartSolver(Task(settings, 5, **limits), lambda t: LanesWorker(t, 10**9, 1))
+    one_lane = RestartSolver(Task(settings, 5, **limits), lambda t: LanesWorker(t, 1))
     expected = finish(one_lane, 1000)
     for workers, slice_size in [(1, 1), (1, 50_000), (3, 777)]:
         task = Task(settings, 5, workers=workers, **limits)
@@ -94,39 +95,43 @@ def test_lanes_threads_and_slices_count_as_one_restart_after_another(limits, giv
 @pytest.mark.parametrize("optimizer", ["adam", "slsqp"])
 def test_the_serial_solver_counts_what_a_plain_loop_counts(optimizer):
     trainer = Trainer(Settings.of(14, optimizer=optimizer, depth=6), 3)
-    while trainer.step().energy > 19:
-        pass
+    progress = Progress(trainer.settings.problem)
+    for step in trainer.restarts():
+        progress.add(step)
+        if step.energy <= 19:
+            break
     for workers in (1, 2):
         result = solve(14, seed=3, optimizer=optimizer, depth=6, workers=workers)
-        assert result.improvements[-1] == trainer.best
-        assert result.evaluations == trainer.counts.evaluations
+        assert result.improvements[-1] == progress.best
+        assert result.evaluations == progress.counts.evaluations
 
 
 def test_float32_lanes_follow_the_float64_descents():
     settings, starts = Settings.of(30), 150
-    trainer = Trainer(settings, 7)
-    exact = [min(step.energy for step in trainer.descend()) for _ in range(starts)]
-    solver = pce_solver(Task(settings, 7), starts)
-    snapshot = finish(solver, 1000)
+    exact, counts = first_restarts(Trainer(settings, 7), starts)
+    snapshot = finish(pce_solver(Task(settings, 7, restarts=starts)), 1000)
     assert snapshot.stopped == "exhausted"
-    assert snapshot.counts.evaluations == pytest.approx(trainer.counts.evaluations, rel=0.03)
-    assert snapshot.counts.iterations == pytest.approx(trainer.counts.iterations, rel=0.03)
+    assert snapshot.counts.evaluations == pytest.approx(counts.evaluations, rel=0.03)
+    assert snapshot.counts.iterations == pytest.approx(counts.iterations, rel=0.03)
     assert np.mean(best_energies(settings, 7, starts, workers=2) == exact) > 0.9
 
 
 def test_slsqp_is_scipys_own_run():
     trainer = Trainer(Settings.of(13, "paper", depth=5), 2)
-    trainer.step()
-    model, start = trainer.model(), trainer.angles
-    trainer.descend()
+    steps = list(trainer.restart(0))
+    model, start, counts = trainer.model(steps[0]), steps[0].angles, counted(trainer, steps).counts
     with threadpool_limits(1):
         reference = minimize(
-            model.loss, start, jac=lambda x: model.loss_and_gradient(x)[1], method="SLSQP",
-            tol=0.01, bounds=[(-np.pi, np.pi)] * len(start),
-        )  # fmt: skip
-    assert trainer.counts[:2] == (reference.nfev, reference.njev)
-    assert abs(trainer.counts.iterations - reference.nit) <= 1
-    np.testing.assert_allclose(trainer.angles, reference.x)
+            model.loss,
+            start,
+            jac=lambda x: model.loss_and_gradient(x)[1],
+            method="SLSQP",
+            tol=0.01,
+            bounds=[(-np.pi, np.pi)] * len(start),
+        )
+    assert counts[:2] == (reference.nfev, reference.njev)
+    assert abs(counts.iterations - reference.nit) <= 1
+    np.testing.assert_allclose(steps[-1].angles, reference.x)
 
 
 def test_slsqp_neither_depends_on_nor_changes_the_blas_threads():
@@ -135,17 +140,17 @@ def test_slsqp_neither_depends_on_nor_changes_the_blas_threads():
         with threadpool_limits(threads):
             before = threadpool_info()
             trainer = Trainer(Settings.of(22, "paper"), 5)
-            found.append(trainer.advance(100))
+            found.append([step.loss for step in take(trainer.restarts(), 100)])
             assert threadpool_info() == before
     assert found[0] == found[1]
 
 
 def test_lbfgs_ends_at_a_stationary_point():
     trainer = Trainer(Settings.of(20, tolerance=1e-13), 0)
-    steps = trainer.descend()
-    accepted = [step.loss for step in steps if step.iteration]
+    steps = list(trainer.restart(0))
+    accepted = [step.loss for step in steps if step.outcome.iteration]
     assert accepted == sorted(accepted, reverse=True)
-    assert np.abs(trainer.model().loss_and_gradient(trainer.angles)[1]).max() < 1e-2
+    assert np.abs(trainer.model(steps[-1]).loss_and_gradient(steps[-1].angles)[1]).max() < 1e-2
 
 
 def test_a_users_optimiser_plugs_in_and_its_errors_come_through():
@@ -163,10 +168,10 @@ def test_a_users_optimiser_plugs_in_and_its_errors_come_through():
 
 def test_a_dropped_trainer_leaves_no_thread():
     before = set(threading.enumerate())
-    trainer = Trainer(Settings.of(13, "paper"))
-    trainer.advance(3)
+    steps = Trainer(Settings.of(13, "paper")).restarts()
+    take(steps, 3)
     (thread,) = set(threading.enumerate()) - before
-    del trainer
+    del steps
     gc.collect()
     thread.join(60)
     assert not thread.is_alive()
@@ -175,18 +180,19 @@ def test_a_dropped_trainer_leaves_no_thread():
 @pytest.mark.parametrize("optimizer", ["lbfgs", "slsqp", "adam"])
 def test_retuning_acts_on_the_running_descent(optimizer):
     trainer = Trainer(Settings.of(20, optimizer=optimizer), 0)
-    lowest = min(step.loss for step in trainer.advance(5))
-    old = trainer.model()
-    trainer.retune(beta=40)
-    step = trainer.step()
-    assert step.restart == 0
-    assert old.loss(trainer.angles) == pytest.approx(lowest)
-    assert step.loss == pytest.approx(trainer.model().loss(trainer.angles))
-    assert step.loss < lowest - 100
+    steps = trainer.restarts()
+    lowest = min(take(steps, 5), key=lambda step: step.loss)
+    trainer.hold(beta=40)
+    step = next(steps)
+    assert (step.restart, step.fresh) == (0, False)
+    np.testing.assert_array_equal(step.angles, lowest.angles)
+    assert step.loss == pytest.approx(trainer.model(step).loss(step.angles))
+    assert step.loss < lowest.loss - 100
 
 
 def test_without_beta_the_loss_vanishes_and_most_correlators_with_it():
-    collapsed, healthy = (Trainer(Settings.of(30, beta=b, tolerance=1e-9), 0) for b in (0, 15))
-    assert collapsed.descend()[-1].loss < 0.01
-    healthy.descend()
+    collapsed, healthy = (
+        list(Trainer(Settings.of(30, beta=beta, tolerance=1e-9)).restart(0))[-1] for beta in (0, 15)
+    )
+    assert collapsed.loss < 0.01
     assert np.median(np.abs(collapsed.correlators)) < np.median(np.abs(healthy.correlators)) / 3

@@ -13,6 +13,7 @@ import pytest
 import labs_pce
 from labs_pce.formats.models import load_model
 from labs_pce.pce.settings import OPTIONS, Settings, SolverKeywords
+from labs_pce.search import memory
 from labs_pce.search.loop import run
 from labs_pce.search.stepper import Task
 from labs_pce.solvers import SOLVERS, Entry
@@ -184,7 +185,7 @@ def test_a_row_in_the_table_is_all_that_a_new_solver_needs(monkeypatch):
             yield labs_pce.energy(signs), signs
 
     monkeypatch.setitem(SOLVERS, "counting", Entry(counting))
-    settings = Settings(7, "counting")
+    settings = Settings.of(7, solver="counting")
     whole, cut, met = (
         run(Task(settings, **x)) for x in ({}, {"max_evaluations": 5}, {"target": 3})
     )
@@ -216,3 +217,55 @@ def test_only_a_table_that_is_up_to_date_is_called_the_best_known(length, curren
     assert labs_pce.best_known(length).state_of_the_art == current
     shown = repr(labs_pce.solve(length, solver="tabu", max_evaluations=9))
     assert ("best known" in shown, "may be published" in shown) == (current, not current)
+
+
+def test_a_second_ctrl_c_keeps_the_best_too():
+    def press_twice(snapshot, seconds):
+        if snapshot.counts.evaluations > 20:
+            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
+
+    result = run(Task(Settings.of(300, "annealed", polish=True)), press_twice)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert result.stopped == "interrupted"
+    assert result.energy == labs_pce.energy(result.sequence) <= result.raw_energy
+
+
+def test_settings_keep_what_was_given_and_derive_the_rest_again():
+    settings = Settings.of(45, "tuned", depth=7)
+    assert settings.given == {"preset": "tuned", "depth": 7}
+    assert settings.replace(length=60) == Settings.of(60, "tuned", depth=7)
+    assert settings.replace(depth=None, preset=None) == Settings.of(45)
+    assert Settings.of(45).replace(qubits=6).alpha == 9
+    assert Settings.of(45, alpha=6).replace(qubits=6).alpha == 6
+    assert settings.replace(skew=True).replace(skew=None) == settings
+
+
+def test_a_classical_solver_has_no_settings_of_a_circuit():
+    settings = labs_pce.solve(13, solver="tabu").settings
+    assert (settings.qubits, settings.depth, settings.alpha, settings.beta) == (None,) * 4
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"qubits": 24, "workers": 32}, "GB of memory for 32 workers, and 2.0 GB is free"),
+        ({"qubits": 24, "ansatz": "statevector"}, "fewer qubits"),
+        ({"qubits": 10, "depth": 1000, "optimizer": "slsqp"}, "another optimizer"),
+    ],
+)
+def test_settings_that_outgrow_the_memory_are_refused_before_they_try(
+    monkeypatch, tmp_path, cli, given, cause
+):
+    monkeypatch.setattr(memory, "_free_bytes", lambda: 2e9)
+    code, output, errors = cli("solve", 13, *(f"--{name}={v}" for name, v in given.items()))
+    assert (code, output, errors.count("\n")) == (2, "", 1)
+    assert cause in errors
+    with pytest.raises(labs_pce.InputError, match=cause):
+        labs_pce.bench(lengths=13, runs=40, out=tmp_path / "study.csv", **given)
+
+
+def test_memory_that_runs_out_all_the_same_is_named(monkeypatch):
+    monkeypatch.setitem(SOLVERS, "greedy", Entry(lambda task: np.zeros(2**57)))
+    with pytest.raises(labs_pce.InputError, match="more memory than there is"):
+        labs_pce.solve(13, solver="greedy")

@@ -10,6 +10,7 @@ from labs_pce.search.loop import best_energies
 from labs_pce.search.pce_solver import pce_solver
 from labs_pce.search.stepper import Task
 from labs_pce.search.trainer import Trainer
+from tests.search.stepping import counted, first_restarts, take
 
 ENCODINGS = [
     {},
@@ -24,9 +25,8 @@ ENCODINGS = [
 def test_each_slide_begins_at_the_last_minimum_moved_one_place(given):
     trainer = Trainer(Settings.of(17, slides=3, **given), 4)
     descents = {}
-    while not (descents and trainer.between_restarts):
-        loss = trainer.step().loss
-        descents.setdefault(trainer.slides, []).append((loss, trainer.correlators))
+    for step in trainer.restart(0):
+        descents.setdefault(step.slides, []).append((step.loss, step.correlators))
 
     assert list(descents) == [0, 1, 2, 3]
     for slide in (1, 2, 3):
@@ -41,12 +41,11 @@ def test_each_slide_begins_at_the_last_minimum_moved_one_place(given):
 @pytest.mark.parametrize("given", [*ENCODINGS, {"kicks": 1}])
 def test_lanes_slide_as_the_float64_path_does(given):
     settings = Settings.of(25, slides=2, tolerance=0.01, **given)
-    trainer = Trainer(settings, 7)
-    exact = [min(step.energy for step in trainer.descend()) for _ in range(40)]
-    solver = pce_solver(Task(settings, 7), 40)
+    exact, counts = first_restarts(Trainer(settings, 7), 40)
+    solver = pce_solver(Task(settings, 7, restarts=40))
     while not (snapshot := solver.advance(1000)).stopped:
         pass
-    assert snapshot.counts.evaluations == pytest.approx(trainer.counts.evaluations, rel=0.05)
+    assert snapshot.counts.evaluations == pytest.approx(counts.evaluations, rel=0.05)
     # Each further descent magnifies the rounding of float32, so some restarts part ways.
     assert np.mean(best_energies(settings, 7, 40) == exact) > 0.65
 
@@ -60,10 +59,11 @@ def test_the_model_of_a_result_holds_a_sequence_found_after_slides(given):
 
 def test_a_watched_run_knows_the_model_of_its_best_sequence():
     trainer = Trainer(Settings.of(30, slides=500), 2)
-    trainer.advance(600)
-    assert 0 < trainer.best.slides < trainer.slides
-    assert trainer.model(trainer.best).sequence(trainer.best.angles) == trainer.best.sequence
-    assert trainer.model().sequence(trainer.angles) == trainer.sequence
+    steps = take(trainer.restarts(), 600)
+    best, last = counted(trainer, steps).best, steps[-1]
+    assert 0 < best.slides < last.slides
+    assert trainer.model(best).sequence(best.angles) == best.sequence
+    assert labs_pce.energy(trainer.model(last).sequence(last.angles)) == last.energy
 
 
 def test_training_for_hardware_returns_the_words_of_its_lowest_loss():

@@ -179,7 +179,7 @@ def test_recharging_a_warm_start_replaces_just_its_pce_phase(tmp_path):
     out = tmp_path / protocol.study_file("pce-memetic")
     (row,) = labs_pce.bench("pce-memetic", lengths=30, runs=1, out=out).itertuples()
     (run,) = plan("pce-memetic", 30, 1)
-    pce_phase = pce_solver(Task(Settings.of(30), run.task.population_seed), 150)
+    pce_phase = pce_solver(Task(Settings.of(30), run.task.population_seed, restarts=150))
     while not (snapshot := pce_phase.advance(10_000)).stopped:
         pass
     (recharged,) = verdicts.recharged_warm_starts(10**6, tmp_path).evaluations

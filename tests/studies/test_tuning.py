@@ -8,7 +8,7 @@ import pytest
 import labs_pce
 from labs_pce.errors import InputError
 from labs_pce.pce.settings import Settings
-from labs_pce.search import descent as solver
+from labs_pce.search import loop as solver
 from labs_pce.studies.run.tuning import SWEEPS, best_values, first_unbeaten, sweep, to_frame
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "sweeps-1.csv"
