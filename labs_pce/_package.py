@@ -42,6 +42,9 @@ def lazy_names(owner: str, source: str) -> tuple[Callable[[str], Any], Callable[
             raise AttributeError(f"module {owner!r} has no attribute {name!r}")
         if homes()[name] == __package__:
             return importlib.import_module(f"{__package__}.{name}")
-        return getattr(importlib.import_module(homes()[name]), name)
+        found = getattr(importlib.import_module(homes()[name]), name)
+        # From now on an ordinary attribute, since a user's loss may look it up at every step.
+        setattr(importlib.import_module(owner), name, found)
+        return found
 
     return look_up, lambda: sorted(importlib.import_module(owner).__all__)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from autograd import value_and_grad
 from autograd.extend import defvjp, primitive
 from autograd.tracer import isbox
 
@@ -17,7 +18,7 @@ from labs_pce._kernels.arrays import real_vector
 from labs_pce._kernels.loss import energy_and_slopes
 from labs_pce.errors import InputError
 from labs_pce.problem.base import BaseProblem, Floats
-from labs_pce.problem.own import autograd_hint, by_autograd, check_gradient, finite, guarded
+from labs_pce.problem.own import autograd_hint, check_gradient, finite, guarded
 
 _ON_PURPOSE = "; if it differs on purpose, give check_gradient=False"
 # A study's key is the same at every length, so a loss is fingerprinted at these.
@@ -59,7 +60,9 @@ def soft_energy(y: Any, *, gradient: bool = False) -> Any:
 def _energy_and_slopes(y: Any) -> tuple[float, Floats]:
     if isbox(y):
         raise InputError("soft_energy has one derivative; under autograd, leave out gradient=True")
-    if not hasattr(y, "__len__") or np.ndim(y) != 1 or not len(y):
+    if not isinstance(y, np.ndarray | list | tuple):
+        y = np.asarray(y)
+    if getattr(y, "ndim", 1) != 1 or not len(y):
         raise InputError("soft_energy takes a flat list of real numbers")
     return energy_and_slopes(real_vector("soft signs", y, len(y)))
 
@@ -85,12 +88,11 @@ class OwnLoss:
         return loss, self.problem.contract(slopes)
 
     def of_all(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
-        def function(values: Any) -> Any:
-            return self.function(values, alpha, beta)
-
         if not self.gives_gradient:
-            return by_autograd("loss", function, correlators)
-        pair = guarded("loss", function, correlators)
+            hint = autograd_hint("loss")
+            pair = guarded("loss", self._by_autograd, correlators, alpha, beta, hint=hint)
+        else:
+            pair = guarded("loss", self.function, correlators, alpha, beta)
         if not _is_pair(pair):
             raise InputError("the loss must always return the pair (loss, gradient), or never")
         loss, slopes = pair
@@ -104,6 +106,13 @@ class OwnLoss:
         if is_usual:
             return float(loss), slopes
         return float(finite("loss", loss)), finite("gradient", slopes, correlators.shape)
+
+    @functools.cached_property
+    def _by_autograd(self) -> Callable[..., Any]:
+        return value_and_grad(self.function)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_by_autograd"}
 
     def __str__(self) -> str:
         named = getattr(self.function, "func", self.function)
@@ -143,7 +152,7 @@ def own_loss(
     function: Callable[..., Any] = given
 
     def answer(correlators: Floats) -> Any:
-        return guarded("loss", lambda values: function(values, alpha, beta), correlators)
+        return guarded("loss", function, correlators, alpha, beta)
 
     def value_at(correlators: Floats) -> float:
         returned = answer(correlators)

@@ -75,7 +75,12 @@ class Problem(BaseProblem, ABC):
 
     def cost_and_gradient(self, y: Floats) -> tuple[float, Floats]:
         if self._gradient is None:
-            return by_autograd("cost", self._cost, y)
+            from autograd import value_and_grad
+
+            cost, slopes = guarded(
+                "cost", value_and_grad(self._cost), y, hint=autograd_hint("cost")
+            )
+            return float(finite("cost", cost)), finite("gradient", slopes, y.shape)
         cost = called("cost", self._cost, y)
         return float(cost), called("gradient", self._gradient, y, y.shape)
 
@@ -118,23 +123,18 @@ def autograd_hint(name: str) -> str:
     return f"; write the {name} with pennylane.numpy, or give its gradient"
 
 
-def by_autograd(name: str, function: Callable[[Any], Any], x: Floats) -> tuple[float, Floats]:
-    from autograd import value_and_grad
-
-    value, slopes = guarded(name, value_and_grad(function), x, autograd_hint(name))
-    return float(finite(name, value)), finite("gradient", slopes, x.shape)
-
-
 def called(
     name: str, function: Callable[[Any], Any], x: Floats, shape: tuple[int, ...] = ()
 ) -> Floats:
     return finite(name, guarded(name, function, x), shape)
 
 
-def guarded(name: str, function: Callable[[Any], Any], x: Floats, hint: str = "") -> Any:
+def guarded(
+    name: str, function: Callable[..., Any], x: Floats, *more: float, hint: str = ""
+) -> Any:
     try:
         # A copy, since a user's function may write to its argument.
-        return function(x.copy())
+        return function(x.copy(), *more)
     except Exception as error:
         raise InputError(f"the {name} raised {type(error).__name__}: {error}{hint}") from error
 

@@ -3,6 +3,7 @@
 import functools
 import json
 import math
+import pickle
 from pathlib import Path
 
 import networkx as nx
@@ -47,6 +48,7 @@ def test_the_papers_loss_written_by_hand_is_the_built_in_one(loss, skew):
         np.hstack(built_in.loss_and_gradient(angles)),
         atol=1e-9,
     )
+    assert pickle.loads(pickle.dumps(mine)).loss(angles) == mine.loss(angles)
     result = solve(13, skew=skew, loss=loss, seed=1)
     assert (result.energy, result.model.settings.loss.function) == (6, loss)
     assert json.loads(json.dumps(result.as_dict()))["settings"]["loss"] == loss.__name__
