@@ -1,4 +1,4 @@
-"""Pauli correlation encoding. Six files, about 700 lines, are the whole method.
+"""Pauli correlation encoding. Six files, about 600 lines, are the whole method.
 
 In the paper's order:
 

@@ -60,11 +60,13 @@ def soft_energy(y: Any, *, gradient: bool = False) -> Any:
 def _energy_and_slopes(y: Any) -> tuple[float, Floats]:
     if isbox(y):
         raise InputError("soft_energy has one derivative; under autograd, leave out gradient=True")
-    if not isinstance(y, np.ndarray | list | tuple):
-        y = np.asarray(y)
-    if getattr(y, "ndim", 1) != 1 or not len(y):
+    try:
+        (count,) = np.shape(y)
+    except ValueError:
+        count = 0
+    if not count:
         raise InputError("soft_energy takes a flat list of real numbers")
-    return energy_and_slopes(real_vector("soft signs", y, len(y)))
+    return energy_and_slopes(real_vector("soft signs", y, count))
 
 
 @primitive

@@ -101,8 +101,8 @@ def test_a_model_saved_by_an_editor_loads_the_same(encoding):
 
 @pytest.mark.parametrize(("sample", "read"), READERS)
 def test_a_newer_version_is_refused(sample, read):
-    with pytest.raises(InputError, match=r"edited\.json: version 3 is newer"):
-        read(edited(sample, lambda document: document.update(version=3)))
+    with pytest.raises(InputError, match=r"edited\.json: version 4 is newer"):
+        read(edited(sample, lambda document: document.update(version=4)))
 
 
 @pytest.mark.parametrize(

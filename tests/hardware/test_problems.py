@@ -186,8 +186,8 @@ def test_shots_are_counted_for_any_problem_but_the_bound_is_for_labs(cli):
 
 
 def test_an_annealed_model_ends_at_its_final_loss():
-    model, _ = hardware.train(40, preset="annealed", steps=20, final_alpha=9, final_beta=21)
-    assert (model.settings.alpha, model.settings.beta) == pytest.approx((9, 21))
+    model, _ = hardware.train(40, preset="annealed", steps=20, final_alpha=19, final_beta=21)
+    assert (model.settings.alpha, model.settings.beta) == pytest.approx((19, 21))
     assert model.settings.ansatz == "brickwork"
 
 

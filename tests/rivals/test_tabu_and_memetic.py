@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from labs_pce import InputError, best_known, energy, is_skew_symmetric
-from labs_pce._kernels.tallies import ENERGY
 from labs_pce.limits import MAX_SEARCH_LENGTH
 from labs_pce.problem.labs import free_elements
 from labs_pce.rivals.memetic import TURN
@@ -27,7 +26,7 @@ def test_tabu_follows_the_plain_rules(length, skew):
     snapshot = solver.advance(log.evaluations)
     assert history(snapshot) == log.improvements
     assert snapshot.counts == (log.evaluations, 0, log.steps, calls)
-    assert solver.just_closed[:, ENERGY].tolist() == energies
+    assert snapshot.ended[:, 1].tolist() == energies
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ import pytest
 
 import labs_pce
 from labs_pce.errors import InputError
-from labs_pce.pce import presets
 from labs_pce.pce.settings import Settings
+from labs_pce.problem.labs import Labs
 from labs_pce.studies.run import workers
 from labs_pce.studies.run.plan import plan
 from labs_pce.studies.run.rows import parse_lengths
@@ -97,7 +97,7 @@ def test_qubits_that_grow_with_the_length_are_still_one_experiment():
 
 def test_a_preset_that_follows_the_length_is_one_experiment_until_it_changes(monkeypatch):
     def keys(slope, **given):
-        monkeypatch.setitem(presets.BY_NAME, "tuned", lambda length: {"beta": slope * length})
+        monkeypatch.setattr(Labs, "preset", lambda self, name: {"beta": slope * self.size})
         return {run.key for run in plan("pce", [15, 30], 1, preset="tuned", **given)}
 
     assert len(keys(0.5)) == 1

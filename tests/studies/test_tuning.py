@@ -43,7 +43,7 @@ def test_a_sweep_holds_each_starts_ratio_to_the_optimum(tmp_path):
     ("setting", "values", "fixed"),
     [
         ("steps", [20, 400], {"final_beta": 30}),
-        ("final_beta", [0, 30], {"preset": "annealed", "steps": 200}),
+        ("final_beta", [0, 30], {"preset": "annealed", "beta": 4, "steps": 200}),
         ("depth", [1, 6], {"preset": "annealed", "steps": 200}),
     ],
 )
