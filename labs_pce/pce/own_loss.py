@@ -44,7 +44,7 @@ def soft_energy(y: Any, *, gradient: bool = False) -> Any:
     >>> import labs_pce
     >>> from pennylane import numpy as pnp
     >>> labs_pce.soft_energy([1, 1, 1, -1, 0.5])
-    1.75
+    1.0
     >>> def mine(correlators, alpha, beta):
     ...     y = alpha * correlators / pnp.sqrt(1 + (alpha * correlators) ** 2)
     ...     return labs_pce.soft_energy(y) - beta * pnp.dot(y, y)
