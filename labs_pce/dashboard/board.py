@@ -17,9 +17,10 @@ from panel.viewable import Viewer
 
 from labs_pce._package import __version__
 from labs_pce.dashboard import pool, recipes
-from labs_pce.dashboard.compare import Compare, HistoryTab
+from labs_pce.dashboard.compare import Compare
 from labs_pce.dashboard.form import Form
 from labs_pce.dashboard.history import Run, history_in
+from labs_pce.dashboard.history_tab import HistoryTab
 from labs_pce.dashboard.parts import Screen, asset
 from labs_pce.dashboard.race import Race, RaceTab
 from labs_pce.dashboard.results import Results

@@ -1,21 +1,15 @@
-"""The History and Compare tabs: earlier runs, and whether their settings really differ."""
+"""The Compare tab: pinned runs, and whether their settings really differ."""
 
-import contextlib
 import statistics
-import time
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import panel as pn
 
-from labs_pce.dashboard import pool, recipes, share
-from labs_pce.dashboard.history import Item, Run
-from labs_pce.dashboard.parts import Part, Screen, Table, counted
-from labs_pce.dashboard.session import MAX_NAME
-from labs_pce.dashboard.store import MAX_UNNAMED, Entry
-from labs_pce.errors import InputError
+from labs_pce.dashboard import pool, recipes
+from labs_pce.dashboard.history import Run
+from labs_pce.dashboard.parts import Part, Screen, Table
 from labs_pce.live import trace
 from labs_pce.live.run import SLICE_SECONDS, LiveRun, Recipe
 from labs_pce.pce.settings import Settings
@@ -249,140 +243,3 @@ def _sampled_loss(run: LiveRun) -> charts.Series:
     if len(log):
         log = log[np.unique(np.geomspace(1, len(log), 300).round().astype(int)) - 1]
     return log[:, trace.EVALUATION].tolist(), log[:, trace.LOSS].round(3).tolist()
-
-
-class HistoryTab(Part):
-    """Lists the visitor's own runs, sweeps and races, even while they watch someone else's."""
-
-    def __init__(self, screen: Screen, kinds: list[type[Item]], go_to: Any) -> None:
-        super().__init__(screen)
-        self._kinds, self._go_to = {kind.kind: kind for kind in kinds}, go_to
-        self._entries: list[Entry] = []
-        self._id = self._doomed = ""
-
-    def build(self) -> pn.Column:
-        screen = self.screen
-        self._table = pn.widgets.Tabulator(
-            self._rows(),
-            show_index=False,
-            disabled=True,
-            selectable=1,
-            theme="simple",
-            layout="fit_data_stretch",
-            height=260,
-            sizing_mode="stretch_width",
-            pagination=None,
-            configuration={"columnDefaults": {"headerSort": False}},
-            **screen.look("history"),
-        )
-        screen.on(self._table, self._choose, "selection")
-        self._name = pn.widgets.TextInput(label="Name", max_length=MAX_NAME, **screen.look("field"))
-        screen.on(self._name, lambda name: self._edit(name=name.strip()))
-        self._pin, self._delete = (
-            screen.button("Compare", self._compare),
-            screen.button("Delete", self._remove),
-        )
-        self._for_all = [
-            screen.button("Open", self._open, color="primary"),
-            self._name,
-            self._delete,
-        ]
-        self._for_runs = [self._pin, *share.download_buttons(screen, self._run)]
-        note = (
-            f"The {MAX_UNNAMED} that you used last are kept, and all that you name or pin. "
-            "This browser's cookie says that they are yours."
-        )
-        first, name, delete = self._for_all
-        return screen.box(
-            "stack",
-            screen.card("Your runs, sweeps and races", note, self._table),
-            screen.box(
-                "card",
-                screen.box("row toolbar", first, name, *self._for_runs, delete),
-                screen.plot(self, self._preview, "Merit factor of the chosen run", "live"),
-            ),
-        )
-
-    @property
-    def _entry(self) -> Entry:
-        for entry in self._entries:
-            if entry.id == self._id:
-                return entry
-        raise InputError("choose a row of the history first")
-
-    def _run(self) -> Run:
-        if run := self.session.history.find(Run, self._entry.id):
-            return run
-        raise InputError("choose a run in the history first")
-
-    def _choose(self, rows: list[int]) -> None:
-        if rows and rows[0] < len(self._entries):
-            self._id, self._doomed = self._entries[rows[0]].id, ""
-        self.screen.show(self._name, value=self._entry.name)
-
-    def _edit(self, **changes: Any) -> None:
-        self.session.edit(self._kinds[self._entry.kind], self._entry.id, **changes)
-
-    def _open(self) -> None:
-        if self._entry.kind == Run.kind:
-            self.session.open(self._id)
-        else:
-            self.session.check_mine()
-            self._edit()
-        self._go_to("Train" if self._entry.kind == Run.kind else self._entry.kind)
-
-    def _compare(self) -> None:
-        if not self._entry.pinned:
-            self.session.pin(self._run())
-        self._go_to("Compare")
-
-    def _remove(self) -> None:
-        """The first press only asks."""
-        if self._doomed == self._entry.id:
-            self.session.delete(self._id)
-        self._doomed = self._id
-
-    def _rows(self) -> pd.DataFrame:
-        rows = [
-            [
-                f"{entry.title} (pinned)" if entry.pinned else entry.title,
-                entry.outcome,
-                _ago(entry.used),
-                entry.settings,
-            ]
-            for entry in self._entries
-        ]
-        return Table(("Name", "Outcome", "Used", "Settings"), rows).frame()
-
-    def refresh(self) -> None:
-        show, before = self.screen.show, [entry.id for entry in self._entries]
-        self._entries = self.session.history.entries(self.session.visitor)
-        ids, rows = [entry.id for entry in self._entries], self._rows()
-        if ids != before:
-            with self.screen.showing():
-                self._table.value = rows
-        elif len(changed := rows[(rows != self._table.value).any(axis=1)]):
-            self._table.patch(changed)
-        if ids and self._id not in ids:
-            self._choose([0])
-        show(self._table, selection=[ids.index(self._id)] if ids else [])
-        asked = bool(ids) and self._doomed == self._id
-        show(self._delete, label="Delete for good?" if asked else "Delete")
-        for widget in self._for_all:
-            show(widget, disabled=not ids)
-        for widget in self._for_runs:
-            show(widget, disabled=not ids or self._entry.kind != Run.kind)
-
-    def _preview(self) -> charts.Chart:
-        with contextlib.suppress(InputError):
-            if run := self.session.found(Run, self._entry.id):
-                return live.score_chart(run.live.recipe, run.live.frame)
-        return charts.chart([], "", "", xaxis={"visible": False}, yaxis={"visible": False})
-
-
-def _ago(moment: float) -> str:
-    seconds = time.time() - moment
-    for unit, size in (("day", 86_400), ("hour", 3600), ("minute", 60)):
-        if (count := int(seconds // size)) > 0:
-            return f"{counted(count, unit)} ago"
-    return "just now"

@@ -3,6 +3,8 @@ import re
 import pytest
 
 from benchmarks.dashboard_rig import Visit, dashboard
+from labs_pce.dashboard.history import History
+from labs_pce.dashboard.session import Session
 
 OUTSIDE = re.compile(r"^https?://(?!127\.0\.0\.1[:/]|localhost[:/])")
 
@@ -34,3 +36,13 @@ def visit(browser):
     for context in contexts:
         context.close()
     assert not faults
+
+
+@pytest.fixture
+def kept(tmp_path):
+    return History(tmp_path / "store")
+
+
+@pytest.fixture
+def page(kept):
+    return Session(kept, "mine", {"length": "21"})
