@@ -75,6 +75,23 @@ def nearly_hard_signs(size: int, seed: int) -> Floats:
     return generator.choice([-1, 1], size) * generator.uniform(0.7, 0.95, size)
 
 
+def typical_slope(slopes: Floats) -> float:
+    """A problem's scale, from the size of the slope on each sign.
+
+    Under too small a scale the steep signs overshoot, and shake the whole circuit. Under too large
+    a one the gentle signs are lost in the noise. The mean will do, unless idle signs drag it down.
+    """
+    slopes = slopes[slopes > 0]
+    if not len(slopes):
+        return 1.0
+    # Each sign counts by its slope, so idle ones do not count. A few very steep signs soon harden
+    # and do no harm, so none counts for more than the tenth steepest.
+    tenth = np.sort(slopes)[-10:].min()
+    among_steep = np.average(slopes, weights=np.minimum(slopes, tenth))
+    # Steps begin to overshoot below about 0.4 of that.
+    return float(max(slopes.mean(), 0.6 * among_steep))
+
+
 class Picture(NamedTuple):
     """Bars that show an answer, on axes named `x` and `y`. A random one stays within `reach`."""
 
@@ -181,7 +198,7 @@ class BaseProblem:
                 "the cost has no slope, so training cannot follow it; "
                 "give a smooth cost, and pass one that jumps as score="
             )
-        return float(np.sqrt(np.mean(np.square(slopes))))
+        return typical_slope(np.sqrt(np.mean(np.square(slopes), axis=0)))
 
     # The energy of hard signs.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from labs_pce import limits
 from labs_pce.errors import InputError
-from labs_pce.problem.base import BaseProblem, Flips, Floats, Signs
+from labs_pce.problem.base import BaseProblem, Flips, Floats, Signs, typical_slope
 
 
 class Ising(BaseProblem):
@@ -19,7 +19,16 @@ class Ising(BaseProblem):
         self.couplings.sum_duplicates()
         # The typical pull on each sign. As the weight of its reward, it makes all harden together.
         self.pulls = np.sqrt(couplings.multiply(couplings).sum(axis=1))
-        self.scale = float(self.pulls.mean() or np.abs(fields).mean() or 1)
+        self.scale = typical_slope(np.hypot(self.pulls, self._unbalanced_fields()))
+
+    def _unbalanced_fields(self) -> Floats:
+        """The slopes when all soft signs share the value that makes them least.
+
+        A penalty brings large fields, but its couplings cancel them wherever it is nearly met.
+        """
+        rows = self.couplings.sum(axis=1)
+        shared = np.clip(-(self.fields @ rows) / (rows @ rows or 1), -1, 1)
+        return self.fields + shared * rows
 
     def cost(self, y: Floats) -> float:
         return float(y @ (self.couplings @ y / 2 + self.fields)) + self.constant
