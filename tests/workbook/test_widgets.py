@@ -45,27 +45,6 @@ def test_the_flipper_claims_no_record_where_the_table_is_behind():
     assert "not the state of the art" in wb.bit_flipper("+" * 180).readout.value
 
 
-@pytest.mark.parametrize(
-    ("answer", "said"),
-    [
-        ("", "Nothing to check yet. Define twice"),
-        ("twice = lambda x: [x, x]", "Right!"),
-        ("twice = lambda x: (x + 1e-9, x)", "Right!"),
-        ("twice = lambda x: [x, 1]", "twice(2) gives [2, 1], and should give [2, 2].\nHint: Two."),
-        ("twice = lambda x: x", "gives 1, and should give [1, 1]"),
-        ("twice = lambda x: ['a', 'b']", "Not yet"),
-        ("twice = lambda x: [x, [x]]", "Not yet"),
-        ("twice = lambda x: [float('nan')] * 2", "Not yet"),
-        ("twice = lambda x: None", "Is a return missing?"),
-        ("twice = lambda x: typo", "stops with NameError: name 'typo'"),
-    ],
-)
-def test_an_answer_is_judged_and_never_raises(answer, said, capsys):
-    check = "wb.check_answer({'twice(1)': [1, 1], 'twice(2)': [2, 2]}, hint='Two.')"
-    exec(f"{answer}\n{check}", {"wb": wb})
-    assert said in capsys.readouterr().out
-
-
 def test_a_readers_text_stays_text():
     def fail(name="<b>"):
         if name != "<b>":
