@@ -2,10 +2,13 @@
 
 import dataclasses
 import json
+import math
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from labs_pce import hardware
 from labs_pce.cli.options import add_settings, given_settings
@@ -17,8 +20,11 @@ from labs_pce.hardware.experiment import STUDIES
 from labs_pce.hardware.measurement import DEFAULT_SHOTS, Measurement, check_mitigation
 from labs_pce.hardware.native import native_circuit
 from labs_pce.hardware.noise import NOISE_SCALES
-from labs_pce.hardware.record import BACKENDS, backend_named, load_record
+from labs_pce.hardware.readout import measurement_bases
+from labs_pce.hardware.record import BACKENDS, Backend, backend_named, load_record
+from labs_pce.hardware.sharpening import Sharpener, margins
 from labs_pce.hardware.training import PAPER_DEFAULTS, PAPER_LENGTH, experiment_settings
+from labs_pce.limits import whole_number
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.settings import OPTIONS
 from labs_pce.studies.paper.resources import FITS, crossovers
@@ -26,6 +32,7 @@ from labs_pce.studies.paper.resources import FITS, crossovers
 _SETTINGS = ("k", "qubits", "alpha", "beta", "skew", "optimizer", "tolerance")
 _SCHEDULE = ("steps", "final_alpha", "final_beta", "rate", "temperature")
 _QUICK_QUBITS = 12
+_SAFE_ERRORS = 3  # A correlator so many standard errors from zero is seldom misread.
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -56,7 +63,10 @@ def _run_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("length", type=int, nargs="?", metavar="N", help="the LABS length; optional with --model")
     add("--backend", default="local", help=f"{', '.join(BACKENDS)} (default local)")
-    add("--shots", type=int, default=DEFAULT_SHOTS, help="for each basis (default %(default)s)")
+    budget = parser.add_mutually_exclusive_group().add_argument
+    budget("--shots", type=int, help=f"for each basis (default {DEFAULT_SHOTS})")
+    budget("--total-shots", type=int, metavar="S", help="the most to spend on all bases together")
+    add("--sharpen", action="store_true", help="first make the signs easier to read; none changes")
     add("--seed", type=int, default=0, help="for the training and the shots (default 0)")
     add("--starts", type=int, help="train this many starts and measure the best (default 1)")
     add("--mitigation", default="none", help=f"{', '.join(NOISE_SCALES)} (default none)")
@@ -115,17 +125,53 @@ def _ionq(arguments: Namespace) -> Any:
 def _run(arguments: Namespace) -> None:
     # Everything that can be refused is refused before the training.
     backend = backend_named(arguments.backend)
-    backend.checked_shots(arguments.shots)
+    if arguments.shots is not None:
+        backend.checked_shots(arguments.shots)
+    if arguments.total_shots is not None:
+        whole_number("total_shots", arguments.total_shots, 1)
     check_mitigation(arguments.mitigation, backend)
     if arguments.debiasing and not backend.remote:
         raise InputError("debiasing needs a QPU")
     ionq = (_ionq(arguments) or hardware.IonQ()) if backend.remote else None
     model, angles = _trained(arguments)
-    if arguments.save_model:
-        hardware.save_model(arguments.save_model, model, angles)
-    names = ("backend", "shots", "seed", "mitigation", "record")
+    sharpener = Sharpener(model, angles)
+    try:
+        if arguments.sharpen:
+            _sharpen(sharpener, backend)
+    finally:
+        if arguments.save_model:
+            hardware.save_model(arguments.save_model, model, sharpener.angles)
+    if not arguments.sharpen:
+        _advise(sharpener, arguments)
+    names = ("backend", "shots", "total_shots", "seed", "mitigation", "record")
     options = {name: getattr(arguments, name) for name in names}
-    _show(hardware.measure(model, angles, **options, ionq=ionq), arguments)
+    _show(hardware.measure(model, sharpener.angles, **options, ionq=ionq), arguments)
+
+
+def _sharpen(sharpener: Sharpener, backend: Backend) -> None:
+    before = sharpener.margin
+    try:
+        sharpener.run(progress=True)
+    except KeyboardInterrupt:
+        if backend.remote:
+            raise  # Ctrl-C must never be what sends a job.
+    print(f"sharpened the margin from {before:.2g} to {sharpener.margin:.2g}", file=sys.stderr)
+
+
+def _advise(sharpener: Sharpener, arguments: Namespace) -> None:
+    """Before any shot is paid for, say if some correlators lag and are too faint to read."""
+    model, shots = sharpener.model, arguments.shots or DEFAULT_SHOTS
+    if arguments.total_shots:
+        circuits = len(measurement_bases(model.paulis)) * len(NOISE_SCALES[arguments.mitigation])
+        shots = arguments.total_shots // circuits
+    each = margins(model.expectations(sharpener.angles), sharpener.signs)
+    faint = np.sum((each * math.sqrt(shots) < _SAFE_ERRORS) & (each < np.median(each) / 2))
+    if shots and faint:
+        print(
+            f"labs-pce: note: {faint} of {len(each)} correlators may be too faint for {shots:,} "
+            "shots a basis; --sharpen raises them, and changes no sign",
+            file=sys.stderr,
+        )
 
 
 def _trained(arguments: Namespace) -> Trained:

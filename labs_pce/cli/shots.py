@@ -2,13 +2,16 @@
 
 import argparse
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from labs_pce.errors import InputError
 from labs_pce.pce.paulis import capacity
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import MIN_DEFAULT_QUBITS, fewest_qubits
 from labs_pce.studies.paper.resources import shot_bound
+
+if TYPE_CHECKING:
+    from labs_pce.formats.models import Trained
 
 # Up to here, training and measuring the two-body set take seconds.
 _QUICK_QUBITS = 11
@@ -20,7 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, help="steepness of tanh (default 1.5 per qubit of the two-body set)")
     add("--beta", type=float, help=f"weight of the reward term (default {Settings.beta:g})")
     add("--epsilon", type=float, default=1.0, help="largest error of the loss (default 1)")
-    add("--delta", type=float, default=0.05, help="chance of a larger error (default 0.05)")
+    add(
+        "--delta",
+        type=float,
+        default=0.05,
+        help="chance of a wrong sign, or of a larger error (default 0.05)",
+    )
     add("--seed", type=int, default=0, help="for the training and the shots (default 0)")
     which = parser.add_mutually_exclusive_group()
     which.add_argument("--model", metavar="FILE", help="simulate this model, and train none")
@@ -58,25 +66,45 @@ def run(arguments: argparse.Namespace) -> None:
     result["simulated_shots"] = trained and hardware.shots_needed(
         *trained, **precision, seed=arguments.seed
     )
-    print(json.dumps(result) if arguments.json else _text(result, trained is not None))
+    result |= _for_the_signs(trained, arguments.delta)
+    print(json.dumps(result) if arguments.json else _text(result))
 
 
-def _text(result: dict[str, Any], simulated: bool) -> str:
-    needed = result["simulated_shots"]
-    if needed:
-        found = f"{needed:.2g} (simulated, for one trained circuit without gate noise)"
-    elif simulated:
-        found = "more than 1e15 (simulated)"
-    else:
-        longest = capacity("k-body", _QUICK_QUBITS)
-        found = f"not simulated (that is done for N from 3 to {longest}, or with --model)"
-    bound = (
-        "none (the paper's is for LABS alone)"
-        if result["shots"] is None
-        else f"{result['shots']:.3g}"
-    )
-    return (
-        "Shots for each basis to put the loss within {epsilon:g}, with a chance of {delta:g} of "
-        "missing\n(N = {length}, alpha = {alpha:g}, beta = {beta:g})\n"
-        "bound   {bound}\nneeded  {found}"
-    ).format(**result, bound=bound, found=found)
+def _for_the_signs(trained: "Trained | None", delta: float) -> dict[str, int | None]:
+    from labs_pce.hardware.precision import Repetitions
+    from labs_pce.hardware.sharpening import sharpen
+
+    if trained is None:
+        return dict.fromkeys(("bases", "sign_shots", "sharpened_sign_shots"))
+    model, angles = trained
+    plain, sharp = Repetitions(model, angles), Repetitions(model, sharpen(model, angles))
+    return {
+        "bases": plain.bases,
+        "sign_shots": plain.shots_for_signs(delta),
+        "sharpened_sign_shots": sharp.shots_for_signs(delta),
+    }
+
+
+def _text(result: dict[str, Any]) -> str:
+    def needed(name: str) -> str:
+        shots, bases = result[name], result["bases"]
+        if bases is None:
+            return "not simulated"
+        return f"{shots:,} ({shots * bases:,} in all)" if shots else "more than 1e15"
+
+    bound = "none (it is for LABS alone)" if result["shots"] is None else f"{result['shots']:.3g}"
+    longest = capacity("k-body", _QUICK_QUBITS)
+    lines = [
+        "Shots for each basis, with a chance of {delta:g} of missing".format(**result),
+        "(N = {length}, alpha = {alpha:g}, beta = {beta:g})".format(**result),
+        "To read every sign",
+        f"  as trained         {needed('sign_shots')}",
+        f"  sharpened          {needed('sharpened_sign_shots')}",
+        f"To put the loss within {result['epsilon']:g}",
+        f"  as trained         {needed('simulated_shots')}",
+        f"  the paper's bound  {bound}",
+        "These are simulated, for one trained circuit without gate noise."
+        if result["bases"]
+        else f"A circuit is simulated for N from 3 to {longest}, or with --model.",
+    ]
+    return "\n".join(lines)

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from labs_pce.hardware.ionq import IonQ
     from labs_pce.hardware.measurement import Measurement, analyse, cancel, measure, resume
     from labs_pce.hardware.native import to_qasm
-    from labs_pce.hardware.precision import shots_needed
+    from labs_pce.hardware.precision import read_chance, shots_needed
+    from labs_pce.hardware.preparing import prepare
+    from labs_pce.hardware.sharpening import sharpen
     from labs_pce.hardware.summaries import summary
     from labs_pce.hardware.training import train
 else:
@@ -32,9 +34,12 @@ __all__ = [
     "load_model",
     "measure",
     "native_tape",
+    "prepare",
+    "read_chance",
     "resume",
     "run_experiment",
     "save_model",
+    "sharpen",
     "shots_needed",
     "study_rows",
     "summary",

@@ -26,7 +26,7 @@ from labs_pce.hardware.training import (
 )
 from labs_pce.pce.model import Model
 from labs_pce.pce.paulis import capacity
-from labs_pce.problem.base import Floats, decode
+from labs_pce.problem.base import Floats
 from labs_pce.search.trainer import Trainer, Wrap
 from labs_pce.studies.paper.resources import shot_bound
 
@@ -58,6 +58,7 @@ def _errors(seed: int, length: int, k: int, start: int) -> Iterator[Cells]:
     epochs = first_and_last_epoch(trainer, start)
     for epoch, (model, angles) in zip(("first", "last"), epochs, strict=True):
         ideal, ideal_loss = model.expectations(angles), model.loss(angles)
+        signs_of = model.problem.signs_of
         for backend, mitigations in (("local", ["none"]), ("local-forte-1", list(NOISE_SCALES))):
             repetitions = Repetitions(model, angles, gate_noise=backend != "local")
             for mitigation, shots in itertools.product(mitigations, SHOTS):
@@ -70,7 +71,9 @@ def _errors(seed: int, length: int, k: int, start: int) -> Iterator[Cells]:
                     "shots": shots,
                     "loss_error": _rms(losses_of(model, measured) / ideal_loss - 1),
                     "correlator_error": _rms(measured - ideal),
-                    "bit_error_rate": float(np.mean(decode(measured) != decode(ideal))),
+                    "bit_error_rate": float(
+                        np.mean([signs_of(row) != signs_of(ideal) for row in measured])
+                    ),
                 }
 
 

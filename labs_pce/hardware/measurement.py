@@ -1,5 +1,7 @@
 """Measuring a trained model on any backend, reading its counts, and coming back to a run later."""
 
+import warnings
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -35,6 +37,7 @@ from labs_pce.problem.base import BaseProblem, read_signs
 from labs_pce.search.result import plain_facts
 
 DEFAULT_SHOTS = 4000
+_MANY_BASES = 10
 
 # Amplitudes times gates, for noise drawn shot by shot on one core.
 _WORK_IN_AN_HOUR, _MOST_HOURS = 3e13, 10
@@ -50,10 +53,10 @@ class Measurement:
 
     Parameters
     ----------
-    model, angles, backend, shots, seed, mitigation
+    model, angles, backend, seed, mitigation
         What was asked of `measure`.
-    circuits : int
-        How many ran, each for `shots`.
+    circuits, shots : int
+        How many jobs ran, and the shots of each. `total_shots` is their product.
     two_qubit_gates : int
         In one circuit, without the gates that `zne` adds.
     correlators, standard_errors, ideal_correlators : ndarray
@@ -88,6 +91,10 @@ class Measurement:
     @property
     def simulated(self) -> bool:
         return backend_named(self.backend).simulated
+
+    @property
+    def total_shots(self) -> int:
+        return self.circuits * self.shots
 
     @property
     def sequence(self) -> str:
@@ -135,7 +142,7 @@ class Measurement:
 
     def as_dict(self) -> dict[str, Any]:
         """What `labs-pce hardware run --json` prints. What needs a missing problem is None."""
-        names = ["backend", "simulated", "shots", "seed", "mitigation", "circuits"]
+        names = ["backend", "simulated", "shots", "total_shots", "seed", "mitigation", "circuits"]
         names += ["two_qubit_gates", "sequence", "ideal_sequence", "bit_error_rate"]
         values = {
             "length": self.model.length,
@@ -160,7 +167,7 @@ class Measurement:
         rows = {
             "backend": f"{self.backend} ({kind}: {backend_named(self.backend).summary})",
             "circuit": f"{self.model.qubits} qubits, {self.two_qubit_gates} two-qubit gates",
-            "shots": f"{self.circuits} x {self.shots}, seed {self.seed}",
+            "shots": f"{self.circuits} x {self.shots} = {self.total_shots:,}, seed {self.seed}",
             "mitigation": self.mitigation,
             "sequence": self.sequence,
             "ideal": self.ideal_sequence,
@@ -189,7 +196,8 @@ def measure(
     angles: ArrayLike,
     *,
     backend: str = "local",
-    shots: int = DEFAULT_SHOTS,
+    shots: int | None = None,
+    total_shots: int | None = None,
     seed: int = 0,
     mitigation: str = "none",
     record: PathLike | None = None,
@@ -205,8 +213,11 @@ def measure(
         ``local`` (shot noise), ``local-forte-1`` (gate noise too), ``ionq-simulator``,
         ``ionq-simulator-forte-1``, ``ionq-simulator-forte-enterprise-1``, or the paid
         ``qpu.forte-1`` and ``qpu.forte-enterprise-1``.
-    shots : int
-        For each basis that the model's Pauli words need.
+    shots : int, optional
+        For each basis that the model's Pauli words need; 4000 by default. Some need hundreds.
+    total_shots : int, optional
+        Instead of `shots`, the most to spend in all. They are shared evenly between the bases, in
+        as many jobs as the backend's limit on a job requires.
     seed : int
         For the shots of a simulation.
     mitigation : str
@@ -228,6 +239,8 @@ def measure(
     check_mitigation(mitigation, backend_named(backend))
     document, ionq = to_document(model, angles), service_for(backend, ionq)
     jobs = planned_jobs(model, angles, noise.NOISE_SCALES[mitigation])
+    shots, repeats = _spending(backend_named(backend), jobs, shots, total_shots)
+    jobs = [Job(job.circuit, job.basis, job.noise_scale) for job in jobs for _ in range(repeats)]
     plan = new_record(backend, shots, seed, jobs, ionq)
     plan.mitigation, plan.model = mitigation, document
     if record is None and ionq:
@@ -235,6 +248,24 @@ def measure(
     with opened(plan, record) as stored:
         carry_out(stored, ionq)
         return _measurement_of(stored, model, np.array(angles, np.float64), mitigation)
+
+
+def _spending(
+    backend: Backend, jobs: list[Job], shots: int | None, total_shots: int | None
+) -> tuple[int, int]:
+    """The shots of a job, and how many times each of these jobs runs."""
+    if total_shots is not None:
+        if shots is not None:
+            raise InputError("give shots for each basis or total_shots, not both")
+        return backend.shared_out(total_shots, len(jobs))
+    shots = backend.checked_shots(DEFAULT_SHOTS if shots is None else shots)
+    if (bases := len({job.basis for job in jobs})) >= _MANY_BASES:
+        warnings.warn(
+            f"this model needs {bases} bases, so {shots:,} shots for each come to "
+            f"{shots * len(jobs):,} in all; total_shots (--total-shots) sets a budget instead",
+            stacklevel=3,
+        )
+    return shots, 1
 
 
 def resume(
@@ -424,6 +455,9 @@ def _measurement_of(
             by_scale[scale] = readout.estimates([tally for _, tally in chosen])
     plain = [(job, tally) for job, tally in measured if job.noise_scale == 1]
     circuit = plain[0][0].circuit
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for job, tally in plain:
+        counts[job.basis].update(tally.by_bitstring(model.qubits))
     return Measurement(
         model,
         angles,
@@ -435,6 +469,6 @@ def _measurement_of(
         circuit.two_qubit_gates,
         *noise.mitigated(mitigation, by_scale, circuit, words),
         ideal_correlators=model.expectations(angles),
-        counts={job.basis: tally.by_bitstring(model.qubits) for job, tally in plain},
+        counts={basis: dict(sorted(seen.items())) for basis, seen in counts.items()},
         record=record.path,
     )

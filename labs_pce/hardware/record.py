@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import itertools
 import json
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -41,6 +42,7 @@ PROBABILITIES_V2 = "ionq.result.probabilities.json.v2"
 MAX_LOCAL_SHOTS = 10**9
 # What qiskit-ionq declares for one job on a QPU. IonQ publishes no cap for Forte.
 MAX_IONQ_SHOTS = 10_000
+_MOST_JOBS_A_CIRCUIT = 1000
 _MIN_DEBIASED_SHOTS = 500
 _MOST_OUTCOMES = 10**7  # Each takes about 200 bytes.
 # IonQ's sums may miss 1 slightly. A larger gap means that outcomes were lost.
@@ -69,10 +71,22 @@ class Backend:
     def has_gate_noise(self) -> bool:
         return self.noise_model is not None or not self.simulated
 
+    @property
+    def most_shots(self) -> int:
+        """In one job."""
+        return MAX_IONQ_SHOTS if self.remote else MAX_LOCAL_SHOTS
+
     def checked_shots(self, shots: object) -> int:
-        if self.remote:
-            return whole_number("shots", shots, 1, MAX_IONQ_SHOTS, " (the limit of one IonQ job)")
-        return whole_number("shots", shots, 1, MAX_LOCAL_SHOTS)
+        why = " (the limit of one IonQ job)" if self.remote else ""
+        return whole_number("shots", shots, 1, self.most_shots, why)
+
+    def shared_out(self, total_shots: object, circuits: int) -> tuple[int, int]:
+        """The shots of one job, and the jobs for each circuit, that keep within a budget."""
+        most = circuits * _MOST_JOBS_A_CIRCUIT * self.most_shots
+        why = f" (there are {circuits} circuits to run, and a job takes {self.most_shots:,} shots)"
+        each = whole_number("total_shots", total_shots, circuits, most, why) // circuits
+        jobs = math.ceil(each / self.most_shots)
+        return each // jobs, jobs
 
 
 BACKENDS = {

@@ -1,6 +1,9 @@
 """Training a model to measure: exactly, under a quick model of noise, or from sampled shots."""
 
 import functools
+import itertools
+import math
+import time
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,6 +16,7 @@ from labs_pce.hardware.native import to_native
 from labs_pce.hardware.noise import MAX_EXACT_QUBITS, damping
 from labs_pce.hardware.readout import Readout, measurement_bases, sample
 from labs_pce.hardware.record import MAX_LOCAL_SHOTS
+from labs_pce.hardware.sharpening import deadline_after
 from labs_pce.pce.circuit import shifted_circuits
 from labs_pce.pce.model import Model
 from labs_pce.pce.paulis import capacity
@@ -85,6 +89,7 @@ def train(
     *,
     seed: int = 0,
     starts: int = 1,
+    seconds: float | None = None,
     **settings: Unpack[Keywords],
 ) -> Trained:
     """Train a circuit without noise, and return its model and final angles, ready to `measure`.
@@ -102,6 +107,8 @@ def train(
         For the starting angles.
     starts : int
         Train from so many starting points, and keep the one that ends at the lowest energy.
+    seconds : float, optional
+        A time limit for all the starts. Annealing hurries, so that its schedule ends in time.
     **settings
 
     Examples
@@ -111,9 +118,11 @@ def train(
     >>> model.qubits, model.paulis[0], model.loss(angles) < 0
     (4, 'XXII', True)
     """
+    deadline = deadline_after(seconds)
     trainer = Trainer(experiment_settings(length, **settings), seed)
     numbers = range(limits.whole_number("starts", starts, 1))
-    lasts = (first_and_last_epoch(trainer, start)[1] for start in numbers)
+    in_time = itertools.takewhile(lambda start: not start or time.monotonic() < deadline, numbers)
+    lasts = (first_and_last_epoch(trainer, start, deadline)[1] for start in in_time)
     return min(lasts, key=lambda pair: exact_energy(*pair))
 
 
@@ -121,13 +130,21 @@ def exact_energy(model: Model, angles: Floats) -> float:
     return model.problem.energy(model.sequence(angles))
 
 
-def first_and_last_epoch(trainer: Trainer, start: int) -> tuple[Trained, Trained]:
+def first_and_last_epoch(
+    trainer: Trainer, start: int, deadline: float = math.inf
+) -> tuple[Trained, Trained]:
     """Where a start begins, and where it ends: at its lowest loss, or its schedule's end."""
     steps = trainer.restart(start)
     first = last = next(steps)
-    for step in steps:
+    began = time.monotonic()
+    for count, step in enumerate(steps, 1):
         if step.loss < last.loss or trainer.settings.steps:
             last = step
+        now = time.monotonic()
+        if now >= deadline:
+            break
+        if deadline < math.inf and now > began:
+            trainer.hurry(int((deadline - now) * count / (now - began)))
     return (trainer.model(first), first.angles), (trainer.model(last), last.angles)
 
 

@@ -8,6 +8,7 @@ from plotly.subplots import make_subplots
 
 from labs_pce.hardware.experiment import study_rows
 from labs_pce.hardware.measurement import Measurement
+from labs_pce.hardware.sharpening import encoded_signs
 from labs_pce.hardware.summaries import (
     CASE_NAMES,
     NOISE_NAMES,
@@ -17,7 +18,6 @@ from labs_pce.hardware.summaries import (
 )
 from labs_pce.hardware.training import PAPER_BIT_ERROR_RATE
 from labs_pce.plots import theme
-from labs_pce.problem.base import decode
 from labs_pce.studies.paper.resources import Crossover, crossovers
 
 _COLOURS = (theme.BLUE, theme.VERMILION, theme.GREEN, theme.PURPLE)
@@ -47,7 +47,8 @@ def measured_correlators(measurement: Measurement) -> go.Figure:
     figure.add_scatter(
         x=[-reach, reach], y=[-reach, reach], mode="lines", line=_REFERENCE, name="no error"
     )
-    wrong = decode(ideal) != decode(measured)
+    problem = measurement.model.problem
+    wrong = encoded_signs(problem, ideal) != encoded_signs(problem, measured)
     for index, (name, chosen) in enumerate((("right sign", ~wrong), ("wrong sign", wrong))):
         figure.add_scatter(
             x=ideal[chosen],
@@ -61,7 +62,8 @@ def measured_correlators(measurement: Measurement) -> go.Figure:
     figure.update_xaxes(title="exact correlator", zeroline=True)
     figure.update_yaxes(title="correlator from counts")
     kind = "simulated" if measurement.simulated else "measured"
-    title = f"{measurement.backend}, {measurement.shots:,} shots ({kind})"
+    shots = sum(next(iter(measurement.counts.values())).values())
+    title = f"{measurement.backend}, {shots:,} shots ({kind})"
     return _finished(figure, theme.plain(title))
 
 
