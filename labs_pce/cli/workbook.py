@@ -1,12 +1,14 @@
-"""labs-pce workbook: copy the notebooks for a reader, and open them in JupyterLab."""
+"""labs-pce workbook: copy the notebooks and the manual for a reader, and open JupyterLab."""
 
 import argparse
 import hashlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -15,10 +17,14 @@ from labs_pce._package import bundled
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.files import user_path, write_atomically
 from labs_pce.limits import whole_number
+from labs_pce.plots.theme import NOTEBOOK_CSS
 
 DEFAULT_FOLDER = "labs-pce-workbook"
 STAMP = "labs_pce_fingerprint"
 """The key, in a notebook's metadata, of the fingerprint that it had when it was shipped."""
+
+_COPIED = ".copied.json"
+"""In the reader's docs/: a digest of each file as we wrote it, which tells it from their own."""
 
 # The first release's notebooks have no stamp. These are their fingerprints.
 _UNSTAMPED = (
@@ -42,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="replace older copies that you have not edited; put new ones beside those you have",
     )
-    parser.add_argument("--no-launch", action="store_true", help="only copy the notebooks")
+    parser.add_argument("--no-launch", action="store_true", help="only copy the files")
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
     parser.add_argument("--port", type=int, help="for JupyterLab; by default the first free one")
 
@@ -78,13 +84,28 @@ def shipped_notebooks() -> list[Path]:
 
 
 def fingerprint(notebook: dict[str, Any]) -> str:
-    """A digest of the cells' text. Running a notebook and saving it leaves this as it was."""
+    """A digest of the cells' text. Copying, running and saving a notebook leave it as it was."""
     texts = [text for cell in notebook["cells"] if (text := "".join(cell["source"]).strip())]
-    return hashlib.sha256(json.dumps(texts).encode()).hexdigest()[:16]
+    return _digest(_readers_notebook(json.dumps(texts).encode()))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _readers_notebook(content: bytes) -> bytes:
+    """A reader has docs/ among the notebooks, where the repository has it beside their folder."""
+    return content.replace(b"](../docs/", b"](docs/")
+
+
+def _readers_page(content: bytes) -> bytes:
+    """A page of the manual. Links to the source code, which a reader lacks, become plain text."""
+    content = re.sub(rb"\[([^][]*)\]\(\.\./(?!notebooks/)[^)]*\)", rb"\1", content)
+    return content.replace(b"](../notebooks/", b"](../")
 
 
 def copy_notebooks(folder: Path, update: bool = False) -> tuple[int, dict[str, list[str]]]:
-    """Add the notebooks that `folder` lacks.
+    """Add the notebooks that `folder` lacks, and the manual that they link to.
 
     Return how many, and what there is to say of the others: each note with its files' names.
     """
@@ -96,7 +117,7 @@ def copy_notebooks(folder: Path, update: bool = False) -> tuple[int, dict[str, l
         tempfile.TemporaryFile(dir=folder).close()
         for source in shipped_notebooks():
             target = folder / source.name
-            content = source.read_bytes()
+            content = _readers_notebook(source.read_bytes())
             if _create(target, content):
                 added += 1
             elif note := _review(target, content, update):
@@ -105,7 +126,37 @@ def copy_notebooks(folder: Path, update: bool = False) -> tuple[int, dict[str, l
         raise InputError(f"cannot put the notebooks in {folder}: it is not a folder") from None
     except OSError as error:
         raise InputError(f"cannot put the notebooks in {folder}: {error.strerror}") from error
+    try:
+        if kept := _copy_manual(folder / "docs"):
+            notes["In docs, not the manual's own, and kept as you left them"] = kept
+    except (OSError, InputError) as error:
+        notes["The manual could not be copied"] = [str(error)]
     return added, notes
+
+
+def _copy_manual(folder: Path) -> list[str]:
+    """Bring the manual up to date. Return the names of the files that are the reader's own."""
+    try:
+        before = dict(json.loads((folder / _COPIED).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        before = {}
+    copied, kept = dict(before), []
+    manual = bundled("docs")
+    for source in [*sorted(manual.glob("*.md")), *sorted(manual.glob("images/*"))]:
+        name, content = source.relative_to(manual).as_posix(), source.read_bytes()
+        if source.suffix == ".md":
+            content = _readers_page(content)
+        target = folder / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if not _create(target, content) and (present := target.read_bytes()) != content:
+            if _digest(present) != before.get(name):
+                kept.append(name)
+                continue
+            write_atomically(target, content)
+        copied[name] = _digest(content)
+    if copied != before:
+        write_atomically(folder / _COPIED, json.dumps(copied, indent=1))
+    return kept
 
 
 def _review(copy: Path, shipped: bytes, update: bool) -> str | None:
@@ -164,9 +215,15 @@ def open_jupyterlab(folder: Path, *, port: int | None = None, browser: bool = Tr
     if not browser:
         command.append("--no-browser")
     with tempfile.TemporaryDirectory(prefix="labs-pce-") as data:
-        _register_kernel(Path(data))
-        search_path = os.pathsep.join(filter(None, [data, os.environ.get("JUPYTER_PATH")]))
-        environment = {**os.environ, "JUPYTER_PATH": search_path}
+        _configure(Path(data))
+        environment = dict(os.environ)
+        for variable, first in (
+            ("JUPYTER_PATH", data),
+            ("JUPYTER_CONFIG_PATH", data),
+            # For `labs-pce` in a terminal or a `!` cell, though no environment was activated.
+            ("PATH", sysconfig.get_path("scripts")),
+        ):
+            environment[variable] = os.pathsep.join(filter(None, [first, os.getenv(variable)]))
         with subprocess.Popen(command, cwd=folder, env=environment) as server:
             # Ctrl-C reaches JupyterLab too, which asks before it stops.
             previous = {
@@ -180,13 +237,31 @@ def open_jupyterlab(folder: Path, *, port: int | None = None, browser: bool = Tr
                     signal.signal(number, handler)
 
 
-def _register_kernel(data: Path) -> None:
-    """Make `python3` mean this Python, whatever other kernel the reader has under that name."""
+def _configure(folder: Path) -> None:
+    """Write what this one JupyterLab adds to the reader's own configuration."""
+    # `python3` means this Python, whatever other kernel the reader has under that name.
     kernel = {
         "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
         "display_name": "Python 3",
         "language": "python",
     }
-    folder = data / "kernels" / "python3"
-    folder.mkdir(parents=True)
-    (folder / "kernel.json").write_text(json.dumps(kernel), encoding="utf-8")
+    viewers = {"defaultViewers": {"markdown": "Markdown Preview"}}
+    # The style sheet darkens the stored figures before any cell has run.
+    server = [
+        "c.LabApp.custom_css = True",
+        f"c.ServerApp.tornado_settings.update({{'static_custom_path': {[str(folder)]!r}}})",
+    ]
+    if os.name != "nt" and not sys.stdout.isatty():
+        # Jupyter would then start login shells, which may reset PATH.
+        shell = [os.getenv("SHELL") or "sh"]
+        server.append(f"c.ServerApp.terminado_settings.update({{'shell_command': {shell!r}}})")
+    for name, text in {
+        "kernels/python3/kernel.json": json.dumps(kernel),
+        "labconfig/default_setting_overrides.json": json.dumps(
+            {"@jupyterlab/docmanager-extension:plugin": viewers}
+        ),
+        "jupyter_lab_config.py": "\n".join(server),
+        "custom.css": NOTEBOOK_CSS,
+    }.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")

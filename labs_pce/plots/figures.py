@@ -6,7 +6,8 @@ from typing import Any
 
 import plotly.express as px
 import plotly.io as pio
-from IPython.display import Markdown
+from IPython import get_ipython
+from IPython.display import Markdown, display_html
 from numpy.typing import ArrayLike
 from plotly.graph_objects import Figure
 
@@ -37,6 +38,8 @@ TABLES = study_figures.STORED_TABLES | hardware_figures.STORED_TABLES
 def use_style() -> None:
     """Give the plotly figures that follow the look of the package's own.
 
+    In JupyterLab's dark theme they turn dark.
+
     Examples
     --------
     >>> import plotly.io
@@ -48,6 +51,8 @@ def use_style() -> None:
     pio.templates["labs_pce"] = theme.template()
     pio.templates.default = "labs_pce"
     px.defaults.height = 360
+    if hasattr(get_ipython(), "kernel"):
+        display_html(f"<style>{theme.NOTEBOOK_CSS}</style>", raw=True)
 
 
 def _figure_of(chart: Chart, height: int = 340) -> Figure:
@@ -68,7 +73,11 @@ def sidelobes(sequence: SequenceLike) -> Figure:
     >>> wb.sidelobes("+++-+").data[0].y
     (0, 1, 0, 1)
     """
-    return _figure_of(charts.sidelobes(sequence), height=280)
+    chart = charts.sidelobes(sequence)
+    (bars,) = chart["data"]
+    chart["layout"]["xaxis"] |= theme.whole_ticks(bars["x"])
+    chart["layout"]["yaxis"] |= theme.whole_ticks([0, *bars["y"]])
+    return _figure_of(chart, height=280)
 
 
 def correlators_on_tanh(correlators: ArrayLike, alpha: float) -> Figure:

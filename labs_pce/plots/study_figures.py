@@ -25,6 +25,7 @@ from labs_pce.studies.run.rows import Lengths
 
 _GOALS = ("the optimum", "level 1", "level 2")
 _DASHES = {"median": "solid", "ensemble": "dot", "published": "dash"}
+_CENSORED = "triangle-up-open"
 _LARGE_LABELS = {"pce": "annealed PCE", "relaxation": "the same schedule, no circuit"}
 _LEGEND_BELOW = {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"}
 
@@ -104,12 +105,16 @@ def time_to_solution(
         line = {"color": theme.GREY, "dash": _DASHES[kind], "width": 1.5}
         _add_key(figure, f"{kind} fit", line=line)
 
+    if any(len(trace.x) for trace in figure.select_traces({"marker_symbol": _CENSORED})):
+        marker = {"color": theme.GREY, "symbol": _CENSORED, "size": 7}
+        _add_key(figure, "unsolved when its budget ran out", mode="markers", marker=marker)
+
     powers = range(math.floor(min(logs, default=0)), math.ceil(max(logs, default=0)) + 1)
     figure.update_yaxes(tickvals=list(powers), ticktext=[f"10<sup>{p}</sup>" for p in powers])
     figure.update_yaxes(title=theme.plain(unit.replace("cpu_", "processor ")), col=1)
-    figure.update_xaxes(
-        title="length N", tickformat="d", dtick=1 if len(every) < 10 and spacing < 2 else None
-    )
+    for column, parity in enumerate(parities, start=1):
+        shown = of_parity(pd.DataFrame({"length": every}), parity)["length"]
+        figure.update_xaxes(title="length N", col=column, **theme.whole_ticks(shown))
     return _finished(figure, f"Time to {goal}", 480, bool(logs))
 
 
@@ -190,6 +195,8 @@ def tuning_curves(sweeps: pd.DataFrame, setting: str, *, qubits: int | None = No
             error_y={"array": 1.96 * points["error"], "thickness": 1, "width": 0},
         )
     figure.update_xaxes(title=f"{setting} (★ no larger value is significantly better)")
+    if setting == "depth":
+        figure.update_xaxes(theme.whole_ticks(sweeps["value"]))
     figure.update_yaxes(title="mean approximation ratio")
     return _finished(figure, f"Tuning {setting}", 400, not sweeps.empty)
 
@@ -223,7 +230,9 @@ def depth_against_qubits(sweeps: pd.DataFrame) -> Figure:
             line={"color": theme.VERMILION},
         )
     figure.update_xaxes(title="qubits n", dtick=1)
-    figure.update_yaxes(title="best depth", rangemode="tozero")
+    figure.update_yaxes(
+        title="best depth", rangemode="tozero", **theme.whole_ticks([0, *best["best"]])
+    )
     return _finished(figure, "Best depth for the two-body set", 400, not best.empty)
 
 
@@ -243,7 +252,7 @@ def qaoa(table: pd.DataFrame) -> Figure:
                 mode="markers",
                 marker={"color": colour, "symbol": symbol, "size": size},
             )
-    figure.update_xaxes(title="length N")
+    figure.update_xaxes(title="length N", **theme.whole_ticks(table["length"]))
     figure.update_yaxes(title="circuit calls", type="log", exponentformat="power", dtick=1)
     return _finished(figure, "QAOA with 12 layers: time to the optimum", 420, not table.empty)
 
@@ -410,7 +419,7 @@ def _add_violins(
     bounds = table[~table["reached"]]
     for x, cost, symbol, hover in (
         (middle.index, middle, "circle", "median"),
-        (bounds["length"], bounds["cost"], "triangle-up-open", "censored at"),
+        (bounds["length"], bounds["cost"], _CENSORED, "censored at"),
     ):
         figure.add_scatter(
             x=x + slot.shift,
@@ -446,8 +455,8 @@ def _add_fits(
         )
 
 
-def _add_key(figure: Figure, name: str, **look: Any) -> None:
-    figure.add_scatter(x=[None], y=[None], mode="lines", name=name, **look)
+def _add_key(figure: Figure, name: str, mode: str = "lines", **look: Any) -> None:
+    figure.add_scatter(x=[None], y=[None], mode=mode, name=name, **look)
 
 
 def _finished(figure: Figure, title: str, height: int, has_data: bool) -> Figure:

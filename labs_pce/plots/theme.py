@@ -1,6 +1,8 @@
 """The look of every figure: Okabe and Ito's colour-blind-safe palette, on light or dark paper."""
 
 import html
+from collections.abc import Collection
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -30,6 +32,9 @@ SOLVER_COLOURS = {
 }
 SCALE = "Viridis"
 FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
+NOTEBOOK_CSS = Path(__file__).with_name("notebook.css").read_text(encoding="utf-8")
+
+_WIDEST_WITH_HALVES = 6
 
 
 def solver_colour(solver: str) -> str:
@@ -49,6 +54,12 @@ def translucent(colour: str, opacity: float = 0.2) -> str:
     """A palette colour for a band or a fill."""
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"
+
+
+def whole_ticks(values: Collection[float]) -> dict[str, int]:
+    """For an axis of whole numbers. Over a short range plotly would also tick between them."""
+    short = len(values) and max(values) - min(values) <= _WIDEST_WITH_HALVES
+    return {"dtick": 1} if short else {}
 
 
 def template(dark: bool = False) -> dict[str, Any]:

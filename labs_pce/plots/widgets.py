@@ -1,38 +1,34 @@
 """Widgets for the notebooks. None needs the network, and each has a still for other viewers."""
 
+import asyncio
 import functools
-import html
 import inspect
-import json
+import signal
 import threading
 import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, Unpack
 
-import anywidget
 import ipywidgets
-import traitlets
 from IPython import get_ipython
 from plotly.graph_objects import Figure
-from plotly.io.json import to_json_plotly
-from plotly.offline import get_plotlyjs
 
 from labs_pce.errors import InputError, LabsError
 from labs_pce.limits import whole_number
-from labs_pce.live.controls import PACES, TUNABLE, first_knob, slider_range
+from labs_pce.live.controls import PACES, TUNABLE, Knob, holding, pace_for, slider_range
 from labs_pce.live.run import Frame, LiveRun, Recipe
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
 from labs_pce.plots import charts, live, theme
+from labs_pce.plots.board import PLOTLY_MIME, Board, Slider
 from labs_pce.plots.charts import Chart
 from labs_pce.plots.figures import panels
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.labs import SequenceLike, as_signs, energy, merit_factor
 from labs_pce.problem.records import standing
 
-PLOTLY_MIME = "application/vnd.plotly.v1+json"
+__all__ = ["PLOTLY_MIME", "bit_flipper", "live_training", "play"]
 
 _MOST_BUTTONS = 200
 _FIRST_EVALUATIONS = 60
@@ -42,43 +38,6 @@ _NAP_SECONDS = 0.05
 _OWN_WORDS = "your own"
 
 _by_cell: dict[str | None, "LiveTraining"] = {}
-
-
-class Plot(anywidget.AnyWidget):
-    """A figure that can be redrawn from any thread.
-
-    plotly's FigureWidget would send its 5 MB of script with every figure, and validate each update.
-    """
-
-    _esm = Path(__file__).with_name("widgets.js").read_text(encoding="utf-8")
-    figure = traitlets.Unicode().tag(sync=True)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.on_msg(lambda *_: self.send("plotly", [get_plotlyjs().encode()]))
-
-    def draw(self, chart: Chart) -> None:
-        # A constant uirevision keeps the reader's zoom from one figure to the next.
-        defaults = {"template": theme.template(), "height": 360, "uirevision": "kept"}
-        self.figure = to_json_plotly({"data": chart["data"], "layout": defaults | chart["layout"]})
-
-
-class Board(ipywidgets.VBox):
-    """Controls, a line of text and a plot. `hint` names the controls to those who see a still."""
-
-    def __init__(self, controls: Sequence[ipywidgets.Widget], hint: str) -> None:
-        self.plot, self.readout, self.hint = Plot(), ipywidgets.HTML(), hint
-        row = ipywidgets.HBox(list(controls), layout={"flex_flow": "row wrap"})
-        super().__init__([row, self.readout, self.plot])
-
-    def say(self, text: str, *, error: bool = False) -> None:
-        look = f' role="alert" style="color:{theme.VERMILION}"' if error else ""
-        self.readout.value = f"<span{look}>{html.escape(text)}</span>" if text else ""
-
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        """Viewers that cannot show the widget fall back on the figure as it stands."""
-        still = {PLOTLY_MIME: json.loads(self.plot.figure), "text/plain": self.hint}
-        return super()._repr_mimebundle_(**options) | still
 
 
 def play(draw: Callable[..., Figure], /, **choices: Any) -> Board:
@@ -122,30 +81,28 @@ def play(draw: Callable[..., Figure], /, **choices: Any) -> Board:
 
     redraw()
     for widget in controls.values():
-        widget.observe(on_change, "value")
+        widget.observe(on_change, "position" if isinstance(widget, Slider) else "value")
     return board
 
 
-def _control(name: str, choice: Any, value: Any = inspect.Parameter.empty) -> ipywidgets.Widget:
-    look: dict[str, Any] = {"description": _label(name), "layout": {"width": "290px"}}
-    look["style"] = {"description_width": "initial"}
-    if value is not inspect.Parameter.empty:
-        look["value"] = value
-    if isinstance(choice, tuple) and len(choice) == 3:
-        low, high, step = choice
-        if all(isinstance(number, int) for number in choice):
-            return ipywidgets.IntSlider(min=low, max=high, step=step, **look)
-        digits = len(f"{step:f}".rstrip("0").partition(".")[2])
-        return ipywidgets.FloatSlider(
-            min=low, max=high, step=step, readout_format=f".{digits}f", **look
-        )
-    if not isinstance(choice, list) or not choice:
+def _control(name: str, choice: Any, value: Any) -> Slider | ipywidgets.Dropdown:
+    is_range = isinstance(choice, tuple) and len(choice) == 3
+    if not is_range and not (isinstance(choice, list) and choice):
         raise InputError(f"{name} must be (low, high, step) or a list of choices")
-    if look.get("value", choice[0]) not in choice:
+    if is_range:
+        low, high, step = choice
+        if low > high or step <= 0:
+            raise InputError(f"{name} needs low <= high and a step above 0, not {choice}")
+        value = 0 if value is inspect.Parameter.empty else value
+        return Slider(_label(name), choice, min(max(value, low), high))
+    if value is inspect.Parameter.empty:
+        value = choice[0]
+    if value not in choice:
         raise InputError(f"{name} is {value!r} by default, which is not among its choices")
     if all(isinstance(item, int | float) and not isinstance(item, bool) for item in choice):
-        return ipywidgets.SelectionSlider(options=[(f"{n:,.10g}", n) for n in choice], **look)
-    return ipywidgets.Dropdown(options=choice, **look)
+        return Slider(_label(name), choice, value)
+    look = {"layout": {"width": "260px"}, "style": {"description_width": "initial"}}
+    return ipywidgets.Dropdown(description=_label(name), options=choice, value=value, **look)
 
 
 def _label(name: str) -> str:
@@ -184,6 +141,9 @@ def bit_flipper(sequence: SequenceLike) -> Board:
         score = f"energy {energies[-1]}, merit factor {merit_factor(signs):.2f}"
         lobes["layout"]["title"] = {"text": score}
         lobes["layout"]["yaxis"]["autorangeoptions"] = {"include": [-length / 2, length / 2]}
+        for chart in (bars, lobes):
+            chart["layout"]["xaxis"] |= theme.whole_ticks(chart["data"][0]["x"])
+        lobes["layout"]["yaxis"] |= theme.whole_ticks([0, length])
         board.plot.draw(panels([bars, lobes], 2, height=280))
         board.say(f"Your lowest energy is {min(energies)}: {standing(length, min(energies))}.")
 
@@ -205,8 +165,9 @@ def live_training(
     """A widget that trains PCE under the reader's eyes, in a thread.
 
     Alpha and beta act on the running descent. Under a schedule their sliders move by themselves,
-    and one that the reader moves stays there until Reset. Another depth or Pauli set begins anew.
-    The run pauses ten minutes after Start, and ends when its cell is run again.
+    and one that the reader moves is held there. Another depth or Pauli set begins anew. Reset puts
+    every control back. The run pauses when the kernel is interrupted, or ten minutes after Start,
+    and ends when its cell is run again.
 
     Parameters
     ----------
@@ -226,6 +187,7 @@ def live_training(
     if cell in _by_cell:
         _by_cell[cell].stop()
     _by_cell[cell] = training
+    _listen_for_interrupts()
     return training
 
 
@@ -235,8 +197,38 @@ def _running_cell() -> str | None:
     return request.get("metadata", {}).get("cellId")
 
 
-def _slider(name: str, settings: Settings) -> ipywidgets.Widget:
-    return _control(name, slider_range(name, settings), getattr(settings, name))
+@functools.cache
+def _listen_for_interrupts() -> None:
+    """Interrupt reaches a running cell as an exception, and an idle kernel ignores it."""
+    shell = get_ipython()
+    if not hasattr(shell, "kernel"):
+        return
+
+    def interrupt(*_: object) -> None:
+        for training in list(_by_cell.values()):
+            training.run.pause()
+
+    def after_cell(result: Any) -> None:
+        if result and isinstance(result.error_in_exec, KeyboardInterrupt):
+            interrupt()
+
+    def when_idle() -> None:
+        # The kernel has its own handler during a cell, and then puts back the one that it found.
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            loop.call_later(_NAP_SECONDS, when_idle)
+        else:
+            signal.signal(signal.SIGINT, interrupt)
+
+    shell.events.register("post_run_cell", after_cell)
+    if threading.current_thread() is threading.main_thread():
+        loop = asyncio.get_event_loop()
+        loop.call_soon(when_idle)
+
+
+def _course(knob: Knob) -> str:
+    if knob.final is None:
+        return "held"
+    return f"{'falling' if knob.value > knob.final else 'rising'} to {knob.final:,.4g}"
 
 
 class LiveTraining(Board):
@@ -248,19 +240,21 @@ class LiveTraining(Board):
         while self.run.busy:
             self.run.work()
         self._first = settings
+        self._chosen: dict[str, Any] = {}
+        """What the reader has set since the last Reset."""
         self._sets: dict[str, Any] = {name: name for name in PAULI_SETS}
-        chosen = settings.paulis
-        if not isinstance(chosen, str):
-            self._sets[_OWN_WORDS], chosen = chosen, _OWN_WORDS
+        self._first_set = settings.paulis if isinstance(settings.paulis, str) else _OWN_WORDS
+        self._sets[self._first_set] = settings.paulis
         self.controls = {
-            "alpha": _slider("alpha", settings),
-            "beta": _slider("beta", settings),
-            "pace": _control("pace", list(PACES[:-1]), self.run.pace),
-            "depth": _slider("depth", settings),
-            "paulis": _control("Pauli set", list(self._sets), chosen),
+            "alpha": Slider("alpha", slider_range("alpha", settings), settings.alpha),
+            "beta": Slider("beta", slider_range("beta", settings), settings.beta),
+            "pace": Slider("pace", list(PACES[:-1]), self.run.pace),
+            "depth": Slider("depth", slider_range("depth", settings), settings.depth),
+            "paulis": _control("Pauli set", list(self._sets), self._first_set),
         }
-        self.controls["pace"].tooltip = "evaluations a second"
-        self.controls["depth"].continuous_update = False
+        self.controls["pace"].note = "evaluations a second"
+        for name in (*TUNABLE, "pace"):
+            self.controls[name].add_class("labs-pce-noted")
         self.controls["depth"].disabled = not settings.has_circuit or settings.ansatz not in LAYERS
         self.controls["paulis"].disabled = settings.solver == "relaxation"
         self.buttons = {
@@ -279,9 +273,10 @@ class LiveTraining(Board):
 
         self.buttons["Start"].on_click(lambda _: self._steer(self.run.start))
         self.buttons["Pause"].on_click(lambda _: self._steer(self.run.pause))
-        self.buttons["Reset"].on_click(lambda _: self._steer(self._begin_anew))
-        for name, widget in self.controls.items():
-            widget.observe(functools.partial(self._moved, name), "value")
+        self.buttons["Reset"].on_click(lambda _: self._steer(self._reset))
+        for name in (*TUNABLE, "pace", "depth"):
+            self.controls[name].on_move(functools.partial(self._moved, name))
+        self.controls["paulis"].observe(self._set_picked, "value")
 
     @property
     def working(self) -> bool:
@@ -295,37 +290,47 @@ class LiveTraining(Board):
         for widget in (*self.buttons.values(), *self.controls.values()):
             widget.disabled = True
 
-    def _moved(self, name: str, _: object) -> None:
-        if threading.current_thread() is self._thread:
-            return  # A slider that follows its schedule.
+    def _moved(self, name: str, value: Any) -> None:
+        self._steer(functools.partial(self._choose, name, value))
+
+    def _set_picked(self, change: Any) -> None:
+        self._moved("paulis", self._sets[change.new])
+
+    def _choose(self, name: str, value: Any) -> None:
+        self._chosen[name] = value
         if name in TUNABLE:
-            self._steer(functools.partial(self._hold, name))
+            self.run.hold(name, value)
+            if not self.run.running:
+                self.run.step()
         elif name == "pace":
-            self._steer(self._set_pace)
+            self.run.pace = value
         else:
-            self._steer(self._begin_anew)
+            self._begin_anew()
+
+    def _reset(self) -> None:
+        self._chosen.clear()
+        menu = self.controls["paulis"]
+        menu.unobserve(self._set_picked, "value")
+        menu.value = self._first_set
+        menu.observe(self._set_picked, "value")
+        self._begin_anew()
 
     def _begin_anew(self) -> None:
-        """With the values of the controls, but any schedule from its start."""
-        values = {name: widget.value for name, widget in self.controls.items()}
-        values["paulis"] = self._sets[values["paulis"]]
-        names = [name for name in TUNABLE if first_knob(self._first, name).held]
-        names += [name for name in ("depth", "paulis") if not self.controls[name].disabled]
-        settings = self._first.replace(**{name: values[name] for name in names})
-        recipe = Recipe(settings, self.run.recipe.seed)
-        run = LiveRun(recipe, pace=values["pace"], seconds=_RUN_SECONDS)
+        """With what the reader has chosen, and all else as the package would derive it."""
+        chosen = self._chosen
+        circuit = {name: chosen[name] for name in ("depth", "paulis") if name in chosen}
+        settings = self._first.replace(**circuit)
+        for name in chosen.keys() & TUNABLE:
+            settings = holding(settings, name, chosen[name])
+        pace = chosen.get("pace", pace_for(settings))
+        run = LiveRun(Recipe(settings, self.run.recipe.seed), pace=pace, seconds=_RUN_SECONDS)
         run.step(_FIRST_EVALUATIONS)
         if self.run.running:
             run.start()
         self.run = run
-
-    def _set_pace(self) -> None:
-        self.run.pace = self.controls["pace"].value
-
-    def _hold(self, name: str) -> None:
-        self.run.hold(name, self.controls[name].value)
-        if not self.run.running:
-            self.run.step()
+        self.controls["pace"].value, self.controls["depth"].value = pace, settings.depth
+        for name in TUNABLE:
+            self.controls[name].range = slider_range(name, settings)
 
     def _steer(self, action: Callable[[], None]) -> None:
         with self._lock:
@@ -379,9 +384,9 @@ class LiveTraining(Board):
             return
         for name in TUNABLE:
             slider, knob = self.controls[name], run.knob(name)
-            if not knob.held:
-                slider.max = max(slider.max, knob.value)
-                slider.value = knob.value
+            with slider.hold_sync():
+                slider.value = knob.value if knob.held else float(f"{knob.value:.4g}")
+                slider.note = _course(knob)
         self.plot.draw(
             panels([*live.curves(run.recipe, frame), *self._views(frame)], 2, height=520)
         )

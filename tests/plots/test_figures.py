@@ -16,6 +16,12 @@ def test_a_barker_code_shows_sidelobes_of_zero_and_one():
     assert charts.sequence_bars("+-+")["data"][0]["y"] == [1, -1, 1]
 
 
+def test_a_short_axis_of_whole_numbers_has_no_ticks_between_them():
+    short, long = wb.sidelobes("+++-").layout, wb.sidelobes("+" * 40).layout
+    assert (short.xaxis.dtick, short.yaxis.dtick) == (1, 1)
+    assert (long.xaxis.dtick, long.yaxis.dtick) == (None, None)
+
+
 def test_correlators_lie_on_the_curve():
     curve, points = wb.correlators_on_tanh([-0.4, 0.1], 3).data
     assert list(points.x) == [-0.4, 0.1]
@@ -68,8 +74,8 @@ def test_every_stored_figure_draws_data_for_each_of_its_names(name):
     figure = wb.stored_figure(name)
     drawn = {trace.legendgroup or trace.name for trace in figure.data if has_points(trace)}
     named = {trace.legendgroup or trace.name for trace in figure.data}
-    # These two are keys to the dashes of lines, and have no points of their own.
-    assert drawn == named - {"median fit", "ensemble fit"}
+    # These are keys to dashes and symbols, and have no points of their own.
+    assert drawn == named - {"median fit", "ensemble fit", "unsolved when its budget ran out"}
     assert len(drawn) >= 2
 
 

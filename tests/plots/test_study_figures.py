@@ -33,8 +33,19 @@ def test_violins_carry_every_run_and_both_fits():
     median, ensemble = labs_pce.fit(runs, parity="even")
     expected = {"solid": median.at(20), "dot": ensemble.at(20), "dash": 16.99 * 1.331**20}
     assert lines == pytest.approx(expected)
-    (bounds,) = figure.select_traces({"marker_symbol": "triangle-up-open"})
+    bounds, key = figure.select_traces({"marker_symbol": "triangle-up-open"})
     assert len(bounds.x) == (~runs.solved).sum() > 0
+    assert "budget" in key.name and key.showlegend is not False
+
+
+def test_a_short_range_of_lengths_is_ticked_at_whole_numbers():
+    runs = synthetic(lengths=range(20, 45), runs=2)
+    short = study_figures.time_to_solution(runs, lengths=[31, 32, 34])
+    assert [(axis.dtick, axis.tickformat) for axis in short.select_xaxes()] == [(1, None)] * 2
+    assert [axis.dtick for axis in study_figures.time_to_solution(runs).select_xaxes()] == [
+        None
+    ] * 2
+    assert not [trace for trace in short.data if "budget" in trace.name]
 
 
 def test_a_solvers_name_stays_text():

@@ -1,16 +1,20 @@
 import errno
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 from labs_pce.cli import workbook
 
-SHIPPED = {path.name: path.read_bytes() for path in workbook.shipped_notebooks()}
+SHIPPED = {
+    path.name: path.read_bytes().replace(b"](../docs/", b"](docs/")
+    for path in workbook.shipped_notebooks()
+}
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != "docs"}
 
 
 @pytest.fixture(autouse=True)
@@ -102,6 +106,68 @@ def test_knows_a_copy_from_before_the_stamp(cli, monkeypatch):
     assert "with your edits" in cli("workbook", ".", "--no-launch")[1]
     monkeypatch.setattr(workbook, "_UNSTAMPED", [workbook.fingerprint(first)])
     assert "you have not edited" in cli("workbook", ".", "--no-launch")[1]
+
+
+def test_every_link_in_a_readers_folder_leads_somewhere(cli):
+    cli("workbook", ".", "--no-launch")
+    texts = {page: page.read_text(encoding="utf-8") for page in Path("docs").glob("*.md")}
+    for name in SHIPPED:
+        cells = json.loads(Path(name).read_bytes())["cells"]
+        prose = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown"]
+        texts[Path(name)] = "".join(prose)
+    targets = {
+        (path.parent / link).resolve()
+        for path, text in texts.items()
+        for link in re.findall(r"\]\((?!https?:)([\w./-]+\.\w+)[#)]", text)
+    }
+    assert {Path("docs/results.md").resolve(), Path("03_training.ipynb").resolve()} <= targets
+    assert any(target.suffix == ".png" for target in targets)
+    assert not [target for target in targets if not target.is_file()]
+
+
+@pytest.fixture
+def release(tmp_path, monkeypatch):
+    """A small release, whose one notebook links to the manual."""
+    root = tmp_path / "release"
+    monkeypatch.setattr(workbook, "bundled", root.joinpath)
+    for folder in ("notebooks", "docs"):
+        (root / folder).mkdir(parents=True)
+
+    def ship(version):
+        notebook = {"cells": [{"source": [f"[{version}](../docs/a.md)"]}]}
+        notebook["metadata"] = {workbook.STAMP: workbook.fingerprint(notebook)}
+        (root / "notebooks/01_a.ipynb").write_text(json.dumps(notebook))
+        for name in "abc":
+            (root / f"docs/{name}.md").write_text(version)
+
+    return ship
+
+
+def test_a_rewritten_link_is_no_edit(cli, release):
+    release("old")
+    cli("workbook", ".", "--no-launch")
+    assert len(cli("workbook", ".", "--no-launch")[1].splitlines()) == 1
+    release("new")
+    assert "Replaced" in cli("workbook", ".", "--no-launch", "--update")[1]
+    assert "[new](docs/a.md)" in Path("01_a.ipynb").read_text()
+
+
+def test_the_manual_follows_the_package_but_spares_the_readers_files(cli, release):
+    Path("docs").mkdir()
+    Path("docs/b.md").write_text("mine")
+    release("old")
+    cli("workbook", ".", "--no-launch")
+    Path("docs/c.md").write_text("edited")
+    release("new")
+    assert "left them: b.md, c.md" in cli("workbook", ".", "--no-launch", "--update")[1]
+    assert [Path(f"docs/{name}.md").read_text() for name in "abc"] == ["new", "mine", "edited"]
+
+
+def test_a_file_named_docs_does_not_stop_the_reader(cli):
+    Path("docs").write_text("mine")
+    code, out, _ = cli("workbook", ".", "--no-launch")
+    assert code == 0 and "manual could not be copied" in out
+    assert contents(Path()) == SHIPPED and Path("docs").read_text() == "mine"
 
 
 def test_the_folder_may_begin_with_a_tilde(cli, home):

@@ -1,23 +1,49 @@
 """The workbook as a reader meets it: the command, real JupyterLab, and Chromium."""
 
+import io
 import json
+import os
 import re
 import socket
 import subprocess
 import sys
+import sysconfig
 import time
+from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import nbformat
+import numpy as np
 import psutil
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
-PATIENCE = 400  # Seconds. The first run compiles.
+import labs_pce
+from labs_pce.live.run import LiveRun, Recipe
+from labs_pce.pce.settings import Settings
+
+pytestmark = pytest.mark.browser
+
+PATIENCE = 300  # Seconds. The first run compiles.
 TOKEN = "reader"
-THREADS = (
-    "import threading; print('training threads:', str(threading.enumerate()).count('training'))"
-)
+SETUP = "import time\nfrom labs_pce import workbook as wb\nwb.use_style()"
+FLIPPER = 'wb.bit_flipper("+++++--++-+--")'
+PLAY = """
+def draw(share=0.37, shots=100, kind="even"):
+    return wb.sidelobes("+++-+").update_layout(title=f"{share} of {shots} {kind}")
+
+wb.play(draw, share=(0.0, 1.0, 0.1), shots=[10, 100, 1000], kind=["even", "odd"])
+"""
+LIVE = "wb.live_training(45, seed=1)"
+KERNEL = "jupyterapp.shell.currentWidget.sessionContext.session.kernel"
+
+
+class Lab(NamedTuple):
+    address: str
+    folder: Path
+    server: subprocess.Popen
 
 
 def write_json(path, content):
@@ -49,13 +75,14 @@ def configure(jupyter):
         write_json(folder / f"{plugin}.jupyterlab-settings", settings)
 
 
-@pytest.fixture
-def lab(tmp_path, private_jupyter, monkeypatch):
-    """The address of `labs-pce workbook`, for a reader whose own python3 kernel is another."""
-    configure(private_jupyter)
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory, module_jupyter):
+    """`labs-pce workbook`, for a reader with another python3 kernel, and no labs-pce on PATH."""
+    configure(module_jupyter)
     other = {"argv": ["no-such-python"], "display_name": "Other", "language": "python"}
-    write_json(private_jupyter / "JUPYTER_DATA_DIR/kernels/python3/kernel.json", other)
-    monkeypatch.setenv("JUPYTER_PREFER_ENV_PATH", "0")
+    write_json(module_jupyter / "JUPYTER_DATA_DIR/kernels/python3/kernel.json", other)
+    path = [folder for folder in os.get_exec_path() if folder != sysconfig.get_path("scripts")]
+    tmp_path = tmp_path_factory.mktemp("lab")
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     command = ["workbook", str(tmp_path / "mine"), "--no-browser", "--port", str(port)]
@@ -63,6 +90,7 @@ def lab(tmp_path, private_jupyter, monkeypatch):
     with log.open("wb") as output:
         server = subprocess.Popen(
             [sys.executable, "-m", "labs_pce", *command],
+            env={**os.environ, "JUPYTER_PREFER_ENV_PATH": "0", "PATH": os.pathsep.join(path)},
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
@@ -72,14 +100,20 @@ def lab(tmp_path, private_jupyter, monkeypatch):
         while b"is running at" not in log.read_bytes():
             assert server.poll() is None and time.monotonic() < deadline, log.read_bytes()
             time.sleep(0.2)
-        yield f"http://127.0.0.1:{port}"
+        yield Lab(f"http://127.0.0.1:{port}", tmp_path / "mine", server)
     finally:
-        started = psutil.Process(server.pid).children(recursive=True)
-        server.terminate()
-        _, left = psutil.wait_procs(started, timeout=60)
-        for process in left:
-            process.kill()
-        server.wait(60)
+        stop(server)
+
+
+def stop(server):
+    if server.poll() is not None:
+        return
+    started = psutil.Process(server.pid).children(recursive=True)
+    server.terminate()
+    _, left = psutil.wait_procs(started, timeout=60)
+    for process in left:
+        process.kill()
+    server.wait(60)
     assert not left or sys.platform == "win32"
 
 
@@ -88,64 +122,242 @@ def page(browser, lab):
     """A page that is refused anything but our server, and fails the test if it asks."""
     context, outside = browser.new_context(viewport={"width": 1300, "height": 1000}), []
     context.route(
-        lambda url: url.startswith("http") and urlsplit(url).netloc != urlsplit(lab).netloc,
+        lambda url: url.startswith("http") and urlsplit(url).netloc != urlsplit(lab.address).netloc,
         lambda route: (outside.append(route.request.url), route.abort()),
     )
     context.set_default_timeout(PATIENCE * 1000)
-    yield context.new_page()
+    page = context.new_page()
+    yield page
+    if lab.server.poll() is None:
+        page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
     context.close()
     assert not outside
+
+
+def visit(page, lab, name):
+    """Open a notebook, and return its code cells."""
+    page.goto(f"{lab.address}/lab/tree/{name}?reset&token={TOKEN}")
+    page.wait_for_function(f"() => {{ try {{ return {KERNEL}.status == 'idle' }} catch {{}} }}")
+    return page.locator(".jp-CodeCell")
+
+
+def command(page, name, **arguments):
+    page.evaluate("([n, a]) => void jupyterapp.commands.execute(n, a)", [name, arguments])
+
+
+def run_all(page, lab, name, *sources):
+    """Write a notebook of these cells and run it; return them as they are on the page."""
+    code = [nbformat.v4.new_code_cell(text.strip()) for text in (SETUP, *sources, "'finished'")]
+    kernel = {"name": "python3", "display_name": "Python 3"}
+    notebook = nbformat.v4.new_notebook(cells=code, metadata={"kernelspec": kernel})
+    nbformat.write(notebook, lab.folder / name)
+    cells = visit(page, lab, name)
+    command(page, "notebook:run-all-cells")
+    shows(cells.last.locator(".jp-OutputArea"), "finished")
+    assert not page.locator("[data-mime-type='application/vnd.jupyter.stderr']").all_inner_texts()
+    return [cells.nth(index + 1).locator(".jp-OutputArea") for index in range(len(sources))]
 
 
 def shows(locator, text):
     expect(locator).to_contain_text(text, timeout=PATIENCE * 1000)
 
 
-def run_cell(page, cell):
-    cell.locator(".cm-content").click()
-    page.keyboard.press("Control+Enter")
+def click(widget, name):
+    widget.get_by_role("button", name=name, exact=True).click()
 
 
-def nudge(page, cell, label):
-    cell.locator(".widget-slider", has_text=label).locator(".noUi-handle").focus()
-    page.keyboard.press("ArrowRight")
+def press(widget, slider, key):
+    widget.get_by_role("slider", name=slider).press(key)
 
 
-@pytest.mark.browser
-def test_a_reader_runs_the_training_notebook_and_steers_it(page, lab, tmp_path):
-    copy = tmp_path / "mine" / "03_training.ipynb"
-    notebook = nbformat.read(copy, as_version=4)
-    notebook.cells.append(nbformat.v4.new_code_cell(THREADS))
-    nbformat.write(notebook, copy)
+def beside(widget, slider):
+    return widget.locator("label", has_text=slider).locator("output")
 
-    page.goto(f"{lab}/lab/tree/{copy.name}?token={TOKEN}")
-    page.wait_for_function(
-        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+
+def pause(widget, at):
+    """Once so many evaluations are done. Return how many there were, and the best energy."""
+    deadline = time.monotonic() + PATIENCE
+    while progress(widget)[0] < at:
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    click(widget, "Pause")
+    shows(widget, "Paused")
+    return progress(widget)
+
+
+def progress(widget):
+    text = widget.locator(".labs-pce-readout").inner_text()
+    numbers = re.search(r"([\d,]+) evaluations.*Best energy ([\d,]*\d)", text).groups()
+    return [int(number.replace(",", "")) for number in numbers]
+
+
+def test_each_widget_gives_what_the_package_gives_and_follows_its_controls(page, lab):
+    annealing = {"preset": "annealed", "steps": 1500}
+    flipper, play, live, annealed = run_all(
+        page, lab, "widgets.ipynb", FLIPPER, PLAY, LIVE, f"wb.live_training(101, **{annealing})"
     )
-    cells = page.locator(".jp-CodeCell")
-    live, tuner = (cells.filter(has_text=t) for t in ("wb.live_training(45", "wb.play(tuner"))
-    expect(live.locator(".jp-RenderedImage img")).to_be_attached(timeout=PATIENCE * 1000)
+    shows(flipper, f"energy {labs_pce.energy('+++++--++-+--')}, merit factor")
+    flipper.get_by_title("flip sign 13").click()
+    shows(flipper, "energy 6, merit factor 14.08")
 
-    page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
-    shows(cells.last, "training threads: 0")
-    assert not page.locator("[data-mime-type='application/vnd.jupyter.stderr']").all_inner_texts()
-    shows(cells.filter(has_text="panels, soft").locator(".js-plotly-plot"), "β = 15: loss")
-
-    title = tuner.locator(".gtitle")
-    before = title.text_content()
-    nudge(page, tuner, "alpha")
-    expect(title).not_to_have_text(before, timeout=PATIENCE * 1000)
+    # The default lies between two notches, where the browser cannot put the slider.
+    shows(play, "0.37 of 100 even")
+    press(play, "shots", "ArrowRight")
+    shows(play, "0.37 of 1000 even")
+    play.get_by_role("combobox").select_option("odd")
+    press(play, "share", "Home")
+    press(play, "share", "ArrowRight")
+    shows(play, "0.1 of 1000 odd")
 
     shows(live, "Paused: 60 evaluations")
-    live.get_by_role("button", name="Start").click()
-    shows(live, re.compile(r"Running: [\d,]{3,} evaluations"))
-    nudge(page, live, "beta")
+    first = live.inner_text().partition("Best energy")[0]
+    press(live, "beta", "ArrowRight")
     shows(live.locator(".js-plotly-plot"), "β=15.5")
-    run_cell(page, cells.last)
-    shows(cells.last, "training threads: 1")
+    press(live, "pace", "End")
+    click(live, "Start")
+    done, energy = pause(live, at=400)
+    assert (
+        energy == labs_pce.replay(45, seed=1, evaluations=done, moves=[(60, "beta", 15.5)]).energy
+    )
+    press(live, "depth", "Home")
+    live.get_by_role("combobox").select_option("commuting")
+    shallow = labs_pce.replay(45, seed=1, evaluations=60, beta=15.5, depth=1, paulis="commuting")
+    shows(live, f"Best energy {shallow.energy:,}")
+    click(live, "Reset")
+    shows(live, f"Best energy {labs_pce.replay(45, seed=1, evaluations=60).energy:,}")
+    assert live.inner_text().partition("Best energy")[0] == first
+    expect(live.get_by_role("combobox")).to_have_value("noncommuting")
 
-    run_cell(page, live)
-    shows(live, "Paused: 60 evaluations")
-    live.locator(".js-plotly-plot").wait_for()
-    run_cell(page, cells.last)
-    shows(cells.last, "training threads: 0")
+    press(annealed, "pace", "End")
+    click(annealed, "Start")
+    done, energy = pause(annealed, at=1000)
+    alone = LiveRun(Recipe(Settings.of(101, **annealing)))
+    alone.step(done)
+    while alone.busy:
+        alone.work()
+    assert energy == alone.frame.best.energy and "β=" not in annealed.inner_text()
+    for name in ("alpha", "beta"):
+        value, final = alone.knob(name)
+        shows(beside(annealed, name), f"{value:.4g} rising to {final:.4g}")
+    slider = annealed.get_by_role("slider", name="beta")
+    assert float(slider.input_value()) == pytest.approx(alone.frame.beta, abs=1)
+
+    # The reader drags a slider while it moves.
+    press(annealed, "pace", "Home")
+    press(annealed, "pace", "ArrowRight")
+    click(annealed, "Start")
+    shows(annealed, "Running")
+    slider.hover()
+    page.mouse.down()
+    page.mouse.move(0, slider.bounding_box()["y"], steps=5)
+    page.mouse.up()
+    shows(annealed.locator(".js-plotly-plot"), "β=0")
+    pause(annealed, at=progress(annealed)[0] + 5)
+    assert beside(annealed, "beta").inner_text() == "0 held"
+    assert "rising" in beside(annealed, "alpha").inner_text()
+
+
+def save(page, lab, name):
+    page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    return nbformat.read(lab.folder / name, as_version=4)
+
+
+def lightness(figure):
+    figure.scroll_into_view_if_needed()
+    return np.median(Image.open(io.BytesIO(figure.screenshot())).convert("L"))
+
+
+def theme(page, name):
+    command(page, "apputils:change-theme", theme=f"JupyterLab {name}")
+    page.wait_for_selector(f"body[data-jp-theme-name='JupyterLab {name}']", state="attached")
+    page.wait_for_selector("#jupyterlab-splash", state="detached")
+
+
+def test_a_saved_notebook_keeps_its_last_pictures_in_either_theme(page, lab):
+    name = "saved.ipynb"
+    outputs = run_all(page, lab, name, FLIPPER, PLAY, LIVE, "wb.sidelobes('+++-+')")
+    flipper, play, live, plain = outputs
+    save(page, lab, name)
+    # Saving must leave the widgets alive.
+    flipper.get_by_title("flip sign 13").click()
+    press(live, "beta", "ArrowRight")
+    shows(flipper, "energy 6,")
+    shows(live, "β=15.5")
+    save(page, lab, name)
+
+    # While the kernel runs, opening the notebook again brings them back.
+    visit(page, lab, name)
+    press(play, "shots", "End")
+    shows(play, "0.37 of 1000 even")
+    figures = [output.locator(".plot-container, .plot-img[src]").last for output in outputs]
+    assert min(map(lightness, figures)) > 230
+    theme(page, "Dark")
+    assert max(map(lightness, figures)) < 30
+    assert "widget-view" not in json.dumps(save(page, lab, name))
+
+    page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
+    visit(page, lab, name)
+    for output, last in ((flipper, "energy 6,"), (play, "0.37 of 1000 even"), (live, "β=15.5")):
+        shows(output, last)
+        shows(output, "Run the cell")
+    assert "Error displaying" not in page.content()
+    assert max(map(lightness, figures)) < 30
+    assert np.ptp(Image.open(io.BytesIO(plain.screenshot())).convert("L")) > 100
+
+    visit(page, lab, "01_problem.ipynb")
+    assert lightness(page.locator(".jp-RenderedImage img").first) < 30
+    theme(page, "Light")
+
+
+def test_the_command_and_the_manual_are_at_hand(page, lab):
+    link = "from IPython.display import Markdown\nMarkdown('[the results](docs/results.md)')"
+    version, manual = run_all(page, lab, "hand.ipynb", "!labs-pce --version", link)
+    shows(version, labs_pce.__version__)
+    manual.get_by_role("link").click()
+    page.locator(".jp-MarkdownViewer table").first.wait_for()
+
+    command(page, "terminal:create-new")
+    page.locator(".xterm-screen").click()
+    page.keyboard.type("labs-pce --version > version.txt\n")
+    written, deadline = lab.folder / "version.txt", time.monotonic() + 60
+    while not written.exists() or labs_pce.__version__ not in written.read_text():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+def test_training_stops_with_the_kernel_and_says_so(page, lab):
+    """This stops the server, so it comes last."""
+    (live,) = run_all(page, lab, "stopped.ipynb", LIVE)
+
+    def start():
+        click(live, "Start")
+        shows(live, "Running")
+
+    def says_it_is_gone():
+        shows(live, re.compile("run the cell again", re.IGNORECASE))
+        assert "Running" not in live.text_content()
+
+    start()
+    command(page, "notebook:interrupt-kernel")
+    shows(live, "Paused")
+
+    start()
+    page.evaluate(
+        f"""new Promise((begun) => {{
+            const future = {KERNEL}.requestExecute({{code: "print(flush=True); time.sleep(600)"}});
+            future.onIOPub = (message) => message.header.msg_type == "stream" && begun();
+        }})"""
+    )
+    command(page, "notebook:interrupt-kernel")
+    shows(live, "Paused")
+
+    for end in (f"{KERNEL}.restart()", f"{KERNEL}.shutdown()"):
+        start()
+        page.evaluate(end)
+        says_it_is_gone()
+        assert "widget-view" not in json.dumps(save(page, lab, "stopped.ipynb"))
+        (live,) = run_all(page, lab, "stopped.ipynb", LIVE)
+
+    start()
+    stop(lab.server)
+    says_it_is_gone()

@@ -26,6 +26,12 @@ def controls(board):
     return board.children[0].children
 
 
+def move(slider, value):
+    """Send what the browser sends."""
+    position = slider.labels.index(f"{value:,}") if slider.labels else value
+    slider.set_state({"moved": {"position": position, "count": slider.moved["count"] + 1}})
+
+
 @pytest.fixture
 def live():
     board = wb.live_training(20, seed=1)
@@ -38,22 +44,24 @@ def test_a_click_flips_one_sign():
     board = wb.bit_flipper("+++++--++-+--")
     controls(board)[12].click()
     assert traces(board)["sidelobe"]["y"] == [0, 1] * 6
-    assert "energy is 6: optimal (proven)" in board.readout.value
+    assert "energy is 6: optimal (proven)" in board.plot.text
 
 
 def test_the_flipper_claims_no_record_where_the_table_is_behind():
-    assert "not the state of the art" in wb.bit_flipper("+" * 180).readout.value
+    assert "not the state of the art" in wb.bit_flipper("+" * 180).plot.text
 
 
-def test_a_readers_text_stays_text():
-    def fail(name="<b>"):
-        if name != "<b>":
-            raise ValueError(name)
+def test_play_begins_at_a_default_between_notches_and_keeps_whole_numbers_whole():
+    seen = []
+
+    def draw(share=0.37, size=101):
+        seen.append((share, size))
         return Figure()
 
-    board = wb.play(fail, name=["<b>", "<a href='x'>"])
-    controls(board)[0].value = "<a href='x'>"
-    assert "&lt;a href" in board.readout.value and "<a" not in board.readout.value
+    share, size = controls(wb.play(draw, share=(0.0, 1.0, 0.1), size=(0, 200, 10)))
+    move(size, 110)
+    move(share, 1)
+    assert repr(seen) == "[(0.37, 101), (0.37, 110), (1.0, 110)]"
 
 
 def test_play_redraws_and_shows_an_error_without_losing_the_figure():
@@ -64,10 +72,10 @@ def test_play_redraws_and_shows_an_error_without_losing_the_figure():
     top, bottom, name = controls(board)
     assert traces(board)["a"]["y"] == [2]
     top.value, name.value = 3, "b"
-    bottom.value = 0
-    assert "ZeroDivisionError" in board.readout.value and traces(board)["b"]["y"] == [3]
-    bottom.value = 4
-    assert not board.readout.value and traces(board)["b"]["y"] == [0.75]
+    move(bottom, 0)
+    assert "ZeroDivisionError" in board.plot.text and traces(board)["b"]["y"] == [3]
+    move(bottom, 4)
+    assert not board.plot.text and traces(board)["b"]["y"] == [0.75]
 
 
 @pytest.mark.parametrize(
@@ -76,6 +84,7 @@ def test_play_redraws_and_shows_an_error_without_losing_the_figure():
         (lambda: wb.play(lambda a=1: Figure(), b=[1]), "no argument b"),
         (lambda: wb.play(lambda a=1: Figure(), a=3), "low, high, step"),
         (lambda: wb.play(lambda a=1: Figure(), a=[2, 3]), "not among"),
+        (lambda: wb.play(lambda a=1: Figure(), a=(3, 0, 1)), "low <= high"),
         (lambda: wb.play(lambda a=1: None, a=[1]), "return a plotly figure"),
         (lambda: wb.side_by_side([Figure()]), "plotly figures"),
         (lambda: wb.live_training(20, solver="tabu"), "no loss to train"),
@@ -100,16 +109,16 @@ def test_a_descent_is_the_first_restart_of_a_search():
 
 def test_training_follows_its_controls(live):
     assert traces(live)["loss"]["x"][-1] == 60 and not live.working
-    live.controls["pace"].value = 1000
+    move(live.controls["pace"], 1000)
     live.buttons["Start"].click()
     until(lambda: live.run.frame.counts.evaluations > 100)
-    live.controls["beta"].value = 0
+    move(live.controls["beta"], 0)
     until(lambda: "β=0" in str(json.loads(live.plot.figure)["layout"]["shapes"]))
     live.buttons["Pause"].click()
     until(lambda: not live.working)
-    assert "Paused" in live.readout.value and live.run.frame.beta == 0
+    assert "Paused" in live.plot.text and live.run.frame.beta == 0
 
-    live.controls["depth"].value = 3
+    move(live.controls["depth"], 3)
     live.controls["paulis"].value = "commuting"
     until(lambda: not live.working)
     settings = live.run.recipe.settings
@@ -131,26 +140,85 @@ def test_sliders_follow_a_schedule_until_the_reader_takes_one():
     board = wb.live_training(101, preset="annealed", steps=119, beta=10, final_beta=210)
     alpha, beta = board.controls["alpha"], board.controls["beta"]
     first_alpha = alpha.value
-    assert beta.value == pytest.approx(110) and beta.max > 210
-    assert alpha.max > board.run.settings.final_alpha and not board.run.recipe.moves
+    assert (beta.value, beta.note) == (110, "rising to 210") and beta.range[1] > 210
+    assert alpha.range[1] > board.run.settings.final_alpha
 
-    beta.value = 20
+    beta.value = 50
+    assert not board.run.recipe.moves and not board.working
+
+    move(beta, 20)
     frame = settled(board)
-    assert frame.beta == beta.value == 20 and frame.alpha == alpha.value > first_alpha
+    assert (frame.beta, beta.value, beta.note) == (20, 20, "held")
+    assert alpha.value == pytest.approx(frame.alpha, rel=1e-3) and alpha.value > first_alpha
+    assert alpha.note.startswith("rising")
 
+    move(board.controls["depth"], 5)
+    assert settled(board).beta == 20 and alpha.note.startswith("rising")
+
+
+@pytest.mark.parametrize("preset", ["default", "annealed"])
+def test_reset_puts_every_control_back(preset):
+    board = wb.live_training(20, preset=preset)
+
+    def state():
+        settled(board)
+        values = [control.value for control in board.controls.values()]
+        return values, board.controls["beta"].note, board.run.pace, board.plot.figure
+
+    first = state()
+    for name, value in {"alpha": 2, "beta": 1, "pace": 1, "depth": 3}.items():
+        move(board.controls[name], value)
+    board.controls["paulis"].value = "k-body"
+    assert state()[0] == [2, 1, 1, 3, "k-body"]
     board.buttons["Reset"].click()
-    assert settled(board).beta == beta.value == pytest.approx(110)
-    assert not board.run.recipe.moves
+    assert state() == first
+
+
+def soft_square(correlators, alpha, beta):
+    y = alpha * correlators / qml.numpy.sqrt(1 + (alpha * correlators) ** 2)
+    return labs_pce.soft_energy(y) - beta * qml.numpy.dot(y, y)
+
+
+RING = np.roll(np.eye(12), 1, 0) + np.roll(np.eye(12), -1, 0)
+NUMBERS = np.arange(3.0, 15) ** 2
+
+
+@pytest.mark.parametrize("preset", ["default", "annealed"])
+@pytest.mark.parametrize(
+    ("problem", "own"),
+    [
+        (20, {"loss": soft_square}),
+        (labs_pce.maxcut(RING), {}),
+        (labs_pce.qubo(np.random.default_rng(0).normal(size=(12, 12))), {}),
+        (labs_pce.Problem(12, lambda y: (y @ NUMBERS) ** 2), {}),
+    ],
+    ids=["loss", "maxcut", "qubo", "problem"],
+)
+def test_any_problem_or_loss_trains_as_in_the_package(problem, own, preset):
+    board = wb.live_training(problem, seed=2, preset=preset, **own)
+    move(board.controls["pace"], 1000)
+    board.buttons["Start"].click()
+    until(lambda: board.run.frame.counts.evaluations > 150 or board.plot.error)
+    board.buttons["Pause"].click()
+    done = settled(board).counts.evaluations
+    best = labs_pce.replay(problem, evaluations=done, seed=2, preset=preset, **own)
+    assert f"Best energy {best.energy:,.10g}" in board.plot.text
+    for name in ("alpha", "beta"):
+        slider = board.controls[name]
+        low, high, step = slider.range
+        assert low <= slider.value <= high
+        move(slider, high - step)
+        assert getattr(settled(board), name) == high - step and not board.plot.error
 
 
 def test_trains_another_problem_with_another_circuit():
     ring = labs_pce.maxcut(np.roll(np.eye(6), 1, 0) + np.roll(np.eye(6), -1, 0))
     board = wb.live_training(ring, ansatz=labs_pce.Ansatz(qml.StronglyEntanglingLayers, (2, 4, 3)))
-    assert {"cut", "sign"} <= set(traces(board)) and "merit" not in board.readout.value
-    assert board.controls["depth"].disabled and board.controls["beta"].min < 0
+    assert {"cut", "sign"} <= set(traces(board)) and "merit" not in board.plot.text
+    assert board.controls["depth"].disabled and board.controls["beta"].range[0] < 0
     board.controls["paulis"].value = "k-body"
     assert settled(board).best.energy < 0 and board.run.settings.paulis == "k-body"
-    board.controls["beta"].value = -0.5
+    move(board.controls["beta"], -0.5)
     assert settled(board).beta == -0.5
 
 
@@ -181,7 +249,7 @@ def test_a_set_that_does_not_fit_is_explained():
     board = wb.live_training(20, qubits=4)
     board.controls["paulis"].value = "commuting"
     until(lambda: not board.working)
-    assert "holds 15 signs on 4 qubits" in board.readout.value
+    assert "holds 15 signs on 4 qubits" in board.plot.text
 
 
 def test_an_optimiser_that_fails_is_reported():
@@ -194,4 +262,4 @@ def test_an_optimiser_that_fails_is_reported():
     board = wb.live_training(13, optimizer=once)
     board.buttons["Start"].click()
     until(lambda: not board.working)
-    assert "ValueError" in board.readout.value and not board.run.running
+    assert "ValueError" in board.plot.text and not board.run.running

@@ -1,0 +1,148 @@
+// The view of Plot in board.py. The first plot on a page asks the kernel for plotly.js.
+
+const PLOTLY_MIME = "application/vnd.plotly.v1+json";
+const WIDGET_MIME = "application/vnd.jupyter.widget-view+json";
+const STILL_OF = "labs_pce_still_of";
+const STILL_NOTE = "This is the last picture. Run the cell to bring back its controls.";
+const NOTE_HEIGHT = 30;
+const GONE = "The kernel has stopped. Run the cell again, after those above it.";
+const OUT_OF_REACH = "There is no connection to the kernel. If it has stopped, run the cell again.";
+const CONFIG = { displaylogo: false, showSendToCloud: false };
+const ASK_AGAIN_MS = 20000;
+const shared = (globalThis.labsPcePlots ??= {});
+
+function plotly(model) {
+  shared.loaded ??= new Promise((resolve) => (shared.resolve = resolve));
+  model.on("msg:custom", (_, [source]) => {
+    if (!shared.library) {
+      const module = { exports: {} };
+      new Function("module", "exports", "define", new TextDecoder().decode(source))(
+        module,
+        module.exports,
+      );
+      shared.resolve((shared.library = module.exports));
+    }
+  });
+  // The kernel that was asked may have been restarted before it answered.
+  const ask = () => {
+    if (shared.library) return;
+    if (!(Date.now() - shared.asked < ASK_AGAIN_MS)) {
+      shared.asked = Date.now();
+      model.send("plotly");
+    }
+    setTimeout(ask, 1000);
+  };
+  ask();
+  return shared.loaded;
+}
+
+function still(figure) {
+  const { data, layout } = JSON.parse(figure);
+  const top = layout.margin?.t ?? layout.template.layout?.margin?.t ?? 100;
+  const note = { text: `<i>${STILL_NOTE}</i>`, showarrow: false, font: { size: 13 } };
+  const place = { xref: "paper", x: 0, xanchor: "left", yref: "paper", y: 1, yanchor: "bottom" };
+  layout.annotations = [...(layout.annotations ?? []), { ...note, ...place, yshift: top + 6 }];
+  layout.margin = { ...layout.margin, t: top + NOTE_HEIGHT };
+  layout.height += NOTE_HEIGHT;
+  return { [PLOTLY_MIME]: { data, layout, config: CONFIG }, "text/plain": STILL_NOTE };
+}
+
+function* outputsOf(notebook) {
+  for (const cell of notebook.model.cells) {
+    for (let index = 0; index < (cell.outputs?.length ?? 0); index++) {
+      yield { cell, index, output: cell.outputs.get(index) };
+    }
+  }
+}
+
+// A widget lives in its kernel, so JupyterLab could show only an error for a saved one. Whenever
+// the notebook is saved, the file gets the last picture in its place.
+function saveAsStill(model, notebook) {
+  const id = () => model.get("board_id");
+  notebook.saveState.connect((_, state) => {
+    if (state !== "started") return;
+    for (const { cell, index, output } of outputsOf(notebook)) {
+      if (output.data[WIDGET_MIME]?.model_id !== id()) continue;
+      const data = still(model.get("figure"));
+      const saved = { ...output.toJSON(), data, metadata: { [STILL_OF]: id() } };
+      // A silent change reaches the file, and leaves the widget on the screen.
+      cell.sharedModel.updateOutputs(index, index + 1, [saved], "silent-change");
+    }
+  });
+  // A notebook that is opened while its kernel still runs gets the widget back.
+  for (const { output } of outputsOf(notebook)) {
+    if (output.metadata[STILL_OF] !== id()) continue;
+    const view = { model_id: id(), version_major: 2, version_minor: 0 };
+    output.setData({ data: { ...output.data, [WIDGET_MIME]: view } });
+  }
+}
+
+// `link.trouble` says why the kernel that made the widget cannot be reached, if it cannot.
+function watch(kernel, link) {
+  const look = () => {
+    const ended = ["starting", "restarting", "autorestarting", "terminating", "dead"];
+    if (kernel.isDisposed || ended.includes(kernel.status)) link.trouble = GONE;
+    else if (link.trouble !== GONE) {
+      link.trouble = kernel.connectionStatus === "connected" ? "" : OUT_OF_REACH;
+    }
+    link.dispatchEvent(new Event("change"));
+  };
+  for (const signal of [kernel.statusChanged, kernel.connectionStatusChanged, kernel.disposed]) {
+    signal.connect(look);
+  }
+}
+
+function readout(model, el, link) {
+  const line = el.appendChild(document.createElement("div"));
+  line.className = "labs-pce-readout";
+  const say = () => {
+    line.textContent = link.trouble || model.get("text");
+    line.role = link.trouble || model.get("error") ? "alert" : null;
+    line.classList.toggle("labs-pce-cut-off", Boolean(link.trouble));
+  };
+  model.on("change:text change:error", say);
+  link.addEventListener("change", say);
+  say();
+}
+
+function render(model, el, link) {
+  readout(model, el, link);
+  const plot = el.appendChild(document.createElement("div"));
+  el.style.width = "100%";
+  el.style.minHeight = `${JSON.parse(model.get("figure")).layout.height}px`;
+  const library = plotly(model);
+
+  // Figures that arrive during a redraw are skipped, but for the last.
+  let waiting = false;
+  const draw = async () => {
+    if (waiting) return;
+    waiting = true;
+    const Plotly = await library;
+    await new Promise(requestAnimationFrame);
+    waiting = false;
+    if (!el.clientWidth) return;
+    const { data, layout } = JSON.parse(model.get("figure"));
+    Plotly.react(plot, data, { ...layout, width: el.clientWidth }, CONFIG);
+  };
+  const resized = new ResizeObserver(draw);
+  resized.observe(el);
+  model.on("change:figure", draw);
+  return () => {
+    resized.disconnect();
+    model.off("change:figure", draw);
+    shared.library?.purge(plot);
+  };
+}
+
+export default () => {
+  const link = new EventTarget();
+  return {
+    initialize({ model }) {
+      // Only JupyterLab and Jupyter Notebook have both.
+      const { context, kernel } = model.widget_manager ?? {};
+      if (context?.saveState) saveAsStill(model, context);
+      if (kernel?.statusChanged) watch(kernel, link);
+    },
+    render: ({ model, el }) => render(model, el, link),
+  };
+};
