@@ -23,6 +23,9 @@ QUIET_CHROMIUM = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    "--no-proxy-server",
+    # To the browser this name is another machine, on which plain HTTP is not secure.
+    "--host-resolver-rules=MAP lab.test 127.0.0.1",
 ]
 
 

@@ -1,10 +1,7 @@
 """`Dashboard`: the parts of one visitor's page, and their ties to the browser."""
 
-import asyncio
 import functools
 import os
-import re
-import secrets
 from collections.abc import Mapping
 from html import escape
 from typing import Any
@@ -16,7 +13,7 @@ from bokeh.models import CustomJS
 from panel.viewable import Viewer
 
 from labs_pce._package import __version__
-from labs_pce.dashboard import pool, recipes
+from labs_pce.dashboard import pool
 from labs_pce.dashboard.compare import Compare
 from labs_pce.dashboard.form import Form
 from labs_pce.dashboard.history import Run, history_in
@@ -24,22 +21,21 @@ from labs_pce.dashboard.history_tab import HistoryTab
 from labs_pce.dashboard.parts import Screen, asset
 from labs_pce.dashboard.race import Race, RaceTab
 from labs_pce.dashboard.results import Results
-from labs_pce.dashboard.server import render
-from labs_pce.dashboard.session import Session
-from labs_pce.dashboard.share import Sections, Share
+from labs_pce.dashboard.server import COOKIE_SECONDS, VISITOR_COOKIE, render, visitor_secret
+from labs_pce.dashboard.session import ADDRESS_FIELDS, Session
+from labs_pce.dashboard.share import Sections, Share, arrival, signpost
 from labs_pce.dashboard.store import folder_of
 from labs_pce.dashboard.sweep import Sweep, SweepTab
 from labs_pce.dashboard.train import Train
 
-_VERDICT_SECONDS = 60
 _FOOTER = "Every circuit here is simulated; nothing is sent to a quantum computer."
-_REMEMBER = "document.cookie = `labs_pce_{}={}; max-age=34560000; path=/; samesite=lax`;"
+_REMEMBER = f"document.cookie = `{{}}={{}}; max-age={COOKIE_SECONDS}; path=/; samesite=lax`;"
 _SWITCH_THEME = """
 const root = document.documentElement;
 const preferred = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
 const scheme = getComputedStyle(root).colorScheme.replace("light dark", preferred);
 root.style.colorScheme = scheme == "dark" ? "light" : "dark";
-""" + _REMEMBER.format("theme", "${root.style.colorScheme}")
+""" + _REMEMBER.format("labs_pce_theme", "${root.style.colorScheme}")
 
 
 class Dashboard(Viewer):
@@ -79,9 +75,8 @@ class Dashboard(Viewer):
     def __init__(self, store: str | os.PathLike[str] | None = None, **params: Any) -> None:
         super().__init__(**params)
         pn.extension("plotly", "tabulator", "modal", notifications=True)
-        secret = pn.state.cookies.get("labs_pce_visitor", "")
-        if not re.fullmatch(r"[\w-]{20,64}", secret):
-            secret = secrets.token_urlsafe(24)
+        arrived = arrival()
+        secret = arrived.secret if arrived else visitor_secret(pn.state.cookies.get(VISITOR_COOKIE))
         query = {
             name: values[-1].decode(errors="replace")
             for name, values in pn.state.session_args.items()
@@ -93,13 +88,14 @@ class Dashboard(Viewer):
         self._train = train = Train(screen)
         self.settings = Form(screen).view
         self.guide, self.controls, self.figures = train.guide, train.controls, train.figures
+        self.controls.append(signpost(screen))
         self.loss, self.merit, self.sequences = train.loss, train.merit, train.sequences
         self.sidelobes, self.correlators = train.sidelobes, train.correlators
         self.history = HistoryTab(screen, [Run, Sweep, Race], self._go_to)
         self.compare, self.results = Compare(screen), Results(screen)
         self.sweep, self.race = SweepTab(screen), RaceTab(screen)
         self.guide.visible = pn.state.cookies.get("labs_pce_guide") != "hidden"
-        train.hide.js_on_click(code=_REMEMBER.format("guide", "hidden"))
+        train.hide.js_on_click(code=_REMEMBER.format("labs_pce_guide", "hidden"))
 
         self._query = ""
         # What was wrong with the link stays until it is dismissed.
@@ -156,8 +152,8 @@ class Dashboard(Viewer):
         if pn.state.location:
             pn.state.onload(functools.partial(self._put_tab_in_address, tabs, names))
         guide = screen.button("Guide", self._show_guide)
-        guide.js_on_click(code=_REMEMBER.format("guide", "shown"))
-        share = Share(screen, self._report)
+        guide.js_on_click(code=_REMEMBER.format("labs_pce_guide", "shown"))
+        share = Share(screen, self._report, self._unfinished)
         return screen.box(
             "page",
             screen.text(f"<h1>{asset('logo.svg')}LABS · PCE</h1>", "brand"),
@@ -196,7 +192,10 @@ class Dashboard(Viewer):
         self._go_to("Train")
 
     def _connect(self, secret: str) -> None:
-        setup = _REMEMBER.format("visitor", secret) + asset("page.js")
+        setup = asset("page.js")
+        if not arrival():
+            # Panel's own server lets an app set no cookie, so a script has to.
+            setup += _REMEMBER.format(VISITOR_COOKIE, secret)
         pn.state.curdoc.js_on_event("document_ready", CustomJS(code=setup))
         pn.state.on_session_destroyed(lambda _: self.compare.close())
         pn.state.add_periodic_callback(self._screen.refresh_if_plotless, 1000)
@@ -227,18 +226,22 @@ class Dashboard(Viewer):
         query, settled, self._query = session.query, self._query, session.query
         if query == settled or session.run.number:
             fields = parse_qsl(place.search.removeprefix("?"))
-            others = [
-                field for field in fields if field[0].lower() not in (*recipes.LINK_FIELDS, "run")
-            ]
+            others = [field for field in fields if field[0].lower() not in ADDRESS_FIELDS]
             search = "&".join(filter(None, [query, urlencode(others)]))
             place.search = f"?{search}" if search else ""
 
-    async def _report(self) -> Sections:
+    def _unfinished(self) -> list[str]:
+        """What the report would lack, since it is still being computed."""
+        lacking = []
         if self._session.pins():
             self.compare.sample()
-            for _ in range(10 * _VERDICT_SECONDS):
-                if not self.compare.sampling:
-                    break
-                await asyncio.sleep(0.1)
+            if self.compare.sampling:
+                lacking.append(f"the verdicts on the pins ({self.compare.progress})")
+        for kind in (Sweep, Race):
+            if (item := self._session.latest(kind)) and item.busy:
+                lacking.append(f"the {item.kind} ({item.entry.outcome})")
+        return lacking
+
+    def _report(self) -> Sections:
         parts = self._train, self.compare, self.sweep, self.race
         return {heading: shown for part in parts for heading, shown in part.report().items()}

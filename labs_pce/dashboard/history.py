@@ -10,12 +10,12 @@ import secrets
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import ClassVar, Self, TypeVar
 
 from labs_pce.dashboard import pool, recipes, states
-from labs_pce.dashboard.store import Entry, Store, StoreError
+from labs_pce.dashboard.store import Entry, LockedError, Store, StoreError
 from labs_pce.errors import LabsError
 from labs_pce.live.run import Frame, LiveRun, Recipe
 
@@ -25,18 +25,24 @@ UNWATCHED_SECONDS = 300
 _MAX_UNSAVED = 200
 
 
+def _new_id() -> str:
+    return secrets.token_urlsafe(16)
+
+
 class Item(ABC):
     """Something that a visitor has computed. A subclass says how it is stored."""
 
     kind: ClassVar[str]
 
     def __init__(self, owner: str) -> None:
-        self.id, self.owner = secrets.token_urlsafe(16), owner
+        self.id, self.owner = _new_id(), owner
         self.number, self.name, self.pinned = 0, "", False
         """An item has a number once it is in the history."""
         self.used, self.seen = time.time(), time.monotonic()
         self.job: pool.Job | None = None
         self.saved: Hashable = None
+        self.stored: Entry | None = None
+        """Its row, as this server last read or wrote it."""
 
     @property
     def busy(self) -> bool:
@@ -79,7 +85,7 @@ class Run(Item):
         self.previous = ""
         """The id of the run that this one replaced."""
         self.next: Run | None = None
-        """The run that replaced this one, for those who watch to follow."""
+        """The run that replaced this one, for the owner's other pages to follow."""
 
     def copy(self, owner: str) -> "Run":
         copy = Run(owner, self.live.recipe, self.live.pace, self.live.frame)
@@ -148,19 +154,26 @@ def _training(live: LiveRun) -> pool.Slices:
 
 
 Kind = TypeVar("Kind", bound=Item)
+Read = TypeVar("Read")
 
 
 class History:
     """All visitors' items. Those in use are in memory, and a thread saves them as they change.
 
     If the store fails, `trouble` says why, and everything goes on in memory until it works again.
+    Other servers may use the same store: each change of theirs is taken over, or kept beside ours.
     """
 
     def __init__(self, folder: Path) -> None:
         self.store = Store(folder)
         self.trouble = ""
+        self.present: dict[str, Run] = {}
+        """The run that each owner turned to last, while a page shows it. Watchers follow it."""
         self._items: dict[str, Item] = {}
-        self._stored: dict[str, list[Entry]] = {}
+        self._deleted: set[str] = set()
+        self._listed: dict[str, list[Entry]] = {}
+        self._listed_lately: set[str] = set()
+        self._lock_met = ""
         self._writing = threading.Lock()
         self._hurry = threading.Event()
 
@@ -171,8 +184,8 @@ class History:
         self.save_soon()
 
     def find(self, kind: type[Kind], id: str) -> Kind | None:
-        """An item that a page is about to show. It raises if the item is stored but unreadable."""
-        item = self._items.get(id) or self._load(kind, id)
+        """An item that a page is about to show. It raises if the store cannot say."""
+        item = None if id in self._deleted else self._items.get(id) or self._load(kind, id)
         if not isinstance(item, kind):
             return None
         item.seen = time.monotonic()
@@ -180,23 +193,26 @@ class History:
 
     def entries(self, owner: str, kind: str | None = None) -> list[Entry]:
         """A visitor's items, the most recently used first."""
-        if (stored := self._stored.get(owner)) is None:
-            stored = []
-            with self._noting_trouble():
-                stored = self.store.entries(owner)
-            self._stored[owner] = stored
+        if owner not in self._listed_lately:
+            self._listed_lately.add(owner)
+            with contextlib.suppress(StoreError):
+                self._listed[owner] = self._read(self.store.entries, owner)
         in_memory = [item.entry for item in list(self._items.values()) if item.owner == owner]
-        entries = {entry.id: entry for entry in stored + in_memory if kind in (None, entry.kind)}
+        entries = {
+            entry.id: entry
+            for entry in self._listed.get(owner, []) + in_memory
+            if kind in (None, entry.kind) and entry.id not in self._deleted
+        }
         return sorted(entries.values(), key=lambda entry: -entry.used)
 
+    def training(self, owner: str) -> list[Run]:
+        runs = [item for item in list(self._items.values()) if isinstance(item, Run)]
+        return [run for run in runs if run.owner == owner and run.live.running]
+
     def delete(self, id: str) -> None:
-        with self._writing:
-            item = self._items.get(id)
-            if item is None or item.saved is not None:
-                self.store.delete(id)
-            if item:
-                self._items.pop(id).stop()
-            self._stored = {}
+        self._deleted.add(id)
+        self._drop(id)
+        self.save_soon()
 
     def save_soon(self) -> None:
         self._hurry.set()
@@ -204,18 +220,21 @@ class History:
     def save(self) -> None:
         """Write what has changed, and let go of what nobody has looked at lately."""
         with self._writing:
-            changed = [item for item in list(self._items.values()) if item.saved != item.revision]
-            grown = any(item.saved is None for item in changed)
-            with self._noting_trouble():
-                for item in changed:
-                    self._write(item)
-                    self.trouble = ""
-                if grown:
-                    self.store.prune()
+            try:
+                if self._items or self._deleted or self.trouble or self._lock_met:
+                    self._agree_with_store()
+                self.trouble = ""
+            except StoreError as error:
+                self.trouble = str(error)
             for item in list(self._items.values()):
                 if time.monotonic() - item.seen > UNWATCHED_SECONDS:
                     self._release(item)
-            self._stored = {}
+            for owner, run in list(self.present.items()):
+                if time.monotonic() - run.seen > UNWATCHED_SECONDS:
+                    del self.present[owner]
+            for owner in self._listed.copy().keys() - self._listed_lately:
+                del self._listed[owner]
+            self._listed_lately = set()
 
     def keep_saving(self) -> None:
         while True:
@@ -227,22 +246,54 @@ class History:
                 logging.getLogger(__name__).exception("saving the history failed")
                 self.trouble = f"saving failed ({type(error).__name__}); see the server's log"
 
+    def _agree_with_store(self) -> None:
+        items = list(self._items.values())
+        try:
+            rows = self.store.entries_of(item.id for item in items)
+        except StoreError as error:
+            self._lock_met = str(error) if isinstance(error, LockedError) else ""
+            raise
+        self._lock_met, grown = "", False
+        for item in items:
+            row, changed = rows.get(item.id), item.saved != item.revision
+            if changed or (row is None and not self.store.was_deleted(item.id)):
+                self._write(item)
+                grown = grown or row is None
+            elif row != item.stored and not item.busy:
+                # Another server has changed or deleted it. A page that shows it reads it anew.
+                self._drop(item.id)
+        for id in list(self._deleted):
+            self.store.delete(id)
+            self._listed_lately = set()
+            self._deleted.remove(id)
+        if grown:
+            self.store.prune()
+
     def _write(self, item: Item) -> None:
         revision, (state, log) = item.revision, item.state()
-        self.store.save(item.entry, json.dumps(state), memoryview(log))
-        item.saved = revision
+        stored = self.store.save(item.entry, json.dumps(state), memoryview(log), item.stored)
+        if stored:
+            item.number, item.stored, item.saved = stored.number, stored, revision
+        elif item.id in self._items:
+            # Another server has changed it too, so ours goes on as an item of its own.
+            theirs, ours = item.id, _new_id()
+            self._items[ours], item.id = item, ours
+            self._items.pop(theirs, None)
+            self._write(item)
+
+    def _drop(self, id: str) -> None:
+        if item := self._items.pop(id, None):
+            item.stop()
 
     def _release(self, item: Item) -> None:
         if isinstance(item, Run):
             item.stop()
         expendable = len(self._items) > _MAX_UNSAVED and not (item.name or item.pinned)
         if not item.busy and (item.saved == item.revision or expendable):
-            del self._items[item.id]
+            self._items.pop(item.id, None)
 
     def _load(self, kind: type[Item], id: str) -> Item | None:
-        found = None
-        with self._noting_trouble():
-            found = self.store.load(id)
+        found = self._read(self.store.load, id)
         if found is None or found[0].kind != kind.kind:
             return None
         entry, state, log = found
@@ -250,17 +301,24 @@ class History:
             item = kind.restored(entry.owner, json.loads(state), log)
             item.id, item.number, item.name = entry.id, entry.number, entry.name
             item.pinned, item.used = bool(entry.pinned), entry.used
-            item.saved = item.revision
+            item.saved, item.stored = item.revision, entry
         except (LookupError, TypeError, ValueError, AttributeError, LabsError) as error:
             raise StoreError(f"{entry.title} is damaged in {self.store.path}") from error
         return self._items.setdefault(id, item)
 
-    @contextlib.contextmanager
-    def _noting_trouble(self) -> Iterator[None]:
+    def _read(self, read: Callable[[str], Read], key: str) -> Read:
+        """Pages wait while this runs, so after one wait for a lock only `save` tries again."""
+        if self._lock_met:
+            raise LockedError(self._lock_met)
         try:
-            yield
+            return read(key)
+        except LockedError as error:
+            self._lock_met = str(error)
+            self.save_soon()
+            raise
         except StoreError as error:
             self.trouble = str(error)
+            raise
 
 
 @functools.cache

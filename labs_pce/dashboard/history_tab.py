@@ -2,7 +2,9 @@
 
 import contextlib
 import time
+from html import escape
 from typing import Any
+from urllib.parse import urlsplit
 
 import pandas as pd
 import panel as pn
@@ -10,6 +12,7 @@ import panel as pn
 from labs_pce.dashboard import share
 from labs_pce.dashboard.history import Item, Run
 from labs_pce.dashboard.parts import Part, Screen, Table, counted
+from labs_pce.dashboard.server import LOOPBACK
 from labs_pce.dashboard.session import MAX_NAME
 from labs_pce.dashboard.store import MAX_UNNAMED, Entry
 from labs_pce.errors import InputError
@@ -37,33 +40,42 @@ class HistoryTab(Part):
             height=260,
             sizing_mode="stretch_width",
             pagination=None,
+            # Tabulator measures a column only once, so a longer name has to wrap.
+            widths={"Name": 170, "Outcome": 290, "Used": 120},
+            formatters={name: {"type": "textarea"} for name in ("Name", "Outcome")},
             configuration={"columnDefaults": {"headerSort": False}},
             **screen.look("history"),
         )
         screen.on(self._table, self._choose, "selection")
         self._name = pn.widgets.TextInput(label="Name", max_length=MAX_NAME, **screen.look("field"))
         screen.on(self._name, lambda name: self._edit(name=name.strip()))
-        self._pin, self._delete = (
+        first = screen.button("Open", self._open, color="primary")
+        delete = screen.button("Delete", lambda: setattr(self, "_doomed", self._entry.id))
+        self._for_all = [first, self._name, delete]
+        self._for_runs = [
             screen.button("Compare", self._compare),
-            screen.button("Delete", self._remove),
-        )
-        self._for_all = [
-            screen.button("Open", self._open, color="primary"),
-            self._name,
-            self._delete,
+            *share.download_buttons(screen, self._run),
         ]
-        self._for_runs = [self._pin, *share.download_buttons(screen, self._run)]
+        # In a row of its own, where the second half of a double click cannot land.
+        self._question = screen.text()
+        self._asking = screen.box(
+            "row advice",
+            self._question,
+            screen.button("Delete for good?", self._remove),
+            screen.button("Keep it", lambda: setattr(self, "_doomed", "")),
+        )
+        self._asking.visible = False
         note = (
             f"The {MAX_UNNAMED} that you used last are kept, and all that you name or pin. "
-            "This browser's cookie says that they are yours."
+            f"This browser's cookie says that they are yours. {_other_name()}"
         )
-        first, name, delete = self._for_all
         return screen.box(
             "stack",
             screen.card("Your runs, sweeps and races", note, self._table),
             screen.box(
-                "card",
-                screen.box("row toolbar", first, name, *self._for_runs, delete),
+                "card spaced",
+                screen.box("row toolbar", first, self._name, *self._for_runs, delete),
+                self._asking,
                 screen.plot(self, self._preview, "Merit factor of the chosen run", "live"),
             ),
         )
@@ -102,10 +114,9 @@ class HistoryTab(Part):
         self._go_to("Compare")
 
     def _remove(self) -> None:
-        """The first press only asks."""
-        if self._doomed == self._entry.id:
-            self.session.delete(self._id)
-        self._doomed = self._id
+        doomed, self._doomed = self._doomed, ""
+        if doomed:
+            self.session.delete(doomed)
 
     def _rows(self) -> pd.DataFrame:
         rows = [
@@ -120,10 +131,10 @@ class HistoryTab(Part):
         return Table(("Name", "Outcome", "Used", "Settings"), rows).frame()
 
     def refresh(self) -> None:
-        show, before = self.screen.show, [entry.id for entry in self._entries]
+        show, before = self.screen.show, [(entry.id, entry.title) for entry in self._entries]
         self._entries = self.session.history.entries(self.session.visitor)
         ids, rows = [entry.id for entry in self._entries], self._rows()
-        if ids != before:
+        if [(entry.id, entry.title) for entry in self._entries] != before:
             with self.screen.showing():
                 self._table.value = rows
         elif len(changed := rows[(rows != self._table.value).any(axis=1)]):
@@ -132,7 +143,9 @@ class HistoryTab(Part):
             self._choose([0])
         show(self._table, selection=[ids.index(self._id)] if ids else [])
         asked = bool(ids) and self._doomed == self._id
-        show(self._delete, label="Delete for good?" if asked else "Delete")
+        show(self._asking, visible=asked)
+        if asked:
+            self.screen.say(self._question, f"{self._entry.title} cannot be brought back.")
         for widget in self._for_all:
             show(widget, disabled=not ids)
         for widget in self._for_runs:
@@ -143,6 +156,16 @@ class HistoryTab(Part):
             if run := self.session.found(Run, self._entry.id):
                 return live.score_chart(run.live.recipe, run.live.frame)
         return charts.chart([], "", "", xaxis={"visible": False}, yaxis={"visible": False})
+
+
+def _other_name() -> str:
+    """A browser keeps separate cookies for the two names of this machine."""
+    place = urlsplit(pn.state.location.href if pn.state.location else "")
+    other = {"localhost": LOOPBACK, LOOPBACK: "localhost"}.get(place.hostname or "")
+    if not other:
+        return ""
+    link = f"{place.scheme}://{other}{f':{place.port}' if place.port else ''}{place.path}#history"
+    return f'It has another history at <a href="{escape(link)}">{other}</a>.'
 
 
 def _ago(moment: float) -> str:

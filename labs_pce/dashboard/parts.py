@@ -9,7 +9,7 @@ import contextlib
 import functools
 import json
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
@@ -68,6 +68,9 @@ class Plot(JSComponent):
         self._screen = screen
 
     def _handle_msg(self, request: Any) -> None:
+        if request == "leaving":
+            self._screen.session.leave()
+            return
         self._send_msg(self._screen.answer(request))
         # Panel drops changes that are made before the page has loaded.
         if pn.state.loaded and self._screen.widgets_due:
@@ -239,6 +242,6 @@ class Part(Viewer):
     def refresh(self) -> None:
         """Bring the widgets up to date."""
 
-    def report(self) -> dict[str, Chart | Table]:
-        """What it adds to the report, by heading."""
+    def report(self) -> Mapping[str, Chart | Table | str]:
+        """What it adds to the report, by heading. A string is a paragraph."""
         return {}

@@ -31,21 +31,25 @@ _CHOICES = {
 class Background:
     """The value of a slow function, computed in the pool for the latest arguments."""
 
-    def __init__(self, visitor: str, function: Callable[..., Any], value: Any) -> None:
-        self._visitor, self._function, self.value = visitor, function, value
+    def __init__(self, visitor: str, function: Callable[..., Any], nothing: Any) -> None:
+        self._visitor, self._function, self._nothing = visitor, function, nothing
         self._arguments: tuple[Any, ...] = ()
+        self._answer: list[Any] = []
         self.job: pool.Job | None = None
+
+    @property
+    def value(self) -> Any:
+        """Never the answer to earlier arguments, even if these are refused."""
+        return self._answer[0] if self._answer else self._nothing
 
     def ask(self, *arguments: Any) -> None:
         if arguments != self._arguments:
             pool.cancel(self.job)
-            self._arguments, self.job = (
-                arguments,
-                pool.submit(self._visitor, self._compute(arguments)),
-            )
+            self._arguments, self._answer = arguments, []
+            self.job = pool.submit(self._visitor, self._compute(arguments, self._answer))
 
-    def _compute(self, arguments: tuple[Any, ...]) -> pool.Slices:
-        self.value = self._function(*arguments)
+    def _compute(self, arguments: tuple[Any, ...], answer: list[Any]) -> pool.Slices:
+        answer.append(self._function(*arguments))
         yield 0
 
 
@@ -59,7 +63,7 @@ class Results(Part):
         self._status, self._problem = screen.text(classes="status"), screen.text(classes="problem")
         self._fits, self._scored = screen.table(), screen.table()
         self._given: tuple[str | bytes, str] = "", ""
-        text = pn.widgets.TextAreaInput(
+        self._text = pn.widgets.TextAreaInput(
             label="Paste signs, bits, run lengths or hex",
             placeholder="+++++--++-+-+",
             rows=5,
@@ -67,10 +71,12 @@ class Results(Part):
             sizing_mode="stretch_width",
             **screen.look(),
         )
-        upload = pn.widgets.FileInput(**screen.look("upload"))
-        screen.on(text, lambda value: self._take(value, "the text"), "value_input")
-        screen.on(upload, lambda value: self._take(value or b"", (upload.filename or "")[:100]))
-        notations = {"recognise it": None} | {words: name for name, words in NOTATIONS.items()}
+        self._upload = pn.widgets.FileInput(**screen.look("upload"))
+        screen.on(self._text, self._take_text, "value_input")
+        for name in ("value", "filename"):
+            screen.on(self._upload, self._take_file, name)
+        # A choice whose value is None would open blank.
+        notations = {"recognise it": ""} | {words: name for name, words in NOTATIONS.items()}
         self._notation = screen.select("Notation", notations)
         self._length = pn.widgets.TextInput(
             label="Length", placeholder="for hex", **screen.look("field", "short")
@@ -101,8 +107,8 @@ class Results(Part):
                 screen.card(
                     "Score a sequence",
                     f"Or choose a file of up to {MAX_UPLOAD_BYTES // 1000} kB",
-                    text,
-                    upload,
+                    self._text,
+                    self._upload,
                     screen.box("row toolbar", self._notation, self._length),
                     self._problem,
                     self._scored,
@@ -111,13 +117,20 @@ class Results(Part):
             ),
         )
 
-    def _take(self, content: str | bytes, name: str) -> None:
-        self._given = content, name
+    def _take_text(self, text: str) -> None:
+        """Each source empties the other, so that what is on show is what is scored."""
+        self._given = text, "the text"
+        if self._upload.filename:
+            self._upload.clear()
+
+    def _take_file(self, _: object) -> None:
+        if self._upload.filename:
+            self._given = self._upload.value or b"", self._upload.filename[:100]
+            self.screen.show(self._text, value="", value_input="")
 
     @property
     def _found(self) -> list[Score]:
-        job = self._scores.job
-        return self._scores.value if job and job.done and not job.error else []
+        return list(self._scores.value)
 
     def _records(self) -> charts.Chart:
         return _records_chart(tuple((score.length, score.merit_factor) for score in self._found))
@@ -127,7 +140,7 @@ class Results(Part):
         return not all(task.job and task.job.done for task in (self._study, self._scores))
 
     def refresh(self) -> None:
-        self._scores.ask(*self._given, self._length.value, self._notation.value)
+        self._scores.ask(*self._given, self._length.value, self._notation.value or None)
         self._study.ask(*(choice.value for choice in self._choices))
         screen, fitting, scoring = self.screen, self._study.job, self._scores.job
         assert fitting and scoring

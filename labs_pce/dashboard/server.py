@@ -10,12 +10,13 @@ import socket
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import jinja2
 from bokeh.server.auth_provider import AuthProvider
 from bokeh.server.util import create_hosts_allowlist
+from bokeh.server.views.doc_handler import DocHandler
 from panel.io.server import get_server
 from tornado.ioloop import IOLoop
 from tornado.iostream import StreamClosedError
@@ -30,9 +31,15 @@ LOOPBACK = "127.0.0.1"
 ALL_INTERFACES = "0.0.0.0"
 ASSETS = Path(__file__).with_name("assets")
 
-_DAYS = 30
+VISITOR_COOKIE = "labs_pce_visitor"
+COOKIE_SECONDS = 400 * 86_400
+"""The longest that browsers allow. Each visit renews it."""
+
+_LOGIN_DAYS = 30
 _PAUSE_AFTER_MISTAKE = 1
 _MAX_MESSAGE_BYTES = 2_000_000
+# Cookies ignore ports, so a browser also sends those of every other program on this host.
+_MAX_HEADER_BYTES = 1_000_000
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
 )
@@ -68,7 +75,7 @@ class Plan:
         address = address or (ALL_INTERFACES if share else LOOPBACK)
         if ":" in address:
             raise InputError(f"an address is IPv4 or a host name, without a port, not {address}")
-        if not share and not _is_loopback(address):
+        if not share and not is_loopback(address):
             raise InputError(f"listening on {address} lets others in; add --share to do so")
         if password is not None and not password.strip():
             raise InputError("the password is empty; leave it out to have one generated")
@@ -82,11 +89,12 @@ class Plan:
     def url(self, port: int, for_others: bool = False) -> str:
         host = self.address
         if host == ALL_INTERFACES:
-            host = socket.gethostname() if for_others else "localhost"
+            # Each name of a host has its own cookies, so the owner always gets the same name.
+            host = socket.gethostname() if for_others else LOOPBACK
         return f"http://{host}:{port}{self.prefix}/"
 
 
-def _is_loopback(address: str) -> bool:
+def is_loopback(address: str) -> bool:
     try:
         return ipaddress.ip_address(address).is_loopback
     except ValueError:
@@ -102,7 +110,6 @@ def _host(origin: str) -> str:
 
 def open_server(plan: Plan) -> Any:
     """Bind the port; return the server of dashboards/app.py, whose loop the caller runs."""
-    login = {"auth_provider": PasswordLogin(plan.password)} if plan.password else {}
     try:
         port = plan.port or _free_port(plan.address)
         own_names = [f"{name}:{port}" for name in ("localhost", LOOPBACK, plan.address)]
@@ -124,9 +131,15 @@ def open_server(plan: Plan) -> Any:
             unused_session_lifetime_milliseconds=60_000,
             keep_alive_milliseconds=0,
             websocket_max_message_size=_MAX_MESSAGE_BYTES,
-            http_server_kwargs={"max_body_size": _MAX_MESSAGE_BYTES},
+            http_server_kwargs={
+                "max_body_size": _MAX_MESSAGE_BYTES,
+                "max_header_size": _MAX_HEADER_BYTES,
+            },
+            # Bokeh copies these into a token, which scripts can read and the websocket must carry.
+            include_cookies=["labs_pce_theme", "labs_pce_guide"],
+            include_headers=[],
             log_function=_send_at_once,
-            **login,
+            auth_provider=Door(plan.password, plan.url(port, for_others=True)),
         )
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
@@ -160,36 +173,61 @@ def _report_unless_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str
         loop.default_exception_handler(context)
 
 
-class PasswordLogin(AuthProvider):
-    """One password for all visitors.
+class Arrival(NamedTuple):
+    """What this server adds to a request, as its attribute `arrival`. It is in no token."""
+
+    secret: str
+    url_for_others: str
+
+
+def visitor_secret(cookie: str | None) -> str:
+    """The secret that a browser has sent, or else a new one."""
+    if cookie and re.fullmatch(r"[\w-]{20,64}", cookie, re.ASCII):
+        return cookie
+    return secrets.token_urlsafe(24)
+
+
+class Door(AuthProvider):
+    """Asks for the one password, if there is one, and gives each visitor their cookie.
 
     Panel's own login page loads from a CDN, and takes a password that names a file for that file.
     """
 
-    def __init__(self, password: str) -> None:
-        self._password = password
+    def __init__(self, password: str | None, url_for_others: str) -> None:
+        self._password, self._url_for_others = password, url_for_others
         # Cookies ignore ports, so two dashboards on one host must not use the same name.
         self.cookie = f"labs_pce_{secrets.token_hex(4)}"
         super().__init__()
 
     @property
     def get_user(self) -> Callable[[RequestHandler], str | None]:
-        return self._visitor
+        return self._admit
 
     @property
     def login_url(self) -> str:
         return "/login"
 
     @property
-    def login_handler(self) -> type[RequestHandler]:
-        return _LoginPage
+    def login_handler(self) -> type[RequestHandler] | None:
+        return _LoginPage if self._password else None
 
     def accepts(self, password: str) -> bool:
+        assert self._password
         return hmac.compare_digest(password.encode(), self._password.encode())
 
-    def _visitor(self, handler: RequestHandler) -> str | None:
-        name = handler.get_signed_cookie(self.cookie, max_age_days=_DAYS)
-        return name.decode() if name else None
+    def _admit(self, handler: RequestHandler) -> str | None:
+        name: bytes | None = b"anyone"
+        if self._password:
+            name = handler.get_signed_cookie(self.cookie, max_age_days=_LOGIN_DAYS)
+        if not name:
+            return None
+        secret = visitor_secret(handler.get_cookie(VISITOR_COOKIE))
+        handler.request.arrival = Arrival(secret, self._url_for_others)  # type: ignore[attr-defined]
+        if isinstance(handler, DocHandler):
+            handler.set_cookie(
+                VISITOR_COOKIE, secret, max_age=COOKIE_SECONDS, httponly=True, samesite="Lax"
+            )
+        return name.decode()
 
 
 class _LoginPage(RequestHandler):
@@ -199,7 +237,7 @@ class _LoginPage(RequestHandler):
         self.write(render("login.html", mistaken=False))
 
     async def post(self) -> None:
-        login: PasswordLogin = self.application.auth_provider  # type: ignore[attr-defined]
+        login: Door = self.application.auth_provider  # type: ignore[attr-defined]
         if not login.accepts(self.get_body_argument("password", "", strip=False)):
             await asyncio.sleep(_PAUSE_AFTER_MISTAKE)
             self.set_status(403)
@@ -213,7 +251,7 @@ class _LoginPage(RequestHandler):
         self.set_signed_cookie(
             login.cookie,
             secrets.token_hex(8),
-            _DAYS,
+            _LOGIN_DAYS,
             path="",
             httponly=True,
             samesite="Lax",

@@ -11,6 +11,7 @@ import param
 
 from labs_pce.dashboard import recipes
 from labs_pce.dashboard.history import History, Kind, Run
+from labs_pce.dashboard.store import LockedError
 from labs_pce.errors import InputError, LabsError
 from labs_pce.live.controls import TUNABLE, holding
 from labs_pce.live.run import LiveRun, Recipe
@@ -18,6 +19,7 @@ from labs_pce.live.run import LiveRun, Recipe
 MAX_PINS = 5
 MAX_MOVES = 5000
 MAX_NAME = 80
+ADDRESS_FIELDS = (*recipes.LINK_FIELDS, "run", "watch")
 
 
 class Session(param.Parameterized):
@@ -32,10 +34,12 @@ class Session(param.Parameterized):
         super().__init__()
         self.history = history
         self.visitor = hashlib.sha256(secret.encode()).hexdigest()[:32]
+        self._following = True
+        self._linked = self._awaited = ""
         self._open_address(dict(query))
 
     def _open_address(self, query: dict[str, str]) -> None:
-        id = query.pop("run", None)
+        id, owner = query.pop("run", None), query.pop("watch", None)
         try:
             recipe, faults = recipes.from_link(query)
         except InputError as error:
@@ -43,7 +47,23 @@ class Session(param.Parameterized):
         self.message = f"In this link, {'; '.join(faults)}." if faults else ""
         self.show(Run(self.visitor, recipe))
         if id is not None:
-            self.attempt(self.open, id)
+            self.attempt(self._open_link, id)
+        elif owner:
+            self.show(self._latest_of(owner) or Run(owner, recipe))
+
+    def _open_link(self, id: str) -> None:
+        try:
+            self.open(id)
+        except LockedError as error:
+            if not self._awaited:
+                self.message = f"The run will open when the store is free ({error})."
+            self._awaited = id
+            return
+        except LabsError:
+            self._awaited = ""
+            raise
+        self._linked = id
+        self.follow()
 
     @property
     def live(self) -> LiveRun:
@@ -63,9 +83,13 @@ class Session(param.Parameterized):
         """What the address says: the run, or the settings where the store cannot give them."""
         recipe = self.live.recipe
         link = recipes.to_link(replace(recipe, moves=recipe.moves[: recipes.MAX_LINK_MOVES]))
+        if self._awaited:
+            return f"run={self._awaited}"
         if self.run.number:
             address = f"run={self.run.id}"
             return f"{address}&{link}" if self.history.trouble else address
+        if not self.mine:
+            return f"watch={self.run.owner}"
         return "" if recipe == recipes.recipe_of(recipes.FIRST) else link
 
     def attempt(self, action: Callable[..., object], *arguments: Any) -> None:
@@ -76,20 +100,70 @@ class Session(param.Parameterized):
             self.message = str(error)
 
     def follow(self) -> None:
-        """Catch up with what other pages have done to the run."""
-        if self.run.next is not self._known_next:
+        """Catch up with what other pages have done."""
+        if self._awaited:
+            self.attempt(self._open_link, self._awaited)
+        if self.mine and self.run.next is not self._known_next:
             while self.run.next:
                 self.show(self.run.next)
-        if self.run.number:
-            kept = self.found(Run, self.run.id)
-            if kept is None:
-                self.message = "This run has been deleted."
-                self.show(Run(self.visitor, self.recipe, self.live.pace))
-            elif kept is not self.run:
+        if not self.mine and self._following:
+            self.show(self._present_of(self.run.owner) or self.run)
+        self.run.seen = time.monotonic()
+        # A store that cannot be read has not said that the run is gone.
+        with contextlib.suppress(LabsError):
+            if kept := self.history.find(Run, self.run.id) if self.run.number else self.run:
                 self.show(kept)
+            else:
+                self.message = "This run has been deleted."
+                self.show(Run(self.run.owner, self.recipe, self.live.pace))
 
     def show(self, run: Run) -> None:
-        self._known_next, self.run = run.next, run
+        if run is not self.run:
+            self._known_next, self._awaited, self.run = run.next, "", run
+
+    def _turn_to(self, run: Run) -> None:
+        """Show a run, and if it is the visitor's own, lead their watchers to it."""
+        self.show(run)
+        if self.mine:
+            self._awaited, self.history.present[self.visitor] = "", run
+
+    def _present_of(self, owner: str) -> Run | None:
+        run = self.history.present.get(owner)
+        return self.found(Run, run.id) if run and run.number else run
+
+    def _latest_of(self, owner: str) -> Run | None:
+        if present := self._present_of(owner):
+            return present
+        entries = [entry for entry in self.history.entries(owner, Run.kind) if not entry.pinned]
+        return self.found(Run, entries[0].id) if entries else None
+
+    @property
+    def elsewhere(self) -> tuple[str, str, Run] | None:
+        """Another run that the visitor may be looking for: why, the way there, and the run."""
+        if self.mine:
+            others = [] if self.live.running else self.history.training(self.visitor)
+            if not others:
+                return None
+            title = others[0].entry.title
+            return f"{title} is still training.", f"Go to {title}", others[0]
+        if (latest := self._latest_of(self.run.owner)) and latest is not self.run:
+            return "The owner has moved on to another run.", "Follow the owner", latest
+        if (linked := self.found(Run, self._linked)) and linked is not self.run:
+            title = linked.entry.title
+            return f"You are following the owner, who has left {title}.", f"Show {title}", linked
+        return None
+
+    def go_elsewhere(self) -> None:
+        if offer := self.elsewhere:
+            *_, run = offer
+            self._following = run is self._latest_of(run.owner)
+            self._turn_to(run)
+
+    def leave(self) -> None:
+        """The browser goes back or forward to another address."""
+        if self.mine:
+            self.run.stop()
+            self.history.save_soon()
 
     def found(self, kind: type[Kind], id: str) -> Kind | None:
         with contextlib.suppress(LabsError):
@@ -111,6 +185,8 @@ class Session(param.Parameterized):
 
     def steer(self, command: Callable[[LiveRun], object]) -> None:
         self.check_mine()
+        self.follow()
+        self._turn_to(self.run)
         self.run.steer(command)
         if not self.run.number and self.run.job:
             self.history.add(self.run)
@@ -130,16 +206,22 @@ class Session(param.Parameterized):
             # An emptied box asks for the preset's value, and the descent goes on with that.
             self._hold(name, getattr(wanted.settings, name))
         elif wanted != self.recipe or not self.run.number:
-            self.load(wanted)
+            self._replace_run(wanted)
 
     def _hold(self, name: str, value: float) -> None:
         if len(self.live.recipe.moves) < MAX_MOVES:
             self.steer(lambda live: live.hold(name, value))
         else:
-            self.load(replace(self.recipe, settings=holding(self.live.settings, name, value)))
+            settings = holding(self.live.settings, name, value)
+            self._replace_run(replace(self.recipe, settings=settings))
             self.message = f"A run holds {MAX_MOVES:,} moves, so a new one has begun."
 
     def load(self, recipe: Recipe) -> None:
+        """Turn to other settings altogether, to which the advice does not apply."""
+        self._replace_run(recipe)
+        self.advice = ""
+
+    def _replace_run(self, recipe: Recipe) -> None:
         """Begin anew, leaving the present run in the history. If it was going, the new one goes."""
         self.check_mine()
         old, going = self.run, self.live.running
@@ -147,19 +229,19 @@ class Session(param.Parameterized):
         new = Run(self.visitor, recipe, old.live.pace if same_pace else None)
         new.previous = old.id if old.live.frame.best else old.previous
         old.stop()
-        old.next, self.advice = new, ""
-        self.show(new)
+        old.next = new
+        self._turn_to(new)
         if going:
             self.steer(LiveRun.start)
 
     def reset(self) -> None:
         self.steer(LiveRun.pause)
-        self.load(self.recipe)
+        self._replace_run(self.recipe)
 
     def copy(self) -> None:
         """Go on from where someone else's run stands."""
         going = self.live.running
-        self.show(self.run.copy(self.visitor))
+        self._turn_to(self.run.copy(self.visitor))
         self.history.add(self.run)
         if going:
             self.steer(LiveRun.start)
@@ -171,7 +253,7 @@ class Session(param.Parameterized):
         if self.mine and run is not self.run:
             self.run.stop()
         self.advice = ""
-        self.show(run)
+        self._turn_to(run)
 
     def pin(self, run: Run | None = None) -> None:
         """Have Compare show a run; by default a copy of the present one, as it stands."""
@@ -199,4 +281,4 @@ class Session(param.Parameterized):
             raise InputError("that is not in your history")
         self.history.delete(id)
         if id == self.run.id:
-            self.show(Run(self.visitor, self.recipe, self.live.pace))
+            self._turn_to(Run(self.visitor, self.recipe, self.live.pace))

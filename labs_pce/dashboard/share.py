@@ -1,10 +1,13 @@
 """What a visitor can pass on or take away. Files travel over the websocket, behind the login."""
 
 import asyncio
+import hashlib
 import io
-from collections.abc import Awaitable, Callable
+import re
+from collections.abc import Awaitable, Callable, Sequence
 from html import escape
 from typing import Any
+from urllib.parse import urlsplit
 
 import panel as pn
 
@@ -12,7 +15,7 @@ from labs_pce._package import __version__
 from labs_pce.dashboard import recipes
 from labs_pce.dashboard.history import Run
 from labs_pce.dashboard.parts import Part, Screen, Table
-from labs_pce.dashboard.server import render
+from labs_pce.dashboard.server import Arrival, is_loopback, render
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.models import dumps_model
 from labs_pce.formats.tables import format_row
@@ -22,16 +25,49 @@ from labs_pce.plots import theme
 from labs_pce.plots.charts import Chart
 from labs_pce.search.stepper import Improvement
 
-Sections = dict[str, Chart | Table]
+Sections = dict[str, Chart | Table | str]
 
-# The clipboard API is missing on plain http, which is how a group shares the page.
-_COPY = """
-const box = Object.assign(document.createElement("textarea"), {value: source.value});
-document.body.append(box);
-box.select();
-document.execCommand("copy");
-box.remove();
-"""
+_WATCHING = "Whoever opens this sees the run live and follows you to the next, but cannot steer."
+_ONLY_HERE = (
+    " It works only on this machine; <code>labs-pce dashboard --share</code> lets others in."
+)
+_WAITING = (
+    "Still computing {}. Keep this open, and the report is saved when that is done. "
+    "Saved now, it would be incomplete."
+)
+
+
+def arrival() -> Arrival | None:
+    """None under any server but that of `labs-pce dashboard`."""
+    context = pn.state.curdoc and pn.state.curdoc.session_context
+    return getattr(context.request, "arrival", None) if context else None
+
+
+def address_for_others(own: str, served_at: str | None) -> str:
+    """The page's address without its query. Loopback is no use to others, if there is a choice."""
+    here, there = urlsplit(own), urlsplit(served_at or own)
+    if served_at and _is_local(own) and not _is_local(served_at) and here.port == there.port:
+        return served_at
+    return here._replace(query="", fragment="").geturl()
+
+
+def _is_local(url: str) -> bool:
+    return is_loopback(urlsplit(url).hostname or "")
+
+
+def signpost(screen: Screen) -> pn.Column:
+    """Leads a watcher to what the owner is doing now, and an owner to a run that trains unseen."""
+    words, button = screen.text(), screen.button("", screen.session.go_elsewhere)
+    row = screen.box("row advice", words, button)
+
+    def refresh() -> None:
+        screen.show(row, visible=bool(offer := screen.session.elsewhere))
+        if offer:
+            screen.say(words, offer[0])
+            screen.show(button, label=offer[1])
+
+    screen.always.append(refresh)
+    return row
 
 
 def python_lines(run: LiveRun) -> str:
@@ -63,7 +99,7 @@ def model_file(run: LiveRun) -> str:
     return dumps_model(run.recipe.trainer().model(best), best.angles)
 
 
-def report_page(run: LiveRun, sections: Sections) -> str:
+def report_page(run: LiveRun, sections: Sections, unfinished: Sequence[str] = ()) -> str:
     from plotly.offline import get_plotlyjs
 
     if not sections:
@@ -76,6 +112,7 @@ def report_page(run: LiveRun, sections: Sections) -> str:
         merit=best and recipe.settings.problem.figure(best.energy),
         counts=run.frame.counts,
         sections=sections,
+        unfinished=unfinished,
         charts=[section for section in sections.values() if isinstance(section, dict)],
         template=theme.template(),
         link=recipes.to_link(recipe),
@@ -99,29 +136,34 @@ FILES: dict[str, tuple[str, Callable[[LiveRun], str]]] = {
 }
 
 
+def file_name(run: Run, ending: str) -> str:
+    """The tag tells runs of one name apart, without giving away the id that lets one watch."""
+    recipe, tag = run.live.recipe, hashlib.sha256(run.id.encode()).hexdigest()[:6]
+    title = re.findall(r"\w+", run.entry.title.lower()[:40]) if run.number else []
+    return "-".join([f"labs-n{recipe.settings.length}-seed{recipe.seed}", *title, tag, ending])
+
+
 def download_buttons(screen: Screen, chosen: Callable[[], Run]) -> list[pn.widgets.FileDownload]:
     def button(label: str, ending: str, make: Callable[[LiveRun], str]) -> pn.widgets.FileDownload:
-        return _download(screen, label, ending, chosen, lambda run: asyncio.to_thread(make, run))
+        async def file() -> tuple[Run, str]:
+            return (run := chosen()), await asyncio.to_thread(make, run.live)
+
+        return _download(screen, label, ending, file)
 
     return [button(label, *file) for label, file in FILES.items()]
 
 
 def _download(
-    screen: Screen,
-    label: str,
-    ending: str,
-    chosen: Callable[[], Run],
-    make: Callable[[LiveRun], Awaitable[str]],
+    screen: Screen, label: str, ending: str, make: Callable[[], Awaitable[tuple[Run, str]]]
 ) -> pn.widgets.FileDownload:
     async def file() -> io.StringIO:
         try:
-            run = chosen().live
-            text = await make(run)
+            run, text = await make()
         except LabsError as error:
             screen.session.message = str(error)
             # Panel has no other way to send no file.
             raise asyncio.CancelledError from error
-        button.filename = f"labs-n{run.recipe.settings.length}-seed{run.recipe.seed}-{ending}"
+        button.filename = file_name(run, ending)
         return io.StringIO(text)
 
     button = pn.widgets.FileDownload(callback=file, label=label, filename=ending, **screen.look())
@@ -131,9 +173,12 @@ def _download(
 class Share(Part):
     """A button, and the dialog that it opens."""
 
-    def __init__(self, screen: Screen, sections: Callable[[], Awaitable[Sections]]) -> None:
+    def __init__(
+        self, screen: Screen, sections: Callable[[], Sections], unfinished: Callable[[], list[str]]
+    ) -> None:
         super().__init__(screen)
-        self._sections = sections
+        self._sections, self._unfinished = sections, unfinished
+        self._waits = self._impatient = False
         self.dialog = pn.Modal(**screen.look("dialog"))
 
     def build(self) -> pn.widgets.Button:
@@ -142,11 +187,14 @@ class Share(Part):
     def _open(self) -> None:
         if not self.dialog.objects:
             self.dialog.append(self._contents())
-        session, run, place = self.session, self.session.live, pn.state.location
-        page = place.href.partition("#")[0].partition("?")[0] if place else ""
-        watch = f"{page}?run={session.run.id}" if session.run.number else ""
+        session, run, place, arrived = self.session, self.session.live, pn.state.location, arrival()
+        page = address_for_others(place.href if place else "", arrived and arrived.url_for_others)
+        watch = f"run={session.run.id}" if session.run.number else f"watch={session.run.owner}"
         fits = len(run.recipe.moves) <= recipes.MAX_LINK_MOVES
-        self._watch.value = watch
+        self._watch.value = f"{page}?{watch}"
+        self._watching.object = f"<h3>Watch together</h3>{_WATCHING}"
+        if _is_local(page):
+            self._watching.object += _ONLY_HERE
         self._replay.value = f"{page}?{recipes.to_link(run.recipe)}" if fits else ""
         self._python.object = f"<pre>{escape(python_lines(run))}</pre>"
         self.dialog.show()
@@ -154,40 +202,51 @@ class Share(Part):
     def _contents(self) -> pn.Column:
         screen = self.screen
 
-        def link(title: str, words: str, otherwise: str) -> tuple[Any, list[Any]]:
-            box = pn.widgets.TextInput(placeholder=otherwise, **screen.look("field", "long"))
-            copy = pn.widgets.Button(label="Copy link", **screen.look())
-            copy.js_on_click({"source": box}, code=_COPY)
-            return box, [
-                screen.text(f"<h3>{title}</h3>{words}", "help"),
-                screen.box("row", box, copy),
-            ]
+        def link(**params: Any) -> tuple[pn.widgets.TextInput, pn.Column]:
+            box = pn.widgets.TextInput(**params, **screen.look("field", "long"))
+            # page.js copies, since a browser allows that only during the click.
+            copy = pn.widgets.Button(label="Copy link", **screen.look("copy"))
+            return box, screen.box("row", box, copy)
 
-        self._watch, watch = link(
-            "Watch together",
-            "Whoever opens this sees the run live, and cannot disturb it.",
-            "Press Start first",
+        self._watch, watch = link()
+        self._replay, replay = link(placeholder="Too many moves for a link; use the Python lines")
+        repeating = "This holds every setting, the seed and your moves of α and β."
+        self._watching, self._python = screen.text(classes="help"), screen.text(classes="code")
+        self._progress = screen.text()
+        self._waiting = screen.box(
+            "row advice",
+            self._progress,
+            screen.button("Save it incomplete", lambda: setattr(self, "_impatient", True)),
         )
-        self._replay, replay = link(
-            "Repeat it anywhere",
-            "This holds every setting, the seed and your moves of α and β.",
-            "Too many moves for a link; use the Python lines",
-        )
-        self._python = screen.text(classes="code")
+        self._waiting.visible = False
         buttons = download_buttons(screen, lambda: self.session.run)
-        buttons.append(
-            _download(screen, "Report", "report.html", lambda: self.session.run, self._report)
-        )
+        buttons.append(_download(screen, "Report", "report.html", self._report))
         return screen.box(
             "spaced share",
             screen.text("<h2>Share this run</h2>"),
-            *watch,
-            *replay,
+            self._watching,
+            watch,
+            screen.text(f"<h3>Repeat it anywhere</h3>{repeating}", "help"),
+            replay,
             screen.text("<h3>Download</h3>", "help"),
             screen.box("row", *buttons),
+            self._waiting,
             screen.text("<h3>The Python lines that repeat it</h3>", "help"),
             self._python,
         )
 
-    async def _report(self, run: LiveRun) -> str:
-        return await asyncio.to_thread(report_page, run, await self._sections())
+    async def _report(self) -> tuple[Run, str]:
+        if self._waits:
+            raise asyncio.CancelledError
+        self._waits, self._impatient = True, False
+        try:
+            while (unfinished := self._unfinished()) and not self._impatient:
+                self.screen.say(self._progress, _WAITING.format(" and ".join(unfinished)))
+                self._waiting.visible = True
+                await asyncio.sleep(0.3)
+                if not self.dialog.open:
+                    raise asyncio.CancelledError
+            run, sections = self.session.run, self._sections()
+            return run, await asyncio.to_thread(report_page, run.live, sections, unfinished)
+        finally:
+            self._waits = self._waiting.visible = False

@@ -1,9 +1,10 @@
 """The SQLite file that keeps runs, sweeps and races. docs/dashboard.md describes its format."""
 
 import contextlib
+import json
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,19 +22,30 @@ MAX_UNNAMED = 100
 MAX_UNNAMED_BYTES = 10**9
 """For all visitors together."""
 
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS items (
+# Seconds to wait for another program's lock. Pages read, and only a thread of its own writes.
+_PAGE_WAIT, _SAVER_WAIT = 0.2, 2
+_SCHEMA = (
+    """CREATE TABLE IF NOT EXISTS items (
     id TEXT PRIMARY KEY, owner TEXT, kind TEXT, number INTEGER, name TEXT, pinned INTEGER,
     used REAL, settings TEXT, outcome TEXT, bytes INTEGER, state TEXT
-);
-CREATE INDEX IF NOT EXISTS by_owner ON items (owner);
-CREATE TABLE IF NOT EXISTS logs (
+)""",
+    "CREATE INDEX IF NOT EXISTS by_owner ON items (owner)",
+    """CREATE TABLE IF NOT EXISTS logs (
     id TEXT REFERENCES items ON DELETE CASCADE, offset INTEGER, data BLOB, PRIMARY KEY (id, offset)
-);
-PRAGMA user_version = {VERSION};
-COMMIT;
-"""
+)""",
+    # So that a server can tell an item that was deleted from one that a new file never had.
+    "CREATE TABLE IF NOT EXISTS deleted (id TEXT PRIMARY KEY) WITHOUT ROWID",
+    """CREATE TRIGGER IF NOT EXISTS note_deletion AFTER DELETE ON items
+    BEGIN INSERT OR IGNORE INTO deleted VALUES (old.id); END""",
+    # Rows of version 1 stay as they are, but its readers would misread ours.
+    f"PRAGMA user_version = {VERSION}",
+)
+_ADVICE = {
+    sqlite3.SQLITE_BUSY: "; close the other program that has it open",
+    sqlite3.SQLITE_FULL: "; free some space",
+    sqlite3.SQLITE_CORRUPT: "; move the file away",
+    sqlite3.SQLITE_NOTADB: "; move the file away",
+}
 _PRUNE = """
 DELETE FROM items WHERE id IN (
     SELECT id FROM (
@@ -70,6 +82,10 @@ class StoreError(LabsError):
     """The file cannot be read or written. Nothing in it has been changed."""
 
 
+class LockedError(StoreError):
+    """Another program is using the file, so a later try may succeed."""
+
+
 def folder_of(given: str | os.PathLike[str] | None) -> Path:
     if given is None:
         given = os.environ.get(VARIABLE) or platformdirs.user_data_path("labs-pce", appauthor=False)
@@ -87,6 +103,15 @@ class Store:
             rows = database.execute(f"SELECT {_ENTRY} FROM items WHERE owner = ?", [owner])
             return [Entry(*row) for row in rows]
 
+    def entries_of(self, ids: Iterable[str]) -> dict[str, Entry]:
+        with self._transaction(wait=_SAVER_WAIT) as database:
+            query = f"SELECT {_ENTRY} FROM items WHERE id IN (SELECT value FROM json_each(?))"
+            return {row[0]: Entry(*row) for row in database.execute(query, [json.dumps([*ids])])}
+
+    def was_deleted(self, id: str) -> bool:
+        with self._transaction(_SAVER_WAIT, writes=True) as database:
+            return bool(database.execute("SELECT 1 FROM deleted WHERE id = ?", [id]).fetchone())
+
     def load(self, id: str) -> tuple[Entry, str, bytes] | None:
         """An item's entry, its state as JSON, and its log."""
         with self._transaction() as database:
@@ -96,51 +121,77 @@ class Store:
             pieces = database.execute("SELECT data FROM logs WHERE id = ? ORDER BY offset", [id])
             return Entry(*row[:-1]), row[-1], b"".join(data for (data,) in pieces)
 
-    def save(self, entry: Entry, state: str, log: memoryview) -> None:
-        """Write all or nothing. A log only grows, so only its new end is written."""
+    def save(self, entry: Entry, state: str, log: memoryview, over: Entry | None) -> Entry | None:
+        """Write all or nothing, and return the entry as stored: a number that is taken changes.
+
+        If another server has changed the item from `over`, write nothing and return None.
+        """
         columns = (*Entry._fields, "bytes", "state")
         upsert = (
             f"INSERT INTO items VALUES ({', '.join('?' * len(columns))}) ON CONFLICT (id) "
             f"DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in columns[1:])}"
         )
-        with self._transaction() as database:
+        with self._transaction(_SAVER_WAIT, writes=True) as database:
+            query = f"SELECT {_ENTRY} FROM items WHERE id = ?"
+            if (row := database.execute(query, [entry.id]).fetchone()) is None:
+                query = "SELECT number FROM items WHERE owner = ? AND kind = ?"
+                taken = {number for (number,) in database.execute(query, [entry.owner, entry.kind])}
+                if entry.number in taken:
+                    entry = entry._replace(number=max(taken) + 1)
+            elif row != over:
+                return None
             database.execute(upsert, [*entry, len(state) + len(log), state])
-            # Rows of version 1 stay as they are, but its readers would misread this one.
-            database.execute(f"PRAGMA user_version = {VERSION}")
+            # A log only grows, so only its new end is written.
             query = "SELECT coalesce(max(offset + length(data)), 0) FROM logs WHERE id = ?"
             (offset,) = database.execute(query, [entry.id]).fetchone()
             if len(log) > offset:
                 piece = entry.id, offset, log[offset:]
                 database.execute("INSERT INTO logs VALUES (?, ?, ?)", piece)
+        return entry
 
     def delete(self, id: str) -> None:
-        with self._transaction() as database:
+        with self._transaction(_SAVER_WAIT, writes=True) as database:
             database.execute("DELETE FROM items WHERE id = ?", [id])
 
     def prune(self) -> None:
         """Drop what was used longest ago, of all that is neither named nor pinned."""
-        with self._transaction() as database:
+        with self._transaction(_SAVER_WAIT, writes=True) as database:
             database.execute(_PRUNE, [MAX_UNNAMED, MAX_UNNAMED_BYTES])
 
     @contextlib.contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
+    def _transaction(
+        self, wait: float = _PAGE_WAIT, writes: bool = False
+    ) -> Iterator[sqlite3.Connection]:
         try:
             # The file holds the ids, which are what lets someone watch a run.
             self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with contextlib.closing(sqlite3.connect(self.path, timeout=2)) as database, database:
-                _check(database)
+            if not self.path.exists():
+                self.path.touch(mode=0o600)
+            with contextlib.closing(sqlite3.connect(self.path, wait)) as database, database:
                 database.execute("PRAGMA foreign_keys = ON")
+                database.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+                if not _has_schema(database) or writes:
+                    for statement in _SCHEMA:
+                        database.execute(statement)
+                self._keep_private()
                 yield database
         except (OSError, sqlite3.Error, LabsError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
-            raise StoreError(f"{self.path}: {cause}") from error
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            kind = LockedError if code == sqlite3.SQLITE_BUSY else StoreError
+            raise kind(f"{self.path}: {cause}{_ADVICE.get(code, '')}") from error
+
+    def _keep_private(self) -> None:
+        """Not every disk has modes, and the file may be another user's."""
+        with contextlib.suppress(OSError):
+            if (mode := self.path.stat().st_mode) & 0o077:
+                self.path.chmod(mode & 0o700)
 
 
-def _check(database: sqlite3.Connection) -> None:
+def _has_schema(database: sqlite3.Connection) -> bool:
     (version,) = database.execute("PRAGMA user_version").fetchone()
     if version:
         check_version(version, VERSION)
     elif database.execute("SELECT name FROM sqlite_master").fetchone():
-        raise LabsError("this is another program's database")
-    else:
-        database.executescript(_SCHEMA)
+        raise LabsError("this is another program's database; move it away")
+    return bool(version)

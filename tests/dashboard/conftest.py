@@ -2,16 +2,17 @@ import re
 
 import pytest
 
-from benchmarks.dashboard_rig import Visit, dashboard
+from benchmarks.dashboard_rig import Visit, dashboard, free_port
 from labs_pce.dashboard.history import History
 from labs_pce.dashboard.session import Session
 
-OUTSIDE = re.compile(r"^https?://(?!127\.0\.0\.1[:/]|localhost[:/])")
+OUTSIDE = re.compile(r"^https?://(?!(127\.0\.0\.1|localhost|lab\.test)[:/])")
 
 
 @pytest.fixture(scope="module")
 def served():
-    with dashboard() as server:
+    port = free_port()
+    with dashboard("--port", str(port), "--origin", f"lab.test:{port}") as server:
         yield server
         assert "Traceback" not in server.output, server.output
 

@@ -84,6 +84,7 @@ def test_the_default_is_loopback_and_sharing_makes_a_password():
     first, second = Plan.of(share=True), Plan.of(share=True)
     assert first.address == "0.0.0.0"
     assert first.url(80, for_others=True) == f"http://{socket.gethostname()}:80/"
+    assert first.url(80) == Plan.of().url(80)
     assert len(first.password) >= 16
     assert first.password != second.password
     assert Plan.of(share=True, password="chosen").password == "chosen"
@@ -153,7 +154,7 @@ def log_in_and_train(page, url, password):
     expect(page.page).to_have_url(re.compile(re.escape(url) + r"\?run="))
     page.press("Share")
     page.shows("seed=9")
-    expect(page.page.get_by_placeholder("Press Start first")).to_have_value(page.page.url)
+    expect(page.page.locator(".long input").first).to_have_value(page.page.url)
     with page.page.expect_download() as download:
         page.press("Sequence")
     assert re.fullmatch(r"[+-]{13}\n", Path(download.value.path()).read_text(encoding="utf-8"))

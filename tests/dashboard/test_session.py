@@ -1,22 +1,18 @@
-"""What a visitor can do, and what is kept of it, without a browser."""
+"""What a visitor can do, without a browser."""
 
-import contextlib
 import csv
 import json
-import sqlite3
-from pathlib import Path
+from urllib.parse import parse_qsl
 
 import numpy as np
 import pytest
 
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
-from labs_pce.dashboard import history, recipes, results, session, share, store
+from labs_pce.dashboard import history, recipes, results, session, share
 from labs_pce.dashboard.history import Run
 from labs_pce.dashboard.parts import Screen
-from labs_pce.dashboard.race import Race
 from labs_pce.dashboard.session import Session
-from labs_pce.dashboard.sweep import Sweep
 from labs_pce.dashboard.train import Train
 from labs_pce.errors import InputError
 from labs_pce.formats.models import load_model
@@ -25,8 +21,6 @@ from labs_pce.live.run import LiveRun
 from labs_pce.pce.settings import Settings
 from labs_pce.studies.paper import stored
 from tests.dashboard.visiting import restarted, step
-
-FORMATS = Path(__file__).parents[1] / "formats"
 
 
 @pytest.mark.parametrize(
@@ -129,6 +123,67 @@ def test_a_watcher_follows_cannot_disturb_and_may_copy(page):
     assert set(original[:, trace.BETA]) == {15}
 
 
+def reloaded(page, secret="other"):
+    return Session(page.history, secret, dict(parse_qsl(page.query)))
+
+
+def test_a_watcher_can_always_reach_what_the_owner_is_doing(page):
+    step(page, 3)
+    first = page.run
+    page.set("depth", 4)
+    step(page, 1)
+    watcher = Session(page.history, "other", {"run": first.id})
+    assert watcher.run is page.run
+    for name, run in (("Show Run 1", first), ("Follow the owner", page.run)):
+        assert watcher.elsewhere[1] == name
+        watcher.go_elsewhere()
+        watcher.follow()
+        assert watcher.run is run
+
+    for action in (lambda: page.open(first.id), lambda: page.delete(first.id), page.reset):
+        action()
+        watcher.follow()
+        assert watcher.run is reloaded(watcher).run is page.run
+    Session(page.history, "mine", {})
+    assert reloaded(watcher).run is page.run
+
+    page.history.save()
+    watcher.history = history.History(page.history.store.path.parent)
+    after_restart = reloaded(watcher)
+    assert (after_restart.mine, after_restart.run.entry.title) == (False, "Run 2")
+
+
+def test_an_owner_is_led_to_a_run_that_trains_out_of_sight(page):
+    page.steer(LiveRun.start)
+    other = Session(page.history, "mine", {})
+    assert other.elsewhere[0] == "Run 1 is still training."
+    other.go_elsewhere()
+    assert (other.run, other.elsewhere) == (page.run, None)
+    other.leave()
+    assert not page.live.running
+
+
+def test_advice_stays_while_it_is_followed(page):
+    page.advice = "Raise the depth."
+    page.set("depth", 9)
+    page.reset()
+    assert page.advice
+    page.load(recipes.recipe_of({}))
+    assert not page.advice
+
+
+def test_a_link_for_others_does_not_name_loopback_if_the_server_has_another_name():
+    shared = "http://lab:5006/"
+    for own, served_at, sent in (
+        ("http://127.0.0.1:5006/?run=x#race", shared, shared),
+        ("http://localhost:8080/labs/?run=x", shared, "http://localhost:8080/labs/"),
+        ("http://other-name:5006/", shared, "http://other-name:5006/"),
+        ("http://localhost:5006/", "http://127.0.0.1:5006/", "http://localhost:5006/"),
+        ("http://localhost:5006/app?N=9", None, "http://localhost:5006/app"),
+    ):
+        assert share.address_for_others(own, served_at) == sent
+
+
 def test_limits_on_moves_and_pins_are_told(page, monkeypatch):
     monkeypatch.setattr(session, "MAX_MOVES", 2)
     for beta in (1, 2, 3):
@@ -152,115 +207,6 @@ def test_a_run_that_nobody_watches_pauses_and_leaves_memory(page, monkeypatch):
     page.follow()
     done = page.live.frame.counts.evaluations
     assert step(page, 3).counts.evaluations == done + 3
-
-
-def test_old_runs_make_room_but_never_a_named_one(page, monkeypatch):
-    monkeypatch.setattr(store, "MAX_UNNAMED", 2)
-    for depth in range(1, 7):
-        page.set("depth", depth)
-        step(page, 1)
-        if depth == 1:
-            page.edit(Run, page.run.id, name="first")
-        page.history.save()
-    titles = [entry.title for entry in restarted(page).history.entries(page.visitor)]
-    assert titles == ["Run 6", "Run 5", "first"]
-    monkeypatch.setattr(store, "MAX_UNNAMED_BYTES", 1)
-    page.history.store.prune()
-    assert [entry.title for entry in page.history.store.entries(page.visitor)] == ["first"]
-
-
-def newer_store(path):
-    with sqlite3.connect(path) as database:
-        database.execute("PRAGMA user_version = 99")
-    database.close()
-
-
-@pytest.mark.parametrize(
-    ("spoil", "cause"),
-    [(lambda path: path.write_bytes(b"junk" * 999), "not a database"), (newer_store, "upgrade")],
-)
-def test_a_store_that_cannot_be_used_is_left_alone_and_training_goes_on(kept, spoil, cause):
-    path = kept.store.path
-    path.parent.mkdir()
-    spoil(path)
-    spoilt, page = path.read_bytes(), Session(kept, "mine", {"length": "21"})
-    step(page, 5)
-    kept.save()
-    assert cause in kept.trouble
-    assert path.read_bytes() == spoilt
-    assert "length=21" in page.query
-    assert Session(kept, "mine", {"run": page.run.id}).run is page.run
-
-    path.unlink()
-    assert restarted(page).live.frame.counts.evaluations == 5
-    assert not kept.trouble
-
-
-def test_a_full_disk_keeps_what_was_saved(page, monkeypatch):
-    step(page, 5)
-    page.history.save()
-    connect = sqlite3.connect
-
-    def cramped(*arguments, **keywords):
-        database = connect(*arguments, **keywords)
-        database.execute("PRAGMA max_page_count = 1")
-        return database
-
-    monkeypatch.setattr(sqlite3, "connect", cramped)
-    step(page, 500)
-    assert restarted(page).live.frame.counts.evaluations == 5
-    assert "full" in page.history.trouble
-    assert step(page, 1).counts.evaluations == 506
-
-
-def test_a_damaged_run_is_named(page):
-    step(page, 5)
-    page.history.save()
-    with sqlite3.connect(page.history.store.path) as database:
-        database.execute("DELETE FROM logs")
-    database.close()
-    assert "Run 1 is damaged" in restarted(page).message
-
-
-def thawed(kept, version):
-    kept.store.path.parent.mkdir()
-    script = (FORMATS / f"dashboard-store-v{version}.sql").read_text(encoding="utf-8")
-    with sqlite3.connect(kept.store.path) as database:
-        database.executescript(script)
-    database.close()
-    return Session(kept, "mine", {"run": "frozen-run"})
-
-
-def test_what_is_stored_today_is_the_frozen_schema(kept):
-    thawed(kept, store.VERSION)
-    for kind in (Run, Sweep, Race):
-        _, text, log = kept.store.load(f"frozen-{kind.kind}")
-        state, written_log = kept.find(kind, f"frozen-{kind.kind}").state()
-        assert (json.dumps(state), written_log) == (text, log)
-
-
-def test_a_store_keeps_what_was_given(page):
-    page.set("depth", 3)
-    page.set("qubits", 4)
-    step(page, 1)
-    assert restarted(page).recipe.settings.given == {"preset": "default", "depth": 3, "qubits": 4}
-
-
-@pytest.mark.parametrize("version", range(1, store.VERSION + 1))
-def test_a_store_of_each_format_still_opens(kept, version):
-    page = thawed(kept, version)
-    assert (page.mine, page.run.name) == (True, "sample")
-    assert page.live.recipe.moves == ((3, "beta", 5),)
-    assert page.live.recipe.settings.given == {"preset": "default", "depth": 2}
-    (score,) = labs_pce.check(page.live.frame.best.sequence)
-    assert score.energy == page.live.frame.trace.log[:, trace.ENERGY].min()
-    assert step(page, 4).counts.evaluations == 10
-    page = restarted(page)
-    with contextlib.closing(sqlite3.connect(kept.store.path)) as database:
-        assert database.execute("PRAGMA user_version").fetchone() == (store.VERSION,)
-    assert page.live.frame.counts.evaluations == 10
-    assert page.latest(Sweep).described()[1] == "2 of 2 cells"
-    assert [row[1] for row in page.latest(Race).table().rows] == ["1 of 1"] * 4
 
 
 def test_an_update_carries_only_what_has_changed(page):

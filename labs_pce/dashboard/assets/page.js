@@ -2,7 +2,12 @@
 
 // Panel changes the address without loading it, so Back and Forward have to.
 let search = location.search;
-addEventListener("popstate", () => location.search !== search && location.reload());
+addEventListener("popstate", () => {
+  if (location.search === search) return;
+  // plot.js tells the server, which pauses the run that is left.
+  dispatchEvent(new Event("labs-pce-leaving"));
+  setTimeout(() => location.reload(), 100);
+});
 setInterval(() => (search = location.search), 200);
 
 // Bokeh's tabs do not answer the keyboard, and its sliders do not tell a screen reader their names.
@@ -14,6 +19,37 @@ addEventListener("keyup", (event) => {
   const [target] = event.composedPath();
   if (target.role === "slider") target.ariaLabel = target.getRootNode().querySelector(".bk-slider-title").textContent;
 });
+
+// Panel's dialog looks for the focus outside the shadow roots, and so misses Escape.
+addEventListener("keydown", (event) => {
+  if (event.key !== "Escape") return;
+  for (const view of Bokeh.index.query(({el}) => el?.matches?.(".dialog"))) {
+    if (view.model.open) view.el.shadowRoot.querySelector(".pnx-dialog-close").click();
+  }
+}, true);
+
+// Copy link. The clipboard API is missing on plain http, which is how a group shares the page.
+addEventListener("click", async (event) => {
+  const path = event.composedPath();
+  const host = path.find((element) => element.matches?.(".copy"));
+  const button = path.find((element) => element.matches?.("button"));
+  const box = host?.getRootNode().querySelector(".long")?.shadowRoot.querySelector("input");
+  if (!box || !button) return;
+  box.focus();
+  box.select();
+  const copied = box.value && (document.execCommand("copy")
+    || await navigator.clipboard?.writeText(box.value).then(() => true, () => false));
+  button.ariaLive = "polite";
+  button.textContent = copied ? "Copied" : box.value ? "Press Ctrl+C" : "No link";
+  if (copied) button.focus();
+  setTimeout(() => (button.textContent = "Copy link"), 3000);
+});
+
+// A browser says nothing when the same file is chosen again, though it may have changed.
+addEventListener("click", (event) => {
+  const [input] = event.composedPath();
+  if (input.type === "file" && input.getRootNode().host?.matches(".upload")) input.value = "";
+}, true);
 
 // A large upload would close the websocket. Its first megabyte is enough for the server to refuse it.
 addEventListener("input", (event) => {

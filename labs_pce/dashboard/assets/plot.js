@@ -25,6 +25,7 @@ class Feed {
     }
     document.addEventListener("visibilitychange", () => this.hurry());
     bokehDocument.on_event("connection_lost", () => this.reconnect());
+    addEventListener("labs-pce-leaving", () => [...this.plots.values()][0]?.model.send_msg("leaving"));
     addEventListener("offline", () => showOffline(true));
     setInterval(() => this.checkSilence(), 1000);
   }

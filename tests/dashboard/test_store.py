@@ -1,0 +1,221 @@
+"""What is kept of runs: through damage, locks, a second server and a new release."""
+
+import contextlib
+import json
+import sqlite3
+import stat
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import labs_pce
+from labs_pce.dashboard import store
+from labs_pce.dashboard.history import Run
+from labs_pce.dashboard.race import Race
+from labs_pce.dashboard.session import Session
+from labs_pce.dashboard.sweep import Sweep
+from labs_pce.live import trace
+from tests.dashboard.visiting import restarted, step
+
+FORMATS = Path(__file__).parents[1] / "formats"
+
+
+def test_old_runs_make_room_but_never_a_named_one(page, monkeypatch):
+    monkeypatch.setattr(store, "MAX_UNNAMED", 2)
+    for depth in range(1, 7):
+        page.set("depth", depth)
+        step(page, 1)
+        if depth == 1:
+            page.edit(Run, page.run.id, name="first")
+        page.history.save()
+    titles = [entry.title for entry in restarted(page).history.entries(page.visitor)]
+    assert titles == ["Run 6", "Run 5", "first"]
+    monkeypatch.setattr(store, "MAX_UNNAMED_BYTES", 1)
+    page.history.store.prune()
+    assert [entry.title for entry in page.history.store.entries(page.visitor)] == ["first"]
+
+
+def newer_store(path):
+    with sqlite3.connect(path) as database:
+        database.execute("PRAGMA user_version = 99")
+    database.close()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [(lambda path: path.write_bytes(b"junk" * 999), "not a database"), (newer_store, "upgrade")],
+)
+def test_a_store_that_cannot_be_used_is_left_alone_and_training_goes_on(kept, spoil, cause):
+    path = kept.store.path
+    path.parent.mkdir()
+    spoil(path)
+    spoilt, page = path.read_bytes(), Session(kept, "mine", {"length": "21"})
+    step(page, 5)
+    kept.save()
+    assert cause in kept.trouble
+    assert path.read_bytes() == spoilt
+    assert "length=21" in page.query
+    assert Session(kept, "mine", {"run": page.run.id}).run is page.run
+
+    path.unlink()
+    assert restarted(page).live.frame.counts.evaluations == 5
+    assert not kept.trouble
+
+
+def test_a_full_disk_keeps_what_was_saved(page, monkeypatch):
+    step(page, 5)
+    page.history.save()
+    connect = sqlite3.connect
+
+    def cramped(*arguments, **keywords):
+        database = connect(*arguments, **keywords)
+        database.execute("PRAGMA max_page_count = 1")
+        return database
+
+    monkeypatch.setattr(sqlite3, "connect", cramped)
+    step(page, 500)
+    assert restarted(page).live.frame.counts.evaluations == 5
+    assert "full" in page.history.trouble
+    assert step(page, 1).counts.evaluations == 506
+
+
+def test_a_damaged_run_is_named(page):
+    step(page, 5)
+    page.history.save()
+    with sqlite3.connect(page.history.store.path) as database:
+        database.execute("DELETE FROM logs")
+    database.close()
+    assert "Run 1 is damaged" in restarted(page).message
+
+
+def thawed(kept, version):
+    kept.store.path.parent.mkdir()
+    script = (FORMATS / f"dashboard-store-v{version}.sql").read_text(encoding="utf-8")
+    with sqlite3.connect(kept.store.path) as database:
+        database.executescript(script)
+    database.close()
+    return Session(kept, "mine", {"run": "frozen-run"})
+
+
+def test_what_is_stored_today_is_the_frozen_schema(kept):
+    thawed(kept, store.VERSION)
+    for kind in (Run, Sweep, Race):
+        _, text, log = kept.store.load(f"frozen-{kind.kind}")
+        state, written_log = kept.find(kind, f"frozen-{kind.kind}").state()
+        assert (json.dumps(state), written_log) == (text, log)
+
+
+def test_a_store_keeps_what_was_given(page):
+    page.set("depth", 3)
+    page.set("qubits", 4)
+    step(page, 1)
+    assert restarted(page).recipe.settings.given == {"preset": "default", "depth": 3, "qubits": 4}
+
+
+@pytest.mark.parametrize("version", range(1, store.VERSION + 1))
+def test_a_store_of_each_format_still_opens(kept, version):
+    page = thawed(kept, version)
+    assert (page.mine, page.run.name) == (True, "sample")
+    assert page.live.recipe.moves == ((3, "beta", 5),)
+    assert page.live.recipe.settings.given == {"preset": "default", "depth": 2}
+    (score,) = labs_pce.check(page.live.frame.best.sequence)
+    assert score.energy == page.live.frame.trace.log[:, trace.ENERGY].min()
+    assert step(page, 4).counts.evaluations == 10
+    page = restarted(page)
+    with contextlib.closing(sqlite3.connect(kept.store.path)) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (store.VERSION,)
+    assert page.live.frame.counts.evaluations == 10
+    assert page.latest(Sweep).described()[1] == "2 of 2 cells"
+    assert [row[1] for row in page.latest(Race).table().rows] == ["1 of 1"] * 4
+
+
+def titles(page):
+    return sorted(entry.title for entry in page.history.entries(page.visitor))
+
+
+@pytest.mark.parametrize("noticed", [True, False])
+def test_listed_runs_are_saved_again_when_a_damaged_store_is_moved_away(page, noticed):
+    for depth in (2, 3):
+        page.set("depth", depth)
+        log = step(page, 5).trace.log
+    page.history.save()
+    path = page.history.store.path
+    path.write_bytes(b"junk" * 999)
+    if noticed:
+        page.history.save()
+        assert "move the file away" in page.history.trouble
+    path.rename(path.with_suffix(".damaged"))
+    again = restarted(page)
+    assert (titles(again), page.history.trouble) == (["Run 1", "Run 2"], "")
+    assert np.array_equal(again.live.frame.trace.log, log)
+
+
+def test_two_servers_that_train_one_run_keep_both_courses(page):
+    step(page, 5)
+    other = restarted(page)
+    for one, beta in ((page, 1), (other, 40)):
+        one.set("beta", beta)
+        step(one, beta + 5)
+    for one in (page, other):
+        again = restarted(one)
+        assert np.array_equal(again.live.frame.trace.log, one.live.frame.trace.log)
+    assert titles(again) == ["Run 1", "Run 2"]
+
+
+def test_a_server_takes_over_what_another_has_changed(page):
+    step(page, 5)
+    other = restarted(page)
+
+    def exchange():
+        for one in (other, page):
+            one.history.save()
+            one.follow()
+
+    other.edit(Run, other.run.id, name="kept")
+    step(other, 3)
+    exchange()
+    assert (page.run.name, page.live.frame.counts.evaluations) == ("kept", 8)
+    other.delete(other.run.id)
+    exchange()
+    assert page.message == "This run has been deleted."
+    for one in (page, other):
+        step(one, 1)
+    exchange()
+    assert titles(page) == ["Run 1", "Run 2"]
+
+
+def test_a_locked_store_is_waited_for_once_and_called_locked(page, monkeypatch):
+    monkeypatch.setattr(store, "_SAVER_WAIT", 0.01)
+    step(page, 5)
+    first = page.run.id
+    page.reset()
+    step(page, 1)
+    other, connect, waits = restarted(page), sqlite3.connect, []
+    assert titles(other) == ["Run 1", "Run 2"]
+    with contextlib.closing(connect(page.history.store.path)) as database:
+        database.execute("BEGIN EXCLUSIVE")
+        monkeypatch.setattr(sqlite3, "connect", lambda *given: waits.append(0) or connect(*given))
+        late = Session(other.history, "mine", {"run": first})
+        other.delete(other.run.id)
+        for _ in range(5):
+            late.follow()
+        assert len(waits) == 1
+        assert "database is locked" in late.message
+        other.history.save()
+        assert "close the other program" in other.history.trouble
+        assert (late.query, titles(late)) == (f"run={first}", ["Run 1"])
+    other.history.save()
+    late.follow()
+    assert (late.live.frame.counts.evaluations, other.history.trouble) == (5, "")
+    assert titles(restarted(late)) == ["Run 1"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")
+def test_the_file_is_private_even_in_a_public_folder(tmp_path):
+    kept = store.Store(tmp_path)
+    for _ in ("new", "left open to others"):
+        kept.entries("anyone")
+        assert stat.S_IMODE(kept.path.stat().st_mode) == 0o600
+        kept.path.chmod(0o644)
