@@ -236,10 +236,10 @@ class Dashboard(Viewer):
         if self._session.pins():
             self.compare.sample()
             if self.compare.sampling:
-                lacking.append(f"the verdicts on the pins ({self.compare.progress})")
+                lacking.append(f"Compare: {self.compare.status()}")
         for kind in (Sweep, Race):
             if (item := self._session.latest(kind)) and item.busy:
-                lacking.append(f"the {item.kind} ({item.entry.outcome})")
+                lacking.append(f"{item.entry.title}: {item.entry.outcome} so far.")
         return lacking
 
     def _report(self) -> Sections:

@@ -188,6 +188,8 @@ _records_chart = functools.lru_cache(maxsize=4)(charts.record_merit_factors)
 def study(rival: str, sizes: str, level: int, unit: str) -> tuple[charts.Chart, Table]:
     from labs_pce.plots.study_figures import time_to_solution
 
+    if level and unit == "cpu_seconds":
+        raise InputError("Seconds were recorded only for the optimum; choose evaluations.")
     runs = {name: stored.runs(name) for name in ("pce", rival)}
     # A base depends on the sizes fitted, so the two solvers get the same ones.
     shared = set(runs["pce"]["length"]) & set(runs[rival]["length"])

@@ -32,8 +32,7 @@ _ONLY_HERE = (
     " It works only on this machine; <code>labs-pce dashboard --share</code> lets others in."
 )
 _WAITING = (
-    "Still computing {}. Keep this open, and the report is saved when that is done. "
-    "Saved now, it would be incomplete."
+    "Saved now, the report would be incomplete. Keep this open, and it is saved when all is done."
 )
 
 
@@ -241,7 +240,7 @@ class Share(Part):
         self._waits, self._impatient = True, False
         try:
             while (unfinished := self._unfinished()) and not self._impatient:
-                self.screen.say(self._progress, _WAITING.format(" and ".join(unfinished)))
+                self._progress.object = "<br>".join(map(escape, [_WAITING, *unfinished]))
                 self._waiting.visible = True
                 await asyncio.sleep(0.3)
                 if not self.dialog.open:

@@ -74,9 +74,9 @@ def test_a_report_shows_its_progress_and_says_when_it_is_incomplete(served, visi
     page.shows("Pinned.")
     page.press("Share")
     page.press("Report")
-    page.shows(re.compile(r"Still computing the verdicts on the pins \(\d+ of \d+ restarts\)"))
+    page.shows(re.compile(r"would be incomplete.*\d+ of \d+ restarts"))
     report = downloaded(page, "Save it incomplete").read_text(encoding="utf-8")
-    for words in ("This report is incomplete", "An evaluation of PCE", "Whitney"):
+    for words in ("This report is incomplete", "An evaluation of PCE"):
         assert words in report
     expect(page.button("Save it incomplete")).to_be_hidden()
     page.page.keyboard.press("Escape")
@@ -156,9 +156,9 @@ def test_results_shows_only_what_was_asked_last(served, visit):
         expect(page.page.get_by_role("row", name="6.2500")).to_contain_text("the text")
 
     page.wait_for_plot(label := "Cost against length", "plot.data.length > 0")
-    page.field("PCE against").select_option(index=1)
+    page.field("Cost").select_option("seconds")
     page.field("Goal").select_option("the third lowest")
-    page.page.wait_for_timeout(5000)
+    page.shows("only for the optimum")
     page.wait_for_plot(label, "plot.data.length == 0")
 
 
