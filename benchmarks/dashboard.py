@@ -1,9 +1,9 @@
-"""The dashboard in real Chromium, beside another checkout's: load, slider, updates and memory.
+"""The dashboard in real Chromium: load, slider, updates and memory.
 
-    python -m benchmarks.dashboard [--released FOLDER] [--minutes 20]
+    python -m benchmarks.dashboard [--visitors 10] [--minutes 3] [--against FOLDER]
 
-FOLDER is a checkout of commit e4a8206, whose page was plain HTML. Browsers and servers share this
-machine, so the rates are what is left after drawing every page.
+FOLDER is another checkout, to measure a change by turns with what it changes. Browsers and servers
+share this machine, so the rates are what is left after drawing every page.
 """
 
 import argparse
@@ -11,7 +11,7 @@ import contextlib
 import statistics
 import time
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import psutil
 from playwright.sync_api import Browser, Page
@@ -21,37 +21,14 @@ from benchmarks.timing import print_machine
 
 LAPTOP: Any = {"width": 1366, "height": 768}
 SHORT_DESCENTS = "?length=21"
-"""What the released page opened with."""
-
-
-class Version(NamedTuple):
-    """Where a page has its loss plot and its beta slider, and how a key press moves that."""
-
-    name: str
-    plot: str
-    slider: str
-    nudge: str
-
-
-NOW = Version(
-    "now",
-    f'[aria-label="{LOSS}"]',
-    ".slider.beta .noUi-handle",
-    'slider.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", composed: true}))',
-)
-RELEASED = Version(
-    "released",
-    '[data-id="train.loss"]',
-    "#set-beta",
-    'slider.stepUp(); slider.dispatchEvent(new Event("input", {bubbles: true}))',
-)
+PLOT, SLIDER = f'[aria-label="{LOSS}"]', ".slider.beta .noUi-handle"
 
 # Milliseconds from a key press until the frame after the loss curve shows its effect.
 _TIMED = """async ([plot, slider, beta]) => {
     const shows = () => plot.layout.shapes?.some((mark, i, marks) => mark.label?.text == `β=${beta}`
         && plot.data.at(-1).x.at(-1) > (marks[i + 1] ?? mark).x1);
     const began = performance.now();
-    NUDGE;
+    slider.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", composed: true}));
     while (!shows()) await new Promise(requestAnimationFrame);
     await new Promise((painted) => setTimeout(painted));
     return performance.now() - began;
@@ -67,16 +44,16 @@ _COUNT_UPDATES = """plot => {
 }"""
 
 
-def load(browser: Browser, version: Version, url: str) -> tuple[Page, float]:
+def load(browser: Browser, url: str) -> tuple[Page, float]:
     """A new visitor with an empty cache, and the seconds until their loss plot was drawn."""
     page = browser.new_page(viewport=LAPTOP)
     page.set_default_timeout(300_000)
     page.goto("about:blank")
     began = time.perf_counter()
     page.goto(url, wait_until="commit")
-    page.locator(f"{version.plot} .xtick").first.wait_for(state="attached")
+    page.locator(f"{PLOT} .xtick").first.wait_for(state="attached")
     seconds = time.perf_counter() - began
-    page.locator(version.plot).evaluate(_COUNT_UPDATES)
+    page.locator(PLOT).evaluate(_COUNT_UPDATES)
     return page, seconds
 
 
@@ -84,10 +61,10 @@ def press(page: Page, name: str) -> None:
     page.get_by_role("button", name=name, exact=True).dispatch_event("click")
 
 
-def slider_effect(page: Page, version: Version, trial: int) -> float:
+def slider_effect(page: Page, trial: int) -> float:
     page.wait_for_timeout(700)
-    parts = [page.locator(part).element_handle() for part in (version.plot, version.slider)]
-    return float(page.evaluate(_TIMED.replace("NUDGE", version.nudge), [*parts, 15.5 + trial / 2]))
+    parts = [page.locator(part).element_handle() for part in (PLOT, SLIDER)]
+    return float(page.evaluate(_TIMED, [*parts, 15.5 + trial / 2]))
 
 
 def browser_processes(browser: Browser) -> list[dict[str, Any]]:
@@ -101,29 +78,29 @@ def cpu_seconds(server: Served, browser: Browser) -> tuple[float, float]:
 def compare(what: str, samples: dict[str, list[float]], unit: str) -> None:
     medians = {name: statistics.median(values) for name, values in samples.items()}
     words = [f"{name} {median:.0f} {unit}" for name, median in medians.items()]
-    if RELEASED.name in medians:
-        words.append(f"ratio {medians[NOW.name] / medians[RELEASED.name]:.2f}")
-    print(f"{what}, median of {len(samples[NOW.name])}: {', '.join(words)}", flush=True)
+    if "other" in medians:
+        words.append(f"ratio {medians['ours'] / medians['other']:.2f}")
+    print(f"{what}, median of {len(samples['ours'])}: {', '.join(words)}", flush=True)
 
 
-def latencies(browser: Browser, servers: dict[Version, Served], trials: int) -> None:
-    loads, costs, moves = ({version.name: list[float]() for version in servers} for _ in range(3))
-    for _ in range(trials // 2):
-        for version, server in servers.items():
+def latencies(browser: Browser, servers: dict[str, Served], trials: int) -> None:
+    loads, costs, moves = ({name: list[float]() for name in servers} for _ in range(3))
+    for _ in range(max(trials // 2, 1)):
+        for name, server in servers.items():
             before = sum(cpu_seconds(server, browser))
-            page, seconds = load(browser, version, server.url)
-            loads[version.name].append(1000 * seconds)
-            costs[version.name].append(1000 * (sum(cpu_seconds(server, browser)) - before))
+            page, seconds = load(browser, server.url)
+            loads[name].append(1000 * seconds)
+            costs[name].append(1000 * (sum(cpu_seconds(server, browser)) - before))
             page.close()
-    compare("page load (limit 1.5)", loads, "ms")
+    compare("page load", loads, "ms")
     compare("processor time of a load", costs, "ms")
-    for version, server in servers.items():
-        page, _ = load(browser, version, server.url + SHORT_DESCENTS)
+    for name, server in servers.items():
+        page, _ = load(browser, server.url + SHORT_DESCENTS)
         press(page, "Start")
         wait_for(lambda page=page: page.evaluate("updates > 3"))  # type: ignore[misc]
-        moves[version.name] = [slider_effect(page, version, trial) for trial in range(trials)]
+        moves[name] = [slider_effect(page, trial) for trial in range(trials)]
         leave([page])
-    compare("effect of a slider (limit 1.5)", moves, "ms")
+    compare("effect of a slider", moves, "ms")
 
 
 def leave(pages: list[Page]) -> None:
@@ -134,11 +111,11 @@ def leave(pages: list[Page]) -> None:
         page.close()
 
 
-def rates(browser: Browser, server: Served, version: Version, query: str, visitors: int) -> None:
+def rates(browser: Browser, server: Served, name: str, query: str, visitors: int) -> None:
     def counts() -> list[list[float]]:
         return [page.evaluate("[updates, performance.now() / 1000]") for page in pages]
 
-    pages = [load(browser, version, server.url + query)[0] for _ in range(visitors)]
+    pages = [load(browser, server.url + query)[0] for _ in range(visitors)]
     for page in pages:
         press(page, "Start")
     pages[0].wait_for_timeout(2000 if visitors == 1 else 5000)
@@ -150,7 +127,7 @@ def rates(browser: Browser, server: Served, version: Version, query: str, visito
     serving, drawing = (1000 * (b - a) / updates for a, b in zip(spent, after, strict=True))
     each = [count / seconds for count, seconds in gains]
     print(
-        f"{version.name}, {visitors} at {query or 'the bare address'}: "
+        f"{name}, {visitors} at {query or 'the bare address'}: "
         f"{statistics.fmean(each):.1f} updates a second, slowest {min(each):.1f} "
         f"(floor {12 if visitors == 1 else 5}); processor time an update: "
         f"server {serving:.1f} ms, browser {drawing:.0f} ms",
@@ -160,7 +137,7 @@ def rates(browser: Browser, server: Served, version: Version, query: str, visito
 
 
 def memory(browser: Browser, server: Served, minutes: float) -> None:
-    page, _ = load(browser, NOW, server.url)
+    page, _ = load(browser, server.url)
     press(page, "Start")
     tools = page.context.new_cdp_session(page)
     print("minute  server MB  browser MB  script heap MB  DOM nodes")
@@ -182,29 +159,29 @@ def megabytes(pid: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--released", type=Path, metavar="FOLDER")
+    parser.add_argument("--against", type=Path, metavar="FOLDER")
     parser.add_argument("--minutes", type=float, default=0.4, help="for which to watch memory")
     parser.add_argument("--visitors", type=int, default=10)
     parser.add_argument("--trials", type=int, default=11)
     arguments = parser.parse_args()
     print_machine()
-    checkouts = {NOW: ROOT} | ({RELEASED: arguments.released} if arguments.released else {})
+    checkouts = {"ours": ROOT} | ({"other": arguments.against} if arguments.against else {})
     with contextlib.ExitStack() as stack:
         browser = stack.enter_context(chromium())
         servers = {
-            version: stack.enter_context(dashboard(checkout=folder.expanduser().resolve()))
-            for version, folder in checkouts.items()
+            name: stack.enter_context(dashboard(checkout=folder.expanduser().resolve()))
+            for name, folder in checkouts.items()
         }
-        for version, server in servers.items():
-            load(browser, version, server.url)[0].close()
+        for server in servers.values():
+            load(browser, server.url)[0].close()
         wait_for(lambda: all(server.is_idle() for server in servers.values()))
         latencies(browser, servers, arguments.trials)
         for visitors in sorted({1, arguments.visitors}):
-            for version, server in servers.items():
-                rates(browser, server, version, SHORT_DESCENTS, visitors)
-            rates(browser, servers[NOW], NOW, "", visitors)
+            for query in (SHORT_DESCENTS, ""):
+                for name, server in servers.items():
+                    rates(browser, server, name, query, visitors)
         if arguments.minutes:
-            memory(browser, servers[NOW], arguments.minutes)
+            memory(browser, servers["ours"], arguments.minutes)
 
 
 if __name__ == "__main__":

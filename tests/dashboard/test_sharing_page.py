@@ -6,7 +6,6 @@ import pytest
 from bokeh.util.token import get_token_payload
 from playwright.sync_api import expect
 
-from benchmarks.dashboard_rig import LOSS
 from tests.dashboard.visiting import downloaded
 
 pytestmark = pytest.mark.browser
@@ -81,8 +80,8 @@ def test_a_report_shows_its_progress_and_says_when_it_is_incomplete(served, visi
     expect(page.button("Save it incomplete")).to_be_hidden()
     page.page.keyboard.press("Escape")
     page.tab("Compare")
-    page.enter("N", "13")
     page.press("Unpin")
+    expect(page.button("Unpin")).to_be_disabled()
     page.press("Share")
     assert "is incomplete" not in downloaded(page, "Report").read_text(encoding="utf-8")
 
@@ -165,8 +164,9 @@ def test_results_shows_only_what_was_asked_last(served, visit):
 @pytest.mark.parametrize(("width", "query"), [(360, "?length=1001&beta=400"), (390, ANNEALED)])
 def test_no_figure_overprints_another_on_a_phone(served, visit, width, query):
     page = visit(viewport={"width": width, "height": 740}, is_mobile=True).open(served.url + query)
-    started(page).pause()
-    assert page.chart(LOSS).bounding_box()["width"] < width
+    page.press("Step")
+    expect(page.figure("Evaluations")).to_have_text("1")
+    assert page.button("Pin").bounding_box()["y"] == page.button("Start").bounding_box()["y"]
     overflowing = """cells => cells.filter(cell => cell.scrollWidth > cell.clientWidth)
         .map(cell => cell.textContent)"""
     assert page.page.locator(".values :is(strong, small), .term").evaluate_all(overflowing) == []
