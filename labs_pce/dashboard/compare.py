@@ -151,10 +151,10 @@ class Compare(Part):
             screen.show(
                 button, disabled=not (self.session.mine and (pins or button.color == "primary"))
             )
-        screen.say(self._status, self._state())
+        screen.say(self._status, self.status())
         screen.fill(self._table, self._findings())
 
-    def _state(self) -> str:
+    def status(self) -> str:
         spreads, jobs = zip(*self._spreads.values(), strict=True)
         if any(job.held_up for job in jobs):
             return pool.COMPILING

@@ -210,8 +210,8 @@ class History:
         return [run for run in runs if run.owner == owner and run.live.running]
 
     def delete(self, id: str) -> None:
-        self._deleted.add(id)
         self._drop(id)
+        self._deleted.add(id)
         self.save_soon()
 
     def save_soon(self) -> None:
@@ -254,7 +254,12 @@ class History:
             self._lock_met = str(error) if isinstance(error, LockedError) else ""
             raise
         self._lock_met, grown = "", False
-        for item in items:
+        # First, since it may make room on a full disk.
+        for id in list(self._deleted):
+            self.store.delete(id)
+            self._listed_lately = set()
+            self._deleted.remove(id)
+        for item in (item for item in items if item.id in self._items):
             row, changed = rows.get(item.id), item.saved != item.revision
             if changed or (row is None and not self.store.was_deleted(item.id)):
                 self._write(item)
@@ -262,10 +267,6 @@ class History:
             elif row != item.stored and not item.busy:
                 # Another server has changed or deleted it. A page that shows it reads it anew.
                 self._drop(item.id)
-        for id in list(self._deleted):
-            self.store.delete(id)
-            self._listed_lately = set()
-            self._deleted.remove(id)
         if grown:
             self.store.prune()
 

@@ -165,7 +165,7 @@ def _other_name() -> str:
     if not other:
         return ""
     link = f"{place.scheme}://{other}{f':{place.port}' if place.port else ''}{place.path}#history"
-    return f'It has another history at <a href="{escape(link)}">{other}</a>.'
+    return f'Any that you made at <a href="{escape(link)}">{other}</a> are listed there.'
 
 
 def _ago(moment: float) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import re
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -48,8 +49,10 @@ class Session(param.Parameterized):
         self.show(Run(self.visitor, recipe))
         if id is not None:
             self.attempt(self._open_link, id)
-        elif owner:
+        elif owner and re.fullmatch("[0-9a-f]{32}", owner):
             self.show(self._latest_of(owner) or Run(owner, recipe))
+        elif owner is not None:
+            self.message = "In this link, watch names nobody; part of it may be missing."
 
     def _open_link(self, id: str) -> None:
         try:
@@ -128,7 +131,10 @@ class Session(param.Parameterized):
             self._awaited, self.history.present[self.visitor] = "", run
 
     def _present_of(self, owner: str) -> Run | None:
-        run = self.history.present.get(owner)
+        """The run that the owner turned to last, unless only another of theirs is training."""
+        run, training = self.history.present.get(owner), self.history.training(owner)
+        if training and run not in training:
+            return training[0]
         return self.found(Run, run.id) if run and run.number else run
 
     def _latest_of(self, owner: str) -> Run | None:
@@ -184,8 +190,8 @@ class Session(param.Parameterized):
             raise InputError("this run is someone else's; make a copy to steer it")
 
     def steer(self, command: Callable[[LiveRun], object]) -> None:
-        self.check_mine()
         self.follow()
+        self.check_mine()
         self._turn_to(self.run)
         self.run.steer(command)
         if not self.run.number and self.run.job:

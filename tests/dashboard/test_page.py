@@ -51,7 +51,7 @@ def test_panel_serves_the_page_with_a_pane_beside_it_and_the_parts_alone(visit, 
     flags += "--unused-session-lifetime", "300000"
     with running("panel", "serve", *map(str, tmp_path.glob("*.py")), *flags) as server:
         assert server.url
-        page = visit()
+        page = visit(color_scheme="dark")
         for path, text in (
             ("app?N=13", "Beside it"),
             ("own?N=13", "My pane has 13 signs"),
@@ -60,6 +60,9 @@ def test_panel_serves_the_page_with_a_pane_beside_it_and_the_parts_alone(visit, 
             page.open(f"http://{host}/{path}").press("Start")
             page.train_past(3)
             page.shows(text)
+            # Only the whole page has a dark ground; a user's own layout stays as Panel makes it.
+            ink = page.page.get_by_text(text).evaluate("pane => getComputedStyle(pane).color")
+            assert (int(re.findall(r"\d+", ink)[0]) > 200) == path.startswith("app")
         expect(page.page).to_have_url(re.compile(r"own\?run=[\w-]+&whole=1$"))
         # Bokeh itself may log a write to a page that has just been left.
         assert not re.search(r'File ".*(labs_pce|app\.py|own\.py)', server.output), server.output

@@ -146,6 +146,7 @@ def test_a_watcher_can_always_reach_what_the_owner_is_doing(page):
         assert watcher.run is reloaded(watcher).run is page.run
     Session(page.history, "mine", {})
     assert reloaded(watcher).run is page.run
+    assert "names nobody" in Session(page.history, "other", {"watch": page.visitor[:9]}).message
 
     page.history.save()
     watcher.history = history.History(page.history.store.path.parent)
@@ -156,6 +157,8 @@ def test_a_watcher_can_always_reach_what_the_owner_is_doing(page):
 def test_an_owner_is_led_to_a_run_that_trains_out_of_sight(page):
     page.steer(LiveRun.start)
     other = Session(page.history, "mine", {})
+    other.set("depth", 2)
+    assert Session(page.history, "other", {"watch": page.visitor}).run is page.run
     assert other.elsewhere[0] == "Run 1 is still training."
     other.go_elsewhere()
     assert (other.run, other.elsewhere) == (page.run, None)
