@@ -34,6 +34,7 @@ SOLVERS = {
     ),
     "qe-mts": Entry("labs_pce.rivals.warm_starts:QeMtsSolver", ("skew",)),
     "relaxation": Entry("labs_pce.search.pce_solver:pce_solver", ("skew", "training"), True),
-    "exhaustive": Entry("labs_pce.rivals.exhaustive:ExhaustiveSolver", ("skew",)),
+    "simulated-annealing": Entry("labs_pce.rivals.annealing:AnnealingSolver", ("skew",), True),
+    "exhaustive": Entry("labs_pce.rivals.exhaustive:exhaustive_solver", ("skew",), True),
     "legendre": Entry("labs_pce.rivals.legendre:legendre_sequences"),
 }

@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("other problems, in place of N").add_argument
     add("--maxcut", metavar="FILE", help="a graph: G-set, DIMACS or an edge list")
     add("--qubo", metavar="FILE", help="a QUBO: a QOBLIB .qs file, or a matrix")
+    add("--choose", type=int, metavar="K", help="exactly K signs are +")
     add("--first-line", choices=("count", "edge", "header"), help="of the graph, if in doubt")
     add("--first-index", type=int, choices=(0, 1), help="the number of the graph's first vertex")
     add("--loss", choices=("annealed", "paper"), help="for MaxCut; paper is the first PCE paper's")
@@ -84,6 +85,8 @@ def _problem(arguments: argparse.Namespace) -> int | BaseProblem:
     if graph and arguments.maxcut is None:
         raise InputError(f"--{next(iter(graph)).replace('_', '-')} goes with --maxcut")
     if arguments.length is not None:
+        if arguments.choose is not None:
+            raise InputError("--choose goes with --maxcut or --qubo")
         return arguments.length
     for flag in ("qoblib", "start"):
         if getattr(arguments, flag) is not None:
@@ -91,7 +94,9 @@ def _problem(arguments: argparse.Namespace) -> int | BaseProblem:
 
     from labs_pce.formats.graphs import maxcut, qubo
 
-    return qubo(arguments.qubo) if arguments.maxcut is None else maxcut(arguments.maxcut, **graph)
+    if arguments.maxcut is None:
+        return qubo(arguments.qubo, choose=arguments.choose)
+    return maxcut(arguments.maxcut, choose=arguments.choose, **graph)
 
 
 def _start(arguments: argparse.Namespace) -> str:

@@ -43,6 +43,7 @@ def maxcut(
     first_line: Literal["count", "edge", "header"] | None = None,
     first_index: Literal[0, 1] | None = None,
     loss: str = "annealed",
+    choose: int | None = None,
 ) -> MaxCut:
     """The problem of splitting a graph's vertices in two so as to cut the most weight.
 
@@ -62,6 +63,8 @@ def maxcut(
         then a vertex, even if it has no edge.
     loss
         ``"annealed"``, or ``"paper"`` for the loss of the first PCE paper.
+    choose
+        Exactly so many vertices are on the + side, in every answer and with no penalty.
 
     Returns
     -------
@@ -101,10 +104,10 @@ def maxcut(
     edges = source if isinstance(source, _Edges) else _matrix_edges(source, name)
     problem = new_maxcut(_adjacency(edges, name, notes), list(edges.names), loss)
     _warn(name, notes)
-    return problem
+    return problem.choosing(choose)
 
 
-def qubo(source: Any, *, offset: float = 0.0) -> Qubo:
+def qubo(source: Any, *, offset: float = 0.0, choose: int | None = None) -> Qubo:
     """The problem of minimising ``b @ Q @ b + offset`` over bits b, with b = 1 where the sign is +.
 
     Parameters
@@ -114,6 +117,8 @@ def qubo(source: Any, *, offset: float = 0.0) -> Qubo:
         ``.qs`` file or of a matrix, which may be compressed.
     offset
         A constant in the energy. It is added to the offset that a ``.qs`` file states.
+    choose
+        Exactly so many bits are 1, in every answer and with no penalty.
 
     Returns
     -------
@@ -138,7 +143,7 @@ def qubo(source: Any, *, offset: float = 0.0) -> Qubo:
             offset += stated
     problem = Qubo(sparse.csr_array(_square_matrix(source, name)), offset)
     _warn(name, notes)
-    return problem
+    return problem.choosing(choose)
 
 
 def _content(path: files.PathLike) -> str | np.ndarray:

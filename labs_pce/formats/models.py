@@ -182,6 +182,8 @@ def to_document(model: Model, angles: ArrayLike) -> Document:
         document |= {"version": 2, "problem": _as_json(model.problem, stored), "energy": None}
         with contextlib.suppress(UnstoredError):
             document["energy"] = model.problem.energy(sequence)
+    if model.problem.choose is not None:
+        document |= {"version": 3, "choose": model.problem.choose}
     if isinstance(loss := settings.loss, UnstoredLoss):
         value = loss.value if list(loss.angles) == document["angles"] else None
         document |= {"version": 3, "loss": {"name": loss.name, "value": value}}
@@ -302,10 +304,15 @@ def _problem(document: Document, given: BaseProblem | None) -> BaseProblem:
         real_number("energy", energy, -sys.float_info.max)
     with inside("problem"):
         problem = _stored_problem(document["problem"], size) if given is None else given
+    choose = entry(document, "choose", int, optional=True)
     if problem is None:
-        return Unstored(size, sequence, energy)
+        return Unstored(size, sequence, energy).choosing(choose)
+    if given is None:
+        problem = problem.choosing(choose)
     if not isinstance(problem, BaseProblem) or problem.size != size:
         raise InputError(f"the model needs a problem of {size} signs, not {problem!r:.60}")
+    if problem.choose != choose:
+        raise InputError(f"the model is for choose={choose}, and the problem has {problem.choose}")
     if energy is not None and len(signs := read_signs(sequence or "")) == size:
         found = problem.energy(signs)
         if not math.isclose(found, energy, rel_tol=1e-9, abs_tol=1e-9 * problem.scale):
@@ -355,7 +362,7 @@ def _check_sequence(model: Model, angles: Floats, stated: str | None) -> None:
     if stated is None:
         return
     # The sign of a correlator that is zero but for rounding may differ between machines.
-    decided = np.flatnonzero(np.abs(correlators) > 1e-9)
+    decided = np.flatnonzero(np.abs(correlators - model.problem.threshold(correlators)) > 1e-9)
     decoded = model.sequence(angles)
     if len(stated) != len(decoded) or any(stated[i] != decoded[i] for i in decided):
         raise InputError(

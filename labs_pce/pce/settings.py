@@ -370,8 +370,10 @@ def _refuse_what_does_not_apply(given: dict[str, Any], solver: str, problem: Bas
         if name in _NEED_A_STRUCTURE and value and name not in problem.own_settings:
             raise InputError(f"{name} is for LABS alone")
     if not SOLVERS[solver].accepts(problem):
-        others = " or ".join(name for name, entry in SOLVERS.items() if entry.accepts(problem))
-        raise InputError(f"the {solver} solver is for LABS alone; use {others}")
+        raise InputError(
+            f"the {solver} solver is for LABS alone; "
+            "the classical rival for this problem is simulated-annealing"
+        )
 
 
 class Keywords(TypedDict, total=False):

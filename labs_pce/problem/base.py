@@ -1,9 +1,11 @@
 """Signs, and all that the rest of the package may ask of a problem."""
 
+import copy
 import functools
+import hashlib
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from labs_pce import limits
 from labs_pce.errors import InputError
 from labs_pce.problem.records import Record
+
+if TYPE_CHECKING:
+    from labs_pce.problem.quadratic import Ising
 
 Floats = NDArray[np.float64]
 Signs = NDArray[np.int8]
@@ -92,6 +97,10 @@ def typical_slope(slopes: Floats) -> float:
     return float(max(slopes.mean(), 0.6 * among_steep))
 
 
+def checked_choice(choose: object, size: int) -> int:
+    return limits.whole_number("choose", choose, 1, size - 1, f" (of {size} signs)")
+
+
 class Picture(NamedTuple):
     """Bars that show an answer, on axes named `x` and `y`. A random one stays within `reach`."""
 
@@ -109,7 +118,8 @@ class Flips:
         self.signs, self._problem = signs, problem
         self._energy = problem.energy(problem.expand(signs))
 
-    def worth_trying(self) -> Iterable[int]:
+    def worth_trying(self, least: float = 0.0) -> Iterable[int]:
+        """At least those whose gain is above `least`."""
         return range(len(self.signs))
 
     def gain(self, i: int) -> float:
@@ -134,9 +144,38 @@ class BaseProblem:
 
     name = "Problem"
     size: int
+    choose: int | None = None
+    """How many signs must be +, if that is fixed."""
 
     def __repr__(self) -> str:
-        return f"<{self.name} of {self.size} signs>"
+        return f"<{self._described}>"
+
+    @property
+    def _described(self) -> str:
+        chosen = "" if self.choose is None else f", {self.choose} of them +"
+        return f"{self.name} of {self.size} signs{chosen}"
+
+    def choosing(self, choose: object) -> Self:
+        """The same problem with exactly so many signs +. None leaves them free."""
+        if choose is None:
+            return self
+        chosen = copy.copy(self)
+        chosen.choose = checked_choice(choose, self.size)
+        for cached in ("scale", "digest"):
+            vars(chosen).pop(cached, None)
+        return chosen
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Tells this instance from others, in studies and stored runs. It begins with a letter."""
+        return "p" + hashlib.sha256(f"{self!r} {self._identity()}".encode()).hexdigest()[:11]
+
+    def _identity(self) -> str:
+        """What it computes at a few points, to digits that no machine changes."""
+        wave = np.sin(np.arange(32 * self.variables) ** 2 + 1.0).reshape(32, -1)
+        energies = [self.energy_of(row) for row in wave]
+        costs = [float(self.cost(row)) for row in wave[:4]]
+        return " ".join(f"{value:.9e}" for value in energies + costs)
 
     @property
     def argument(self) -> object:
@@ -159,7 +198,19 @@ class BaseProblem:
         return slopes
 
     def signs_of(self, correlators: Floats) -> Signs:
-        return self.expand(decode(correlators))
+        """+ for a correlator of 0 or more; or with `choose`, for that many of the largest."""
+        if self.choose is None:
+            return self.expand(decode(correlators))
+        signs = np.full(self.size, -1, np.int8)
+        signs[np.argsort(-correlators, kind="stable")[: self.choose]] = 1
+        return signs
+
+    def threshold(self, correlators: Floats) -> float:
+        """The value that parts the correlators of + signs from the others."""
+        if self.choose is None:
+            return 0.0
+        edge = self.size - self.choose
+        return float(np.sort(correlators)[edge - 1 : edge + 1].mean())
 
     def sequence_of(self, correlators: Floats) -> str:
         return spell(self.signs_of(correlators))
@@ -188,16 +239,24 @@ class BaseProblem:
         """The engine's form of `loss` after tanh, if it has one; in float32 unless `exact`."""
         return None
 
+    def as_ising(self) -> "Ising | None":
+        """Its couplings and fields, if its energy is quadratic. Compiled solvers use them."""
+        return None
+
     @functools.cached_property
     def scale(self) -> float:
         """The typical slope of the cost. Annealing measures by it, so the cost's unit is moot."""
         points = (nearly_hard_signs(self.variables, seed) for seed in range(8))
-        slopes = [self.cost_and_gradient(point)[1] for point in points]
+        if self.choose is not None:
+            points = (np.abs(point) * self.signs_of(point) for point in points)
+        slopes = np.array([self.cost_and_gradient(point)[1] for point in points])
         if not np.any(slopes):
             raise InputError(
                 "the cost has no slope, so training cannot follow it; "
                 "give a smooth cost, and pass one that jumps as score="
             )
+        if self.choose is not None:
+            slopes -= slopes.mean(axis=1, keepdims=True)  # A slope that all share moves nothing.
         return typical_slope(np.sqrt(np.mean(np.square(slopes), axis=0)))
 
     # The energy of hard signs.
@@ -221,7 +280,13 @@ class BaseProblem:
         return Flips(self, signs)
 
     def local_search(self, signs: Signs) -> Iterator[None]:
-        """Flip encoded signs in place, while any flip gains. It pauses after each trial."""
+        """Change encoded signs in place, while any move gains. It pauses after each trial.
+
+        A move flips one sign, or with `choose` swaps a + and a -.
+        """
+        return self._flip_search(signs) if self.choose is None else self._swap_search(signs)
+
+    def _flip_search(self, signs: Signs) -> Iterator[None]:
         flips, improved = self.flips(signs), True
         while improved:
             improved = False
@@ -229,6 +294,25 @@ class BaseProblem:
                 if flips.gain(i) > 0:
                     flips.flip(i)
                     improved = True
+                yield
+
+    def _swap_search(self, signs: Signs) -> Iterator[None]:
+        # Trials are made on a copy, so that `signs` are feasible at every pause.
+        flips, improved = self.flips(signs.copy()), True
+        while improved:
+            improved = False
+            for leaving in np.flatnonzero(signs > 0).tolist():
+                gain, entering = flips.gain(leaving), leaving
+                flips.flip(leaving)
+                for i in flips.worth_trying(-gain):
+                    if signs[i] < 0:
+                        if flips.gain(i) + gain > 1e-10 * abs(gain):
+                            entering, improved = i, True
+                            break
+                        yield
+                flips.flip(entering)
+                signs[leaving] = -1
+                signs[entering] = 1
                 yield
 
     def polish(self, encoded: Signs) -> Signs:
@@ -311,7 +395,7 @@ class BaseProblem:
 
     def summary(self, energy: float) -> dict[str, str]:
         """The first lines of a printed result, by their headings."""
-        lines = {"problem": f"{self.name} of {self.size} signs", "energy": f"{energy:.12g}"}
+        lines = {"problem": self._described, "energy": f"{energy:.12g}"}
         return lines | {self.figure_name: self.spelt(self.figure(energy))}
 
     def spelt(self, figure: float) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from labs_pce import limits
 from labs_pce.errors import InputError
-from labs_pce.problem.base import BaseProblem, Floats, Signs, decode, nearly_hard_signs
+from labs_pce.problem.base import BaseProblem, Floats, Signs, checked_choice, nearly_hard_signs
 
 
 class Problem(BaseProblem, ABC):
@@ -32,6 +32,8 @@ class Problem(BaseProblem, ABC):
         checked once against finite differences.
     score : callable, optional
         The energy of an array of +1 and -1, where that differs from `cost`. It need not be smooth.
+    choose : int, optional
+        Exactly so many signs are +, in every answer and with no penalty.
 
     Examples
     --------
@@ -48,8 +50,10 @@ class Problem(BaseProblem, ABC):
         gradient: Callable[[Any], Any] | None = None,
         *,
         score: Callable[[Any], Any] | None = None,
+        choose: int | None = None,
     ) -> None:
         self.size = limits.whole_number("size", size, 1, limits.MAX_SEARCH_LENGTH)
+        self.choose = None if choose is None else checked_choice(choose, self.size)
         self._cost, self._gradient, self._score = cost, gradient, score
         point, direction = (nearly_hard_signs(self.size, seed) for seed in (0, 1))
         # Autograd warns of a cost with no slope, which `scale` then refuses.
@@ -63,7 +67,7 @@ class Problem(BaseProblem, ABC):
                 hint=autograd_hint("cost") if gradient is None else "",
             )
             _ = self.scale
-        self.energy(decode(point))
+        self.energy_of(point)
 
     @classmethod
     def __subclasshook__(cls, other: type) -> Any:

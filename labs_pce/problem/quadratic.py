@@ -1,7 +1,9 @@
 """MaxCut and QUBO. Both are Ising models: E = s J s / 2 + h s + offset, with a sparse J."""
 
+import functools
+import hashlib
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,9 +19,24 @@ class Ising(BaseProblem):
         self.size = limits.whole_number("the size", len(fields), 1, limits.MAX_SEARCH_LENGTH)
         self.couplings, self.fields, self.constant = couplings.tocsr(), fields, constant
         self.couplings.sum_duplicates()
-        # The typical pull on each sign. As the weight of its reward, it makes all harden together.
-        self.pulls = np.sqrt(couplings.multiply(couplings).sum(axis=1))
-        self.scale = typical_slope(np.hypot(self.pulls, self._unbalanced_fields()))
+
+    def choosing(self, choose: object) -> Self:
+        chosen = super().choosing(choose)
+        vars(chosen).pop("pulls", None)
+        return chosen
+
+    @functools.cached_property
+    def pulls(self) -> Floats:
+        """The typical pull on each sign. As its reward's weight, it makes all harden together."""
+        squares = self.couplings.multiply(self.couplings).sum(axis=1)
+        if self.choose is not None:
+            # What a sign's couplings have in common acts as a field, since the signs' sum is fixed.
+            squares = np.maximum(squares - self.couplings.sum(axis=1) ** 2 / (self.size - 1), 0)
+        return np.sqrt(squares)
+
+    @functools.cached_property
+    def scale(self) -> float:
+        return typical_slope(np.hypot(self.pulls, self._unbalanced_fields()))
 
     def _unbalanced_fields(self) -> Floats:
         """The slopes when all soft signs share the value that makes them least.
@@ -27,6 +44,9 @@ class Ising(BaseProblem):
         A penalty brings large fields, but its couplings cancel them wherever it is nearly met.
         """
         rows = self.couplings.sum(axis=1)
+        if self.choose is not None:
+            slopes = self.fields + (2 * self.choose / self.size - 1) * rows
+            return slopes - slopes.mean()
         shared = np.clip(-(self.fields @ rows) / (rows @ rows or 1), -1, 1)
         return self.fields + shared * rows
 
@@ -46,6 +66,16 @@ class Ising(BaseProblem):
     def _energy(self, signs: Signs) -> float:
         energy = self.cost(signs.astype(np.float64))
         return int(energy) if energy.is_integer() else energy
+
+    def as_ising(self) -> "Ising":
+        return self
+
+    def _identity(self) -> str:
+        couplings = self.couplings.tocoo()
+        kept = couplings.data != 0
+        parts = couplings.row[kept], couplings.col[kept], couplings.data[kept], self.fields + 0.0
+        numbers = np.concatenate([*parts, [self.constant + 0.0]]).astype("<f8")
+        return hashlib.sha256(numbers.tobytes()).hexdigest()
 
     def flips(self, signs: Signs) -> Flips:
         return _FieldFlips(self, signs)
@@ -69,11 +99,12 @@ class _FieldFlips(Flips):
         self.signs, self._couplings = signs, problem.couplings
         self._fields = problem.couplings @ signs.astype(np.float64) + problem.fields
         # A gain that is only rounding could be had again and again.
-        self._rounding = 1e-13 * (problem.pulls + np.abs(problem.fields))
+        self._rounding = 1e-13 * (problem.pulls + np.abs(problem.fields) + np.abs(self._fields))
 
-    def worth_trying(self) -> Iterable[int]:
-        gains = self.signs * self._fields
-        return np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)].tolist()
+    def worth_trying(self, least: float = 0.0) -> Iterable[int]:
+        gains = 2 * self.signs * self._fields
+        worth = np.flatnonzero(gains > least)
+        return worth[np.argsort(-gains[worth], kind="stable")].tolist()
 
     def gain(self, i: int) -> float:
         gain = 2 * float(self.signs[i] * self._fields[i])
@@ -126,7 +157,13 @@ class FirstPaperMaxCut(MaxCut):
     def __init__(self, adjacency: Any, names: Sequence[Hashable] | None = None) -> None:
         super().__init__(adjacency, names)
         self._guaranteed_cut = _guaranteed_cut(self.adjacency)
-        self.scale *= 4
+
+    @functools.cached_property
+    def scale(self) -> float:
+        return 4 * super().scale
+
+    def _identity(self) -> str:
+        return f"{self.loss_name} {super()._identity()}"
 
     def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:
         pull = self.adjacency @ y

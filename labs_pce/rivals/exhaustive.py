@@ -12,17 +12,23 @@ from labs_pce._kernels.bits import claim
 from labs_pce._kernels.simd.integers import LANES
 from labs_pce._kernels.tallies import Counter
 from labs_pce.errors import InputError
-from labs_pce.problem.labs import energy, expansion, to_text
+from labs_pce.problem.labs import Labs, energy, expansion, to_text
+from labs_pce.rivals.enumeration import Enumeration
 from labs_pce.rivals.sieve import UNKNOWN, new_findings, sift
 from labs_pce.rivals.strands import LONGEST_STRAND, Tiling, in_blocks
 from labs_pce.search.restarts import Report, RestartSolver, as_tallies
-from labs_pce.search.stepper import Counts, Improvement, Task
+from labs_pce.search.stepper import Counts, Improvement, Solver, Task
 
 LEVELS = 3
 MAX_EXHAUSTIVE_LENGTH = 2 * LONGEST_STRAND
 
 # Budgets are charged by effort, and this many pairs cost about as much as a tabu evaluation.
 _PAIRS_PER_EVALUATION = 4
+
+
+def exhaustive_solver(task: Task) -> Solver:
+    """The sieve is made for LABS. Any other problem has each of its answers tried."""
+    return ExhaustiveSolver(task) if isinstance(task.settings.problem, Labs) else Enumeration(task)
 
 
 class ExhaustiveSolver(RestartSolver):

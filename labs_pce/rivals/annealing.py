@@ -1,0 +1,153 @@
+"""Simulated annealing, for any problem: Metropolis moves at a falling temperature.
+
+A move flips one sign, or with `choose` swaps a + and a -. Each move tried is an evaluation. A
+restart first quenches random signs, and takes its temperatures from the moves that would then go
+uphill, so the cost's unit is moot. Each restart is four times as long as the last, and the one
+that a limit would cut off is fitted to end there.
+"""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from labs_pce._kernels.bits import claim
+from labs_pce._kernels.tallies import Counter
+from labs_pce.problem.base import Floats, spell
+from labs_pce.rivals.metropolis import Walk, new_walk
+from labs_pce.search.restarts import Report, RestartSolver, as_tallies
+from labs_pce.search.stepper import Counts, Improvement, Task
+
+_FIRST_SWEEPS, _GROWTH = 64, 4
+_STAGES = 64
+_QUENCH_SWEEPS = 6
+# Tuned on generated graphs: the share of uphill moves taken at first, and how many a sweep at last.
+_HOT_ACCEPTANCE, _COLD_MOVES = 0.2, 0.03
+_SHARE_BEFORE_JUDGING = 0.05
+
+
+class AnnealingSolver(RestartSolver):
+    def __init__(self, task: Task) -> None:
+        self._annealers = [_Annealer(task) for _ in range(task.workers)]
+        unused = iter(self._annealers)
+        super().__init__(task, lambda _: next(unused), task.restarts)
+
+    def keep_time(self, share: float) -> None:
+        if share > _SHARE_BEFORE_JUDGING:
+            for annealer in self._annealers:
+                annealer.keep_time(share)
+
+
+def temperatures(changes: Floats, sweep: int) -> Floats:
+    """A falling ladder that ends at 0, from the changes in energy of moves out of a minimum."""
+    uphill = changes[changes > 1e-12 * np.abs(changes).max()]
+    if not len(uphill):
+        return np.zeros(_STAGES)
+    trials = np.geomspace(uphill.min() / 20, 2 * uphill.max(), 60)
+    sample = np.quantile(uphill, (np.arange(500) + 0.5) / 500)
+    log_acceptance = np.log(np.exp(-sample / trials[:, None]).mean(axis=1) + 1e-300)
+    wanted = np.log([_HOT_ACCEPTANCE, _COLD_MOVES / sweep])
+    hot, cold = np.exp(np.interp(wanted, log_acceptance, np.log(trials)))
+    return np.append(np.geomspace(hot, cold, _STAGES - 1), 0.0)
+
+
+class _Annealer:
+    """A worker that makes one restart after another."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._problem = task, task.settings.problem
+        self._sweep = self._problem.variables
+        self._walk: Walk = new_walk(self._problem)
+        self._work: Generator[None, None, None] | None = None
+        self._number = self._moves = 0
+        self._moves_in_time = math.inf
+        self._finished: list[tuple[int, ...]] = []
+        self._energies: dict[int, float] = {}
+        self._sightings: list[Improvement] = []
+        self._seen = self._lowest = math.inf
+        self._budget = np.zeros(1, np.int64)
+
+    def keep_time(self, share: float) -> None:
+        if self._moves:
+            self._moves_in_time = self._moves / share
+
+    def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
+        self._budget = budget
+        while budget[0] > 0:
+            if self._work is None:
+                if (number := claim(next_restart, 1)) >= self._task.restarts:
+                    break
+                self._number, self._work = number, self._restart(number)
+            if next(self._work, True):
+                self._work = None
+                self._finished.append(self._tally())
+                self._energies[self._number] = self._lowest
+        report = Report(
+            as_tallies(self._finished),
+            as_tallies([self._tally()] if self._work else []),
+            [sighting for sighting in self._sightings if sighting.energy < threshold],
+            energies=self._energies,
+        )
+        self._finished, self._energies, self._sightings = [], {}, []
+        return report
+
+    def close(self) -> None:
+        if self._work:
+            self._sight()
+
+    def _restart(self, number: int) -> Generator[None, None, None]:
+        walk, length = self._walk, self._length(number)
+        walk.begin(self._task.seed, number)
+        self._seen = self._lowest = math.inf
+        self._sight()
+        claim(self._budget, -1)
+        began = self._moves
+        # One that begins when the time is all but up could only be hurried into nonsense.
+        may_fit = began < self._moves_in_time
+
+        def end() -> float:
+            """If the time would not hold the next restart too, this one takes it all."""
+            left = self._moves_in_time - began
+            is_last = (
+                may_fit and left < (1 + _GROWTH) * length and self._task.max_evaluations > left
+            )
+            return left if is_last else length
+
+        quench = min(_QUENCH_SWEEPS * self._sweep, length)
+        yield from self._stage(0.0, quench)
+        if walk.moves < length:
+            for done, temperature in enumerate(temperatures(walk.last_changes, self._sweep)):
+                stage = math.ceil((end() - walk.moves) / (_STAGES - done))
+                yield from self._stage(temperature, walk.moves + stage)
+
+    def _stage(self, temperature: float, until: int) -> Generator[None, None, None]:
+        walk, target = self._walk, self._task.target
+        while walk.moves < until:
+            before = walk.moves
+            walk.run(min(until - before, max(int(self._budget[0]), 1)), temperature, target)
+            self._moves += walk.moves - before
+            claim(self._budget, before - walk.moves)
+            if walk.moves == until or walk.lowest <= target + 1e-9 * abs(target):
+                self._sight()
+            if self._lowest <= target:
+                self._budget[0] = 0
+            yield
+
+    def _length(self, number: int) -> int:
+        """If the evaluations would not hold the next restart too, this one takes them all."""
+        first = _FIRST_SWEEPS * self._sweep
+        length = first * _GROWTH ** min(number, 20)
+        left = self._task.max_evaluations - (length - first) // (_GROWTH - 1)
+        return left if 0 < left < (1 + _GROWTH) * length else length
+
+    def _sight(self) -> None:
+        """A walk adds up changes, so the energy that is told is worked out afresh."""
+        walk = self._walk
+        if walk.lowest < self._seen:
+            self._seen, signs = walk.lowest, self._problem.expand(walk.best)
+            if (energy := self._problem.energy(signs)) < self._lowest:
+                self._lowest, counts = energy, Counts(walk.best_at, restarts=self._number + 1)
+                self._sightings.append(Improvement(energy, spell(signs), counts))
+
+    def _tally(self) -> tuple[int, ...]:
+        return self._number, self._walk.moves, 0, 0, 0
