@@ -1,17 +1,56 @@
-"""The flags for search settings, made from their one declaration."""
+"""Flags that several commands share: those for a problem, and those for the settings."""
 
 import argparse
 from collections.abc import Iterable
 from typing import Any
 
+from labs_pce.errors import InputError
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import OPTIONS, help_for
+from labs_pce.problem.base import BaseProblem
 
 _ALL = tuple(
     name
     for name, option in OPTIONS.items()
     if name not in ("length", "start") and option.kind is not object
 )
+# Each flag is a keyword of these readers.
+_READERS_OF = {
+    "choose": ("maxcut", "qubo"),
+    "first_line": ("maxcut",),
+    "first_index": ("maxcut",),
+    "loss": ("maxcut",),
+}
+
+
+def add_problem(parser: argparse.ArgumentParser, title: str = "a problem other than LABS") -> None:
+    add = parser.add_argument_group(title).add_argument
+    add("--maxcut", metavar="FILE", help="a graph: G-set, DIMACS or an edge list")
+    add("--qubo", metavar="FILE", help="a QUBO: a QOBLIB .qs file, or a matrix")
+    add("--choose", type=int, metavar="K", help="exactly K signs are +")
+    add("--first-line", choices=("count", "edge", "header"), help="of the graph, if in doubt")
+    add("--first-index", type=int, choices=(0, 1), help="the number of the graph's first vertex")
+    add("--loss", choices=("annealed", "paper"), help="for MaxCut; paper is the first PCE paper's")
+
+
+def given_problem(arguments: argparse.Namespace) -> BaseProblem | None:
+    """The problem that the flags of `add_problem` describe, or None if they name no file."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    if "maxcut" in given and "qubo" in given:
+        raise InputError("give one problem: --maxcut FILE or --qubo FILE")
+    keywords = {name: given[name] for name in _READERS_OF if name in given}
+    for name in keywords:
+        if not any(reader in given for reader in _READERS_OF[name]):
+            readers = " or ".join(f"--{reader}" for reader in _READERS_OF[name])
+            raise InputError(f"--{name.replace('_', '-')} goes with {readers}")
+    if "maxcut" not in given and "qubo" not in given:
+        return None
+
+    from labs_pce import maxcut, qubo  # Here, so that LABS does not wait for SciPy.
+
+    if "maxcut" in given:
+        return maxcut(given["maxcut"], **keywords)
+    return qubo(given["qubo"], **keywords)
 
 
 def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] = _ALL) -> None:

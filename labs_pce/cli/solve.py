@@ -3,13 +3,11 @@
 import argparse
 import json
 
-from labs_pce.cli.options import add_settings, given_settings
+from labs_pce.cli.options import add_problem, add_settings, given_problem, given_settings
 from labs_pce.errors import InputError
 from labs_pce.formats import qoblib
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem
-
-_GRAPH_FLAGS = ("first_line", "first_index", "loss")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,14 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save-model", metavar="FILE", help="write the circuit that holds the best sequence")
     add("--json", action="store_true", help="print the result as JSON")
     qoblib.add_arguments(parser)
-
-    add = parser.add_argument_group("other problems, in place of N").add_argument
-    add("--maxcut", metavar="FILE", help="a graph: G-set, DIMACS or an edge list")
-    add("--qubo", metavar="FILE", help="a QUBO: a QOBLIB .qs file, or a matrix")
-    add("--choose", type=int, metavar="K", help="exactly K signs are +")
-    add("--first-line", choices=("count", "edge", "header"), help="of the graph, if in doubt")
-    add("--first-index", type=int, choices=(0, 1), help="the number of the graph's first vertex")
-    add("--loss", choices=("annealed", "paper"), help="for MaxCut; paper is the first PCE paper's")
+    add_problem(parser, "other problems, in place of N")
     add_settings(parser)
 
 
@@ -81,22 +72,10 @@ def run(arguments: argparse.Namespace) -> None:
 def _problem(arguments: argparse.Namespace) -> int | BaseProblem:
     if [arguments.length, arguments.maxcut, arguments.qubo].count(None) != 2:
         raise InputError("give one problem: a length N, --maxcut FILE or --qubo FILE")
-    graph = {name: v for name in _GRAPH_FLAGS if (v := getattr(arguments, name)) is not None}
-    if graph and arguments.maxcut is None:
-        raise InputError(f"--{next(iter(graph)).replace('_', '-')} goes with --maxcut")
-    if arguments.length is not None:
-        if arguments.choose is not None:
-            raise InputError("--choose goes with --maxcut or --qubo")
-        return arguments.length
     for flag in ("qoblib", "start"):
-        if getattr(arguments, flag) is not None:
+        if arguments.length is None and getattr(arguments, flag) is not None:
             raise InputError(f"--{flag} is for LABS alone")
-
-    from labs_pce.formats.graphs import maxcut, qubo
-
-    if arguments.maxcut is None:
-        return qubo(arguments.qubo, choose=arguments.choose)
-    return maxcut(arguments.maxcut, choose=arguments.choose, **graph)
+    return given_problem(arguments) or arguments.length
 
 
 def _start(arguments: argparse.Namespace) -> str:
