@@ -1,5 +1,6 @@
 """The Compare tab: pinned runs, and whether their settings really differ."""
 
+import math
 import statistics
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,15 +11,27 @@ import panel as pn
 from labs_pce.dashboard import pool, recipes
 from labs_pce.dashboard.history import Run
 from labs_pce.dashboard.parts import Part, Screen, Table
+from labs_pce.dashboard.session import MAX_PINS
 from labs_pce.live import trace
 from labs_pce.live.run import SLICE_SECONDS, LiveRun, Recipe
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, live, theme
+from labs_pce.problem.base import BaseProblem
 from labs_pce.search.loop import Search
 from labs_pce.search.stepper import Task
 
-RESTARTS, ANNEALED_RESTARTS = 500, 20
+RESTARTS = 500
 SIGNIFICANCE = 0.05
+EVALUATION = "An evaluation computes the loss and its gradient once."
+_LEVEL = SIGNIFICANCE / MAX_PINS
+"""Bonferroni's correction, for the most pins there can be: so no verdict depends on other pins."""
+_FEWEST_RESTARTS, _ANNEALED_EVALUATIONS = 20, 100_000
+_METHOD = (
+    "One descent is mostly luck, so each run's settings and seed make many restarts, without shots "
+    "or noise. A mean comes with its 95% interval. A verdict is a two-sided Mann–Whitney test on "
+    f"the best of each restart. It is significant below p = {_LEVEL:g}, so that even {MAX_PINS} "
+    f"pins raise a false alarm at most {SIGNIFICANCE:.0%} of the time. It does not weigh the cost."
+)
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 
 
@@ -44,20 +57,46 @@ class Spread:
                 yield 0
 
 
-def verdict(merits: list[float], present: list[float], comparisons: int) -> str:
-    """A Mann-Whitney test against the present settings, with Bonferroni's correction."""
+def restarts_for(settings: Settings) -> int:
+    """Short schedules get more, since they are cheap and their results scatter most."""
+    if not settings.steps:
+        return RESTARTS
+    return min(max(_ANNEALED_EVALUATIONS // settings.steps, _FEWEST_RESTARTS), RESTARTS)
+
+
+def spelt_average(problem: BaseProblem, average: float) -> str:
+    """A problem spells its figures exactly, which a mean or a median does not deserve."""
+    return problem.spelt(float(f"{average:.7g}"))
+
+
+def verdict(figures: list[float], reference: list[float], higher_is_better: bool = True) -> str:
     from scipy.stats import mannwhitneyu
 
-    if not merits or not present:
+    if not figures or not reference:
         return "too few restarts"
-    if len({*merits, *present}) == 1:
+    if len({*figures, *reference}) == 1:
         return "no difference at all"
-    test = mannwhitneyu(merits, present)
-    chance = min(float(test.pvalue) * comparisons, 1)
-    higher = test.statistic > len(merits) * len(present) / 2
-    finding = f"significantly {'higher' if higher else 'lower'}"
-    shown = "p < 0.001" if chance < 0.001 else f"p = {chance:.2g}"
-    return f"{finding if chance < SIGNIFICANCE else 'not significant'} ({shown})"
+    test = mannwhitneyu(figures, reference)
+    # Rounded down, so that what is shown lies on the same side of the level.
+    shown = "p < 0.001" if test.pvalue < 0.001 else f"p = {math.floor(1000 * test.pvalue) / 1000:g}"
+    if test.pvalue >= _LEVEL:
+        return f"not significant ({shown})"
+    higher = test.statistic > len(figures) * len(reference) / 2
+    finding = "higher" if higher else "lower"
+    if not higher_is_better:
+        finding += ", so worse" if higher else ", so better"
+    return f"significantly {finding} ({shown})"
+
+
+def _mean(spread: Spread) -> str:
+    from scipy.special import stdtrit
+
+    figures, count = spread.figures, len(spread.figures)
+    if count < 2:
+        return "…"
+    reach = stdtrit(count - 1, 0.975) * np.std(figures, ddof=1) / math.sqrt(count)
+    mean = spelt_average(spread.settings.problem, statistics.fmean(figures))
+    return f"{mean} ± {float(f'{reach:.2g}'):g} over {count}"
 
 
 @dataclass
@@ -69,17 +108,37 @@ class Contender:
     spread: Spread
     job: pool.Job
 
+    @property
+    def problem(self) -> BaseProblem:
+        return self.recipe.settings.problem
+
+    def against(self, reference: "Contender") -> str:
+        if self is reference:
+            return "–"
+        if self.spread is reference.spread:
+            return "not significant (the very same restarts)"
+        if not (self.job.done and reference.job.done):
+            return "still computing"
+        figures = self.spread.figures, reference.spread.figures
+        finding = verdict(*figures, self.problem.higher_is_better)
+        return finding if self.problem.size == reference.problem.size else f"N differs; {finding}"
+
 
 class Compare(Part):
     def __init__(self, screen: Screen) -> None:
         super().__init__(screen)
         self._spreads: dict[tuple[Settings, int], tuple[Spread, pool.Job]] = {}
         self._contenders: list[Contender] = []
+        self._reference_id = ""
+        """The pin that the others are compared with; by default it is the present settings."""
 
     def build(self) -> pn.Column:
         screen = self.screen
         self._status, self._table = screen.text(classes="status"), screen.table()
+        self._warning = screen.text(classes="problem")
         self._chosen = screen.select("Pinned", {})
+        self._against = screen.select("Compare with", {"Now": ""})
+        screen.on(self._against, lambda id: setattr(self, "_reference_id", id))
         self._buttons = [
             screen.button("Pin this run", self.session.pin, color="primary"),
             screen.button("Load its settings", self._load),
@@ -88,25 +147,31 @@ class Compare(Part):
             ),
         ]
         pin, *others = self._buttons
-        method = (
-            "One descent is mostly luck. Each shape is the best merit factor of independent "
-            "restarts, without shots or noise. The verdicts are two-sided Mann–Whitney tests at "
-            f"{SIGNIFICANCE:.0%}, corrected for the number of pins. They do not weigh the cost."
-        )
-        toolbar = screen.box("row toolbar", pin, self._chosen, *others, self._status)
+        toolbar = screen.box("row toolbar", pin, self._chosen, *others, self._against, self._status)
+        name = self._figure_name
         spread = screen.plot(
-            self, self._spread_chart, "Merit factors for each run's settings", "live"
+            self, self._spread_chart, f"{name.capitalize()}s for each run's settings", "live"
         )
         loss = screen.plot(self, self._loss_chart, "Loss of each run", "live")
-        best = screen.plot(self, self._best_chart, "Best merit factor of each run", "live")
+        best = screen.plot(self, self._best_chart, f"Best {name} of each run", "live")
+        method = screen.text(f"{_METHOD} {EVALUATION}", "help")
         return screen.box(
             "stack",
-            screen.box("card", toolbar, self._table),
-            screen.card("Spread over restarts", "", screen.text(method, "help"), spread),
+            screen.box("card spaced", toolbar, self._warning, self._table),
+            screen.card("Spread over restarts", "", method, spread),
             screen.box(
-                "pair", screen.card("Loss", "", loss), screen.card("Best merit factor", "", best)
+                "pair", screen.card("Loss", "", loss), screen.card(f"Best {name}", "", best)
             ),
         )
+
+    @property
+    def _figure_name(self) -> str:
+        return self.session.live.recipe.settings.problem.figure_name
+
+    @property
+    def _reference(self) -> Contender:
+        present, *pins = self._contenders
+        return next((pin for pin in pins if pin.run.id == self._reference_id), present)
 
     def _load(self) -> None:
         if pin := self.session.found(Run, self._chosen.value):
@@ -127,12 +192,14 @@ class Compare(Part):
         runs += [(pin.entry.title, pin, pin.best_recipe) for pin in session.pins()]
         self._contenders = []
         for place, (name, run, recipe) in enumerate(runs[: len(_DASHES)]):
-            # Shared starting angles would tie the samples together, which the test does not allow.
-            key = recipe.settings, recipe.seed * len(_DASHES) + place
-            if key not in old:
-                spread = Spread(*key, ANNEALED_RESTARTS if recipe.settings.steps else RESTARTS)
-                old[key] = spread, pool.submit_batch(session.visitor, spread.slices())
-            self._spreads[key] = old.pop(key)
+            # Nothing else decides the figures, so a pin keeps them. Runs with one seed share their
+            # starting angles, which makes them more alike, and the test more cautious.
+            key = recipe.settings, recipe.seed
+            if key in old:
+                self._spreads[key] = old.pop(key)
+            elif key not in self._spreads:
+                spread = Spread(*key, restarts_for(recipe.settings))
+                self._spreads[key] = spread, pool.submit_batch(session.visitor, spread.slices())
             look = {"color": theme.PALETTE[place], "dash": _DASHES[place]}
             self._contenders.append(Contender(name, run, recipe, look, *self._spreads[key]))
         for _, job in old.values():
@@ -147,6 +214,12 @@ class Compare(Part):
         screen, pins = self.screen, self._contenders[1:]
         options = {f"{place}. {pin.name}": pin.run.id for place, pin in enumerate(pins, 1)}
         screen.show(self._chosen, options=options, disabled=not pins)
+        if self._reference_id not in options.values():
+            self._reference_id = ""
+        choices = {"Now": "", **options}
+        screen.show(self._against, options=choices, value=self._reference_id, disabled=not pins)
+        screen.say(self._warning, warning := self._unlike_sizes())
+        screen.show(self._warning, visible=bool(warning))
         for button in self._buttons:
             screen.show(
                 button, disabled=not (self.session.mine and (pins or button.color == "primary"))
@@ -154,32 +227,46 @@ class Compare(Part):
         screen.say(self._status, self.status())
         screen.fill(self._table, self._findings())
 
-    def status(self) -> str:
-        spreads, jobs = zip(*self._spreads.values(), strict=True)
+    @property
+    def progress(self) -> str:
+        spreads = [spread for spread, _ in self._spreads.values()]
+        done = sum(len(spread.figures) for spread in spreads)
+        return f"{done:,} of {sum(spread.wanted for spread in spreads):,} restarts"
+
+    def _state(self) -> str:
+        jobs = [job for _, job in self._spreads.values()]
         if any(job.held_up for job in jobs):
             return pool.COMPILING
         if error := next((job.error for job in jobs if job.error), None):
             return f"Incomplete: {error}."
         if self.sampling:
-            done = sum(len(spread.figures) for spread in spreads)
-            return f"Computing: {done:,} of {sum(spread.wanted for spread in spreads):,} restarts."
-        return "" if len(jobs) > 1 else "Pin this run, then change a setting to compare the two."
+            return f"Computing: {self.progress}."
+        has_pins = len(self._contenders) > 1
+        return "" if has_pins else "Pin this run, then change a setting to compare the two."
+
+    def _unlike_sizes(self) -> str:
+        sizes = sorted({one.problem.size for one in self._contenders})
+        if len(sizes) == 1:
+            return ""
+        return (
+            f"N differs between these runs ({', '.join(map(str, sizes))}). The {self._figure_name} "
+            "depends on N, so a difference need not come from the other settings."
+        )
 
     def _findings(self) -> Table:
-        rows, (present, *pins) = [], self._contenders
+        """The verdict comes first, so that a phone shows it."""
+        rows, reference = [], self._reference
         for one in self._contenders:
-            best, merits, found = one.run.live.frame.best, one.spread.figures, "–"
+            best, count, found = one.run.live.frame.best, len(one.spread.figures), "–"
             if best:
-                merit = one.recipe.settings.problem.figure(best.energy)
-                found = f"{merit:.3f} at α {best.alpha:.4g}, β {best.beta:.4g}"
-            against = "" if one is present else "still computing"
-            if against and one.job.done and present.job.done:
-                against = verdict(merits, present.spread.figures, len(pins))
-            mean = f"{statistics.fmean(merits):.3f} over {len(merits)}" if merits else "…"
-            cost = f"{one.spread.evaluations / len(merits):,.0f}" if merits else "…"
-            rows.append([one.name, recipes.summary(one.recipe), found, mean, cost, against])
-        headings = ("Run", "Settings", "Run's best", "Mean of restarts", "Evaluations each")
-        return Table((*headings, "Against now"), rows)
+                figure = one.problem.spelt(one.problem.figure(best.energy))
+                found = f"{figure} at α {best.alpha:.4g}, β {best.beta:.4g}"
+            cost = f"{one.spread.evaluations / count:,.0f}" if count else "…"
+            finding = one.against(reference), _mean(one.spread)
+            rows.append([one.name, *finding, recipes.summary(one.recipe), found, cost])
+        against = "now" if reference is self._contenders[0] else reference.name[:20]
+        headings = ("Run", f"Against {against}", "Mean of restarts", "Settings", "Run's best")
+        return Table((*headings, "Evaluations each"), rows)
 
     def _spread_chart(self) -> charts.Chart:
         violins = [
@@ -187,7 +274,7 @@ class Compare(Part):
                 "type": "violin",
                 "name": theme.plain(one.name),
                 "x0": place,
-                "y": [round(merit, 3) for merit in one.spread.figures],
+                "y": [float(one.problem.spelt(figure)) for figure in one.spread.figures],
                 "line": {"color": one.look["color"], "width": 1.5},
                 "box": {"visible": True},
                 "meanline": {"visible": True},
@@ -199,11 +286,7 @@ class Compare(Part):
             if one.spread.figures
         ]
         names = {"tickvals": [v["x0"] for v in violins], "ticktext": [v["name"] for v in violins]}
-        return self._with_record(
-            charts.chart(
-                violins, "", "merit factor", xaxis=names, yaxis={"rangemode": "nonnegative"}
-            )
-        )
+        return self._with_record(charts.chart(violins, "", self._figure_name, xaxis=names))
 
     def _overlay(self, title: str, curve: Any, **look: Any) -> charts.Chart:
         lines = []
@@ -217,23 +300,25 @@ class Compare(Part):
 
     def _best_chart(self) -> charts.Chart:
         best = self._overlay(
-            "merit factor", lambda run: live.best_so_far(run.recipe, run.frame), shape="hv"
+            self._figure_name, lambda run: live.best_so_far(run.recipe, run.frame), shape="hv"
         )
         return self._with_record(best)
 
     def _with_record(self, chart: charts.Chart) -> charts.Chart:
         """Only if all the runs have the same one."""
-        records = {one.recipe.settings.problem.record for one in self._contenders}
+        records = {one.problem.record for one in self._contenders}
         return charts.with_record(chart, records.pop() if len(records) == 1 else None)
 
     def report(self) -> dict[str, charts.Chart | Table]:
         if not self.session.pins():
             return {}
         self.sample()
+        notes = filter(None, [self._unlike_sizes(), _METHOD, EVALUATION])
         return {
             "Pinned runs": self._findings(),
+            "How the pins are compared": Table([""], [[note] for note in notes]),
             "Spread over restarts": self._spread_chart(),
-            "Best merit factor of each run": self._best_chart(),
+            f"Best {self._figure_name} of each run": self._best_chart(),
         }
 
 

@@ -10,12 +10,13 @@ import param
 from labs_pce.dashboard import recipes
 from labs_pce.dashboard.parts import Part
 from labs_pce.limits import MIN_SEARCH_LENGTH
-from labs_pce.live.controls import TUNABLE, Range, slider_range
+from labs_pce.live.controls import TUNABLE, Range, first_knob, slider_range
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.settings import OPTIONS, Settings
 
 SLIDERS = ("length", "alpha", "beta", "depth")
 MAIN = (*SLIDERS, "paulis")
+FINALS = {f"final_{name}": name for name in TUNABLE}
 LABELS = {"length": "N", "paulis": "Pauli set", "optimizer": "optimiser"}
 _HELP = {
     "length": "signs in the sequence",
@@ -42,12 +43,30 @@ def range_of(name: str, settings: Settings) -> Range:
     return Range(MIN_SEARCH_LENGTH, longest, 2 if settings.skew else 1)
 
 
+def course_of(name: str, settings: Settings) -> str:
+    """What alpha or beta does during a descent."""
+    knob = first_knob(settings, name)
+    if knob.final is None:
+        return f"Held at {knob.value:g}"
+    way = "Rising" if knob.final > knob.value else "Falling"
+    return f"{way} from {knob.value:g} to {knob.final:g}"
+
+
 class Form(Part):
     def build(self) -> pn.Column:
         screen = self.screen
         self._inputs: dict[str, Any] = {}
         self._sliders: dict[str, Any] = {}
         self._shown: dict[str, Any] = {}
+        self._courses = {name: screen.text() for name in TUNABLE}
+        self._restore = {
+            name: screen.button(
+                "Restore schedule",
+                functools.partial(self._reschedule, name),
+                description=f"Begin a new run in which {name} follows the preset",
+            )
+            for name in TUNABLE
+        }
         self._presets = {
             name: screen.button(
                 preset.label, functools.partial(self._load, name), description=preset.help
@@ -78,7 +97,14 @@ class Form(Part):
                 self._sliders[name] = self._slider(name)
                 controls.append(self._sliders[name])
             controls.append(self.screen.text(escape(words[0].upper() + words[1:]), "help"))
+            if name in TUNABLE:
+                controls += self._schedule(name)
         return controls
+
+    def _schedule(self, name: str) -> list[Any]:
+        """Whether the value is held or moving, and the means to change that."""
+        final = self._inputs[f"final_{name}"] = self._input(f"final_{name}")
+        return [self.screen.box("row presets", self._courses[name], self._restore[name]), final]
 
     def _input(self, name: str) -> Any:
         """Text boxes, since a number box drops what it does not like, and reads 2,5 as 25."""
@@ -116,14 +142,28 @@ class Form(Part):
         # If the value is refused, the control goes back.
         self._shown.pop(name, None)
         self._shown.pop(f"{name} slider", None)
-        self.session.set(name, recipes.parsed(name, text))
+        value, settings = recipes.parsed(name, text), self.session.recipe.settings
+        if value is None and name in FINALS:
+            # With nowhere to go, it stays where it is.
+            self.session.set(FINALS[name], self._standing(FINALS[name]))
+        elif value is None and name in TUNABLE and settings.steps:
+            self._reschedule(name)
+        else:
+            self.session.set(name, value)
+
+    def _standing(self, name: str) -> float:
+        knob = self.session.live.knob(name)
+        return knob.value if knob.held else float(f"{knob.value:.3g}")
+
+    def _reschedule(self, name: str) -> None:
+        self.session.load(recipes.changed(self.session.recipe, **{name: None}))
 
     def _load(self, preset: str) -> None:
         self.session.load(recipes.preset_recipe(preset, self.session.recipe))
 
     def _unfold(self, unfolded: bool) -> None:
         if not self._more:
-            controls = self._controls([name for name in recipes.KINDS if name not in MAIN])
+            controls = self._controls([n for n in recipes.KINDS if n not in (*MAIN, *FINALS)])
             self.refresh()
             self._more[:] = controls
         self._more.visible = unfolded
@@ -138,8 +178,9 @@ class Form(Part):
         show, recipe, mine = self.screen.show, self.session.recipe, self.session.mine
         settings, run = recipe.settings, self.session.live
         values = recipes.values_of(recipe)
-        scheduled = [name for name in TUNABLE if run.frame.best and not run.knob(name).held]
-        values |= {name: round(run.knob(name).value, 1) for name in scheduled}
+        scheduled = [name for name in TUNABLE if not run.knob(name).held]
+        values |= {name: self._standing(name) for name in scheduled}
+        values |= {final: None for final, name in FINALS.items() if name not in scheduled}
         new_run = self._is_new("run", self.session.run.id)
         for name, slider in self._sliders.items():
             if new_run or not slider.start <= values[name] <= slider.end:
@@ -155,13 +196,26 @@ class Form(Part):
             if not isinstance(widget, pn.widgets.TextInput):
                 show(widget, value=values[name])
                 continue
-            # A moving value is only a hint in its box, so that it does not overwrite what is typed.
+            # A scheduled value is only a hint in its box. So it does not overwrite what is typed,
+            # and typing that very value is a change.
             text = recipes.spelt(values[name])
-            show(widget, value="" if name in scheduled else text, placeholder=text)
-        for widget in (*self._inputs.values(), *self._sliders.values(), *self._presets.values()):
+            hint = "held" if name in FINALS else text
+            show(widget, value="" if name in scheduled else text, placeholder=hint)
+        for final, name in FINALS.items():
+            self.screen.say(self._courses[name], course_of(name, settings))
+            show(self._inputs[final], visible=bool(settings.steps))
+            show(self._restore[name], visible=_has_left_schedule(name, settings))
+        buttons = *self._presets.values(), *self._restore.values()
+        for widget in (*self._inputs.values(), *self._sliders.values(), *buttons):
             show(widget, disabled=not mine)
         chosen, circuit = recipes.preset_of(recipe), settings.circuit
         for name, button in self._presets.items():
             show(button, color="light" if name == chosen else "default")
         gates = f"{circuit.n_parameters:,} angles · {circuit.two_qubit_gates} two-qubit gates"
         self.screen.say(self._circuit, f"{settings.qubits} qubits · {gates}")
+
+
+def _has_left_schedule(name: str, settings: Settings) -> bool:
+    is_given = name in settings.given or f"final_{name}" in settings.given
+    preset, _ = recipes.choices_of(settings)
+    return is_given and bool(settings.steps) and f"final_{name}" in settings.problem.preset(preset)

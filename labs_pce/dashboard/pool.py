@@ -152,7 +152,7 @@ def _bounded(slices: Slices) -> Slices:
     with contextlib.closing(slices):
         for delay in slices:
             if time.monotonic() > deadline:
-                raise LabsError(f"stopped at the limit of {BATCH_SECONDS // 60} minutes")
+                raise LabsError(f"it met the limit of {BATCH_SECONDS // 60} minutes")
             yield delay
 
 

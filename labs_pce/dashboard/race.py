@@ -9,13 +9,16 @@ from typing import Any, NamedTuple, Self
 import panel as pn
 
 from labs_pce.dashboard import pool, recipes, states
-from labs_pce.dashboard.history import Item
-from labs_pce.dashboard.parts import Part, Table, counted
+from labs_pce.dashboard.batch import Batch, BatchTab
+from labs_pce.dashboard.compare import spelt_average
+from labs_pce.dashboard.parts import Table, counted
+from labs_pce.live.controls import first_knob
 from labs_pce.live.run import SLICE_SECONDS, Recipe
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.plots import charts, theme
 from labs_pce.search.loop import Search
 from labs_pce.search.stepper import Snapshot, Task
+from labs_pce.solvers import SOLVERS
 
 RIVALS = {
     "pce": "PCE",
@@ -28,10 +31,14 @@ HEATS = (1, 5, 11)
 COSTS = ("evaluations", "seconds")
 
 _NOTES = (
-    "Tabu search flips one sign at a time. The warm start hands PCE's best sequence to memetic "
-    "tabu search. The control descends the same loss with no quantum state. An evaluation is one "
-    "loss and gradient for PCE, but only one flipped sign for tabu. PCE's seconds are those of a "
-    "simulator, without shots or noise. Each heat takes the next seed, and bold lines are medians."
+    "Tabu search flips one sign at a time. The warm start is PCE for 150 restarts or half the "
+    "time, and then memetic tabu search from its best sequence. The control descends the same loss "
+    "with no quantum state. Each heat takes the next seed, and bold lines are medians.",
+    "A heat goes to the lowest energy, or to the first to reach the best known. By evaluations, it "
+    "ends at the fewest that a solver made in its time. The winner has both the most heats and the "
+    "best median; if nobody has, the leaders are level. That is a count, not a significance test.",
+    "An evaluation is one loss and gradient for PCE and the control, but only one flipped sign for "
+    "tabu search. PCE's seconds are those of a simulator, without shots or noise.",
 )
 _DASHES = dict(zip(RIVALS, ("solid", "dash", "dashdot", "dot"), strict=True))
 
@@ -42,6 +49,38 @@ class Split(NamedTuple):
     evaluations: int
     seconds: float
     energy: float
+
+
+class Mark(NamedTuple):
+    """How a solver did in a heat; the lowest wins. The cost counts only if it met the target."""
+
+    energy: float
+    cost: float
+
+
+class Standing(NamedTuple):
+    """Each solver's marks by one cost, heat by heat."""
+
+    marks: dict[str, list[Mark]]
+
+    def won(self, solver: str) -> int:
+        """A tied heat counts for each of those who share it."""
+        bests = map(min, zip(*self.marks.values(), strict=True))
+        return sum(mark == best for mark, best in zip(self.marks[solver], bests, strict=True))
+
+    def finding(self) -> str:
+        wins = {solver: self.won(solver) for solver in self.marks}
+        medians = {solver: _middle(marks) for solver, marks in self.marks.items()}
+        most, best = max(wins.values()), min(medians.values())
+        *others, last = (s for s in self.marks if wins[s] == most or medians[s] == best)
+        if others:
+            return f"{', '.join(RIVALS[solver] for solver in others)} and {RIVALS[last]} are level"
+        return f"{RIVALS[last]} won, with {most} of {counted(len(self.marks[last]), 'heat')}"
+
+
+def _middle(marks: list[Mark]) -> Mark:
+    low, high = statistics.median_low(marks), statistics.median_high(marks)
+    return Mark((low.energy + high.energy) / 2, (low.cost + high.cost) / 2)
 
 
 @dataclass
@@ -77,46 +116,109 @@ class Heat:
         self.course = (*splits, now)
 
 
-class Race(Item):
+def _marks(heats: tuple[Heat, ...], cost: str) -> list[Mark]:
+    """The marks of all solvers in one heat."""
+    limit = math.inf
+    if cost == "evaluations":
+        limit = min((h.course[-1].evaluations for h in heats if not h.solved), default=math.inf)
+    ends = [
+        min((s for s in heat.course if s.evaluations <= limit), key=lambda split: split.energy)
+        for heat in heats
+    ]
+    marks = []
+    for heat, end in zip(heats, ends, strict=True):
+        if end.energy > heat.task.target:
+            marks.append(Mark(end.energy, 0))
+        else:
+            # A warm start that is done before it hands over is PCE, and only noise parts the two.
+            same = (s for s in ends if (s.evaluations, s.energy) == (end.evaluations, end.energy))
+            marks.append(Mark(heat.task.target, min(getattr(split, cost) for split in same)))
+    return marks
+
+
+def _settings_for(solver: str, settings: Settings) -> Settings:
+    """All of PCE's settings that the solver takes."""
+    problem = settings.problem
+    shared = {n: value for n, value in settings.as_dict().items() if solver in OPTIONS[n].solvers}
+    del shared["length"]
+    shared["solver"] = solver
+    if settings.steps and solver == "relaxation":
+        # Its values have another size than a circuit's correlators, so its alpha is to scale.
+        words = {name: getattr(settings, name) for name in ("paulis", "k", "qubits")}
+        usual = Settings.of(problem, "annealed", **words)
+        own = Settings.of(problem, "annealed", solver=solver)
+        for end in ("alpha", "final_alpha"):
+            if shared[end] is not None:
+                shared[end] = getattr(own, end) * (shared[end] / getattr(usual, end))
+        if first_knob(settings, "alpha").held:
+            shared["final_alpha"] = None
+    return Settings.of(problem, **shared)
+
+
+class Race(Batch):
     kind = "race"
 
     def __init__(self, owner: str, recipe: Recipe, seconds: float, heats: int) -> None:
-        super().__init__(owner)
-        self.recipe, self.seconds, self.heats = recipe, seconds, heats
+        super().__init__(owner, recipe)
+        self.seconds, self.heats = seconds, heats
+        self.problem = problem = recipe.settings.problem
         self.entrants: dict[str, list[Heat]] = {}
         for solver in RIVALS:
-            settings = self._settings(solver)
-            self.entrants[solver] = [
-                Heat(Task(settings, seed, settings.problem.target, seconds=seconds))
-                for seed in range(recipe.seed, recipe.seed + heats)
-            ]
+            if SOLVERS[solver].accepts(problem):
+                settings = _settings_for(solver, recipe.settings)
+                self.entrants[solver] = [
+                    Heat(Task(settings, seed, problem.target, seconds=seconds))
+                    for seed in range(recipe.seed, recipe.seed + heats)
+                ]
+        self._standings: dict[tuple[str, int], Standing] = {}
 
-    def _settings(self, solver: str) -> Settings:
-        given = self.recipe.settings.as_dict().items()
-        shared = {name: value for name, value in given if solver in OPTIONS[name].solvers}
-        shared["solver"] = solver
-        if shared.get("steps") and solver == "relaxation":
-            # Its alpha and its step are on another scale than a circuit's.
-            own = {name: shared[name] for name in ("skew", "steps", "beta", "final_beta")}
-            return Settings.of(shared["length"], "annealed", solver=solver, **own)
-        return Settings.of(**shared)
+    @property
+    def plan(self) -> tuple[float, int]:
+        return self.seconds, self.heats
+
+    @property
+    def over(self) -> int:
+        """The heats that every solver has finished. Only those count."""
+        return min(sum(heat.over for heat in heats) for heats in self.entrants.values())
+
+    @property
+    def finished(self) -> bool:
+        return self.over == self.heats
+
+    @property
+    def progress(self) -> str:
+        return f"{self.over} of {counted(self.heats, 'heat')}"
+
+    def standing(self, cost: str) -> Standing:
+        over = self.over
+        if (cost, over) not in self._standings:
+            heats = list(zip(*self.entrants.values(), strict=True))[:over]
+            marks = [_marks(heat, cost) for heat in heats]
+            self._standings[cost, over] = Standing(
+                {solver: [row[lane] for row in marks] for lane, solver in enumerate(self.entrants)}
+            )
+        return self._standings[cost, over]
+
+    @property
+    def verdict(self) -> str:
+        if not self.over:
+            return ""
+        by_time, by_count = (self.standing(cost).finding() for cost in ("seconds", "evaluations"))
+        sentence = f"By time, {by_time}; by evaluations, {by_count}."
+        if self.finished:
+            return sentence
+        return f"{self.outcome.capitalize()}. {sentence}"
 
     def described(self) -> tuple[str, str]:
-        over = min(sum(heat.over for heat in heats) for heats in self.entrants.values())
-        heats = f"{over} of {counted(self.heats, 'heat')}"
-        return f"{recipes.summary(self.recipe)}; {self.seconds:g} s each", heats
+        settings = f"{recipes.summary(self.recipe)}; {self.seconds:g} s each"
+        return settings, self.verdict or self.outcome
 
     def state(self) -> tuple[states.Data, bytes]:
         courses = {
             solver: [_course_data(heat) for heat in heats if heat.over]
             for solver, heats in self.entrants.items()
         }
-        return {
-            "recipe": states.recipe_data(self.recipe),
-            "seconds": self.seconds,
-            "heats": self.heats,
-            "courses": courses,
-        }, b""
+        return self._shared_state(seconds=self.seconds, heats=self.heats, courses=courses)
 
     @classmethod
     def restored(cls, owner: str, state: states.Data, log: bytes) -> Self:
@@ -124,6 +226,7 @@ class Race(Item):
         for solver, courses in state["courses"].items():
             for heat, course in zip(race.entrants[solver], courses, strict=False):
                 heat.course, heat.over = _course_from(course), True
+        race._stored_error = state.get("error", "")
         return race
 
     def slices(self) -> pool.Slices:
@@ -140,11 +243,13 @@ class Race(Item):
                     turn.close()
 
     def chart(self, cost: str) -> charts.Chart:
-        """The best merit factor against "evaluations" or "seconds": each heat, and the median."""
-        problem, faint, medians = self.recipe.settings.problem, [], []
+        """The best figure against "evaluations" or "seconds": each heat, and the median."""
+        problem, faint, medians = self.problem, [], []
+        # A heat that was stopped halfway would drag the median down for good.
+        counting = self.heats if self.busy else self.over
         for solver, heats in self.entrants.items():
             courses = [
-                [(getattr(s, cost), round(problem.figure(s.energy), 3)) for s in course]
+                [(getattr(s, cost), float(problem.spelt(problem.figure(s.energy)))) for s in course]
                 for course in (heat.course for heat in heats)
                 if course
             ]
@@ -152,7 +257,8 @@ class Race(Item):
             every = [point for course in courses for point in (*course, (None, None))]
             faint.append(_steps(solver, every, theme.translucent(colour, 0.25), width=1))
             faint[-1] |= {"showlegend": False, "hoverinfo": "skip"}
-            medians.append(_steps(solver, _median(courses), colour, dash=_DASHES[solver]))
+            median = _median(courses[:counting])
+            medians.append(_steps(solver, median, colour, dash=_DASHES[solver]))
         title = cost if cost == "evaluations" else "processor seconds"
         drawn = charts.chart(
             faint + medians,
@@ -163,15 +269,40 @@ class Race(Item):
         )
         return charts.with_record(drawn, problem.record)
 
+    def standings(self) -> Table:
+        by_time, by_count = self.standing("seconds"), self.standing("evaluations")
+        rows = []
+        for solver, heats in self.entrants.items():
+            played = len(by_time.marks[solver])
+            energies = [heat.course[-1].energy for heat in heats[:played]]
+            row = [
+                self._median_figure(energies),
+                f"{by_time.won(solver)} of {played}",
+                f"{by_count.won(solver)} of {len(by_count.marks[solver])}",
+                self._median_figure([mark.energy for mark in by_count.marks[solver]]),
+            ]
+            rows.append([RIVALS[solver], *(row if played else ["–"] * len(row))])
+        won = "Heats won by time", "Heats won by evaluations"
+        median = f"Median {self.problem.figure_name}"
+        return Table(("Solver", median, *won, "Median at equal evaluations"), rows)
+
+    def _median_figure(self, energies: list[float]) -> str:
+        figures = [self.problem.figure(energy) for energy in energies]
+        return spelt_average(self.problem, statistics.median(figures)) if figures else "–"
+
+    @property
+    def reached_target(self) -> bool:
+        return any(h.solved for heats in self.entrants.values() for h in heats[: self.over])
+
     def table(self) -> Table:
-        headings = ("Solver", "Heats that reached it", "Best energy", "Median evaluations")
-        return Table((*headings, "Median milliseconds"), [self._row(solver) for solver in RIVALS])
+        """What it took to reach the best known energy."""
+        headings = ("Solver", "Heats that reached it", "Median evaluations", "Median milliseconds")
+        return Table(headings, [self._row(solver) for solver in self.entrants])
 
     def _row(self, solver: str) -> list[str]:
-        name = RIVALS[solver]
-        heats = [heat for heat in self.entrants[solver] if heat.over and heat.course]
+        name, heats = RIVALS[solver], self.entrants[solver][: self.over]
         if not heats:
-            return [name, "–", "–", "–", "–"]
+            return [name, "–", "–", "–"]
         evaluations, seconds = (
             statistics.median(getattr(h.course[-2], cost) if h.solved else math.inf for h in heats)
             for cost in COSTS
@@ -179,7 +310,6 @@ class Race(Item):
         return [
             name,
             f"{sum(heat.solved for heat in heats)} of {len(heats)}",
-            f"{min(heat.course[-1].energy for heat in heats):,.0f}",
             f"{evaluations:,.0f}" if math.isfinite(evaluations) else "not reached",
             f"{seconds * 1000:,.2f}" if math.isfinite(seconds) else "not reached",
         ]
@@ -199,22 +329,29 @@ def _course_from(data: list[list[Any]]) -> tuple[Split, ...]:
 def _steps(solver: str, points: list[Any], colour: str, **look: Any) -> dict[str, Any]:
     # A logarithmic axis has no place for a cost of zero.
     x: list[Any] = [cost or None for cost, _ in points]
-    y = [merit for _, merit in points]
+    y = [figure for _, figure in points]
     return charts.line(RIVALS[solver], x, y, colour, shape="hv", **look) | {"legendgroup": solver}
 
 
 def _median(courses: list[list[tuple[float, float]]]) -> list[tuple[float, float]]:
-    """The median over heats of the best merit factor at each cost; a heat keeps its last."""
-    events = sorted((*point, heat) for heat, course in enumerate(courses) for point in course)
-    standing, median = [0.0] * len(courses), []
-    for cost, merit, heat in events:
-        standing[heat] = merit
-        if middle := statistics.median_low(standing):
-            median.append((cost, middle))
+    """The median over heats of the best figure at each cost; a heat keeps its last."""
+    events = sorted(
+        (cost, place, heat, figure)
+        for heat, course in enumerate(courses)
+        for place, (cost, figure) in enumerate(course)
+    )
+    standing: dict[int, float] = {}
+    median = []
+    for cost, _, heat, figure in events:
+        standing[heat] = figure
+        if len(standing) == len(courses):
+            median.append((cost, statistics.median(standing.values())))
     return median
 
 
-class RaceTab(Part):
+class RaceTab(BatchTab[Race]):
+    kind = Race
+
     def build(self) -> pn.Column:
         screen = self.screen
         self._heats = screen.select("Heats", list(HEATS), value=HEATS[1])
@@ -222,19 +359,27 @@ class RaceTab(Part):
         self._run = screen.button("Run race", self._begin, color="primary")
         self._stop = screen.button("Stop race", self._end)
         self._status, self._caption = screen.text(classes="status"), screen.text(classes="help")
+        self._verdict, self._standings = screen.text(), screen.table()
         self._table = screen.table()
+        self._reached = screen.card("To the best known energy", "", self._table)
+        self._follow_latest()
         cards = (
             screen.card(f"By {cost}", "", screen.plot(self, draw, f"The race by {cost}", "medium"))
             for cost, draw in ((cost, functools.partial(self._chart, cost)) for cost in COSTS)
         )
         toolbar = self._run, self._stop, self._heats, self._seconds, self._status
-        notes = screen.text(_NOTES, "help")
         return screen.box(
             "stack",
             screen.box("card row toolbar", *toolbar),
+            screen.box("card spaced", self._verdict, self._caption, self._standings),
             screen.box("pair", *cards),
-            screen.card("To the best known energy", "", self._caption, self._table, notes),
+            self._reached,
+            screen.box("card spaced", *(screen.text(note, "help") for note in _NOTES)),
         )
+
+    def _show_plan(self, batch: Race) -> None:
+        self.screen.show(self._heats, value=batch.heats)
+        self.screen.show(self._seconds, value=batch.seconds)
 
     def _planned(self) -> Race:
         return Race(
@@ -243,44 +388,32 @@ class RaceTab(Part):
 
     @property
     def _race(self) -> Race:
-        return self.session.latest(Race) or self._planned()
+        return self._latest or self._planned()
 
     def _chart(self, cost: str) -> charts.Chart:
         return self._race.chart(cost)
 
-    def _begin(self) -> None:
-        self._end()
-        race = self._planned()
-        race.job = pool.submit_batch(race.owner, race.slices())
-        self.session.history.add(race)
-
-    def _end(self) -> None:
-        self.session.check_mine()
-        self._race.stop()
-
-    @property
-    def busy(self) -> bool:
-        return self._race.busy
-
     def refresh(self) -> None:
+        self._follow_latest()
         screen, race = self.screen, self._race
         screen.show(self._run, disabled=not self.session.mine)
         screen.show(self._stop, disabled=not (self.session.mine and race.busy))
-        screen.say(self._caption, race.described()[0])
-        screen.say(self._status, _state(race))
+        screen.say(self._caption, self._captioned(race, f"{race.described()[0]}."))
+        invitation = "Each solver runs until the best known energy, or its time is up."
+        screen.say(self._status, race.status if race.number else invitation)
+        screen.show(self._verdict, object=f"<h2>{race.verdict or 'No heat is over yet.'}</h2>")
+        screen.fill(self._standings, race.standings())
         screen.fill(self._table, race.table())
+        screen.show(self._reached, visible=race.reached_target)
 
     def report(self) -> dict[str, charts.Chart | Table]:
-        if not (race := self.session.latest(Race)):
+        if not (race := self._latest):
             return {}
-        heading = f"Race to the best known energy ({race.described()[0]})"
-        return {heading: race.table()} | {f"Race by {cost}": race.chart(cost) for cost in COSTS}
-
-
-def _state(race: Race) -> str:
-    job, heats = race.job, race.described()[1]
-    if not race.number:
-        return "Each solver runs until the best known energy, or its time is up."
-    if job and not job.done:
-        return pool.COMPILING if job.held_up else f"Racing: {heats} done."
-    return f"Finished {heats}: {job.error}." if job and job.error else f"Finished {heats}."
+        sections: dict[str, charts.Chart | Table] = {
+            f"Race. {race.verdict or race.status}": race.standings()
+        }
+        if race.reached_target:
+            sections["Race to the best known energy"] = race.table()
+        sections |= {f"Race by {cost}": race.chart(cost) for cost in COSTS}
+        notes = f"{race.described()[0]}. {race.status}", *_NOTES
+        return sections | {"How the race was judged": Table([""], [[note] for note in notes])}

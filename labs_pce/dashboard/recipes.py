@@ -12,7 +12,7 @@ from labs_pce.errors import InputError
 from labs_pce.formats.documents import check_version
 from labs_pce.hardware.training import PAPER_LENGTH, experiment_settings
 from labs_pce.limits import MIN_SEARCH_LENGTH, one_of, whole_number
-from labs_pce.live.controls import TUNABLE, first_knob, max_depth
+from labs_pce.live.controls import TUNABLE, first_knob, holding, max_depth
 from labs_pce.live.run import Recipe, read_moves
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.settings import OPTIONS, Settings
@@ -170,10 +170,25 @@ def with_guessed_choices(spelt_out: Settings) -> Settings:
 
 
 def changed(recipe: Recipe, **changes: Any) -> Recipe:
-    """A recipe with new values. Those that the user did not give follow them."""
+    """A recipe with new values. Those that the user did not give follow them.
+
+    An alpha or beta that comes without its final value is held, and stays so through later
+    changes. None gives both ends back to the preset.
+    """
     settings = recipe.settings
     own = {"seed": recipe.seed, "shots": recipe.shots, "noise": recipe.noise}
-    return recipe_of({"length": settings.length, **settings.given, **own, **changes})
+    values = {"length": settings.length, **settings.given, **own, **changes}
+    held = [
+        name
+        for name in TUNABLE
+        if f"final_{name}" not in changes
+        and (name in changes or (name in settings.given and first_knob(settings, name).held))
+    ]
+    new = recipe_of(values | {f"final_{name}": None for name in held})
+    for name in held:
+        if values[name] is not None:
+            new = replace(new, settings=holding(new.settings, name, values[name]))
+    return new
 
 
 def preset_recipe(name: str, recipe: Recipe) -> Recipe:

@@ -1,4 +1,4 @@
-"""The Sweep tab: a map of the mean merit factor over two settings."""
+"""The Sweep tab: a map of the mean figure, such as the merit factor, over two settings."""
 
 import contextlib
 import functools
@@ -11,109 +11,212 @@ import numpy as np
 import panel as pn
 
 from labs_pce.dashboard import pool, recipes, states
-from labs_pce.dashboard.compare import Spread
+from labs_pce.dashboard.batch import Batch, BatchTab
+from labs_pce.dashboard.compare import EVALUATION, Spread, spelt_average
 from labs_pce.dashboard.form import label_of
-from labs_pce.dashboard.history import Item
-from labs_pce.dashboard.parts import Part, Table
+from labs_pce.dashboard.parts import Table
 from labs_pce.errors import InputError
 from labs_pce.limits import one_of
-from labs_pce.live.controls import max_depth
+from labs_pce.live.controls import TUNABLE, first_knob, max_depth
 from labs_pce.live.run import Recipe
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.plots import charts, theme
 
-AXES = ("alpha", "beta", "depth", "paulis")
+AXES = {
+    "alpha": ("alpha", "final_alpha"),
+    "beta": ("beta", "final_beta"),
+    "depth": ("depth",),
+    "paulis": ("paulis",),
+    "first_alpha": ("alpha",),
+    "final_alpha": ("final_alpha",),
+    "first_beta": ("beta",),
+    "final_beta": ("final_beta",),
+}
+"""The settings that each axis decides. Plain alpha and beta are held, as when they are typed."""
 RESTARTS = (2, 8, 32, 128, 512)
 MAX_VALUES = 15
 _IN_A_RANGE = 9
 
+# In the store, as in `solve`, the alpha or beta of a schedule is its first value.
+_STORED = {"alpha": "held_alpha", "beta": "held_beta", "first_alpha": "alpha", "first_beta": "beta"}
+_RESTORED = {stored: name for name, stored in _STORED.items()}
+
 Axis = tuple[str, list[Any]]
 
 
-def usual_values(name: str, settings: Settings) -> list[Any]:
-    """Values around the present one, with the tuned one for this N among them."""
+def _subject(axis: str) -> str:
+    """The setting that an axis is about, whichever end of its schedule."""
+    return axis.rpartition("_")[2]
+
+
+def usual_values(axis: str, settings: Settings) -> list[Any]:
+    """Values around the present one, with the tuned one for this N among them if nothing moves."""
+    name, problem = _subject(axis), settings.problem
     if name == "paulis":
         return list(PAULI_SETS)
-    present = getattr(settings, name)
     if name == "depth":
         shares = (1 / 30, 1 / 15, 1 / 10, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 1)
-        return sorted({present, *(round(max_depth(settings.length) * s) for s in shares)})
-    tuned = getattr(Settings.of(settings.length, "tuned", skew=settings.skew), name)
-    middle = present if settings.steps and present else tuned
-    around = (float(f"{middle * factor:.2g}") for factor in (0.2, 0.4, 0.7, 1.4, 2, 3))
-    values = {present, tuned, *around}
+        return sorted({settings.depth, *(round(max_depth(settings.length) * s) for s in shares)})
+    first, final = first_knob(settings, name)
+    if final is not None and axis == name:
+        # Held values span the schedule, and a little more.
+        values = {first, final, *_rounded(first + (final - first) * np.linspace(0.2, 1.4, 7))}
+    else:
+        middle = final if final is not None and axis.startswith("final") else first
+        values = {middle}
+        if not settings.steps and "tuned" in problem.presets:
+            values.add(middle := getattr(Settings.of(problem, "tuned"), name))
+        values |= _rounded((middle or 1) * np.array([0.2, 0.4, 0.7, 1.4, 2, 3]))
     if name == "beta":
         values.add(0.0)
-    return sorted(values)
+    lowest = problem.lowest_beta if name == "beta" else np.finfo(float).tiny
+    return sorted(value for value in values if lowest <= value <= OPTIONS[name].high)
 
 
-def read_values(name: str, text: str) -> list[Any]:
+def _rounded(values: Any) -> set[float]:
+    return {float(f"{value:.2g}") for value in values}
+
+
+def read_values(axis: str, text: str, settings: Settings) -> list[Any]:
     """A list such as "1 2 4", or a range such as "2 to 20"."""
-    words = [word for word in re.split(r",\s|[;\s]", f"{text} ") if word]
+    name = _subject(axis)
+    words = _words(name, text)
     is_range = len(words) == 3 and words[1] == "to" and name != "paulis"
     values = [recipes.parsed(name, word) for word in (words[::2] if is_range else words)]
+    high = OPTIONS[name].high
+    low = max(settings.problem.lowest_beta, -high) if name == "beta" else OPTIONS[name].low
     for value in values:
         if name == "paulis":
             one_of("a Pauli set", value, PAULI_SETS)
-        elif isinstance(value, str) or not OPTIONS[name].low <= value <= OPTIONS[name].high:
+        elif isinstance(value, str) or not low <= value <= high:
             raise InputError(f"{name} cannot be {value}; write a list, 1 2 4, or a range, 2 to 20")
     if is_range:
         spaced = np.linspace(values[0], values[1], _IN_A_RANGE)
         values = [round(v) if name == "depth" else float(f"{v:.4g}") for v in spaced]
     if not 1 <= len(set(values)) <= MAX_VALUES:
-        raise InputError(f"a sweep takes 1 to {MAX_VALUES} values of {label_of(name)}")
+        raise InputError(f"a sweep takes 1 to {MAX_VALUES} values of {label_of(axis)}")
     return list(dict.fromkeys(values))
 
 
-class Sweep(Item):
+def _words(name: str, text: str) -> list[str]:
+    """A comma parts values. Where it might be part of a number instead, it is refused."""
+    for word in re.split(r"[;\s]", text):
+        number = word.strip(",")
+        if re.fullmatch(r"[-−+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", number):
+            whole = number.replace(",", "")
+        elif name in TUNABLE and re.fullmatch(r"[-−+]?\d+,\d+([eE][-+]?\d+)?", number):
+            whole = number.replace(",", ".")
+        else:
+            continue
+        raise InputError(
+            f"{name} {number} could be one value or a list; "
+            f"type {whole} or {number.replace(',', ' ')}"
+        )
+    return re.findall(r"[^,;\s]+", text)
+
+
+class Sweep(Batch):
     kind = "sweep"
 
-    def __init__(self, owner: str, base: Recipe, across: Axis, up: Axis, restarts: int) -> None:
-        super().__init__(owner)
-        self.base, self.across, self.up, self.restarts = base, across, up, restarts
+    def __init__(self, owner: str, recipe: Recipe, across: Axis, up: Axis, restarts: int) -> None:
+        super().__init__(owner, recipe)
+        self.across, self.up, self.restarts = across, up, restarts
         self.cells = [(x, y) for y, x in itertools.product(up[1], across[1])]
         self.means: list[float | None] = [None] * len(self.cells)
         self.refusal = ""
 
-    def recipe(self, index: int) -> Recipe:
-        x, y = self.cells[index]
-        return recipes.changed(self.base, **{self.across[0]: x, self.up[0]: y})
+    @property
+    def plan(self) -> tuple[Axis, Axis, int]:
+        return self.across, self.up, self.restarts
+
+    def recipe_of(self, index: int) -> Recipe:
+        chosen = dict(zip((self.across[0], self.up[0]), self.cells[index], strict=True))
+        for name in TUNABLE:
+            if f"first_{name}" in chosen:
+                chosen[name] = chosen.pop(f"first_{name}")
+                chosen.setdefault(f"final_{name}", self.recipe.settings.given.get(f"final_{name}"))
+        return recipes.changed(self.recipe, **chosen)
+
+    @functools.cached_property
+    def _settings(self) -> dict[int, Settings]:
+        """Those of each cell that can be run."""
+        settings = {}
+        for index in range(len(self.cells)):
+            with contextlib.suppress(InputError):
+                settings[index] = self.recipe_of(index).settings
+        return settings
 
     def slices(self) -> pool.Slices:
+        problem = self.recipe.settings.problem
         for index in range(len(self.cells)):
             try:
-                spread = Spread(self.recipe(index).settings, self.base.seed, self.restarts)
+                spread = Spread(self.recipe_of(index).settings, self.recipe.seed, self.restarts)
             except InputError as error:
                 self.refusal = str(error)
                 continue
             yield from spread.slices()
-            self.means[index] = round(statistics.fmean(spread.figures), 3)
+            self.means[index] = float(spelt_average(problem, statistics.fmean(spread.figures)))
             yield 0
 
+    @property
+    def _filled(self) -> dict[int, float]:
+        return {index: mean for index, mean in enumerate(self.means) if mean is not None}
+
+    @property
+    def finished(self) -> bool:
+        return len(self._filled) == len(self._settings if self.refusal else self.cells)
+
+    @property
+    def progress(self) -> str:
+        return f"{len(self._filled)} of {len(self.cells)} cells"
+
+    @property
+    def status(self) -> str:
+        left_out = f" Some are left out: {self.refusal}." if self.refusal else ""
+        return super().status + left_out
+
     def best(self) -> int | None:
-        return self.means.index(max(filter(None, self.means))) if any(self.means) else None
+        filled = self._filled
+        choose = max if self.recipe.settings.problem.higher_is_better else min
+        return choose(filled, key=lambda index: filled[index]) if filled else None
+
+    def _title(self, axis: str) -> str:
+        is_held = axis in TUNABLE and self.recipe.settings.steps
+        return f"held {axis}" if is_held else label_of(axis)
+
+    def _ticks(self, side: int) -> list[str]:
+        """Each value of an axis; with both ends of its schedule, if all its cells share them."""
+        axis, values = (self.across, self.up)[side]
+        ticks = [recipes.spelt(value) for value in values]
+        if axis == _subject(axis):
+            return ticks
+        for place, value in enumerate(values):
+            cells = (s for index, s in self._settings.items() if self.cells[index][side] == value)
+            knobs = {first_knob(settings, _subject(axis)) for settings in cells}
+            if len(knobs) == 1 and not (knob := knobs.pop()).held:
+                ticks[place] = "→".join(map(recipes.spelt, knob))
+        return ticks
 
     def described(self) -> tuple[str, str]:
-        varied = f"{label_of(self.across[0])} and {label_of(self.up[0])}"
-        filled = f"{sum(map(bool, self.means))} of {len(self.cells)} cells"
-        return f"{varied} varied from {recipes.summary(self.base)}", filled
+        varied = f"{self._title(self.across[0])} and {self._title(self.up[0])}"
+        return f"{varied} varied from {recipes.summary(self.recipe)}", self.outcome
 
     def state(self) -> tuple[states.Data, bytes]:
-        return {
-            "recipe": states.recipe_data(self.base),
-            "across": self.across,
-            "up": self.up,
-            "restarts": self.restarts,
-            "means": self.means,
-            "refusal": self.refusal,
-        }, b""
+        names = _STORED if self.recipe.settings.steps else {}
+        across, up = ((names.get(name, name), values) for name, values in (self.across, self.up))
+        return self._shared_state(
+            across=across, up=up, restarts=self.restarts, means=self.means, refusal=self.refusal
+        )
 
     @classmethod
     def restored(cls, owner: str, state: states.Data, log: bytes) -> Self:
-        base = states.recipe_from(state["recipe"])
-        sweep = cls(owner, base, state["across"], state["up"], state["restarts"])
+        recipe = states.recipe_from(state["recipe"])
+        names = _RESTORED if recipe.settings.steps else {}
+        across, up = ((names.get(n, n), values) for n, values in (state["across"], state["up"]))
+        sweep = cls(owner, recipe, across, up, state["restarts"])
         sweep.means, sweep.refusal = state["means"], state["refusal"]
+        sweep._stored_error = state.get("error", "")
         return sweep
 
     @property
@@ -122,19 +225,22 @@ class Sweep(Item):
 
     def chart(self) -> charts.Chart:
         (_, xs), (_, ys) = self.across, self.up
-        across, up = label_of(self.across[0]), label_of(self.up[0])
+        across, up = self._title(self.across[0]), self._title(self.up[0])
+        largest = max(map(abs, self._filled.values()), default=None)
+        digits = ".2f" if largest and 1 <= largest < 100 else ".5~g"
         heatmap = {
             "type": "heatmap",
             "x": [recipes.spelt(x) for x in xs],
             "y": [recipes.spelt(y) for y in ys],
             "z": [self.means[row * len(xs) : (row + 1) * len(xs)] for row in range(len(ys))],
             "colorscale": theme.SCALE,
+            "reversescale": not self.recipe.settings.problem.higher_is_better,
             "showscale": False,
             "xgap": 2,
             "ygap": 2,
             "hoverongaps": False,
-            "texttemplate": "%{z:.2f}" if any(self.means) else "",
-            "hovertemplate": f"{across} %{{x}}, {up} %{{y}}: %{{z:.3f}}<extra></extra>",
+            "texttemplate": "" if largest is None else f"%{{z:{digits}}}",
+            "hovertemplate": f"{across} %{{x}}, {up} %{{y}}: %{{z}}<extra></extra>",
         }
         outline = []
         if (best := self.best()) is not None:
@@ -142,13 +248,19 @@ class Sweep(Item):
             corners = {"x0": x - 0.5, "x1": x + 0.5, "y0": y - 0.5, "y1": y + 0.5}
             outline = [{"type": "rect", **corners, "line": {"color": theme.VERMILION, "width": 3}}]
         axis = {"type": "category", "showgrid": False, "showline": False, "fixedrange": True}
-        return charts.chart([heatmap], across, up, xaxis=axis, yaxis=axis, shapes=outline)
+        xaxis, yaxis = (
+            axis | {"tickvals": heatmap[letter], "ticktext": self._ticks(side)}
+            for side, letter in enumerate("xy")
+        )
+        return charts.chart([heatmap], across, up, xaxis=xaxis, yaxis=yaxis, shapes=outline)
 
 
-class SweepTab(Part):
+class SweepTab(BatchTab[Sweep]):
+    kind = Sweep
+
     def build(self) -> pn.Column:
-        screen = self.screen
-        choices = {label_of(name): name for name in AXES}
+        screen, name = self.screen, self.session.recipe.settings.problem.figure_name
+        choices = {label_of(axis): axis for axis in AXES}
         self._axes = [screen.select("Across", choices), screen.select("Up", choices, value="beta")]
         self._values = [
             pn.widgets.TextInput(label="Values", **screen.look("field", "long")) for _ in self._axes
@@ -157,14 +269,16 @@ class SweepTab(Part):
             screen.on(axis, functools.partial(self._choose_axis, side))
         self._restarts = screen.select("Restarts a cell", list(RESTARTS))
         self._suggested: dict[Any, Any] = {}
+        self._suggested_for: object = None
+        self._preview = Sweep("", self.session.recipe, ("alpha", []), ("beta", []), 0)
         # Now, since a suggestion that waited for a refresh would replace what was typed meanwhile.
-        self._suggest_all()
+        self._follow()
         self._run = screen.button("Run sweep", self._begin, color="primary")
         self._stop = screen.button("Stop sweep", self._end)
         self._best = screen.button("Load the best cell", lambda: self._load(self._sweep.best()))
         self._status, self._caption = screen.text(classes="status"), screen.text(classes="help")
         plot = screen.plot(
-            self, lambda: self._sweep.chart(), "Mean merit factor by two settings", "tall"
+            self, lambda: self._sweep.chart(), f"Mean {name} by two settings", "tall"
         )
         screen.on(plot, self._load_clicked, "click")
         rows = (
@@ -173,13 +287,16 @@ class SweepTab(Part):
         toolbar = screen.box(
             "row toolbar", self._run, self._stop, self._restarts, self._best, self._status
         )
-        usage = "Values are a list, 1 2 4, or a range, 2 to 20. No shots or noise are used."
+        usage = (
+            "Values are a list, 1 2 4, or a range, 2 to 20. Alpha and beta are held at each value; "
+            "their first and final values are the ends of a schedule. No shots or noise are used."
+        )
         return screen.box(
             "stack",
             screen.box("card spaced", toolbar, *rows, screen.text(usage, "help")),
             screen.card(
-                "Mean merit factor",
-                "The best cell owes something to luck: confirm it in Compare",
+                f"Mean {name}",
+                "The best cell owes something to luck: confirm it in Compare, with another seed",
                 self._caption,
                 plot,
             ),
@@ -187,9 +304,12 @@ class SweepTab(Part):
 
     def _choose_axis(self, side: int, name: str) -> None:
         other = self._axes[1 - side]
-        if other.value == name:
-            self.screen.show(other, value=next(axis for axis in AXES if axis != name))
-        self._suggest_all()
+        free = [axis for axis, decided in AXES.items() if set(decided).isdisjoint(AXES[name])]
+        if other.value not in free:
+            self.screen.show(other, value=free[0])
+        for axis, box in zip(self._axes, self._values, strict=True):
+            if axis.value != self._suggested[box][0]:
+                self._suggest_values(axis.value, box)
 
     def _suggest(self, widget: Any, subject: Any, value: Any) -> None:
         """Follow the settings, but keep what the visitor has typed for the same subject."""
@@ -198,39 +318,50 @@ class SweepTab(Part):
             self.screen.show(widget, value=value)
         self._suggested[widget] = subject, value
 
-    def _suggest_all(self) -> None:
+    def _suggest_values(self, axis: str, box: Any) -> None:
+        self._suggest(box, axis, _written(usual_values(axis, self.session.recipe.settings)))
+
+    def _follow(self) -> None:
+        """Once there is a sweep its values stay, until the problem or kind of descent changes."""
         settings = self.session.recipe.settings
-        for axis, box in zip(self._axes, self._values, strict=True):
-            self._suggest(
-                box, axis.value, " ".join(map(recipes.spelt, usual_values(axis.value, settings)))
-            )
-        self._suggest(self._restarts, bool(settings.steps), 2 if settings.steps else 128)
+        kind = settings.problem, bool(settings.steps)
+        if not self._latest or kind != self._suggested_for:
+            for axis, box in zip(self._axes, self._values, strict=True):
+                self._suggest_values(axis.value, box)
+            self._suggest(self._restarts, bool(settings.steps), 2 if settings.steps else 128)
+        self._suggested_for = kind
+        self._follow_latest()
+
+    def _show_plan(self, batch: Sweep) -> None:
+        axes = batch.across, batch.up
+        for select, box, (axis, values) in zip(self._axes, self._values, axes, strict=True):
+            self.screen.show(select, value=axis)
+            self.screen.show(box, value=_written(values))
+            self._suggested[box] = axis, box.value
+        self.screen.show(self._restarts, value=batch.restarts)
 
     def _planned(self) -> Sweep:
-        self._suggest_all()
+        self._follow()
+        recipe = self.session.recipe
         across, up = (
-            (axis.value, read_values(axis.value, box.value))
+            (axis.value, read_values(axis.value, box.value, recipe.settings))
             for axis, box in zip(self._axes, self._values, strict=True)
         )
-        return Sweep(self.session.visitor, self.session.recipe, across, up, self._restarts.value)
+        for axis, _ in (across, up):
+            if axis != _subject(axis) and not recipe.settings.steps:
+                raise InputError(f"{label_of(axis)} needs a schedule; choose the preset Annealed")
+        return Sweep(self.session.visitor, recipe, across, up, self._restarts.value)
 
     @property
     def _sweep(self) -> Sweep:
-        if sweep := self.session.latest(Sweep):
+        if sweep := self._latest:
             return sweep
         with contextlib.suppress(InputError):
-            return self._planned()
-        return Sweep("", self.session.recipe, ("alpha", []), ("beta", []), 0)
-
-    def _begin(self) -> None:
-        sweep = self._planned()
-        self._end()
-        sweep.job = pool.submit_batch(sweep.owner, sweep.slices())
-        self.session.history.add(sweep)
-
-    def _end(self) -> None:
-        self.session.check_mine()
-        self._sweep.stop()
+            new, old = self._planned(), self._preview
+            # The old one has worked out its cells already.
+            if (new.recipe, new.plan) != (old.recipe, old.plan):
+                self._preview = new
+        return self._preview
 
     def _load_clicked(self, point: list[Any]) -> None:
         spelt = [[recipes.spelt(value) for value in cell] for cell in self._sweep.cells]
@@ -239,33 +370,34 @@ class SweepTab(Part):
 
     def _load(self, index: int | None) -> None:
         if index is not None:
-            self.session.load(self._sweep.recipe(index))
+            self.session.load(self._sweep.recipe_of(index))
             self.session.news = f"Loaded {recipes.summary(self.session.recipe)}."
 
-    @property
-    def busy(self) -> bool:
-        return self._sweep.busy
-
     def refresh(self) -> None:
+        self._follow()
         screen, sweep, mine = self.screen, self._sweep, self.session.mine
-        self._suggest_all()
+        can_load = mine and sweep.best() is not None
         screen.show(self._run, disabled=not mine)
         screen.show(self._stop, disabled=not (mine and sweep.busy))
-        screen.show(self._best, disabled=not (mine and any(sweep.means)))
-        screen.say(self._caption, sweep.caption)
-        screen.say(self._status, _state(sweep))
+        screen.show(self._best, disabled=not can_load)
+        screen.say(self._caption, self._captioned(sweep, sweep.caption))
+        status = sweep.status if sweep.number else "Choose two settings and run the sweep."
+        if can_load and not sweep.busy:
+            status += " Click one to load its settings."
+        screen.say(self._status, status)
 
     def report(self) -> dict[str, charts.Chart | Table]:
-        sweep = self.session.latest(Sweep)
-        return {f"Sweep. {sweep.caption}": sweep.chart()} if sweep else {}
+        if not (sweep := self._latest):
+            return {}
+        method = (
+            f"A cell is the mean of each restart's best {sweep.recipe.settings.problem.figure_name}"
+            ", without shots or noise. No test is made, and the best cell owes something to luck."
+        )
+        return {
+            f"Sweep. {sweep.caption}": sweep.chart(),
+            "How the sweep was run": Table([""], [[sweep.status], [method], [EVALUATION]]),
+        }
 
 
-def _state(sweep: Sweep) -> str:
-    job, filled = sweep.job, sweep.described()[1]
-    if not sweep.number:
-        return "Choose two settings and run the sweep."
-    if job and not job.done:
-        return pool.COMPILING if job.held_up else f"Computing: {filled}."
-    if cause := (job and job.error) or sweep.refusal:
-        return f"{filled}: {cause}."
-    return f"{filled}. Click one to load its settings."
+def _written(values: list[Any]) -> str:
+    return " ".join(map(recipes.spelt, values))

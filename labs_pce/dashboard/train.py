@@ -28,6 +28,8 @@ class Experiment(NamedTuple):
     values: dict[str, Any]
     pace: float
     watch: str
+    chart: str = ""
+    """The chart to watch, if its card is too far down the page. It is drawn beside the advice."""
 
 
 EXPERIMENTS = {
@@ -43,6 +45,7 @@ EXPERIMENTS = {
         15,
         "With no reward for leaving zero, the loss falls by shrinking the correlators. Watch them "
         "gather at the centre, then raise beta and see them part.",
+        "correlators",
     ),
     "Starve the circuit": Experiment(
         {"length": 101, "preset": "annealed", "depth": 2},
@@ -55,6 +58,7 @@ EXPERIMENTS = {
         1000,
         "A few qubits hold 1001 signs. Watch alpha and beta rise by themselves, and the sidelobes "
         "shrink as the signs harden.",
+        "sidelobes",
     ),
 }
 
@@ -66,8 +70,8 @@ _FIGURES = {
     "Evaluations a second": "What the server achieves, up to the pace that you ask for.",
 }
 _UNSAVED = (
-    "Runs are not being saved ({}). Training goes on, and the server holds them until it stops. "
-    "Free some space or move a damaged file away, and saving resumes."
+    "Runs are not being saved ({}). Training goes on, and the server holds them until it can save "
+    "again."
 )
 _MAX_LETTERED, _MAX_DOTS = 48, 200
 # From this pace on, the latest evaluations would pass too quickly to be seen.
@@ -159,6 +163,7 @@ class Train(Part):
             screen.text(classes="pace-name"),
             screen.text(classes="advice"),
         )
+        self._exhibit = screen.box("advice")
         self._status, self._trouble = screen.text(classes="status"), screen.text(classes="problem")
         return screen.box(
             "card row toolbar",
@@ -168,8 +173,25 @@ class Train(Part):
             self._status,
             self._copy,
             self._advice,
+            self._exhibit,
             self._trouble,
         )
+
+    @property
+    def _advised_chart(self) -> str:
+        advice = self.session.advice
+        return next((one.chart for one in EXPERIMENTS.values() if one.watch == advice), "")
+
+    def _refresh_exhibit(self) -> None:
+        """Its plot is made at first need, so that the page loads no slower."""
+
+        def draw() -> charts.Chart:
+            return self._sidelobes() if self._advised_chart == "sidelobes" else self._correlators()
+
+        if self._advised_chart and not self._exhibit.objects:
+            label = "The chart that the experiment is about"
+            self._exhibit.append(self.screen.plot(self, draw, label, "minor", "minor"))
+        self.screen.show(self._exhibit, visible=bool(self._advised_chart))
 
     def _pin(self) -> None:
         self.session.pin()
@@ -190,6 +212,7 @@ class Train(Part):
         self.screen.say(self._pace_name, pace)
         self.screen.say(self._advice, session.advice)
         show(self._advice, visible=bool(session.advice))
+        self._refresh_exhibit()
         trouble = session.history.trouble
         self.screen.say(self._trouble, trouble and _UNSAVED.format(trouble))
         show(self._trouble, visible=bool(trouble))

@@ -1,6 +1,8 @@
 """The figures of Train, Compare, Sweep and Race, without a browser."""
 
 import itertools
+import json
+import math
 
 import numpy as np
 import pytest
@@ -8,14 +10,31 @@ import pytest
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
 from labs_pce.dashboard import compare, pool, recipes
+from labs_pce.dashboard.form import Form
+from labs_pce.dashboard.history import Run
 from labs_pce.dashboard.parts import Screen
-from labs_pce.dashboard.race import RIVALS, Race
-from labs_pce.dashboard.sweep import Sweep, read_values, usual_values
+from labs_pce.dashboard.race import RIVALS, Race, RaceTab, Split
+from labs_pce.dashboard.sweep import AXES, Sweep, SweepTab, read_values, usual_values
 from labs_pce.dashboard.train import EXPERIMENTS
 from labs_pce.errors import InputError
+from labs_pce.live import trace
+from labs_pce.live.run import Recipe
 from labs_pce.pce.settings import Settings
 from labs_pce.workbook import best_energies
-from tests.dashboard.visiting import finished, restarted
+from tests.dashboard.visiting import finished, restarted, step
+
+ANNEALED = {"length": 33, "preset": "annealed", "steps": 60}
+BOTH = pytest.mark.parametrize("values", [{"length": 33}, ANNEALED], ids=["fixed", "annealed"])
+
+
+def merits(starts, length, **settings):
+    return length**2 / (2 * best_energies(length, starts=starts, **{"seed": 0} | settings))
+
+
+def sampled(tab):
+    tab.sample()
+    wait_for(lambda: not tab.sampling)
+    return tab.report()
 
 
 def test_the_experiments_show_what_they_promise():
@@ -37,52 +56,234 @@ def test_the_experiments_show_what_they_promise():
     assert min(energies) < 0.8 * min(energies[: len(energies) // 20])
 
 
+def test_what_is_typed_is_what_runs_and_the_form_says_so(page):
+    page.load(recipes.recipe_of(ANNEALED))
+    form = Form(Screen(page))
+    assert form.view
+
+    def ran(name, text):
+        form._set(name, text)
+        form.refresh()
+        said = form._courses["beta"].object
+        page.reset()
+        betas = step(page, 60).trace.log[:, trace.BETA]
+        return said, round(betas[0], 6), round(betas[-1], 6), form._restore["beta"].visible
+
+    assert ran("seed", "1") == ("Rising from 2.6 to 22.4", 2.6, 22.4, False)
+    assert ran("beta", "90") == ("Held at 90", 90, 90, True)
+    assert ran("beta", "10") == ("Held at 10", 10, 10, True)
+    assert ran("length", "35") == ("Held at 10", 10, 10, True)
+    assert ran("final_beta", "4") == ("Falling from 10 to 4", 10, 4, True)
+    assert ran("final_beta", "") == ("Held at 4", 4, 4, True)
+    assert ran("beta", "") == ("Rising from 2.8 to 23.8", 2.8, 23.8, False)
+    assert ran("beta", "2.8") == ("Held at 2.8", 2.8, 2.8, True)
+
+
+def test_a_held_value_stays_held_through_a_change_of_optimiser():
+    held = recipes.changed(recipes.recipe_of({"preset": "annealed"}), beta=3.0)
+    fixed = recipes.changed(held, optimizer="lbfgs")
+    assert (fixed.settings.steps, fixed.settings.beta) == (0, 3)
+    assert recipes.changed(fixed, optimizer=None) == held
+
+
 def test_compare_tells_a_real_difference_from_none(page):
-    for depth in (1, 15):
+    for name, value in (("depth", 1), ("depth", 15), ("seed", 1)):
+        page.set(name, value)
+        page.pin()
+    report = sampled(compare.Compare(Screen(page)))
+    _, shallow, other_seed, same = (row[1] for row in report["Pinned runs"].rows)
+    assert shallow == "significantly lower (p < 0.001)"
+    assert other_seed.startswith("not significant (p = ")
+    assert same == "not significant (the very same restarts)"
+    violin = report["Spread over restarts"]["data"][0]
+    assert violin["y"] == pytest.approx(merits(compare.RESTARTS, 21, seed=1), abs=1e-3)
+
+
+@BOTH
+def test_a_pin_keeps_its_figures_and_its_verdict(page, values, monkeypatch):
+    monkeypatch.setattr(compare, "RESTARTS", 30)
+    page.load(recipes.recipe_of(values))
+    for depth in (3, 9):
         page.set("depth", depth)
         page.pin()
-    tab = compare.Compare(Screen(page))
-    tab.sample()
-    wait_for(lambda: not tab.sampling)
-    report = tab.report()
-    _, shallow, same = report["Pinned runs"].rows
-    assert shallow[5] == "significantly lower (p < 0.001)"
-    assert same[5].startswith("not significant")
-    energies = best_energies(21, seed=0, starts=compare.RESTARTS)
-    violin = report["Spread over restarts"]["data"][0]
-    assert violin["y"] == pytest.approx(441 / (2 * energies), abs=1e-3)
+    page.set("depth", 10)
+    *_, before = sampled(compare.Compare(Screen(page)))["Pinned runs"].rows
+    page.edit(Run, page.pins()[0].id, pinned=False)
+    _, after = sampled(compare.Compare(Screen(page)))["Pinned runs"].rows
+    assert after == before
+    assert after[2].startswith(f"{merits(30, **values, depth=9).mean():.3f} ± ")
+
+
+def test_equal_settings_are_seldom_called_different():
+    """Six samples are the present settings and the most pins; no verdict of the five may fire."""
+    pool_of_restarts, generator = merits(2000, 21), np.random.default_rng(0)
+    alarms = 0
+    for _ in range(400):
+        reference, *pins = generator.choice(pool_of_restarts, (6, 20)).tolist()
+        alarms += any(compare.verdict(pin, reference).startswith("significantly") for pin in pins)
+    assert alarms / 400 <= compare.SIGNIFICANCE
+
+
+def test_a_verdict_knows_which_way_is_better():
+    low, high = list(range(-30, -20)), list(range(-5, 5))
+    assert compare.verdict(low, high, False) == "significantly lower, so better (p < 0.001)"
 
 
 def test_a_sweep_cell_is_the_mean_of_its_restarts_and_is_kept(page, monkeypatch):
     axes = ("paulis", ["commuting", "k-body"]), ("depth", [2, 7])
     page.history.add(sweep := finished(Sweep(page.visitor, page.recipe, *axes, 32)))
-    energies = best_energies(21, depth=7, paulis="commuting", seed=0, starts=32)
     cells = sweep.chart()["data"][0]["z"]
-    assert cells[1][0] == pytest.approx(np.mean(441 / (2 * energies)), abs=1e-3)
+    expected = merits(32, 21, depth=7, paulis="commuting").mean()
+    assert cells[1][0] == pytest.approx(expected, abs=1e-3)
     assert restarted(page).latest(Sweep).chart() == sweep.chart()
 
     monkeypatch.setattr(pool, "BATCH_SECONDS", -1)
-    late = finished(Sweep(page.visitor, page.recipe, *axes, 512))
-    assert late.described()[1] == "0 of 4 cells"
-    assert "stopped at the limit" in late.job.error
+    page.history.add(finished(Sweep(page.visitor, page.recipe, *axes, 512)))
+    late = restarted(page).latest(Sweep)
+    assert late.described()[1] == "stopped at 0 of 4 cells"
+    assert late.status.startswith("Stopped at 0 of 4 cells: it met the limit")
 
 
-def test_a_sweep_takes_lists_and_ranges_and_suggests_the_tuned_values():
-    assert read_values("beta", "0, 2,5; 7") == [0, 2.5, 7]
-    assert read_values("alpha", "2 to 18") == [2, 4, 6, 8, 10, 12, 14, 16, 18]
-    assert read_values("depth", "1 to 3") == [1, 2, 3]
-    for name, text in (("beta", ""), ("beta", "1 to"), ("alpha", "nan"), ("paulis", "<b>")):
+def test_a_sweep_with_cells_left_out_is_still_finished(page):
+    axes = ("beta", [1.0]), ("depth", [2, 99])
+    page.history.add(finished(Sweep(page.visitor, page.recipe, *axes, 2)))
+    status = restarted(page).latest(Sweep).status
+    assert status.startswith("Finished 1 of 2 cells. Some are left out: depth must be")
+
+
+@pytest.mark.parametrize(
+    ("axis", "title", "ticks", "ends"),
+    [
+        ("beta", "held beta", ["0", "30"], (30, 30)),
+        ("first_beta", "first beta", ["0→22.4", "30→22.4"], (30, 22.4)),
+        ("final_beta", "final beta", ["2.6→0", "2.6→30"], (2.6, 30)),
+    ],
+)
+def test_the_axes_of_an_annealed_sweep_say_what_was_run(page, axis, title, ticks, ends):
+    recipe = recipes.recipe_of(ANNEALED)
+    page.history.add(finished(Sweep(page.visitor, recipe, (axis, [0.0, 30.0]), ("depth", [9]), 2)))
+    chart = restarted(page).latest(Sweep).chart()
+    drawn = chart["layout"]["xaxis"]
+    assert (drawn["title"]["text"], drawn["ticktext"]) == (title, ticks)
+    expected = merits(2, **ANNEALED, depth=9, beta=ends[0], final_beta=ends[1]).mean()
+    assert chart["data"][0]["z"][0][1] == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_beta_of_an_annealed_sweep_in_the_first_store_format_was_its_first_value():
+    sweep = Sweep("", recipes.recipe_of(ANNEALED), ("beta", [0.0]), ("depth", [9]), 2)
+    state = json.loads(json.dumps(sweep.state()[0])) | {"across": ["beta", [0.0]]}
+    del state["recipe"]["given"], state["recipe"]["preset"]
+    assert Sweep.restored("", state, b"").chart()["layout"]["xaxis"]["ticktext"] == ["0→22.4"]
+
+
+def test_the_best_cell_of_an_energy_is_the_lowest_even_at_zero():
+    ring = labs_pce.Problem(5, lambda x: x[1:] @ x[:-1])
+    sweep = Sweep("", Recipe(Settings.of(ring)), ("beta", [-1, 0, 1]), ("depth", [2]), 2)
+    sweep.means = [2.0, 0.0, None]
+    assert (sweep.best(), sweep.progress) == (1, "2 of 3 cells")
+    assert read_values("beta", "-1 1", sweep.recipe.settings) == [-1, 1]
+
+
+def test_a_sweep_takes_lists_and_ranges_and_never_guesses_at_a_comma():
+    def read(axis, text):
+        return read_values(axis, text, Settings.of(21))
+
+    assert read("beta", "0, 2.5; 7") == read("beta", "0,2.5,7") == [0, 2.5, 7]
+    assert read("alpha", "2 to 18") == [2, 4, 6, 8, 10, 12, 14, 16, 18]
+    assert read("depth", "1 to 3") == read("depth", "1,2,3") == [1, 2, 3]
+    assert read("depth", "4,8") == [4, 8]
+    for axis, text in (("beta", "4,8"), ("final_alpha", "1 4,8, 9"), ("beta", "4,8 to 9")):
+        with pytest.raises(InputError, match=r"type 4\.8 or 4 8"):
+            read(axis, text)
+    for text in ("", "1 to", "nan", "-1", "1,000", "1,000,000", "1,000.5"):
         with pytest.raises(InputError):
-            read_values(name, text)
-    for name in ("alpha", "beta"):
-        tuned = getattr(Settings.of(400, preset="tuned"), name)
-        assert tuned in usual_values(name, Settings.of(400))
+            read("beta", text)
 
 
-def test_the_race_counts_as_solve_does_and_is_kept(page):
-    race = finished(Race(page.visitor, recipes.recipe_of({"length": 15, "seed": 4}), 10, 1))
+@pytest.mark.parametrize("preset", ["default", "annealed"])
+def test_the_suggested_values_can_be_run_and_hold_the_present_ones(preset):
+    settings = Settings.of(400, preset)
+    for axis, (name, *_) in AXES.items():
+        values = usual_values(axis, settings)
+        assert read_values(axis, " ".join(map(recipes.spelt, values)), settings) == values
+        assert getattr(settings, name) in (*values, None)
+    assert Settings.of(400, "tuned").beta in usual_values("beta", Settings.of(400))
+
+
+@pytest.mark.parametrize("kind", [SweepTab, RaceTab])
+def test_a_second_press_begins_nothing_and_a_stop_is_told(page, kind):
+    page.set("length", 301)
+    tab = kind(Screen(page))
+    assert tab.view
+    tab._begin()
+    tab._begin()
+    tab._end()
+    wait_for(lambda: not tab.busy)
+    (entry,) = restarted(page).history.entries(page.visitor, tab.kind.kind)
+    assert entry.outcome.startswith("stopped at 0 of ")
+    assert "Stopped at 0 of " in str(kind(Screen(restarted(page))).report())
+
+
+@pytest.mark.parametrize("preset", ["default", "annealed"])
+def test_the_race_counts_as_solve_does_and_is_kept(page, preset):
+    recipe = recipes.recipe_of({"length": 15, "seed": 4, "preset": preset})
+    race = finished(Race(page.visitor, recipe, 10, 1))
     for solver, row in zip(RIVALS, race.table().rows, strict=True):
-        alone = labs_pce.solve(15, solver=solver, seed=4)
-        assert row[1:4] == ["1 of 1", "15", f"{alone.evaluations:,}"]
+        alone = labs_pce.solve(
+            15, solver=solver, seed=4, preset=None if solver == "tabu" else preset
+        )
+        assert row[1:3] == ["1 of 1", f"{alone.evaluations:,}"]
     page.history.add(race)
-    assert restarted(page).latest(Race).table() == race.table()
+    kept = restarted(page).latest(Race)
+    assert (kept.table(), kept.standings()) == (race.table(), race.standings())
+    assert kept.described()[1] == race.verdict
+
+
+def test_the_control_holds_what_pce_holds():
+    recipe = recipes.changed(recipes.recipe_of(ANNEALED), alpha=9.0, beta=5.0)
+    control = Race("", recipe, 1, 1).entrants["relaxation"][0].task.settings
+    assert (control.beta, control.final_beta, control.final_alpha) == (5, 5, None)
+
+
+def raced(heats, **courses):
+    """A race at N = 21, whose optimum is 26, in which each heat took these courses."""
+    race = Race("", recipes.recipe_of({}), 2, heats)
+    for solver, entered in race.entrants.items():
+        poor = [[(1, 0.1, 200), (900, 2, 200)]] * heats
+        for heat, course in zip(entered, courses.get(solver.replace("-", "_"), poor), strict=False):
+            heat.course, heat.over = tuple(Split(*split) for split in course), True
+    return race
+
+
+def test_the_winner_of_a_race_has_the_heats_and_the_median_and_not_one_lucky_heat():
+    pce = [[(1, 0.1, 90), (50, 1, best), (100, 2, best)] for best in (30, 60, 60)]
+    tabu = [[(1, 0.1, 90), (5000, 1, 50), (9000, 2, 50)]] * 3
+    race = raced(3, pce=pce, tabu=tabu)
+    assert race.verdict == (
+        "By time, Tabu won, with 2 of 3 heats; by evaluations, PCE won, with 3 of 3 heats."
+    )
+    assert race.standings().rows[:2] == [
+        ["PCE", "3.675", "1 of 3", "3 of 3", "3.675"],
+        ["Tabu", "4.410", "2 of 3", "0 of 3", "2.450"],
+    ]
+    stopped = raced(3, pce=pce[:2], tabu=tabu)
+    assert stopped.verdict.startswith("Stopped at 2 of 3 heats. By time, PCE and Tabu are level;")
+
+
+def test_the_first_to_the_optimum_wins_and_the_same_search_is_level():
+    def solved(evaluations, seconds):
+        return [[(1, 0.001, 90), *[(evaluations, seconds, 26)] * 2]]
+
+    race = raced(1, pce=solved(50, 0.2), pce_memetic=solved(50, 0.19), tabu=solved(40, 0.3))
+    assert race.verdict == (
+        "By time, PCE and Warm start are level; by evaluations, Tabu won, with 1 of 1 heat."
+    )
+
+
+def test_a_race_on_another_problem_has_the_solvers_that_take_it():
+    ring = labs_pce.Problem(5, lambda x: x[1:] @ x[:-1])
+    race = finished(Race("", Recipe(Settings.of(ring, steps=20)), 0.2, 1))
+    assert race.problem.target == -math.inf
+    assert [row[:2] for row in race.standings().rows] == [["PCE", "-4"], ["Control", "-4"]]
+    assert race.verdict.startswith("By time, PCE and Control are level")
+    assert race.chart("seconds")["data"][-1]["y"][-1] == -4

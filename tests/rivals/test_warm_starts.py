@@ -1,10 +1,13 @@
+import types
 from dataclasses import replace
 
 import pytest
 
-from labs_pce import InputError, best_known, energy, is_skew_symmetric
+from labs_pce import InputError, best_known, energy, is_skew_symmetric, solve
+from labs_pce.pce.settings import Settings
 from labs_pce.problem.labs import as_signs
 from labs_pce.rivals.counterdiabatic import sample
+from labs_pce.search import loop, stepper
 from labs_pce.search.loop import create_solver
 from labs_pce.search.pce_solver import pce_solver
 from tests.rivals import plain_rules
@@ -49,6 +52,37 @@ def test_a_limit_at_the_change_of_phase_is_exact(beyond):
     limit = pce_phase(20, 0).counts.evaluations + beyond
     end = run_to_end(task_of("pce-memetic", 20, max_evaluations=limit), 5000)
     assert (end.stopped, end.counts.evaluations) == ("evaluations", limit)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("limit", [1, 2, 3, 2001])
+def test_a_schedule_ends_halfway_through_the_evaluations_and_hands_over(limit, workers):
+    common = {"preset": "annealed", "seed": 1, "workers": workers}
+    warm = solve(201, solver="pce-memetic", max_evaluations=limit, **common)
+    pce = solve(201, max_evaluations=(limit + 1) // 2, **common)
+    assert warm.improvements[: len(pce.improvements)] == pce.improvements
+    assert (warm.evaluations, warm.stopped) == (limit, "evaluations")
+    assert warm.gradients == pce.gradients
+
+
+@pytest.mark.parametrize("given", [{"preset": "annealed", "steps": 10**6}, {"optimizer": "adam"}])
+def test_pce_hands_over_when_half_of_the_time_is_up(monkeypatch, given):
+    """On a clock that ticks once an evaluation of PCE, and stands still for the memetic search."""
+    settings, ticks = Settings.of(101, solver="pce-memetic", **given), []
+    energy_of = settings.problem.energy_of
+    monkeypatch.setattr(settings.problem, "energy_of", lambda c: ticks.append(1) or energy_of(c))
+    clock = types.SimpleNamespace(perf_counter=ticks.__len__, thread_time=ticks.__len__)
+    monkeypatch.setattr(loop, "time", clock)
+    monkeypatch.setattr(stepper, "time", clock)
+    task = stepper.Task(settings, seconds=2000, max_evaluations=10**7)
+    with loop.Search(task, slice_seconds=20) as search:
+        *_, end = search
+    assert end.counts.gradients == pytest.approx(1000, abs=25)
+    assert end.counts.evaluations == 10**7
+    assert end.best.angles is None
+    if settings.steps:
+        annealed = [found for found in end.improvements if found.angles is not None][-1]
+        assert settings.problem.figure(annealed.energy) > 4
 
 
 def test_qe_mts_evolves_copies_of_the_best_shot_and_counts_no_shots():
