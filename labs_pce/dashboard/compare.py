@@ -227,20 +227,15 @@ class Compare(Part):
         screen.say(self._status, self.status())
         screen.fill(self._table, self._findings())
 
-    @property
-    def progress(self) -> str:
-        spreads = [spread for spread, _ in self._spreads.values()]
-        done = sum(len(spread.figures) for spread in spreads)
-        return f"{done:,} of {sum(spread.wanted for spread in spreads):,} restarts"
-
-    def _state(self) -> str:
-        jobs = [job for _, job in self._spreads.values()]
+    def status(self) -> str:
+        spreads, jobs = zip(*self._spreads.values(), strict=True)
         if any(job.held_up for job in jobs):
             return pool.COMPILING
         if error := next((job.error for job in jobs if job.error), None):
             return f"Incomplete: {error}."
         if self.sampling:
-            return f"Computing: {self.progress}."
+            done = sum(len(spread.figures) for spread in spreads)
+            return f"Computing: {done:,} of {sum(spread.wanted for spread in spreads):,} restarts."
         has_pins = len(self._contenders) > 1
         return "" if has_pins else "Pin this run, then change a setting to compare the two."
 

@@ -83,7 +83,8 @@ class Train(Part):
 
     def __init__(self, screen: Screen) -> None:
         super().__init__(screen)
-        self.guide = screen.box("card guide", screen.text(GUIDE), self._experiments())
+        self._introduction = screen.text(GUIDE)
+        self.guide = screen.box("card guide", self._introduction, self._experiments())
         self.controls = self._controls()
         terms = "".join(
             f'<span class="term" tabindex="0">{name}<i role="tooltip">{meaning}</i></span>'
@@ -190,8 +191,10 @@ class Train(Part):
 
         if self._advised_chart and not self._exhibit.objects:
             label = "The chart that the experiment is about"
-            self._exhibit.append(self.screen.plot(self, draw, label, "minor", "minor"))
+            self._exhibit.append(self.screen.plot(self, draw, label, "minor", "live"))
+        # A phone has no room for both.
         self.screen.show(self._exhibit, visible=bool(self._advised_chart))
+        self.screen.show(self._introduction, visible=not self._advised_chart)
 
     def _pin(self) -> None:
         self.session.pin()

@@ -52,7 +52,8 @@ def score_chart(
     band = charts.Band(bands[:, trace.LAST], *map(problem.figure, energies))
     best = best_so_far(recipe, frame)
     drawn = [
-        *charts.faint(behind, shape="hv"),
+        # A phone has room for two names, and the chart of the loss names the faint curve.
+        *(curve | {"showlegend": False} for curve in charts.faint(behind, shape="hv")),
         *charts.band(name, band, theme.GREEN, breaks, width=1.5),
         charts.line("best so far", *best, theme.VERMILION, shape="hv"),
     ]

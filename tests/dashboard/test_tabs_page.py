@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import labs_pce
-from benchmarks.dashboard_rig import MERIT
+from benchmarks.dashboard_rig import LOSS, MERIT
 from labs_pce.live import trace
 from labs_pce.workbook import best_energies
 from tests.dashboard.visiting import downloaded
@@ -145,20 +145,20 @@ def test_a_phone_shows_the_verdict_against_the_chosen_pin(served, visit, preset,
 
 def test_a_phone_shows_the_chart_of_an_experiment_and_the_whole_legend(served, visit):
     page = visit(viewport={"width": 360, "height": 740}).open(served.url)
-    page.press("Start")
-    page.train_past(5)
+    page.press("Step")
+    expect(page.figure("Evaluations")).to_have_text("1")
     page.press("Take beta away")
     page.wait_for_plot(
         label := "The chart that the experiment is about", "trace('correlators').x[63]"
     )
     expect(page.chart(label)).to_be_in_viewport(ratio=0.99)
-    page.chart(MERIT).scroll_into_view_if_needed()
-    page.wait_for_plot(MERIT, "trace('last run') && trace('best so far').x.length")
-    plot, legend = (
-        part.bounding_box() for part in (page.chart(MERIT), page.chart(MERIT).locator(".legend"))
-    )
-    assert plot["y"] <= legend["y"] < legend["y"] + legend["height"] <= plot["y"] + 30
-    assert legend["x"] + legend["width"] <= plot["x"] + plot["width"]
+    for chart, last in ((LOSS, "restart"), (MERIT, "best so far")):
+        page.chart(chart).scroll_into_view_if_needed()
+        legend = page.chart(chart).locator(".legend")
+        expect(legend).to_contain_text(last)
+        outer, inner = page.chart(chart).bounding_box(), legend.bounding_box()
+        assert outer["y"] <= inner["y"] < inner["y"] + inner["height"] <= outer["y"] + 30
+        assert inner["x"] + inner["width"] <= outer["x"] + outer["width"]
 
 
 def test_compare_sweep_and_race_outlive_a_reload_and_enter_the_report(served, visit, tmp_path):
