@@ -62,7 +62,8 @@ def test_beta_runs_as_it_is_typed_and_its_schedule_can_be_set_and_restored(serve
 
 @BOTH
 def test_a_sweep_is_the_librarys_and_reopens_with_its_own_values(served, visit, preset):
-    page = visit().open(served.url + f"?length=33&preset={preset}#sweep")
+    page = visit().open(served.url + f"?length=33&preset={preset}")
+    page.tab("Sweep")
     page.field("Restarts a cell").select_option("8")
     page.field("Values").first.fill("4,8")
     page.press("Run sweep")
@@ -96,7 +97,8 @@ def test_a_sweep_is_the_librarys_and_reopens_with_its_own_values(served, visit, 
 
 @BOTH
 def test_a_race_is_the_librarys_and_its_verdict_enters_the_history(served, visit, preset):
-    page = visit().open(served.url + f"?length=15&preset={preset}#race")
+    page = visit().open(served.url + f"?length=15&preset={preset}")
+    page.tab("Race")
     page.field("Heats").select_option("1")
     page.field("Seconds each").select_option("10")
     page.button("Run race").dblclick()
