@@ -304,14 +304,13 @@ class Compare(Part):
         records = {one.problem.record for one in self._contenders}
         return charts.with_record(chart, records.pop() if len(records) == 1 else None)
 
-    def report(self) -> dict[str, charts.Chart | Table]:
+    def report(self) -> dict[str, charts.Chart | Table | str]:
         if not self.session.pins():
             return {}
         self.sample()
-        notes = filter(None, [self._unlike_sizes(), _METHOD, EVALUATION])
         return {
             "Pinned runs": self._findings(),
-            "How the pins are compared": Table([""], [[note] for note in notes]),
+            "How the pins are compared": f"{self._unlike_sizes()} {_METHOD} {EVALUATION}".strip(),
             "Spread over restarts": self._spread_chart(),
             f"Best {self._figure_name} of each run": self._best_chart(),
         }

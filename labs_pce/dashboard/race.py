@@ -406,14 +406,14 @@ class RaceTab(BatchTab[Race]):
         screen.fill(self._table, race.table())
         screen.show(self._reached, visible=race.reached_target)
 
-    def report(self) -> dict[str, charts.Chart | Table]:
+    def report(self) -> dict[str, charts.Chart | Table | str]:
         if not (race := self._latest):
             return {}
-        sections: dict[str, charts.Chart | Table] = {
+        sections: dict[str, charts.Chart | Table | str] = {
             f"Race. {race.verdict or race.status}": race.standings()
         }
         if race.reached_target:
             sections["Race to the best known energy"] = race.table()
         sections |= {f"Race by {cost}": race.chart(cost) for cost in COSTS}
         notes = f"{race.described()[0]}. {race.status}", *_NOTES
-        return sections | {"How the race was judged": Table([""], [[note] for note in notes])}
+        return sections | {"How the race was judged": " ".join(notes)}

@@ -14,7 +14,6 @@ from labs_pce.dashboard import pool, recipes, states
 from labs_pce.dashboard.batch import Batch, BatchTab
 from labs_pce.dashboard.compare import EVALUATION, Spread, spelt_average
 from labs_pce.dashboard.form import label_of
-from labs_pce.dashboard.parts import Table
 from labs_pce.errors import InputError
 from labs_pce.limits import one_of
 from labs_pce.live.controls import TUNABLE, first_knob, max_depth
@@ -386,7 +385,7 @@ class SweepTab(BatchTab[Sweep]):
             status += " Click one to load its settings."
         screen.say(self._status, status)
 
-    def report(self) -> dict[str, charts.Chart | Table]:
+    def report(self) -> dict[str, charts.Chart | str]:
         if not (sweep := self._latest):
             return {}
         method = (
@@ -395,7 +394,7 @@ class SweepTab(BatchTab[Sweep]):
         )
         return {
             f"Sweep. {sweep.caption}": sweep.chart(),
-            "How the sweep was run": Table([""], [[sweep.status], [method], [EVALUATION]]),
+            "How the sweep was run": f"{sweep.status} {method} {EVALUATION}",
         }
 
 
