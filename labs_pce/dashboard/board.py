@@ -236,10 +236,10 @@ class Dashboard(Viewer):
         if self._session.pins():
             self.compare.sample()
             if self.compare.sampling:
-                lacking.append(f"Compare: {self.compare.status()}")
+                lacking.append(f"The pins have no verdict yet. {self.compare.status()}")
         for kind in (Sweep, Race):
             if (item := self._session.latest(kind)) and item.busy:
-                lacking.append(f"{item.entry.title}: {item.entry.outcome} so far.")
+                lacking.append(f"{item.entry.title} is at {item.progress}.")
         return lacking
 
     def _report(self) -> Sections:
