@@ -261,8 +261,12 @@ def _experiment(arguments: Namespace) -> None:
     if arguments.page:
         from labs_pce.studies.paper.report import fill
 
-        tables = {name: f"\n\n{hardware.summary(name, arguments.out)}\n\n" for name in STUDIES}
-        write_atomically(arguments.page, fill(read_text(arguments.page), tables))
+        page = read_text(arguments.page)
+        tables = dict.fromkeys(STUDIES, "")
+        for name in STUDIES:
+            if f"<!-- {name} -->" in page:  # The folder need not hold the others.
+                tables[name] = f"\n\n{hardware.summary(name, arguments.out)}\n\n"
+        write_atomically(arguments.page, fill(page, tables))
 
 
 def _crossover_flags(parser: ArgumentParser) -> None:

@@ -1,6 +1,8 @@
 """The paper's experiment and our additions to it, simulated. Each study is a resumable CSV."""
 
+import csv
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,11 +11,13 @@ import numpy as np
 from labs_pce import limits
 from labs_pce._package import bundled
 from labs_pce.errors import InputError
-from labs_pce.formats.files import PathLike, user_path
+from labs_pce.formats.files import PathLike, read_text, user_path
 from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.hardware.measurement import DEFAULT_SHOTS, losses_of
 from labs_pce.hardware.noise import MAX_EXACT_QUBITS, NOISE_SCALES
 from labs_pce.hardware.precision import Repetitions, shots_needed
+from labs_pce.hardware.preparing import loaded_circuits
+from labs_pce.hardware.sharpening import Sharpener
 from labs_pce.hardware.training import (
     PAPER_LENGTH,
     circuits_per_evaluation,
@@ -27,6 +31,7 @@ from labs_pce.hardware.training import (
 from labs_pce.pce.model import Model
 from labs_pce.pce.paulis import capacity
 from labs_pce.problem.base import Floats
+from labs_pce.search.loop import solve
 from labs_pce.search.trainer import Trainer, Wrap
 from labs_pce.studies.paper.resources import shot_bound
 
@@ -41,6 +46,7 @@ NOISES = {
 }
 DELTA = 0.05
 EPOCHS = 200
+EXACT_READS = 0.9
 
 _MEASURED_STARTS = 3
 _REPEATS = 100
@@ -49,6 +55,7 @@ _CUBIC_STARTS = 200
 _FULL_SETS = [capacity("k-body", qubits) for qubits in (4, 5, 6, 8)]
 _SHIFT_LENGTH, _SHIFT_DEPTH, _SHIFT_STARTS = 13, 4, 20
 _SHIFT_SHOTS = (0, 100, 1000)
+_READ_LENGTHS, _READ_STARTS, _ANNEALING = (45, 120, 201, 360, 701, 1001), 7, 2000
 
 
 def _errors(seed: int, length: int, k: int, start: int) -> Iterator[Cells]:
@@ -123,6 +130,54 @@ def _shots(seed: int, length: int) -> Iterator[Cells]:
         }
 
 
+def _sharpening(seed: int, length: int, start: int) -> Iterator[Cells]:
+    """The shots that one start's signs need: as trained, sharpened, and in a prepared circuit."""
+    generator = np.random.default_rng([seed, length, start])
+    own_seed = int(generator.integers(2**31))
+
+    def row(circuit: str, stage: str, model: Model, angles: Floats) -> Cells:
+        # Gate noise would leave nothing of an annealed circuit, which has hundreds of gates.
+        # Its hundreds of bases are also too many to check by sampling, as `chance` does.
+        is_noisy = circuit != "annealed"
+        reads = Repetitions(model, angles, gate_noise=is_noisy)
+        exact = reads.shots_for_signs(-math.log(EXACT_READS))
+        return {
+            "circuit": circuit,
+            "stage": stage,
+            "backend": "local-forte-1" if is_noisy else "local",
+            "qubits": model.qubits,
+            "two_qubit_gates": model.circuit.two_qubit_gates,
+            "bases": reads.bases,
+            "margin": Sharpener(model, angles).margin,
+            "shots_one_wrong": reads.shots_for_signs(1),
+            "shots_exact": exact,
+            "chance": reads.read_chance(exact, generator) if exact and is_noisy else None,
+        }
+
+    def sharpened(model: Model, angles: Floats, sequence: str | None = None) -> Floats:
+        sharpener = Sharpener(model, angles, sequence)
+        sharpener.run()  # Unlike sharpen, this lets Ctrl-C through, so no row is cut short.
+        return sharpener.angles
+
+    result = solve(length, preset="annealed", max_evaluations=_ANNEALING, seed=own_seed, target=0)
+    assert result.model and result.angles is not None
+    trained = {"annealed": (result.model, result.angles)}
+    if length == PAPER_LENGTH:
+        trained["paper"] = paper = train(length, seed=own_seed)
+        yield row("paper", "record", paper[0], sharpened(*paper, _record(length)))
+    for circuit, (model, angles) in trained.items():
+        yield row(circuit, "trained", model, angles)
+        yield row(circuit, "sharpened", model, sharpened(model, angles))
+    *_, best = loaded_circuits(result, shots=length**2 // 15 + 1)  # About what will be needed.
+    yield row("prepared", "sharpened", best.model, best.angles)
+
+
+def _record(length: int) -> str:
+    """The best known sequence, which no solver may see. Here it is only loaded."""
+    rows = csv.DictReader(read_text(bundled("data", "records", "best_known.csv")).splitlines())
+    return next(row["sequence"] for row in rows if int(row["length"]) == length)
+
+
 class Study(NamedTuple):
     """`pieces(length, starts)` lists the least work done at once, as arguments for `work`."""
 
@@ -131,9 +186,11 @@ class Study(NamedTuple):
     work: Callable[..., Iterable[Cells]]
 
 
-def _layout(key: dict[str, type], results: dict[str, type]) -> Layout:
+def _layout(
+    key: dict[str, type], results: dict[str, type], optional: tuple[str, ...] = ()
+) -> Layout:
     columns = {"version": int, "data": str, "seed": int, "length": int, **key, **results}
-    return Layout("hardware study", columns, ("seed", "length", *key), 1, "version")
+    return Layout("hardware study", columns, ("seed", "length", *key), 1, "version", optional)
 
 
 _ENERGIES: dict[str, type] = {"energy": int, "final_energy": int}
@@ -175,6 +232,20 @@ STUDIES = {
         ],
         _shots,
     ),
+    "sharpening": Study(
+        _layout(
+            {"start": int, "circuit": str, "stage": str},
+            {"backend": str, "qubits": int, "two_qubit_gates": int, "bases": int, "margin": float}
+            | {"shots_one_wrong": int, "shots_exact": int, "chance": float},
+            optional=("shots_one_wrong", "shots_exact", "chance"),  # No number of shots may do.
+        ),
+        lambda length, starts: [
+            {"length": each, "start": start}
+            for start in range(min(starts, _READ_STARTS))
+            for each in (_READ_LENGTHS if length == PAPER_LENGTH else [length])
+        ],
+        _sharpening,
+    ),
 }
 
 
@@ -194,13 +265,13 @@ def run_experiment(
     folder : path
         Where the files go.
     length : int
-        N, of LABS. The studies are of no other problem.
+        N, of LABS. At the paper's 120, the study ``sharpening`` goes from 45 to 1001.
     starts : int
         Random starting points in the training study. It caps those of the others too.
     seed : int
         For the starting points and the shots.
     studies : iterable of str
-        Any of ``errors``, ``training``, ``parameter-shift`` and ``shots``.
+        Any of ``errors``, ``training``, ``parameter-shift``, ``shots`` and ``sharpening``.
     progress : bool
         Show a progress bar.
 
@@ -238,7 +309,7 @@ def run_experiment(
 
 
 def _rounded(row: Cells, layout: Layout) -> Cells:
-    return {n: float(f"{v:.5g}") if layout.columns[n] is float else v for n, v in row.items()}
+    return {n: v and float(f"{v:.5g}") if layout.columns[n] is float else v for n, v in row.items()}
 
 
 def study_rows(study: str, folder: PathLike | None = None) -> "pd.DataFrame":
@@ -247,7 +318,7 @@ def study_rows(study: str, folder: PathLike | None = None) -> "pd.DataFrame":
     Parameters
     ----------
     study : str
-        ``errors``, ``training``, ``parameter-shift`` or ``shots``.
+        ``errors``, ``training``, ``parameter-shift``, ``shots`` or ``sharpening``.
     folder : path, optional
         One that `run_experiment` has filled; by default, the rows that ship with the package.
 

@@ -1,12 +1,14 @@
 """The hardware studies as Markdown tables, for the terminal, the notebooks and the manual."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike
 from labs_pce.formats.tables import format_table
-from labs_pce.hardware.experiment import study_rows
+from labs_pce.hardware.experiment import EXACT_READS, study_rows
 from labs_pce.hardware.measurement import DEFAULT_SHOTS
+from labs_pce.hardware.training import PAPER_LENGTH
 from labs_pce.problem.records import best_known
 
 if TYPE_CHECKING:
@@ -21,6 +23,22 @@ CASE_NAMES = {
     ("local-forte-1", "rescale"): "Forte-like, rescaled",
     ("local-forte-1", "zne"): "Forte-like, extrapolated",
 }
+READ_NAMES = {
+    ("paper", "trained"): "the paper's, Forte-like",
+    ("paper", "sharpened"): "the paper's, sharpened, Forte-like",
+    ("paper", "record"): "the paper's, holding the record, Forte-like",
+    ("annealed", "trained"): "annealed, no gate noise",
+    ("annealed", "sharpened"): "annealed, sharpened, no gate noise",
+    ("prepared", "sharpened"): "prepared, Forte-like",
+}
+_PLACES = {case: place for place, case in enumerate(READ_NAMES)}
+
+
+def shots_in_all(rows: "pd.DataFrame") -> "pd.DataFrame":
+    """The sharpening study, with the shots of all bases. Where none would do, they are infinite."""
+    counts = ("shots_one_wrong", "shots_exact")
+    totals = {name: (rows[name].astype(float) * rows["bases"]).fillna(math.inf) for name in counts}
+    return rows.assign(**totals)
 
 
 def approximation_ratios(rows: "pd.DataFrame", column: str = "energy") -> "pd.Series":
@@ -44,7 +62,7 @@ def summary(study: str, folder: PathLike | None = None) -> str:
     Parameters
     ----------
     study : str
-        ``errors``, ``training``, ``parameter-shift`` or ``shots``.
+        ``errors``, ``training``, ``parameter-shift``, ``shots`` or ``sharpening``.
     folder : path, optional
         One that `run_experiment` has filled; by default, the rows that ship with the package.
 
@@ -121,9 +139,31 @@ def _shots(rows: "pd.DataFrame") -> _Table:
     return ["N", "Trained loss", "ε", "Bound", "Needed (simulated)"], lines
 
 
+def _sharpening(rows: "pd.DataFrame") -> _Table:
+    def rounded(shots: float) -> str:
+        if math.isinf(shots):
+            return "never"
+        return f"{float(f'{shots:.2g}'):,.0f}" if shots < 1e6 else f"{shots:.1e}"
+
+    lines = []
+    ends = rows["length"].isin([PAPER_LENGTH, 360, rows["length"].max()])
+    for length, at_length in shots_in_all(rows[ends]).groupby("length"):
+        groups = dict(iter(at_length.groupby(["circuit", "stage"])))
+        for case in sorted(groups, key=lambda case: _PLACES[case]):
+            group = groups[case]
+            usual = group.median(numeric_only=True)
+            sizes = " / ".join(f"{usual[n]:.0f}" for n in ("qubits", "two_qubit_gates", "bases"))
+            shots = usual["shots_one_wrong"], usual["shots_exact"], group["shots_exact"].max()
+            margin = f"{usual['margin']:.2g}"
+            lines.append([length, READ_NAMES[case], sizes, margin, *map(rounded, shots)])
+    header = ["N", "Simulated circuit", "Qubits / gates / bases", "Margin", "One wrong sign"]
+    return [*header, f"{EXACT_READS:.0%} exact", "Worst start"], lines
+
+
 _TABLES = {
     "errors": _errors,
     "training": _training,
     "parameter-shift": _parameter_shift,
     "shots": _shots,
+    "sharpening": _sharpening,
 }

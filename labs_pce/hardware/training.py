@@ -26,8 +26,6 @@ from labs_pce.problem.base import BaseProblem
 from labs_pce.search.trainer import Trainer, Wrap
 
 PAPER_LENGTH = 120
-PAPER_BIT_ERROR_RATE = 0.016
-"""Published: the share of wrong signs that the paper saw on Forte."""
 
 PAPER_DEFAULTS: dict[str, Any] = {"ansatz": "native", "paulis": "k-body", "depth": 10}
 _COMFORTABLE_QUBITS = 16

@@ -6,17 +6,18 @@ import numpy as np
 from plotly import graph_objects as go
 from plotly.subplots import make_subplots
 
-from labs_pce.hardware.experiment import study_rows
+from labs_pce.hardware.experiment import EXACT_READS, study_rows
 from labs_pce.hardware.measurement import Measurement
 from labs_pce.hardware.sharpening import encoded_signs
 from labs_pce.hardware.summaries import (
     CASE_NAMES,
     NOISE_NAMES,
+    READ_NAMES,
     approximation_ratios,
     over_starts,
+    shots_in_all,
     summary,
 )
-from labs_pce.hardware.training import PAPER_BIT_ERROR_RATE
 from labs_pce.plots import theme
 from labs_pce.studies.paper.resources import Crossover, crossovers
 
@@ -95,14 +96,9 @@ def bit_errors() -> go.Figure:
     for index, ((k, qubits, backend), points) in enumerate(groups):
         name = f"k = {k}, {qubits} qubits, {CASE_NAMES[backend, 'none']}"
         figure.add_trace(_curve(points["shots"], points["bit_error_rate"], name, index))
-    span = [rows["shots"].min(), rows["shots"].max()]
-    name = "on Forte (published)"
-    figure.add_scatter(
-        x=span, y=[PAPER_BIT_ERROR_RATE] * 2, mode="lines", line=_REFERENCE, name=name
-    )
     figure.update_xaxes(_SHOTS_AXIS)
     figure.update_yaxes(title="wrong signs", tickformat=".0%", rangemode="tozero")
-    return _finished(figure, "Wrong signs after training (simulated)")
+    return _finished(figure, "Wrong signs after training, not sharpened (simulated)")
 
 
 def training_boxes() -> go.Figure:
@@ -133,6 +129,24 @@ def shots_against_bound() -> go.Figure:
     figure.update_yaxes(type="log", title="shots for each basis", exponentformat="power")
     epsilon, delta = rows[["epsilon", "delta"]].iloc[0]
     return _finished(figure, f"Shots for the loss within {epsilon:g}, {1 - delta:.0%} of the time")
+
+
+def shots_against_length() -> go.Figure:
+    """The shots that read every sign: as trained, sharpened, and in the circuit of `prepare`."""
+    rows = shots_in_all(study_rows("sharpening"))
+    figure = go.Figure()
+    cases = rows[rows["circuit"] != "paper"].groupby(["circuit", "stage"], sort=False)
+    for index, (case, group) in enumerate(cases):
+        shots = group.groupby("length")["shots_exact"]
+        median = shots.median()
+        spread = {"array": shots.max() - median, "arrayminus": median - shots.min()}
+        curve = _curve(median.index, median, READ_NAMES[case], index)
+        figure.add_trace(curve.update(error_y={**spread, "thickness": 1, "width": 3}))
+    figure.update_xaxes(type="log", title="length N", tickvals=rows["length"].unique())
+    figure.update_yaxes(type="log", title="shots in all (median and range)", exponentformat="power")
+    figure.update_layout(legend={"orientation": "h", "y": -0.2})
+    title = f"Shots to read every sign, {EXACT_READS:.0%} of the time (simulated)"
+    return _finished(figure, title, 460)
 
 
 def crossover_bars(rows: Sequence[Crossover]) -> go.Figure:
@@ -171,6 +185,10 @@ STORED_FIGURES: dict[str, Callable[[], go.Figure]] = {
     "bit-errors": bit_errors,
     "noisy-training": training_boxes,
     "shots": shots_against_bound,
+    "sharpening": shots_against_length,
     "crossover": lambda: crossover_bars(crossovers()),
 }
-STORED_TABLES: dict[str, Callable[[], str]] = {"noisy-training": lambda: summary("training")}
+STORED_TABLES: dict[str, Callable[[], str]] = {
+    "noisy-training": lambda: summary("training"),
+    "sharpening": lambda: summary("sharpening"),
+}

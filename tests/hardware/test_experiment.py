@@ -7,7 +7,7 @@ import pytest
 from labs_pce import InputError, hardware
 from labs_pce.hardware import experiment
 from labs_pce.hardware.experiment import STUDIES
-from labs_pce.hardware.summaries import approximation_ratios, over_starts
+from labs_pce.hardware.summaries import approximation_ratios, over_starts, shots_in_all
 from labs_pce.plots import hardware_figures as figures
 from labs_pce.studies.paper.resources import crossovers
 from tests.hardware.examples import small
@@ -86,7 +86,7 @@ def test_the_manual_s_findings_are_those_of_the_stored_rows():
     last = pooled[(pooled["epoch"] == "last") & (pooled["backend"] == "local-forte-1")]
     last = last.set_index(["k", "shots", "mitigation"]).sort_index()
     wrong, error = last["bit_error_rate"], last["loss_error"]
-    assert wrong[2, 100_000, "none"] < 0.016 < wrong[3, 4000, "none"] < wrong[2, 4000, "none"]
+    assert wrong[2, 100_000, "none"] < wrong[3, 4000, "none"] < wrong[2, 4000, "none"]
     assert max(error[2, 100_000][["rescale", "zne"]]) < error[2, 100_000, "none"] / 2
     assert error[2, 4000, "rescale"] < error[2, 4000, "none"] < error[2, 4000, "zne"]
     assert error[3, 100_000, "none"] > error[2, 100_000, "none"]
@@ -97,9 +97,48 @@ def test_the_manual_s_findings_are_those_of_the_stored_rows():
         assert mean[3, "exact"] - mean[3, noise] < mean[2, "exact"] - mean[2, noise]
 
 
+def test_the_manual_quotes_the_studies_that_it_does_not_tabulate():
+    manual = MANUAL.read_text(encoding="utf-8")
+    (row,) = hardware.study_rows("shots").query("length == 120 and epsilon == 1").itertuples()
+    assert f"it is {row.bound:.1e}, where a trained circuit needs {row.needed:.1e}" in manual
+    rows = hardware.study_rows("parameter-shift")
+    ratios = approximation_ratios(rows).groupby(rows["shots"])
+    assert f"{rows['circuits'].max():,} circuits" in manual
+    assert ratios.mean()[100] >= ratios.mean()[0] and ratios.max().max() < 1
+
+
+def test_the_finding_on_sharpening_is_that_of_the_stored_rows():
+    rows = shots_in_all(hardware.study_rows("sharpening"))
+    assert rows["start"].nunique() == 7
+    # Sampled reads bear out the shots that were worked out for a chance of 90%.
+    assert rows["chance"].dropna().between(0.87, 0.93).all()
+    assert rows.query("stage == 'record'")["shots_exact"].max() < 12_000
+    longest = rows.query("length == 1001").set_index(["circuit", "stage", "start"]).sort_index()
+    one_wrong = longest["shots_one_wrong"]["annealed"]
+    assert (one_wrong["trained"] / one_wrong["sharpened"]).median() > 100
+    exact = longest["shots_exact"].groupby(["circuit", "stage"]).median()
+    assert exact["annealed", "trained"] > 2e9
+    assert exact["annealed", "sharpened"] == pytest.approx(2e6, rel=0.05)
+    for page in ("README.md", "docs/results.md"):
+        quoted = f"about {round(exact['prepared', 'sharpened'], -4):,.0f}"
+        assert quoted in (ROOT / page).read_text(encoding="utf-8")
+    drawn = figures.shots_against_length().data
+    assert sorted(trace.y[-1] for trace in drawn) == sorted(exact)
+
+
+def test_the_frozen_sample_of_sharpening_opens_with_its_gaps():
+    shutil.copy(SAMPLE.with_name("hardware-sharpening-v1.csv"), "sharpening.csv")
+    rows = hardware.study_rows("sharpening", ".").set_index(["circuit", "stage"])
+    assert rows.loc[("paper", "record"), "shots_exact"] == 1452
+    assert "never" in hardware.summary("sharpening", ".")
+
+
 def test_the_manual_s_crossovers_are_the_command_s(cli):
-    table = cli("hardware", "crossover")[1].partition("\n\n")[0]
-    assert table in MANUAL.read_text(encoding="utf-8")
+    rows = json.loads(cli("hardware", "crossover", "--json")[1])
+    for column in ("length", "published"):
+        lengths = [row[column] for row in rows if row["level"] == 0]
+        assert f"{min(lengths)} to {max(lengths)}" in MANUAL.read_text(encoding="utf-8")
+    assert not any(row["length"] for row in rows if row["level"] == 2)
 
 
 def test_figures_draw_their_data_and_say_where_it_is_from():
@@ -114,7 +153,7 @@ def test_figures_draw_their_data_and_say_where_it_is_from():
     )
     drawn = sorted(y for trace in errors.data for y in trace.y)
     assert drawn == sorted(pooled[pooled["k"] == 2]["loss_error"])
-    others = figures.bit_errors(), figures.shots_against_bound()
+    others = figures.bit_errors(), figures.shots_against_bound(), figures.shots_against_length()
     for figure in (scatter, boxes, errors, *others):
         assert "simulated" in json.dumps(figure.to_plotly_json(), default=str)
     assert figures.crossover_bars(crossovers()).data[0].text[-1] == "never"

@@ -84,7 +84,8 @@ def test_the_conclusions_on_long_sequences_hold_for_the_data():
         assert not clearly_ahead("pce", "relaxation", unit, budget)
     for rival in ("pce", "relaxation", "tabu", "memetic"):
         assert clearly_ahead("legendre", rival, *in_time)[-5:] == list(large.LENGTHS[1:])
-    assert 1e9 < 1001 * large.trained(runs).query("length == 1001").shots.median() < 2e9
+    longest = large.trained(runs).query("length == 1001")
+    assert longest.circuit_executions.median() == pytest.approx(4e8, rel=0.1)
 
 
 def test_the_stored_rows_are_the_runs_of_the_protocol_and_hold_their_energies():
