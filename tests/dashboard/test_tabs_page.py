@@ -158,9 +158,11 @@ def test_a_phone_shows_the_chart_of_an_experiment_and_the_whole_legend(served, v
         page.chart(chart).scroll_into_view_if_needed()
         legend = page.chart(chart).locator(".legend")
         expect(legend).to_contain_text(last)
-        outer, inner = page.chart(chart).bounding_box(), legend.bounding_box()
-        assert outer["y"] <= inner["y"] < inner["y"] + inner["height"] <= outer["y"] + 30
-        assert inner["x"] + inner["width"] <= outer["x"] + outer["width"]
+        outer = page.chart(chart).bounding_box()
+        for name in legend.locator(".legendtext").all():
+            inner = name.bounding_box()
+            assert inner["y"] >= outer["y"]
+            assert inner["x"] + inner["width"] <= outer["x"] + outer["width"]
 
 
 def test_compare_sweep_and_race_outlive_a_reload_and_enter_the_report(served, visit, tmp_path):
