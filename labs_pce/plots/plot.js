@@ -8,6 +8,7 @@ const NOTE_HEIGHT = 30;
 const GONE = "The kernel has stopped. Run the cell again, after those above it.";
 const OUT_OF_REACH = "There is no connection to the kernel. If it has stopped, run the cell again.";
 const CONFIG = { displaylogo: false, showSendToCloud: false };
+const REST_PER_REDRAW = 2;
 const ASK_AGAIN_MS = 20000;
 const shared = (globalThis.labsPcePlots ??= {});
 
@@ -112,17 +113,22 @@ function render(model, el, link) {
   el.style.minHeight = `${JSON.parse(model.get("figure")).layout.height}px`;
   const library = plotly(model);
 
-  // Figures that arrive during a redraw are skipped, but for the last.
+  // Figures that arrive during a redraw are skipped, but for the last. After each redraw the page
+  // gets a rest, or on a slow machine it would fall behind the kernel and the reader's clicks.
   let waiting = false;
+  let restUntil = 0;
   const draw = async () => {
     if (waiting) return;
     waiting = true;
     const Plotly = await library;
+    await new Promise((resolve) => setTimeout(resolve, restUntil - performance.now()));
     await new Promise(requestAnimationFrame);
     waiting = false;
     if (!el.clientWidth) return;
     const { data, layout } = JSON.parse(model.get("figure"));
+    const began = performance.now();
     Plotly.react(plot, data, { ...layout, width: el.clientWidth }, CONFIG);
+    restUntil = performance.now() + REST_PER_REDRAW * (performance.now() - began);
   };
   const resized = new ResizeObserver(draw);
   resized.observe(el);
