@@ -34,7 +34,6 @@ METADATA = {
     "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
-FOLDED = {"jupyter": {"source_hidden": True}}
 CLAIM = re.compile(r"<!-- check\n(.*?)-->", re.DOTALL)
 SOLUTION = re.compile(r"<details>.*?```python\n(.*?)```", re.DOTALL)
 
@@ -131,7 +130,7 @@ async def build(paths: list[Path]) -> list[str]:
             notebook.metadata = nbformat.from_dict(METADATA | {STAMP: fingerprint(notebook)})
             for cell in notebook.cells:
                 if cell.cell_type == "code":
-                    cell.metadata = FOLDED if "wb.check_answer(" in cell.source else {}
+                    cell.metadata = {}
                     cell.outputs = [s for out in cell.outputs for s in await stills(browser, out)]
             write_atomically(path, nbformat.writes(notebook) + "\n")
             print(f"{path.name}: {path.stat().st_size / 1e6:.2f} MB", flush=True)

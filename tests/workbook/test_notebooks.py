@@ -1,6 +1,8 @@
 import ast
 import asyncio
+import itertools
 import re
+import symtable
 from pathlib import Path
 
 import nbformat
@@ -9,12 +11,14 @@ import pytest
 import labs_pce
 from labs_pce import hardware, workbook
 from labs_pce.cli.workbook import STAMP, fingerprint, shipped_notebooks
+from labs_pce.exercises import EXERCISES
 from labs_pce.plots.widgets import PLOTLY_MIME
 from scripts.build_notebooks import SOLUTION, WIDGET_MIME, execute
 
 PATHS = shipped_notebooks()
 each_notebook = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
 PAPER_MAP = (Path(__file__).parents[2] / "docs" / "workbook.md").read_text(encoding="utf-8")
+CHECK = re.compile(r'wb\.check_answer\("(\w+)"\)')
 
 # Run before the first cell: no connection can be opened, and no picture exported.
 OFFLINE = """
@@ -121,17 +125,42 @@ def test_asks_a_question_sets_exercises_and_leads_on(path):
     assert len(asked) == 3
     for index in asked:
         answer, check, solution = (cell.source for cell in cells[index + 1 : index + 4])
-        assert not answer and "wb.check_answer(" in check and SOLUTION.match(solution)
+        assert not answer and CHECK.fullmatch(check) and SOLUTION.match(solution)
+    # Each stands by its idea, and none waits in a heap at the end.
+    assert min(later - earlier for earlier, later in itertools.pairwise(asked)) > 3
+    assert asked[0] < len(cells) / 2
     following = PATHS[(PATHS.index(path) + 1) % len(PATHS)]
     assert f"]({following.name})" in read(path).cells[-1].source
-    # A reader's folder holds nothing but the notebooks.
-    assert set(re.findall(r"\]\((?!https://)([^)]+)\)", prose)) <= {each.name for each in PATHS}
+    for file, heading in re.findall(r"\]\((?!https://)([^)#]+)#?([^)]*)\)", prose):
+        # A reader's folder holds the notebooks and the manual.
+        assert re.fullmatch(r"\w+\.ipynb|\.\./docs/\w+\.md", file)
+        linked = (path.parent / file).read_text(encoding="utf-8").lower()
+        assert not heading or f"# {heading.replace('-', ' ')}\n" in linked
+
+
+def test_each_check_belongs_to_one_exercise():
+    asked = [name for path in PATHS for name in CHECK.findall(source(path, "code"))]
+    assert sorted(asked) == sorted(EXERCISES)
+
+
+def defined(code):
+    table = symtable.symtable(code, "cell", "exec")
+    return {name.get_name() for name in table.get_symbols() if name.is_assigned()}
+
+
+@each_notebook
+def test_a_solution_and_the_cells_around_it_overwrite_none_of_each_others_names(path):
+    solutions = "\n".join(SOLUTION.findall(source(path, "markdown")))
+    assert not defined(solutions) & defined(source(path, "code"))
 
 
 def test_the_map_places_every_figure_and_table_of_the_paper():
-    rows = re.findall(r"^\| ((?:Figure|Table) \w+).*?\| (\d) \| (.+?) \| `(.+?)`", PAPER_MAP, re.M)
+    rows = re.findall(r"^\| ((?:Figure|Table) \w+).*?\| .+? \| (.+?) \| `(.+?)`", PAPER_MAP, re.M)
     figures = {f"Figure {number}" for number in range(1, 9)}
     assert {row[0] for row in rows} == figures | {f"Table {n}" for n in ("I", "II", "III", "IV")}
-    for _, number, heading, call in rows:
-        text = "\n".join(cell.source for cell in read(PATHS[int(number) - 1]).cells)
-        assert call in text.partition(f"## {heading}\n")[2].partition("\n## ")[0]
+    for _, place, call in rows:
+        if in_notebook := re.fullmatch(r"notebook (\d), (.+)", place):
+            text = "\n".join(cell.source for cell in read(PATHS[int(in_notebook[1]) - 1]).cells)
+            assert call in text.partition(f"## {in_notebook[2]}\n")[2].partition("\n## ")[0]
+        else:
+            assert eval(call, {"wb": workbook}).data

@@ -1,0 +1,100 @@
+"""Tells a reader whether the answer to an exercise is right, and never what the right one is."""
+
+import ast
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from labs_pce.errors import InputError
+from labs_pce.exercises import EXERCISES, WrongAnswerError, expect
+from labs_pce.limits import one_of
+
+
+class _NoAnswerError(Exception):
+    """Holds the name that the reader has yet to define."""
+
+
+def check_answer(
+    cases: str | Mapping[str, Any], *, hint: str = "", tolerance: float = 1e-6
+) -> None:
+    """Say whether the answer to an exercise is right. A missing or wrong one raises nothing.
+
+    The answer is looked for among the caller's global names.
+
+    Parameters
+    ----------
+    cases : str or dict
+        The name of one of the workbook's exercises, which brings its own data and hint. For an
+        exercise of your own, Python expressions, each with the value that it should have.
+    hint : str, optional
+        Shown after a wrong answer.
+    tolerance : float, optional
+        How far the value of an expression may be from the right one.
+
+    Examples
+    --------
+    >>> from labs_pce import workbook as wb
+    >>> wb.check_answer("mean_energy")
+    Nothing to check yet. Define mean_energy in the cell above, run it, and then run this one.
+    >>> def double(n):
+    ...     return n + 2
+    >>> wb.check_answer({"double(2)": 4, "double(4)": 8}, hint="Multiply.")
+    Not yet: double(4) gives 6.
+    Hint: Multiply.
+    """
+    names = sys._getframe(1).f_globals
+    try:
+        if isinstance(cases, str):
+            exercise = EXERCISES[one_of("exercise", cases, EXERCISES)]
+            hint = hint or exercise.hint
+            answers = [_answer(name, names) for name in exercise.answers]
+            try:
+                exercise.check(*answers)
+            except WrongAnswerError:
+                raise
+            except Exception as error:
+                raise _stopped(cases, error) from error
+        elif isinstance(cases, Mapping) and cases:
+            for expression, right in cases.items():
+                expect(_readable(expression), _value(expression, names), right, tolerance)
+        else:
+            raise InputError(
+                "cases must be an exercise's name, or a dict of expressions and values"
+            )
+    except _NoAnswerError as name:
+        print(
+            f"Nothing to check yet. Define {name} in the cell above, run it, and then run this one."
+        )
+    except WrongAnswerError as fault:
+        print(f"Not yet: {fault}")
+        if hint:
+            print(f"Hint: {hint}")
+    else:
+        print("Right! Your answer passes every check.")
+
+
+def _answer(name: str, names: dict[str, Any]) -> Any:
+    if name not in names:
+        raise _NoAnswerError(name)
+    return names[name]
+
+
+def _value(expression: str, names: dict[str, Any]) -> Any:
+    try:
+        return eval(expression, names)
+    except Exception as error:
+        used = {node.id for node in ast.walk(ast.parse(expression)) if isinstance(node, ast.Name)}
+        if isinstance(error, NameError) and error.name in used:
+            raise _NoAnswerError(error.name) from error
+        raise _stopped(_readable(expression), error) from error
+
+
+def _stopped(what: str, error: Exception) -> WrongAnswerError:
+    return WrongAnswerError(f"{what} stops with {type(error).__name__}: {error}")
+
+
+def _readable(expression: str) -> str:
+    for node in ast.walk(ast.parse(expression)):
+        if isinstance(node, ast.Lambda) and (text := ast.get_source_segment(expression, node)):
+            return f"for one function f, {expression.replace(text, 'f')}"
+    return expression
