@@ -111,6 +111,8 @@ async def picture(browser: kaleido.Kaleido, figure: dict[str, Any]) -> NotebookN
 async def stills(browser: kaleido.Kaleido, output: NotebookNode) -> list[NotebookNode]:
     """What stands for an output where there is neither a kernel nor JavaScript."""
     data = output.get("data", {})
+    if data.get("text/html", "").startswith("<style>"):
+        return []  # That of `use_style`, which is for live figures.
     if PLOTLY_MIME not in data:
         return [output]
     shown = [await picture(browser, data[PLOTLY_MIME])]
