@@ -164,7 +164,7 @@ def _advise(sharpener: Sharpener, arguments: Namespace) -> None:
     if arguments.total_shots:
         circuits = len(measurement_bases(model.paulis)) * len(NOISE_SCALES[arguments.mitigation])
         shots = arguments.total_shots // circuits
-    each = margins(model.expectations(sharpener.angles), sharpener.signs)
+    each = margins(model.problem, model.expectations(sharpener.angles), sharpener.signs)
     faint = np.sum((each * math.sqrt(shots) < _SAFE_ERRORS) & (each < np.median(each) / 2))
     if shots and faint:
         print(

@@ -66,7 +66,10 @@ class Repetitions:
         return float(np.mean([np.array_equal(read, self._signs) for read in reads]))
 
     def log_wrong_signs(self, shots: int) -> float:
-        """The logarithm of the mean number of words misread, with their errors taken as normal."""
+        """The logarithm of the mean number of words misread, with their errors taken as normal.
+
+        With `choose` it is on the high side: a word may cross the threshold and keep its rank.
+        """
         return float(logsumexp(log_ndtr(-self._clearances * math.sqrt(shots))))
 
     def shots_for_signs(self, wrong: float) -> int | None:
@@ -81,7 +84,8 @@ class Repetitions:
             for outcomes, chances in self._at(1)
         ]
         means, errors = self._readout.estimates(tallies)
-        return margins(means, self._signs) / np.maximum(errors * math.sqrt(MOST_SHOTS), 1e-9)
+        each = margins(self.model.problem, means, self._signs)
+        return each / np.maximum(errors * math.sqrt(MOST_SHOTS), 1e-9)
 
     def _at(self, scale: int) -> list[tuple[NDArray[np.int64], Floats]]:
         if scale not in self._chances:

@@ -9,7 +9,7 @@ import sys
 import time
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
 from labs_pce import limits
@@ -35,9 +35,9 @@ def encoded_signs(problem: BaseProblem, correlators: Floats) -> Signs:
     return problem.signs_of(correlators)[: problem.variables]
 
 
-def margins(correlators: Floats, signs: Signs) -> Floats:
+def margins(problem: BaseProblem, correlators: Floats, signs: Signs) -> Floats:
     """How far each correlator is from being misread. The least of these is the *margin*."""
-    return signs * correlators
+    return signs * (correlators - problem.threshold(correlators))
 
 
 def sharpen(
@@ -108,6 +108,11 @@ class Sharpener:
             self.signs = _encodable(problem, sequence)
         self.angles = np.array(angles, np.float64)
         self.wrong, self.margin = self._judged(self.angles)
+        # With `choose` the threshold is free, so what counts is the gap between the two sides:
+        # the sum of their least values. Otherwise all signs are measured from zero, as one side.
+        self._sides: list[slice | NDArray[np.bool_]] = [slice(None)]
+        if problem.choose is not None:
+            self._sides = [self.signs == sign for sign in np.unique(self.signs)]
         # Float32 is several times quicker. What is kept is judged in float64.
         self._encoding = Simulator(model.circuit, to_codes(model.paulis), exact=False)
 
@@ -127,10 +132,14 @@ class Sharpener:
 
     def loss(self, correlators: Floats, steepness: float, _: float) -> tuple[float, Floats]:
         """Minus a smooth minimum of the margins m, log(sum(exp(-t m))) / t, and its slopes."""
-        each = margins(correlators, self.signs)
-        weights = np.exp(-steepness * (each - each.min()))
-        total = weights.sum()
-        return math.log(total) / steepness - each.min(), -self.signs * weights / total
+        value, slopes = 0.0, np.zeros_like(correlators)
+        for side in self._sides:
+            each = self.signs[side] * correlators[side]
+            weights = np.exp(-steepness * (each - each.min()))
+            total = weights.sum()
+            value += math.log(total) / steepness - each.min()
+            slopes[side] = -self.signs[side] * weights / total
+        return value, slopes
 
     def _through(
         self, stages: list[tuple[float, int]], angles: Floats, deadline: float, bar: tqdm
@@ -156,9 +165,9 @@ class Sharpener:
                 return
 
     def _judged(self, angles: Floats) -> tuple[int, float]:
-        correlators = self.model.expectations(angles)
-        wrong = encoded_signs(self.model.problem, correlators) != self.signs
-        return int(wrong.sum()), float(margins(correlators, self.signs).min())
+        problem, correlators = self.model.problem, self.model.expectations(angles)
+        wrong = encoded_signs(problem, correlators) != self.signs
+        return int(wrong.sum()), float(margins(problem, correlators, self.signs).min())
 
     def _keep_if_better(self, angles: Floats) -> None:
         wrong, margin = self._judged(angles)
@@ -179,7 +188,7 @@ def _encodable(problem: BaseProblem, sequence: SequenceLike) -> Signs:
     if not np.array_equal(problem.signs_of(encoded.astype(np.float64)), signs):
         raise InputError(
             "this model cannot hold the sequence, which breaks a rule that the model builds in, "
-            "such as skew symmetry"
+            "such as skew symmetry or choose"
         )
     return encoded
 

@@ -82,6 +82,7 @@ def test_shots_for_each_of_many_bases_draw_a_warning():
         lambda: found(41, skew=True),
         lambda: found(360),
         lambda: labs_pce.solve(labs_pce.maxcut(nx.karate_club_graph()), max_evaluations=50, seed=1),
+        lambda: labs_pce.solve(labs_pce.maxcut(nx.cycle_graph(30), choose=5), max_evaluations=50),
         lambda: dataclasses.replace(found(64), sequence="-" * 64),
     ],
 )

@@ -12,6 +12,7 @@ import pytest
 
 import labs_pce
 from labs_pce import InputError, Model, hardware
+from labs_pce.hardware.precision import Repetitions
 from labs_pce.hardware.sharpening import Sharpener
 from labs_pce.problem.base import read_signs
 from tests.hardware.examples import small
@@ -62,6 +63,20 @@ def test_signs_stay_and_the_margin_grows(kind):
     assert np.array_equal(angles, model.random_angles(3))
     assert np.array_equal(sharp, hardware.sharpen(model, angles))
     assert margin(model, hardware.sharpen(model, sharp)) >= margin(model, sharp)
+
+
+def test_with_choose_the_gap_widens_and_the_chosen_stay():
+    problem = labs_pce.maxcut(nx.cycle_graph(20), choose=4)
+    model = Model(problem)
+    angles = model.random_angles(3)
+    sharp = hardware.sharpen(model, angles)
+    before, after = by_pennylane(model, angles), by_pennylane(model, sharp)
+    assert set(np.argsort(before)[-4:]) == set(np.argsort(after)[-4:])
+    assert np.sort(after)[-4] - np.sort(after)[-5] > 0.4
+    assert Repetitions(model, angles).shots_for_signs(0.1) > 1000
+    assert hardware.read_chance(model, sharp, total_shots=3000, backend="local") > 0.99
+    with pytest.raises(InputError, match="choose"):
+        hardware.sharpen(model, angles, sequence="+-" * 10)
 
 
 def test_it_reaches_the_widest_margin_that_a_state_allows():
