@@ -1,4 +1,4 @@
-"""MaxCut and QUBO: PCE against its control, simulated annealing and OpenQARP's PCE, on one core.
+"""MaxCut and QUBO: PCE against its control, two annealers and OpenQARP's PCE, on one core.
 
 python -m benchmarks.problems [FOLDER] [--best G1=-11624 ...] [--peer G14]
 
@@ -20,7 +20,7 @@ from benchmarks.timing import print_machine, use_one_thread
 from labs_pce.formats.tables import format_table
 from labs_pce.problem.quadratic import Ising, MaxCut
 
-ANNEALING_READS, TRIAL_SWEEPS = 4, 1000
+ANNEALING_READS, TRIAL_SWEEPS = 4, 10_000
 
 
 def planar_pair(size: int, generator: np.random.Generator) -> nx.Graph:
@@ -93,20 +93,21 @@ def timed(call: Callable[[], float]) -> tuple[float, float]:
 
 
 def one_round(problem: Ising, seconds: float, seed: int) -> dict[str, float]:
-    """The energy that each rival reaches in the same time, and what a short annealing takes."""
+    """The energy that each rival reaches in the same time."""
     pce = labs_pce.solve(problem, seconds=seconds, seed=seed)
     control = labs_pce.solve(problem, solver="relaxation", seconds=seconds, seed=seed)
     anneal = functools.partial(annealer(problem), seed=seed)
-    short, short_seconds = timed(lambda: anneal(num_sweeps=TRIAL_SWEEPS))
-    longer_seconds = timed(lambda: anneal(num_sweeps=10 * TRIAL_SWEEPS))[1]
-    sweeps = round(10 * TRIAL_SWEEPS * seconds / longer_seconds / ANNEALING_READS)
+    trial_seconds = timed(lambda: anneal(num_sweeps=TRIAL_SWEEPS))[1]
+    sweeps = round(TRIAL_SWEEPS * seconds / trial_seconds / ANNEALING_READS)
+    theirs, their_seconds = timed(lambda: anneal(num_sweeps=sweeps, num_reads=ANNEALING_READS))
+    # dwave-samplers takes no time limit, so ours gets the time that it took.
+    ours = labs_pce.solve(problem, solver="simulated-annealing", seconds=their_seconds, seed=seed)
     return {
         "PCE": pce.energy,
         "before local search": pce.raw_energy,
         "no circuit": control.energy,
-        "annealing": anneal(num_sweeps=sweeps, num_reads=ANNEALING_READS),
-        f"{TRIAL_SWEEPS} sweeps": short,
-        "ms": 1000 * short_seconds,
+        "simulated-annealing": ours.energy,
+        "dwave-samplers": theirs,
     }
 
 
@@ -160,12 +161,9 @@ def main() -> None:
         seconds = arguments.seconds or (10 if problem.size <= 1000 else 30)
         rounds = [one_round(problem, seconds, seed) for seed in seeds]
         table = np.array([list(found.values()) for found in rounds])
-        best = known.get(name, table[:, :-1].min())
-        *energies, milliseconds = np.median(table, axis=0)
-        shares = (f"{energy / best:.4f}" for energy in energies)
-        rows.append(
-            [name, problem.size, f"{best:g}", f"{seconds:g}", *shares, f"{milliseconds:.0f}"]
-        )
+        best = known.get(name, table.min())
+        shares = (f"{energy / best:.4f}" for energy in np.median(table, axis=0))
+        rows.append([name, problem.size, f"{best:g}", f"{seconds:g}", *shares])
     print(format_table(["Instance", "N", "Best", "Seconds", *rounds[0]], rows, markdown=True))
     if peer != "none":
         against_the_peer(peer, graphs[peer], seeds)

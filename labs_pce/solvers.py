@@ -20,6 +20,8 @@ class Entry(NamedTuple):
     make: str | Callable[[Any], Any]
     takes: tuple[str, ...] = ()
     any_problem: bool = False
+    sweeps: int = 0
+    """With no limit and nothing to aim for, it stops after so many evaluations for each sign."""
 
     def accepts(self, problem: BaseProblem) -> bool:
         return self.any_problem or isinstance(problem, Labs)
@@ -34,7 +36,9 @@ SOLVERS = {
     ),
     "qe-mts": Entry("labs_pce.rivals.warm_starts:QeMtsSolver", ("skew",)),
     "relaxation": Entry("labs_pce.search.pce_solver:pce_solver", ("skew", "training"), True),
-    "simulated-annealing": Entry("labs_pce.rivals.annealing:AnnealingSolver", ("skew",), True),
+    "simulated-annealing": Entry(
+        "labs_pce.rivals.annealing:annealing_solver", ("skew",), True, sweeps=20_000
+    ),
     "exhaustive": Entry("labs_pce.rivals.exhaustive:exhaustive_solver", ("skew",), True),
     "legendre": Entry("labs_pce.rivals.legendre:legendre_sequences"),
 }

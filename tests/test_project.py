@@ -134,6 +134,7 @@ def test_the_wheel_carries_the_notebooks(installed, tmp_path):
     process.communicate()
     assert process.returncode == 0
     assert len(list(tmp_path.glob("*.ipynb"))) == 6
+    assert (tmp_path / "docs" / "results.md").is_file()
 
 
 def test_the_wheel_serves_the_dashboard(installed):

@@ -47,7 +47,7 @@ class Momentum:
     """A heavy ball with friction, shaken by noise: Langevin dynamics, for annealing.
 
     Distance is counted in strides and the loss in the problem's scale, so that one `rate` and one
-    `temperature` mean the same for any circuit, control and size of weights.
+    `temperature` mean the same for any circuit, control and unit of the weights.
     """
 
     FRICTION = 0.15

@@ -15,7 +15,7 @@ from labs_pce._kernels.bits import claim
 from labs_pce._kernels.tallies import Counter
 from labs_pce.problem.base import Floats, spell
 from labs_pce.rivals.metropolis import Walk, new_walk
-from labs_pce.search.restarts import Report, RestartSolver, as_tallies
+from labs_pce.search.restarts import Report, RestartSolver, Worker, as_tallies
 from labs_pce.search.stepper import Counts, Improvement, Task
 
 _FIRST_SWEEPS, _GROWTH = 64, 4
@@ -23,19 +23,10 @@ _STAGES = 64
 _QUENCH_SWEEPS = 6
 # Tuned on generated graphs: the share of uphill moves taken at first, and how many a sweep at last.
 _HOT_ACCEPTANCE, _COLD_MOVES = 0.2, 0.03
-_SHARE_BEFORE_JUDGING = 0.05
 
 
-class AnnealingSolver(RestartSolver):
-    def __init__(self, task: Task) -> None:
-        self._annealers = [_Annealer(task) for _ in range(task.workers)]
-        unused = iter(self._annealers)
-        super().__init__(task, lambda _: next(unused), task.restarts)
-
-    def keep_time(self, share: float) -> None:
-        if share > _SHARE_BEFORE_JUDGING:
-            for annealer in self._annealers:
-                annealer.keep_time(share)
+def annealing_solver(task: Task) -> RestartSolver:
+    return RestartSolver(task, _Annealer, task.restarts)
 
 
 def temperatures(changes: Floats, sweep: int) -> Floats:
@@ -51,7 +42,7 @@ def temperatures(changes: Floats, sweep: int) -> Floats:
     return np.append(np.geomspace(hot, cold, _STAGES - 1), 0.0)
 
 
-class _Annealer:
+class _Annealer(Worker):
     """A worker that makes one restart after another."""
 
     def __init__(self, task: Task) -> None:

@@ -16,7 +16,7 @@ from labs_pce.problem.labs import Labs, energy, expansion, to_text
 from labs_pce.rivals.enumeration import Enumeration
 from labs_pce.rivals.sieve import UNKNOWN, new_findings, sift
 from labs_pce.rivals.strands import LONGEST_STRAND, Tiling, in_blocks
-from labs_pce.search.restarts import Report, RestartSolver, as_tallies
+from labs_pce.search.restarts import Report, RestartSolver, Worker, as_tallies
 from labs_pce.search.stepper import Counts, Improvement, Solver, Task
 
 LEVELS = 3
@@ -54,7 +54,7 @@ class ExhaustiveSolver(RestartSolver):
         return tuple(sorted(seen - {UNKNOWN})[:LEVELS])
 
 
-class _Sieve:
+class _Sieve(Worker):
     """A worker that sifts one tile after another."""
 
     def __init__(self, task: Task, tiling: Tiling, tiles: int, known: Sequence[int]) -> None:
@@ -79,9 +79,6 @@ class _Sieve:
                 budget[0] = 0
         running = [self._tally()] if self._row < self._rows else []
         return Report(as_tallies(finished), as_tallies(running), sightings)
-
-    def close(self) -> None:
-        """There is nothing to release."""
 
     def _take_tile(self, next_restart: Counter) -> bool:
         tile = claim(next_restart, 1)

@@ -44,7 +44,7 @@ from labs_pce.rivals.neighbours import (
     new_neighbourhood,
     new_table,
 )
-from labs_pce.search.restarts import Report, RestartSolver
+from labs_pce.search.restarts import Report, RestartSolver, Worker
 from labs_pce.search.stepper import Counts, Improvement, Task
 
 _IDLE = -1
@@ -186,7 +186,7 @@ def tabu_solver(task: Task) -> RestartSolver:
     return RestartSolver(task, TabuWorker)
 
 
-class TabuWorker:
+class TabuWorker(Worker):
     """Each restart is one tabu call. Restart 0 begins at `start`, if there is one."""
 
     def __init__(self, task: Task) -> None:
@@ -227,9 +227,6 @@ class TabuWorker:
             if budget[0] <= 0:
                 running = self._running[np.newaxis][: int(number != _IDLE)].copy()
                 return Report(np.concatenate(finished), running, sightings)
-
-    def close(self) -> None:
-        """There is nothing to release."""
 
 
 @kernel(_nrt=False)

@@ -30,7 +30,7 @@ from labs_pce.pce.loss import loss_of
 from labs_pce.pce.paulis import RANDOM_SETS
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import set_rule
-from labs_pce.search.restarts import Report
+from labs_pce.search.restarts import Report, Worker
 from labs_pce.search.stepper import Counts, Improvement, Task
 from labs_pce.search.trainer import LONGEST_DESCENT
 
@@ -78,7 +78,7 @@ def new_evaluator(settings: Settings) -> Evaluator:
     )
 
 
-class LanesWorker:
+class LanesWorker(Worker):
     """Keeps `lanes` restarts going, and refills a lane as soon as its restart ends."""
 
     def __init__(self, task: Task, lanes: int = LANES) -> None:
@@ -121,6 +121,3 @@ class LanesWorker:
         ]
         running = lanes.tallies[lanes.tallies[:, NUMBER] != IDLE]
         return Report(lanes.finished[:finished].copy(), running, sightings)
-
-    def close(self) -> None:
-        """Lanes hold only memory."""

@@ -62,7 +62,7 @@ def solve(
         Stop at this energy or below. For LABS it is the best known by default, and 0 is never met.
     max_evaluations : int, optional
         The limit on evaluations. With no limit or target, a problem other than LABS gets four
-        annealing schedules.
+        annealing schedules, or 20,000 sweeps of simulated annealing.
     workers : int, optional
         The number of threads.
     progress : bool, optional
@@ -84,7 +84,8 @@ def solve(
     checked = with_start(Settings.asked(length, **settings))
     problem = checked.problem
     if problem.target == -math.inf and (seconds, target, max_evaluations) == (None, None, None):
-        max_evaluations = DEFAULT_SCHEDULES * checked.steps if checked.steps else None
+        schedules = DEFAULT_SCHEDULES * (checked.steps or 0)
+        max_evaluations = schedules or SOLVERS[checked.solver].sweeps * problem.size or None
     if seconds is None:
         seconds = DEFAULT_SECONDS
     elif seconds != math.inf:

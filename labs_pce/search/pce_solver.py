@@ -9,7 +9,7 @@ from labs_pce._kernels.bits import claim
 from labs_pce._kernels.tallies import Counter
 from labs_pce.search.lanes import LanesWorker, fits_in_lanes
 from labs_pce.search.polish import LocalSearch
-from labs_pce.search.restarts import Report, RestartSolver, as_tallies
+from labs_pce.search.restarts import Report, RestartSolver, Worker, as_tallies
 from labs_pce.search.stepper import Counts, Improvement, Task
 from labs_pce.search.trainer import Progress, Trainer
 
@@ -17,8 +17,6 @@ from labs_pce.search.trainer import Progress, Trainer
 _WARM_UP_QUBITS = 14
 # Annealing betters its best thousands of times, and each report holds all the angles.
 _REPORTS_A_SCHEDULE = 200
-# The pace is judged only once a passing hold-up can no longer change the search.
-_SHARE_BEFORE_JUDGING = 0.05
 _LONGEST_TURN = 0.02
 """Seconds of local search that stand for one evaluation."""
 
@@ -27,23 +25,13 @@ def pce_solver(task: Task) -> RestartSolver:
     """In the engine's vector lanes where the settings allow, and else by `Trainer`."""
     if fits_in_lanes(task.settings):
         return RestartSolver(task, LanesWorker, task.restarts)
-    return _TrainerSolver(task)
+    settings = task.settings
+    if settings.qubits <= _WARM_UP_QUBITS and not callable(settings.optimizer):
+        next(Trainer(settings).restart(0))
+    return RestartSolver(task, TrainerWorker, task.restarts)
 
 
-class _TrainerSolver(RestartSolver):
-    def __init__(self, task: Task) -> None:
-        self._trainers = [TrainerWorker(task) for _ in range(task.workers)]
-        self._trainers[0].warm_up()
-        unused = iter(self._trainers)
-        super().__init__(task, lambda _: next(unused), task.restarts)
-
-    def keep_time(self, share: float) -> None:
-        if share > _SHARE_BEFORE_JUDGING:
-            for worker in self._trainers:
-                worker.keep_time(share)
-
-
-class TrainerWorker:
+class TrainerWorker(Worker):
     """Runs one restart at a time on a `Trainer`, and fits its schedule to the task's limits."""
 
     def __init__(self, task: Task) -> None:
@@ -54,11 +42,6 @@ class TrainerWorker:
         self._ended: list[tuple[Counts, float]] = []
         self._sightings: list[Improvement] = []
         self._helper_cpu_seconds = 0.0
-
-    def warm_up(self) -> None:
-        settings = self._task.settings
-        if settings.qubits <= _WARM_UP_QUBITS and not callable(settings.optimizer):
-            next(self._trainer.restart(0))
 
     def keep_time(self, share: float) -> None:
         if self._evaluations:

@@ -7,11 +7,12 @@ alone, and they are added up by number, so neither lanes nor threads change the 
 import math
 import sys
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from types import MappingProxyType
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from labs_pce._kernels.tallies import (
 )
 from labs_pce.problem.base import Floats
 from labs_pce.search.stepper import Counts, Improvement, Snapshot, Solver, Task
+
+# The pace is judged only once a passing hold-up can no longer change the search.
+_SHARE_BEFORE_JUDGING = 0.05
 
 
 class Report(NamedTuple):
@@ -43,14 +47,18 @@ class Report(NamedTuple):
     """The lowest energy of each finished restart, by number, where its tally does not hold it."""
 
 
-class Worker(Protocol):
+class Worker(ABC):
+    @abstractmethod
     def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
         """Work while `budget[0]`, in evaluations, is positive; returning early is allowed.
 
         All workers share both counters, and change them with `_kernels.bits.claim`.
         """
 
-    def close(self) -> None:
+    def keep_time(self, share: float) -> None:  # noqa: B027
+        """Hear what share of its time has gone."""
+
+    def close(self) -> None:  # noqa: B027
         """Release what it holds. One more `run`, with no budget, collects its last report."""
 
 
@@ -167,6 +175,11 @@ class RestartSolver(Solver):
         self.helper_cpu_seconds += sum(report.helper_cpu_seconds for report in reports)
         ended = self._sum.enter(reports)
         return replace(self.snapshot(), ended=ended)
+
+    def keep_time(self, share: float) -> None:
+        if share > _SHARE_BEFORE_JUDGING:
+            for worker in self._workers:
+                worker.keep_time(share)
 
     def finish(self) -> Snapshot:
         self._threads.shutdown()

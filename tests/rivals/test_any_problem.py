@@ -105,7 +105,12 @@ def test_it_takes_labs_too(length, skew):
 
 def test_a_flat_problem_and_a_short_time_give_an_answer():
     assert anneal(qubo(np.zeros((3, 3))), max_evaluations=999).energy == 0
-    assert solve(PROBLEMS["qubo"](4), solver="simulated-annealing", seconds=1e-9).sequence
+    brief = solve(PROBLEMS["qubo"](4), solver="simulated-annealing", seconds=1e-9)
+    assert (brief.stopped, brief.sequence.count("+")) == ("seconds", 4)
+
+
+def test_with_no_limit_it_makes_its_usual_sweeps():
+    assert solve(PROBLEMS["qubo"](None), solver="simulated-annealing").evaluations == 16 * 20_000
 
 
 def test_what_cannot_be_done_points_to_annealing(cli, tmp_path):
