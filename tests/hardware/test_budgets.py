@@ -4,6 +4,7 @@ import dataclasses
 import json
 import re
 import warnings
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -49,6 +50,13 @@ def test_a_large_budget_is_split_into_jobs_that_ionq_takes(service, backend):
         assert [(price.jobs, price.shots) for price in prices] == [(9, 8333)]
     assert hardware.measure(*small(), **options).counts == hardware.analyse("run.json").counts
     assert len(service.jobs) == 9
+
+
+def test_the_frozen_record_of_a_split_budget_keeps_every_shot():
+    read = hardware.analyse(Path(__file__).parents[1] / "formats" / "job-record-v1-split.json")
+    assert (read.circuits, read.total_shots) == (4, 4 * 10**9)
+    assert [sum(counts.values()) for counts in read.counts.values()] == [2 * 10**9] * 2
+    assert read.correlators == pytest.approx(read.ideal_correlators, abs=1e-4)
 
 
 @pytest.mark.parametrize(
