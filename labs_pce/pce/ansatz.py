@@ -33,14 +33,15 @@ class Ansatz:
     """A circuit of your own, to give as ``ansatz=`` to `solve`, `Model` or a study.
 
     It is decomposed once into rotations, and then runs on the compiled simulator. Any gate that
-    PennyLane can decompose will do. A gate's angle may be fixed, or any linear function of the
-    angles; a gate that uses them in another way is refused by name. The setting `depth` does not
-    apply.
+    PennyLane can decompose will do, as will pennylane-ionq's GPI, GPI2 and MS (in turns) and XX, YY
+    and ZZ (in radians). A gate's angle may be fixed, or any linear function of the angles; a gate
+    that uses them in another way is refused by name. The setting `depth` does not apply.
 
     Parameters
     ----------
     function : callable
-        A PennyLane template, or a function ``f(angles, wires)`` that applies gates.
+        A PennyLane template, or a function ``f(angles, wires)`` that applies gates. A QNode is
+        refused, and is never run.
     shape : int, tuple of int, or callable
         The shape of the function's `angles`, or a function that gives it for a number of qubits.
         Everywhere else the angles are flat, in C order.

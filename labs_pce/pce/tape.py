@@ -4,21 +4,28 @@ IonQ's native gates are written as standard gates with the same matrix, global p
 every PennyLane simulator can run and differentiate them.
 """
 
+import contextlib
 import inspect
 import itertools
 import math
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
+from pennylane_ionq import ops as ionq
 
 from labs_pce._kernels.arrays import Floats
 from labs_pce.errors import InputError
-from labs_pce.pce.circuit import Circuit, Formula, Gate
+from labs_pce.pce.circuit import Circuit, Formula
 
 _STANDARD = {"RX": qml.RX, "RY": qml.RY, "RZ": qml.RZ, "ZZ": qml.IsingZZ}
 _QUARTER = math.pi / 2
+# pennylane-ionq's gates have no decomposition, and only MS has a matrix, which is not IonQ's.
+_IONQ_IN_TURNS = (ionq.GPI, ionq.GPI2, ionq.MS)
+_IONQ_IN_RADIANS = {ionq.XX: qml.IsingXX, ionq.YY: qml.IsingYY, ionq.ZZ: qml.IsingZZ}
+_DEVICE_LOCK = threading.RLock()
 
 
 def operations(circuit: Circuit, angles: Any) -> list[Any]:
@@ -31,7 +38,9 @@ def operations(circuit: Circuit, angles: Any) -> list[Any]:
     gates = [
         operation
         for gate in circuit.gates
-        for operation in _equivalent(gate, [gate_angles[position] for position in gate.parameters])
+        for operation in _equivalent(
+            gate.name, gate.wires, [gate_angles[position] for position in gate.parameters]
+        )
     ]
     if ties and ties.phase != Formula():
         gates.append(qml.GlobalPhase(-ties.phase(angles)))
@@ -46,18 +55,16 @@ def measured_tape(circuit: Circuit, angles: Any, words: Sequence[str]) -> Any:
         return qml.tape.QuantumScript(operations(circuit, angles), measurements)
 
 
-def _equivalent(gate: Gate, angles: list[Any]) -> list[Any]:
-    if gate.name in _STANDARD:
-        return [_STANDARD[gate.name](angles[0], gate.wires)]
-    if gate.name == "GPI":
-        return [qml.X(gate.wires), qml.RZ(2 * angles[0], gate.wires)]
+def _equivalent(name: str, wires: Sequence[int], angles: list[Any]) -> list[Any]:
+    if name in _STANDARD:
+        return [_STANDARD[name](angles[0], wires)]
+    if name == "GPI":
+        return [qml.X(wires), qml.RZ(2 * angles[0], wires)]
     # cos(phi) X + sin(phi) Y = RZ(phi) X RZ(-phi)
-    phases = list(zip(angles, gate.wires, strict=False))
+    phases = list(zip(angles, wires, strict=False))
     return [
         *(qml.RZ(-phi, wire) for phi, wire in phases),
-        qml.IsingXX(angles[2], gate.wires)
-        if gate.name == "MS"
-        else qml.RX(math.pi / 2, gate.wires),
+        qml.IsingXX(angles[2], wires) if name == "MS" else qml.RX(math.pi / 2, wires),
         *(qml.RZ(phi, wire) for phi, wire in phases),
     ]
 
@@ -75,11 +82,13 @@ def rotations_of(function: Callable[..., Any], angles: Floats, qubits: int) -> l
     """Call a user's quantum function, and decompose all that it applies."""
     wires = list(range(qubits))
     try:
-        with qml.queuing.AnnotatedQueue() as queue:
+        with _no_device_runs(), qml.queuing.AnnotatedQueue() as queue:
             if "wires" in inspect.signature(function).parameters:
                 function(angles.copy(), wires=wires)
             else:
                 function(angles.copy(), wires)
+    except InputError:
+        raise
     except Exception as error:
         raise InputError(
             f"called as f(angles, wires), with angles of shape {angles.shape} and {qubits} wires, "
@@ -99,6 +108,37 @@ def rotations_of(function: Callable[..., Any], angles: Floats, qubits: int) -> l
     return rotations
 
 
+@contextlib.contextmanager
+def _no_device_runs() -> Iterator[None]:
+    """Refuse, in this thread, to run any QNode or device: on hardware, each run is a paid job.
+
+    A function can hide one anywhere, and PennyLane has no switch, so their methods are replaced.
+    """
+    thread = threading.current_thread()
+
+    def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
+        def refuse(*arguments: Any, **keywords: Any) -> Any:
+            if threading.current_thread() is not thread:
+                return method(*arguments, **keywords)
+            raise InputError(
+                "it is a QNode, or runs a circuit on a device; nothing was run. Give a plain "
+                "function that only applies gates, with no @qml.qnode and no measurement"
+            )
+
+        return refuse
+
+    devices = [qml.devices.Device]
+    for device in devices:
+        devices += device.__subclasses__()
+    entries = {(qml.QNode, "__call__"), *((device, "execute") for device in devices)}
+    with _DEVICE_LOCK, contextlib.ExitStack() as restore:
+        for owner, name in entries:
+            if inspect.isfunction(method := vars(owner).get(name)):
+                restore.callback(setattr, owner, name, method)
+                setattr(owner, name, guarded(method))
+        yield
+
+
 _Parts = tuple[str, tuple[int, ...], float]
 
 
@@ -107,10 +147,19 @@ def _decomposed(gate: Any) -> list[_Parts]:
         raise ValueError("it was given a batch of angles")
     if (parts := _by_rule(gate)) is not None:
         return parts
-    if type(gate) in (qml.ops.Controlled, qml.ops.ControlledOp) and gate.num_params:
+    of_ionq = _is_of_ionq(gate)
+    if of_ionq and isinstance(gate, qml.ops.Adjoint):
+        return [(name, wires, -angle) for name, wires, angle in reversed(_decomposed(gate.base))]
+    if type(gate) in _IONQ_IN_TURNS:
+        pieces = _equivalent(gate.name, gate.wires, [math.tau * turns for turns in gate.data])
+    elif type(gate) in _IONQ_IN_RADIANS:
+        pieces = [_IONQ_IN_RADIANS[type(gate)](*gate.data, gate.wires)]
+    elif type(gate) in (qml.ops.Controlled, qml.ops.ControlledOp) and gate.num_params:
         pieces = [piece for parts in _decomposed(gate.base) for piece in _controlled(gate, *parts)]
     elif gate.has_decomposition:
         pieces = gate.decomposition()
+    elif of_ionq:
+        raise ValueError("IonQ's gates may only be repeated, inverted or controlled")
     elif gate.has_matrix and len(gate.wires) <= 2 and not isinstance(gate, qml.QubitUnitary):
         pieces = [qml.QubitUnitary(gate.matrix(), gate.wires)]
     else:
@@ -123,6 +172,13 @@ def _decomposed(gate: Any) -> list[_Parts]:
         if not np.abs(matrix - gate.matrix()).max() < 1e-11:
             raise ValueError("its matrix is not unitary, or PennyLane decomposes it inexactly")
     return parts
+
+
+def _is_of_ionq(gate: Any) -> bool:
+    """Whether it is a gate of pennylane-ionq, or a power, an inverse or a control of one."""
+    if isinstance(gate, qml.ops.SymbolicOp):
+        return _is_of_ionq(gate.base)
+    return type(gate) in (*_IONQ_IN_TURNS, *_IONQ_IN_RADIANS)
 
 
 def _controlled(gate: Any, name: str, wires: tuple[int, ...], angle: float) -> Iterator[Any]:

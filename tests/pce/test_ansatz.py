@@ -4,10 +4,14 @@ import functools
 import json
 import math
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pennylane as qml
 import pytest
+from ionq_core import gates as ionq_matrices
+from pennylane_ionq import ops as ionq
+from scipy.linalg import block_diag, expm
 from scipy.stats import unitary_group
 
 from labs_pce import Model
@@ -135,6 +139,79 @@ def test_templates_and_composite_gates_agree_with_pennylane(function, shape, qub
     assert_agrees(function, shape, qubits)
 
 
+def ising_matrix(pauli):
+    return lambda radians: expm(-0.5j * radians * np.kron(pauli.matrix(), pauli.matrix()))
+
+
+@pytest.mark.parametrize(
+    ("gate", "matrix"),
+    [
+        (ionq.GPI, ionq_matrices.gpi_matrix),
+        (ionq.GPI2, ionq_matrices.gpi2_matrix),
+        (ionq.MS, ionq_matrices.ms_matrix),
+        (ionq.XX, ising_matrix(qml.X(0))),
+        (ionq.YY, ising_matrix(qml.Y(0))),
+        (ionq.ZZ, ising_matrix(qml.Z(0))),
+    ],
+)
+@pytest.mark.parametrize(
+    ("change", "changed"),
+    [
+        (lambda gate: gate, lambda matrix: matrix),
+        (qml.adjoint, np.linalg.inv),
+        (lambda gate: qml.pow(gate, 2), lambda matrix: matrix @ matrix),
+        (lambda gate: qml.ctrl(gate, 1), lambda matrix: block_diag(np.eye(len(matrix)), matrix)),
+    ],
+    ids=["plain", "inverse", "square", "controlled"],
+)
+def test_the_gates_of_pennylane_ionq_have_ionq_s_matrices(gate, matrix, change, changed):
+    angles, targets = np.array([0.13, -0.41, 0.07])[: gate.num_params], [2, 0][: gate.num_wires]
+    ansatz = Ansatz(lambda a, wires: change(gate(*a, wires=targets)), len(angles))
+    ours = qml.matrix(measured_tape(ansatz.on(3).circuit, angles, []), wire_order=range(3))
+    wires = change(gate(*angles, wires=targets)).wires
+    theirs = qml.math.expand_matrix(changed(np.array(matrix(*angles))), wires, range(3))
+    np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "wrapped",
+    [
+        lambda node: node,
+        lambda node: functools.partial(node),
+        lambda node: qml.transforms.merge_rotations(node),
+        lambda node: lambda a, wires: (qml.RX(a[0], 0), node(a, wires)),
+        lambda node: lambda a, wires: qml.QNode(node.func, node.device)(a, wires),
+        lambda node: lambda a, wires: qml.execute([node.construct((a, wires), {})], node.device),
+        lambda node: lambda a, wires: node.device.execute(node.construct((a, wires), {})),
+    ],
+)
+def test_a_qnode_is_refused_before_its_device_runs(wrapped):
+    @qml.qnode(qml.device("default.qubit"))
+    def node(angles, wires):
+        qml.RY(angles[0], wires[0])
+        return qml.expval(qml.Z(0))
+
+    with qml.Tracker(node.device) as tracker:
+        with pytest.raises(InputError, match=r"is a QNode.*nothing was run"):
+            Model(6, qubits=2, ansatz=Ansatz(wrapped(node), 1))
+        assert not tracker.totals
+        assert node([1.0], [0]) == pytest.approx(math.cos(1))
+        assert tracker.totals["executions"] == 1
+
+
+def test_another_thread_may_use_its_device_meanwhile():
+    tape = qml.tape.QuantumScript([qml.X(0)], [qml.expval(qml.Z(0))])
+    device, results = qml.device("default.qubit"), []
+
+    def function(angles, wires):
+        with qml.QueuingManager.stop_recording(), ThreadPoolExecutor() as pool:
+            results.append(pool.submit(lambda: device.execute(tape)).result())
+        qml.RX(angles[0], 0)
+
+    Ansatz(function, 1).on(2)
+    assert set(results) == {-1}
+
+
 def test_a_cnot_is_one_two_qubit_gate_and_is_never_shifted():
     ansatz = Ansatz(qml.StronglyEntanglingLayers, lambda qubits: (2, qubits, 3))
     for qubits in (3, 5):
@@ -181,6 +258,8 @@ def test_labels_show_the_formulas():
         (lambda a: qml.measure(0), "MidMeasure.* cannot be written"),
         (lambda a: qml.expval(qml.Z(0)), "it measures expval"),
         (lambda a: qml.RY(a, 0), "RY.*batch"),
+        (lambda a: ionq.GPI(a, 0), "GPI.*batch"),
+        (lambda a: qml.pow(ionq.MS(0, 0, 0, [0, 1]), 0.5), "MS.*may only be repeated"),
         (lambda a: qml.RY(1j * a[0], 0), "RY.*not a finite real"),
         (lambda a: qml.RY(math.nan, 0), "RY.*not a finite real"),
         (lambda a: qml.CZ([0, 2]), r"CZ acts on wires \[0, 2\]"),
