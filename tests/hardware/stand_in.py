@@ -43,6 +43,7 @@ class Job:
     course: list
     deleted: bool = False
     expired: bool = False  # It is still described, but its results are gone.
+    refusal: int | None = None  # The status that every request about this job gets.
 
     @property
     def status(self):
@@ -63,6 +64,8 @@ class StandIn(HTTPServer):
         self.qpu_status = "available"  # Jobs are queued whatever this is.
         self.estimate_shape = "specification"  # or "manual", or "nested" as a job's cost is
         self.older_jobs = 0  # Other jobs of the account, listed before ours.
+        self.null_in_list = ()  # Such as "metadata" and "name", which IonQ's schema lets be null.
+        self.null_in_job = ()  # The same, in a job's own description.
         self.on_request = lambda method, path: None
 
     def __enter__(self):
@@ -89,6 +92,8 @@ class StandIn(HTTPServer):
             return 200, self._estimate(query), models.GetJobEstimateResponse
         match = re.fullmatch("/jobs/([^/]+)(.*)", path)
         job = next((job for job in self.jobs if match and job.id == match[1]), None)
+        if job and job.refusal:
+            raise Refused("not for this job", job.refusal)
         if job and job.deleted:
             raise Refused("no such job", self.gone_status)
         if job and (method, match[2]) == ("DELETE", ""):
@@ -96,7 +101,7 @@ class StandIn(HTTPServer):
             return 200, {"id": job.id, "status": "deleted"}, models.JobDeletedResponse
         if job and (method, match[2]) == ("GET", ""):
             job.course = job.course[1:] or job.course
-            return 200, self._describe(job), models.SingleCircuitJob
+            return 200, self._describe(job, self.null_in_job), models.SingleCircuitJob
         if job and (method, match[2]) == ("PUT", "/status/cancel"):
             require(job.status not in FINAL, "the job has ended")
             job.course = ["canceled"]
@@ -130,7 +135,7 @@ class StandIn(HTTPServer):
         request = {"type": "ionq.circuit.v1", "backend": "simulator", "input": {"qubits": 1}}
         jobs = [Job(f"older-{number}", request, ["canceled"]) for number in range(self.older_jobs)]
         jobs += [job for job in self.jobs if not job.deleted]
-        listed = [self._describe(job) for job in jobs[first : first + 1]]
+        listed = [self._describe(job, self.null_in_list) for job in jobs[first : first + 1]]
         return {"jobs": listed, "next": str(first + 1) if first + 1 < len(jobs) else None}
 
     def _estimate(self, query):
@@ -151,7 +156,7 @@ class StandIn(HTTPServer):
             "rate_card": {"id": "card", "rates": [rate]},
         }
 
-    def _describe(self, job):
+    def _describe(self, job, null):
         empty = "project_id parent_job_id child_job_ids session_id started_at completed_at failure"
         empty += " predicted_wait_time_ms predicted_execution_duration_ms execution_duration_ms"
         described = dict.fromkeys([*empty.split(), "results"])
@@ -165,7 +170,7 @@ class StandIn(HTTPServer):
             form = V2 if self.results == V2 else V1
             artifact = {"id": "result-1", "format": form, "media_type": "application/json"}
             described["results"] = {form: artifact}
-        return described
+        return described | dict.fromkeys(null)
 
     def _result(self, job):
         shares = outcome_shares(job.request, seed=self.jobs.index(job))

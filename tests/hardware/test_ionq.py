@@ -235,6 +235,77 @@ def test_a_result_that_cannot_be_fetched_neither_blocks_the_rest_nor_counts_as_g
     assert len(service.jobs) == 3
 
 
+@pytest.mark.parametrize("status", [403, 500, 503])
+@pytest.mark.parametrize("resumed", [False, True])
+def test_one_job_s_lasting_refusal_does_not_end_the_wait(service, pauses, status, resumed):
+    def refuse_the_first_job(*_):
+        for job in service.jobs[:1]:
+            job.refusal = status
+
+    service.course, said = ["ready"] * 9 + ["completed"], []
+    if resumed:
+        left_running(service)
+    service.on_request = refuse_the_first_job
+    with pytest.raises(LabsError, match=rf"job 0[-0-9]+0: .*HTTP {status}.*To carry on"):
+        on_qpu(ionq=paying(report=said.append))
+    assert statuses() == ["submitted", "completed", "completed"]
+    assert f"HTTP {status}" in said[-1]
+    assert pauses.count(16) <= 2  # One among the polls, and one among the retries.
+    with pytest.raises(LabsError, match=f"HTTP {status}"):
+        hardware.resume("run.json", resubmit=True, ionq=paying())
+    service.on_request, service.jobs[0].refusal = lambda *_: None, None
+    assert_agrees(hardware.resume("run.json"))
+    assert len(service.jobs) == 3
+
+
+def test_nothing_more_is_sent_until_a_refusal_has_passed(service):
+    service.course = ["ready"] * 9 + ["completed"]
+    service.faults.append(Fault("POST", "/jobs", 429, skip=2))
+    with pytest.raises(LabsError, match="rate-limiting"):
+        on_qpu()
+    service.faults.append(fault := Fault("GET", "/jobs/.*00", 403, times=3))
+    refusals_left = []
+    service.on_request = lambda method, _: method == "POST" and refusals_left.append(fault.times)
+    assert_agrees(hardware.resume("run.json", ionq=paying()))
+    assert refusals_left == [0]
+
+
+@pytest.mark.parametrize(
+    ("in_list", "in_job"),
+    [(["metadata"], []), (["metadata"], ["metadata"]), (["metadata", "name"], ["name"])],
+)
+def test_a_job_listed_with_null_metadata_is_found(service, in_list, in_job):
+    service.null_in_list, service.null_in_job, service.older_jobs = in_list, in_job, 2
+    service.faults.append(Fault("POST", "/jobs", acts=True, skip=1))
+    assert_agrees(on_qpu())
+    assert len(service.jobs) == 3
+
+
+@pytest.mark.parametrize("name", [None, "labs-pce YYYY"], ids=["null", "as in release 0.1.0"])
+def test_a_job_that_shows_no_tag_anywhere_is_not_paid_for_twice(service, name):
+    def rename(*_):
+        for job in service.jobs[1:]:
+            job.request["name"] = name
+
+    service.on_request = rename
+    service.null_in_list = service.null_in_job = ["metadata"]
+    service.faults.append(Fault("POST", "/jobs", acts=True, skip=1))
+    for attempt in (on_qpu, lambda: hardware.resume("run.json", resubmit=True, ionq=paying())):
+        with pytest.raises(LabsError, match=r"job 0[-0-9]+1 looks like ours"):
+            attempt()
+    assert service.count("POST") == 2
+
+
+def test_other_jobs_with_null_metadata_do_not_bar_resubmitting(service):
+    service.null_in_list = service.null_in_job = ["metadata", "name"]
+    service.older_jobs = 2
+    service.faults.append(Fault("POST", "/jobs", 503, skip=1))
+    with pytest.raises(LabsError, match="unknown whether"):
+        on_qpu()
+    assert_agrees(hardware.resume("run.json", resubmit=True, ionq=paying()))
+    assert len(service.jobs) == 3
+
+
 def test_a_lost_job_is_found_far_down_the_list(service):
     service.older_jobs = 30
     service.faults.append(Fault("POST", "/jobs", acts=True))

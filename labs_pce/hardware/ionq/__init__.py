@@ -116,6 +116,9 @@ class IonQ:
             return
         with self._connected(record) as jobs:
             jobs.refresh()
+            if jobs.failures:
+                # Nothing more is paid for while the fate of a job is unknown.
+                self._await(jobs, record, until=lambda: not jobs.failures)
             if resubmit:
                 jobs.forget_lost()
             jobs.stop_if_any_died()
@@ -126,7 +129,7 @@ class IonQ:
                 for job in unsent:
                     jobs.submit(job)
                     self.report(f"submitted {job.id}, recorded in {record.path}")
-            self._await(jobs, record)
+            self._await(jobs, record, until=lambda: record.finished)
 
     def cancel(self, record: Record) -> dict[str, str]:
         """Cancel every job that has not ended; return the status of each job that IonQ has."""
@@ -172,15 +175,15 @@ class IonQ:
             )
         self.agreed_cost += estimate.cost
 
-    def _await(self, jobs: Jobs, record: Record) -> None:
+    def _await(self, jobs: Jobs, record: Record, until: Callable[[], bool]) -> None:
         deadline = jobs.client.deadline = monotonic() + self.wait
         pause = _FIRST_PAUSE
         last = ""
         while True:
             jobs.refresh()
-            jobs.stop_if_any_died()
-            if record.finished:
+            if until():
                 return
+            jobs.stop_if_any_died()
             statuses = Counter(
                 "missing"
                 if job in jobs.missing
@@ -188,6 +191,7 @@ class IonQ:
                 for job in record.jobs
             )
             summary = ", ".join(f"{count} {status}" for status, count in statuses.items())
+            summary = "; ".join([summary, *jobs.failures[:1]])
             if (left := deadline - monotonic()) <= 0:
                 raise ServiceError(f"timed out after {self.wait:g} s; the jobs go on ({summary})")
             if summary != last:

@@ -105,6 +105,7 @@ class Client:
         self._report = report
         self._pause = 0.0
         self._failing = False
+        self._failing_paths: set[str] = set()
         self._http = httpx.Client(
             headers={
                 "Authorization": f"apiKey {self._key}",
@@ -124,8 +125,11 @@ class Client:
 
     def insist(self, method: str, path: str, **content: Any) -> Any:
         """Make a request that is harmless to repeat, while its failure may be a passing one."""
-        # Once every try has failed, an outage must not cost all those pauses again for each job.
-        for pause in () if self._failing else _RETRY_PAUSES:
+        # Once every try has failed, all those pauses must not come again: in an outage for each
+        # job, or for one job at each poll.
+        if self._failing or path in self._failing_paths:
+            return self.send(method, path, **content)
+        for pause in _RETRY_PAUSES:
             try:
                 return self.send(method, path, **content)
             except ServiceError as error:
@@ -133,6 +137,7 @@ class Client:
                     raise
                 self._pause = max(pause, self._pause)
         self._failing = True
+        self._failing_paths.add(path)
         return self.send(method, path, **content)
 
     def send(self, method: str, path: str, **content: Any) -> Any:
@@ -155,6 +160,7 @@ class Client:
         if body is None:
             raise ServiceError(f"the reply of {self._url} to {method} {path} is not JSON")
         self._failing = False
+        self._failing_paths.discard(path)
         return body
 
     def _wait(self) -> None:

@@ -52,13 +52,15 @@ class Jobs:
     """The jobs of one record, which is saved before and after anything that costs.
 
     `missing` are those of which IonQ has no trace. That is not saved, but asked anew on each run:
-    another project's key sees no trace of a job either.
+    another project's key sees no trace of a job either. `failures` has a message for each job that
+    IonQ would not tell of at the last look.
     """
 
     def __init__(self, client: Client, record: Record) -> None:
         self.client = client
         self._record = record
         self.missing: list[Job] = []
+        self.failures: list[str] = []
 
     @property
     def under_way(self) -> list[Job]:
@@ -122,7 +124,7 @@ class Jobs:
         payload: Document = {
             "type": _JOB_TYPE,
             "backend": machine.target,
-            "name": f"{_NAME} {job.basis}",
+            "name": _name(job),
             "metadata": {_TAG: job.tag},
             "shots": record.shots,
             "input": job.circuit.as_input(),
@@ -141,24 +143,29 @@ class Jobs:
         self._record.save()
 
     def refresh(self) -> None:
-        """Bring each job up to date, and store every result that is ready."""
-        self.missing += self._not_found(self.under_way, self._update)
+        """Bring each job up to date, and store every result that is ready.
+
+        A failure is raised only when there is no other job to wait for.
+        """
+        self.failures = []
+        self.missing += self._not_found(self.under_way, self._try_update)
+        if self.failures and len(self.failures) == len(self.under_way):
+            raise ServiceError(self.failures[0])
+
+    def _try_update(self, job: Job) -> bool:
+        try:
+            return self._update(job)
+        except ServiceError as error:
+            if error.status in (401, 429):  # These are about the key, and so about every job.
+                raise
+            self.failures.append(f"job {job.id}: {error}" if job.id else str(error))
+            return True
 
     def _not_found(self, jobs: list[Job], look: Callable[[Job], bool]) -> list[Job]:
-        """The jobs that `look` misses three times. A failure is raised after the other jobs."""
-        failures = []
+        """The jobs that `look` misses three times."""
         for pause in (*_SECOND_LOOKS, None):
-            missed = []
-            for job in jobs:
-                try:
-                    missed += [] if look(job) else [job]
-                except ServiceError as error:
-                    if error.status in (401, 429):
-                        raise
-                    failures.append(error)
-            if failures:
-                raise failures[0]
-            if not (jobs := missed) or pause is None:
+            jobs = [job for job in jobs if not look(job)]
+            if not jobs or pause is None:
                 break
             sleep(pause)
         return jobs
@@ -170,28 +177,62 @@ class Jobs:
         return bool(found)
 
     def _search(self, job: Job) -> Document | None:
-        """The listed job with this tag. None means that the whole list was read, and lacks it."""
+        """The listed job with this tag. None means that every listed job is surely another."""
+        known = [
+            name for each in self._record.jobs for name in (each.id, *each.earlier_ids) if name
+        ]
+        untagged = []
+        for listed in self._listing(job):
+            if _has_tag(listed, job):
+                return listed
+            if listed.get("id") not in known and self._could_be(listed, job):
+                untagged.append(listed)
+        doubt = None
+        for listed in untagged:
+            # A job's own description may show what the list leaves out.
+            reply = self._describe(_identifier(listed))
+            if _has_tag(reply, job):
+                return listed
+            if self._could_be(reply, job):
+                doubt = f" (job {listed['id']} looks like ours, and shows no tag)"
+        if doubt:
+            raise _unfinished_search(job, doubt)
+        return None
+
+    def _could_be(self, described: Document, job: Job) -> bool:
+        """Whether nothing in a description tells it from this job. Any field may be null."""
+        sent = {
+            ("backend",): self._record.machine.target,
+            ("stats", "qubits"): job.circuit.qubits,
+        }
+        if not self._record.machine.simulated:  # The ideal simulator ignores shots.
+            sent["shots",] = self._record.shots
+        return (
+            not _field(described, "metadata", _TAG)
+            # Earlier releases' names end before the tag.
+            and _name(job).startswith(str(described.get("name") or ""))
+            and all(_field(described, *keys) in (None, 0, value) for keys, value in sent.items())
+        )
+
+    def _listing(self, job: Job) -> Iterator[Document]:
+        """Every job that IonQ lists, in the search for this one."""
         query: Document = {"limit": _PAGE}
         cursors: set[str] = set()
         while len(cursors) < _MOST_PAGES:
             page = self.client.get("/jobs", query)
             if not isinstance(listing := _field(page, "jobs"), list):
                 break
-            for listed in listing:
-                if _field(listed, "metadata", _TAG) == job.tag:
-                    return dict(listed)
-            if any(map(_may_hide_a_tag, listing)) or ("next" not in page and len(listing) >= _PAGE):
+            readable = [listed for listed in listing if isinstance(listed, dict)]
+            yield from readable
+            if len(readable) < len(listing) or ("next" not in page and len(listing) >= _PAGE):
                 break
             if page.get("next") in (None, ""):
-                return None
+                return
             if (cursor := str(page["next"])) in cursors:
                 break
             cursors.add(cursor)
             query["next"] = cursor
-        raise ServiceError(
-            f"IonQ's list of jobs could not be read to its end, so the {job.basis} job with the "
-            f"tag {job.tag} may be in it"
-        )
+        raise _unfinished_search(job)
 
     def _update(self, job: Job) -> bool:
         """Whether IonQ still has the job, or its result."""
@@ -247,7 +288,8 @@ class Jobs:
         if live := len(self.under_way):
             if dead:
                 stop = f"To stop the {live} still under way: {_command('cancel', self._record)}"
-                raise LabsError(f"{self._trouble(dead[0])}. {stop}")
+                held = [f"Nothing is sent until this passes: {text}" for text in self.failures]
+                raise LabsError(". ".join([*held[:1], self._trouble(dead[0]), stop]))
         elif dead or self.missing:
             raise LabsError(self._trouble([*dead, *self.missing][0]))
 
@@ -320,11 +362,20 @@ def _result_places(job: Job) -> Iterator[tuple[str, str]]:
         yield form, f"artifacts/{_identifier(offered[form])}"
 
 
-def _may_hide_a_tag(listed: Any) -> bool:
-    """Whether a listed job could be ours, but shows no metadata."""
-    if not isinstance(listed, dict):
-        return True
-    return "metadata" not in listed and str(listed.get("name", _NAME)).startswith(_NAME)
+def _name(job: Job) -> str:
+    """It repeats the tag, since IonQ may list a job without its metadata."""
+    return f"{_NAME} {job.basis} {job.tag}"
+
+
+def _has_tag(described: Document, job: Job) -> bool:
+    return _field(described, "metadata", _TAG) == job.tag or described.get("name") == _name(job)
+
+
+def _unfinished_search(job: Job, cause: str = "") -> ServiceError:
+    return ServiceError(
+        f"IonQ's list of jobs could not be read to its end{cause}, so the {job.basis} job with "
+        f"the tag {job.tag} may be in it"
+    )
 
 
 def _stated(reply: Any, fields: Sequence[list[str]]) -> list[Any]:
