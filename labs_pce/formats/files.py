@@ -14,6 +14,7 @@ import tokenize
 import warnings
 import zlib
 from pathlib import Path
+from time import sleep
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ _NOT_TEXT = {
 _FROM_CODE_PAGE = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
 }
+_REPLACE_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 1, 2)
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
@@ -214,20 +216,12 @@ def _replace(target: Path, data: bytes) -> None:
     if target.parent.is_file():
         raise NotADirectoryError(f"{target.parent} is a file, not a folder")
     target.parent.mkdir(parents=True, exist_ok=True)
-    # Not tempfile, whose files only their owner can read.
-    scratch = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
-    try:
-        with scratch.open("xb") as stream:
-            if target.exists():
-                shutil.copymode(target, scratch)
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        scratch.replace(target)
-    except BaseException:
+    leftovers = _scratch_files(target)
+    while not _write_and_rename(target, data):
+        leftovers = []
+    for leftover in leftovers:
         with contextlib.suppress(OSError):
-            scratch.unlink()
-        raise
+            leftover.unlink()
     # Makes the new name survive a power cut. Windows cannot open a folder.
     with contextlib.suppress(OSError):
         folder = os.open(target.parent, os.O_RDONLY)
@@ -235,6 +229,49 @@ def _replace(target: Path, data: bytes) -> None:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def _scratch_files(target: Path) -> list[Path]:
+    """Those that killed saves have left. If one belongs to a live save, that save begins again."""
+    pattern = re.compile(rf"\.{re.escape(target.name[:40])}\.[0-9a-f]{{12}}\.tmp")
+    with contextlib.suppress(OSError), os.scandir(target.parent) as entries:
+        return [Path(entry) for entry in entries if pattern.fullmatch(entry.name)]
+    return []
+
+
+def _write_and_rename(target: Path, data: bytes) -> bool:
+    """False if another save took our scratch file for a leftover."""
+    # Not tempfile, whose files only their owner can read.
+    scratch = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
+    stream = scratch.open("xb")
+    try:
+        with stream:
+            if target.exists():
+                shutil.copymode(target, scratch)
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        _rename(scratch, target)
+    except BaseException as error:
+        if isinstance(error, FileNotFoundError) and not scratch.exists():
+            return False
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+        raise
+    return True
+
+
+def _rename(scratch: Path, target: Path) -> None:
+    """Windows refuses while another program, such as a virus scanner, has either file open."""
+    for pause in _REPLACE_PAUSES:
+        with contextlib.suppress(PermissionError):
+            scratch.replace(target)
+            return
+        sleep(pause)
+    try:
+        scratch.replace(target)
+    except PermissionError as error:
+        raise PermissionError(f"{_cause(error)}; another program may have it open") from error
 
 
 def _cause(error: Exception) -> str:

@@ -1,5 +1,8 @@
 import io
 import os
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -107,6 +110,49 @@ def test_a_failed_write_loses_nothing(tmp_path, monkeypatch, failure, raised):
     with pytest.raises(raised):
         files.write_atomically(target, "new")
     assert target.read_bytes() == b"old"
+    assert list(tmp_path.iterdir()) == [target]
+
+
+def test_a_file_that_windows_holds_open_is_tried_again(tmp_path, monkeypatch):
+    def replace_when_closed(scratch, target):
+        if sum(pauses) < open_for:
+            raise PermissionError(13, "Access is denied")
+        return replace(scratch, target)
+
+    target, replace, pauses = tmp_path / "file", Path.replace, []
+    monkeypatch.setattr(files, "sleep", pauses.append)
+    monkeypatch.setattr(Path, "replace", replace_when_closed)
+    open_for = 1
+    files.write_atomically(target, "first")
+    open_for = 60
+    with pytest.raises(InputError, match="denied; another program may have it open"):
+        files.write_atomically(target, "second")
+    assert target.read_bytes() == b"first"
+    assert list(tmp_path.iterdir()) == [target]
+
+
+def test_the_next_save_removes_what_a_killed_one_left(tmp_path):
+    target, bystander = tmp_path / "a[1].csv", tmp_path / ".a[1].csv.mine.tmp"
+    bystander.touch()
+    code = (
+        "import os, sys; from labs_pce.formats.files import write_atomically\n"
+        "os.fsync = lambda _: os._exit(9); write_atomically(sys.argv[1], 'lost')"
+    )
+    assert subprocess.call([sys.executable, "-c", code, target]) == 9
+    assert len(list(tmp_path.iterdir())) == 2
+    files.write_atomically(target, "new")
+    assert set(tmp_path.iterdir()) == {target, bystander}
+
+
+def test_a_save_survives_another_that_overtakes_it(tmp_path, monkeypatch):
+    def overtake(descriptor):
+        monkeypatch.undo()
+        files.write_atomically(target, "quick")
+
+    target = tmp_path / "file"
+    monkeypatch.setattr(os, "fsync", overtake)
+    files.write_atomically(target, "slow")
+    assert target.read_bytes() == b"slow"
     assert list(tmp_path.iterdir()) == [target]
 
 
