@@ -5,14 +5,15 @@ for is imported.
 """
 
 import argparse
+import contextlib
 import importlib
 import io
 import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn, TextIO
 
 from labs_pce._package import __version__
 from labs_pce.errors import InputError, LabsError
@@ -36,6 +37,47 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
+class _Output:
+    """Standard output, whose failures are told apart from those of any other file."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with self._naming_failure():
+            return self._stream.write(text)
+
+    def flush(self) -> None:
+        with self._naming_failure():
+            self._stream.flush()
+
+    @contextlib.contextmanager
+    def _naming_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            # Python's last flush would fail too, and say so.
+            with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+            if isinstance(error, BrokenPipeError):
+                raise
+            raise LabsError(f"cannot write standard output: {error.strerror or error}") from error
+
+
+@contextlib.contextmanager
+def _checked_output() -> Iterator[None]:
+    output: Any = sys.stdout and _Output(sys.stdout)  # None if it was closed before we began.
+    with contextlib.redirect_stdout(output):
+        try:
+            yield
+        finally:
+            if output:
+                output.flush()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Exit 2 means bad input, 1 another failure, 130 an interrupt."""
     words = list(sys.argv[1:] if argv is None else argv)
@@ -45,10 +87,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Users' labels may hold characters that the terminal's code page lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        arguments = _parser(words[0] if words else "").parse_args(_shield_sequences(words))
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_note
-            return int(arguments.run(arguments) or 0)
+        with _checked_output():
+            arguments = _parser(words[0] if words else "").parse_args(_shield_sequences(words))
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_note
+                return int(arguments.run(arguments) or 0)
     except LabsError as error:
         print(f"labs-pce: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -59,8 +102,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("labs-pce: interrupted", file=sys.stderr)
         return 130
     except BrokenPipeError:
-        # The reader has gone, as with `| head`; keep Python's last flush quiet too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader has gone, as with `| head`.
         return 1
 
 

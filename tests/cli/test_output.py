@@ -1,0 +1,47 @@
+"""Standard output that cannot be written."""
+
+import contextlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from labs_pce.cli import COMMANDS, main
+
+FULL = Path("/dev/full")
+MESSAGE = "labs-pce: error: cannot write standard output: No space left on device\n"
+needs_full = pytest.mark.skipif(not FULL.exists(), reason="needs /dev/full")
+
+
+def check_into(output, unbuffered=""):
+    command = [sys.executable, "-m", "labs_pce", "check", "+++--+-"]
+    environment = {**os.environ, "PYTHONUNBUFFERED": unbuffered}
+    done = subprocess.run(
+        command, stdout=output, stderr=subprocess.PIPE, text=True, env=environment
+    )
+    return done.returncode, done.stderr
+
+
+@needs_full
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_full_disk_gives_one_message(unbuffered):
+    with FULL.open("w") as full:
+        assert check_into(full, unbuffered) == (1, MESSAGE)
+
+
+@needs_full
+@pytest.mark.parametrize("words", ["--version", *(f"{name} --help" for name in COMMANDS)])
+def test_every_command_names_a_full_output(words, capsys):
+    with FULL.open("w") as full, contextlib.redirect_stdout(full):
+        assert main(words.split()) == 1
+    assert capsys.readouterr().err == MESSAGE
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows reports a closed pipe as another error")
+def test_a_reader_that_has_gone_gets_no_message():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as pipe:
+        assert check_into(pipe) == (1, "")
