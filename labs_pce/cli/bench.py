@@ -47,6 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
         replicates=arguments.replicates,
         **settings,
     )
+    qoblib.check_requested(arguments, (each.length for each in planned))
     outcome = carry_out(
         planned,
         arguments.out,

@@ -39,6 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     from labs_pce.search.loop import solve
 
     problem = _problem(arguments)
+    qoblib.check_requested(arguments, [arguments.length])
     settings = given_settings(arguments)
     if arguments.start is not None:
         settings["start"] = _start(arguments)

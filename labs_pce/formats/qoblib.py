@@ -20,6 +20,7 @@ from labs_pce.pce.settings import Settings
 from labs_pce.problem.labs import SequenceLike, as_signs, energy, to_text
 
 FEWEST_RUNS = 5  # that QOBLIB asks of a stochastic solver
+_LONGEST = 100  # of QOBLIB's LABS instances
 _SECONDS_FOR_LOCK = 10
 
 
@@ -38,6 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--qoblib", metavar="FOLDER", help="write a submission, unless a better one is there")
     add("--submitter", metavar="NAMES", help="its authors, joined by commas")
     add("--affiliation", metavar="NAMES", help="their institutions, one for each author")
+
+
+def check_requested(arguments: argparse.Namespace, lengths: Iterable[int]) -> None:
+    """Refuse, before any search, a submission that QOBLIB has no instance for."""
+    if arguments.qoblib is not None and (longest := max(lengths)) > _LONGEST:
+        raise InputError(f"--qoblib takes QOBLIB's lengths, up to {_LONGEST}, not {longest}")
 
 
 def write_requested(

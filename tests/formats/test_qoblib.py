@@ -119,3 +119,19 @@ def test_a_submission_is_for_one_length(tmp_path, runs):
     with pytest.raises(InputError, match="one length"):
         write_submission(tmp_path, TABU, runs)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("words", ["solve 101", "bench --lengths 7,101 --runs 1 --out study.csv"])
+def test_a_length_that_qoblib_lacks_is_refused_before_the_search(cli, tmp_path, monkeypatch, words):
+    monkeypatch.chdir(tmp_path)
+    code, output, errors = cli(*words.split(), "--seconds", 1, "--qoblib", "submission")
+    assert (code, output) == (2, "")
+    assert "up to 100, not 101" in errors
+    assert not list(tmp_path.iterdir())
+
+
+def test_only_a_submission_limits_the_length():
+    qoblib.check_requested(argparse.Namespace(qoblib="submission"), [100])
+    qoblib.check_requested(argparse.Namespace(qoblib=None), [101])
+    with pytest.raises(InputError):
+        qoblib.check_requested(argparse.Namespace(qoblib="submission"), [101])
