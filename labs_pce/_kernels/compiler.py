@@ -7,7 +7,9 @@ run, and give the same results.
 import contextlib
 import functools
 import hashlib
+import pickle
 import re
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, overload
@@ -98,14 +100,40 @@ def _leave_to_callers(library: Any, optimise: Callable[[], None]) -> None:
 def _cache_class() -> Any:
     from numba.core.caching import FunctionCache
     from numba.core.runtime import rtsys
+    from numba.core.serialize import dumps
 
     index_key = FunctionCache._index_key
+
+    class CheckedFiles:
+        """numba trusts its files. Damaged machine code would crash, and another key's mislead."""
+
+        def __init__(self, files: Any) -> None:
+            self._save = files.save
+            self._load = files.load
+            self.flush = files.flush
+
+        def save(self, key: Any, code: Any) -> None:
+            # The index is written first, so on a full disk it can name an older key's file.
+            content = dumps((key, code))
+            self._save(key, (zlib.crc32(content), content))
+
+        def load(self, key: Any) -> Any:
+            try:
+                checksum, content = self._load(key) or (None, b"")
+                if checksum == zlib.crc32(content):
+                    saved_key, code = pickle.loads(content)
+                    return code if saved_key == key else None
+            except Exception:  # A damaged pickle can raise anything.
+                with contextlib.suppress(OSError):
+                    self.flush()
+            return None
 
     class SourceAwareCache(FunctionCache):
         """numba watches only a kernel's own file. This also watches all that the file imports."""
 
         def __init__(self, function: Any) -> None:
             super().__init__(function)
+            self._cache_file: Any = CheckedFiles(self._cache_file)
             # Taken now, since a file may be edited between its import and the first call.
             self._sources = _source_digest(Path(function.__code__.co_filename))
 
@@ -120,6 +148,11 @@ def _cache_class() -> Any:
                 return self._load_overload(sig, target_context)
             except (AttributeError, TypeError, OSError):
                 return super().load_overload(sig, target_context)
+
+        def save_overload(self, sig: Any, data: Any) -> None:
+            # The disk may be full, or hold a damaged index that cannot be replaced.
+            with contextlib.suppress(Exception):
+                super().save_overload(sig, data)
 
     return SourceAwareCache
 

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -51,6 +52,52 @@ def test_a_kernel_is_cached_until_an_imported_constant_changes(package):
     assert run_example(package) == (2, 1)
     (package / "constants.py").write_text("FACTOR = 3")
     assert run_example(package) == (3, 0)
+
+
+def cache_file(package, suffix):
+    (path,) = (package.parent / "cache").rglob(f"*{suffix}")
+    return path
+
+
+def spoil_machine_code(data):
+    """It still unpickles. The code follows the mark of a Linux, Mac or Windows object file."""
+    start = re.search(rb"\x7fELF|\xcf\xfa\xed\xfe|\.text", data).start()
+    return data[:start] + bytes(200) + data[start + 200 :]
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(package):
+    run_example(package)
+    for suffix, damage in [
+        (".nbi", lambda data: data[: len(data) // 2]),
+        (".nbc", lambda data: b""),
+        (".nbc", spoil_machine_code),
+    ]:
+        path = cache_file(package, suffix)
+        path.write_bytes(damage(path.read_bytes()))
+        assert run_example(package) == (2, 0)
+        assert run_example(package) == (2, 1)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a limit on the size of files")
+def test_a_full_disk_loses_only_the_cache(package):
+    def room_for(size):
+        return f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({size}, {size}))"
+
+    assert run_example(package, room_for(0)) == (2, 0)
+    assert run_example(package) == (2, 0)
+    # With room for the index alone, the new entry names the file of the old code.
+    index, code = (cache_file(package, suffix).stat().st_size for suffix in (".nbi", ".nbc"))
+    (package / "example.py").write_text(KERNEL.replace("FACTOR * x", "FACTOR * x + 5"))
+    assert run_example(package, room_for((index + code) // 2)) == (7, 0)
+    assert run_example(package) == (7, 0)
+
+
+def test_an_index_that_can_be_neither_read_nor_replaced_is_done_without(package):
+    run_example(package)
+    index = cache_file(package, ".nbi")
+    index.unlink()
+    index.mkdir()
+    assert run_example(package) == (2, 0)
 
 
 def test_kernels_run_when_the_private_hooks_of_numba_are_missing(package):
