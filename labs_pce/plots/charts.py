@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labs_pce.plots import theme
-from labs_pce.problem.base import Picture
+from labs_pce.problem.base import Graph, Picture
 from labs_pce.problem.labs import SequenceLike, as_signs, autocorrelations, golay_bound
 from labs_pce.problem.records import Record, records
 
@@ -76,6 +76,17 @@ def listed(values: ArrayLike) -> list[Any]:
     return list(values) if isinstance(values, list) else np.asarray(values).tolist()
 
 
+def decimals_for(values: ArrayLike) -> int:
+    """Enough to show a thousandth of their spread, whatever their unit, and at least three."""
+    spread = np.size(values) and (np.ptp(values) or np.abs(values).max())
+    return max(3, 3 - math.floor(math.log10(spread))) if 0 < spread < math.inf else 3
+
+
+def rounded(values: ArrayLike) -> NDArray[np.float64]:
+    """Without the digits that no plot shows, since they would only slow its updates."""
+    return np.round(np.asarray(values, float), decimals_for(values))
+
+
 def record_name(record: Record) -> str:
     if record.proven:
         return "optimum"
@@ -122,7 +133,7 @@ def band(
     name: str, values: Band, colour: str, breaks: Sequence[int] = (), **look: Any
 ) -> list[dict[str, Any]]:
     """Two traces: the band, which is empty if it has no width, and its mean, cut at `breaks`."""
-    x, edge, mean, other_edge = values.x.astype(int).tolist(), *(v.round(3) for v in values[1:])
+    x, (edge, mean, other_edge) = values.x.astype(int).tolist(), rounded(values[1:])
     outline: Series = [], []
     if not np.array_equal(edge, other_edge):
         outline = x + x[::-1], [*edge.tolist(), *other_edge[::-1].tolist()]
@@ -144,11 +155,13 @@ def faint(curve: Series | None, **look: Any) -> list[dict[str, Any]]:
 def steady_range(values: ArrayLike) -> list[float]:
     """An axis with room for these values, which seldom changes as more of them come."""
     low, high = (np.min(values), np.max(values)) if np.size(values) else (0, 1)
-    step = 2.0 ** math.floor(math.log2(max(high - low, abs(high) / 2, 1e-6))) / 2
+    # Values that share a large offset must not be flattened by it.
+    spread = max(high - low, min(abs(high) / 2, 4 * (high - low))) or abs(high) / 2 or 1
+    step = 2.0 ** math.floor(math.log2(spread)) / 2
     return [(math.floor(low / step) - 0.1) * step, (math.floor(high / step) + 1.1) * step]
 
 
-def _bars(name: str, heights: list[int], colours: str | list[str]) -> dict[str, Any]:
+def _bars(name: str, heights: list[float], colours: str | list[str]) -> dict[str, Any]:
     return {
         "type": "bar",
         "name": name,
@@ -168,14 +181,45 @@ def sidelobes(sequence: SequenceLike) -> Chart:
     return _bar_chart("sidelobe", autocorrelations(sequence).tolist(), "shift", "autocorrelation")
 
 
-def picture(drawn: Picture) -> Chart:
-    """A problem's picture of an answer, on an axis that holds still while the answer changes."""
-    bars = _bar_chart(drawn.y, drawn.heights, drawn.x, drawn.y)
-    bars["layout"]["yaxis"]["autorangeoptions"] = {"include": [-drawn.reach, drawn.reach]}
+def picture(shown: Picture) -> Chart:
+    """A problem's picture of an answer, on axes that hold still while the answer changes."""
+    drawing = shown.drawing
+    if isinstance(drawing, Graph):
+        return _graph_chart(drawing)
+    heights, reach = drawing.heights, drawing.reach
+    bars = _bar_chart(drawing.y, heights, drawing.x, drawing.y)
+    while reach and max(map(abs, heights)) > 1.25 * reach:
+        reach *= 2
+    bars["layout"]["xaxis"]["range"] = [0.5, len(heights) + 0.5]
+    bars["layout"]["yaxis"]["range"] = [-1.25 * reach, 1.25 * reach]
     return bars
 
 
-def _bar_chart(name: str, heights: list[int], x: str, y: str) -> Chart:
+def _graph_chart(graph: Graph) -> Chart:
+    places = graph.places.round(3)
+
+    def edges(name: str, pairs: NDArray[np.int64], colour: str, width: float) -> dict[str, Any]:
+        x, y = (
+            [at for ends in along[pairs].tolist() for at in (*ends, None)] for along in places.T
+        )
+        return line(name, x, y, colour, width=width) | {"hoverinfo": "skip"}
+
+    is_cut = graph.sides[graph.edges].prod(axis=1) < 0
+    colours = [theme.BLUE if side > 0 else theme.ORANGE for side in graph.sides]
+    vertices = points("vertices", *places.T, color=colours, size=12 if len(places) <= 40 else 8)
+    traces = [
+        edges("not cut", graph.edges[~is_cut], theme.translucent(theme.GREY, 0.6), 1),
+        edges("cut", graph.edges[is_cut], theme.translucent(theme.GREEN, 0.7), 1.5),
+        vertices | {"text": list(map(theme.plain, graph.names)), "hoverinfo": "text"},
+    ]
+    xaxis, yaxis = (
+        {"visible": False, "range": [float(along.min()) - 0.12, float(along.max()) + 0.12]}
+        for along in places.T
+    )
+    return chart(traces, "", "", xaxis=xaxis, yaxis=yaxis)
+
+
+def _bar_chart(name: str, heights: list[float], x: str, y: str) -> Chart:
     if len(heights) > _MAX_BARS:
         bars = line(name, np.arange(len(heights)) + 1, heights, theme.GREEN, width=1)
     else:

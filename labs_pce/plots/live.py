@@ -69,9 +69,9 @@ def score_chart(
     if problem.record:
         highest = max([problem.figure(problem.record.energy), *best[1][-1:]])
         chart["layout"]["yaxis"]["range"] = [0, math.ceil(1.12 * highest)]
-    elif problem.higher_is_better:
-        earlier = behind[1] if behind else []
-        chart["layout"]["yaxis"]["range"] = charts.steady_range([0, *best[1], *earlier])
+    else:
+        seen = [*band.edge, *band.other_edge, *best[1][-1:], *(behind[1][-1:] if behind else [])]
+        chart["layout"]["yaxis"]["range"] = charts.steady_range(seen)
     return charts.with_record(chart, problem.record)
 
 
@@ -81,7 +81,7 @@ def best_so_far(recipe: Recipe, frame: Frame) -> charts.Series:
     if not len(records):
         return [], []
     evaluations = records[:, EVALUATION].astype(int).tolist()
-    figures = recipe.settings.problem.figure(records[:, ENERGY]).round(3).tolist()
+    figures = charts.rounded(recipe.settings.problem.figure(records[:, ENERGY])).tolist()
     return [*evaluations, frame.counts.evaluations], [*figures, figures[-1]]
 
 

@@ -101,14 +101,30 @@ def checked_choice(choose: object, size: int) -> int:
     return limits.whole_number("choose", choose, 1, size - 1, f" (of {size} signs)")
 
 
-class Picture(NamedTuple):
-    """Bars that show an answer, on axes named `x` and `y`. A random one stays within `reach`."""
+class Bars(NamedTuple):
+    """Bars on axes named `x` and `y`. Those of a random answer stay within `reach`."""
 
-    title: str
     x: str
     y: str
-    heights: list[int]
+    heights: list[float]
     reach: float
+
+
+class Graph(NamedTuple):
+    """Named vertices, each with a place and a side, and edges as pairs of their numbers."""
+
+    names: list[str]
+    places: Floats
+    sides: Signs
+    edges: NDArray[np.int64]
+
+
+class Picture(NamedTuple):
+    """What shows an answer."""
+
+    title: str
+    caption: str
+    drawing: Bars | Graph
 
 
 class Flips:
@@ -370,6 +386,13 @@ class BaseProblem:
     figure_name = "energy"
     higher_is_better = False
 
+    @property
+    def meaning(self) -> str:
+        """What its energy and its figure are, for a newcomer."""
+        if self.higher_is_better:
+            return f"The energy is minus the {self.figure_name}, which is to be made high."
+        return "The energy is the cost of the signs, which is to be made low."
+
     def figure(self, energy: Any) -> Any:
         """The number that people quote, for one energy or an array of them."""
         return energy
@@ -402,7 +425,8 @@ class BaseProblem:
         return f"{figure:.12g}"
 
     def picture(self, sequence: str) -> Picture:
-        return Picture("Signs", "position", "sign", read_signs(sequence).tolist(), 1)
+        bars = Bars("position", "sign", read_signs(sequence).tolist(), 1)
+        return Picture("Signs", "A bar stands for +, and hangs for −", bars)
 
     def stored(self) -> dict[str, Any] | None:
         """Its part of a model file; None if the settings say it all. A file cannot hold code."""

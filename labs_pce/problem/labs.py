@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from labs_pce.errors import InputError
 from labs_pce.limits import MAX_SEQUENCE_LENGTH, whole_number
 from labs_pce.problem.base import (
+    Bars,
     BaseProblem,
     Flips,
     Floats,
@@ -153,6 +154,7 @@ class Labs(BaseProblem):
 
     figure_name = "merit factor"
     higher_is_better = True
+    meaning = "The energy E is the sum of the squared sidelobes, and the merit factor is N²/2E."
 
     def figure(self, energy: Any) -> Any:
         return merit_factor_of(self.size, energy)
@@ -180,7 +182,8 @@ class Labs(BaseProblem):
 
     def picture(self, sequence: str) -> Picture:
         heights = autocorrelations(sequence).tolist()
-        return Picture("Sidelobes", "shift", "autocorrelation", heights, 2 * math.sqrt(self.size))
+        bars = Bars("shift", "autocorrelation", heights, 2 * math.sqrt(self.size))
+        return Picture("Sidelobes", "Overlaps with shifted copies; their squares add up to E", bars)
 
     def stored(self) -> None:
         return None

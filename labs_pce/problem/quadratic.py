@@ -9,7 +9,19 @@ import numpy as np
 
 from labs_pce import limits
 from labs_pce.errors import InputError
-from labs_pce.problem.base import BaseProblem, Flips, Floats, Signs, typical_slope
+from labs_pce.problem.base import (
+    Bars,
+    BaseProblem,
+    Flips,
+    Floats,
+    Graph,
+    Picture,
+    Signs,
+    read_signs,
+    typical_slope,
+)
+
+_MOST_VERTICES_DRAWN, _MOST_EDGES_DRAWN = 100, 400
 
 
 class Ising(BaseProblem):
@@ -80,6 +92,17 @@ class Ising(BaseProblem):
     def flips(self, signs: Signs) -> Flips:
         return _FieldFlips(self, signs)
 
+    def picture(self, sequence: str) -> Picture:
+        signs = read_signs(sequence).astype(np.float64)
+        pulls = self.couplings @ signs + self.fields
+        if self.choose is not None:
+            # A pull that all share cancels in a swap.
+            pulls += self.threshold(-pulls)
+        rises = np.sort(-2 * signs * pulls).tolist()
+        bars = Bars("signs, from the loosest", "cost of a flip", rises, 2 * self.scale)
+        move = "its flip" if self.choose is None else "its half of a swap"
+        return Picture("Firmness of each sign", f"What {move} would add to the energy", bars)
+
     def schedule(self) -> dict[str, Any]:
         return {
             "steps": 40 * self.size,
@@ -121,6 +144,7 @@ class MaxCut(Ising):
 
     name = "MaxCut"
     loss_name = "annealed"
+    meaning = "The cut is the weight of the edges between the two sides. The energy is minus that."
     figure_name = "cut"
     higher_is_better = True
 
@@ -136,6 +160,27 @@ class MaxCut(Ising):
         """The names of the vertices on the + side, and those on the - side."""
         named = list(zip(self.names, sequence, strict=True))
         return [v for v, sign in named if sign == "+"], [v for v, sign in named if sign == "-"]
+
+    def picture(self, sequence: str) -> Picture:
+        if self.size > _MOST_VERTICES_DRAWN or self.adjacency.nnz > 2 * _MOST_EDGES_DRAWN:
+            return super().picture(sequence)
+        places, edges = self._layout
+        graph = Graph([str(name) for name in self.names], places, read_signs(sequence), edges)
+        return Picture("The two sides", "Blue is + and orange is −; green edges are cut", graph)
+
+    @functools.cached_property
+    def _layout(self) -> tuple[Floats, Any]:
+        import networkx
+
+        edges = np.argwhere(np.triu(self.adjacency.toarray(), 1))
+        graph = networkx.empty_graph(self.size)
+        graph.add_edges_from(edges.tolist())
+        # Kamada and Kawai's layout is the clearer, but would fling separate parts far apart.
+        if networkx.is_connected(graph):
+            places = networkx.kamada_kawai_layout(graph)
+        else:
+            places = networkx.circular_layout(graph)
+        return np.array([places[vertex] for vertex in range(self.size)]), edges
 
     def facts(self, sequence: str, energy: float) -> dict[str, Any]:
         return {"cut": self.figure(energy), "partition": self.partition(sequence)}
