@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--lengths", required=True, help="such as 20,24 or 27-38, or 15-45:2 for every other one")
     add("--runs", required=True, type=int, help="runs at each length")
     add("--out", required=True, metavar="FILE.csv", help="the study; a rerun adds what it lacks")
+    add("--label", help="names these settings in tables, legends and fit --compare")
     add("--seed", type=int, default=0, help="each run's seed is derived from it (default 0)")
     add("--seconds", type=float, help="budget of one run, after which it is kept as censored")
     add("--max-evaluations", type=int, metavar="E", help="the same, in evaluations")
@@ -45,6 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
         seconds=arguments.seconds,
         max_evaluations=arguments.max_evaluations,
         replicates=arguments.replicates,
+        label=arguments.label,
         **settings,
     )
     qoblib.check_requested(arguments, (each.length for each in planned))

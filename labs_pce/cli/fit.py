@@ -5,6 +5,7 @@ import itertools
 import json
 import sys
 import warnings
+from collections import Counter
 
 from labs_pce.formats.tables import format_table
 from labs_pce.studies.fit.fits import DRAWS, Difference, Fit, compare, fit
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--compare",
         nargs=2,
         metavar=("FIRST", "SECOND"),
-        help="the difference between the bases of two solvers, or of two settings by key",
+        help="the difference between the bases of two series: each a label, a solver or a key",
     )
     for role, holds in _COLUMNS.items():
         add(f"--{role}-column", metavar="NAME", help=f"holds {holds}, if its name is unusual")
@@ -59,6 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _fits(fits: list[Fit]) -> str:
     blocks = []
+    keys_by_label = Counter(label for label, _ in {(each.label, each.key) for each in fits})
     for (solver, settings, key), group in itertools.groupby(
         fits, lambda each: (each.solver, each.settings, each.key)
     ):
@@ -75,6 +77,7 @@ def _fits(fits: list[Fit]) -> str:
             "R^2",
             "sizes",
             "runs",
+            "runs a size",
             "censored",
         ]
         if resampled:
@@ -92,6 +95,7 @@ def _fits(fits: list[Fit]) -> str:
                 f"{each.r2:.3f}",
                 len(each.lengths),
                 each.runs,
+                _range(each.runs_by_length),
                 each.censored,
             ]
             if resampled:
@@ -99,6 +103,12 @@ def _fits(fits: list[Fit]) -> str:
             row.append(f"[{notes.index(each.note) + 1}]" if each.note else "")
             rows.append(row)
         name = f"{solver} ({settings}, key {key})" if key else solver
+        if label := own[0].label:
+            name = (
+                f"{label} ({solver}, {settings})"
+                if keys_by_label[label] == 1
+                else f"{label}, {name}"
+            )
         lines = [
             f"{name}: {own[0].unit} = c b^N",
             format_table(heads, rows),
@@ -112,6 +122,7 @@ def _differences(differences: list[Difference]) -> str:
     one = differences[0]
     title = f"b of {one.first} minus b of {one.second}: median {one.unit} to level {one.level}"
     heads = "parity", "first", "second", "difference", "95% interval", "95% bootstrap", "sizes"
+    notes = list(dict.fromkeys(each.note for each in differences if each.note))
     rows = [
         (
             each.parity,
@@ -121,11 +132,18 @@ def _differences(differences: list[Difference]) -> str:
             _span(each.low, each.high),
             _span(each.bootstrap_low, each.bootstrap_high),
             len(each.lengths),
+            f"{_range(each.runs_first)} and {_range(each.runs_second)}",
             f"{each.cost_ratio:.3g}",
+            f"[{notes.index(each.note) + 1}]" if each.note else "",
         )
         for each in differences
     ]
-    return f"{title}\n{format_table((*heads, 'cost ratio'), rows)}"
+    table = format_table((*heads, "runs a size", "cost ratio", ""), rows)
+    return "\n".join([title, table, *(f"[{n}] {note}" for n, note in enumerate(notes, start=1))])
+
+
+def _range(counts: tuple[int, ...]) -> str:
+    return str(counts[0]) if len(set(counts)) == 1 else f"{min(counts)}-{max(counts)}"
 
 
 def _span(low: float | None, high: float | None) -> str:

@@ -1,6 +1,7 @@
 """The resumable CSV file behind every study. Processes may share it, and be killed over it."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -35,6 +36,9 @@ class Layout:
     `columns` gives each column's type, or a function `(row, column)` that reads it. Rows with the
     same `key` cells are the same piece of work; the first stands unless `supersedes(new, old)`.
     The `version_column` is among the columns, and is filled in and checked here.
+
+    The columns that were `added` since version 1 join a file with the first row that fills one.
+    A row that fills none is still of version 1, which earlier releases read.
     """
 
     name: str
@@ -44,6 +48,26 @@ class Layout:
     version_column: str | None = "format"
     optional: Collection[str] = ()
     supersedes: Callable[[Cells, Cells], bool] = lambda new, old: False
+    added: Collection[str] = ()
+
+    @property
+    def first_columns(self) -> list[str]:
+        return [column for column in self.columns if column not in self.added]
+
+    def stamped(self, cells: Cells, replaced: Cells) -> Cells:
+        """With the version that a reader needs. A row may ask for a later one by itself."""
+        if self.version_column is None:
+            return cells
+        is_plain = self.added and all(cells.get(column) is None for column in self.added)
+        needed = 1 if is_plain else self.version
+        others = (each.get(self.version_column) or 1 for each in (cells, replaced))
+        return cells | {self.version_column: max(needed, *others)}
+
+    def own(self, cells: Cells) -> Cells:
+        """In a row of version 1, a column with an `added` one's name is the user's."""
+        if cells.get(self.version_column or "") != 1:
+            return cells
+        return {name: value for name, value in cells.items() if name not in self.added}
 
     def key_of(self, cells: Mapping[str, Any]) -> tuple[Any, ...]:
         return tuple(cells.get(column) for column in self.key)
@@ -56,7 +80,7 @@ class Layout:
         """The rows by key: each once, however often joining files has repeated it."""
         try:
             text = without_open_quote(decode(content, name).text)
-            table = parse_table(text, self._required(), name=name)
+            table = parse_table(text, self._required, name=name)
         except InputError as error:
             if str(error).startswith(f"{name}, line"):
                 raise
@@ -73,8 +97,11 @@ class Layout:
         """A row's values. An empty optional cell is None."""
         self.check_version(row)
         values: Cells = dict(row.cells)
-        for column in self.columns:
-            empty = column in self.optional and not row.cells.get(column)
+        is_first = self.added and row.integer(self.version_column or "") == 1
+        for column in self.first_columns if is_first else self.columns:
+            if column in self.added and column not in row.table.columns:
+                continue
+            empty = column not in self._required and not row.cells.get(column)
             values[column] = None if empty else self.value(row, column)
         return values
 
@@ -89,8 +116,9 @@ class Layout:
                 with inside(f"{row.table.name}, line {row.line}"):
                     check_version(version, self.version)
 
+    @functools.cached_property
     def _required(self) -> list[str]:
-        return [column for column in self.columns if column not in self.optional]
+        return [column for column in self.first_columns if column not in self.optional]
 
 
 def without_open_quote(text: str) -> str:
@@ -120,7 +148,7 @@ class Store:
         self._layout = layout
         self._rows: dict[tuple[Any, ...], Cells] = {}
         self._lines: dict[tuple[Any, ...], str] = {}
-        self._columns = list(layout.columns)
+        self._columns = layout.first_columns
         self._seen: tuple[int, ...] | None = None
         # Refuse another kind of file before putting a lock beside it.
         self._parse(self._read())
@@ -147,19 +175,24 @@ class Store:
     def add(self, *rows: Mapping[str, Any]) -> None:
         """Record all of the rows or, if killed, none. Those that tell nothing new are dropped."""
         layout = self._layout
-        stamp = {layout.version_column: layout.version} if layout.version_column else {}
         with self._locked():
             before = len(self._rows)
             changed = []
             for row in rows:
                 key = layout.key_of(row)
-                cells = {**dict.fromkeys(layout.columns), **row, **stamp}
+                blank = dict.fromkeys(layout.first_columns)
+                cells = layout.stamped({**blank, **row}, self._rows.get(key, {}))
                 if key not in self._rows or layout.supersedes(cells, self._rows[key]):
                     self._rows[key] = self._rows.get(key, {}) | cells
                     self._lines.pop(key, None)
                     changed.append(key)
+            filled = (name for row in rows for name in layout.added if row.get(name) is not None)
+            columns = self._with_added([*self._columns, *filled])
+            if changed and columns != self._columns:
+                self._columns, self._lines = columns, {}
+                self._rewrite()
             # Appending is quickest, but safe only where a line that is cut short shows it.
-            if len(changed) == len(self._rows) - before == 1 and self._columns[-1] == "format":
+            elif len(changed) == len(self._rows) - before == 1 and self._columns[-1] == "format":
                 with self.path.open("ab") as stream:
                     stream.write(self._line(changed[0]).encode())
                     stream.flush()
@@ -200,7 +233,7 @@ class Store:
         self._seen = self._stamp()
 
     def _with_added(self, names: Iterable[str]) -> list[str]:
-        columns = dict.fromkeys([*self._layout.columns, *names])
+        columns = dict.fromkeys([*self._layout.first_columns, *names])
         return sorted(columns, key=lambda column: column == "format")
 
     def _read(self) -> bytes:
@@ -208,7 +241,7 @@ class Store:
 
     def _parse(self, content: bytes) -> dict[tuple[Any, ...], Cells]:
         begun = content.strip()
-        header = format_row(self._layout.columns).encode()
+        header = format_row(self._layout.first_columns).encode()
         if not begun or (b"," in begun and header.startswith(begun)):
             return {}
         try:

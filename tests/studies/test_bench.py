@@ -4,7 +4,6 @@ import json
 import sys
 from types import SimpleNamespace
 
-import numpy as np
 import pandas as pd
 import pennylane as qml
 import pytest
@@ -197,17 +196,6 @@ def test_a_users_circuit_is_one_experiment_on_any_workers(tmp_path):
     pd.testing.assert_frame_equal(alone, study(2, "b.csv", workers=2))
     assert len({*alone.key}) == 1
     assert len({*alone.key, *study(3, "a.csv").key}) == 2
-
-
-def test_studies_are_for_labs_alone(out):
-    graph = labs_pce.maxcut(np.ones((4, 4)) - np.eye(4))
-    for call in (
-        lambda: labs_pce.bench(lengths=graph, runs=1, out=out),
-        lambda: labs_pce.sweep("depth", [1], lengths=[graph]),
-        lambda: labs_pce.workbook.best_energies(graph),
-    ):
-        with pytest.raises(InputError, match="LABS alone"):
-            call()
 
 
 def test_windows_gets_no_more_processes_than_it_takes(monkeypatch):

@@ -6,7 +6,9 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pandas as pd
+import pennylane as qml
 import pytest
 
 import labs_pce
@@ -97,6 +99,26 @@ def test_a_worker_killed_midway_changes_no_row(cluster, add_worker, tmp_path):
         assert not endless.done()
         pool.close()
         assert client.submit(abs, -1).result(timeout=120) == 1
+
+
+def test_a_users_problem_loss_and_circuit_travel_to_the_workers(cluster, add_worker, tmp_path):
+    def family(length, seed):
+        weights = np.random.default_rng(seed).normal(size=length)
+        return labs_pce.Problem(length, lambda y: (y @ weights) ** 2 - 1)
+
+    study = {
+        "problem": family,
+        "lengths": "6-7",
+        "runs": 2,
+        "max_evaluations": 20,
+        "loss": lambda correlators, alpha, beta: correlators @ correlators,
+        "ansatz": labs_pce.Ansatz(lambda a, wires: qml.BasicEntanglerLayers(a, wires), (2, 4)),
+    }
+    add_worker("only")
+    remote = labs_pce.bench(out=tmp_path / "a.csv", scheduler=cluster.scheduler_address, **study)
+    local = labs_pce.bench(out=tmp_path / "b.csv", **study)
+    times = ["seconds", "cpu_seconds"]
+    pd.testing.assert_frame_equal(remote.drop(columns=times), local.drop(columns=times))
 
 
 def test_with_no_workers_it_says_so_and_keeps_to_its_minutes(cli, cluster, tmp_path):

@@ -154,6 +154,38 @@ def test_the_difference_between_two_bases(cli, saved):
     assert "b of slow minus b of fast" in cli(*words)[1]
 
 
+def test_few_runs_get_no_bootstrap_and_are_shown(cli, saved):
+    frame = pd.concat([synthetic("a", runs=2).iloc[1:], synthetic("b", runs=9, seed=1)])
+    output = cli("fit", saved(frame), "--compare", "a", "b", "--parity", "all")[1]
+    assert "1-2 and 9" in output
+    assert "no bootstrap: it needs 5 runs" in output
+    (gap,) = compare(frame, "a", "b", parity="all")
+    assert (gap.bootstrap_low, gap.runs_first[:2], gap.runs_second[:2]) == (None, (1, 2), (9, 9))
+    shared = synthetic(runs=20).assign(replicate=lambda f: f.run % 4)
+    for few in (frame[frame.solver == "a"], shared):
+        fit = only(labs_pce.fit(few, bootstrap=100, parity="all"), "median")
+        assert (fit.bootstrap_low, "no bootstrap" in fit.note) == (None, True)
+
+
+@pytest.mark.parametrize("runs", [1, 5])
+def test_the_intervals_that_are_given_cover_the_true_difference(runs):
+    gaps = []
+    for seed in range(40):
+        a = synthetic("a", 1.3, lengths=range(20, 28, 2), runs=runs, seed=2 * seed)
+        b = synthetic("b", 1.33, lengths=range(20, 28, 2), runs=runs, seed=2 * seed + 1)
+        gaps += compare(pd.concat([a, b]), "a", "b", parity="all", bootstrap=200)
+    assert sum(gap.low < -0.03 < gap.high for gap in gaps) >= 35
+    if runs >= regression.FEWEST_TO_RESAMPLE:
+        assert sum(gap.bootstrap_low < -0.03 < gap.bootstrap_high for gap in gaps) >= 35
+
+
+def test_costs_that_span_all_magnitudes_give_finite_figures(cli, saved):
+    costs = [1e-300, 1e99, 1e99, 1e99, 1e-300, 1e-300] * 5
+    frame = pd.DataFrame({"solver": [*"aaabbb"] * 5, "N": [10, 11, 12] * 10, "time": costs})
+    for more in ((), ("--compare", "a", "b"), ("--compare", "b", "a", "--lengths", "10,11")):
+        assert strict_json(cli("fit", saved(frame), "--json", "--bootstrap", 20, *more)[1])
+
+
 def test_two_lengths_give_a_base_but_no_median_interval(cli, saved):
     path = saved(synthetic(lengths=(20, 24), runs=5))
     fit = strict_json(cli("fit", path, "--json")[1])[0]

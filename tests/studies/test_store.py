@@ -115,7 +115,11 @@ def test_another_kind_of_file_is_left_alone(cli, out, content):
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
-    [(b",true,", b",maybe,", "line 2: solved"), (b",1\n", b",2\n", "upgrade labs-pce")],
+    [
+        (b",true,", b",maybe,", "line 2: solved"),
+        (b",1\n", b",3\n", "upgrade labs-pce"),
+        (b"tabu,10,", b"tabu,1e400,", "line 2: length"),
+    ],
 )
 def test_a_damaged_or_newer_row_is_named(cli, out, whole, old, new, cause):
     out.write_bytes(content := whole.replace(old, new, 1))
@@ -124,6 +128,19 @@ def test_a_damaged_or_newer_row_is_named(cli, out, whole, old, new, cause):
         assert code == 2
         assert cause in errors
     assert out.read_bytes() == content
+
+
+@pytest.mark.parametrize("huge", ["9" * 25, "1e99", "1e308", "1e999"])
+def test_a_huge_number_in_any_column_gives_no_traceback(cli, out, whole, huge):
+    frame = pd.read_csv(io.BytesIO(whole), dtype=str)
+    for column in frame.columns.drop(list(rows.TEXT_COLUMNS), errors="ignore"):
+        frame.assign(**{column: [huge, *frame[column][1:]]}).to_csv(out, index=False)
+        code, _, errors = cli("fit", out, "--parity", "all", "--level", 0, "--json")
+        assert code == 0 or (code == 2 and "line 2" in errors), column
+        try:
+            labs_pce.bench("tabu", lengths="10,12", runs=2, seed=2**63 - 1, out=out)
+        except labs_pce.InputError as error:
+            assert "line 2" in str(error)
 
 
 def test_a_folder_is_no_study(cli, tmp_path):

@@ -93,7 +93,12 @@ def test_the_frozen_sample_resumes(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
-    [(",1\n", ",2\n", "upgrade"), ("x", "y", "line 2: energies"), ("energies", "e", "no column")],
+    [
+        (",1\n", ",3\n", "upgrade"),
+        ("24x1", "24x99999999999", "line 2: energies"),
+        ("x", "y", "line 2: energies"),
+        ("energies", "e", "no column"),
+    ],
 )
 def test_a_damaged_or_newer_file_is_refused_and_kept(tmp_path, old, new, cause):
     out = tmp_path / "sweeps.csv"
@@ -115,6 +120,9 @@ def test_a_damaged_or_newer_file_is_refused_and_kept(tmp_path, old, new, cause):
         ("beta", [1], {"out": 3}, "path must be"),
         ("beta", [None], {}, "each value of beta"),
         ("beta", 3, {}, "list of the numbers"),
+        ("paulis", [None], {}, "each value of paulis"),
+        ("paulis", ["nice"], {}, "paulis must be one of"),
+        ("paulis", "k-body", {}, "list of the sets"),
         ("beta", [], {}, "list of the numbers"),
     ],
 )

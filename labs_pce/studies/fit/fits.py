@@ -13,27 +13,35 @@ from labs_pce.limits import one_of, whole_number
 from labs_pce.studies.fit import regression
 from labs_pce.studies.fit.frames import (
     LEVELS,
-    PARITIES,
     Source,
+    beat_their_target,
     costs,
     experiments,
+    name_of,
     of_parity,
+    parities_of,
     read_runs,
     select,
     warn,
 )
+from labs_pce.studies.run.families import differ
 from labs_pce.studies.run.rows import Lengths
 
 METHODS = ("median", "ensemble")
 DRAWS = 5000
 MAX_DRAWS = 100_000
+_TOO_FEW = (
+    f"no bootstrap: it needs {regression.FEWEST_TO_RESAMPLE} runs, or populations if they share "
+    "any, at every length"
+)
 
 
 @dataclass(frozen=True)
 class Fit:
     """c b^N through the medians or through all runs, with 95% intervals from Student's t.
 
-    An interval that the data cannot give is None, and `note` says why.
+    An interval that the data cannot give is None, and `note` says why. `runs_by_length`
+    counts the runs at each of the `lengths`.
     """
 
     solver: str
@@ -56,13 +64,15 @@ class Fit:
     note: str
     bootstrap_low: float | None = None
     bootstrap_high: float | None = None
+    label: str = ""
+    runs_by_length: tuple[int, ...] = ()
 
     def at(self, length: int) -> float:
         """The fitted cost at this length."""
         return self.c * self.b**length
 
     def as_dict(self) -> dict[str, Any]:
-        return {**dataclasses.asdict(self), "lengths": list(self.lengths)}
+        return _as_dict(self)
 
 
 @dataclass(frozen=True)
@@ -72,7 +82,8 @@ class Difference:
     `low` and `high` (95%, Student's t) come from a line through the ratio of the medians, so what
     makes a length hard for both cancels and the rest of the scatter counts. The bootstrap's
     interval holds these lengths fixed: it is narrower, and says nothing about other lengths.
-    `cost_ratio` is the geometric mean of the first's medians over the second's.
+    `cost_ratio` is the geometric mean of the first's medians over the second's. `runs_first` and
+    `runs_second` count the runs at each of the `lengths`, and `note` says what to beware of.
     """
 
     first: str
@@ -91,9 +102,17 @@ class Difference:
     cost_ratio_low: float | None
     cost_ratio_high: float | None
     lengths: tuple[int, ...]
+    runs_first: tuple[int, ...] = ()
+    runs_second: tuple[int, ...] = ()
+    note: str = ""
 
     def as_dict(self) -> dict[str, Any]:
-        return {**dataclasses.asdict(self), "lengths": list(self.lengths)}
+        return _as_dict(self)
+
+
+def _as_dict(figures: Fit | Difference) -> dict[str, Any]:
+    values = dataclasses.asdict(figures).items()
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in values}
 
 
 def fit(
@@ -118,13 +137,14 @@ def fit(
     lengths : int, str or iterable of int, optional
         Fit only these, such as ``"20,24"`` or ``"27-38"``.
     parity : {"even", "odd", "all"}, optional
-        By default, each that has two lengths or more.
+        By default, each that has two lengths or more; for a problem of your own, all.
     level : {0, 1, 2}, optional
         The optimum, or the second or third lowest energy. By default, each that is recorded.
     unit : {"evaluations", "iterations", "seconds", "cpu_seconds"}, optional
         The cost to fit. By default evaluations, or else the cost that the table has.
     bootstrap : int, optional
         Draws for a bootstrap interval. By default only studies with replicates are resampled.
+        None is given from fewer than five runs a length.
     length_column, cost_column, solver_column, solved_column : str, optional
         The columns of a table that does not use their usual names.
 
@@ -155,7 +175,7 @@ def fit(
         own = [
             fit_one(runs, each_level, each_parity, method, unit, draws)
             for each_level in (recorded if level is None else [level])
-            for each_parity in (PARITIES if parity is None else [parity])
+            for each_parity in (parities_of(runs) if parity is None else [parity])
             for method in METHODS
         ]
         found += filter(None, own)
@@ -164,8 +184,8 @@ def fit(
     if not found:
         raise InputError(f"nothing to fit: {_why_not(frame, level or 0, parity or 'all', unit)}")
     for run in unfitted:
-        name = run["solver"]
-        if run["settings"]:
+        name = run["label"] or run["solver"]
+        if run["settings"] and not run["label"]:
             name += f" ({run['settings']})"
         warn(f"{name} is not fitted: fewer than two lengths have usable runs")
     return found
@@ -193,7 +213,7 @@ def compare(
     source : path, list of paths or DataFrame
         The runs of both solvers, as for `fit`.
     first, second : str
-        The solvers. Where one was run with several settings, give the `key` of those meant.
+        Each is a `label`, a solver, or the `key` of one of a solver's settings.
     lengths, parity, level, unit, bootstrap : optional
         As for `fit`.
     length_column, cost_column, solver_column, solved_column : str, optional
@@ -217,10 +237,12 @@ def compare(
     pair = [select(_named(frame, name), lengths) for name in (first, second)]
     found = [
         difference(pair[0], pair[1], level, each, unit, draws)
-        for each in (PARITIES if parity is None else [parity])
+        for each in (parities_of(pd.concat(pair)) if parity is None else [parity])
     ]
     if not any(found):
         raise InputError(f"{first} and {second} do not both have medians at two lengths or more")
+    if unlike := _unlike(*pair):
+        warn(f"{first} and {second}: {unlike}")
     return [dataclasses.replace(each, first=first, second=second) for each in found if each]
 
 
@@ -259,7 +281,9 @@ def fit_one(
                 f"N = {', '.join(map(str, hidden))} left out, since censoring hides the median; "
                 "b may be too low"
             )
-        if draws:
+        if draws and not regression.can_resample(table):
+            notes.append(_TOO_FEW)
+        elif draws:
             bases = regression.resampled_bases(table, draws, np.random.default_rng(0))
             bootstrap_low, bootstrap_high = regression.interval(bases)
     else:
@@ -275,6 +299,7 @@ def fit_one(
         notes.append(f"censored runs count as lower bounds ({how})")
     if line.slope_margin is None:
         notes.append("two points give no interval")
+    notes += _on_targets(runs[runs["length"].isin(table["length"])])
     first = runs.iloc[0]
     return Fit(
         first["solver"],
@@ -293,6 +318,8 @@ def fit_one(
         note="; ".join(notes),
         bootstrap_low=bootstrap_low,
         bootstrap_high=bootstrap_high,
+        label=first["label"],
+        runs_by_length=_counts(table),
     )
 
 
@@ -306,23 +333,36 @@ def difference(
 ) -> Difference | None:
     tables = [costs(of_parity(runs, parity), level, unit) for runs in (first, second)]
     both = pd.concat(map(medians, tables), axis=1, join="inner")
-    both = both[np.isfinite(both).all(axis=1)]
+    hidden = both.index[~np.isfinite(both).all(axis=1)]
+    both = both.drop(hidden)
     if len(both) < 2:
         return None
+    tables = [table[table["length"].isin(both.index)] for table in tables]
+    first, second = (runs[runs["length"].isin(both.index)] for runs in (first, second))
+    notes = [_unlike(first, second), *_on_targets(pd.concat([first, second]))]
+    if len(hidden):
+        notes.append(f"N = {', '.join(map(str, hidden))} left out, since censoring hides a median")
     x = both.index.to_numpy(float)
     y = np.log(both.to_numpy()).T
-    b_first, b_second = (math.exp(regression.least_squares(x, side).slope) for side in y)
+    b_first, b_second = (
+        regression.exponential(regression.least_squares(x, side).slope, None)[0] for side in y
+    )
     ratio = regression.least_squares(x, y[0] - y[1])
     low = high = bootstrap_low = bootstrap_high = None
     if (margin := ratio.slope_margin) is not None:
-        low, high = (b_second * math.expm1(ratio.slope + shift) for shift in (-margin, margin))
-    if draws:
+        centre = math.log(b_second or math.ulp(0)) + ratio.slope
+        low, high = (math.exp(min(centre + shift, 700)) - b_second for shift in (-margin, margin))
+    else:
+        notes.append("two points give no interval")
+    if draws and not all(map(regression.can_resample, tables)):
+        notes.append(_TOO_FEW)
+    elif draws:
         rng = np.random.default_rng(0)
-        bases = [regression.resampled_bases(select(t, both.index), draws, rng) for t in tables]
+        bases = [regression.resampled_bases(table, draws, rng) for table in tables]
         bootstrap_low, bootstrap_high = regression.interval(bases[0] - bases[1])
     return Difference(
-        first["solver"].iloc[0],
-        second["solver"].iloc[0],
+        name_of(first),
+        name_of(second),
         level,
         parity,
         unit,
@@ -333,23 +373,66 @@ def difference(
         high,
         bootstrap_low,
         bootstrap_high,
-        *regression.geometric_mean(np.exp(y[0] - y[1])),
+        *regression.geometric_mean(np.exp(np.clip(y[0] - y[1], -700, 700))),
         tuple(int(length) for length in both.index),
+        _counts(tables[0]),
+        _counts(tables[1]),
+        "; ".join(filter(None, notes)),
     )
+
+
+def _counts(table: pd.DataFrame) -> tuple[int, ...]:
+    return tuple(table.groupby("length").size().tolist())
+
+
+def _on_targets(runs: pd.DataFrame) -> list[str]:
+    unproven = runs[runs["target_status"].str.startswith("unproven")]
+    if unproven.empty:
+        return []
+    lengths = ", ".join(map(str, sorted(unproven["length"].unique())))
+    note = f"the targets at N = {lengths} are unproven"
+    if beaten := int(beat_their_target(unproven).sum()):
+        note += f", and {beaten} of {len(unproven)} runs beat theirs"
+    return [note]
+
+
+def _unlike(first: pd.DataFrame, second: pd.DataFrame) -> str:
+    """How two series were not set the same task, if they were not. One may have more runs."""
+    if not any(first["instance"]) and not any(second["instance"]):
+        return ""
+    for length in sorted(set(first["length"]) & set(second["length"])):
+        ours, theirs = (
+            runs[runs["length"] == length].groupby("instance")["target"].min()
+            for runs in (first, second)
+        )
+        shared = ours.index.intersection(theirs.index)
+        if len(shared) < min(len(ours), len(theirs)):
+            return "they did not meet the same instances"
+        if differ(ours[shared].astype(float), theirs[shared].astype(float)).any():
+            return "they did not aim at the same targets"
+    return ""
 
 
 def _named(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     everything = list(experiments(frame))
-    found = [runs for runs in everything if name in (runs["solver"].iloc[0], runs["key"].iloc[0])]
+    found = [runs for runs in everything if name == name_of(runs)] or [
+        runs for runs in everything if name in (runs["solver"].iloc[0], runs["key"].iloc[0])
+    ]
     if len(found) == 1:
         return found[0]
     choices = ", ".join(
-        "{solver} ({settings}, key {key})".format(**row) if row["key"] else row["solver"]
-        for row in (runs.iloc[0] for runs in found or everything)
+        name_of(runs) + " ({settings}, key {key})".format(**runs.iloc[0])
+        if runs["key"].iloc[0]
+        else name_of(runs)
+        for runs in found or everything
     )
     if found:
-        raise InputError(f"{name} was run with several settings; name one by its key: {choices}")
-    raise InputError(f"the study has no solver or key {name!r}; it has {choices or 'no runs'}")
+        raise InputError(
+            f"{name} was run with several settings; name one by its key or label: {choices}"
+        )
+    raise InputError(
+        f"the study has no solver or key {name!r}, nor such a label; it has {choices or 'no runs'}"
+    )
 
 
 def _why_not(frame: pd.DataFrame, level: int, parity: str, unit: str) -> str:

@@ -17,7 +17,9 @@ from labs_pce.formats.files import PathLike, read_text, user_path
 from labs_pce.formats.store import Cells, whole_rows, without_open_quote
 from labs_pce.formats.tables import Row, Table, column_name, find_table, parse_table
 from labs_pce.limits import MAX_SEQUENCE_LENGTH, one_of, whole_number
+from labs_pce.studies.run.families import differ
 from labs_pce.studies.run.rows import (
+    ADDED,
     ALWAYS_FILLED,
     COLUMNS,
     STUDY,
@@ -103,7 +105,11 @@ def read_runs(
     given = {"length": length, unit or "cost": cost, "solver": solver, "solved": solved}
     named = {role: column_name(str(name)) for role, name in given.items() if name is not None}
     if isinstance(source, pd.DataFrame):
-        if not named and set(COLUMNS) <= set(source) and source["solved"].dtype == bool:
+        if (
+            not named
+            and set(COLUMNS) - set(ADDED) <= set(source)
+            and source["solved"].dtype == bool
+        ):
             return to_frame(source.to_dict("records")), unit or UNITS[0]
         indexed = any(name and name not in source for name in source.index.names)
         texts = {"the table": source.to_csv(index=indexed)}
@@ -116,7 +122,11 @@ def read_runs(
     runs: dict[object, Cells] = {}
     for position, run in enumerate(run for table in tables for run in _runs(table, unit, named)):
         # Joining files repeats runs. Only a key and a seed can show that.
-        key = STUDY.key_of(run) if run.get("key") and run.get("seed") is not None else position
+        key: object = position
+        if run.get("key") and run.get("seed") is not None:
+            key = *STUDY.key_of(run), run.get("instance")
+        if key in runs and run.get("label"):
+            runs[key]["label"] = run["label"]
         if key not in runs or (run["solved"], run[unit]) > (runs[key]["solved"], runs[key][unit]):
             runs[key] = run
     return to_frame(runs.values(), [unit]), unit
@@ -228,8 +238,13 @@ def _runs(table: Table, unit: str, named: Mapping[str, str]) -> Iterator[Cells]:
         needed += ["seed", "replicate"]
     for row in table.rows:
         run: Cells = {"solver": Path(table.name).stem, "solved": True}
+        # In any other table, columns with the names that format 2 added mean something else.
+        is_recent = row.get("key") and row.get("settings") and row.get("format") != "1"
         for column in COLUMNS:
-            if column in row.cells and not _NO_VALUE.fullmatch(row.cells[column]):
+            if column in ADDED:
+                if is_recent and row.get(column):
+                    run[column] = STUDY.value(row, column)
+            elif column in row.cells and not _NO_VALUE.fullmatch(row.cells[column]):
                 with contextlib.suppress(*() if column in needed else (InputError,)):
                     run[column] = STUDY.value(row, column)
         run |= {"length": row.integer(length), unit: amount(row, cost)}
@@ -259,7 +274,35 @@ def experiments(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
     # A spreadsheet may capitalise the odd cell.
     solvers = frame["solver"].astype(str).str.casefold()
     for _, runs in frame.groupby([solvers, "key", "settings"], sort=False):
-        yield runs.assign(solver=runs["solver"].value_counts().idxmax())
+        label = next(filter(None, reversed(runs["label"].tolist())), "")
+        runs = runs.assign(solver=runs["solver"].value_counts().idxmax(), label=label)
+        _refuse_two_families(runs)
+        yield runs
+
+
+def _refuse_two_families(runs: pd.DataFrame) -> None:
+    """`bench` keeps two families with one key out of a file, but files can be joined."""
+    own = runs[runs["instance"] != ""].groupby(["length", "instance_seed"])
+    if own["instance"].nunique().gt(1).any():
+        raise InputError(
+            f"the runs of {name_of(runs)} met unlike instances under one length and seed, so they "
+            "cannot be pooled; fit their files one at a time"
+        )
+
+
+def name_of(runs: pd.DataFrame) -> str:
+    """What one of the `experiments` is called."""
+    return str(runs["label"].iloc[0] or runs["solver"].iloc[0])
+
+
+def parities_of(runs: pd.DataFrame) -> tuple[str, ...]:
+    """Even and odd lengths differ in LABS, whose rows are those that name no instance."""
+    return ("all",) if runs["instance"].ne("").any() else PARITIES
+
+
+def beat_their_target(runs: pd.DataFrame) -> pd.Series:
+    energy, target = runs["energy"].astype(float), runs["target"].astype(float)
+    return (energy < target) & differ(energy, target)
 
 
 def select(frame: pd.DataFrame, lengths: Lengths | None) -> pd.DataFrame:

@@ -13,6 +13,8 @@ Flags = NDArray[np.bool_]
 
 _IMPUTATIONS = 30
 _RESAMPLES = 100
+FEWEST_TO_RESAMPLE = 5
+"""With fewer runs or populations, a 95% bootstrap interval holds the truth too seldom."""
 
 
 class Line(NamedTuple):
@@ -50,7 +52,7 @@ def censored_least_squares(x: Floats, y: Floats, reached: Flags) -> Line:
     rng = np.random.default_rng(0)
     groups = [np.flatnonzero(x == value) for value in np.unique(x)]
     # Resampling within a length would show no scatter where it has one run.
-    groups = groups if min(map(len, groups)) >= 5 else [np.arange(len(x))]
+    groups = groups if min(map(len, groups)) >= FEWEST_TO_RESAMPLE else [np.arange(len(x))]
     lines: list[tuple[float, float]] = []
     while len(lines) < _RESAMPLES:
         picks = np.concatenate([rng.choice(group, len(group)) for group in groups])
@@ -91,6 +93,13 @@ def exponential(value: float, margin: float | None) -> tuple[float, float | None
     return middle, low, high
 
 
+def can_resample(costs: pd.DataFrame) -> bool:
+    """Whether each length has enough runs; or enough populations, if its runs share several."""
+    sizes = costs.groupby("length")["population"].agg(["size", "nunique"])
+    independent = sizes["nunique"].where(sizes["nunique"] > 1, sizes["size"])
+    return bool(independent.min() >= FEWEST_TO_RESAMPLE)
+
+
 def resampled_bases(costs: pd.DataFrame, draws: int, rng: np.random.Generator) -> Floats:
     """The base of the median fit in each draw. The lengths stay fixed.
 
@@ -106,7 +115,7 @@ def resampled_bases(costs: pd.DataFrame, draws: int, rng: np.random.Generator) -
     with np.errstate(invalid="ignore", divide="ignore"):
         centred = used * (x - (used @ x / used.sum(axis=1))[:, None])
         slopes = np.sum(centred * np.where(used, y, 0), axis=1) / np.sum(centred**2, axis=1)
-    return np.asarray(np.exp(slopes))
+    return np.asarray(np.exp(np.minimum(slopes, 700)))
 
 
 def interval(draws: Floats) -> tuple[float, float] | tuple[None, None]:

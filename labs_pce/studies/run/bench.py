@@ -5,6 +5,7 @@ import math
 import queue
 import sys
 import time
+import warnings
 from collections import deque
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
@@ -19,8 +20,9 @@ from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.pce.settings import Keywords, takes_settings
 from labs_pce.search.loop import create_solver
 from labs_pce.search.memory import check_memory
+from labs_pce.studies.run.families import Maker, UsersTarget, family_of
 from labs_pce.studies.run.plan import Run, plan
-from labs_pce.studies.run.rows import STUDY, Lengths
+from labs_pce.studies.run.rows import STUDY, Lengths, relabel
 from labs_pce.studies.run.workers import DaskPool, Pool, ProcessPool, ThreadPool
 
 if TYPE_CHECKING:
@@ -36,6 +38,10 @@ def bench(
     lengths: Lengths,
     runs: int | Mapping[int, int],
     out: PathLike,
+    problem: Maker | None = None,
+    target: UsersTarget | None = None,
+    rival_evaluations: int | None = None,
+    label: str | None = None,
     seed: int = 0,
     workers: int = 1,
     scheduler: str | None = None,
@@ -46,7 +52,7 @@ def bench(
     progress: bool = False,
     **settings: Unpack[Keywords],
 ) -> "pd.DataFrame":
-    """Measure how long a solver takes to reach the lowest tabulated LABS energy, over many runs.
+    """Measure how long a solver takes to reach the lowest energy known, over many runs.
 
     Parameters
     ----------
@@ -58,6 +64,17 @@ def bench(
         Runs at each length, or a count for each length.
     out : path
         The study's CSV file. A rerun does only the runs that it lacks.
+    problem : callable, optional
+        A function of a length and a seed that returns a problem, in place of LABS. Each run has a
+        seed of its own, and every solver meets the same instances.
+    target : float or callable, optional
+        With `problem`: the energy to reach, or a function of the length and seed that gives it.
+        Otherwise exhaustive search proves it where that is quick, and simulated annealing sets an
+        unproven one where it is not. A run that beats its target is solved, and moves no target.
+    rival_evaluations : int, optional
+        The budget of that annealing: by default 20,000 N for MaxCut and QUBO, and otherwise 1000 N.
+    label : str, optional
+        Names these settings in tables, legends and `compare`.
     seed : int
         Each run's seed is derived from it.
     workers : int
@@ -86,7 +103,7 @@ def bench(
     >>> runs["energy"].tolist()
     [10, 10, 6, 6]
     """
-    from labs_pce.studies.fit.frames import to_frame
+    from labs_pce.studies.fit.frames import beat_their_target, to_frame
 
     planned = plan(
         solver,
@@ -96,12 +113,22 @@ def bench(
         seconds=seconds,
         max_evaluations=max_evaluations,
         replicates=replicates,
+        family=family_of(problem, target, rival_evaluations),
+        label=label,
         **settings,
     )
     outcome = carry_out(
         planned, out, workers=workers, scheduler=scheduler, minutes=minutes, progress=progress
     )
-    return to_frame(outcome.rows)
+    frame = to_frame(map(STUDY.own, outcome.rows))
+    if problem is not None and (count := int(beat_their_target(frame).sum())):
+        warnings.warn(
+            f"{count} of {len(frame)} runs beat their unproven target. They count as solved, and "
+            "the target stays, so that all solvers have the same; for a harder one, give a lower "
+            "target or more rival_evaluations",
+            stacklevel=2,
+        )
+    return frame
 
 
 class Outcome(NamedTuple):
@@ -138,11 +165,16 @@ def carry_out(
     if minutes is not None:
         minutes = limits.real_number("minutes", minutes, 0, above=True)
     store = Store(out, layout)
+    for run in planned:
+        if run.instance:
+            run.instance.check_against(store.find(run.id))
+    for key, label in {run.key: run.label for run in planned if run.label}.items():
+        relabel(store, label, {"key": key})
     waiting = deque(run for run in planned if not run.is_answered_by(store.find(run.id)))
     new = 0
     if waiting:
         if scheduler is None:
-            for settings in {run.task.settings for run in waiting}:
+            for settings in {(run.key, run.length): run.task.settings for run in waiting}.values():
                 check_memory(settings, min(workers, len(waiting)))
         with (
             contextlib.closing(_pool(waiting[0], workers, scheduler)) as pool,
@@ -159,8 +191,9 @@ def _pool(run: Run, workers: int, scheduler: str | None) -> Pool:
         return DaskPool(scheduler)
     # Compile here, where Ctrl-C can reach, and once rather than in every worker.
     create_solver(run.task).finish()
-    # Another process could not import a user's loss.
-    if workers > 1 and run.task.settings.optimizer == "slsqp" and not run.task.settings.loss:
+    # Another process could not import a user's loss or cost.
+    has_users_code = run.task.settings.loss or run.instance
+    if workers > 1 and run.task.settings.optimizer == "slsqp" and not has_users_code:
         return ProcessPool(workers)
     return ThreadPool(workers)
 

@@ -1,10 +1,11 @@
 """The runs of a study: their seeds, targets and keys, and how one becomes a row."""
 
+import contextlib
 import hashlib
 import math
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from labs_pce import limits
@@ -19,7 +20,8 @@ from labs_pce.rivals.levels import stored_levels
 from labs_pce.search import loop
 from labs_pce.search.result import Result
 from labs_pce.search.stepper import Task
-from labs_pce.studies.run.rows import Lengths, parse_lengths
+from labs_pce.studies.run.families import RIVAL, USERS, Family, Instance, fingerprint
+from labs_pce.studies.run.rows import Lengths, checked_label, parse_lengths, plain
 
 WARM_STARTS = ("pce-memetic", "qe-mts")
 WITH_POPULATION = ("memetic", *WARM_STARTS)
@@ -35,11 +37,11 @@ _FROM_RESULT = (
     "iterations",
     "restarts",
     "circuit_executions",
-    "energy",
     "sequence",
 )
 _SHORT_LENGTHS = range(limits.MIN_SEARCH_LENGTH, 200)
 _LONG_LENGTHS = (300, 500, 1000, 2000, 4000, 10_000)
+_PROBED_QUBITS = (4, 5, 6)
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Run:
     """One single-threaded search. `targets` are the energies of levels 0, 1 and 2, as known.
 
     With `budget_in_key`, another budget makes another run, not a longer try at this one.
+    A run on a user's `instance` learns its target only when it begins.
     """
 
     task: Task
@@ -57,6 +60,8 @@ class Run:
     preset: str
     description: str
     budget_in_key: bool
+    instance: Instance | None = None
+    label: str | None = None
 
     @property
     def length(self) -> int:
@@ -93,6 +98,17 @@ class Run:
         return None if result.stopped in ("cancelled", "interrupted") else result
 
     def measure(self, abandoned: Callable[[], bool]) -> Cells | None:
+        if self.instance is None:
+            return self._row(abandoned)
+        if (target := self.instance.target(abandoned)) is None:
+            return None
+        aimed = replace(self.task, target=self.instance.with_rounding(target.energy))
+        if (row := replace(self, task=aimed)._row(abandoned)) is None:
+            return None
+        aim = {"target": plain(target.energy), "target_status": target.status}
+        return row | self.instance.cells | aim
+
+    def _row(self, abandoned: Callable[[], bool]) -> Cells | None:
         if (result := self.search(abandoned)) is None:
             return None
         row = self.id | {name: getattr(result, name) for name in _FROM_RESULT}
@@ -102,7 +118,10 @@ class Run:
             if first is not None:
                 row[f"evaluations_{level}"] = first.counts.evaluations
                 row[f"iterations_{level}"] = first.counts.iterations
+        if self.label:
+            row["label"] = self.label
         return row | {
+            "energy": plain(result.energy),
             "solver": self.task.settings.solver,
             "seconds": round(result.seconds, 6),
             "cpu_seconds": round(result.cpu_seconds, 6),
@@ -124,6 +143,8 @@ def plan(
     seconds: float | None = None,
     max_evaluations: int | Mapping[int, int] | None = None,
     replicates: int | None = None,
+    family: Family | None = None,
+    label: str | None = None,
     preset: str | None = None,
     **given: Any,
 ) -> list[Run]:
@@ -137,33 +158,56 @@ def plan(
     counts = {n: _at(n, "runs", runs, MAX_RUNS) for n in parse_lengths(lengths)}
     if sum(counts.values()) > MAX_RUNS:
         raise InputError(f"a study takes at most {MAX_RUNS} runs, not {sum(counts.values())}")
-    sizes = {
-        n: loop.with_start(Settings.asked(n, preset=preset, solver=solver, **given)) for n in counts
-    }
-    replicates = _replicates(solver, replicates)
+    label = checked_label(label)
+    given |= {"preset": preset, "solver": solver}
     planned = []
-    for length, settings in sizes.items():
-        description = describe(settings)
+    for length, count in counts.items():
         budget = sys.maxsize
         if max_evaluations is not None:
             budget = _at(length, "max_evaluations", max_evaluations, sys.maxsize)
         ends_by_itself = solver == "legendre"
-        targets = _targets(settings, ends_by_itself or budget < sys.maxsize or seconds < math.inf)
+        bounded = ends_by_itself or budget < sys.maxsize or seconds < math.inf
+        if family is None:
+            settings = loop.with_start(Settings.asked(length, **given))
+            cases: list[tuple[Settings, Instance | None]] = [(settings, None)] * count
+        else:
+            instances = _instances(family, length, count, seed, bounded)
+            settings = Settings.asked(instances[0].problem, **given)
+            cases = [(settings.replace(length=each.problem), each) for each in instances]
+        populations = _replicates(solver, replicates)
+        targets = () if family else _targets(settings, bounded)
+        description = describe(settings, family=family)
         # A schedule is fitted to its budget, so runs under unlike budgets must not be pooled.
-        budget_in_key = ends_by_itself or bool(settings.steps)
+        budget_in_key = ends_by_itself or bool(settings.steps) or solver == RIVAL
         if budget_in_key:
             description = _with_budget(description, seconds, max_evaluations)
-        for number in range(counts[length]):
-            replicate = number % replicates if replicates else None
-            population = derive_seed(seed, length, "population", replicate) if replicates else None
-            own_seed = derive_seed(seed, length, number)
+        for number, (own, instance) in enumerate(cases):
+            replicate = number % populations if populations else None
             task = Task(
-                settings, own_seed, targets[0], budget, population_seed=population, seconds=seconds
+                own,
+                derive_seed(seed, length, number),
+                targets[0] if targets else -math.inf,
+                budget,
+                population_seed=(
+                    derive_seed(seed, length, "population", replicate) if populations else None
+                ),
+                seconds=seconds,
             )
-            planned.append(
-                Run(task, targets, number, replicate, seed, preset, description, budget_in_key)
-            )
+            run = Run(task, targets, number, replicate, seed, preset, description, budget_in_key)
+            planned.append(replace(run, instance=instance, label=label))
     return sorted(planned, key=lambda run: (run.number / counts[run.length], run.length))
+
+
+def _instances(family: Family, length: int, count: int, seed: int, bounded: bool) -> list[Instance]:
+    """One for each run, whatever the solver."""
+    seeds = (derive_seed(seed, length, "instance", number) for number in range(count))
+    instances = family.instances(length, seeds)
+    if not bounded and any(each.known and each.known.status == USERS for each in instances):
+        raise InputError(
+            "a target of your own may be out of reach, so a run might never end; "
+            "give a budget in seconds or evaluations"
+        )
+    return instances
 
 
 def derive_seed(*parts: object) -> int:
@@ -196,7 +240,7 @@ def _replicates(solver: str, replicates: int | None) -> int | None:
     return limits.whole_number("replicates", replicates, 1, MAX_RUNS)
 
 
-def describe(settings: Settings, swept: str = "") -> str:
+def describe(settings: Settings, swept: str = "", family: Family | None = None) -> str:
     """What names an experiment at every length: the settings that are not the defaults.
 
     So a setting added later changes no key. A preset that follows the length stands as its name and
@@ -210,17 +254,34 @@ def describe(settings: Settings, swept: str = "") -> str:
         values["loss"] = f"{settings.loss}@{settings.loss.fingerprint}"
     if settings.given.get("start") == "legendre":
         values["start"] = "legendre"
+    solver = {"solver": settings.solver}
+    if family is not None:
+        own = {name: values[name] for name in chosen}
+        if not isinstance(own.get("ansatz", ""), str):
+            own["ansatz"] = _at_every_size(own["ansatz"])
+        if settings.trains:
+            course = [_words(presets.values(preset, p, solver), ".6g") for p in family.probes]
+            own["preset"] = f"{preset}@{fingerprint(*course)}"
+        return f"{_words(family.words())} {_words(own)}".strip()
     # Stored studies hold the fingerprint that `tuned` has on the short lengths alone.
     lengths = _SHORT_LENGTHS if preset == "tuned" else (*_SHORT_LENGTHS, *_LONG_LENGTHS)
-    solver = {"solver": settings.solver}
     course = [_words(presets.values(preset, Labs(length), solver), ".6g") for length in lengths]
     if len(set(course)) > 1:
-        own = _words({name: values[name] for name in chosen})
-        return f"preset={preset}@{_digest(*course).hex()[:6]} {own}".strip()
+        own = {name: values[name] for name in chosen}
+        return f"preset={preset}@{fingerprint(*course)} {_words(own)}".strip()
     chosen |= presets.values(preset, settings.problem, solver).keys() & values.keys()
     defaults = {name: getattr(Settings, name) for name in chosen}
     defaults["tolerance"] = DEFAULT_TOLERANCES.get(str(settings.optimizer))
     return _words({n: values[n] for n in chosen if values[n] != defaults[n]}) or "default"
+
+
+def _at_every_size(ansatz: Any) -> str:
+    """A user's circuit may grow with the qubits, and is still one experiment."""
+    forms = []
+    for qubits in _PROBED_QUBITS:
+        with contextlib.suppress(Exception):  # Its shape is the user's function.
+            forms.append(ansatz.on(qubits))
+    return f"{ansatz.name}@{fingerprint(*forms or [ansatz])}"
 
 
 def _words(values: Mapping[str, Any], precision: str = "") -> str:

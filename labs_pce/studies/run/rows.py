@@ -1,19 +1,23 @@
 """The rows of a study, one a run, and the lengths that they cover."""
 
 import re
+import unicodedata
+import warnings
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
 from labs_pce import limits
 from labs_pce.errors import InputError
-from labs_pce.formats.store import Cells, Layout
+from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.formats.tables import Row
 
 Lengths = int | str | Iterable[int]
 
 ALWAYS_FILLED = ("solver", "length", "run", "evaluations", "seconds", "solved")
-TEXT_COLUMNS = ("solver", "sequence", "preset", "settings", "key", "study_seed", "version")
+_LONGEST_LABEL = 60
+# Beyond these a table's columns overflow, or the sums of squares in a fit do.
+_LARGEST_COUNT, _LARGEST_AMOUNT = 2**63 - 1, 1e100
 
 
 def amount(row: Row, column: str) -> float:
@@ -23,38 +27,96 @@ def amount(row: Row, column: str) -> float:
     except InputError:
         if not re.search("eval|iter|steps|calls", column):
             raise
-        value = float(row.integer(column))  # As a count, 1,024 has only one reading.
+        value = float(whole(row, column))  # As a count, 1,024 has only one reading.
     if value < 0:
         raise row.error(f"{column} is {row.get(column)}, but cannot be negative")
-    return int(value) if value.is_integer() and value < 2**53 else value
+    if value > _LARGEST_AMOUNT:
+        raise row.error(f"{column} is {row.get(column)[:60]}, which is too large to be a cost")
+    return plain(value)
 
 
-def _label(row: Row, column: str) -> str:
+def plain(number: float) -> float:
+    """A whole number as an int, so that a file has 13 and not 13.0."""
+    number = float(number)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def real(row: Row, column: str) -> float:
+    return plain(row.number(column))
+
+
+def whole(row: Row, column: str) -> int:
+    """A seed must have all its digits, but a count may have been rounded."""
+    value = row.integer(column, exact=column.endswith("seed"))
+    if abs(value) > _LARGEST_COUNT:
+        raise row.error(f"{column} is {row.get(column)[:60]}, which is too large")
+    return value
+
+
+def checked_label(label: object) -> str | None:
+    """As it will read from a file."""
+    if label is None:
+        return None
+    text = " ".join(unicodedata.normalize("NFC", label).split()) if isinstance(label, str) else ""
+    if not (0 < len(text) <= _LONGEST_LABEL and text.isprintable()):
+        raise InputError(f"label must be text of 1 to {_LONGEST_LABEL} letters, not {label!r:.80}")
+    return text
+
+
+def is_relabelled(new: Cells, old: Cells) -> bool:
+    return new.get("label") not in (None, old.get("label"))
+
+
+def relabel(store: Store, label: str, series: Cells) -> None:
+    """A label names a whole series, which is the rows with these cells, whenever they were run."""
+    rows = [row for row in store.rows if series.items() <= row.items()]
+    if former := {row["label"] for row in rows if row.get("label")} - {label}:
+        warnings.warn(
+            f"the file has these settings as {min(former)!r}; they are now {label!r}", stacklevel=4
+        )
+    store.add(*(row | {"label": label} for row in rows))
+
+
+def _study_seed(row: Row, column: str) -> str:
     """A study's seed is only a label, since a spreadsheet may have rounded it."""
     return re.sub(r"[.,]0*$", "", row.text(column))
 
 
-def _went_further(new: Cells, old: Cells) -> bool:
+def _supersedes(new: Cells, old: Cells) -> bool:
+    if (new["solved"], new["evaluations"]) == (old["solved"], old["evaluations"]):
+        return is_relabelled(new, old)
     return not old["solved"] and (new["solved"] or new["evaluations"] > old["evaluations"])
 
 
+ADDED: dict[str, Any] = {
+    "label": str,
+    "instance": str,
+    "instance_seed": whole,
+    "target_status": str,
+}
+"""The columns that format 2 added to studies and to sweeps."""
+TEXT_COLUMNS = (
+    *("solver", "sequence", "preset", "settings", "key", "study_seed", "version"),
+    *(column for column, kind in ADDED.items() if kind is str),
+)
 _COLUMNS: dict[str, Any] = {
     "solver": str,
-    "length": int,
-    "run": int,
+    "length": whole,
+    "run": whole,
     "evaluations": amount,
     "seconds": amount,
     "solved": bool,
     "cpu_seconds": amount,
-    **dict.fromkeys(("gradients", "iterations", "restarts", "circuit_executions"), Row.integer),
+    **dict.fromkeys(("gradients", "iterations", "restarts", "circuit_executions"), whole),
     **dict.fromkeys(("evaluations_1", "evaluations_2"), amount),
-    **dict.fromkeys(("iterations_1", "iterations_2"), Row.integer),
-    **dict.fromkeys(("target", "target_1", "target_2", "energy"), int),
+    **dict.fromkeys(("iterations_1", "iterations_2"), whole),
+    **dict.fromkeys(("target", "target_1", "target_2", "energy"), real),
     **dict.fromkeys(("sequence", "preset", "settings", "key"), str),
-    "replicate": int,
-    "seed": int,
-    "study_seed": _label,
+    "replicate": whole,
+    "seed": whole,
+    "study_seed": _study_seed,
     "version": str,
+    **ADDED,
     "format": int,
 }
 STUDY = Layout(
@@ -63,7 +125,9 @@ STUDY = Layout(
     # A budget is no part of what makes two rows the same run.
     key=("key", "length", "run", "replicate", "seed"),
     optional=_COLUMNS.keys() - {*ALWAYS_FILLED, "key", "seed", "format"},
-    supersedes=_went_further,
+    version=2,
+    supersedes=_supersedes,
+    added=ADDED,
 )
 COLUMNS = tuple(_COLUMNS)[:-1]
 
@@ -96,5 +160,7 @@ def _span(piece: str) -> range:
 
 def _length(value: object) -> int:
     if hasattr(value, "energy"):
-        raise InputError("studies are for LABS alone: give lengths, not a problem")
+        raise InputError(
+            "lengths must be numbers; give problem=, a function of a length and a seed"
+        )
     return limits.whole_number("length", value, limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH)

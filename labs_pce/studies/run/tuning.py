@@ -1,7 +1,7 @@
 """Descents from random starts: one in full, many, and sweeps of a setting to choose its value."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,58 +16,93 @@ from labs_pce.formats.files import PathLike
 from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.formats.tables import Row
 from labs_pce.pce.settings import OPTIONS, Settings, SolverKeywords, takes_settings
+from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.problem.labs import golay_bound
 from labs_pce.problem.records import best_known
 from labs_pce.search import loop
 from labs_pce.search.trainer import Trainer
+from labs_pce.studies.run.families import Instance, Maker, UsersTarget, family_of
 from labs_pce.studies.run.plan import derive_seed, describe
-from labs_pce.studies.run.rows import Lengths, parse_lengths
+from labs_pce.studies.run.rows import (
+    ADDED,
+    Lengths,
+    checked_label,
+    is_relabelled,
+    parse_lengths,
+    plain,
+    real,
+    relabel,
+    whole,
+)
 
 # Every numeric setting of a descent, but for those that decide the qubits and so the curve.
-SETTINGS = tuple(
+_NUMERIC = tuple(
     name
     for name, option in OPTIONS.items()
     if option.kind in (int, float) and name not in ("length", "qubits", "k")
 )
+SETTINGS = (*_NUMERIC, "paulis")
 TWO_BODY = "paulis=k-body"
 SIGNIFICANCE = 0.05
 MAX_STARTS = 10_000_000
+_RANDOM_ANSWERS = 256
 
 
 def _histogram(row: Row, column: str) -> str:
     """Such as "26x3 34x10": three starts reached 26, and ten 34."""
-    starts = row.integer("starts")
-    with contextlib.suppress(ValueError, OverflowError, MemoryError):
-        energies = _energies(row.text(column))
-        if len(energies) == starts > 1 and energies.min() > 0:
+    starts = whole(row, "starts")
+    with contextlib.suppress(ValueError, OverflowError):
+        energies, counts = _pairs(row.text(column))
+        # Without a target and a baseline it is LABS, which is scored by a ratio of energies.
+        has_scale = row.get("target") and row.get("baseline")
+        is_possible = np.isfinite(energies).all() and (has_scale or energies.min() >= 1)
+        if is_possible and min(counts) > 0 and 1 < sum(counts) == starts <= MAX_STARTS:
             return row.text(column)
     raise row.error(f"energies must count {starts} starts, in pairs such as 26x3")
 
 
+def _value(row: Row, column: str) -> float | str:
+    return row.text(column) if row.get("setting") == "paulis" else row.number(column)
+
+
+def _length(row: Row, column: str) -> int:
+    if not limits.MIN_SEARCH_LENGTH <= (length := whole(row, column)) <= limits.MAX_SEARCH_LENGTH:
+        raise row.error(f"no search has the length {length}")
+    return length
+
+
 # One value of a setting at one length. `settings` are the others, as in a study.
-_POINT = {
+_POINT: dict[str, Any] = {
     "setting": str,
-    "value": float,
-    "length": int,
-    "qubits": int,
+    "value": _value,
+    "length": _length,
+    "qubits": whole,
     "settings": str,
-    "starts": int,
-    "seed": int,
+    "starts": whole,
+    "seed": whole,
 }
+_ADDED = {**ADDED, "target": real, "baseline": real}
 SWEEPS = Layout(
-    "sweeps", {**_POINT, "energies": _histogram, "version": str, "format": int}, tuple(_POINT)
+    "sweeps",
+    {**_POINT, "energies": _histogram, "version": str, **_ADDED, "format": int},
+    tuple(_POINT),
+    version=2,
+    supersedes=is_relabelled,
+    added=_ADDED,
 )
 _CURVE = ["setting", "settings", "qubits", "length"]
 
 
 @takes_settings
-def descend(length: int, *, seed: int = 0, **settings: Unpack[SolverKeywords]) -> pd.DataFrame:
+def descend(
+    length: int | BaseProblem, *, seed: int = 0, **settings: Unpack[SolverKeywords]
+) -> pd.DataFrame:
     """Make one descent from random angles, and record every step of it.
 
     Parameters
     ----------
-    length : int
-        The number of signs, N.
+    length : int or Problem
+        The length of a LABS sequence, or a problem.
     seed : int
         Chooses the start.
     **settings
@@ -95,14 +130,18 @@ def descend(length: int, *, seed: int = 0, **settings: Unpack[SolverKeywords]) -
 
 @takes_settings
 def best_energies(
-    length: int, *, starts: int = 1000, seed: int = 0, **settings: Unpack[SolverKeywords]
-) -> NDArray[np.int64]:
+    length: int | BaseProblem,
+    *,
+    starts: int = 1000,
+    seed: int = 0,
+    **settings: Unpack[SolverKeywords],
+) -> NDArray[Any]:
     """Make many descents from random angles, and give the lowest energy that each sees.
 
     Parameters
     ----------
-    length : int
-        The number of signs, N.
+    length : int or Problem
+        The length of a LABS sequence, or a problem.
     starts : int
         The number of descents.
     seed : int
@@ -116,15 +155,20 @@ def best_energies(
     3
     """
     starts = limits.whole_number("starts", starts, 1, MAX_STARTS)
-    return loop.best_energies(_descending(length, settings), _seed(seed), starts).astype(np.int64)
+    energies = loop.best_energies(_descending(length, settings), _seed(seed), starts)
+    return energies if isinstance(length, BaseProblem) else energies.astype(np.int64)
 
 
 @takes_settings
 def sweep(
     setting: str,
-    values: Iterable[float],
+    values: Iterable[float | str | Sequence[str]],
     *,
     lengths: Lengths,
+    problem: Maker | None = None,
+    target: UsersTarget | None = None,
+    rival_evaluations: int | None = None,
+    label: str | None = None,
     starts: int = 1000,
     seed: int = 0,
     out: PathLike | None = None,
@@ -132,16 +176,18 @@ def sweep(
     progress: bool = False,
     **settings: Unpack[SolverKeywords],
 ) -> pd.DataFrame:
-    """Measure how the quality of a LABS descent depends on one setting.
+    """Measure how the quality of a descent depends on one setting.
 
     Parameters
     ----------
     setting : str
-        A numeric setting, such as ``"depth"``, ``"alpha"``, ``"beta"`` or ``"steps"``.
-    values : iterable of float
-        The values to try.
+        ``"paulis"``, or a number such as ``"depth"``, ``"alpha"``, ``"beta"`` or ``"steps"``.
+    values : iterable
+        The values to try: numbers, or for ``"paulis"`` the names of sets or lists of words.
     lengths : int, str or iterable of int
         As for `bench`.
+    problem, target, rival_evaluations, label : optional
+        As for `bench`. All values meet one instance at each length, which `seed` chooses.
     starts : int
         Descents from random angles, at each value and length.
     seed : int
@@ -160,6 +206,8 @@ def sweep(
         A row for each value and length. `ratios` holds each start's best merit factor over the
         `reference`: the best known, or Golay's bound at a length with no record. `mean` is their
         mean, `error` its standard error, and `merit_factor` the mean merit factor itself.
+        With `problem`, a ratio is 0 at the mean energy of random signs and 1 at the `target`, and
+        the problem's own figure, such as `cut` or `energy`, takes the place of the merit factor.
 
     Examples
     --------
@@ -174,39 +222,89 @@ def sweep(
     if settings.get(setting) is not None:
         raise InputError(f"{setting} is being swept, so it cannot also be fixed")
     if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
-        raise InputError(f"values must be a list of the numbers to try for {setting}")
-    planned: dict[tuple[Any, ...], tuple[Cells, Settings]] = {}
+        kind = "numbers" if setting in _NUMERIC else "sets"
+        raise InputError(f"values must be a list of the {kind} to try for {setting}")
+    family, label = family_of(problem, target, rival_evaluations), checked_label(label)
+    planned: dict[tuple[Any, ...], tuple[Cells, Settings, Instance | None]] = {}
     for length in parse_lengths(lengths):
+        instance = None
+        if family:
+            # Not one that `bench` meets, so a study is never tuned on its own instances.
+            (instance,) = family.instances(length, [derive_seed(_seed(seed), length, "sweep")])
         for value in values:
-            limits.real_number(f"each value of {setting}", value, -np.inf)
-            varied = _descending(length, {**settings, setting: value})
-            others = describe(varied, swept=setting)
+            if setting in _NUMERIC:
+                limits.real_number(f"each value of {setting}", value, -np.inf)
+            elif value is None:
+                raise InputError(f"each value of {setting} must be a set's name or a list of words")
+            given = {**settings, setting: value}
+            varied = _descending(instance.problem if instance else length, given)
+            others = describe(varied, setting, family)
             if varied.solver != "pce":
                 others = f"solver={varied.solver} {others}".removesuffix(" default")
+            written = _written(varied.given[setting])
             # A seed for each point, since the test needs independent samples.
-            own_seed = derive_seed(_seed(seed), length, setting, float(value))
-            key = setting, float(value), length, varied.qubits, others, starts, own_seed
-            planned[key] = dict(zip(_POINT, key, strict=True)), varied
+            own_seed = derive_seed(_seed(seed), length, setting, written)
+            key = setting, written, length, varied.qubits, others, starts, own_seed
+            planned[key] = dict(zip(_POINT, key, strict=True)), varied, instance
 
     store = None if out is None else Store(out, SWEEPS)
+    for point, _, instance in planned.values():
+        if store and instance:
+            instance.check_against(store.find(point))
+        if store and label:
+            relabel(store, label, {"setting": setting, "settings": point["settings"]})
     rows = []
-    for point, varied in tqdm(planned.values(), setting, unit="point", disable=not progress):
+    bar = tqdm(planned.values(), setting, unit="point", disable=not progress)
+    for point, varied, instance in bar:
         row = store.find(point) if store else None
         if row is None:
-            energies = loop.best_energies(varied, point["seed"], starts, workers)
-            pairs = zip(*np.unique(energies, return_counts=True), strict=True)
-            histogram = " ".join(f"{energy:.0f}x{count}" for energy, count in pairs)
-            row = point | {"energies": histogram, "version": __version__}
+            row = point | _measured(varied, point["seed"], starts, workers)
+            row |= _scale(instance) if instance else {}
+            row |= {"label": label} if label else {}
             if store:
-                store.add(row)
+                # Format 1 has only numbers for values.
+                store.add(row if setting in _NUMERIC else row | {"format": 2})
         rows.append(row)
-    return to_frame(rows)
+    frame = to_frame(rows)
+    if family:
+        problems = [varied.problem for _, varied, _ in planned.values()]
+        figures = [
+            np.mean(each.figure(_energies(row["energies"])))
+            for each, row in zip(problems, rows, strict=True)
+        ]
+        frame[problems[0].figure_name.replace(" ", "_")] = figures
+    return frame
+
+
+def _written(value: Any) -> float | str:
+    if isinstance(value, tuple):
+        return "/".join(value)
+    return value if isinstance(value, str) else float(value)
+
+
+def _measured(settings: Settings, seed: int, starts: int, workers: int) -> Cells:
+    energies = loop.best_energies(settings, seed, starts, workers)
+    pairs = zip(*np.unique(energies, return_counts=True), strict=True)
+    histogram = " ".join(f"{plain(energy)}x{count}" for energy, count in pairs)
+    return {"energies": histogram, "version": __version__}
+
+
+def _scale(instance: Instance) -> Cells:
+    """An energy may be zero or negative, so it is scored between two others and not as a ratio."""
+    target = instance.target()
+    assert target is not None
+    return instance.cells | {
+        "target": plain(target.energy),
+        "target_status": target.status,
+        "baseline": plain(float(np.mean(instance.random_energies(_RANDOM_ANSWERS)))),
+    }
 
 
 def best_values(sweeps: pd.DataFrame) -> pd.DataFrame:
     """Choose, for each curve of a sweep, the smallest value that no larger one beats.
 
-    The test is the one-sided Kolmogorov-Smirnov test, at 5% shared among the larger values.
+    The test is the one-sided Kolmogorov-Smirnov test, at 5% shared among the larger values. Pauli
+    sets have no order, so there the choice is the set with the best mean.
 
     Parameters
     ----------
@@ -217,7 +315,8 @@ def best_values(sweeps: pd.DataFrame) -> pd.DataFrame:
     -------
     DataFrame
         A row for each curve, with its `best` value. `settled` is false where the largest value
-        won, so that the gains may go on beyond the sweep.
+        won, so that the gains may go on beyond the sweep; or where the best set does not beat
+        every other.
 
     Examples
     --------
@@ -228,11 +327,22 @@ def best_values(sweeps: pd.DataFrame) -> pd.DataFrame:
     """
     if not isinstance(sweeps, pd.DataFrame) or not {*_CURVE, "value", "ratios"} <= set(sweeps):
         raise InputError("best_values takes the table that sweep returns")
-    rows = []
-    for curve, points in sweeps.sort_values("value").groupby(_CURVE):
+    names = [name for name in ("label", "instance") if name in sweeps and any(sweeps[name])]
+    sweeps = sweeps.fillna(dict.fromkeys(names, ""))
+    is_numeric = sweeps["setting"].isin(_NUMERIC)
+    chosen = []
+    for _, points in sweeps[is_numeric].sort_values("value").groupby([*_CURVE, *names]):
         best = first_unbeaten(list(points["ratios"]))
-        rows.append((*curve, points["value"].iloc[best], best < len(points) - 1))
-    return pd.DataFrame(rows, columns=[*_CURVE, "best", "settled"])
+        chosen.append((points.iloc[best], best < len(points) - 1))
+    # Each set has the qubits that it needs, so they do not part one curve from another.
+    for _, points in sweeps[~is_numeric].groupby(["settings", "length", *names]):
+        best = int(np.argmax(points["ratios"].map(np.mean)))
+        others = list(points["ratios"])
+        winner = others.pop(best)
+        beaten = [_beats(winner, other, len(others)) for other in others]
+        chosen.append((points.iloc[best], bool(others) and all(beaten)))
+    rows = [(*point[[*_CURVE, *names, "value"]], settled) for point, settled in chosen]
+    return pd.DataFrame(rows, columns=[*_CURVE, *names, "best", "settled"])
 
 
 def two_body_depths(sweeps: pd.DataFrame) -> pd.DataFrame:
@@ -240,43 +350,66 @@ def two_body_depths(sweeps: pd.DataFrame) -> pd.DataFrame:
     return best_values(sweeps[sweeps["setting"].eq("depth") & sweeps["settings"].eq(TWO_BODY)])
 
 
-def first_unbeaten(samples: list[NDArray[np.float64]]) -> int:
-    from scipy.stats import ks_2samp
-
+def first_unbeaten(samples: list[Floats]) -> int:
     def is_beaten(index: int) -> bool:
         later = samples[index + 1 :]
-        # "greater" is about the first's distribution function, so its values are the smaller.
-        tests = (ks_2samp(samples[index], other, "greater", "asymp") for other in later)
-        return any(test.pvalue < SIGNIFICANCE / len(later) for test in tests)
+        return any(_beats(other, samples[index], len(later)) for other in later)
 
     return next(index for index in range(len(samples)) if not is_beaten(index))
+
+
+def _beats(winner: Floats, loser: Floats, tests: int) -> bool:
+    from scipy.stats import ks_2samp
+
+    # "greater" is about the first's distribution function, so its values are the smaller.
+    return bool(ks_2samp(loser, winner, "greater", "asymp").pvalue < SIGNIFICANCE / tests)
 
 
 def to_frame(rows: list[Cells]) -> pd.DataFrame:
     """Rows of a sweeps file, as `sweep` returns them."""
     found = []
-    for row in rows:
-        length, record = row["length"], best_known(row["length"])
-        factors = length**2 / (2 * _energies(row["energies"]))
-        ratios = factors / golay_bound(length)
-        if record:
-            ratios = record.energy / _energies(row["energies"])
+    for row in map(SWEEPS.own, rows):
+        score = _labs_score if None in (row.get("target"), row.get("baseline")) else _score
+        ratios, more = score(row, _energies(row["energies"]))
         error = ratios.std(ddof=1) / np.sqrt(len(ratios))
-        reference = "best known" if record else "Golay's bound"
-        found.append((*SWEEPS.key_of(row), ratios, ratios.mean(), error, reference, factors.mean()))
-    return pd.DataFrame(
-        found, columns=[*_POINT, "ratios", "mean", "error", "reference", "merit_factor"]
-    )
+        point = {name: row[name] for name in _POINT}
+        label = {"label": row["label"]} if row.get("label") else {}
+        found.append(
+            point | {"ratios": ratios, "mean": ratios.mean(), "error": error} | more | label
+        )
+    if not found:
+        return pd.DataFrame(
+            columns=[*_POINT, "ratios", "mean", "error", "reference", "merit_factor"]
+        )
+    return pd.DataFrame(found)
 
 
-def _energies(histogram: str) -> NDArray[np.int64]:
-    energies, counts = np.array([pair.split("x") for pair in histogram.split()], np.int64).T
-    return np.repeat(energies, counts)
+def _labs_score(row: Cells, energies: Floats) -> tuple[Floats, Cells]:
+    length, record = row["length"], best_known(row["length"])
+    factors = length**2 / (2 * energies)
+    ratios = record.energy / energies if record else factors / golay_bound(length)
+    reference = "best known" if record else "Golay's bound"
+    return ratios, {"reference": reference, "merit_factor": factors.mean()}
 
 
-def _descending(length: int, given: Any) -> Settings:
-    if hasattr(length, "energy"):
-        raise InputError("this is for LABS alone: give a length, not a problem")
+def _score(row: Cells, energies: Floats) -> tuple[Floats, Cells]:
+    # A user's target may be no better than chance.
+    span = abs(row["baseline"] - row["target"]) or 1
+    more = {name: row[name] for name in ("instance", "instance_seed", "target")}
+    ratios = 1 - (energies - row["target"]) / span
+    return ratios, {"reference": row["target_status"], **more, "energy": energies.mean()}
+
+
+def _pairs(histogram: str) -> tuple[Floats, list[int]]:
+    energies, counts = zip(*(pair.split("x") for pair in histogram.split()), strict=True)
+    return np.array(energies, float), list(map(int, counts))
+
+
+def _energies(histogram: str) -> Floats:
+    return np.repeat(*_pairs(histogram))
+
+
+def _descending(length: int | BaseProblem, given: Any) -> Settings:
     settings = Settings.asked(length, **given)
     if settings.solver not in ("pce", "relaxation"):
         raise InputError(
