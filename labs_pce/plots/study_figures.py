@@ -10,12 +10,21 @@ import numpy as np
 import pandas as pd
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
+from scipy.special import stdtrit
 
 from labs_pce.errors import InputError
 from labs_pce.limits import one_of, whole_number
 from labs_pce.plots import theme
 from labs_pce.studies.fit.fits import METHODS, fit_one, medians
-from labs_pce.studies.fit.frames import Source, costs, experiments, of_parity, read_runs, select
+from labs_pce.studies.fit.frames import (
+    Source,
+    costs,
+    experiments,
+    of_parity,
+    parities_of,
+    read_runs,
+    select,
+)
 from labs_pce.studies.fit.regression import least_squares
 from labs_pce.studies.paper import large, report, stored, verdicts
 from labs_pce.studies.paper.published import published_fit
@@ -38,7 +47,7 @@ def time_to_solution(
     lengths: Lengths | None = None,
     level: int = 0,
     unit: str | None = None,
-    by_parity: bool = True,
+    by_parity: bool | None = None,
     published: bool = False,
 ) -> Figure:
     """Draw each solver's costs as violins against N, with its median and ensemble fits.
@@ -55,8 +64,8 @@ def time_to_solution(
         The optimum, or the second or third lowest energy.
     unit : {"evaluations", "iterations", "seconds", "cpu_seconds"}, optional
         The cost to show. By default evaluations, or else the cost that the table has.
-    by_parity : bool
-        Give even and odd lengths a panel and a fit each.
+    by_parity : bool, optional
+        Give even and odd lengths a panel and a fit each. That is the default for LABS.
     published : bool
         Add the paper's median fits, for studies named pce and tabu.
 
@@ -69,6 +78,10 @@ def time_to_solution(
     goal = _GOALS[whole_number("level", level, 0, len(_GOALS) - 1)]
     named, unit = _named(studies, unit)
     named = {name: select(runs, lengths) for name, runs in named.items()}
+    if by_parity is None:
+        by_parity = all("even" in parities_of(runs) for runs in named.values())
+    if any(runs["target_status"].str.startswith("unproven").any() for runs in named.values()):
+        goal = "the target (unproven)"
     every = np.unique([length for runs in named.values() for length in runs["length"]])
     spacing = float(max(min(np.diff(every), default=2), 1 + by_parity))
     parities = ("even", "odd") if by_parity else ("all",)
@@ -178,26 +191,37 @@ def tuning_curves(sweeps: pd.DataFrame, setting: str, *, qubits: int | None = No
         sweeps = sweeps[two_body & (sweeps["qubits"] == qubits)]
     elif not two_body.all():
         sweeps = sweeps[~two_body]
-    figure = Figure()
-    curves = sweeps.sort_values("value").groupby(["length", "settings"])
-    for ((length, settings), points), colour in zip(curves, itertools.cycle(theme.PALETTE)):
+    figure, is_ordered = Figure(), setting != "paulis"
+    curves = sweeps.sort_values("value").groupby(
+        ["length", "settings", *sweeps.columns.intersection(["instance"])], dropna=False
+    )
+    for ((length, settings, *_), points), colour in zip(curves, itertools.cycle(theme.PALETTE)):
         chosen = points["value"] == tuning.best_values(points)["best"].iloc[0]
-        name = f"N = {length}"
-        if sweeps["settings"].nunique() > 1:
+        name, starts = f"N = {length}", points["ratios"].map(len)
+        if isinstance(label := points.iloc[0].get("label"), str):
+            name += f", {theme.plain(label)}"
+        elif sweeps["settings"].nunique() > 1:
             name += f", {theme.plain(settings)}"
         figure.add_scatter(
             x=points["value"],
             y=points["mean"],
             name=name,
-            mode="lines+markers",
+            mode="lines+markers" if is_ordered else "markers",
+            hovertext=[f"{count} starts" for count in starts],
             line={"color": colour},
             marker={"symbol": np.where(chosen, "star", "circle"), "size": np.where(chosen, 15, 5)},
-            error_y={"array": 1.96 * points["error"], "thickness": 1, "width": 0},
+            error_y={
+                "array": stdtrit(starts - 1, 0.975) * points["error"],
+                "thickness": 1,
+                "width": 0,
+            },
         )
-    figure.update_xaxes(title=f"{setting} (★ no larger value is significantly better)")
+    star = "no larger value is significantly better" if is_ordered else "the best mean"
+    figure.update_xaxes(title=f"{setting} (★ {star})")
     if setting == "depth":
         figure.update_xaxes(theme.whole_ticks(sweeps["value"]))
-    figure.update_yaxes(title="mean approximation ratio")
+    score = "score (0 by chance, 1 at the target)" if "target" in sweeps else "approximation ratio"
+    figure.update_yaxes(title=f"mean {score}")
     return _finished(figure, f"Tuning {setting}", 400, not sweeps.empty)
 
 
@@ -365,8 +389,9 @@ def _named(studies: Studies | Source, unit: str | None) -> tuple[dict[str, pd.Da
     frame, unit = read_runs(studies, unit)
     named = {}
     for runs in experiments(frame):
-        solver, settings = runs[["solver", "settings"]].iloc[0]
-        named[solver if settings in ("", "default") else f"{solver}, {settings}"] = runs
+        solver, settings, label, key = runs[["solver", "settings", "label", "key"]].iloc[0]
+        name = label or (solver if settings in ("", "default") else f"{solver}, {settings}")
+        named[f"{name} ({key})" if name in named else name] = runs
     return named, unit
 
 
@@ -416,7 +441,7 @@ def _add_violins(
     )
     middle = medians(table)
     middle = middle[np.isfinite(middle)]
-    bounds = table[~table["reached"]]
+    bounds, counts = table[~table["reached"]], table["length"].value_counts()
     for x, cost, symbol, hover in (
         (middle.index, middle, "circle", "median"),
         (bounds["length"], bounds["cost"], _CENSORED, "censored at"),
@@ -428,7 +453,8 @@ def _add_violins(
             marker={"color": colour, "symbol": symbol, "size": 7},
             customdata=cost,
             text=x,
-            hovertemplate=f"N = %{{text}}: {hover} %{{customdata:.3s}}",
+            hovertext=[f"of {counts[length]} runs" for length in x],
+            hovertemplate=f"N = %{{text}}: {hover} %{{customdata:.3s}}, %{{hovertext}}",
             **place,
         )
 

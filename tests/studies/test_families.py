@@ -299,6 +299,12 @@ def test_the_pauli_set_can_be_swept(out):
         assert best[["best", "settled"]].to_numpy().tolist() == [["k-body", settled]]
 
 
+def test_a_circuit_that_grows_with_the_pauli_set_is_one_curve():
+    ansatz = labs_pce.Ansatz(qml.BasicEntanglerLayers, lambda qubits: (2, qubits))
+    points = labs_pce.sweep("paulis", ["commuting", "k-body"], lengths=16, starts=2, ansatz=ansatz)
+    assert (points.qubits.nunique(), len(labs_pce.best_values(points))) == (2, 1)
+
+
 def test_descents_of_a_problem_keep_their_real_energies():
     problem = glass(10, 0)
     steps = workbook.descend(problem, steps=20, polish=False)

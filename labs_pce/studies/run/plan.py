@@ -254,11 +254,12 @@ def describe(settings: Settings, swept: str = "", family: Family | None = None) 
         values["loss"] = f"{settings.loss}@{settings.loss.fingerprint}"
     if settings.given.get("start") == "legendre":
         values["start"] = "legendre"
+    # Other keys are stored already, with the circuit as it is on their own qubits.
+    if (family or swept == "paulis") and not isinstance(values.get("ansatz", ""), str):
+        values["ansatz"] = _at_every_size(values["ansatz"])
     solver = {"solver": settings.solver}
     if family is not None:
         own = {name: values[name] for name in chosen}
-        if not isinstance(own.get("ansatz", ""), str):
-            own["ansatz"] = _at_every_size(own["ansatz"])
         if settings.trains:
             course = [_words(presets.values(preset, p, solver), ".6g") for p in family.probes]
             own["preset"] = f"{preset}@{fingerprint(*course)}"
