@@ -46,7 +46,11 @@ def search_levels(
             if proven:
                 return proven, True, (), 0
             for_tabu -= spent
-        lowest = scout(lambda lowest: bool(lowest) and tabu.seconds >= for_tabu)
+
+        def complete(lowest: list[int]) -> bool:
+            return len(lowest) == LEVELS or settled(lowest)
+
+        lowest = scout(lambda lowest: complete(lowest) and tabu.seconds >= for_tabu)
     if record := best_known(length):
         lowest = sorted({*lowest, record.energy})[:LEVELS]
     return tuple(lowest), False, tuple(hits[energy] for energy in lowest), hits.total()
