@@ -70,6 +70,13 @@ def expect_shape(trial: str, value: Any, shape: tuple[int, ...]) -> None:
         raise WrongAnswerError(f"{trial} gives {_brief(value)}, where it should give {wanted}.")
 
 
+def expect_gradient(function: Answer, size: int) -> None:
+    try:
+        labs_pce.Problem(size, function)
+    except labs_pce.InputError as error:
+        raise WrongAnswerError("its values are right, but PennyLane finds no gradient.") from error
+
+
 def _brief(value: Any) -> str:
     with np.printoptions(precision=4, threshold=8, suppress=True):
         return textwrap.shorten(f"{value:.6g}" if isinstance(value, float) else str(value), 120)
@@ -252,10 +259,14 @@ def _wrong_signs(expected_wrong: Answer) -> None:
         expect(f"expected_wrong({correlators}, {shots})", value, right, 0.005)
 
 
-@exercise("itertools.combinations gives the pairs of places. Flip them in a copy of the signs.")
-def _two_flips(after_two_flips: Answer) -> None:
-    for sequence, mean in {"+++-+": 2.25, "+++++--++-+-+": 1.334}.items():
-        expect(f"after_two_flips({sequence!r})", after_two_flips(sequence), mean, 0.005)
+@exercise("The margins are signs * correlators, and may be negative. Use pnp.exp and pnp.log.")
+def _least_margin(margin_loss: Answer) -> None:
+    signs = [1, -1, 1]
+    for correlators, t in (([0.3, -0.1, 0.2], 10), ([0.2, 0.05, -0.1], 30)):
+        right = np.logaddexp.reduce(-t * np.multiply(signs, correlators)) / t
+        value = margin_loss(np.array(correlators), np.array(signs), t)
+        expect(f"margin_loss({correlators}, {signs}, {t})", value, right)
+    expect_gradient(lambda c: margin_loss(c, np.array(signs), 2), len(signs))
 
 
 @exercise("What is sin(theta + s) - sin(theta - s)? Choose the s that makes it largest.")
@@ -305,10 +316,7 @@ def _fair_share(unfairness: Answer) -> None:
     for y in ([1.0, -1.0, -1.0, 1.0], [1.0, -1.0, 1.0, -1.0], [0.5, 0.1, -0.9, 0.3]):
         value = unfairness(np.array(y), np.array(weights))
         expect(f"unfairness({y}, {weights})", value, np.dot(y, weights) ** 2)
-    try:
-        labs_pce.Problem(4, lambda y: unfairness(y, np.array(weights)))
-    except labs_pce.InputError as error:
-        raise WrongAnswerError("its values are right, but PennyLane finds no gradient.") from error
+    expect_gradient(lambda y: unfairness(y, np.array(weights)), len(weights))
 
 
 @exercise("Start from many words, such as labs_pce.Model(100).paulis, and count the Y in each.")

@@ -32,10 +32,6 @@ def total(x, words):
     return sum(sign * matrix for sign, matrix in zip(x, matrices, strict=True))
 
 
-def flipped(sequence, places):
-    return [(1 if s == "+" else -1) * (-1) ** places.count(i) for i, s in enumerate(sequence)]
-
-
 @functools.cache
 def ratios(N=45, starts=1000, **settings):
     return labs_pce.best_known(N).energy / wb.best_energies(N, starts=starts, **settings)
@@ -58,7 +54,7 @@ NAMES = {
     "wb": wb,
     "words": WORDS,
     "real": [word for word in WORDS if word.count("Y") % 2 == 0],
-} | {f.__name__: f for f in (all_signs, energies, all_energies, total, flipped, ratios, fitted)}
+} | {f.__name__: f for f in (all_signs, energies, all_energies, total, ratios, fitted)}
 
 # Each exercise: an answer with gaps, right ways to fill them, and the likeliest wrong ways.
 # They are written apart from the notebooks' solutions, which test_notebooks.py runs.
@@ -236,18 +232,23 @@ ANSWERS = {
             "2 * norm.sf(0, -abs(c), np.sqrt((1 - c**2) / S)).sum()",
         ],
     ),
-    "after_two_flips": (
-        "def after_two_flips(s):\n"
-        "    n, F = len(s), labs_pce.merit_factor\n"
-        "    mean = lambda f, ways: np.mean([f(flipped(s, way)) for way in ways])\n"
+    "margin_loss": (
+        "def margin_loss(c, x, t):\n"
+        "    smooth = lambda z, over=pnp.sum: pnp.log(over(pnp.exp(z)))\n"
         "    return {}",
-        ["mean(F, itertools.permutations(range(n), 2))"],
+        ["smooth(-t * x * c) / t", "smooth(t * (min(x * c) - x * c)) / t - min(x * c)"],
         [
-            "mean(F, itertools.product(range(n), repeat=2))",
-            "mean(F, itertools.pairwise(range(n)))",
-            "mean(F, itertools.combinations(range(n), 1))",
-            "mean(F, itertools.accumulate(itertools.combinations(range(n), 2)))",
-            "n**2 / 2 / mean(labs_pce.energy, itertools.combinations(range(n), 2))",
+            "smooth(-t * abs(c)) / t",
+            "smooth(-t * c) / t",
+            "smooth(t * x * c) / t",
+            "-smooth(-t * x * c) / t",
+            "smooth(-t * x * c)",
+            "smooth(-t * x * c, pnp.mean) / t",
+            "smooth(-t * (x @ c)) / t",
+            "smooth(-100 * x * c) / 100",
+            "pnp.log(pnp.exp(-t * x * c)) / t",
+            "-min(x * c)",
+            "np.log(np.exp(-t * x * c).sum()) / t",
         ],
     ),
     "shift_rule": (

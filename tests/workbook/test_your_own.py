@@ -42,24 +42,30 @@ def run(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("graph", "best"),
+    ("graph", "best", "best_of_a_third"),
     [
-        ("nx.cycle_graph(24)", 24),
-        ("nx.petersen_graph()", 12),
-        ("nx.grid_2d_graph(5, 6)", 49),
+        ("nx.cycle_graph(24)", 24, 16),
+        ("nx.petersen_graph()", 12, 9),
+        ("nx.grid_2d_graph(5, 6)", 49, 36),
         (
             "nx.Graph([('c', 'a', {'weight': 2.5}), ('a', 'b'), ('b', 'c', {'weight': 300}),"
             " ('b', 'd', {'weight': -4})]); graph.add_node('alone')",
+            302.5,
             302.5,
         ),
     ],
     ids=["ring", "Petersen", "too large to try", "names and weights"],
 )
-def test_a_graph(graph, best, run, capsys):
+def test_a_graph(graph, best, best_of_a_third, run, capsys):
     names = run("graph", f"graph = {graph}", until="result = ")
+    exec(CODE[place("k = ")], names)
     graph, said = names["graph"], capsys.readouterr().out
-    assert (f"the best cut is {best}\n" if len(graph) <= 24 else "too many vertices") in said
+    assert (f"the best cut is {best}\n" in said) == ("exhaustive" in said) == (len(graph) <= 24)
     assert f"its cut is {best}, and we count {best}\n" in said
+    assert said.count(f" cuts {best_of_a_third} ") == len(names["budgets"])
+    chosen = names["answer"].partition[0]
+    assert len(chosen) == len(graph) // 3
+    assert nx.cut_size(graph, chosen, weight="weight") == best_of_a_third
 
     figure = names["draw"]()
     uncut, cut, vertices = figure.data
@@ -94,9 +100,9 @@ def test_circuits_from_pennylanes_templates(run):
         "strong": (qml.StronglyEntanglingLayers, (4, 3)),
         "basic": (qml.BasicEntanglerLayers, (4,)),
     }"""
-    names = run("circuit", theirs, until="rows = ")
+    names = run("circuit", theirs, until="race = ")
     strong, basic = (panel.layout.title.text for panel in names["panels"])
     assert strong == "strong: 0 of 24 are zero" and not basic.startswith("basic: 0")
-    best = names["race"].groupby("circuit")["mean ratio"].max()
+    best = {name: sample.mean() for name, sample in names["race"].items()}
     assert best["basic"] < best["strong"]
     assert np.isclose(best["strong"], best["the paper's brickwork"], rtol=0.1)
