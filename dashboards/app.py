@@ -4,6 +4,8 @@ Panel runs this file for each visitor. Every part is a Panel object, so move the
 add your own. This one would follow the run:
 
     pn.bind(lambda best: f"The best so far is `{best}`", board.param.best_sequence)
+
+For a problem of your own, write `Dashboard(problem=labs_pce.maxcut("graph.txt"))`.
 """
 
 import panel as pn
@@ -32,4 +34,4 @@ page = board.page(
     }
 )
 
-page.servable(title="LABS · PCE")
+page.servable(title=page.name)

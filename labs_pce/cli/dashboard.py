@@ -1,12 +1,12 @@
 """labs-pce dashboard"""
 
 import argparse
-import importlib
 import os
 import sys
 import threading
 import webbrowser
 
+from labs_pce.cli.options import add_problem, given_problem
 from labs_pce.errors import InputError
 
 DEFAULT_PORT = 5006
@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="where runs are kept; default $LABS_PCE_STORE, or your data folder",
     )
+    add_problem(parser)
     group = parser.add_argument_group("sharing")
     group.add_argument("--share", action="store_true", help="let others in, behind a login")
     group.add_argument(
@@ -44,14 +45,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     # Here, so that --help does not wait for Panel.
-    from labs_pce.dashboard import pool, store
+    from labs_pce.dashboard import pool, recipes, store
+    from labs_pce.dashboard.history import history_in
     from labs_pce.dashboard.server import Plan, open_server
 
     folder = store.folder_of(arguments.store)
     if folder.is_file():
         raise InputError(f"--store takes a folder, and {folder} is a file")
-    # dashboards/app.py makes a plain Dashboard(), which looks here.
-    os.environ[store.VARIABLE] = str(folder)
+    home = recipes.home_recipe(given_problem(arguments))
     password = arguments.password
     if password is None:
         password = os.environ.get(PASSWORD_VARIABLE) or None
@@ -63,11 +64,10 @@ def run(arguments: argparse.Namespace) -> None:
         prefix=arguments.prefix,
         origins=tuple(arguments.origin),
     )
-    server = open_server(plan)
+    server = open_server(plan, history_in(folder, home))
     # The thread that answers pages should not wait long behind those that compute.
     sys.setswitchinterval(0.001)
-    # The first visitor should not wait for these.
-    importlib.import_module("labs_pce.dashboard.board")
+    # The first visitor should not wait for its threads.
     pool.shared()
     server.start()
     print(f"The dashboard is at {plan.url(server.port)} (Ctrl-C stops it)")

@@ -6,7 +6,8 @@ from labs_pce._package import lazy_names
 
 if TYPE_CHECKING:
     from labs_pce.dashboard.board import Dashboard
+    from labs_pce.dashboard.server import launch
 else:
     __getattr__, __dir__ = lazy_names(__name__, __file__)
 
-__all__ = ["Dashboard"]
+__all__ = ["Dashboard", "launch"]

@@ -1,8 +1,10 @@
 """`Dashboard`: the parts of one visitor's page, and their ties to the browser."""
 
+import builtins
 import functools
+import importlib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from html import escape
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
@@ -13,7 +15,7 @@ from bokeh.models import CustomJS
 from panel.viewable import Viewer
 
 from labs_pce._package import __version__
-from labs_pce.dashboard import pool
+from labs_pce.dashboard import own, pool, recipes
 from labs_pce.dashboard.compare import Compare
 from labs_pce.dashboard.form import Form
 from labs_pce.dashboard.history import Run, history_in
@@ -27,6 +29,7 @@ from labs_pce.dashboard.share import Sections, Share, arrival, signpost
 from labs_pce.dashboard.store import folder_of
 from labs_pce.dashboard.sweep import Sweep, SweepTab
 from labs_pce.dashboard.train import Train
+from labs_pce.problem.base import BaseProblem
 
 _FOOTER = "Every circuit here is simulated; nothing is sent to a quantum computer."
 _REMEMBER = f"document.cookie = `{{}}={{}}; max-age={COOKIE_SECONDS}; path=/; samesite=lax`;"
@@ -36,6 +39,17 @@ const preferred = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : 
 const scheme = getComputedStyle(root).colorScheme.replace("light dark", preferred);
 root.style.colorScheme = scheme == "dark" ? "light" : "dark";
 """ + _REMEMBER.format("labs_pce_theme", "${root.style.colorScheme}")
+
+
+def _load_extensions() -> None:
+    extensions = "plotly", "tabulator", "modal"
+    if hasattr(builtins, "__IPYTHON__") and pn.state.curdoc and pn.state.curdoc.session_context:
+        # Served from a notebook, where pn.extension would write its scripts into a cell.
+        for name in extensions:
+            importlib.import_module(f"panel.models.{name}")
+        pn.config.notifications = True
+    else:
+        pn.extension(*extensions, notifications=True)
 
 
 class Dashboard(Viewer):
@@ -49,13 +63,22 @@ class Dashboard(Viewer):
     store : path, optional
         The folder that keeps runs, sweeps and races. By default it is the variable
         LABS_PCE_STORE, or else the user's data folder.
+    problem : Problem or int, optional
+        What to solve, from `maxcut`, `qubo` or `Problem`; or the length at which LABS opens.
+    ansatz : Ansatz, optional
+        A circuit of your own, for every run.
+    loss : callable, optional
+        A loss of your own, for every run.
+    check_gradient : bool, optional
+        False if the gradient of your loss differs from it on purpose.
 
     Attributes
     ----------
     settings, guide, controls, figures, loss, merit, sequences, sidelobes, correlators
-        The settings, and the pieces of the Train tab.
+        The settings, and the pieces of the Train tab. `merit` and `sidelobes` show the problem's
+        own figure and picture.
     history, compare, sweep, race, results
-        The other tabs.
+        The other tabs. A page shows `results` only for LABS.
 
     Examples
     --------
@@ -72,16 +95,29 @@ class Dashboard(Viewer):
     sequence = param.String(doc="The signs at its last evaluation, as + and -.")
     best_sequence = param.String(doc="The signs with its lowest energy.")
 
-    def __init__(self, store: str | os.PathLike[str] | None = None, **params: Any) -> None:
+    def __init__(
+        self,
+        store: str | os.PathLike[str] | None = None,
+        *,
+        problem: int | BaseProblem | None = None,
+        ansatz: Any = None,
+        loss: Callable[..., Any] | None = None,
+        check_gradient: bool | None = None,
+        **params: Any,
+    ) -> None:
         super().__init__(**params)
-        pn.extension("plotly", "tabulator", "modal", notifications=True)
-        arrived = arrival()
+        _load_extensions()
+        arrived, parts = arrival(), (problem, ansatz, loss, check_gradient)
+        served = arrived and arrived.history
+        folder = served.store.path.parent if served and store is None else folder_of(store)
+        is_plain = all(part is None for part in parts)
+        home = served.home if served and is_plain else recipes.home_recipe(*parts)
         secret = arrived.secret if arrived else visitor_secret(pn.state.cookies.get(VISITOR_COOKIE))
         query = {
             name: values[-1].decode(errors="replace")
             for name, values in pn.state.session_args.items()
         }
-        self._session = session = Session(history_in(folder_of(store)), secret, query)
+        self._session = session = Session(history_in(folder, home), secret, query)
         self._screen = screen = Screen(session)
         self._tabs: dict[str, Any] = {}
 
@@ -139,7 +175,9 @@ class Dashboard(Viewer):
         return self._framed(tabs, theme)
 
     def _framed(self, contents: Mapping[str, Any], *tools: Any) -> pn.Column:
-        screen = self._screen
+        screen, settings = self._screen, self._session.recipe.settings
+        if own.has_problem(settings):
+            contents = {title: tab for title, tab in contents.items() if tab is not self.results}
         # Filled at first sight. Panel's dynamic tabs would fetch styles from its CDN for a pane
         # that changes while it is hidden.
         holders = [(title, screen.box("stack flat")) for title in contents]
@@ -154,14 +192,16 @@ class Dashboard(Viewer):
         guide = screen.button("Guide", self._show_guide)
         guide.js_on_click(code=_REMEMBER.format("labs_pce_guide", "shown"))
         share = Share(screen, self._report, self._unfinished)
+        title = f"{settings.problem.name} · PCE"
         return screen.box(
             "page",
-            screen.text(f"<h1>{asset('logo.svg')}LABS · PCE</h1>", "brand"),
+            screen.text(f"<h1>{asset('logo.svg')}{escape(title)}</h1>", "brand"),
             screen.box("row tools", guide, *tools, share),
             self.settings,
             tabs,
             screen.text(f"labs-pce {__version__} · {_FOOTER}", "help footer"),
             share.dialog,
+            name=title,
         )
 
     def _fill(self, tabs: pn.Tabs, contents: list[Any], index: int) -> None:

@@ -64,9 +64,16 @@ def restarts_for(settings: Settings) -> int:
     return min(max(_ANNEALED_EVALUATIONS // settings.steps, _FEWEST_RESTARTS), RESTARTS)
 
 
-def spelt_average(problem: BaseProblem, average: float) -> str:
-    """A problem spells its figures exactly, which a mean or a median does not deserve."""
-    return problem.spelt(float(f"{average:.7g}"))
+def spelt_average(problem: BaseProblem, average: float, figures: list[float]) -> str:
+    """A problem spells its figures exactly, which their mean or median does not deserve."""
+    if min(figures) < max(figures):
+        average = round(average, charts.decimals_for(figures))
+    return problem.spelt(average)
+
+
+def polishing(recipe: Recipe) -> str:
+    """A sentence to add where restarts may do better than the Train tab shows."""
+    return " Each restart ends with local search." if recipe.settings.polish else ""
 
 
 def verdict(figures: list[float], reference: list[float], higher_is_better: bool = True) -> str:
@@ -95,7 +102,7 @@ def _mean(spread: Spread) -> str:
     if count < 2:
         return "…"
     reach = stdtrit(count - 1, 0.975) * np.std(figures, ddof=1) / math.sqrt(count)
-    mean = spelt_average(spread.settings.problem, statistics.fmean(figures))
+    mean = spelt_average(spread.settings.problem, statistics.fmean(figures), figures)
     return f"{mean} ± {float(f'{reach:.2g}'):g} over {count}"
 
 
@@ -154,11 +161,11 @@ class Compare(Part):
         )
         loss = screen.plot(self, self._loss_chart, "Loss of each run", "live")
         best = screen.plot(self, self._best_chart, f"Best {name} of each run", "live")
-        method = screen.text(f"{_METHOD} {EVALUATION}", "help")
+        self._method = screen.text(classes="help")
         return screen.box(
             "stack",
             screen.box("card spaced", toolbar, self._warning, self._table),
-            screen.card("Spread over restarts", "", method, spread),
+            screen.card("Spread over restarts", "", self._method, spread),
             screen.box(
                 "pair", screen.card("Loss", "", loss), screen.card(f"Best {name}", "", best)
             ),
@@ -225,6 +232,7 @@ class Compare(Part):
                 button, disabled=not (self.session.mine and (pins or button.color == "primary"))
             )
         screen.say(self._status, self.status())
+        screen.say(self._method, self._method_text())
         screen.fill(self._table, self._findings())
 
     def status(self) -> str:
@@ -238,6 +246,12 @@ class Compare(Part):
             return f"Computing: {done:,} of {sum(spread.wanted for spread in spreads):,} restarts."
         has_pins = len(self._contenders) > 1
         return "" if has_pins else "Pin this run, then change a setting to compare the two."
+
+    def _method_text(self) -> str:
+        words = f"{_METHOD} {EVALUATION}"
+        if any(one.recipe.settings.polish for one in self._contenders):
+            words += " With polish, each restart ends with local search; a run's own best has none."
+        return words
 
     def _unlike_sizes(self) -> str:
         sizes = sorted({one.problem.size for one in self._contenders})
@@ -310,7 +324,7 @@ class Compare(Part):
         self.sample()
         return {
             "Pinned runs": self._findings(),
-            "How the pins are compared": f"{self._unlike_sizes()} {_METHOD} {EVALUATION}".strip(),
+            "How the pins are compared": f"{self._unlike_sizes()} {self._method_text()}".strip(),
             "Spread over restarts": self._spread_chart(),
             f"Best {self._figure_name} of each run": self._best_chart(),
         }
@@ -321,4 +335,4 @@ def _sampled_loss(run: LiveRun) -> charts.Series:
     log = run.frame.trace.log
     if len(log):
         log = log[np.unique(np.geomspace(1, len(log), 300).round().astype(int)) - 1]
-    return log[:, trace.EVALUATION].tolist(), log[:, trace.LOSS].round(3).tolist()
+    return log[:, trace.EVALUATION].tolist(), charts.rounded(log[:, trace.LOSS]).tolist()

@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 import param
 
-from labs_pce.dashboard import recipes
+from labs_pce.dashboard import own, recipes
 from labs_pce.dashboard.parts import Part
 from labs_pce.limits import MIN_SEARCH_LENGTH
 from labs_pce.live.controls import TUNABLE, Range, first_knob, slider_range
@@ -25,6 +25,7 @@ _HELP = {
     "depth": "layers of the circuit",
     "paulis": "the Pauli words that hold the signs",
     "ansatz": "rotations and Mølmer–Sørensen gates, or IonQ's native gates",
+    "polish": "local search after each descent, in Compare, Sweep and Race",
     "seed": "the same seed and settings give the same run",
     "shots": "simulated measurements for each basis; empty for exact values",
     "noise": "simulated errors after each gate, at IonQ's published rates for Forte",
@@ -71,7 +72,7 @@ class Form(Part):
             name: screen.button(
                 preset.label, functools.partial(self._load, name), description=preset.help
             )
-            for name, preset in recipes.PRESETS.items()
+            for name, preset in recipes.presets_for(self.session.recipe.settings).items()
         }
         self._circuit = screen.text(classes="help")
         self._more = screen.box("controls")
@@ -88,8 +89,8 @@ class Form(Part):
         )
 
     def _controls(self, names: Any) -> list[Any]:
-        controls = []
-        for name in names:
+        controls, fixed = [], own.fixed(self.session.recipe.settings)
+        for name in (name for name in names if name not in fixed):
             words = _HELP.get(name) or OPTIONS[name].help
             self._inputs[name] = self._input(name)
             controls.append(self._inputs[name])

@@ -2,7 +2,6 @@
 
 import atexit
 import contextlib
-import functools
 import json
 import logging
 import math
@@ -14,7 +13,7 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import ClassVar, Self, TypeVar
 
-from labs_pce.dashboard import pool, recipes, states
+from labs_pce.dashboard import own, pool, recipes, states
 from labs_pce.dashboard.store import Entry, LockedError, Store, StoreError
 from labs_pce.errors import LabsError
 from labs_pce.live.run import Frame, LiveRun, Recipe
@@ -71,7 +70,7 @@ class Item(ABC):
 
     @classmethod
     @abstractmethod
-    def restored(cls, owner: str, state: states.Data, log: bytes) -> Self: ...
+    def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self: ...
 
 
 class Run(Item):
@@ -126,7 +125,7 @@ class Run(Item):
         recipe, frame, outcome = self.best_recipe, self.live.frame, "not started"
         if frame.best:
             problem = recipe.settings.problem
-            figure = f"{problem.figure_name} {problem.figure(frame.best.energy):.3f}"
+            figure = f"{problem.figure_name} {problem.spelt(problem.figure(frame.best.energy))}"
             outcome = f"{figure} in {frame.counts.evaluations:,} evaluations"
         return recipes.summary(recipe), outcome
 
@@ -140,8 +139,9 @@ class Run(Item):
         }, states.log_bytes(frame)
 
     @classmethod
-    def restored(cls, owner: str, state: states.Data, log: bytes) -> Self:
-        recipe, frame = states.recipe_from(state["recipe"]), states.frame_from(state["frame"], log)
+    def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
+        recipe = states.recipe_from(state["recipe"], home)
+        frame = states.frame_from(state["frame"], log)
         run = cls(owner, recipe, state["pace"] or math.inf, frame)
         run.previous = state["previous"]
         return run
@@ -162,15 +162,17 @@ class History:
 
     If the store fails, `trouble` says why, and everything goes on in memory until it works again.
     Other servers may use the same store: each change of theirs is taken over, or kept beside ours.
+    Items with another problem, circuit or loss than `home` has are listed, but never loaded.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self.store = Store(folder)
+    def __init__(self, folder: Path, home: Recipe | None = None) -> None:
+        self.store, self.home = Store(folder), home or recipes.home_recipe()
         self.trouble = ""
         self.present: dict[str, Run] = {}
         """The run that each owner turned to last, while a page shows it. Watchers follow it."""
         self._items: dict[str, Item] = {}
         self._deleted: set[str] = set()
+        self._absences: dict[str, str] = {}
         self._listed: dict[str, list[Entry]] = {}
         self._listed_lately: set[str] = set()
         self._lock_met = ""
@@ -204,6 +206,24 @@ class History:
             if kind in (None, entry.kind) and entry.id not in self._deleted
         }
         return sorted(entries.values(), key=lambda entry: -entry.used)
+
+    def usable(self, owner: str, kind: str) -> list[Entry]:
+        """Those of `entries` that can be opened here."""
+        return [entry for entry in self.entries(owner, kind) if not self.absence(entry.id)]
+
+    def absence(self, id: str) -> str:
+        """Why an item cannot be opened here, if it needs a part that this dashboard lacks."""
+        if id not in self._absences and id not in self._items:
+            try:
+                recipe = json.loads(self._read(self.store.recipe_of, id) or "null")
+                if isinstance(recipe, dict):
+                    own.check(recipe, self.home.settings)
+                    self._absences[id] = ""
+            except own.AbsentError as error:
+                self._absences[id] = f"{error}. It is kept, and opens on one that has its own"
+            except (StoreError, TypeError, ValueError):
+                pass  # Opening it will say what is wrong.
+        return self._absences.get(id, "")
 
     def training(self, owner: str) -> list[Run]:
         runs = [item for item in list(self._items.values()) if isinstance(item, Run)]
@@ -298,8 +318,10 @@ class History:
         if found is None or found[0].kind != kind.kind:
             return None
         entry, state, log = found
+        if absence := self.absence(id):
+            raise own.AbsentError(f"{entry.title} cannot be opened here: {absence}.")
         try:
-            item = kind.restored(entry.owner, json.loads(state), log)
+            item = kind.restored(entry.owner, json.loads(state), log, self.home)
             item.id, item.number, item.name = entry.id, entry.number, entry.name
             item.pinned, item.used = bool(entry.pinned), entry.used
             item.saved, item.stored = item.revision, entry
@@ -322,9 +344,14 @@ class History:
             raise
 
 
-@functools.cache
-def history_in(folder: Path) -> History:
-    history = History(folder)
-    threading.Thread(target=history.keep_saving, name="labs-pce store", daemon=True).start()
-    atexit.register(history.save)
+_HISTORIES: dict[tuple[Path, str], History] = {}
+
+
+def history_in(folder: Path, home: Recipe) -> History:
+    """Dashboards with unlike parts share a store as separate servers do."""
+    key, new = (folder, recipes.to_link(home)), History(folder, home)
+    history = _HISTORIES.setdefault(key, new)
+    if history is new:
+        threading.Thread(target=history.keep_saving, name="labs-pce store", daemon=True).start()
+        atexit.register(history.save)
     return history

@@ -29,7 +29,8 @@ class HistoryTab(Part):
         self._id = self._doomed = ""
 
     def build(self) -> pn.Column:
-        screen = self.screen
+        screen, name = self.screen, self.session.recipe.settings.problem.figure_name
+        self._absence = screen.text(classes="advice")
         self._table = pn.widgets.Tabulator(
             self._rows(),
             show_index=False,
@@ -50,8 +51,8 @@ class HistoryTab(Part):
         self._name = pn.widgets.TextInput(label="Name", max_length=MAX_NAME, **screen.look("field"))
         screen.on(self._name, lambda name: self._edit(name=name.strip()))
         first = screen.button("Open", self._open, color="primary")
-        delete = screen.button("Delete", lambda: setattr(self, "_doomed", self._entry.id))
-        self._for_all = [first, self._name, delete]
+        self._delete = screen.button("Delete", lambda: setattr(self, "_doomed", self._entry.id))
+        self._for_all = [first, self._name]
         self._for_runs = [
             screen.button("Compare", self._compare),
             *share.download_buttons(screen, self._run),
@@ -74,9 +75,10 @@ class HistoryTab(Part):
             screen.card("Your runs, sweeps and races", note, self._table),
             screen.box(
                 "card spaced",
-                screen.box("row toolbar", first, self._name, *self._for_runs, delete),
+                screen.box("row toolbar", first, self._name, *self._for_runs, self._delete),
                 self._asking,
-                screen.plot(self, self._preview, "Merit factor of the chosen run", "live"),
+                self._absence,
+                screen.plot(self, self._preview, f"{name.capitalize()} of the chosen run", "live"),
             ),
         )
 
@@ -146,14 +148,19 @@ class HistoryTab(Part):
         show(self._asking, visible=asked)
         if asked:
             self.screen.say(self._question, f"{self._entry.title} cannot be brought back.")
+        absence = self.session.history.absence(self._id) if ids else ""
+        self.screen.say(self._absence, absence and f"This cannot be opened here: {absence}.")
+        show(self._absence, visible=bool(absence))
+        show(self._delete, disabled=not ids)
         for widget in self._for_all:
-            show(widget, disabled=not ids)
+            show(widget, disabled=not ids or bool(absence))
         for widget in self._for_runs:
-            show(widget, disabled=not ids or self._entry.kind != Run.kind)
+            show(widget, disabled=not ids or bool(absence) or self._entry.kind != Run.kind)
 
     def _preview(self) -> charts.Chart:
         with contextlib.suppress(InputError):
-            if run := self.session.found(Run, self._entry.id):
+            is_here = not self.session.history.absence(self._entry.id)
+            if is_here and (run := self.session.found(Run, self._entry.id)):
                 return live.score_chart(run.live.recipe, run.live.frame)
         return charts.chart([], "", "", xaxis={"visible": False}, yaxis={"visible": False})
 

@@ -100,8 +100,9 @@ class Screen(param.Parameterized):
             "width": None,
         }
 
-    def box(self, classes: str, *objects: Any) -> pn.Column:
-        return pn.Column(*objects, sizing_mode="stretch_width", **self.look(*classes.split()))
+    def box(self, classes: str, *objects: Any, **params: Any) -> pn.Column:
+        look = self.look(*classes.split())
+        return pn.Column(*objects, sizing_mode="stretch_width", **look, **params)
 
     def text(self, html: str = "", classes: str = "") -> pn.pane.HTML:
         return pn.pane.HTML(html, disable_math=True, **self.look(*classes.split()))

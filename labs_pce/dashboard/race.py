@@ -1,5 +1,6 @@
 """The Race tab: PCE against its rivals, each with the same processor time and seeds."""
 
+import contextlib
 import functools
 import math
 import statistics
@@ -10,37 +11,71 @@ import panel as pn
 
 from labs_pce.dashboard import pool, recipes, states
 from labs_pce.dashboard.batch import Batch, BatchTab
-from labs_pce.dashboard.compare import spelt_average
+from labs_pce.dashboard.compare import polishing, spelt_average
 from labs_pce.dashboard.parts import Table, counted
+from labs_pce.errors import InputError
 from labs_pce.live.controls import first_knob
 from labs_pce.live.run import SLICE_SECONDS, Recipe
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.plots import charts, theme
+from labs_pce.problem.base import BaseProblem
 from labs_pce.search.loop import Search
 from labs_pce.search.stepper import Snapshot, Task
 from labs_pce.solvers import SOLVERS
 
+
+class Rival(NamedTuple):
+    name: str
+    dash: str
+    note: str
+
+
 RIVALS = {
-    "pce": "PCE",
-    "tabu": "Tabu",
-    "pce-memetic": "Warm start",
-    "relaxation": "Control",
+    "pce": Rival("PCE", "solid", "An evaluation of PCE is one loss and gradient."),
+    "tabu": Rival(
+        "Tabu",
+        "dash",
+        "Tabu search flips one sign at a time; each flip that it weighs is an evaluation, "
+        "which costs far less.",
+    ),
+    "simulated-annealing": Rival(
+        "Simulated annealing",
+        "dash",
+        "Simulated annealing flips one sign at a time, or swaps two if their number is fixed; "
+        "each move that it tries is an evaluation, which costs far less.",
+    ),
+    "pce-memetic": Rival(
+        "Warm start",
+        "dashdot",
+        "The warm start is PCE for 150 restarts or half the time, and then memetic tabu search "
+        "from its best sequence.",
+    ),
+    "relaxation": Rival(
+        "Control", "dot", "The control descends the same loss as PCE with no quantum state."
+    ),
 }
 SECONDS = (0.5, 2, 10)
 HEATS = (1, 5, 11)
 COSTS = ("evaluations", "seconds")
 
-_NOTES = (
-    "Tabu search flips one sign at a time. The warm start is PCE for 150 restarts or half the "
-    "time, and then memetic tabu search from its best sequence. The control descends the same loss "
-    "with no quantum state. Each heat takes the next seed, and bold lines are medians.",
-    "A heat goes to the lowest energy, or to the first to reach the best known. By evaluations, it "
-    "ends at the fewest that a solver made in its time. The winner has both the most heats and the "
-    "best median; if nobody has, the leaders are level. That is a count, not a significance test.",
-    "An evaluation is one loss and gradient for PCE and the control, but only one flipped sign for "
-    "tabu search. PCE's seconds are those of a simulator, without shots or noise.",
-)
-_DASHES = dict(zip(RIVALS, ("solid", "dash", "dashdot", "dot"), strict=True))
+
+def rivals_on(problem: BaseProblem) -> list[str]:
+    """One classical rival is enough: tabu search where it can run, and else annealing."""
+    spare = "simulated-annealing" if SOLVERS["tabu"].accepts(problem) else "tabu"
+    return [solver for solver in RIVALS if solver != spare and SOLVERS[solver].accepts(problem)]
+
+
+def _notes(problem: BaseProblem) -> list[str]:
+    first = ", or to the first to reach the best known" if math.isfinite(problem.target) else ""
+    return [
+        " ".join(RIVALS[solver].note for solver in rivals_on(problem)),
+        f"A heat goes to the best {problem.figure_name}{first}; a tie counts for all who share it. "
+        "By evaluations, it ends at the fewest that a solver made in its time. The winner has both "
+        "the most heats and the best median; if nobody has, the leaders are level. That is a "
+        "count, not a significance test.",
+        "Each heat takes the next seed, and bold lines are medians. PCE's seconds are those of a "
+        "simulator, without shots or noise.",
+    ]
 
 
 class Split(NamedTuple):
@@ -74,8 +109,9 @@ class Standing(NamedTuple):
         most, best = max(wins.values()), min(medians.values())
         *others, last = (s for s in self.marks if wins[s] == most or medians[s] == best)
         if others:
-            return f"{', '.join(RIVALS[solver] for solver in others)} and {RIVALS[last]} are level"
-        return f"{RIVALS[last]} won, with {most} of {counted(len(self.marks[last]), 'heat')}"
+            names = ", ".join(RIVALS[solver].name for solver in others)
+            return f"{names} and {RIVALS[last].name} are level"
+        return f"{RIVALS[last].name} won, with {most} of {counted(len(self.marks[last]), 'heat')}"
 
 
 def _middle(marks: list[Mark]) -> Mark:
@@ -145,11 +181,13 @@ def _settings_for(solver: str, settings: Settings) -> Settings:
     if settings.steps and solver == "relaxation":
         # Its values have another size than a circuit's correlators, so its alpha is to scale.
         words = {name: getattr(settings, name) for name in ("paulis", "k", "qubits")}
-        usual = Settings.of(problem, "annealed", **words)
-        own = Settings.of(problem, "annealed", solver=solver)
-        for end in ("alpha", "final_alpha"):
-            if shared[end] is not None:
-                shared[end] = getattr(own, end) * (shared[end] / getattr(usual, end))
+        # A problem that has no schedule of its own has no such scale either.
+        with contextlib.suppress(InputError):
+            usual = Settings.of(problem, "annealed", **words)
+            own = Settings.of(problem, "annealed", solver=solver)
+            for end in ("alpha", "final_alpha"):
+                if shared[end] is not None:
+                    shared[end] = getattr(own, end) * (shared[end] / getattr(usual, end))
         if first_knob(settings, "alpha").held:
             shared["final_alpha"] = None
     return Settings.of(problem, **shared)
@@ -163,13 +201,12 @@ class Race(Batch):
         self.seconds, self.heats = seconds, heats
         self.problem = problem = recipe.settings.problem
         self.entrants: dict[str, list[Heat]] = {}
-        for solver in RIVALS:
-            if SOLVERS[solver].accepts(problem):
-                settings = _settings_for(solver, recipe.settings)
-                self.entrants[solver] = [
-                    Heat(Task(settings, seed, problem.target, seconds=seconds))
-                    for seed in range(recipe.seed, recipe.seed + heats)
-                ]
+        for solver in rivals_on(problem):
+            settings = _settings_for(solver, recipe.settings)
+            self.entrants[solver] = [
+                Heat(Task(settings, seed, problem.target, seconds=seconds))
+                for seed in range(recipe.seed, recipe.seed + heats)
+            ]
         self._standings: dict[tuple[str, int], Standing] = {}
 
     @property
@@ -221,8 +258,10 @@ class Race(Batch):
         return self._shared_state(seconds=self.seconds, heats=self.heats, courses=courses)
 
     @classmethod
-    def restored(cls, owner: str, state: states.Data, log: bytes) -> Self:
-        race = cls(owner, states.recipe_from(state["recipe"]), state["seconds"], state["heats"])
+    def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
+        race = cls(
+            owner, states.recipe_from(state["recipe"], home), state["seconds"], state["heats"]
+        )
         for solver, courses in state["courses"].items():
             for heat, course in zip(race.entrants[solver], courses, strict=False):
                 heat.course, heat.over = _course_from(course), True
@@ -258,7 +297,7 @@ class Race(Batch):
             faint.append(_steps(solver, every, theme.translucent(colour, 0.25), width=1))
             faint[-1] |= {"showlegend": False, "hoverinfo": "skip"}
             median = _median(courses[:counting])
-            medians.append(_steps(solver, median, colour, dash=_DASHES[solver]))
+            medians.append(_steps(solver, median, colour, dash=RIVALS[solver].dash))
         title = cost if cost == "evaluations" else "processor seconds"
         drawn = charts.chart(
             faint + medians,
@@ -281,14 +320,14 @@ class Race(Batch):
                 f"{by_count.won(solver)} of {len(by_count.marks[solver])}",
                 self._median_figure([mark.energy for mark in by_count.marks[solver]]),
             ]
-            rows.append([RIVALS[solver], *(row if played else ["–"] * len(row))])
+            rows.append([RIVALS[solver].name, *(row if played else ["–"] * len(row))])
         won = "Heats won by time", "Heats won by evaluations"
         median = f"Median {self.problem.figure_name}"
         return Table(("Solver", median, *won, "Median at equal evaluations"), rows)
 
     def _median_figure(self, energies: list[float]) -> str:
         figures = [self.problem.figure(energy) for energy in energies]
-        return spelt_average(self.problem, statistics.median(figures)) if figures else "–"
+        return spelt_average(self.problem, statistics.median(figures), figures) if figures else "–"
 
     @property
     def reached_target(self) -> bool:
@@ -300,7 +339,7 @@ class Race(Batch):
         return Table(headings, [self._row(solver) for solver in self.entrants])
 
     def _row(self, solver: str) -> list[str]:
-        name, heats = RIVALS[solver], self.entrants[solver][: self.over]
+        name, heats = RIVALS[solver].name, self.entrants[solver][: self.over]
         if not heats:
             return [name, "–", "–", "–"]
         evaluations, seconds = (
@@ -330,7 +369,9 @@ def _steps(solver: str, points: list[Any], colour: str, **look: Any) -> dict[str
     # A logarithmic axis has no place for a cost of zero.
     x: list[Any] = [cost or None for cost, _ in points]
     y = [figure for _, figure in points]
-    return charts.line(RIVALS[solver], x, y, colour, shape="hv", **look) | {"legendgroup": solver}
+    return charts.line(RIVALS[solver].name, x, y, colour, shape="hv", **look) | {
+        "legendgroup": solver
+    }
 
 
 def _median(courses: list[list[tuple[float, float]]]) -> list[tuple[float, float]]:
@@ -374,7 +415,13 @@ class RaceTab(BatchTab[Race]):
             screen.box("card spaced", self._verdict, self._caption, self._standings),
             screen.box("pair", *cards),
             self._reached,
-            screen.box("card spaced", *(screen.text(note, "help") for note in _NOTES)),
+            screen.box(
+                "card spaced",
+                *(
+                    screen.text(note, "help")
+                    for note in _notes(self.session.recipe.settings.problem)
+                ),
+            ),
         )
 
     def _show_plan(self, batch: Race) -> None:
@@ -398,8 +445,11 @@ class RaceTab(BatchTab[Race]):
         screen, race = self.screen, self._race
         screen.show(self._run, disabled=not self.session.mine)
         screen.show(self._stop, disabled=not (self.session.mine and race.busy))
-        screen.say(self._caption, self._captioned(race, f"{race.described()[0]}."))
-        invitation = "Each solver runs until the best known energy, or its time is up."
+        screen.say(
+            self._caption, self._captioned(race, f"{race.described()[0]}.{polishing(race.recipe)}")
+        )
+        early = "the best known energy, or " if math.isfinite(race.problem.target) else ""
+        invitation = f"Each solver runs until {early}its time is up."
         screen.say(self._status, race.status if race.number else invitation)
         screen.show(self._verdict, object=f"<h2>{race.verdict or 'No heat is over yet.'}</h2>")
         screen.fill(self._standings, race.standings())
@@ -415,5 +465,8 @@ class RaceTab(BatchTab[Race]):
         if race.reached_target:
             sections["Race to the best known energy"] = race.table()
         sections |= {f"Race by {cost}": race.chart(cost) for cost in COSTS}
-        notes = f"{race.described()[0]}. {race.status}", *_NOTES
+        notes = (
+            f"{race.described()[0]}. {race.status}{polishing(race.recipe)}",
+            *_notes(race.problem),
+        )
         return sections | {"How the race was judged": " ".join(notes)}

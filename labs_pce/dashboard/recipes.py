@@ -3,19 +3,23 @@
 import contextlib
 import functools
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
+from numbers import Integral
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
+from labs_pce.dashboard import own
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import check_version
 from labs_pce.hardware.training import PAPER_LENGTH, experiment_settings
 from labs_pce.limits import MIN_SEARCH_LENGTH, one_of, whole_number
 from labs_pce.live.controls import TUNABLE, first_knob, holding, max_depth
 from labs_pce.live.run import Recipe, read_moves
+from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.settings import OPTIONS, Settings
+from labs_pce.problem.base import BaseProblem
 
 MAX_LENGTH = 1001
 MAX_QUBITS = 10
@@ -60,7 +64,7 @@ _ALWAYS_STATED = {*_IN_EVERY_LINK, "slides", "shots"}
 _LINK_LENGTH = 21
 """What a link without a length has always meant."""
 _ALIASES = {"n": "length", "optimiser": "optimizer"}
-LINK_FIELDS = {*KINDS, *_ALIASES, "v", "preset", "given", "moves"}
+LINK_FIELDS = {*KINDS, *_ALIASES, *own.USUAL, "v", "preset", "given", "moves"}
 # Mail programs, Panel and Bokeh add these to an address.
 _NOT_OURS = re.compile(r"utm_.*|.*clid|theme|bokeh-.*")
 
@@ -89,7 +93,7 @@ PRESETS = {
     ),
 }
 FIRST = {"length": 101, "preset": "annealed"}
-"""What the bare address opens."""
+"""What the bare address opens, for LABS."""
 
 
 def parsed(name: str, text: str) -> Any:
@@ -114,14 +118,21 @@ def recipe_of(values: Mapping[str, Any]) -> Recipe:
     """Check values against the dashboard's limits first, so that each has one range."""
     given = {name: value for name, value in values.items() if value is not None}
     length = given.pop("length", _LINK_LENGTH)
-    length = whole_number("N", length, MIN_SEARCH_LENGTH, MAX_LENGTH, _HERE)
-    for name, (low, high) in (_RANGES | {"depth": (1, max_depth(length))}).items():
+    if not isinstance(length, BaseProblem):
+        size = whole_number("N", length, MIN_SEARCH_LENGTH, MAX_LENGTH, _HERE)
+    elif (size := length.size) > MAX_LENGTH:
+        raise InputError(
+            f"this problem has {size:,} signs, and the dashboard's limit is {MAX_LENGTH:,}; "
+            "labs-pce solve goes further"
+        )
+    for name, (low, high) in (_RANGES | {"depth": (1, max_depth(size))}).items():
         if name in given:
             whole_number(name, given[name], low, high, _HERE)
-    one_of("ansatz", given.get("ansatz", Settings.ansatz), LAYERS)
+    if not isinstance(ansatz := given.get("ansatz", Settings.ansatz), Ansatz):
+        one_of("ansatz", ansatz, LAYERS)
     seed, shots, noise = given.pop("seed", 0), given.pop("shots", None), given.pop("noise", False)
     moves = given.pop("moves", ())
-    settings = Settings.of(length, **given)
+    settings = _on_fitting_qubits(length, given)
     if settings.qubits > MAX_QUBITS:
         raise InputError(
             f"these settings take {settings.qubits} qubits, and the dashboard's limit is "
@@ -135,14 +146,54 @@ def recipe_of(values: Mapping[str, Any]) -> Recipe:
     return Recipe(settings, seed, shots, noise, read_moves(moves, settings))
 
 
+def _on_fitting_qubits(length: int | BaseProblem, given: dict[str, Any]) -> Settings:
+    """A user's circuit may be written for one number of qubits, and they cannot say which."""
+    try:
+        return Settings.of(length, **given)
+    except InputError:
+        if isinstance(given.get("ansatz"), Ansatz) and "qubits" not in given:
+            for qubits in range(2, MAX_QUBITS + 1):
+                with contextlib.suppress(InputError):
+                    return Settings.of(length, **given, qubits=qubits)
+        raise
+
+
+def home_recipe(
+    problem: int | BaseProblem | None = None,
+    ansatz: Any = None,
+    loss: Any = None,
+    check_gradient: bool | None = None,
+) -> Recipe:
+    """What the bare address opens. Every other recipe of that dashboard has its own parts."""
+    values: dict[str, Any] = dict(FIRST)
+    length = problem.argument if isinstance(problem, BaseProblem) else problem
+    if isinstance(length, BaseProblem):
+        values = {"length": length}
+    elif isinstance(length, Integral):
+        values["length"] = length
+    elif problem is not None:
+        raise InputError("problem must be a length, or come from maxcut, qubo or Problem")
+    if callable(loss) and not isinstance(loss, Hashable):
+        loss = functools.partial(loss)  # Settings are the keys of caches.
+    values |= {"ansatz": ansatz, "loss": loss, "check_gradient": check_gradient}
+    # With the loss as it was checked, so that it is not checked again at every change.
+    return recipe_of(values | {"loss": recipe_of(values).settings.loss})
+
+
+def offered(settings: Settings) -> list[str]:
+    """The settings that a visitor may choose."""
+    fixed = own.fixed(settings)
+    return [name for name in SETTINGS if name not in fixed]
+
+
 def values_of(recipe: Recipe) -> dict[str, Any]:
-    settings = {name: getattr(recipe.settings, name) for name in SETTINGS}
+    settings = {name: getattr(recipe.settings, name) for name in offered(recipe.settings)}
     return settings | {"seed": recipe.seed, "shots": recipe.shots, "noise": recipe.noise}
 
 
 def choices_of(settings: Settings) -> tuple[str, list[str]]:
     """The preset that the user chose, and the names of the settings that they gave."""
-    given = [name for name in SETTINGS if name == "length" or name in settings.given]
+    given = [name for name in offered(settings) if name == "length" or name in settings.given]
     return settings.given.get("preset", "default"), given
 
 
@@ -153,8 +204,9 @@ def with_choices(spelt_out: Settings, preset: str, given: Collection[str]) -> Se
     """
     one_of("preset", preset, spelt_out.problem.presets)
     chosen = {name: getattr(spelt_out, one_of("a setting", name, SETTINGS)) for name in given}
+    chosen |= {"length": spelt_out.length} | own.keywords(spelt_out)
     with contextlib.suppress(InputError):
-        settings = Settings.of(spelt_out.length, preset).replace(**chosen)
+        settings = Settings.of(preset=preset, **chosen)
         for name in dict.fromkeys((*_LEADING, *SETTINGS)):
             if getattr(settings, name) != getattr(spelt_out, name):
                 settings = settings.replace(**{name: getattr(spelt_out, name)})
@@ -176,8 +228,8 @@ def changed(recipe: Recipe, **changes: Any) -> Recipe:
     changes. None gives both ends back to the preset.
     """
     settings = recipe.settings
-    own = {"seed": recipe.seed, "shots": recipe.shots, "noise": recipe.noise}
-    values = {"length": settings.length, **settings.given, **own, **changes}
+    others = {"seed": recipe.seed, "shots": recipe.shots, "noise": recipe.noise}
+    values = {"length": settings.problem.argument, **settings.given, **others, **changes}
     held = [
         name
         for name in TUNABLE
@@ -191,15 +243,23 @@ def changed(recipe: Recipe, **changes: Any) -> Recipe:
     return new
 
 
+def presets_for(settings: Settings) -> dict[str, Preset]:
+    if own.has_problem(settings):
+        return {"default": Preset("Default", "The usual settings for this problem", {})}
+    if own.has_circuit(settings):
+        return {name: preset for name, preset in PRESETS.items() if name != "experiment"}
+    return PRESETS
+
+
 def preset_recipe(name: str, recipe: Recipe) -> Recipe:
     """A preset at the length and seed of `recipe`, unless it has a length of its own."""
-    values = dict(PRESETS[name].values)
+    values = presets_for(recipe.settings)[name].values | own.keywords(recipe.settings)
     return recipe_of({"length": recipe.settings.length, "seed": recipe.seed, **values})
 
 
 @functools.lru_cache(maxsize=64)
 def preset_of(recipe: Recipe) -> str | None:
-    for name in PRESETS:
+    for name in presets_for(recipe.settings):
         # A preset may be beyond the dashboard's limits at this length.
         with contextlib.suppress(InputError):
             if preset_recipe(name, recipe) == recipe:
@@ -210,11 +270,16 @@ def preset_of(recipe: Recipe) -> str | None:
 def summary(recipe: Recipe) -> str:
     """The main settings in a line, with any others that were chosen."""
     settings = recipe.settings
-    words = [f"N {settings.length}"]
+    words = [settings.problem.description if own.has_problem(settings) else f"N {settings.length}"]
+    if settings.loss:
+        words.append(f"loss {settings.loss}")
     for symbol, name in zip("αβ", TUNABLE, strict=True):
         knob = first_knob(settings, name)
         words.append(f"{symbol} {knob.value:g}" + ("" if knob.held else f" to {knob.final:g}"))
-    words += [f"depth {settings.depth}", str(settings.paulis)]
+    if own.has_circuit(settings):
+        words += [f"circuit {settings.ansatz.name}", str(settings.paulis)]
+    else:
+        words += [f"depth {settings.depth}", str(settings.paulis)]
     preset, given = choices_of(settings)
     if preset != "default":
         words.append(preset)
@@ -234,10 +299,12 @@ def spelt(value: object) -> str:
 
 def stated_values(recipe: Recipe) -> dict[str, Any]:
     """The values that decide a run. Those that the first format lacks are left out at defaults."""
+    # A value that was left out would be filled in from the problem's own default.
+    stated = {*_ALWAYS_STATED, *recipe.settings.problem.preset("default")}
     return {
         name: value
         for name, value in values_of(recipe).items()
-        if name in _ALWAYS_STATED or value != getattr(Settings, name)
+        if name in stated or value != getattr(Settings, name)
     }
 
 
@@ -248,13 +315,14 @@ def to_link(recipe: Recipe) -> str:
         "v": LINK_VERSION,
         **stated_values(recipe),
         "preset": preset,
-        "given": "~".join(given),
+        "given": "~".join(given) or "~",  # An empty field would not reach the server.
         "moves": "~".join("_".join(map(spelt, move)) for move in recipe.moves) or None,
     }
-    return urlencode({name: spelt(value) for name, value in fields.items() if value is not None})
+    texts = {name: spelt(value) for name, value in fields.items() if value is not None}
+    return urlencode(texts | own.names(recipe.settings))
 
 
-def from_link(query: Mapping[str, str]) -> tuple[Recipe, list[str]]:
+def from_link(query: Mapping[str, str], home: Recipe | None = None) -> tuple[Recipe, list[str]]:
     """The recipe in a link's good fields, and what was wrong with each of the others."""
     fields = {_ALIASES.get(name.lower(), name.lower()): text for name, text in query.items()}
     faults = {
@@ -263,25 +331,48 @@ def from_link(query: Mapping[str, str]) -> tuple[Recipe, list[str]]:
         if name not in LINK_FIELDS and not _NOT_OURS.fullmatch(name)
     }
     check_version(fields.get("v", 1), LINK_VERSION)
+    home = home or home_recipe()
+    if not fields.keys() & LINK_FIELDS:
+        return home, _messages(faults)
+    _check_parts(fields, home.settings)
+    for name in own.fixed(home.settings) & fields.keys():
+        faults[name] = "it does not apply to this dashboard"
+        del fields[name]
     # Beside `given` the values are spelt out, so the preset only says where they came from.
     preset = fields.pop("preset", "default") if "given" in fields else None
-    recipe, left_out = _from_good_fields(fields)
+    recipe, left_out = _from_good_fields(fields, own.keywords(home.settings))
     faults |= left_out
     settings = recipe.settings
     if preset is not None:
         try:
-            settings = with_choices(settings, preset, fields["given"].split("~"))
+            settings = with_choices(settings, preset, re.findall("[^~]+", fields["given"]))
         except InputError as error:
             faults["given"] = str(error)
     elif fields.keys() >= _IN_EVERY_LINK:
         settings = with_guessed_choices(settings)
-    messages = [f"{name[:40]} was left out: {why}" for name, why in faults.items()]
-    return replace(recipe, settings=settings), messages
+    return replace(recipe, settings=settings), _messages(faults)
 
 
-def _from_good_fields(fields: Mapping[str, str]) -> tuple[Recipe, dict[str, str]]:
+def _messages(faults: Mapping[str, str]) -> list[str]:
+    return [f"{name[:40]} was left out: {why}" for name, why in faults.items()]
+
+
+def _check_parts(fields: Mapping[str, str], home: Settings) -> None:
+    """A link that was typed by hand takes the parts that are here, but a length means LABS."""
+    if "v" in fields or fields.keys() >= _IN_EVERY_LINK:
+        own.check(fields, home)
+        return
+    assumed = own.names(home) | {"qubits": str(home.qubits)}
+    if "length" in fields:
+        assumed.pop("problem", None)
+    named = {name: fields[name] for name in own.USUAL if name in fields}
+    own.check(assumed | (dict(fields) if "circuit" in named else named), home)
+
+
+def _from_good_fields(
+    fields: Mapping[str, str], values: dict[str, Any]
+) -> tuple[Recipe, dict[str, str]]:
     texts = {name: fields[name] for name in ("preset", *KINDS, "moves") if name in fields}
-    values = {} if fields.keys() & LINK_FIELDS else dict(FIRST)
     with contextlib.suppress(InputError):
         return recipe_of(values | {name: _field(name, text) for name, text in texts.items()}), {}
     faults = {}

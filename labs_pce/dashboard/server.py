@@ -3,11 +3,15 @@
 import asyncio
 import errno
 import hmac
+import importlib
 import ipaddress
+import os
 import re
 import secrets
 import socket
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,8 +28,12 @@ from tornado.web import RequestHandler
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from labs_pce._package import bundled
+from labs_pce.dashboard import recipes
+from labs_pce.dashboard.history import History, history_in
+from labs_pce.dashboard.store import folder_of
 from labs_pce.errors import InputError, LabsError
 from labs_pce.limits import whole_number
+from labs_pce.problem.base import BaseProblem
 
 LOOPBACK = "127.0.0.1"
 ALL_INTERFACES = "0.0.0.0"
@@ -108,8 +116,11 @@ def _host(origin: str) -> str:
     return host.lower()
 
 
-def open_server(plan: Plan) -> Any:
-    """Bind the port; return the server of dashboards/app.py, whose loop the caller runs."""
+def open_server(plan: Plan, history: History | None = None) -> Any:
+    """Bind the port; return the server of dashboards/app.py, whose loop the caller runs.
+
+    The plain `Dashboard()` in that file takes its store and its problem from `history`.
+    """
     try:
         port = plan.port or _free_port(plan.address)
         own_names = [f"{name}:{port}" for name in ("localhost", LOOPBACK, plan.address)]
@@ -139,7 +150,7 @@ def open_server(plan: Plan) -> Any:
             include_cookies=["labs_pce_theme", "labs_pce_guide"],
             include_headers=[],
             log_function=_send_at_once,
-            auth_provider=Door(plan.password, plan.url(port, for_others=True)),
+            auth_provider=Door(plan.password, plan.url(port, for_others=True), history),
         )
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
@@ -147,7 +158,51 @@ def open_server(plan: Plan) -> Any:
         cause = error.strerror or error
         raise LabsError(f"cannot listen on {plan.address} port {plan.port}: {cause}") from error
     server.io_loop.asyncio_loop.set_exception_handler(_report_unless_tab_closed)
+    # The first visitor should not wait for this.
+    importlib.import_module("labs_pce.dashboard.board")
     return server
+
+
+def launch(
+    *,
+    problem: int | BaseProblem | None = None,
+    ansatz: Any = None,
+    loss: Callable[..., Any] | None = None,
+    check_gradient: bool | None = None,
+    store: str | os.PathLike[str] | None = None,
+) -> str:
+    """Serve the dashboard in the background, as from a notebook, and return its address.
+
+    Only this machine can reach it, and it ends when Python does.
+
+    Parameters
+    ----------
+    problem, ansatz, loss, check_gradient, store : optional
+        As for `Dashboard`.
+
+    Examples
+    --------
+    >>> import labs_pce
+    >>> from labs_pce.dashboard import launch
+    >>> launch(problem=labs_pce.qubo([[1, -3], [0, 1]]), store="runs")[:17]
+    'http://127.0.0.1:'
+    """
+    home = recipes.home_recipe(problem, ansatz, loss, check_gradient)
+    plan, history = Plan.of(), history_in(folder_of(store), home)
+    port: Future[int] = Future()
+
+    def serve() -> None:
+        try:
+            server = open_server(plan, history)
+            server.start()
+        except Exception as error:
+            port.set_exception(error)
+        else:
+            port.set_result(server.port)
+            server.io_loop.start()
+
+    threading.Thread(target=serve, name="labs-pce dashboard", daemon=True).start()
+    return plan.url(port.result())
 
 
 def _free_port(address: str) -> int:
@@ -178,6 +233,7 @@ class Arrival(NamedTuple):
 
     secret: str
     url_for_others: str
+    history: History | None
 
 
 def visitor_secret(cookie: str | None) -> str:
@@ -193,8 +249,9 @@ class Door(AuthProvider):
     Panel's own login page loads from a CDN, and takes a password that names a file for that file.
     """
 
-    def __init__(self, password: str | None, url_for_others: str) -> None:
+    def __init__(self, password: str | None, url_for_others: str, history: History | None) -> None:
         self._password, self._url_for_others = password, url_for_others
+        self._history = history
         # Cookies ignore ports, so two dashboards on one host must not use the same name.
         self.cookie = f"labs_pce_{secrets.token_hex(4)}"
         super().__init__()
@@ -222,7 +279,8 @@ class Door(AuthProvider):
         if not name:
             return None
         secret = visitor_secret(handler.get_cookie(VISITOR_COOKIE))
-        handler.request.arrival = Arrival(secret, self._url_for_others)  # type: ignore[attr-defined]
+        arrival = Arrival(secret, self._url_for_others, self._history)
+        handler.request.arrival = arrival  # type: ignore[attr-defined]
         if isinstance(handler, DocHandler):
             handler.set_cookie(
                 VISITOR_COOKIE, secret, max_age=COOKIE_SECONDS, httponly=True, samesite="Lax"

@@ -12,7 +12,7 @@ import param
 
 from labs_pce.dashboard import recipes
 from labs_pce.dashboard.history import History, Kind, Run
-from labs_pce.dashboard.store import LockedError
+from labs_pce.dashboard.store import Entry, LockedError
 from labs_pce.errors import InputError, LabsError
 from labs_pce.live.controls import TUNABLE, holding
 from labs_pce.live.run import LiveRun, Recipe
@@ -42,9 +42,9 @@ class Session(param.Parameterized):
     def _open_address(self, query: dict[str, str]) -> None:
         id, owner = query.pop("run", None), query.pop("watch", None)
         try:
-            recipe, faults = recipes.from_link(query)
+            recipe, faults = recipes.from_link(query, self.history.home)
         except InputError as error:
-            recipe, faults = recipes.recipe_of(recipes.FIRST), [f"nothing was loaded: {error}"]
+            recipe, faults = self.history.home, [f"nothing was loaded: {error}"]
         self.message = f"In this link, {'; '.join(faults)}." if faults else ""
         self.show(Run(self.visitor, recipe))
         if id is not None:
@@ -93,7 +93,7 @@ class Session(param.Parameterized):
             return f"{address}&{link}" if self.history.trouble else address
         if not self.mine:
             return f"watch={self.run.owner}"
-        return "" if recipe == recipes.recipe_of(recipes.FIRST) else link
+        return "" if recipe == self.history.home else link
 
     def attempt(self, action: Callable[..., object], *arguments: Any) -> None:
         """Act, or else tell the visitor why not."""
@@ -140,7 +140,7 @@ class Session(param.Parameterized):
     def _latest_of(self, owner: str) -> Run | None:
         if present := self._present_of(owner):
             return present
-        entries = [entry for entry in self.history.entries(owner, Run.kind) if not entry.pinned]
+        entries = [entry for entry in self.history.usable(owner, Run.kind) if not entry.pinned]
         return self.found(Run, entries[0].id) if entries else None
 
     @property
@@ -178,12 +178,16 @@ class Session(param.Parameterized):
 
     def latest(self, kind: type[Kind]) -> Kind | None:
         """The sweep or race that the run's owner used last."""
-        entries = self.history.entries(self.run.owner, kind.kind)
+        entries = self.history.usable(self.run.owner, kind.kind)
         return self.found(kind, entries[0].id) if entries else None
 
     def pins(self) -> list[Run]:
-        entries = sorted(self.history.entries(self.run.owner, Run.kind), key=lambda e: e.number)
-        return [run for e in entries if e.pinned and (run := self.found(Run, e.id))]
+        entries = sorted(self._pinned(self.run.owner), key=lambda entry: entry.number)
+        return [run for entry in entries if (run := self.found(Run, entry.id))]
+
+    def _pinned(self, owner: str) -> list[Entry]:
+        entries = self.history.entries(owner, Run.kind)
+        return [entry for entry in entries if entry.pinned and not self.history.absence(entry.id)]
 
     def check_mine(self) -> None:
         if not self.mine:
@@ -265,7 +269,7 @@ class Session(param.Parameterized):
         """Have Compare show a run; by default a copy of the present one, as it stands."""
         if run is None:
             self.check_mine()
-        if sum(entry.pinned for entry in self.history.entries(self.visitor)) >= MAX_PINS:
+        if len(self._pinned(self.visitor)) >= MAX_PINS:
             raise InputError(f"{MAX_PINS} runs are pinned already; remove one in Compare")
         if run is None:
             self.history.add(run := self.run.copy(self.visitor))

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import panel as pn
 
 from labs_pce._package import __version__
-from labs_pce.dashboard import recipes
+from labs_pce.dashboard import own, recipes
 from labs_pce.dashboard.history import Run
 from labs_pce.dashboard.parts import Part, Screen, Table
 from labs_pce.dashboard.server import Arrival, is_loopback, render
@@ -71,12 +71,24 @@ def signpost(screen: Screen) -> pn.Column:
 
 def python_lines(run: LiveRun) -> str:
     values, evaluations = recipes.stated_values(run.recipe), run.frame.counts.evaluations or 1000
-    length = values.pop("length")
+    settings, length = run.recipe.settings, values.pop("length", "problem")
     moves = [tuple(move) for move in run.recipe.moves if move.evaluation < evaluations]
     values = {"evaluations": evaluations, **values, "moves": moves}
     keywords = "".join(f"    {name}={value!r},\n" for name, value in values.items())
+    parts = own.keywords(settings)
+    for name in ("ansatz", "loss"):
+        if name in parts:
+            keywords += f"    {name}={name},\n"
+    if parts.get("check_gradient") is False:
+        keywords += "    check_gradient=False,\n"
+    needs = "".join(
+        f"# Define `{'ansatz' if part == 'circuit' else part}` first. It was {name}.\n"
+        for part, name in own.names(settings).items()
+    )
+    if own.has_problem(settings):
+        needs += f'assert problem.digest == "{settings.problem.digest}", "another problem"\n'
     return (
-        "import labs_pce\n\n"
+        f"import labs_pce\n\n{needs}"
         f"best = labs_pce.replay(\n    {length},\n{keywords})\n"
         "print(best.energy, best.sequence)\n"
     )
@@ -84,10 +96,13 @@ def python_lines(run: LiveRun) -> str:
 
 def trace_table(run: LiveRun) -> str:
     _best(run)
-    lines = [format_row((*trace.COLUMNS, "merit_factor"))]
+    problem = run.recipe.settings.problem
+    figure = problem.figure_name.replace(" ", "_")
+    is_new = figure not in trace.COLUMNS
+    lines = [format_row((*trace.COLUMNS, figure) if is_new else trace.COLUMNS)]
     for evaluation, restart, alpha, beta, loss, energy in run.frame.trace.rows().tolist():
-        merit = run.recipe.settings.problem.figure(energy)
-        lines.append(f"{evaluation:.0f},{restart:.0f},{alpha},{beta},{loss},{energy:.0f},{merit}\n")
+        line = f"{evaluation:.0f},{restart:.0f},{alpha},{beta},{loss},{recipes.spelt(energy)}"
+        lines.append(f"{line},{problem.figure(energy)}\n" if is_new else f"{line}\n")
     return "".join(lines)
 
 
@@ -108,7 +123,7 @@ def report_page(run: LiveRun, sections: Sections, unfinished: Sequence[str] = ()
         "report.html",
         summary=recipes.summary(recipe),
         best=best,
-        merit=best and recipe.settings.problem.figure(best.energy),
+        problem=recipe.settings.problem,
         counts=run.frame.counts,
         sections=sections,
         unfinished=unfinished,
@@ -139,7 +154,8 @@ def file_name(run: Run, ending: str) -> str:
     """The tag tells runs of one name apart, without giving away the id that lets one watch."""
     recipe, tag = run.live.recipe, hashlib.sha256(run.id.encode()).hexdigest()[:6]
     title = re.findall(r"\w+", run.entry.title.lower()[:40]) if run.number else []
-    return "-".join([f"labs-n{recipe.settings.length}-seed{recipe.seed}", *title, tag, ending])
+    kind = re.findall(r"\w+", recipe.settings.problem.name.lower())
+    return "-".join([*kind, f"n{recipe.settings.length}-seed{recipe.seed}", *title, tag, ending])
 
 
 def download_buttons(screen: Screen, chosen: Callable[[], Run]) -> list[pn.widgets.FileDownload]:
@@ -210,6 +226,9 @@ class Share(Part):
         self._watch, watch = link()
         self._replay, replay = link(placeholder="Too many moves for a link; use the Python lines")
         repeating = "This holds every setting, the seed and your moves of α and β."
+        where = "anywhere"
+        if parts := own.names(self.session.recipe.settings):
+            where = f"on a dashboard with this {' and '.join(parts)}"
         self._watching, self._python = screen.text(classes="help"), screen.text(classes="code")
         self._progress = screen.text()
         self._waiting = screen.box(
@@ -225,7 +244,7 @@ class Share(Part):
             screen.text("<h2>Share this run</h2>"),
             self._watching,
             watch,
-            screen.text(f"<h3>Repeat it anywhere</h3>{repeating}", "help"),
+            screen.text(f"<h3>Repeat it {where}</h3>{repeating}", "help"),
             replay,
             screen.text("<h3>Download</h3>", "help"),
             screen.box("row", *buttons),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from labs_pce.dashboard import recipes
+from labs_pce.dashboard import own, recipes
 from labs_pce.live import trace
 from labs_pce.live.run import Frame, Recipe, read_moves
 from labs_pce.pce.settings import Settings
@@ -22,14 +22,18 @@ def recipe_data(recipe: Recipe) -> Data:
     preset, given = recipes.choices_of(recipe.settings)
     return {
         **recipes.stated_values(recipe),
+        **own.names(recipe.settings),
         "preset": preset,
         "given": given,
         "moves": [[move.evaluation, move.name, move.value] for move in recipe.moves],
     }
 
 
-def recipe_from(data: Data) -> Recipe:
-    settings = Settings.of(**{name: data[name] for name in recipes.SETTINGS if name in data})
+def recipe_from(data: Data, home: Recipe) -> Recipe:
+    """`home` has the problem, circuit and loss, which the data can only name."""
+    own.check(data, home.settings)
+    values = {name: data[name] for name in recipes.SETTINGS if name in data}
+    settings = Settings.of(**values | own.keywords(home.settings))
     if "given" in data:
         settings = recipes.with_choices(settings, data["preset"], data["given"])
     else:

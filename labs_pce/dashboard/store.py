@@ -121,6 +121,15 @@ class Store:
             pieces = database.execute("SELECT data FROM logs WHERE id = ? ORDER BY offset", [id])
             return Entry(*row[:-1]), row[-1], b"".join(data for (data,) in pieces)
 
+    def recipe_of(self, id: str) -> str | None:
+        """The recipe in an item's state, as JSON, if it can be read."""
+        query = (
+            "SELECT json_extract(state, '$.recipe') FROM items WHERE id = ? AND json_valid(state)"
+        )
+        with self._transaction() as database:
+            row = database.execute(query, [id]).fetchone()
+            return row[0] if row else None
+
     def save(self, entry: Entry, state: str, log: memoryview, over: Entry | None) -> Entry | None:
         """Write all or nothing, and return the entry as stored: a number that is taken changes.
 

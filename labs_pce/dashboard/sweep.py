@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import math
 import re
 import statistics
 from typing import Any, Self
@@ -10,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 import panel as pn
 
-from labs_pce.dashboard import pool, recipes, states
+from labs_pce.dashboard import own, pool, recipes, states
 from labs_pce.dashboard.batch import Batch, BatchTab
-from labs_pce.dashboard.compare import EVALUATION, Spread, spelt_average
+from labs_pce.dashboard.compare import EVALUATION, Spread, polishing
 from labs_pce.dashboard.form import label_of
 from labs_pce.errors import InputError
 from labs_pce.limits import one_of
@@ -115,6 +116,15 @@ def _words(name: str, text: str) -> list[str]:
     return re.findall(r"[^,;\s]+", text)
 
 
+def _cell_format(means: list[float]) -> str:
+    """Short, but with the digits in which the cells differ."""
+    largest, spread = max(map(abs, means)), max(means) - min(means)
+    if 1 <= largest < 100 and not 0 < spread < 0.1:
+        return ".2f"
+    shared = math.floor(math.log10(largest / spread)) if spread else 0
+    return f".{min(max(shared + 3, 4), 12)}~g"
+
+
 class Sweep(Batch):
     kind = "sweep"
 
@@ -155,7 +165,7 @@ class Sweep(Batch):
                 self.refusal = str(error)
                 continue
             yield from spread.slices()
-            self.means[index] = float(spelt_average(problem, statistics.fmean(spread.figures)))
+            self.means[index] = float(problem.spelt(statistics.fmean(spread.figures)))
             yield 0
 
     @property
@@ -209,8 +219,8 @@ class Sweep(Batch):
         )
 
     @classmethod
-    def restored(cls, owner: str, state: states.Data, log: bytes) -> Self:
-        recipe = states.recipe_from(state["recipe"])
+    def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
+        recipe = states.recipe_from(state["recipe"], home)
         names = _RESTORED if recipe.settings.steps else {}
         across, up = ((names.get(n, n), values) for n, values in (state["across"], state["up"]))
         sweep = cls(owner, recipe, across, up, state["restarts"])
@@ -220,13 +230,13 @@ class Sweep(Batch):
 
     @property
     def caption(self) -> str:
-        return f"Means over {self.restarts} restarts, with {self.described()[0]}."
+        means = f"Means over {self.restarts} restarts, with {self.described()[0]}."
+        return means + polishing(self.recipe)
 
     def chart(self) -> charts.Chart:
         (_, xs), (_, ys) = self.across, self.up
         across, up = self._title(self.across[0]), self._title(self.up[0])
-        largest = max(map(abs, self._filled.values()), default=None)
-        digits = ".2f" if largest and 1 <= largest < 100 else ".5~g"
+        means = list(self._filled.values())
         heatmap = {
             "type": "heatmap",
             "x": [recipes.spelt(x) for x in xs],
@@ -238,7 +248,7 @@ class Sweep(Batch):
             "xgap": 2,
             "ygap": 2,
             "hoverongaps": False,
-            "texttemplate": "" if largest is None else f"%{{z:{digits}}}",
+            "texttemplate": f"%{{z:{_cell_format(means)}}}" if means else "",
             "hovertemplate": f"{across} %{{x}}, {up} %{{y}}: %{{z}}<extra></extra>",
         }
         outline = []
@@ -258,8 +268,9 @@ class SweepTab(BatchTab[Sweep]):
     kind = Sweep
 
     def build(self) -> pn.Column:
-        screen, name = self.screen, self.session.recipe.settings.problem.figure_name
-        choices = {label_of(axis): axis for axis in AXES}
+        screen, settings = self.screen, self.session.recipe.settings
+        name = settings.problem.figure_name
+        choices = {label_of(axis): axis for axis in AXES if axis not in own.fixed(settings)}
         self._axes = [screen.select("Across", choices), screen.select("Up", choices, value="beta")]
         self._values = [
             pn.widgets.TextInput(label="Values", **screen.look("field", "long")) for _ in self._axes
@@ -303,7 +314,7 @@ class SweepTab(BatchTab[Sweep]):
 
     def _choose_axis(self, side: int, name: str) -> None:
         other = self._axes[1 - side]
-        free = [axis for axis, decided in AXES.items() if set(decided).isdisjoint(AXES[name])]
+        free = [axis for axis in other.values if set(AXES[axis]).isdisjoint(AXES[name])]
         if other.value not in free:
             self.screen.show(other, value=free[0])
         for axis, box in zip(self._axes, self._values, strict=True):
@@ -348,7 +359,7 @@ class SweepTab(BatchTab[Sweep]):
         )
         for axis, _ in (across, up):
             if axis != _subject(axis) and not recipe.settings.steps:
-                raise InputError(f"{label_of(axis)} needs a schedule; choose the preset Annealed")
+                raise InputError(f"{label_of(axis)} needs a schedule; choose a preset that anneals")
         return Sweep(self.session.visitor, recipe, across, up, self._restarts.value)
 
     @property

@@ -5,15 +5,18 @@ import math
 from html import escape
 from typing import Any, NamedTuple
 
+import numpy as np
 import panel as pn
 
-from labs_pce.dashboard import pool, recipes
+from labs_pce.dashboard import own, pool, recipes
 from labs_pce.dashboard.history import Run
 from labs_pce.dashboard.parts import Part, Screen, Table, counted
 from labs_pce.live import trace
 from labs_pce.live.controls import PACES
 from labs_pce.live.run import RUN_SECONDS, Frame, LiveRun
+from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, live
+from labs_pce.problem.base import BaseProblem, Picture
 
 GUIDE = """
 <p><b>LABS</b> asks for N signs, + or −, that are as unlike their own shifted copies as can be.
@@ -62,18 +65,11 @@ EXPERIMENTS = {
     ),
 }
 
-_FIGURES = {
-    "Best merit factor": "N²/2E for the best sequence of this run. Higher is better.",
-    "Best energy": "The sum of the squared sidelobes of the best sequence. Lower is better.",
-    "Loss": "The energy of the soft signs tanh(α⟨P⟩), less β times the sum of their squares.",
-    "Evaluations": "How often the loss has been computed. A restart draws new angles and words.",
-    "Evaluations a second": "What the server achieves, up to the pace that you ask for.",
-}
 _UNSAVED = (
     "Runs are not being saved ({}). Training goes on, and the server holds them until it can save "
     "again."
 )
-_MAX_LETTERED, _MAX_DOTS = 48, 200
+_MAX_LETTERED, _MAX_DOTS, _LONGEST_FIGURE = 48, 200, 9
 # From this pace on, the latest evaluations would pass too quickly to be seen.
 _BLUR = 150
 
@@ -83,12 +79,15 @@ class Train(Part):
 
     def __init__(self, screen: Screen) -> None:
         super().__init__(screen)
-        self._introduction = screen.text(GUIDE)
+        settings = self.session.recipe.settings
+        name, picture = settings.problem.figure_name.capitalize(), self._picture_of("")
+        self._introduction = screen.text(_introduction(settings))
         self.guide = screen.box("card guide", self._introduction, self._experiments())
         self.controls = self._controls()
         terms = "".join(
-            f'<span class="term" tabindex="0">{name}<i role="tooltip">{meaning}</i></span>'
-            for name, meaning in _FIGURES.items()
+            f'<span class="term" tabindex="0">{escape(term)}'
+            f'<i role="tooltip">{escape(meaning)}</i></span>'
+            for term, meaning in _terms(settings).items()
         )
         self._figures, self._sequences = screen.text(classes="values"), screen.text()
         self.figures = screen.box("card figures", screen.text(terms, "terms"), self._figures)
@@ -106,32 +105,38 @@ class Train(Part):
             classes="loss",
         )
         self.merit = screen.card(
-            "Merit factor",
-            "Higher is better. Drag to zoom, double-click to undo",
-            plot(self._merit, "Merit factor against evaluations", "live"),
+            name,
+            f"{'Higher' if settings.problem.higher_is_better else 'Lower'} is better. "
+            "Drag to zoom, double-click to undo",
+            plot(self._merit, f"{name} against evaluations", "live"),
             classes="merit",
         )
         self.sidelobes = screen.card(
-            "Sidelobes",
-            "Overlaps with shifted copies; their squares add up to E",
-            plot(self._sidelobes, "Autocorrelations of the present sequence", "minor"),
+            picture.title,
+            picture.caption,
+            plot(self._sidelobes, f"{picture.title} of the present sequence", "minor"),
         )
         self.correlators = screen.card(
             "Correlators",
-            "One for each sign; alpha sets the steepness",
+            "One for each sign; alpha sets the steepness"
+            if settings.problem.choose is None
+            else "Measured from the threshold that leaves enough of them above it",
             plot(self._correlators, "Correlators on the tanh curve", "minor"),
         )
         screen.always.append(self._refresh_widgets)
 
     def _experiments(self) -> pn.Column:
         screen = self.screen
+        # What they promise holds for LABS with the usual circuit and loss.
+        experiments = {} if own.names(self.session.recipe.settings) else EXPERIMENTS
         self._tries = [
             screen.button(name, functools.partial(self._try, experiment))
-            for name, experiment in EXPERIMENTS.items()
+            for name, experiment in experiments.items()
         ]
         self.hide = screen.button("Hide", lambda: setattr(self.guide, "visible", False))
         self.hide.css_classes = ["quiet"]
-        lead = screen.text("Press <b>Start</b>, and move beta while it runs. Or try:")
+        more = " Or try:" if experiments else ""
+        lead = screen.text(f"Press <b>Start</b>, and move beta while it runs.{more}")
         return screen.box("row presets", lead, *self._tries, self.hide)
 
     def _try(self, experiment: Experiment) -> None:
@@ -266,21 +271,21 @@ class Train(Part):
     def _merit(self, whole: bool = False) -> charts.Chart:
         return self._curve(live.score_chart, _earlier_best, whole)
 
+    def _picture_of(self, sequence: str) -> Picture:
+        """Before the first evaluation, that of any signs: it has the title and the axes."""
+        problem = self.session.live.recipe.settings.problem
+        return problem.picture(sequence or problem.sequence_of(np.ones(problem.variables)))
+
     def _sidelobes(self) -> charts.Chart:
-        length, sequence = self.session.live.settings.length, self.session.live.frame.sequence
-        chart = (
-            charts.sidelobes(sequence) if sequence else charts.chart([], "shift", "autocorrelation")
-        )
-        # Steady axes let the eye see the sidelobes shrink.
-        reach = math.ceil(2 * math.sqrt(length))
-        chart["layout"]["xaxis"]["range"] = [0.5, length - 0.5]
-        chart["layout"]["yaxis"]["range"] = [-reach, reach]
-        return chart
+        sequence = self.session.live.frame.sequence
+        return charts.picture(self._picture_of(sequence), blank=not sequence)
 
     def _correlators(self) -> charts.Chart:
         settings, frame = self.session.live.settings, self.session.live.frame
         alpha = self.session.live.knob("alpha").value
-        some = frame.correlators[:: math.ceil(settings.variables / _MAX_DOTS)]
+        some = live.from_threshold(settings.problem, frame)[
+            :: math.ceil(settings.variables / _MAX_DOTS)
+        ]
         chart = charts.correlators_on_tanh(some, alpha)
         if settings.steps:
             # Annealing keeps them near the size that a random state gives them.
@@ -291,11 +296,13 @@ class Train(Part):
     def report(self) -> dict[str, charts.Chart | Table]:
         if not (best := self.session.live.frame.best):
             return {}
+        name = self.session.recipe.settings.problem.figure_name
+        picture = self._picture_of(best.sequence)
         return {
             "Loss": self._loss(whole=True),
-            "Merit factor": self._merit(whole=True),
+            name.capitalize(): self._merit(whole=True),
             "Best sequence": charts.sequence_bars(best.sequence),
-            "Sidelobes of the best sequence": charts.sidelobes(best.sequence),
+            f"{picture.title} of the best sequence. {picture.caption}": charts.picture(picture),
             "Correlators at the last evaluation": self._correlators(),
         }
 
@@ -308,30 +315,75 @@ def _earlier_loss(_: LiveRun, frame: Frame, first: int, last: int) -> charts.Ser
         bands = trace.bands_of(course.log[max(first - 1, 0) : last])
         bands = bands if first else trace.thinned(bands)
     means = bands[:, trace.LOSSES][:, 1] / bands[:, trace.SIZE]
-    return bands[:, trace.LAST].astype(int).tolist(), means.round(3).tolist()
+    return bands[:, trace.LAST].astype(int).tolist(), charts.rounded(means).tolist()
 
 
 def _earlier_best(run: LiveRun, frame: Frame, *_: int) -> charts.Series:
     return live.best_so_far(run.recipe, frame)
 
 
+def _introduction(settings: Settings) -> str:
+    if not own.has_problem(settings):
+        return GUIDE
+    problem = settings.problem
+    return (
+        f"<p><b>{escape(problem.description)}.</b> {escape(problem.meaning)} <b>PCE</b> reads each "
+        "sign from a correlator, an average measured on a few simulated qubits. It trains their "
+        "circuit on the <b>loss</b>, a smooth form of the energy. This tab shows the circuit's own "
+        "signs, with no local search.</p>"
+    )
+
+
+def _terms(settings: Settings) -> dict[str, str]:
+    """The names of the figures above the charts, and what each means."""
+    problem = settings.problem
+    loss = "The energy of the soft signs tanh(α⟨P⟩), less a reward, set by β, for their size."
+    terms = {f"Best {problem.figure_name}": f"{problem.meaning} {_better(problem)}."}
+    if problem.figure_name == "energy":
+        terms["Energy now"] = "That of the signs at the last evaluation."
+    else:
+        terms["Best energy"] = f"{problem.meaning} A lower energy is better."
+    return terms | {
+        "Loss": f"The function {settings.loss} of the correlators." if settings.loss else loss,
+        "Evaluations": "How often the loss was computed. A restart draws new angles and words.",
+        "Evaluations a second": "What the server achieves, up to the pace that you ask for.",
+    }
+
+
+def _better(problem: BaseProblem) -> str:
+    return f"A {'higher' if problem.higher_is_better else 'lower'} {problem.figure_name} is better"
+
+
+def _short(number: float, digits: int = 7) -> str:
+    """A number of any size, in the room that a figure has."""
+    text = f"{number:,.0f}" if 10**digits <= abs(number) < 1e10 else f"{number:,.{digits}g}"
+    return text.replace("-", "−")
+
+
 def _figures(run: LiveRun) -> str:
-    frame, problem = run.frame, run.recipe.settings.problem
+    frame, settings = run.frame, run.recipe.settings
+    problem = settings.problem
     best, record = frame.best, problem.record
-    values, notes = ["–", "–", "–", "0", "–"], ["no record at this N", "", "", "", ""]
-    merit = problem.figure(best.energy) if best else 0
+    values, notes = ["–", "–", "–", "0", "–"], ["", "", "", "", ""]
+    figure = problem.figure(best.energy) if best else 0
     if best:
         loss, energy = frame.trace.recent[-1, [trace.LOSS, trace.ENERGY]]
-        values[:3] = f"{merit:.3f}", f"{best.energy:,.0f}", f"{loss:,.1f}".replace("-", "−")
+        spelt = problem.spelt(figure).replace("-", "−")
+        values[0] = spelt if len(spelt) <= _LONGEST_FIGURE else _short(figure)
+        values[1:3] = _short(best.energy), _short(loss, 5)
         values[3:] = f"{frame.counts.evaluations:,}", f"{run.rate:,.0f}" if run.running else "–"
-        notes[2:4] = f"E now {energy:,.0f}", f"restart {frame.counts.restarts:,}"
+        notes[2:4] = f"E now {_short(energy)}", f"restart {frame.counts.restarts:,}"
+        if problem.figure_name == "energy":
+            values[1], notes[2] = _short(energy), ""
     if record:
         name = charts.record_name(record)
-        share = f'<progress value="{merit / record.merit_factor:.3f}"></progress>'
+        share = f'<progress value="{figure / record.merit_factor:.3f}"></progress>'
         notes[:2] = f"{name} {record.merit_factor:.3f}{share}", f"{name} {record.energy:,}"
+    elif not own.has_problem(settings):
+        notes[0] = "no record at this N"
     return "".join(
-        f'<div><strong aria-label="{name}">{value}</strong><small>{note}</small></div>'
-        for name, value, note in zip(_FIGURES, values, notes, strict=True)
+        f'<div><strong aria-label="{escape(name)}">{value}</strong><small>{note}</small></div>'
+        for name, value, note in zip(_terms(settings), values, notes, strict=True)
     )
 
 

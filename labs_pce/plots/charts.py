@@ -181,16 +181,19 @@ def sidelobes(sequence: SequenceLike) -> Chart:
     return _bar_chart("sidelobe", autocorrelations(sequence).tolist(), "shift", "autocorrelation")
 
 
-def picture(shown: Picture) -> Chart:
-    """A problem's picture of an answer, on axes that hold still while the answer changes."""
+def picture(shown: Picture, blank: bool = False) -> Chart:
+    """A problem's picture of an answer, on axes that hold still while the answer changes.
+
+    A `blank` one has only what does not depend on the answer.
+    """
     drawing = shown.drawing
     if isinstance(drawing, Graph):
-        return _graph_chart(drawing)
-    heights, reach = drawing.heights, drawing.reach
+        return _graph_chart(drawing._replace(sides=0 * drawing.sides) if blank else drawing)
+    heights, reach = [] if blank else drawing.heights, drawing.reach
     bars = _bar_chart(drawing.y, heights, drawing.x, drawing.y)
-    while reach and max(map(abs, heights)) > 1.25 * reach:
+    while reach and max(map(abs, heights), default=0) > 1.25 * reach:
         reach *= 2
-    bars["layout"]["xaxis"]["range"] = [0.5, len(heights) + 0.5]
+    bars["layout"]["xaxis"]["range"] = [0.5, len(drawing.heights) + 0.5]
     bars["layout"]["yaxis"]["range"] = [-1.25 * reach, 1.25 * reach]
     return bars
 
@@ -205,7 +208,7 @@ def _graph_chart(graph: Graph) -> Chart:
         return line(name, x, y, colour, width=width) | {"hoverinfo": "skip"}
 
     is_cut = graph.sides[graph.edges].prod(axis=1) < 0
-    colours = [theme.BLUE if side > 0 else theme.ORANGE for side in graph.sides]
+    colours = [{1: theme.BLUE, -1: theme.ORANGE, 0: theme.GREY}[side] for side in graph.sides]
     vertices = points("vertices", *places.T, color=colours, size=12 if len(places) <= 40 else 8)
     traces = [
         edges("not cut", graph.edges[~is_cut], theme.translucent(theme.GREY, 0.6), 1),

@@ -6,6 +6,7 @@ from labs_pce.live import trace
 from labs_pce.live.run import Frame, Move, Recipe
 from labs_pce.live.trace import ENERGY, EVALUATION, Bands
 from labs_pce.plots import charts, theme
+from labs_pce.problem.base import BaseProblem, Floats
 
 _MARKS_SHOWN = 12
 _SYMBOLS = {"alpha": "α", "beta": "β"}
@@ -73,6 +74,12 @@ def score_chart(
         seen = [*band.edge, *band.other_edge, *best[1][-1:], *(behind[1][-1:] if behind else [])]
         chart["layout"]["yaxis"]["range"] = charts.steady_range(seen)
     return charts.with_record(chart, problem.record)
+
+
+def from_threshold(problem: BaseProblem, frame: Frame) -> Floats:
+    """The correlators, less the value that parts + from −. With `choose` that is not zero."""
+    values = frame.correlators
+    return values - problem.threshold(values) if len(values) else values
 
 
 def best_so_far(recipe: Recipe, frame: Frame) -> charts.Series:

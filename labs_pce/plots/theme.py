@@ -22,6 +22,7 @@ PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, OLIVE)
 SOLVER_COLOURS = {
     "pce": BLUE,
     "tabu": VERMILION,
+    "simulated-annealing": ORANGE,
     "pce-memetic": GREEN,
     "relaxation": PURPLE,
     "memetic": ORANGE,

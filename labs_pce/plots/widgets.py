@@ -371,8 +371,8 @@ class LiveTraining(Board):
 
     def _views(self, frame: Frame) -> tuple[Chart, Chart]:
         """The last evaluation, on axes that hold still, so that the reader sees things move."""
-        soft = charts.correlators_on_tanh(frame.correlators, frame.alpha)
         settings = self.run.recipe.settings
+        soft = charts.correlators_on_tanh(live.from_threshold(settings.problem, frame), frame.alpha)
         # Each qubit makes the correlators shorter.
         reach = min(1.03, 5 * 2 ** (-settings.qubits / 2))
         soft["layout"]["xaxis"]["range"] = [-reach, reach]
@@ -398,5 +398,5 @@ class LiveTraining(Board):
             f"evaluations, descent {frame.counts.restarts:,}. Best energy {frame.best.energy:,.10g}"
         )
         if problem.figure_name != "energy":
-            status += f", {problem.figure_name} {problem.figure(frame.best.energy):,.2f}"
+            status += f", {problem.figure_name} {problem.spelt(problem.figure(frame.best.energy))}"
         self.say(self._trouble or f"{status}.", error=bool(self._trouble))

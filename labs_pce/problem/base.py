@@ -164,10 +164,10 @@ class BaseProblem:
     """How many signs must be +, if that is fixed."""
 
     def __repr__(self) -> str:
-        return f"<{self._described}>"
+        return f"<{self.description}>"
 
     @property
-    def _described(self) -> str:
+    def description(self) -> str:
         chosen = "" if self.choose is None else f", {self.choose} of them +"
         return f"{self.name} of {self.size} signs{chosen}"
 
@@ -418,7 +418,7 @@ class BaseProblem:
 
     def summary(self, energy: float) -> dict[str, str]:
         """The first lines of a printed result, by their headings."""
-        lines = {"problem": self._described, "energy": f"{energy:.12g}"}
+        lines = {"problem": self.description, "energy": f"{energy:.12g}"}
         return lines | {self.figure_name: self.spelt(self.figure(energy))}
 
     def spelt(self, figure: float) -> str:

@@ -13,7 +13,7 @@ from labs_pce.dashboard import compare, pool, recipes
 from labs_pce.dashboard.form import Form
 from labs_pce.dashboard.history import Run
 from labs_pce.dashboard.parts import Screen
-from labs_pce.dashboard.race import RIVALS, Race, RaceTab, Split
+from labs_pce.dashboard.race import Race, RaceTab, Split
 from labs_pce.dashboard.sweep import AXES, Sweep, SweepTab, read_values, usual_values
 from labs_pce.dashboard.train import EXPERIMENTS
 from labs_pce.errors import InputError
@@ -173,7 +173,9 @@ def test_the_beta_of_an_annealed_sweep_in_the_first_store_format_was_its_first_v
     sweep = Sweep("", recipes.recipe_of(ANNEALED), ("beta", [0.0]), ("depth", [9]), 2)
     state = json.loads(json.dumps(sweep.state()[0])) | {"across": ["beta", [0.0]]}
     del state["recipe"]["given"], state["recipe"]["preset"]
-    assert Sweep.restored("", state, b"").chart()["layout"]["xaxis"]["ticktext"] == ["0→22.4"]
+    assert Sweep.restored("", state, b"", sweep.recipe).chart()["layout"]["xaxis"]["ticktext"] == [
+        "0→22.4"
+    ]
 
 
 def test_the_best_cell_of_an_energy_is_the_lowest_even_at_zero():
@@ -228,7 +230,7 @@ def test_a_second_press_begins_nothing_and_a_stop_is_told(page, kind):
 def test_the_race_counts_as_solve_does_and_is_kept(page, preset):
     recipe = recipes.recipe_of({"length": 15, "seed": 4, "preset": preset})
     race = finished(Race(page.visitor, recipe, 10, 1))
-    for solver, row in zip(RIVALS, race.table().rows, strict=True):
+    for solver, row in zip(race.entrants, race.table().rows, strict=True):
         alone = labs_pce.solve(
             15, solver=solver, seed=4, preset=None if solver == "tabu" else preset
         )
@@ -284,6 +286,8 @@ def test_a_race_on_another_problem_has_the_solvers_that_take_it():
     ring = labs_pce.Problem(5, lambda x: x[1:] @ x[:-1])
     race = finished(Race("", Recipe(Settings.of(ring, steps=20)), 0.2, 1))
     assert race.problem.target == -math.inf
-    assert [row[:2] for row in race.standings().rows] == [["PCE", "-4"], ["Control", "-4"]]
-    assert race.verdict.startswith("By time, PCE and Control are level")
+    assert [row[:2] for row in race.standings().rows] == [
+        [name, "-4"] for name in ("PCE", "Simulated annealing", "Control")
+    ]
+    assert race.verdict.startswith("By time, PCE, Simulated annealing and Control are level")
     assert race.chart("seconds")["data"][-1]["y"][-1] == -4

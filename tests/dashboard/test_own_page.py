@@ -1,0 +1,87 @@
+"""Other problems than LABS in a real browser: from the command line, and from Python."""
+
+import queue
+
+import networkx as nx
+import numpy as np
+import pytest
+from jupyter_client.manager import start_new_kernel
+from playwright.sync_api import expect
+
+import labs_pce
+from benchmarks.dashboard_rig import PATIENCE, ROOT, dashboard
+from tests.dashboard.test_own import CASES, GRAPH
+
+pytestmark = pytest.mark.browser
+
+SIDES = "The two sides of the present sequence"
+
+
+def test_a_graph_from_the_command_line_is_cut_drawn_and_raced(visit, tmp_path):
+    nx.write_edgelist(GRAPH, path := tmp_path / "graph.txt", data=False)
+    problem = labs_pce.maxcut(path, choose=8)
+    with dashboard("--maxcut", str(path), "--choose", "8") as server:
+        page = visit(viewport={"width": 1366, "height": 1200}).open(server.url)
+        expect(page.page).to_have_title("MaxCut · PCE")
+        expect(page.field("N")).to_have_count(0)
+        expect(page.page.locator(".bk-tab")).to_have_count(5)
+        page.press("Start")
+        page.train_past(20)
+        best = labs_pce.replay(problem, evaluations=page.pause())
+        expect(page.figure("Best cut")).to_have_text(str(-best.energy))
+        now = page.page.locator(".signs").first.get_attribute("aria-label")
+        assert now.count("+") == 8
+        cut = -problem.energy(now)
+        page.wait_for_plot(SIDES, f"trace('cut').x.length == {3 * cut}")
+
+        page.tab("Race")
+        page.field("Heats").select_option("1")
+        page.field("Seconds each").select_option("0.5")
+        page.press("Run race")
+        page.shows("Finished 1 of 1 heat.")
+        optimum = labs_pce.solve(problem, solver="exhaustive").cut
+        row = page.page.get_by_role("row").filter(has_text="Simulated annealing")
+        expect(row.get_by_role("cell").nth(1)).to_have_text(str(optimum))
+        assert "Traceback" not in server.output, server.output
+
+
+@pytest.fixture
+def kernel():
+    manager, client = start_new_kernel(cwd=ROOT)
+    yield client
+    client.stop_channels()
+    manager.shutdown_kernel(now=True)
+
+
+def printed(kernel, cell):
+    """All that the kernel shows, up to the end of this cell, is plain printing."""
+    messages = []
+    kernel.execute_interactive(cell, output_hook=messages.append, timeout=PATIENCE)
+    outputs = [one for one in messages if one["msg_type"] not in ("status", "execute_input")]
+    assert [one["content"].get("name") for one in outputs] == ["stdout"] * len(outputs), outputs
+    return "".join(one["content"]["text"] for one in outputs).strip()
+
+
+def test_a_notebook_serves_its_own_parts_to_each_visitor_and_goes_on(visit, kernel, tmp_path):
+    parts = CASES["all own"]()
+    url = printed(
+        kernel,
+        "from labs_pce.dashboard import launch\n"
+        "from tests.dashboard.test_own import CASES\n"
+        f"print(launch(**CASES['all own'](), store={str(tmp_path)!r}))",
+    )
+    assert url.startswith("http://127.0.0.1:")
+    page = visit().open(url)
+    with pytest.raises(queue.Empty):
+        kernel.get_iopub_msg(timeout=0.3)
+    assert printed(kernel, "print(1 + 1)") == "2"
+    expect(page.field("depth")).to_have_count(0)
+    page.press("Start")
+    page.train_past(10)
+    best = labs_pce.replay(parts.pop("problem"), evaluations=page.pause(), **parts)
+    shown = page.figure("Best energy").text_content().replace(",", "")
+    assert np.isclose(float(shown), best.energy, rtol=1e-6)
+
+    other = visit().open(url + "?v=3&length=21")
+    other.shows("it was made with LABS, and this dashboard has the problem")
+    expect(other.figure("Evaluations")).to_have_text("0")
