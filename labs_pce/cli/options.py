@@ -17,6 +17,8 @@ _ALL = tuple(
 # Each flag is a keyword of these readers.
 _READERS_OF = {
     "choose": ("maxcut", "qubo"),
+    "maximise": ("qubo",),
+    "weight": ("maxcut",),
     "first_line": ("maxcut",),
     "first_index": ("maxcut",),
     "loss": ("maxcut",),
@@ -25,9 +27,11 @@ _READERS_OF = {
 
 def add_problem(parser: argparse.ArgumentParser, title: str = "a problem other than LABS") -> None:
     add = parser.add_argument_group(title).add_argument
-    add("--maxcut", metavar="FILE", help="a graph: G-set, DIMACS or an edge list")
-    add("--qubo", metavar="FILE", help="a QUBO: a QOBLIB .qs file, or a matrix")
+    add("--maxcut", metavar="FILE", help="a graph: G-set, DIMACS, GML, an edge list and more")
+    add("--qubo", metavar="FILE", help="a QUBO: .qs, qbsolv, COO, a matrix and more")
     add("--choose", type=int, metavar="K", help="exactly K signs are +")
+    add("--maximise", action="store_true", default=None, help="seek the QUBO's largest objective")
+    add("--weight", metavar="NAME", help="the graph's attribute or column of weights")
     add("--first-line", choices=("count", "edge", "header"), help="of the graph, if in doubt")
     add("--first-index", type=int, choices=(0, 1), help="the number of the graph's first vertex")
     add("--loss", choices=("annealed", "paper"), help="for MaxCut; paper is the first PCE paper's")

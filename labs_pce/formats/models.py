@@ -166,7 +166,7 @@ def to_document(model: Model, angles: ArrayLike) -> Document:
     if not isinstance(model, Model):
         raise InputError(f"a Model is needed, not {model!r:.60}; only a circuit's search has one")
     settings, sequence = model.settings, model.sequence(angles)
-    document = {
+    document: Document = {
         "format": FORMAT,
         "version": 1,
         **{name: getattr(settings, name) for name in _SETTINGS},
@@ -182,6 +182,8 @@ def to_document(model: Model, angles: ArrayLike) -> Document:
         document |= {"version": 2, "problem": _as_json(model.problem, stored), "energy": None}
         with contextlib.suppress(UnstoredError):
             document["energy"] = model.problem.energy(sequence)
+        if stored["kind"] == "qubo" and {"names", "maximise"} & document["problem"].keys():
+            document["version"] = 3
     if model.problem.choose is not None:
         document |= {"version": 3, "choose": model.problem.choose}
     if isinstance(loss := settings.loss, UnstoredLoss):
@@ -200,7 +202,7 @@ def _as_json(problem: BaseProblem, stored: Document) -> Document:
         if None in stored["names"]:
             stored["names"] = None
             warnings.warn(
-                "a vertex's name is not text or numbers, so the file numbers the vertices",
+                "a name is not text or numbers, so the file numbers the vertices or variables",
                 stacklevel=2,
             )
     if "entries" in stored:
@@ -218,7 +220,7 @@ def _as_json(problem: BaseProblem, stored: Document) -> Document:
 
 
 def name_as_json(name: Any, otherwise: str | None = None) -> Any:
-    """A vertex's name as JSON data, or `otherwise` if JSON would not give it back."""
+    """A vertex's or variable's name as JSON data, or `otherwise` if JSON would not give it back."""
     if isinstance(name, tuple):
         parts = list(map(name_as_json, name))
         return otherwise if None in parts else parts
@@ -228,7 +230,7 @@ def name_as_json(name: Any, otherwise: str | None = None) -> Any:
 
 def _as_name(stored: Any) -> Hashable:
     if isinstance(stored, dict):
-        raise InputError("a vertex's name must be text, a number or a list of those")
+        raise InputError("a name must be text, a number or a list of those")
     return tuple(map(_as_name, stored)) if isinstance(stored, list) else stored
 
 
@@ -328,12 +330,13 @@ def _stored_problem(stored: Any, size: int) -> BaseProblem | None:
     if kind == "own":
         return None
     matrix = _matrix(entry(stored, "entries", list), size, above_diagonal=kind == "maxcut")
-    if kind == "qubo":
-        return Qubo(matrix, real_number("offset", entry(stored, "offset"), -sys.float_info.max))
     names = entry(stored, "names", list, optional=True)
     names = list(range(size)) if names is None else list(map(_as_name, names))
     if not len(names) == len(set(names)) == size:
         raise InputError(f"there must be {size} different names")
+    if kind == "qubo":
+        offset = real_number("offset", entry(stored, "offset"), -sys.float_info.max)
+        return Qubo(matrix, offset, names, bool(entry(stored, "maximise", bool, optional=True)))
     return new_maxcut(matrix + matrix.T, names, entry(stored, "loss"))
 
 

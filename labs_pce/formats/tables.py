@@ -17,11 +17,12 @@ from labs_pce.limits import MAX_FILE_BYTES
 _DELIMITERS = ",;\t| "
 _LINES_ABOVE_HEADER = 200
 _LONGEST_HEADER = 20_000
-_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#|```")
+COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#|```")
+SEPARATOR_LINE = re.compile(r'"?[sS][eE][pP]=."?\W*')  # Excel's
 _MARKDOWN_RULE = re.compile(r":?-+:?")
 # Numbers with one reading: exactly three decimals could be a thousands separator's group.
 _PLAIN = re.compile(r"\d{1,18}(\.\d{4,18})?")
-_TOTALS = re.compile(
+TOTALS = re.compile(
     r"((grand|sub) ?)?(tota(l|ls|le|al)|sum|summe|somme|suma|gesamt|ergebnis|mean|average|median)"
     r"\W*",
     re.IGNORECASE,
@@ -59,7 +60,7 @@ class Table:
 
     def totals(self) -> list["Row"]:
         """The rows that sum up others: those labelled so, and a last one that holds only sums."""
-        found = [row for row in self.rows if _TOTALS.fullmatch(row.label)]
+        found = [row for row in self.rows if TOTALS.fullmatch(row.label)]
         if not found and len(self.rows) > 3:
             *above, last = self.rows
             figures = [column for column in self.columns if number_readings(last.get(column))]
@@ -224,13 +225,34 @@ def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
     ]
     # Comments come last: only where nothing else fits is one a header, as numpy.savetxt writes it.
     for index, line in sorted(numbered, key=lambda item: item[1].lstrip(' "').startswith("#")):
-        if re.fullmatch(r'"?sep=."?\W*', line, re.IGNORECASE):
+        if SEPARATOR_LINE.fullmatch(line):
             continue
         line = line.lstrip("# ")
         used = [delimiter for delimiter in _DELIMITERS[:-1] if delimiter in line]
         for delimiter in sorted(used, key=line.count, reverse=True) or [",", " "]:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            yield index, delimiter, [column_name(cell) for cell in cells]
+            yield index, delimiter, [column_name(cell) for cell in split_line(line, delimiter)]
+
+
+def usual_delimiter(lines: list[str]) -> str:
+    """For a table with no header: the mark that divides most lines, or else a space."""
+    # The comma of `1 2 0,5` divides nothing.
+    decimal_comma = re.compile(r"^([^\s,]+\s+[^\s,]+\s+\S?\d+),(\d+)$")
+    sample = [decimal_comma.sub(r"\1", line) for line in lines if line.strip()]
+    found = [mark for mark in "\t;|," if 2 * sum(mark in line for line in sample) > len(sample)]
+    if found[:1] == ["\t"] and any(re.search(r"^(e\s)?\s*\d+ +\d", line) for line in sample[1:]):
+        return " "
+    return found[0] if found else " "
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    if '"' not in line and delimiter != " ":
+        return line.split(delimiter)
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def is_rule(cells: Iterable[str]) -> bool:
+    """Whether this is the row of dashes under a Markdown table's header."""
+    return all(_MARKDOWN_RULE.fullmatch(cell) for cell in cells if cell)
 
 
 def column_name(cell: str) -> str:
@@ -241,13 +263,9 @@ def _rows(table: Table, header: list[str], body: str, first_line: int) -> Iterat
     width = max(index for index, column in enumerate(header) if column) + 1
     for line, cells in _records(table, body, first_line):
         filled = [cell for cell in cells if cell]
-        if not filled or _COMMENT.match(filled[0]):
+        if not filled or COMMENT.match(filled[0]):
             continue
-        if (
-            table.delimiter == "|"
-            and line == first_line
-            and all(map(_MARKDOWN_RULE.fullmatch, filled))
-        ):
+        if table.delimiter == "|" and line == first_line and is_rule(filled):
             continue
         if column_name(filled[0][:100]) == table.columns[0] and (
             tuple(map(column_name, filled)) == table.columns
@@ -265,7 +283,7 @@ def _rows(table: Table, header: list[str], body: str, first_line: int) -> Iterat
 
 def _records(table: Table, body: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
     # Comments go before the csv module sees them, since they may hold a lone quote.
-    lines = ["\n" if _COMMENT.match(line.lstrip()) else line for line in io.StringIO(body)]
+    lines = ["\n" if COMMENT.match(line.lstrip()) else line for line in io.StringIO(body)]
     reader = csv.reader([*lines, "\n"], delimiter=table.delimiter, skipinitialspace=True)
     start = 0
     for cells in reader:

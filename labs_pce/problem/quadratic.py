@@ -27,10 +27,17 @@ _MOST_VERTICES_DRAWN, _MOST_EDGES_DRAWN = 100, 400
 class Ising(BaseProblem):
     """`couplings` is a symmetric SciPy sparse array with no diagonal."""
 
-    def __init__(self, couplings: Any, fields: Floats, constant: float) -> None:
+    def __init__(
+        self,
+        couplings: Any,
+        fields: Floats,
+        constant: float,
+        names: Sequence[Hashable] | None = None,
+    ) -> None:
         self.size = limits.whole_number("the size", len(fields), 1, limits.MAX_SEARCH_LENGTH)
         self.couplings, self.fields, self.constant = couplings.tocsr(), fields, constant
         self.couplings.sum_duplicates()
+        self.names = tuple(range(self.size) if names is None else names)
 
     def choosing(self, choose: object) -> Self:
         chosen = super().choosing(choose)
@@ -78,6 +85,11 @@ class Ising(BaseProblem):
     def _energy(self, signs: Signs) -> float:
         energy = self.cost(signs.astype(np.float64))
         return int(energy) if energy.is_integer() else energy
+
+    def partition(self, sequence: str) -> tuple[list[Hashable], list[Hashable]]:
+        """The names of those on the + side, and of those on the - side."""
+        named = list(zip(self.names, sequence, strict=True))
+        return [v for v, sign in named if sign == "+"], [v for v, sign in named if sign == "-"]
 
     def as_ising(self) -> "Ising":
         return self
@@ -150,16 +162,11 @@ class MaxCut(Ising):
 
     def __init__(self, adjacency: Any, names: Sequence[Hashable] | None = None) -> None:
         self.adjacency = adjacency = adjacency.tocsr().astype(np.float64)
-        super().__init__(adjacency / 2, np.zeros(adjacency.shape[0]), -float(adjacency.sum()) / 4)
-        self.names = tuple(range(self.size) if names is None else names)
+        fields = np.zeros(adjacency.shape[0])
+        super().__init__(adjacency / 2, fields, -float(adjacency.sum()) / 4, names)
 
     def figure(self, energy: Any) -> Any:
         return 0 - energy  # Not -energy, which would make a cut of -0.0.
-
-    def partition(self, sequence: str) -> tuple[list[Hashable], list[Hashable]]:
-        """The names of the vertices on the + side, and those on the - side."""
-        named = list(zip(self.names, sequence, strict=True))
-        return [v for v, sign in named if sign == "+"], [v for v, sign in named if sign == "-"]
 
     def picture(self, sequence: str) -> Picture:
         if self.size > _MOST_VERTICES_DRAWN or self.adjacency.nnz > 2 * _MOST_EDGES_DRAWN:
@@ -256,26 +263,54 @@ def _guaranteed_cut(adjacency: Any) -> float:
 
 
 class Qubo(Ising):
-    """Minimise b Q b + offset over bits b, where b = 1 stands for the sign +."""
+    """The objective b Q b + offset over bits b, where b = 1 stands for the sign +.
+
+    The energy is the objective, or minus the objective if that is to be maximised.
+    """
 
     name = "QUBO"
 
-    def __init__(self, matrix: Any, offset: float = 0.0) -> None:
+    def __init__(
+        self,
+        matrix: Any,
+        offset: float = 0.0,
+        names: Sequence[Hashable] | None = None,
+        maximise: bool = False,
+    ) -> None:
         from scipy.sparse import diags_array
 
         self.matrix, self.offset = matrix.tocsr().astype(np.float64), offset
+        self.maximise = self.higher_is_better = maximise
+        self.figure_name = "objective" if maximise else "energy"
+        sense = -1 if maximise else 1
         # Put b = (1 + s) / 2, and use s_i^2 = 1 on the diagonal.
-        both = (self.matrix + self.matrix.T) / 4
-        constant = float(both.sum() + both.trace()) / 2 + offset
-        super().__init__(both - diags_array(both.diagonal()), both.sum(axis=1), constant)
+        both = sense * (self.matrix + self.matrix.T) / 4
+        constant = float(both.sum() + both.trace()) / 2 + sense * offset
+        super().__init__(both - diags_array(both.diagonal()), both.sum(axis=1), constant, names)
+
+    @property
+    def _described(self) -> str:
+        return f"{super()._described}, maximised" if self.maximise else super()._described
 
     def _energy(self, signs: Signs) -> float:
         # From the user's own matrix, so that large penalties cancel without rounding.
         bits = (signs > 0).astype(np.float64)
-        energy = float(bits @ (self.matrix @ bits)) + self.offset
+        objective = float(bits @ (self.matrix @ bits)) + self.offset
+        energy = -objective if self.maximise else objective
         return int(energy) if energy.is_integer() else energy
+
+    def figure(self, energy: Any) -> Any:
+        return 0 - energy if self.maximise else energy
+
+    def facts(self, sequence: str, energy: float) -> dict[str, Any]:
+        return {"objective": self.figure(energy), "partition": self.partition(sequence)}
 
     def stored(self) -> dict[str, Any] | None:
         if type(self) is not Qubo:
             return super().stored()  # A user's subclass may have changed the loss.
-        return {"kind": "qubo", "offset": float(self.offset), "entries": self.matrix}
+        stored = {"kind": "qubo", "offset": float(self.offset), "entries": self.matrix}
+        if self.names != tuple(range(self.size)):
+            stored["names"] = self.names
+        if self.maximise:
+            stored["maximise"] = True
+        return stored

@@ -17,8 +17,8 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 from labs_pce import InputError
-from labs_pce.formats import files, graphs
-from labs_pce.formats.graphs import maxcut, qubo
+from labs_pce.formats import files
+from labs_pce.formats.graphs import entries, maxcut, qubo
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -84,6 +84,9 @@ FILES = [
     (lines('"{}" "{}" {}', NAMED), NAMED),
     (lines("{}\t{}\t{}", NAMED), NAMED),
     ("u v\nv w\n", [("u", "v", 1), ("v", "w", 1)]),
+    ("a,b\na,c\nb,c\n", [("a", "b", 1), ("a", "c", 1), ("b", "c", 1)]),
+    ("1 2 3\n1 3 1\n2 3 1\n3 4 1\n", [(1, 2, 3), (1, 3, 1), (2, 3, 1), (3, 4, 1)]),
+    (",from,to,weight\n0,1,2,3\n1,1,3,1\n2,2,3,1\n", [(1, 2, 3), (1, 3, 1), (2, 3, 1)]),
     ("007 7\n7 8\n", [("007", "7", 1), ("7", "8", 1)]),
     ("(0, 0) (0, 1) {}\n", [("(0, 0)", "(0, 1)", 1)]),
     (",a,b,c\na,0,2,0\nb,2,0,3\nc,0,3,0\n", [("a", "b", 2), ("b", "c", 3)]),
@@ -225,7 +228,7 @@ def test_graphs_and_matrices_in_memory(saved):
         ([[0, np.nan], [1, 0]], r"nan at \[0, 1\]"),
         ([[0, None], [1, 0]], "nan at"),
         ([[0, 1j], [1j, 0]], "real numbers"),
-        (pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"]}), "rows of numbers"),
+        (pd.DataFrame([["x", "y"], ["y", "z"]], ["a", "b"], ["a", "b"]), "rows of numbers"),
         (None, "from NoneType"),
         (sparse.coo_array((10**7, 10**7)), "over the limit"),
         ("no-such-file", "cannot read"),
@@ -288,7 +291,7 @@ def test_bad_qubo_files(saved, content, cause):
 
 def test_size_limits_hold_before_and_after_unpacking(saved, monkeypatch):
     monkeypatch.setattr(files, "MAX_FILE_BYTES", 1000)
-    monkeypatch.setattr(graphs, "MAX_ENTRIES", 3)
+    monkeypatch.setattr(entries, "MAX_ENTRIES", 3)
     with pytest.raises(InputError, match="instance is larger than the limit"):
         qubo(saved(bytes(2000)))
     with pytest.raises(InputError, match="once unpacked, is larger than the limit"):

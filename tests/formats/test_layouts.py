@@ -292,3 +292,24 @@ def cost(text):
 def test_ten_times_the_text_costs_at_most_about_ten_times_as_much(line):
     check_content(line * 3)  # fills the caches
     assert (cost(line * 150) < 12 * cost(line * 15)).all()
+
+
+@pytest.mark.parametrize("separator", [", ", ",", " ", "\t", ";"])
+def test_signs_left_over_after_a_stray_value_mean_a_damaged_list(separator):
+    for text in (
+        "1, -1, 1, 7, -1",
+        "1, -1, 1, 1, -1, -1, 1, 7, -1",
+        "1, -1, 1, 1, -1, -1, 1, 7, 1",
+    ):
+        with pytest.raises(InputError, match="7"):
+            check(text.replace(", ", separator))
+    rng = random.Random(0)
+    for _ in range(200):
+        length = rng.choice([5, 7, 9, 20])
+        rows = [rng.choices([1, -1], k=length) for _ in range(rng.choice([1, 1, 3]))]
+        at = rng.randrange(1, length - 1)
+        # The stray value may be the very length of what stands before it or after it.
+        rows[0][at] = rng.choice([7, 11, 0.5, max(at, 2), max(length - 1 - at, 2)])
+        rows[0][rng.choice([0, -1])] = -1
+        with pytest.raises(InputError):
+            check("\n".join(separator.join(map(str, row)) for row in rows))

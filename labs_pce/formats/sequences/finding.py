@@ -162,8 +162,11 @@ class Finder:
         if not listed and not all(re.fullmatch(r"(?>[1-9]\d? )++", f"{core} ") for core in cores):
             return 0
         measures = list(map(self.measures, cores))
+        places = [*range(lead), *range(-trail, 0)]
+        if all(map(is_list, cores)) and _signs_are_left_over(table, places, measures):
+            return 0
         total = 0.0
-        for place in [*range(lead), *range(-trail, 0)]:
+        for place in places:
             column = [words[place] for words in table]
             numbers = list(map(whole, column))
             agreed = [
@@ -254,6 +257,25 @@ class Finder:
             chosen[index] = cells if several else [max(cells, key=lambda cell: len(cell.text))]
             named.update([row] if meaning(cells[0].label) == "sequence" else [])
         return chosen
+
+
+def _signs_are_left_over(
+    table: list[list[str]], places: list[int], measures: list[set[int]]
+) -> bool:
+    """Whether the words at these places hold elements, which a stray value cut off their list.
+
+    A 0 or 1 may be an index or a flag, beside two other figures or, in a table, one right one.
+    """
+    for words, own in zip(table, measures, strict=True):
+        outer = [words[place] for place in places]
+        elements = [word for word in outer if element(word) is not None]
+        if any(word[0] in "+-" for word in elements):
+            return True
+        others = [word for word in outer if element(word) is None]
+        is_right = len(table) > 1 and any(whole(word) in own for word in others)
+        if elements and len(outer) > 1 and len(others) < 2 and not is_right:
+            return True
+    return False
 
 
 def _pieces(cell: Cell, texts: list[str]) -> list[Cell]:

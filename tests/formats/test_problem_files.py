@@ -1,0 +1,457 @@
+"""Problems as other libraries write them: the same energies, or a refusal that names the cause."""
+
+import gzip
+import io
+import itertools
+import json
+import re
+import warnings
+import zipfile
+from pathlib import Path
+
+import dimod
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from dimod.serialization import coo
+from scipy import sparse
+from scipy.io import mmwrite
+
+from labs_pce import InputError, maxcut, qubo
+from labs_pce.formats import files
+from labs_pce.formats.graphs import entries
+
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:.*(as an adjacency matrix|in both directions|repeated edges|numbered from 0)"
+)
+
+FOLDER = Path(__file__).parent / "problems"
+CASES = json.loads((FOLDER / "expected.json").read_text("utf-8"))
+REFUSED = {"braces-a.json", "extra-row-a.csv", "lp-a.lp", "orlib-a.txt", "triples-a.csv"}
+WARNED = {"maximise-a.txt", "name-case-a.csv"}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="instance"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return save
+
+
+def energies(problem):
+    return [problem.energy(s) for s in itertools.product([1, -1], repeat=problem.size)]
+
+
+def written(write, *arguments, **keywords):
+    write(*arguments, stream := io.BytesIO(), **keywords)
+    return stream.getvalue()
+
+
+def into(write, *arguments, **keywords):
+    write(stream := io.BytesIO(), *arguments, **keywords)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_ordinary_files(name):
+    case = CASES[name]
+    read = maxcut if case["flag"] == "--maxcut" else qubo
+    if name in REFUSED:
+        with pytest.raises(InputError) as caught:
+            read(FOLDER / name)
+        assert re.search(case["or_says"], str(caught.value).replace(str(FOLDER / name), ""))
+    elif name in WARNED:
+        with pytest.warns(UserWarning, match=f"{name}: .*({case['or_says']})"):
+            read(FOLDER / name)
+    else:
+        assert min(energies(read(FOLDER / name))) == case["energy"]
+
+
+def test_each_way_in_leads_to_the_right_answer(saved):
+    def text(name):
+        return (FOLDER / name).read_text("utf-8")
+
+    model = dimod.BQM.from_serializable(json.loads(text("braces-a.json")))
+    problems = {
+        "braces-a.json": qubo(model),
+        "lp-a.lp": qubo(dimod.cqm_to_bqm(dimod.lp.loads(text("lp-a.lp")))[0]),
+        "maximise-a.txt": qubo(FOLDER / "maximise-a.txt", maximise=True),
+        "orlib-a.txt": qubo(saved(text("orlib-a.txt").partition("\n")[2]), maximise=True),
+        "triples-a.csv": qubo(saved("# vartype=BINARY\n" + text("triples-a.csv"))),
+        "name-case-a.csv": maxcut(saved(text("name-case-a.csv").replace("oak", "Oak"))),
+    }
+    for name, problem in problems.items():
+        assert min(energies(problem)) == CASES[name]["energy"], name
+
+
+def random_graph(seed):
+    """From two vertices up, since a small table is the one that looks like another kind."""
+    rng = np.random.default_rng(seed)
+    size = 2 + seed % 5
+    graph = nx.gnp_random_graph(size, 0.5, seed)
+    nx.add_path(graph, rng.permutation(size).tolist())
+    for u, v in graph.edges:
+        graph[u][v]["weight"] = int(rng.integers(1, 4)) if seed % 2 else rng.normal(size=1)[0]
+    names = [range(size), range(1, size + 1), ["Ash", "Bay", "Elm", "Fir", "Oak", "Yew"]][seed % 3]
+    return nx.relabel_nodes(graph, dict(enumerate(names)))
+
+
+def triples(graph):
+    return list(graph.edges(data="weight"))
+
+
+def pivot(graph, **keywords):
+    return nx.to_pandas_edgelist(graph).pivot_table("weight", "source", "target", **keywords)
+
+
+def dense(graph):
+    return nx.to_numpy_array(graph)
+
+
+BY_NAME = {
+    "gml": lambda g: written(nx.write_gml, nx.Graph(plain_floats(g))),
+    "graphml": lambda g: written(nx.write_graphml, g),
+    "multiline": lambda g: written(nx.write_multiline_adjlist, g),
+    "multiline, commas": lambda g: written(nx.write_multiline_adjlist, g, delimiter=","),
+    "multiline, no header": lambda g: "\n".join(nx.generate_multiline_adjlist(g)),
+    "edge list": lambda g: written(nx.write_edgelist, g),
+    "printed": lambda g: str(triples(g)),
+    "printed with attributes": lambda g: str(g.edges(data=True)),
+    "a tuple a line": lambda g: "\n".join(map(str, triples(g))),
+    "json": lambda g: json.dumps(triples(g)),
+    "json, indented": lambda g: json.dumps(triples(g), indent=1),
+    "labelled": lambda g: nx.to_pandas_adjacency(g).iloc[::-1].to_csv(),
+    "labelled, blanks": lambda g: nx.to_pandas_adjacency(g, nonedge=np.nan).to_csv(sep=";"),
+}
+BY_POSITION = {
+    "mtx": lambda g: into(mmwrite, sparse.coo_array(dense(g))),
+    "mtx, general": lambda g: into(mmwrite, sparse.coo_array(dense(g)), symmetry="general"),
+    "mtx, dense": lambda g: into(mmwrite, dense(g)),
+    "npz": lambda g: into(sparse.save_npz, sparse.csr_array(dense(g))),
+    "json matrix": lambda g: json.dumps(dense(g).tolist()),
+    "printed matrix": lambda g: np.array2string(dense(g), 50, precision=17),
+    "size line": lambda g: into(np.savetxt, dense(g), header=str(len(g)), comments=""),
+    "blank triangle": lambda g: blanked(dense(g), np.tri(len(g), dtype=bool)),
+}
+
+
+def plain_floats(graph):
+    return [(u, v, {"weight": float(weight)}) for u, v, weight in triples(graph)]
+
+
+def blanked(matrix, where):
+    return pd.DataFrame(matrix).mask(where).to_csv(header=False, index=False)
+
+
+def assert_cuts(problem, graph, names=None):
+    names = names or problem.names
+    assert set(names) == set(graph)
+    sides = itertools.product([1, 0], repeat=problem.size)
+    cuts = [nx.cut_size(graph, set(itertools.compress(names, s)), weight="weight") for s in sides]
+    assert energies(problem) == pytest.approx(-np.array(cuts))
+
+
+@pytest.mark.parametrize("form", [*BY_NAME, *BY_POSITION])
+def test_random_graphs(saved, form):
+    for seed in range(30):
+        graph = random_graph(seed)
+        problem = maxcut(saved((BY_NAME | BY_POSITION)[form](graph)))
+        assert_cuts(problem, graph, list(graph) if form in BY_POSITION else None)
+
+
+@pytest.mark.parametrize("fill", [None, 0])
+def test_random_pivots(saved, fill):
+    refused = 0
+    for seed in range(30):
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".*go by their labels")
+                problem = maxcut(saved(pivot(random_graph(seed), fill_value=fill).to_csv()))
+        except InputError:
+            refused += 1
+        else:
+            assert_cuts(problem, random_graph(seed))
+    assert refused < 10
+
+
+@pytest.mark.parametrize("delimiter", " ,\t")
+def test_random_adjacency_lists(saved, delimiter):
+    for seed in range(30):
+        graph = nx.Graph(random_graph(seed).edges)
+        graph.add_node("Alone" if seed % 3 == 2 else 99)
+        assert_cuts(maxcut(saved(written(nx.write_adjlist, graph, delimiter=delimiter))), graph)
+        text = "\n".join(nx.generate_adjlist(graph, delimiter))
+        assert_cuts(maxcut(saved(gzip.compress(text.encode()), "g.adjlist.gz")), graph)
+        with pytest.raises(InputError), warnings.catch_warnings(action="ignore"):
+            maxcut(saved(text))
+
+
+def qbsolv(matrix):
+    folded = np.triu(matrix + matrix.T, 1)
+    couplers = [f"{i} {j} {folded[i, j]}" for i, j in np.argwhere(folded)]
+    nodes = [f"{i} {i} {q}" for i, q in enumerate(matrix.diagonal()) if q]
+    counts = f"p qubo 0 {len(matrix)} {len(nodes)} {len(couplers)}"
+    return "\n".join(["c made, by a test", counts, *nodes, "c", *couplers])
+
+
+def labelled(matrix):
+    names = [f"x{i}" for i in range(len(matrix))]
+    return pd.DataFrame(matrix, names, names)
+
+
+QUBOS = {
+    "mtx": lambda q: into(mmwrite, sparse.coo_array(q)),
+    "mtx, symmetric": lambda q: into(mmwrite, sparse.coo_array(q + q.T) / 2, symmetry="symmetric"),
+    "mtx, dense": lambda q: into(mmwrite, q),
+    "mtx, dense and symmetric": lambda q: into(mmwrite, (q + q.T) / 2, symmetry="symmetric"),
+    "savez": lambda q: into(np.savez_compressed, Q=q),
+    "json": lambda q: json.dumps(q.tolist()),
+    "print": str,
+    "repr": lambda q: f"Q = {np.array_repr(q, 30)}",
+    "matlab": lambda q: "Q = [" + "; ".join(" ".join(map(str, row)) for row in q) + "];",
+    "qbsolv": qbsolv,
+    "size line": lambda q: into(np.savetxt, q, header=str(len(q)), comments=""),
+    "upper": lambda q: blanked(np.triu(q) + np.tril(q, -1).T, np.tri(len(q), k=-1, dtype=bool)),
+    "lower": lambda q: blanked(np.tril(q) + np.triu(q, 1).T, np.tri(len(q), k=-1, dtype=bool).T),
+    "pandas": lambda q: pd.DataFrame(q).to_csv(index=False),
+    "labelled": lambda q: labelled(q).iloc[::-1].to_csv(index_label="name"),
+    "labelled across": lambda q: labelled(q).to_csv(index=False),
+    "labelled down": lambda q: labelled(q).to_csv(header=False),
+    "labelled, printed": lambda q: labelled(q).to_string(),
+} | {
+    kind: lambda q, kind=kind: into(sparse.save_npz, sparse.coo_array(q).asformat(kind))
+    for kind in ("csr", "csc", "coo", "dia", "bsr")
+}
+
+
+@pytest.mark.parametrize("form", QUBOS)
+def test_random_qubos(saved, form):
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        size = 2 + seed % 5
+        matrix = rng.integers(-9, 10, (size, size)) * (rng.random((size, size)) < 0.7)
+        matrix = matrix / 4 if seed % 2 else matrix
+        bits = np.array(list(itertools.product([1, 0], repeat=size)))
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".*not as three entries")
+                problem = qubo(saved(QUBOS[form](matrix)))
+        except InputError:
+            assert (form, size) in [("pandas", 2), ("labelled down", 2)]
+        else:
+            assert energies(problem) == pytest.approx(((bits @ matrix) * bits).sum(axis=1).tolist())
+
+
+@pytest.mark.parametrize("vartype", ["BINARY", "SPIN"])
+def test_random_coo_files(saved, vartype):
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        model = dimod.BQM(vartype)
+        for i, j in rng.integers(0, 4 + 3 * (seed % 2), (1 + seed % 7, 2)).tolist():
+            bias = rng.choice([-2.5, 1, 3])
+            model.add_linear(i, bias) if i == j else model.add_quadratic(i, j, bias)
+        problem = qubo(saved(coo.dumps(model, vartype_header=True)))
+        states = list(itertools.product([1, min(model.vartype.value)], repeat=problem.size))
+        assert energies(problem) == pytest.approx(model.energies((states, problem.names)))
+        # With no header it must never pass for a matrix in silence.
+        with pytest.raises((InputError, UserWarning), match="vartype=BINARY"):
+            qubo(saved(coo.dumps(model)))
+
+
+@pytest.mark.parametrize("write", [nx.write_gml, nx.write_graphml, nx.write_multiline_adjlist])
+def test_weights_under_another_name(saved, write):
+    path = saved(written(write, nx.Graph([(0, 1, {"value": 3, "colour": "#f00"}), (1, 2)])))
+    with pytest.warns(UserWarning, match="weighs 1.*can name 'value'"):
+        assert min(energies(maxcut(path))) == -2
+    with pytest.warns(UserWarning, match=r"'value' weighs 1 \(1 in all"):
+        assert min(energies(maxcut(path, weight="value"))) == -4
+    assert min(energies(maxcut(path, weight=None))) == -2
+    with pytest.raises(InputError, match="no weights named 'cost'; it has 'value'"):
+        maxcut(path, weight="cost")
+
+
+def test_weight_names_a_column_or_an_attribute_of_an_edge_list(saved):
+    for text in ("from,to,year,Unit cost\n1,2,1999,3\n", "1 2 {'year': 1999, 'unit cost': 3}\n"):
+        assert min(energies(maxcut(saved(text), weight="unit cost"))) == -3
+        assert min(energies(maxcut(saved(text), weight=None))) == -1
+    with pytest.raises(InputError, match="no weights named 'cost'"):
+        maxcut(saved("1 2 3\n"), weight="cost")
+
+
+GRAPHML = (
+    '<graphml><key id="d" for="edge" attr.name="weight" attr.type="int"><default>5</default></key>'
+    '<graph><node id="a"/><node id="b"/><edge source="a" target="b"/></graph></graphml>'
+)
+MARKET = "%%MatrixMarket matrix coordinate integer symmetric\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "cut"),
+    [
+        (GRAPHML, 5),
+        (
+            'Creator "x"\ngraph\n[ node [id 1] node [id 2]' + " edge [source 1 target 2]" * 2 + "]",
+            2,
+        ),
+        (MARKET + "2 2 1\n2 1 1.5\n", 1.5),
+        (MARKET + "2 2 1\n2 1 1,5\n", 1.5),
+        (MARKET + "2 2 1\n1 0 4\n", 4),
+        (MARKET + "2 2 2\n2 1 3\n1 2 3\n", 3),
+        (MARKET.replace("integer", "pattern") + "2 2 1\n2 1 7\n", 7),
+        ("| from | to | weight |\n|---|---|--:|\n| a | b | 3 |\n", 3),
+        ("[4, 3]\n[1, 2]\n[2, 3]\n[1, 4]\n", 4),
+    ],
+)
+def test_what_a_library_alone_would_miss(saved, text, cut):
+    assert min(energies(maxcut(saved(text)))) == -cut
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "offset", "note"),
+    [
+        ("# offset=12", 1, 13, None),
+        ("# Constant term: -1.5e1", 0, -15, None),
+        ("% n=2, offset = 2.5, seed=3", 0, 2.5, None),
+        ("# offset=12", 12, 12, "counts once"),
+        ("Offset: 12 ", 0, 12, "passed over"),
+        ("# add an offset of 12 to get the cost", 0, 0, "not read as an offset"),
+        ("# index offset = 1", 0, 0, "not read as an offset"),
+        ("# sense: max", 0, 0, "give --maximise"),
+    ],
+)
+def test_what_comments_say(saved, text, given, offset, note):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        problem = qubo(saved(text + "\n-1 2 0\n0 -1 0\n0 0 5\n"), offset=given)
+    assert problem.energy("---") == offset
+    assert [note in str(warning.message) for warning in caught] == ([True] if note else [])
+
+
+def test_the_comments_of_a_qs_file_quote_another_model(saved):
+    path = saved("# maximize obj: x[1];\n# ObjectiveOffset 0\n1 1\n1 1 -1\n")
+    assert energies(qubo(path)) == [-1, 0]
+
+
+def test_a_blank_margin_may_be_part_of_the_matrix(saved):
+    assert qubo(saved(",1,2\n,,3\n,,\n")).matrix.toarray().tolist()[0] == [0, 1, 2]
+    assert qubo(saved("1.5,2,\n,3,\n")).energy("++") == 6.5
+    for text in ("-1,,2\n4,,\n,3,5\n", ",a,b,c\na,-1,,2\nb,4,0,0\nc,0,3,5\n"):
+        with pytest.warns(UserWarning, match="blank cells were read as 0"):
+            assert qubo(saved(text)).energy("+++") == 13
+
+
+def damaged_npz():
+    parts = {"data": [1.0], "indices": [10**9], "indptr": [0, 1, 1], "shape": [2, 2]}
+    return into(np.savez, format="csr", **parts)
+
+
+def pickled_npz():
+    return into(np.savez, format="csr", data=np.array([print]))
+
+
+@pytest.mark.parametrize(
+    ("read", "content", "cause"),
+    [
+        (qubo, "{(0, 0): -1, (0, 1): 2}", "printed dict"),
+        (qubo, '[{"i": 0, "j": 1, "q": 2}]', "JSON"),
+        (qubo, "5 {'weight': 3}", "square matrix"),
+        (qubo, "max: 3 x + 2 y;\n", "LP file"),
+        (qubo, "NAME x\nROWS\n N obj\n", "MPS"),
+        (qubo, "0 0 -1\n0 1 2\n1 1 -1\n", "a matrix, or three entries"),
+        (qubo, "1 2 3\n4 5\n6\n", "3 rows of 1 to 3 cells"),
+        (qubo, ",1,2\n,,3\n", "square matrix"),
+        (qubo, "5\n1 2 3 4\n1 2 3 4\n1 2 3 4\n1 2 3 4\n", "square matrix"),
+        (qubo, "[[1 2 ... 3]\n ...\n [1 2 ... 3]]", "square matrix"),
+        (qubo, ",a,b\na,1,2\nb,3\n", "line 3: there must be a cell for each"),
+        (qubo, ",a,b\na,1,2\nb,0,3\nTotal,1,5\n", "remove its 'Total'"),
+        (qubo, "# offset=1\n# offset=2\n1\n", "another offset"),
+        (qubo, "# vartype=INTEGER\n0 1 2\n", "BINARY or SPIN"),
+        (qubo, "# vartype=SPIN\n0 1\n1 0\n", "line 2: .* is not an entry"),
+        (qubo, "p qubo 0 2 2 1\n0 0 1\n0 1 1\n", "2 nodes and 1 couplers, but 1 and 1"),
+        (qubo, "p qubo 0 2 0 1\n0 2 1\n", "out of the range 0 to 1"),
+        (qubo, "p qubo 0 99999 0 0\n", "over the limit"),
+        (qubo, "p edge 2 1\ne 1 2\n", "DIMACS"),
+        (qubo, GRAPHML, "is a graph"),
+        (qubo, MARKET + "2 2 2\n2 1 3\n1 2 3\n", "both 'i j' and 'j i'"),
+        (qubo, MARKET + "2 2 1\n2 1 3 4\n", "Matrix Market"),
+        (qubo, MARKET + "2 2 2\n2 1 3\n", "Matrix Market"),
+        (qubo, MARKET + "2 2 99999999999\n2 1 3\n", "over the limit"),
+        (qubo, MARKET.replace("integer", "complex") + "2 2 1\n2 1 3 4\n", "complex"),
+        (qubo, "%%MatrixMarket matrix array real general\n9999 9999\n1\n", "Matrix Market"),
+        (qubo, damaged_npz(), "cannot be read as a .npz"),
+        (qubo, pickled_npz(), "cannot be read as a .npz"),
+        (qubo, into(np.savez, h=[1], J=[[1]]), "several arrays"),
+        (qubo, into(sparse.save_npz, sparse.coo_array((10**9, 10**9))), "over the limit"),
+        (qubo, dimod.BQM("SPIN").to_file().read(), "from_file"),
+        (maxcut, json.dumps(nx.node_link_data(nx.path_graph(3), edges="edges")), "node_link_graph"),
+        (maxcut, written(nx.write_gexf, nx.path_graph(3)), "read_gexf"),
+        (maxcut, written(nx.write_pajek, nx.path_graph(3)), "read_pajek"),
+        (maxcut, "graph G {\n a -- b\n}\n", "Graphviz"),
+        (maxcut, "0 1 2 3\n1 2\n2\n3\n", "adjacency list"),
+        (maxcut, "0: 1 2\n1: 0 2\n2: 0 1\n3: 0 1\n", "adjacency list"),
+        (maxcut, "1 - 2\n2 - 3\n", "no other marks"),
+        (maxcut, "(1, 2) 5\n(2, 3) 7\n", "no other marks"),
+        (maxcut, "[0, 3]\n[3, 4\n", "stray bracket"),
+        (maxcut, written(nx.write_adjlist, nx.Graph([("New York", "Oslo")])), "hold a space"),
+        (maxcut, "0 1\n1 {'weight': print(1)}\n1 0\n", "multiline adjacency list"),
+        (maxcut, "0 2\n1 {'weight': 1}\n", "multiline adjacency list"),
+        (maxcut, "graph [ node [ id 0 ]", "cannot be read as GML"),
+        (maxcut, "graph [" + " a [" * 5000, "cannot be read as GML"),
+        (maxcut, '<!DOCTYPE g [<!ENTITY a "b">]>' + GRAPHML, "entities"),
+        (maxcut, GRAPHML.replace("</graph>", "</graph><graph></graph>"), "several graphs"),
+        (maxcut, GRAPHML[:-5], "cannot be read as GraphML"),
+        (maxcut, "p qubo 0 2 0 1\n0 1 1\n", "is a QUBO"),
+        (maxcut, "1 2 1e200\n", "not a finite number below"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
+)
+def test_refusals_name_the_cause(saved, read, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(saved(content))
+
+
+def test_the_limits_hold_in_every_format(saved, monkeypatch):
+    monkeypatch.setattr(entries, "MAX_ENTRIES", 5)
+    graph = nx.complete_graph(4)
+    nx.set_edge_attributes(graph, 2, "weight")
+    for write in (BY_NAME | BY_POSITION).values():
+        with pytest.raises(InputError, match="limit of 5 edges"):
+            maxcut(saved(write(graph)))
+    for write in QUBOS.values():
+        with pytest.raises(InputError, match="limit of 5 edges"):
+            qubo(saved(write(-np.triu(np.ones((3, 3))))))
+    assert qubo(np.ones((3, 3)) - np.diag([1, 0, 0])).size == 3
+    monkeypatch.setattr(files, "MAX_FILE_BYTES", 1000)
+    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("data.npy", bytes(10**5))
+    with pytest.raises(InputError, match="once unpacked"):
+        qubo(saved(stream.getvalue()))
+
+
+def test_any_damage_is_read_or_refused(saved):
+    rng = np.random.default_rng(0)
+    graph = random_graph(3)
+    samples = [write(graph) for write in (BY_NAME | BY_POSITION).values()]
+    samples += [write(dense(graph)) for write in QUBOS.values()]
+    pieces = [*(bytes([x]) for x in b"019-.,;\"'{}[]()<#%p \t\n"), b"", b"nan", b"1e308"]
+    for sample in samples * 8:
+        data = sample.encode() if isinstance(sample, str) else sample
+        at = rng.integers(len(data))
+        piece = pieces[rng.integers(len(pieces))]
+        path = saved(data[:at] + piece + data[at + rng.choice([0, 1, 1, 9, 999]) :])
+        for read in (maxcut, qubo):
+            try:
+                with warnings.catch_warnings(action="ignore", category=UserWarning):
+                    problem = read(path)
+            except InputError as error:
+                assert "\n" not in str(error)
+            else:
+                assert np.isfinite(problem.energy(np.ones(problem.size)))
+
+
+@pytest.mark.parametrize("slip", ["oak", "Oak.", "O ak", "Ｏak"])
+def test_a_name_typed_in_two_ways_is_reported(saved, slip):
+    with pytest.warns(UserWarning, match=f"'Oak' and '{slip}' are two vertices"):
+        maxcut(saved(f"from,to\nOak,Elm\nElm,{slip}\n"))

@@ -1,0 +1,223 @@
+"""Problems as other libraries hold them, checked against those libraries' own figures."""
+
+import itertools
+import json
+from pathlib import Path
+
+import dimod
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import rustworkx as rx
+
+from labs_pce import InputError, Model, maxcut, qubo, solve
+from labs_pce.formats.models import dumps_model, from_document, load_model, to_document
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+NAMES = [range(6), range(1, 7), list("fedcba"), [(i, "x") for i in range(6)]]
+PROFIT = {("tea", "tea"): 2, ("tea", "milk"): 3, ("milk", "lemon"): -9, ("lemon", "tea"): 1}
+
+
+def energies(problem):
+    return [problem.energy(s) for s in itertools.product([1, -1], repeat=problem.size)]
+
+
+def random_pairs(seed, loops):
+    """From one pair up, in any order and direction."""
+    rng = np.random.default_rng(seed)
+    combine = itertools.combinations_with_replacement if loops else itertools.combinations
+    pairs = list(combine(NAMES[seed % 4][: 3 + seed % 3], 2))
+    chosen = [pairs[k] for k in rng.permutation(len(pairs))[: 1 + seed % 7]]
+    return {pair[:: rng.choice([1, -1])]: int(rng.choice([-2, 1, 2, 3])) for pair in chosen}
+
+
+def triples(pairs):
+    return [(u, v, weight) for (u, v), weight in pairs.items()]
+
+
+def table(pairs, columns=("source", "target", "weight")):
+    return pd.DataFrame(triples(pairs), columns=columns)
+
+
+def as_networkx(pairs):
+    return nx.Graph([(u, v, {"weight": weight}) for u, v, weight in triples(pairs)])
+
+
+def as_rustworkx(pairs):
+    graph = rx.PyGraph()
+    gap = graph.add_node("removed")
+    index = {name: graph.add_node(name) for name in as_networkx(pairs)}
+    graph.remove_node(gap)
+    graph.add_edges_from([(index[u], index[v], weight) for u, v, weight in triples(pairs)])
+    return graph
+
+
+FRAMES = {
+    "dict": dict,
+    "series": pd.Series,
+    "pivot": lambda p: table(p).pivot(index="source", columns="target", values="weight"),
+    "pivot, no values": lambda p: table(p).pivot(index="source", columns="target"),
+    "pivot, filled": lambda p: table(p).pivot_table("weight", "source", "target", fill_value=0),
+    "unstack": lambda p: pd.Series(p).unstack(),
+    "unstack, filled": lambda p: pd.Series(p).unstack(fill_value=0),
+}
+GRAPHS = FRAMES | {
+    "tuples": triples,
+    "generator": lambda p: iter(triples(p)),
+    "frame": table,
+    "frame, reordered": lambda p: table(p).iloc[::-1, ::-1],
+    "view": lambda p: as_networkx(p).edges,
+    "view with data": lambda p: as_networkx(p).edges(data=True),
+    "rustworkx": as_rustworkx,
+    "converted": lambda p: rx.networkx_converter(as_networkx(p), keep_attributes=True),
+}
+
+
+def read_or_refuse(read, form, pairs):
+    """Only a frame whose labels down and across have nothing in common is in doubt."""
+    if form.startswith("unstack") and {u for u, _ in pairs}.isdisjoint(v for _, v in pairs):
+        with pytest.raises(InputError, match="share no label"):
+            read(GRAPHS[form](pairs))
+        return read(GRAPHS[form](pairs).stack().dropna().loc[lambda series: series != 0])
+    return read(GRAPHS[form](pairs))
+
+
+@pytest.mark.parametrize("form", GRAPHS)
+def test_random_graphs(form):
+    for seed in range(40):
+        pairs = random_pairs(seed, loops=False)
+        problem, graph = read_or_refuse(maxcut, form, pairs), as_networkx(pairs)
+        assert set(problem.names) == set(graph)
+        sides = itertools.product([1, 0], repeat=problem.size)
+        sets = [set(itertools.compress(problem.names, side)) for side in sides]
+        assert energies(problem) == [-nx.cut_size(graph, s, weight="weight") for s in sets]
+
+
+def assert_energies(problem, model, sense=1):
+    assert set(problem.names) == set(model.variables)
+    states = list(itertools.product([1, min(model.vartype.value)], repeat=problem.size))
+    expected = sense * model.energies((states, problem.names))
+    assert energies(problem) == pytest.approx(expected)
+    signs = itertools.product([1.0, -1.0], repeat=problem.size)
+    assert [problem.cost(np.array(s)) for s in signs] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("form", FRAMES)
+def test_random_qubos(form):
+    for seed in range(40):
+        pairs = random_pairs(seed, loops=True)
+        assert_energies(read_or_refuse(qubo, form, pairs), dimod.BQM.from_qubo(pairs))
+
+
+@pytest.mark.parametrize("vartype", ["BINARY", "SPIN"])
+def test_random_dimod_models(vartype):
+    for seed in range(20):
+        model = dimod.generators.gnp_random_bqm(1 + seed % 5, 0.6, vartype, random_state=seed)
+        model.relabel_variables(dict(zip(range(len(model.linear)), NAMES[seed % 4], strict=False)))
+        assert_energies(qubo(model), model)
+        assert_energies(qubo(model, maximise=True), model, -1)
+        binary = model.change_vartype("BINARY", inplace=False)
+        terms, offset = binary.to_qubo()
+        assert_energies(qubo((terms, offset - 1), offset=1), binary)
+
+
+def test_three_tuples_are_edges_unless_they_are_a_graphs_matrix():
+    assert min(energies(maxcut([(0, 1, 2), (1, 2, 3), (2, 3, 4)]))) == -9
+    assert min(energies(maxcut([(0, 1, 1), (1, 0, 1), (1, 1, 0)]))) == -2
+    assert maxcut([(0, 1), (1, 2)]).names == (0, 1, 2)
+    assert maxcut([["a", "b"], ["b", "c"]]).names == ("a", "b", "c")
+    assert maxcut(np.array([[0, 1, 0.5], [1, 2, 1], [2, 3, 1], [3, 4, 1]])).names == (0, 1, 2, 3, 4)
+
+
+def test_a_frame_with_labels_on_one_side_is_read_by_position():
+    matrix = np.array([[-1, 2], [0, -3]])
+    for frame in (pd.DataFrame(matrix, columns=["b", "a"]), pd.DataFrame(matrix, index=["b", "a"])):
+        assert (qubo(frame).names, energies(qubo(frame))) == (("b", "a"), [-2, -1, -3, 0])
+    with pytest.warns(UserWarning, match="read by position"):
+        assert energies(qubo(pd.DataFrame(matrix, columns=[1, 2]))) == [-2, -1, -3, 0]
+    from_csv = pd.DataFrame(matrix[::-1], index=[1, 0], columns=["0", "1"])
+    assert energies(qubo(from_csv)) == [-2, -1, -3, 0]
+    nested = qubo(pd.DataFrame({1: {0: 5}, 2: {1: 7}}))
+    assert (nested.names, nested.energy("++-")) == ((0, 1, 2), 5)
+
+
+def test_weights_under_another_name():
+    graph = nx.Graph([(0, 1, {"value": 3}), (1, 2, {"value": 4})])
+    for source in (graph, list(graph.edges(data=True)), rx.networkx_converter(graph, True)):
+        with pytest.warns(UserWarning, match="weighs 1.*can name 'value'"):
+            assert min(energies(maxcut(source))) == -2
+        assert min(energies(maxcut(source, weight="value"))) == -7
+        assert min(energies(maxcut(source, weight=None))) == -2
+    frame = nx.to_pandas_edgelist(graph).assign(year=1999)
+    assert min(energies(maxcut(frame, weight="value"))) == -7
+    with pytest.raises(InputError, match="weight="):
+        maxcut(frame)
+
+
+def test_a_rustworkx_graph_as_pennylane_makes_it():
+    graph = rx.PyGraph()
+    graph.add_nodes_from([0, 1, 2])
+    graph.add_edges_from([(0, 1, ""), (1, 2, "")])
+    assert energies(maxcut(graph)) == energies(maxcut(rx.generators.path_graph(3)))
+    assert min(energies(maxcut(graph))) == -2
+
+
+@pytest.mark.parametrize(
+    ("read", "source", "cause"),
+    [
+        (qubo, {0: 1.0}, "must be a pair"),
+        (qubo, {(0, 1, 2): 1.0}, "must be a pair"),
+        (qubo, {(0, 1): "much"}, "not a finite number"),
+        (qubo, {}, "no variables"),
+        (qubo, ({0: 1}, {(0, 1): 1}, 0), "from_ising"),
+        (qubo, ({(0, 1): 1}, np.nan), "offset must be a finite"),
+        (qubo, [(0, 0, -1), (0, 1, 2), (1, 1, -1)], "a matrix, or three entries"),
+        (qubo, triples(PROFIT), "once or twice"),
+        (qubo, table({(0, 0): 1, (0, 1): 2, (1, 1): 3}, ["i", "j", "q"]), "once or twice"),
+        (qubo, pd.DataFrame(np.eye(2), ["a", "a"], ["a", "b"]), "'a' twice"),
+        (qubo, dimod.ConstrainedQuadraticModel(), "constraints"),
+        (qubo, dimod.Integer("n"), "BinaryQuadraticModel"),
+        (qubo, nx.path_graph(3), "use labs_pce.maxcut"),
+        (maxcut, [], "no edge"),
+        (maxcut, [(0, None)], "missing"),
+        (maxcut, [([0], 1), (1, 2), (2, 3)], "a name must be"),
+        (maxcut, table({(0, 1): np.nan}), "row 0: weight is missing"),
+        (maxcut, {0: [1, 2]}, "must be a pair"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_refusals_name_the_cause(read, source, cause):
+    with pytest.raises(InputError, match=cause):
+        read(source)
+
+
+@pytest.mark.parametrize("solver", ["pce", "simulated-annealing", "exhaustive"])
+def test_a_result_quotes_the_objective_and_the_names(solver):
+    result = solve(qubo(PROFIT, offset=1, maximise=True), solver=solver, seed=1, target=-6)
+    facts = result.as_dict()
+    assert (result.energy, facts["objective"]) == (-6, 6)
+    assert facts["partition"] == list(result.partition) == [["tea", "milk"], ["lemon"]]
+    assert "objective     6" in str(result)
+    with pytest.raises(InputError, match="maximise must be True or False"):
+        qubo(PROFIT, maximise="no")
+
+
+@pytest.mark.parametrize(
+    ("problem", "version"),
+    [(qubo(np.eye(3)), 2), (qubo(np.eye(3), maximise=True), 3), (qubo(PROFIT, choose=1), 3)],
+)
+def test_a_model_file_keeps_the_names_and_the_sense(problem, version):
+    model = Model(problem)
+    document = json.loads(dumps_model(model, model.random_angles()))
+    loaded = from_document(document)[0].problem
+    assert (document["version"], loaded.names) == (version, problem.names)
+    assert (loaded.figure_name, energies(loaded)) == (problem.figure_name, energies(problem))
+
+
+def test_the_frozen_sample_of_a_named_qubo_that_is_maximised():
+    path = Path(__file__).parent / "model-v3-qubo.json"
+    model, angles = load_model(path)
+    assert (model.problem.names, model.problem.energy("++-")) == (("tea", "milk", "lemon"), -6)
+    assert json.loads(json.dumps(to_document(model, angles))) == json.loads(path.read_text("utf-8"))
