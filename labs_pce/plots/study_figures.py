@@ -287,7 +287,7 @@ def large_n(runs: pd.DataFrame, length: int = 1001) -> Figure:
         f"By evaluations, at N = {length}",
         f"By processor time, at N = {length}",
         f"After {large.SECONDS:g} processor seconds",
-        "Shots to read the trained circuit once",
+        "Shots for one read, as trained (not sharpened)",
     )
     figure = make_subplots(2, 2, subplot_titles=titles, vertical_spacing=0.2)
     timed = large.merit_factors_at(runs, "cpu_seconds", large.SECONDS)

@@ -75,6 +75,10 @@ def test_the_conclusions_on_long_sequences_hold_for_the_data():
 
     in_time = "cpu_seconds", large.SECONDS
     assert clearly_ahead("pce", "tabu", *in_time) == [701, 1001, 2001]
+    overtakes = round(clearly_ahead("pce", "tabu", *in_time)[0], -2)
+    for page in (bundled("README.md"), PAGE):
+        quoted = re.findall(r"from about N = (\d+)", page.read_text(encoding="utf-8"))
+        assert quoted == [str(overtakes)]
     assert clearly_ahead("tabu", "pce", *in_time) == [101, 201]
     assert clearly_ahead("pce", "tabu", "cpu_seconds", 10) == [1001]
     assert clearly_ahead("pce", "tabu", "evaluations", large.EVALUATIONS) == list(large.LENGTHS)
@@ -84,6 +88,10 @@ def test_the_conclusions_on_long_sequences_hold_for_the_data():
         assert not clearly_ahead("pce", "relaxation", unit, budget)
     for rival in ("pce", "relaxation", "tabu", "memetic"):
         assert clearly_ahead("legendre", rival, *in_time)[-5:] == list(large.LENGTHS[1:])
+    factors = large.merit_factors_at(runs, *in_time).groupby(["solver", "length"]).mean()
+    readme = " ".join(bundled("README.md").read_text(encoding="utf-8").split())
+    assert f"a merit factor of {factors['pce', 1001]:.0f} for 1,001 signs" in readme
+    assert f"at a merit factor of {factors['legendre', 1001]:.1f}." in readme
     longest = large.trained(runs).query("length == 1001")
     assert longest.circuit_executions.median() == pytest.approx(4e8, rel=0.1)
 
