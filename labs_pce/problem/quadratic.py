@@ -289,8 +289,8 @@ class Qubo(Ising):
         super().__init__(both - diags_array(both.diagonal()), both.sum(axis=1), constant, names)
 
     @property
-    def _described(self) -> str:
-        return f"{super()._described}, maximised" if self.maximise else super()._described
+    def description(self) -> str:
+        return f"{super().description}, maximised" if self.maximise else super().description
 
     def _energy(self, signs: Signs) -> float:
         # From the user's own matrix, so that large penalties cancel without rounding.
