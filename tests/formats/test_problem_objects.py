@@ -199,7 +199,7 @@ def test_a_result_quotes_the_objective_and_the_names(solver):
     facts = result.as_dict()
     assert (result.energy, facts["objective"]) == (-6, 6)
     assert facts["partition"] == list(result.partition) == [["tea", "milk"], ["lemon"]]
-    assert "objective     6" in str(result)
+    assert "objective     6" in str(result) and "3 signs, maximised" in str(result)
     with pytest.raises(InputError, match="maximise must be True or False"):
         qubo(PROFIT, maximise="no")
 

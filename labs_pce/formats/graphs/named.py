@@ -41,8 +41,8 @@ _MULTILINE = re.compile(rf"{_COMMENTS}(?>.*[ ,;\t]0\n)*+.*[ ,;\t]\d+\n[^\s,;]+[ 
 _IN_PYTHON = "in Python, load it with {} and give us that"
 # The marks of formats that we do not read, what each is, and the way in.
 _REFUSED = {
-    r"(?i:(?:m(?:in|ax)(?:imi[sz]e|imum)?)\b(?s:.*)\n\s*(?:subject to|s\.t\.|binar(?:y|ies)|end)"
-    r"[ \t]*(?:\n|\Z)|m(?:in|ax):)": (
+    r"(?i:(?:m(?:in|ax)(?:imi[sz]e|imum)?)\b(?s:.*)\n[ \t]*+"
+    r"(?:subject to|s\.t\.|binar(?:y|ies)|end)[ \t]*(?:\n|\Z)|m(?:in|ax):)": (
         "an LP file",
         _IN_PYTHON.format("dimod.lp.load, convert it with dimod.cqm_to_bqm,"),
     ),
@@ -314,7 +314,8 @@ def _multiline_adjacency(text: str, reading: Reading) -> Entries:
     import networkx as nx
 
     lines = _lines(NUMPY_SCALAR.sub(r"\1", text), reading)
-    parted = (re.sub(r"[ ,;\t]++(\{.*|\d++$)", "\0\\1", line, count=1) for line in lines)
+    tail = re.compile(r"(?<![ ,;\t])[ ,;\t]++(\{.*|\d++$)")
+    parted = (tail.sub("\0\\1", line, count=1) for line in lines)
     with _parsing(reading, "a multiline adjacency list"):
         # Left to itself, networkx drops any attributes that it cannot parse.
         found = nx.parse_multiline_adjlist(
