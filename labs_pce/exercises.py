@@ -78,6 +78,8 @@ def expect_gradient(function: Answer, size: int) -> None:
 
 
 def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray) and not value.ndim:  # As pnp gives its numbers.
+        value = value.item()
     with np.printoptions(precision=4, threshold=8, suppress=True):
         return textwrap.shorten(f"{value:.6g}" if isinstance(value, float) else str(value), 120)
 

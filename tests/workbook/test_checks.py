@@ -339,6 +339,7 @@ def test_what_is_no_exercise_is_an_error(cases):
         ("twice = lambda x: (x + 1e-9, x)", "Right!"),
         ("twice = lambda x: [x, 1]", "Not yet: twice(2) gives [2, 1].\nHint: Two."),
         ("twice = lambda x: x", "gives 1, where it should give 2 values."),
+        ("twice = lambda x: pnp.tensor(x / 3)", "gives 0.333333, where"),
         ("twice = lambda x: ['a', 'b']", "Not yet"),
         ("twice = lambda x: [x, [x]]", "Not yet"),
         ("twice = lambda x: [float('nan')] * 2", "Not yet"),
