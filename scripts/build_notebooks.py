@@ -108,17 +108,22 @@ async def picture(browser: kaleido.Kaleido, figure: dict[str, Any]) -> NotebookN
     return nbformat.v4.new_output("display_data", data, metadata=metadata)
 
 
+def remark(text: str) -> NotebookNode:
+    return nbformat.v4.new_output("display_data", {"text/markdown": f"*{text}*"})
+
+
 async def stills(browser: kaleido.Kaleido, output: NotebookNode) -> list[NotebookNode]:
     """What stands for an output where there is neither a kernel nor JavaScript."""
     data = output.get("data", {})
     if data.get("text/html", "").startswith("<style>"):
         return []  # That of `use_style`, which is for live figures.
+    if "http://127.0.0.1:" in output.get("text", ""):
+        return [remark("Run the cell to get an address.")]  # This one died with the kernel.
     if PLOTLY_MIME not in data:
         return [output]
     shown = [await picture(browser, data[PLOTLY_MIME])]
     if WIDGET_MIME in data:
-        note = f"*A still. Run the cell to get {data['text/plain']}.*"
-        shown.append(nbformat.v4.new_output("display_data", {"text/markdown": note}))
+        shown.append(remark(f"A still. Run the cell to get {data['text/plain']}."))
     return shown
 
 

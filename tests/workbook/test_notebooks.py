@@ -25,6 +25,8 @@ OFFLINE = """
 import sys
 
 def refuse(event, arguments):
+    if event == "socket.getaddrinfo" and arguments[0] == "127.0.0.1":
+        return  # The dashboard, about to listen there.
     if event in ("socket.connect", "socket.getaddrinfo"):
         raise RuntimeError(f"the notebook reached for the network: {arguments}")
 
@@ -90,7 +92,7 @@ def test_stored_outputs_suit_a_viewer_with_no_kernel(path):
         }
     words = re.sub(r'"image/png": "[^"]*"', "", text)
     assert not re.search(
-        r"<script|site-packages|/(tmp|home|root|Users)/|\d\d:\d\d:\d\d|at 0x", words
+        r"<script|site-packages|/(tmp|home|root|Users)/|\d\d:\d\d:\d\d|at 0x|http://127", words
     )
 
 
@@ -101,6 +103,7 @@ def test_uses_only_the_public_names(path):
         "import labs_pce",
         "from labs_pce import hardware",
         "from labs_pce import workbook as wb",
+        "from labs_pce.dashboard import launch",
     }
     code = "\n".join([source(path, "code"), *SOLUTION.findall(source(path, "markdown"))])
     for node in ast.walk(ast.parse(code)):
