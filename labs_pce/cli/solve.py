@@ -2,12 +2,16 @@
 
 import argparse
 import json
+from typing import TYPE_CHECKING
 
 from labs_pce.cli.options import add_problem, add_settings, given_problem, given_settings
 from labs_pce.errors import InputError
 from labs_pce.formats import qoblib
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem
+
+if TYPE_CHECKING:
+    from labs_pce.search.result import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,8 +59,14 @@ def run(arguments: argparse.Namespace) -> None:
         progress=True,
         **settings,
     )
-    # Printed first, so that a file that cannot be written does not lose the result.
-    print(json.dumps(result.as_dict()) if arguments.json else result, flush=True)
+    # Neither a file that cannot be written nor a full output may lose the other.
+    try:
+        print(json.dumps(result.as_dict()) if arguments.json else result, flush=True)
+    finally:
+        _save(result, arguments)
+
+
+def _save(result: "Result", arguments: argparse.Namespace) -> None:
     found_after = result.seconds if result.stopped == "target" else None
     times = result.seconds, result.cpu_seconds, found_after
     run = qoblib.Run(result.sequence, *times, result.stopped == "exhausted")

@@ -126,7 +126,7 @@ class Measurement:
 
     @property
     def partition(self) -> tuple[list[Hashable], list[Hashable]]:
-        """For MaxCut, the names of the vertices on the + side, and those on the - side."""
+        """For MaxCut and QUBO, the names of the signs that are +, and of those that are -."""
         return self.model.problem.fact("partition", self.sequence, self.energy)
 
     @property

@@ -25,8 +25,8 @@ Loss = Callable[[Floats, float, float], tuple[float, Floats]]
 
 _FACTS_OF_ONE_KIND = {
     "merit_factor": "the merit factor is for LABS alone; see energy",
-    "cut": "cut and partition are for MaxCut alone; see energy and sequence",
-    "partition": "cut and partition are for MaxCut alone; see energy and sequence",
+    "cut": "the cut is for MaxCut alone; see energy",
+    "partition": "partition is for MaxCut and QUBO alone; see sequence",
 }
 
 

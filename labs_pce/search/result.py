@@ -107,7 +107,7 @@ class Result:
 
     @property
     def partition(self) -> tuple[list[Hashable], list[Hashable]]:
-        """For MaxCut, the names of the vertices on the + side, and those on the - side."""
+        """For MaxCut and QUBO, the names of the signs that are +, and of those that are -."""
         return self._fact("partition")
 
     def _fact(self, name: str) -> Any:

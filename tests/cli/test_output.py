@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from labs_pce import hardware
 from labs_pce.cli import COMMANDS, main
 
 FULL = Path("/dev/full")
@@ -45,3 +46,14 @@ def test_a_reader_that_has_gone_gets_no_message():
     os.close(reader)
     with os.fdopen(writer, "w") as pipe:
         assert check_into(pipe) == (1, "")
+
+
+@needs_full
+def test_a_full_output_does_not_lose_the_model(tmp_path):
+    path = tmp_path / "model.json"
+    command = [sys.executable, "-m", "labs_pce", "solve", "13", "--save-model", path]
+    with FULL.open("w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.endswith(MESSAGE)) == (1, True)
+    model, angles = hardware.load_model(path)
+    assert model.problem.energy(model.sequence(angles)) == 6
