@@ -11,7 +11,7 @@ import panel as pn
 
 from labs_pce.dashboard import pool, recipes, states
 from labs_pce.dashboard.batch import Batch, BatchTab
-from labs_pce.dashboard.compare import polishing, spelt_average
+from labs_pce.dashboard.compare import levelled, polishing, spelt_average
 from labs_pce.dashboard.parts import Table, counted
 from labs_pce.errors import InputError
 from labs_pce.live.controls import first_knob
@@ -35,8 +35,7 @@ RIVALS = {
     "tabu": Rival(
         "Tabu",
         "dash",
-        "Tabu search flips one sign at a time; each flip that it weighs is an evaluation, "
-        "which costs far less.",
+        "An evaluation of tabu search is only one flipped sign, and costs far less.",
     ),
     "simulated-annealing": Rival(
         "Simulated annealing",
@@ -164,7 +163,7 @@ def _marks(heats: tuple[Heat, ...], cost: str) -> list[Mark]:
     marks = []
     for heat, end in zip(heats, ends, strict=True):
         if end.energy > heat.task.target:
-            marks.append(Mark(end.energy, 0))
+            marks.append(Mark(levelled(end.energy), 0))
         else:
             # A warm start that is done before it hands over is PCE, and only noise parts the two.
             same = (s for s in ends if (s.evaluations, s.energy) == (end.evaluations, end.energy))

@@ -183,6 +183,10 @@ class Sweep(Batch):
     @property
     def status(self) -> str:
         left_out = f" Some are left out: {self.refusal}." if self.refusal else ""
+        means = list(self._filled.values())
+        if self.finished and len(means) > 1 and len(set(means)) == 1:
+            hint = "; try it without polish" if self.recipe.settings.polish else ""
+            return f"{super().status}{left_out} All are level{hint}."
         return super().status + left_out
 
     def best(self) -> int | None:

@@ -357,7 +357,7 @@ def _better(problem: BaseProblem) -> str:
 def _short(number: float, digits: int = 7) -> str:
     """A number of any size, in the room that a figure has."""
     text = f"{number:,.0f}" if 10**digits <= abs(number) < 1e10 else f"{number:,.{digits}g}"
-    return text.replace("-", "−")
+    return (f"{number:.3e}" if "e" in text else text).replace("-", "−")
 
 
 def _figures(run: LiveRun) -> str:

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labs_pce.plots import theme
-from labs_pce.problem.base import Graph, Picture
-from labs_pce.problem.labs import SequenceLike, as_signs, autocorrelations, golay_bound
+from labs_pce.problem.base import Graph, Picture, checked_signs
+from labs_pce.problem.labs import SequenceLike, autocorrelations, golay_bound
 from labs_pce.problem.records import Record, records
 
 Chart = dict[str, Any]
@@ -172,7 +172,7 @@ def _bars(name: str, heights: list[float], colours: str | list[str]) -> dict[str
 
 
 def sequence_bars(sequence: SequenceLike) -> Chart:
-    signs = as_signs(sequence).tolist()
+    signs = checked_signs(sequence).tolist()
     bars = _bars("sign", signs, [theme.BLUE if sign > 0 else theme.ORANGE for sign in signs])
     return chart([bars], "position", "sign", bargap=0.15, yaxis={"tickvals": [-1, 1]})
 

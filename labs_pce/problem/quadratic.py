@@ -112,8 +112,8 @@ class Ising(BaseProblem):
             pulls += self.threshold(-pulls)
         rises = np.sort(-2 * signs * pulls).tolist()
         bars = Bars("signs, from the loosest", "cost of a flip", rises, 2 * self.scale)
-        move = "its flip" if self.choose is None else "its half of a swap"
-        return Picture("Firmness of each sign", f"What {move} would add to the energy", bars)
+        move = "What its flip" if self.choose is None else "About what its half of a swap"
+        return Picture("Firmness", f"{move} would add to the energy", bars)
 
     def schedule(self) -> dict[str, Any]:
         return {

@@ -12,10 +12,10 @@ import pytest
 from pennylane import numpy as pnp
 
 import labs_pce
-from benchmarks.dashboard_rig import wait_for
+from benchmarks.dashboard_rig import ROOT, wait_for
 from labs_pce.dashboard import Dashboard, launch, recipes, share
 from labs_pce.dashboard.history import History, Run
-from labs_pce.dashboard.race import Race
+from labs_pce.dashboard.race import Race, Split
 from labs_pce.dashboard.session import Session
 from labs_pce.dashboard.sweep import Sweep
 from labs_pce.errors import InputError
@@ -52,6 +52,7 @@ CASES = {
     "maxcut": lambda: {"problem": labs_pce.maxcut(GRAPH)},
     "first paper": lambda: {"problem": labs_pce.maxcut(GRAPH, loss="paper")},
     "tiny qubo": lambda: {"problem": labs_pce.qubo(1e-9 * MATRIX, choose=4)},
+    "maximised": lambda: {"problem": labs_pce.qubo(MATRIX, maximise=True)},
     "all own": lambda: {
         "problem": labs_pce.Problem(12, imbalance),
         "ansatz": labs_pce.Ansatz(layers, (2, 8)),
@@ -182,6 +183,26 @@ def test_nothing_is_shown_against_other_parts_and_nothing_is_lost(made, opened, 
     assert back.live.frame.best.sequence == page.live.frame.best.sequence
     assert all([back.pins(), back.latest(Sweep), back.latest(Race)])
     assert back.found(Run, other.run.id) is None
+
+
+def frozen_parts():
+    ring = labs_pce.maxcut(nx.cycle_graph(6), choose=3)
+    return {"problem": ring, "ansatz": labs_pce.Ansatz(layers, (2, 8)), "loss": softer}
+
+
+def test_a_frozen_link_still_finds_its_parts(tmp_path):
+    """The store holds the same fields, so this also guards the digests of stored runs."""
+    link = (ROOT / "tests/formats/dashboard_link_v3_own.txt").read_text(encoding="utf-8").strip()
+    page = visiting(tmp_path, frozen_parts(), **dict(parse_qsl(link)))
+    assert page.message == ""
+    assert recipes.to_link(page.live.recipe) == link
+
+
+def test_a_race_is_not_won_by_rounding():
+    race = Race("", recipes.home_recipe(labs_pce.qubo(MATRIX)), 2, 1)
+    for (heat,), energy in zip(race.entrants.values(), (0.1 + 0.2, 0.3, 0.4), strict=True):
+        heat.course, heat.over = (Split(1, 1.0, energy),), True
+    assert race.verdict.startswith("By time, PCE and Simulated annealing are level")
 
 
 def test_a_link_typed_by_hand_takes_the_servers_problem_unless_it_has_a_length(tmp_path):

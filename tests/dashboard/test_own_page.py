@@ -80,7 +80,7 @@ def test_a_notebook_serves_its_own_parts_to_each_visitor_and_goes_on(visit, kern
     page.train_past(10)
     best = labs_pce.replay(parts.pop("problem"), evaluations=page.pause(), **parts)
     shown = page.figure("Best energy").text_content().replace(",", "")
-    assert np.isclose(float(shown), best.energy, rtol=1e-6)
+    assert np.isclose(float(shown), best.energy, rtol=5e-4)
 
     other = visit().open(url + "?v=3&length=21")
     other.shows("it was made with LABS, and this dashboard has the problem")
