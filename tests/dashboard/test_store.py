@@ -196,12 +196,15 @@ def test_a_locked_store_is_waited_for_once_and_called_locked(page, monkeypatch):
     assert titles(other) == ["Run 1", "Run 2"]
     with contextlib.closing(connect(page.history.store.path)) as database:
         database.execute("BEGIN EXCLUSIVE")
-        monkeypatch.setattr(sqlite3, "connect", lambda *given: waits.append(0) or connect(*given))
+        monkeypatch.setattr(
+            sqlite3, "connect", lambda path, wait: waits.append(path) or connect(path, wait)
+        )
         late = Session(other.history, "mine", {"run": first})
         other.delete(other.run.id)
         for _ in range(5):
             late.follow()
-        assert len(waits) == 1
+        # Other tests' dashboards go on saving to their own stores.
+        assert waits.count(page.history.store.path) == 1
         assert "database is locked" in late.message
         other.history.save()
         assert "close the other program" in other.history.trouble
