@@ -9,6 +9,7 @@ from labs_pce._kernels import lbfgs
 from labs_pce._kernels.randomness import Stream, uniform
 from labs_pce.pce._suspended import Outcome, Slsqp, Suspended
 from labs_pce.pce.encodings import Encoding, at_starting_size, space_of, stride_at
+from labs_pce.pce.loss import scale_of
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import Floats
 
@@ -46,7 +47,7 @@ def new_optimiser(
 class Momentum:
     """A heavy ball with friction, shaken by noise: Langevin dynamics, for annealing.
 
-    Distance is counted in strides and the loss in the problem's scale, so that one `rate` and one
+    Distance is counted in strides and the loss in its typical slope, so that one `rate` and one
     `temperature` mean the same for any circuit, control and unit of the weights.
     """
 
@@ -55,7 +56,7 @@ class Momentum:
     def __init__(self, start: Floats, settings: Settings, stride: float, stream: Stream) -> None:
         self.trial = start.copy()
         self._velocity, self._stream = np.zeros_like(start), stream
-        self._pull = settings.rate * stride**2 / settings.problem.scale
+        self._pull = settings.rate * stride**2 / scale_of(settings)
         # Noise uniform on (-1, 1) has a variance of 1/3.
         self._shake = stride * math.sqrt(6 * self.FRICTION * settings.rate)
         self._control = None if settings.has_circuit else space_of(settings)

@@ -66,6 +66,16 @@ def test_training_follows_it_under_every_preset(solver, given):
     assert (steps.correlators[steps.loss.idxmin()] > 0).all()
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e12])
+def test_annealing_follows_it_in_any_unit(unit):
+    def rescaled(correlators, alpha, beta):
+        loss, slopes = with_gradient(correlators, alpha, beta)
+        return unit * loss, unit * slopes
+
+    result = solve(101, preset="annealed", loss=rescaled, seed=1, max_evaluations=1000)
+    assert result.merit_factor > 4  # Untrained signs have about 1.
+
+
 def test_every_front_end_follows_it(tmp_path):
     calls = []
 
