@@ -38,6 +38,18 @@ FIND = """(async (selector, pattern) => {
         await new Promise((resolve) => setTimeout(resolve, 200));
     }
 })"""
+# A dialog slides in and is laid out late, so a click at its first place could miss.
+AT_REST = """async (element) => {
+    for (let before, still = 0; still < 3; ) {
+        await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve, 100)));
+        const box = element.getBoundingClientRect(), place = JSON.stringify(box);
+        const onTop = element.getRootNode()
+            .elementFromPoint(box.x + box.width / 2, box.y + box.height / 2);
+        still = place === before && element.contains(onTop) ? still + 1 : 0;
+        before = place;
+        if (!still) element.scrollIntoView({block: "center"});
+    }
+}"""
 
 
 class Firefox:
@@ -69,6 +81,13 @@ class Firefox:
 
     def click(self, selector, text):
         origin = {"type": "element", "element": self.find(selector, f"^{text}$")}
+        self.ask(
+            "script.callFunction",
+            functionDeclaration=AT_REST,
+            arguments=[origin["element"]],
+            target=self._context,
+            awaitPromise=True,
+        )
         steps = [{"type": "pointerMove", "x": 0, "y": 0, "origin": origin}]
         steps += [{"type": kind, "button": 0} for kind in ("pointerDown", "pointerUp")]
         self.ask("input.performActions", actions=[{"type": "pointer", "id": "m", "actions": steps}])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from labs_pce._kernels.fourier import FourierLoss
-from labs_pce.pce.loss import Loss
+from labs_pce.pce.loss import TanhLoss
 from labs_pce.problem.labs import Labs, expansion
 
 
@@ -16,6 +16,6 @@ def test_it_agrees_with_the_plain_loss(length, skew):
     for alpha, beta in ((30.0, 0.0), (100.0, 0.4 * length), (1e4, 1.0)):
         correlators = rng.normal(0, 0.04, problem.variables)
         loss, gradient = quick(correlators, alpha, beta)
-        exact, expected = Loss(problem)(correlators, alpha, beta)
+        exact, expected = TanhLoss(problem)(correlators, alpha, beta)
         assert loss == pytest.approx(exact, abs=1e-5 * length**2)
         np.testing.assert_allclose(gradient, expected, rtol=0, atol=2e-5 * alpha * length)

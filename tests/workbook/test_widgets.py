@@ -214,7 +214,7 @@ def test_any_problem_or_loss_trains_as_in_the_package(problem, own, preset):
 def test_trains_another_problem_with_another_circuit():
     ring = labs_pce.maxcut(np.roll(np.eye(6), 1, 0) + np.roll(np.eye(6), -1, 0))
     board = wb.live_training(ring, ansatz=labs_pce.Ansatz(qml.StronglyEntanglingLayers, (2, 4, 3)))
-    assert {"cut", "sign"} <= set(traces(board)) and "merit" not in board.plot.text
+    assert {"cut", "not cut", "vertices"} <= set(traces(board)) and "merit" not in board.plot.text
     assert board.controls["depth"].disabled and board.controls["beta"].range[0] < 0
     board.controls["paulis"].value = "k-body"
     assert settled(board).best.energy < 0 and board.run.settings.paulis == "k-body"
