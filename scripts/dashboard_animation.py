@@ -74,7 +74,7 @@ def main() -> None:
         film.hold("Click one")
         visit.tab("Race")
         visit.press("Run race")
-        film.hold("Finished")
+        film.hold("Finished 5 of 5 heats")
     film.save()
     print(f"{TARGET.name}: {len(film.frames)} frames, {TARGET.stat().st_size / 1e6:.2f} MB")
 
