@@ -79,6 +79,9 @@ def test_a_sweep_is_the_librarys_and_reopens_with_its_own_values(served, visit, 
     page.field("Up").select_option("depth")
     expect(page.field("Values").last).to_have_value(re.compile(" 30$"))
     page.field("Restarts a cell").select_option("512")
+    # So long that no machine finishes before the click on Stop.
+    page.enter("N", "1001")
+    expect(page.page).to_have_url(re.compile("length=1001"))
     page.press("Run sweep")
     page.press("Stop sweep")
     page.shows("Stopped at ")
