@@ -5,14 +5,11 @@ import gzip
 import io
 import itertools
 import lzma
-import warnings
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import io as scipy_io
 from scipy import sparse
 
@@ -298,23 +295,3 @@ def test_size_limits_hold_before_and_after_unpacking(saved, monkeypatch):
         qubo(saved(lzma.compress(bytes(10**5))))
     with pytest.raises(InputError, match="3 edges"):
         maxcut(saved(lines("{} {}")))
-
-
-@settings(max_examples=200, derandomize=True, deadline=None)
-@given(
-    st.sampled_from([QS, *(text for text, _ in FILES)]),
-    st.integers(0, 60),
-    st.integers(0, 30),
-    st.lists(st.sampled_from([*'0129-.,;"{(#pe \t\n\n', "nan", "1e308"]), max_size=4).map("".join),
-    st.sampled_from([{}, {"first_index": 0}, {"first_line": "count"}, {"first_line": "header"}]),
-)
-def test_any_edit_is_read_or_refused(saved, text, start, cut, inserted, keywords):
-    path = saved(text[:start] + inserted + text[start + cut :])
-    for read in (qubo, lambda path: maxcut(path, **keywords)):
-        try:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                problem = read(path)
-        except InputError as error:
-            assert "\n" not in str(error)
-        else:
-            assert np.isfinite(problem.energy(np.ones(problem.size)))

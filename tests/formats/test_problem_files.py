@@ -1,5 +1,6 @@
 """Problems as other libraries write them: the same energies, or a refusal that names the cause."""
 
+import csv
 import gzip
 import io
 import itertools
@@ -16,11 +17,12 @@ import pandas as pd
 import pytest
 from dimod.serialization import coo
 from scipy import sparse
-from scipy.io import mmwrite
+from scipy.io import mmwrite, savemat
 
 from labs_pce import InputError, maxcut, qubo
 from labs_pce.formats import files
 from labs_pce.formats.graphs import entries
+from tests.formats.test_graphs import FILES, QS
 
 pytestmark = pytest.mark.filterwarnings(
     "error", "ignore:.*(as an adjacency matrix|in both directions|repeated edges|numbered from 0)"
@@ -170,7 +172,7 @@ def test_random_pivots(saved, fill):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".*go by their labels")
                 problem = maxcut(saved(pivot(random_graph(seed), fill_value=fill).to_csv()))
-        except InputError:
+        except (InputError, UserWarning):  # A pivot of one or two columns may be a list of edges.
             refused += 1
         else:
             assert_cuts(problem, random_graph(seed))
@@ -202,6 +204,11 @@ def labelled(matrix):
     return pd.DataFrame(matrix, names, names)
 
 
+def from_r(matrix, down="{}", across="V{}"):
+    numbers = range(1, len(matrix) + 1)
+    return pd.DataFrame(matrix, map(down.format, numbers), map(across.format, numbers))
+
+
 QUBOS = {
     "mtx": lambda q: into(mmwrite, sparse.coo_array(q)),
     "mtx, symmetric": lambda q: into(mmwrite, sparse.coo_array(q + q.T) / 2, symmetry="symmetric"),
@@ -212,6 +219,13 @@ QUBOS = {
     "print": str,
     "repr": lambda q: f"Q = {np.array_repr(q, 30)}",
     "matlab": lambda q: "Q = [" + "; ".join(" ".join(map(str, row)) for row in q) + "];",
+    "mat2str": lambda q: "[" + ";".join(" ".join(map(str, row)) for row in q) + "]",
+    "julia": lambda q: f"{len(q)}×{len(q)} Matrix{{Float64}}:\n" + into(np.savetxt, q).decode(),
+    "R, printed": lambda q: from_r(q, "[{},]", "[,{}]").to_string(),
+    "R, write.csv": lambda q: from_r(q).to_csv(quoting=csv.QUOTE_NONNUMERIC),
+    "R, no row names": lambda q: from_r(q).to_csv(index=False),
+    "numbered down": lambda q: labelled(q).reset_index(drop=True).to_csv(),
+    "numbered across": lambda q: pd.DataFrame(q, labelled(q).index).to_csv(),
     "qbsolv": qbsolv,
     "size line": lambda q: into(np.savetxt, q, header=str(len(q)), comments=""),
     "upper": lambda q: blanked(np.triu(q) + np.tril(q, -1).T, np.tri(len(q), k=-1, dtype=bool)),
@@ -237,10 +251,10 @@ def test_random_qubos(saved, form):
         bits = np.array(list(itertools.product([1, 0], repeat=size)))
         try:
             with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", ".*not as three entries")
+                warnings.filterwarnings("ignore", ".*(not as three entries|order of the columns)")
                 problem = qubo(saved(QUBOS[form](matrix)))
         except InputError:
-            assert (form, size) in [("pandas", 2), ("labelled down", 2)]
+            assert (form, size) == ("pandas", 2)
         else:
             assert energies(problem) == pytest.approx(((bits @ matrix) * bits).sum(axis=1).tolist())
 
@@ -342,6 +356,49 @@ def test_a_blank_margin_may_be_part_of_the_matrix(saved):
             assert qubo(saved(text)).energy("+++") == 13
 
 
+@pytest.mark.parametrize("size", [3, 4, 6])
+@pytest.mark.parametrize("keywords", [{}, {"index": False}, {"sep": " ", "index_label": False}])
+def test_graphs_from_r(saved, size, keywords):
+    graph = random_graph(size + 3)
+    assert_cuts(maxcut(saved(from_r(dense(graph)).to_csv(**keywords))), graph, list(graph))
+
+
+def test_columns_that_moved_without_their_rows_are_reported(saved):
+    frame = labelled(np.triu(np.arange(16).reshape(4, 4) - 5)).reset_index(drop=True)
+    assert qubo(saved(frame.to_csv(index=False))).energy("+-+-") == -3
+    moved = frame.iloc[:, [1, 2, 3, 0]]
+    for source in (moved, saved(moved.to_csv(index=False))):
+        with pytest.warns(UserWarning, match="rows were taken to be in the order of the columns"):
+            qubo(source)
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "note", "least"),
+    [
+        (qubo, "7,17,27,37\n-1,2,0,0\n0,-3,0,0\n0,0,1,0\n0,0,0,-2\n", "as the labels", -5),
+        (qubo, "1 0 -2\n0 1 3\n2 1 -4\n", "not as three entries", -4),
+        (maxcut, "source,item,price\nAnn,1,5\nBob,1,7\n", "'price' gives the weights", -12),
+        (maxcut, "start 1 5\n1 2 3\n2 3 4\n", "one is named 'start'", -12),
+        (maxcut, "1 2 1e151\n", "training may overflow", -1e151),
+    ],
+)
+def test_what_is_in_doubt_is_read_as_it_was_released(saved, read, text, note, least):
+    with pytest.warns(UserWarning, match=note):
+        assert min(energies(read(saved(text)))) == least
+
+
+def test_a_header_of_pandas_own_numbers_above_names(saved):
+    edges = pd.DataFrame([("a", "b", 1), ("b", "c", 2), ("c", "d", 4)])
+    for index in (True, False):
+        with pytest.warns(UserWarning, match="gives the weights"):
+            assert min(energies(maxcut(saved(edges.to_csv(index=index))))) == -7
+
+
+def test_a_format_with_no_marks_is_known_by_its_ending(saved):
+    with pytest.raises(InputError, match="Trivial Graph Format"):
+        maxcut(saved("1 Ash\n2 Bay\n#\n1 2\n", "trees.tgf"))
+
+
 def damaged_npz():
     parts = {"data": [1.0], "indices": [10**9], "indptr": [0, 1, 1], "shape": [2, 2]}
     return into(np.savez, format="csr", **parts)
@@ -403,7 +460,12 @@ def pickled_npz():
         (maxcut, GRAPHML.replace("</graph>", "</graph><graph></graph>"), "several graphs"),
         (maxcut, GRAPHML[:-5], "cannot be read as GraphML"),
         (maxcut, "p qubo 0 2 0 1\n0 1 1\n", "is a QUBO"),
-        (maxcut, "1 2 1e200\n", "not a finite number below"),
+        (maxcut, "1 2 1e308\n", "too large to add up"),
+        (qubo, "0 1 2\n0 2 5\n1 2 7\n2 3 1\n", "a matrix, or three entries|once or twice"),
+        (qubo, "1 2 5\n1 3 5\n2 3 7\n3 4 1\n", "once or twice"),
+        (qubo, "1\n2 3\n4 5 6\n7 8 9 1\n", "4 rows of 1 to 4 cells"),
+        (qubo, "Q =\n\n   1.0e+03 *\n\n  1.2 0\n  0 3.4\n", "MATLAB's scaled"),
+        (qubo, into(savemat, {"Q": np.eye(2)}), "loadmat"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
 )
@@ -435,16 +497,18 @@ def test_any_damage_is_read_or_refused(saved):
     graph = random_graph(3)
     samples = [write(graph) for write in (BY_NAME | BY_POSITION).values()]
     samples += [write(dense(graph)) for write in QUBOS.values()]
-    pieces = [*(bytes([x]) for x in b"019-.,;\"'{}[]()<#%p \t\n"), b"", b"nan", b"1e308"]
+    samples += [QS, *(text for text, _ in FILES)]
+    pieces = [*(bytes([x]) for x in b"019-.,;\"'{}[]()<#%pe \t\n"), b"", b"nan", b"1e308"]
+    options = [{}, {}, {"first_index": 0}, {"first_line": "count"}, {"first_line": "header"}]
     for sample in samples * 8:
         data = sample.encode() if isinstance(sample, str) else sample
         at = rng.integers(len(data))
-        piece = pieces[rng.integers(len(pieces))]
+        piece = b"".join(pieces[k] for k in rng.integers(len(pieces), size=rng.choice([1, 1, 3])))
         path = saved(data[:at] + piece + data[at + rng.choice([0, 1, 1, 9, 999]) :])
-        for read in (maxcut, qubo):
+        for read, keywords in ((maxcut, rng.choice(options)), (qubo, {})):
             try:
                 with warnings.catch_warnings(action="ignore", category=UserWarning):
-                    problem = read(path)
+                    problem = read(path, **keywords)
             except InputError as error:
                 assert "\n" not in str(error)
             else:

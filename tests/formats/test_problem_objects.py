@@ -1,7 +1,9 @@
 """Problems as other libraries hold them, checked against those libraries' own figures."""
 
+import io
 import itertools
 import json
+import warnings
 from pathlib import Path
 
 import dimod
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rustworkx as rx
+from scipy import sparse
 
 from labs_pce import InputError, Model, maxcut, qubo, solve
 from labs_pce.formats.models import dumps_model, from_document, load_model, to_document
@@ -68,6 +71,7 @@ GRAPHS = FRAMES | {
     "generator": lambda p: iter(triples(p)),
     "frame": table,
     "frame, reordered": lambda p: table(p).iloc[::-1, ::-1],
+    "frame, other names": lambda p: table(p, ["from", "to", "weight"]).set_index(["from", "to"]),
     "view": lambda p: as_networkx(p).edges,
     "view with data": lambda p: as_networkx(p).edges(data=True),
     "rustworkx": as_rustworkx,
@@ -77,10 +81,15 @@ GRAPHS = FRAMES | {
 
 def read_or_refuse(read, form, pairs):
     """Only a frame whose labels down and across have nothing in common is in doubt."""
-    if form.startswith("unstack") and {u for u, _ in pairs}.isdisjoint(v for _, v in pairs):
-        with pytest.raises(InputError, match="share no label"):
+    apart = {u for u, _ in pairs}.isdisjoint(v for _, v in pairs)
+    if apart and form.startswith("unstack"):
+        with pytest.raises((InputError, UserWarning), match=r"frame.stack|no edge|nor triangular"):
             read(GRAPHS[form](pairs))
         return read(GRAPHS[form](pairs).stack().dropna().loc[lambda series: series != 0])
+    if apart and form.startswith("pivot"):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*each is a variable of its own")
+            return read(GRAPHS[form](pairs))
     return read(GRAPHS[form](pairs))
 
 
@@ -143,6 +152,40 @@ def test_a_frame_with_labels_on_one_side_is_read_by_position():
     assert (nested.names, nested.energy("++-")) == ((0, 1, 2), 5)
 
 
+@pytest.mark.parametrize("size", [2, 3, 5])
+def test_a_square_frame_whose_labels_pair_no_row_with_a_column(size):
+    matrix = np.triu(np.arange(size**2).reshape(size, size) - 2.5, 1)
+    names, numbers = list("ijklm"[:size]), range(1, size + 1)
+    frames = [
+        pd.DataFrame(matrix, columns=pd.Index(names, name="Ticker")),
+        pd.DataFrame(matrix, numbers, [f"V{i}" for i in numbers]),
+        pd.read_csv(io.StringIO(pd.DataFrame(matrix).to_csv())),
+        pd.read_csv(io.StringIO(pd.DataFrame(matrix, names, names).to_csv(index_label="name"))),
+    ]
+    for read in (maxcut, qubo):
+        for frame in frames:
+            assert energies(read(frame)) == energies(read(matrix))
+        with pytest.warns(UserWarning, match="read by position"):
+            unrelated = read(pd.DataFrame(matrix, list("abcde"[:size]), names))
+        assert energies(unrelated) == energies(read(matrix))
+
+
+def test_a_sparse_dict_keeps_its_size():
+    matrix = sparse.dok_array((4, 4))
+    matrix[1, 2] = matrix[2, 1] = 3
+    assert qubo(matrix).size == maxcut(matrix).size == 4
+
+
+def test_three_edges_under_any_header():
+    frame = pd.DataFrame([(0, 1, 2), (1, 2, 3), (2, 3, 4)], columns=["id1", "id2", "weight"])
+    assert min(energies(maxcut(frame))) == -9
+
+
+def test_the_keys_of_a_multigraph_do_not_pass_for_weights_in_silence():
+    with pytest.warns(UserWarning, match="every edge weighs 0"):
+        maxcut(list(nx.MultiGraph(nx.path_graph(5)).edges))
+
+
 def test_weights_under_another_name():
     graph = nx.Graph([(0, 1, {"value": 3}), (1, 2, {"value": 4})])
     for source in (graph, list(graph.edges(data=True)), rx.networkx_converter(graph, True)):
@@ -175,12 +218,15 @@ def test_a_rustworkx_graph_as_pennylane_makes_it():
         (qubo, ({(0, 1): 1}, np.nan), "offset must be a finite"),
         (qubo, [(0, 0, -1), (0, 1, 2), (1, 1, -1)], "a matrix, or three entries"),
         (qubo, triples(PROFIT), "once or twice"),
-        (qubo, table({(0, 0): 1, (0, 1): 2, (1, 1): 3}, ["i", "j", "q"]), "once or twice"),
+        (qubo, table({(0, 0): 1, (0, 1): 2, (1, 1): 3}, ["i", "j", "q"]), "three entries"),
+        (qubo, table(PROFIT, ["i", "j", "q"]), "once or twice"),
         (qubo, pd.DataFrame(np.eye(2), ["a", "a"], ["a", "b"]), "'a' twice"),
         (qubo, dimod.ConstrainedQuadraticModel(), "constraints"),
         (qubo, dimod.Integer("n"), "BinaryQuadraticModel"),
         (qubo, nx.path_graph(3), "use labs_pce.maxcut"),
         (maxcut, [], "no edge"),
+        (maxcut, list({(0, 1): 5, (1, 2): 7}.items()), r"each edge as \(u, v, weight\)"),
+        (qubo, pd.DataFrame({"source": [0, 1], "1": [5, 0], "2": [0, 7]}), "labels in its index"),
         (maxcut, [(0, None)], "missing"),
         (maxcut, [([0], 1), (1, 2), (2, 3)], "a name must be"),
         (maxcut, table({(0, 1): np.nan}), "row 0: weight is missing"),

@@ -2,8 +2,10 @@
 
 import dataclasses
 import re
+import sys
 import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -17,7 +19,8 @@ from labs_pce.formats.tables import TOTALS, column_name
 from labs_pce.limits import MAX_SEARCH_LENGTH
 
 MAX_ENTRIES = 2_000_000
-LARGEST_WEIGHT = 1e150  # Training squares the weights.
+LARGEST_TO_TRAIN = 1e150  # Training squares the weights.
+_ROUNDING = 1e-9
 
 END_COLUMN = re.compile(
     r"(source|target|from|to|src|dst|dest|destination|origin|tail|head|start|end)(node)?(id)?"
@@ -76,6 +79,8 @@ def adjacency(edges: Entries, reading: Reading) -> sparse.csr_array:
     if loops.any():
         reading.notes.append(f"loops were dropped, since no cut holds one ({loops.sum()} in all)")
     edges = Entries(edges.names, edges.ends[~loops], weights[~loops])
+    if not edges.weights.any():  # A multigraph's edges (u, v, key) come out so.
+        reading.notes.append("every edge weighs 0; the third part of an edge is its weight")
     repeats = len(edges.ends) - _checked_pairs(edges, reading)
     listed = sparse.csr_array((edges.weights, tuple(edges.ends.T)), shape=(size, size))
     if repeats:
@@ -113,12 +118,14 @@ def quadratic_form(terms: Entries, reading: Reading) -> sparse.csr_array:
 def _checked_pairs(entries: Entries, reading: Reading) -> int:
     """How many pairs have an entry, once it is seen that all is within the limits."""
     reading.refuse_oversize(len(entries.names), 0)
-    for k in np.flatnonzero(~(np.abs(entries.weights) < LARGEST_WEIGHT))[:1]:
+    sizes = np.abs(entries.weights)
+    if not sizes.max(initial=0) < LARGEST_TO_TRAIN:
+        k = sizes.argmax()
         u, v = (entries.names[end] for end in entries.ends[k])
-        raise InputError(
-            f"{reading.name}: the entry from {u!r} to {v!r} weighs {entries.weights[k]}, "
-            f"not a finite number below {LARGEST_WEIGHT:g}"
-        )
+        heaviest = f"the entry from {u!r} to {v!r} weighs {entries.weights[k]:g}"
+        if not sizes[k] < sys.float_info.max / (4 * len(sizes)):
+            raise InputError(f"{reading.name}: {heaviest}, which is too large to add up")
+        reading.notes.append(f"{heaviest}; scale the weights down, or training may overflow")
     pairs = count_pairs(entries.ends, ordered=False)
     reading.refuse_oversize(0, pairs)
     return pairs
@@ -203,7 +210,7 @@ def undirected(matrix: Entries, reading: Reading, *, labelled: bool = False) -> 
         return matrix
     square = sparse.csr_array((matrix.weights, (i, j)), shape=(len(matrix.names),) * 2)
     gap = abs(square - square.T).tocoo()
-    if gap.max() > 1e-9 * abs(square).max():
+    if gap.max() > _ROUNDING * abs(square).max():
         u, v = (matrix.names[end[gap.data.argmax()]] for end in (gap.row, gap.col))
         advice = "; give edges as tuples, or under source and target" if gap.shape[0] < 4 else ""
         raise InputError(
@@ -215,11 +222,14 @@ def undirected(matrix: Entries, reading: Reading, *, labelled: bool = False) -> 
 
 def is_adjacency(table: np.ndarray) -> bool:
     """Whether a square table is a graph's matrix in every respect, which no edge list is."""
-    return not table.diagonal().any() and _has_a_matrix_form(table)
+    return not table.diagonal().any() and has_a_matrix_form(table)
 
 
-def _has_a_matrix_form(table: np.ndarray) -> bool:
-    return any(np.array_equal(table, form) for form in (table.T, np.triu(table), np.tril(table)))
+def has_a_matrix_form(table: np.ndarray) -> bool:
+    """Whether a square table is triangular, or symmetric but for rounding."""
+    with np.errstate(all="ignore"):
+        symmetric = np.abs(table - table.T).max() <= _ROUNDING * np.abs(table).max()
+    return bool(symmetric or not np.triu(table, 1).any() or not np.tril(table, -1).any())
 
 
 def doubt_three_terms(table: np.ndarray, reading: Reading, way_in: str) -> None:
@@ -229,23 +239,48 @@ def doubt_three_terms(table: np.ndarray, reading: Reading, way_in: str) -> None:
     pairs = table[:, :2]
     if (pairs < 0).any() or (pairs % 1).any() or len(set(map(tuple, pairs))) < 3:
         return
-    numbers = np.unique(pairs)
-    like_terms = numbers[0] <= 1 and numbers[-1] - numbers[0] < len(numbers)
-    like_matrix = _has_a_matrix_form(table)
+    # Programs write the terms of one triangle, and number the variables from 0 or 1 with no gap.
+    numbers, (i, j) = np.unique(pairs), pairs.T
+    no_gap = numbers[0] <= 1 and numbers[-1] - numbers[0] < len(numbers)
+    like_terms = no_gap and ((i <= j).all() or (i >= j).all())
+    like_matrix = has_a_matrix_form(table)
     if like_terms and not like_matrix:
         raise InputError(f"{reading.name} could be a matrix, or three entries 'i j q'; {way_in}")
     if like_terms or not like_matrix:
         reading.notes.append(f"this was read as a matrix, not as three entries 'i j q'; {way_in}")
 
 
+def counts(labels: Sequence[object]) -> bool:
+    """Whether these only number the rows or columns, as pandas does from 0 and R from 1."""
+    written = list(map(str, labels))
+    return any(written == [str(i) for i in range(first, first + len(labels))] for first in (0, 1))
+
+
+def by_position(table: np.ndarray, names: Sequence[Hashable], reading: Reading) -> Entries:
+    """The entries of a square table that has these labels on one side, or none."""
+    _refuse_repeats(names, reading)
+    entries = matrix_entries(table, reading, names)
+    # Moving the columns alone spoils a symmetric or triangular matrix, and leaves no other trace.
+    if not counts(names) and not has_a_matrix_form(table):
+        reading.notes.append(
+            "the rows were taken to be in the order of the columns, though the matrix is then "
+            "neither symmetric nor triangular; the same labels on both sides would settle it"
+        )
+    return entries
+
+
+def _refuse_repeats(labels: Sequence[Hashable], reading: Reading) -> None:
+    for label, times in Counter(labels).most_common(1):
+        if times > 1:
+            raise InputError(f"{reading.name} has the label {label!r:.60} twice")
+
+
 def aligned(
     table: np.ndarray, rows: Sequence[Hashable], columns: Sequence[Hashable], reading: Reading
 ) -> Entries:
     """The entries of a table by its labels, which need not be the same down and across."""
-    for labels in (rows, columns):
-        if len(set(labels)) < len(labels):
-            twice = next(label for label in labels if labels.count(label) > 1)
-            raise InputError(f"{reading.name} has the label {twice!r:.60} twice")
+    _refuse_repeats(rows, reading)
+    _refuse_repeats(columns, reading)
     for label in set(rows) ^ set(columns):
         if TOTALS.fullmatch(str(label)):
             raise InputError(f"{reading.name} is no square matrix; remove its {label!r}")
@@ -286,7 +321,13 @@ def heading(cell: object) -> str:
 def names_ends(cells: Sequence[str]) -> bool:
     """Whether this is a header such as `source,target`, and not a title or an edge."""
     ends = sum(bool(END_COLUMN.fullmatch(heading(cell))) for cell in cells)
-    return ends == 2 and not any(map(number_readings, cells))
+    is_from_r = list(cells[:4]) == ["V1", "V2", "V3", "V4"]  # R names any matrix's columns so.
+    return ends == 2 and not is_from_r and not any(map(number_readings, cells))
+
+
+def heads_edges(cells: Sequence[str]) -> bool:
+    """Whether a line that is known to be a header is that of edges, and not a matrix's labels."""
+    return names_ends(cells) or "weight" in map(heading, cells)
 
 
 def edge_columns(

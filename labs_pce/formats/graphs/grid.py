@@ -1,6 +1,6 @@
 """Whether a sheet is a matrix: with a size line, labels or blank cells, but no cell left over."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +8,12 @@ from labs_pce.formats.graphs.entries import (
     END_COLUMN,
     Entries,
     aligned,
+    by_position,
+    counts,
     doubt_three_terms,
     heading,
+    heads_edges,
     is_adjacency,
-    matrix_entries,
     names_ends,
     undirected,
 )
@@ -26,30 +28,37 @@ class _Square(NamedTuple):
     labels: list[str]
     declared: bool = False  # by a size line, or by labels down the side
 
+    @property
+    def has_numbers_above(self) -> bool:
+        """Such labels may as well be a row of data."""
+        return bool(self.labels) and is_number(self.labels[0])
+
 
 def graph_matrix(sheet: Sheet) -> Entries | None:
     if labelled := _labelled(sheet):
         return undirected(labelled, sheet.reading, labelled=True)
     if (square := _square(sheet)) is None:
         return None
-    cells = {cell for row in square.rows for cell in row.cells if cell}
-    narrow = max(len(row.cells) for row in sheet.rows) < 4
-    numbered = square.labels and is_number(square.labels[0])
-    if narrow and not all(map(is_number, cells)):
+    cells = [cell for row in square.rows for cell in row.cells if cell]
+    narrow = len(square.rows) < 4
+    # A word is a damaged entry, unless it may be a vertex in a list of edges.
+    may_be_names = cells[:1] if sheet.rows[0].cells[0] else cells
+    if not cells or not all(map(is_number, set(may_be_names))):
         return None
-    if not is_number(next((cell for row in square.rows for cell in row.cells if cell), "")):
-        return None
-    # So narrow a table is an edge list, unless it is a graph's matrix in every respect.
-    if narrow and not is_adjacency(_values(sheet, _zeros_for_blanks(square.rows))):
-        return None
+    # So narrow a table, or one so headed, is edges unless it is a graph's matrix in every respect.
+    if narrow or heads_edges(square.labels):
+        if not all(map(is_number, set(cells))) or (len(cells) <= 4 and names_ends(square.labels)):
+            return None
+        if not is_adjacency(_values(sheet, _zeros_for_blanks(square.rows))):
+            return None
+        if narrow and not sheet.printed:
+            sheet.note("the table was read as an adjacency matrix, not as a list of edges")
     table = _table(sheet, square.rows)
-    if narrow and not sheet.printed:
-        sheet.note("the table was read as an adjacency matrix, not as a list of edges")
-    if numbered and not _counts_columns(square.labels):
-        if not is_adjacency(table):
+    if square.has_numbers_above and not counts(as_names(square.labels)):
+        if not (_could_be_names(square.labels) or is_adjacency(table)):
             raise _extra_row(sheet)
-        sheet.note(f"line {sheet.rows[0].line} was read as the labels of the columns")
-    return undirected(matrix_entries(table, sheet.reading, as_names(square.labels)), sheet.reading)
+        sheet.note(f"line {sheet.rows[0].line} was read as the labels of the columns, not as data")
+    return undirected(by_position(table, as_names(square.labels), sheet.reading), sheet.reading)
 
 
 def qubo_matrix(sheet: Sheet) -> Entries | None:
@@ -58,23 +67,32 @@ def qubo_matrix(sheet: Sheet) -> Entries | None:
     square = _square(sheet)
     if square is None or not any(map(is_number, (x for row in square.rows for x in row.cells))):
         return None
-    names: list[Any] = as_names(square.labels)
-    if names and is_number(square.labels[0]) and names != list(range(len(names))):
-        if not _counts_columns(square.labels):
-            if len(names) == 3:
-                return None  # It is as likely four entries 'i j q'.
+    names = as_names(square.labels)
+    if len(names) == 3 and names_ends(square.labels) and names != ["V1", "V2", "V3"]:
+        return None
+    if square.has_numbers_above and names != list(range(len(names))):
+        if len(names) == 3 and all(_could_be_a_term(row) for row in sheet.rows):
+            if not counts(names):
+                return None
+        elif not _could_be_names(square.labels):
             raise _extra_row(sheet)
         sheet.note(f"line {sheet.rows[0].line} was read as the labels of the columns, not as data")
     table = _table(sheet, square.rows)
     if not square.declared:
         if_matrix = "label the rows of a matrix too" if names else "put a line '3' above a matrix"
         doubt_three_terms(table, sheet.reading, f"{if_matrix}, or {_IF_TERMS}")
-    return matrix_entries(table, sheet.reading, names)
+    return by_position(table, names, sheet.reading)
 
 
-def _counts_columns(labels: list[str]) -> bool:
-    """Whether these are the numbers from 0 or from 1, in any order."""
-    return any(set(as_names(labels)) == set(range(i, i + len(labels))) for i in (0, 1))
+def _could_be_a_term(row: Row) -> bool:
+    return all(whole_or_none(cell) is not None and "-" not in cell for cell in row.cells[:2])
+
+
+def _could_be_names(cells: list[str]) -> bool:
+    """Whether numbers look like labels: whole and rising, or a count in any order."""
+    numbers = [n for n in map(whole_or_none, cells) if n is not None and n >= 0]
+    rising = sorted(set(numbers))
+    return len(rising) == len(cells) and (numbers == rising or counts(rising))
 
 
 def _extra_row(sheet: Sheet) -> Exception:
@@ -94,27 +112,25 @@ def _labelled(sheet: Sheet) -> Entries | None:
     if len(top.cells) == 2 and is_number(corner):
         return None  # a count, or an edge
     # R writes no corner, and nor do spaces show one.
-    if list(top.cells) == down and all(len(row.cells) == len(down) + 1 > 2 for row in rows):
+    if sorted(top.cells) == sorted(down) and all(len(x.cells) == len(down) + 1 > 2 for x in rows):
         corner, across = "", list(top.cells)
     across = across[next((i for i, cell in enumerate(across) if cell), 0) :]
-    if (
-        not across
-        or not down
-        or is_number(corner)
-        or not all(down + across)
-        or len(set(down)) < len(down)
-    ):
+    if not (across and down and all(down + across)) or len(set(down)) < len(down):
         return None
-    is_pivot = not corner or END_COLUMN.fullmatch(heading(corner))
-    if not is_pivot and (set(down) != set(across) or len(down) < 2):
+    alike = set(down) == set(across)
+    is_pivot = not corner or (END_COLUMN.fullmatch(heading(corner)) and sheet.delimiter != " ")
+    if is_number(corner) or not (is_pivot or (alike and len(down) > 1)):
         return None
-    if not corner and set(across) != set(down) and across in (["0", "1"], ["0", "1", "2"]):
-        return None  # pandas numbers the rows and columns of an edge list too.
-    if (corner or across != down) and not all(is_number(x) for r in rows for x in r.cells[1:] if x):
+    # pandas numbers the rows and columns of an edge list too.
+    anonymous = not corner and across in (["0", "1"], ["0", "1", "2"])
+    if anonymous and not alike:
+        return None
+    must_be_matrix = not corner and across == down and not anonymous
+    if not must_be_matrix and not all(is_number(x) for r in rows for x in r.cells[1:] if x):
         return None
     if set(down).isdisjoint(across) and not all(map(is_number, down + across)):
-        is_header = names_ends(top.cells) or "weight" in map(heading, across)
-        if is_header or any(map(is_number, down + across)):
+        narrow = corner and len(across) < 3 and all(all(row.cells) for row in rows)
+        if heads_edges(top.cells) or narrow or any(map(is_number, down + across)):
             return None
         raise sheet.error(
             top.line,
@@ -148,18 +164,29 @@ def _square(sheet: Sheet) -> _Square | None:
         rows = _grid(sheet, below, top.line + 1)
         if rows and sizes == {len(rows)}:
             return _Square(rows, [], declared=True)
+    if named := _named(sheet.rows, []) or _named(below, list(filter(None, top.cells))):
+        return named
     if rows := _grid(sheet, sheet.rows, 1):
         words = all(cell and not is_number(cell) for cell in top.cells)
         return None if words else _Square(rows, [])
-    if _are_labels(list(top.cells)) and not names_ends(top.cells) and below:
+    across = list(top.cells)
+    if _are_labels(across) and below:
         rows = _grid(sheet, below, top.line + 1)
-        if rows and len(rows) == len(top.cells) > (2 if is_number(top.cells[0]) else 1):
-            return _Square(rows, list(top.cells))
-    down = [row.cells[0] for row in sheet.rows]
-    square = all(len(row.cells) == len(down) + 1 for row in sheet.rows)
-    if square and len(down) > 2 and _are_labels(down) and not is_number(down[0]):
-        return _Square([Row(line, cells[1:]) for line, cells in sheet.rows], down, declared=True)
+        if rows and len(rows) == len(across) > (2 if is_number(across[0]) else 1):
+            return _Square(rows, across)
     return None
+
+
+def _named(rows: list[Row], across: list[str]) -> _Square | None:
+    """Rows that begin with a label, if one side has words and the other a count or nothing."""
+    size = len(rows)
+    if size < 2 or len(across) not in (0, size) or any(len(row.cells) != size + 1 for row in rows):
+        return None
+    down = [row.cells[0] for row in rows]
+    words, numbers = (across, down) if counts(down) else (down, across)
+    if not (words and _are_labels(words) and not is_number(words[0]) and counts(numbers)):
+        return None
+    return _Square([Row(line, cells[1:]) for line, cells in rows], words, declared=words is down)
 
 
 def _are_labels(cells: list[str]) -> bool:

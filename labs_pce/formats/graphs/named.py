@@ -67,7 +67,17 @@ _REFUSED = {
         _IN_PYTHON.format("networkx.nx_pydot.read_dot"),
     ),
     r">>(?:graph|sparse)6<<": ("a graph6 file", _IN_PYTHON.format("networkx.read_graph6")),
+    r"(?:\w+ =\s++)?(?:1\.0e[-+]\d+ +\*|Columns \d+ through)": (
+        "MATLAB's scaled or wrapped display",
+        "save the matrix with writematrix",
+    ),
 }
+_REFUSED_BINARY = {
+    b"DIMOD": ("dimod's binary format", "dimod.BQM.from_file"),
+    b"MATLAB ": ("a MATLAB file", "scipy.io.loadmat"),
+}
+# These have no marks of their own, and their lines would pass for edges.
+_REFUSED_ENDINGS = {".tgf": "the Trivial Graph Format", ".lgl": "LGL", ".metis": "METIS's format"}
 _REAL = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+"
 
 
@@ -123,9 +133,9 @@ def _content(path: files.PathLike, reading: Reading) -> Any:
         return files.load_array(data, reading.name)
     if data.startswith(b"PK\x03\x04") and b".npy" in data[:300]:
         return _npz(data, reading)
-    if data.startswith(b"DIMOD"):
-        way_in = _IN_PYTHON.format("dimod.BQM.from_file")
-        raise InputError(f"{reading.name} is dimod's binary format; {way_in}")
+    for marks, (what, loader) in _REFUSED_BINARY.items():
+        if data.startswith(marks):
+            raise InputError(f"{reading.name} is {what}; {_IN_PYTHON.format(loader)}")
     return unicodedata.normalize("NFC", files.decode(data, reading.name).text)
 
 
@@ -133,6 +143,9 @@ def _refuse_by_marks(text: str, reading: Reading) -> None:
     for marks, (what, way_in) in _REFUSED.items():
         if re.match(f"{_COMMENTS}(?:{marks})", text):
             raise InputError(f"{reading.name} looks like {what}, which is not read; {way_in}")
+    for ending in _REFUSED_ENDINGS.keys() & PurePath(reading.name).suffixes:
+        what = _REFUSED_ENDINGS[ending]
+        raise InputError(f"{reading.name} is named as {what}, which is not read; save its edges")
 
 
 @contextlib.contextmanager

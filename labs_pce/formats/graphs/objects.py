@@ -14,18 +14,22 @@ from labs_pce.formats.graphs.entries import (
     Entries,
     Reading,
     aligned,
+    by_position,
+    counts,
     doubt_spellings,
     doubt_three_terms,
     edge_columns,
     from_spins,
+    has_a_matrix_form,
+    heads_edges,
     in_order,
     is_adjacency,
     matrix_entries,
-    names_ends,
     undirected,
 )
 
 _AS_DICT = "give a dict {(i, j): q}, in which each counts once"
+_STACK = "frame.stack().dropna() is read by its labels"
 
 
 def graph(source: Any, reading: Reading) -> Entries:
@@ -35,9 +39,10 @@ def graph(source: Any, reading: Reading) -> Entries:
     if hasattr(source, "weighted_edge_list"):
         return _rustworkx(source, reading)
     if hasattr(source, "columns") and hasattr(source, "iloc"):
-        if _lists_entries(source):
-            return _edge_frame(source, reading)
-        return undirected(_frame(source, reading), reading, labelled=not _by_position(source))
+        frame = _with_its_labels(source)
+        if _lists_entries(frame) or _is_three_edges(frame):
+            return _edge_frame(frame, reading)
+        return undirected(_frame(frame, reading), reading, labelled=not _by_position(frame))
     if _maps_pairs(source):
         return edge_list(_triples(source, reading), reading)
     if isinstance(source, np.ndarray):
@@ -47,6 +52,8 @@ def graph(source: Any, reading: Reading) -> Entries:
         sparse.issparse(source) or isinstance(source, bytes) or hasattr(source, "shape")
     ):
         source = list(source)
+        if source and all(map(_is_item, source)):
+            raise InputError("give each edge as (u, v, weight), or a dict {(u, v): weight}")
         if _are_edges(source):
             edges = edge_list(source, reading)
             doubt_spellings(edges.names, reading)
@@ -72,12 +79,17 @@ def qubo(source: Any, reading: Reading) -> Entries:
     if hasattr(source, "is_multigraph") or hasattr(source, "weighted_edge_list"):
         raise InputError("this is a graph, not a QUBO; use labs_pce.maxcut")
     if hasattr(source, "columns") and hasattr(source, "iloc"):
-        if _lists_entries(source):
+        frame = _with_its_labels(source)
+        if _lists_entries(frame):
             raise InputError(
                 f"{reading.name} is not a square table with rows of numbers, and a table of "
                 f"entries does not say whether a pair counts once or twice; {_AS_DICT}"
             )
-        return _frame(source, reading)
+        terms = _frame(frame, reading)
+        if frame.shape == (3, 3) and _by_position(frame):
+            way_in = f"give frame.to_numpy(), or {_AS_DICT}"
+            doubt_three_terms(frame.to_numpy(float), reading, way_in)
+        return terms
     if _maps_pairs(source):
         return _listed(_triples(source, reading), reading)
     if isinstance(source, list) and source and all(_is_row(row, (3,), tuple) for row in source):
@@ -164,6 +176,11 @@ def _is_row(row: Any, widths: tuple[int, ...], kind: Any = tuple | list) -> bool
     return isinstance(row, kind) and len(row) in widths
 
 
+def _is_item(row: Any) -> bool:
+    """Whether this is ((u, v), weight), which must not pass for an edge from a pair to a number."""
+    return _is_row(row, (2,)) and _is_row(row[0], (2,)) and isinstance(row[1], Number)
+
+
 def _are_edges(rows: list[Any]) -> bool:
     """Two or three rows may be a matrix too. Then tuples are edges, and lists are its rows."""
     if not all(_is_row(row, (2, 3)) for row in rows):
@@ -187,6 +204,8 @@ def _whole_ends(rows: list[Any], reading: Reading) -> list[tuple[Any, ...]]:
 
 def _maps_pairs(source: Any) -> bool:
     """A dict, or a pandas Series with two levels."""
+    if sparse.issparse(source):  # One of SciPy's formats is a dict, and has a size besides.
+        return False
     return isinstance(source, Mapping) or getattr(getattr(source, "index", 0), "nlevels", 0) == 2
 
 
@@ -196,7 +215,8 @@ def _triples(mapping: Any, reading: Reading) -> Iterable[tuple[Any, Any, Any]]:
         if not _is_row(key, (2, 3) if isinstance(value, Mapping) else (2,), tuple):
             raise InputError(
                 f"{reading.name}: each key must be a pair such as (0, 1), not {key!r:.60}; "
-                "a variable's own term is (i, i)"
+                "a variable's own term is (i, i), and nested dicts go through "
+                "pandas.DataFrame or networkx.Graph"
             )
         yield key[0], key[1], value
 
@@ -235,27 +255,59 @@ def _dimod(model: Any, reading: Reading) -> Entries:
 
 def _is_unlabelled(axis: Any) -> bool:
     """Whether these are the numbers that pandas puts where it is given no labels."""
-    counts = hasattr(axis, "step") and (axis.start, axis.step) == (0, 1)
-    return counts and axis.name is None
+    is_range = hasattr(axis, "step") and (axis.start, axis.step) == (0, 1)
+    return is_range and axis.name is None
+
+
+def _with_its_labels(frame: Any) -> Any:
+    """The frame with the labels of its rows in the index, and only those."""
+    if frame.columns.nlevels == 2 > frame.index.nlevels and len(frame.columns.unique(0)) == 1:
+        return frame.droplevel(0, axis=1)  # pivot without values= names them above the labels.
+    if frame.index.nlevels == 2 and frame.shape[1] == frame.columns.nlevels == 1:
+        return frame.reset_index()  # a weight for each pair
+    # read_csv leaves them in the first column, unless it is given index_col.
+    if _is_unlabelled(frame.index) and frame.columns.is_unique and frame.shape[1] > 2:
+        first, *across = frame.columns
+        down = set(map(str, frame[first]))
+        if first == "Unnamed: 0" or (len(frame) == len(across) and down == set(map(str, across))):
+            return frame.set_index(first).rename_axis(None)
+    return frame
 
 
 def _shares_labels(frame: Any) -> bool:
     return not set(map(str, frame.index)).isdisjoint(map(str, frame.columns))
 
 
+def _is_pivot(frame: Any) -> bool:
+    """pivot and unstack name the axes after the columns that they came from."""
+    return any(frame.columns.names) and not _is_unlabelled(frame.index)
+
+
+def _has_a_header(frame: Any) -> bool:
+    """Whether the columns are headed by words that label no row."""
+    words = all(isinstance(name, str) for name in frame.columns)
+    return words and not _shares_labels(frame) and not _is_pivot(frame)
+
+
 def _lists_entries(frame: Any) -> bool:
-    """Whether each row is an edge or a term, and the frame no matrix."""
-    if any(frame.columns.names):  # as after pivot or unstack
+    """Whether each row is an edge or a term, and the frame can be no matrix."""
+    if _is_pivot(frame) or not (_is_unlabelled(frame.columns) or _has_a_header(frame)):
         return False
-    if not _is_unlabelled(frame.columns):
-        if _shares_labels(frame) or not all(isinstance(name, str) for name in frame.columns):
-            return False
-        square = len(frame) == len(frame.columns)
-        if names_ends(list(frame.columns)) and (len(frame) < 4 or not square):
-            return True
     if _table(frame) is None:
         return True
-    return frame.index.dtype.kind in "iu" and len(frame) != len(frame.columns)
+    is_list = frame.index.dtype.kind in "iu" or heads_edges(list(map(str, frame.columns)))
+    return is_list and len(frame) != len(frame.columns)
+
+
+def _is_three_edges(frame: Any) -> bool:
+    """Two or three edges make a square table too."""
+    table = _table(frame)
+    if table is None or frame.shape not in ((2, 2), (3, 3)) or not _has_a_header(frame):
+        return False
+    if heads_edges(list(frame.columns)):
+        return not is_adjacency(table)
+    is_numbered = frame.index.dtype.kind in "iu"
+    return is_numbered and not has_a_matrix_form(table) and not (table[:, :2] % 1).any()
 
 
 def _edge_frame(frame: Any, reading: Reading) -> Entries:
@@ -288,10 +340,13 @@ def _table(frame: Any) -> np.ndarray | None:
 
 
 def _by_position(frame: Any) -> bool:
-    if len(frame) != len(frame.columns) or any(frame.columns.names):
+    """Whether the labels cannot say which row goes with which column."""
+    if len(frame) != len(frame.columns) or _is_pivot(frame):
         return False
-    if _shares_labels(frame) and frame.isna().any(axis=None):  # as from a dict of dicts
+    if frame.isna().any(axis=None):  # as from a dict of dicts, or from unstack
         return False
+    if not _shares_labels(frame):
+        return True
     numbered = list(frame.index) == list(range(len(frame))) and frame.columns.dtype.kind == "O"
     return numbered or _is_unlabelled(frame.index) or _is_unlabelled(frame.columns)
 
@@ -300,32 +355,32 @@ def _frame(frame: Any, reading: Reading) -> Entries:
     """A matrix. A missing value is a pair with no entry, as pivot and unstack leave it."""
     if (table := _table(frame)) is None:
         raise InputError(f"{reading.name} must have rows of numbers, all of one length")
-    if frame.columns.nlevels == 2 > frame.index.nlevels and len(frame.columns.unique(0)) == 1:
-        frame = frame.droplevel(0, axis=1)  # pivot without values= names them above the labels.
     rows, columns = list(frame.index), list(frame.columns)
     # read_csv leaves the labels across as text, and makes those down numbers.
     as_text = {str(label): label for label in rows}
     across = [as_text.get(label, label) for label in columns]
-    if set(rows) != set(across):
-        if _by_position(frame):
-            return matrix_entries(table, reading, _own_labels(frame, reading))
-        if not (_shares_labels(frame) or any(frame.columns.names)):
-            raise InputError(
-                f"{reading.name}'s rows and columns share no label; give frame.to_numpy() to read "
-                "it by position, or frame.stack().dropna() to read it by its labels"
+    filled = np.where(np.isnan(table), 0, table)
+    if set(rows) == set(across):
+        return aligned(filled, rows, across, reading)._replace(names=columns)
+    if _by_position(frame):
+        sides = ((rows, columns), (columns, rows))
+        one_is_named = any(counts(one) and isinstance(other[0], str) for one, other in sides)
+        if _shares_labels(frame) or not one_is_named:
+            reading.notes.append(
+                f"it was read by position, since its rows and columns differ in labels; {_STACK}"
             )
-    table = np.where(np.isnan(table), 0, table)
-    entries = aligned(table, rows, across, reading)
-    return entries._replace(names=columns) if set(rows) == set(across) else entries
-
-
-def _own_labels(frame: Any, reading: Reading) -> list[Any]:
-    labels = list(frame.index if _is_unlabelled(frame.columns) else frame.columns)
-    if len(set(labels)) < len(labels):
-        raise InputError(f"{reading.name} has a label twice")
-    if _shares_labels(frame):
-        reading.notes.append(
-            "it was read by position, since one side has only pandas' own numbers; "
-            "frame.stack().dropna() is read by its labels"
+        return by_position(table, rows if _is_unlabelled(frame.columns) else columns, reading)
+    # Row numbers that pandas made up must not be paired with a column that holds the real labels.
+    has_words = any(isinstance(label, str) and not label.isdecimal() for label in across)
+    unrelated = not _shares_labels(frame) or (_is_unlabelled(frame.index) and has_words)
+    if unrelated and not _is_pivot(frame):
+        raise InputError(
+            f"{reading.name} is no full square, and its rows and columns share no label; "
+            f"with the rows' labels in its index, {_STACK}"
         )
-    return labels
+    if not _shares_labels(frame) and len(rows) == len(columns) > 1 and table.all():
+        reading.notes.append(
+            "its rows and columns share no label, so each is a variable of its own; "
+            "frame.to_numpy() is read by position"
+        )
+    return aligned(filled, rows, across, reading)

@@ -60,13 +60,13 @@ def graph(sheet: Sheet, first_line: str | None, first_index: int | None) -> Entr
 
 def qubo(sheet: Sheet, given_offset: float, maximise: bool) -> Entries:
     kind = _problem_line(sheet)
-    if kind == "qubo" or (kind and any(row.cells[0] == "e" for row in sheet.rows)):
-        if kind != "qubo":
-            raise InputError(
-                f"{sheet.reading.name} is a DIMACS file ('p {kind[:20]}'), not a QUBO; "
-                "for a graph use --maxcut or labs_pce.maxcut"
-            )
+    if kind == "qubo":
         terms = _qbsolv(sheet)
+    elif kind and any(row.cells[0] == "e" for row in sheet.rows):
+        raise InputError(
+            f"{sheet.reading.name} is a DIMACS file ('p {kind[:20]}'), not a QUBO; "
+            "for a graph use --maxcut or labs_pce.maxcut"
+        )
     else:
         sheet.pass_over_titles()
         terms = _terms(sheet)
@@ -129,7 +129,8 @@ def _terms(sheet: Sheet) -> Entries:
     if counts and shapes[1:2] in ([], [3]):
         terms = _counted(sheet, first, rest, 1, ("variables", "entries"))
         return from_one_triangle(_with_repeats_noted(sheet, terms), sheet.reading)
-    if shapes == [1, 2, 3]:
+    widths = [len(row.cells) for row in sheet.rows]
+    if shapes == [1, 2, 3] and max(widths) == 3:
         cause = (
             "this looks like OR-Library's layout, which counts its problems first; keep one "
             "problem, from its line 'variables entries' on, and give --maximise"
@@ -141,7 +142,6 @@ def _terms(sheet: Sheet) -> Entries:
             "'variables entries' if it is one triangle of a symmetric matrix, counted from 1"
         )
     else:
-        widths = [len(row.cells) for row in sheet.rows]
         span = " to ".join(map(str, sorted({min(widths), max(widths)})))
         cause = (
             "a QUBO file must hold a square matrix, or a line 'variables entries' and then lines "
@@ -232,6 +232,8 @@ def _first_line(sheet: Sheet, rows: list[Row]) -> str:
         return "count"
     if not first.cells[0] or (names_ends(first.cells) and not recurs):
         return "header"
+    if numbers in ([0, 1], [0, 1, 2]) and sheet.delimiter != " " and set(vertices) == {None}:
+        return "header"  # pandas' own, above names
     if None in numbers[:2] and not recurs:
         if None not in vertices or not all(map(is_number, first.cells[2:])):
             return "header" if not any(map(is_number, first.cells)) else "edge"

@@ -12,10 +12,12 @@ import numpy as np
 
 from labs_pce.errors import InputError
 from labs_pce.formats.cells import DASHES, decimal_marks, number_readings
-from labs_pce.formats.graphs.entries import Reading, names_ends
+from labs_pce.formats.graphs.entries import Reading, counts, names_ends
 from labs_pce.formats.tables import COMMENT, SEPARATOR_LINE, is_rule, split_line, usual_delimiter
 
 _COMMENT = re.compile(rf'[\t,;]*"?(?:{COMMENT.pattern}|%|//)|{SEPARATOR_LINE.pattern}$')
+# What Julia prints above a matrix, and R above it and beside it.
+_MARGINS = re.compile(r"(?m)\A\s*+\d+×\d+ Matrix\{\w+\}:|^ *\[\d+,\]|(?<= )\[,\d+\]")
 _ATTRIBUTES = re.compile(r"\"?\{.*")  # networkx ends a line with {'weight': 3}
 _ATTRIBUTE = re.compile(r"""['"]([^'"]*)['"]+: *([^,}]*)""")
 _WORD = re.compile(r"\"[^\"]*\"|\([^()]*\)|\S+")
@@ -47,6 +49,8 @@ class Sheet:
         self.remarks: list[tuple[int, str]] = []
         if "np." in text or "numpy." in text:
             text = NUMPY_SCALAR.sub(r"\1", text)
+        if "[,1]" in text[:1000] or "×" in text[:100]:
+            text = _MARGINS.sub("", text)
         self._lines = [line.strip(" \xa0") for line in text.split("\n")]
         self._set_comments_aside()
         printed = _printed_rows(self._lines)
@@ -144,9 +148,10 @@ class Sheet:
             divided = self.delimiter != " " and self.delimiter in self._lines[line - 1]
             if divided and all(cells) and len(cells) == written > len(below.cells):
                 break  # a header, over rows that end in blanks
-            down = rows[titles + 1 :] if len(cells) == len(rows) - titles - 1 else []
-            if set(cells) == {row.cells[0] for row in down}:  # the labels of a matrix
-                break
+            if len(cells) == len(rows) - titles - 1 == width - 1:
+                down = [row.cells[0] for row in rows[titles + 1 :]]
+                if set(cells) == set(down) or (width > 4 and counts(down)):
+                    break  # the labels of a matrix
             seen = seen or Counter(cell for row in rows for cell in row.cells[:2])
             if seen[cells[0]] > 1 and len(cells) == 2:
                 break
@@ -196,10 +201,10 @@ def _printed_rows(lines: list[str]) -> list[tuple[int, str]] | None:
     if not re.match(rf"{_OPENING}[\[(]", next(filter(None, lines), "")):
         return None
     text = "\n".join(lines)
-    if whole := _NESTED.fullmatch(text) or _A_ROW_A_LINE.fullmatch(text):
-        return list(_rows_in(whole, re.compile(r"(?<=[\[(])[^\[\]()]*+(?=[\])])")))
     if whole := _MATLAB.fullmatch(text):
         return list(_rows_in(whole, re.compile(r"[^;\n]+")))
+    if whole := _NESTED.fullmatch(text) or _A_ROW_A_LINE.fullmatch(text):
+        return list(_rows_in(whole, re.compile(r"(?<=[\[(])[^\[\]()]*+(?=[\])])")))
     return None
 
 
