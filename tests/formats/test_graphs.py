@@ -80,6 +80,7 @@ FILES = [
     ("city,other city,weight\n" + lines("{},{},{}", NAMED), NAMED),
     (lines('"{}" "{}" {}', NAMED), NAMED),
     (lines("{}\t{}\t{}", NAMED), NAMED),
+    ("source,target,weight\nsource,a,2\n", [("source", "a", 2)]),
     ("u v\nv w\n", [("u", "v", 1), ("v", "w", 1)]),
     ("a,b\na,c\nb,c\n", [("a", "b", 1), ("a", "c", 1), ("b", "c", 1)]),
     ("1 2 3\n1 3 1\n2 3 1\n3 4 1\n", [(1, 2, 3), (1, 3, 1), (2, 3, 1), (3, 4, 1)]),

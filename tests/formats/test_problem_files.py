@@ -375,7 +375,9 @@ def test_columns_that_moved_without_their_rows_are_reported(saved):
 @pytest.mark.parametrize(
     ("read", "text", "note", "least"),
     [
-        (qubo, "7,17,27,37\n-1,2,0,0\n0,-3,0,0\n0,0,1,0\n0,0,0,-2\n", "as the labels", -5),
+        (qubo, "7,37,27,17\n-1,2,0,0\n0,-3,0,0\n0,0,1,0\n0,0,0,-2\n", "as the labels", -5),
+        (qubo, "s,1,2,t\n-1,2,0,0\n0,-3,0,0\n0,0,1,0\n0,0,0,-2\n", "as the labels", -5),
+        (maxcut, "source,target\nsource,a\na,b\n", "line 1 was read as an edge", -3),
         (qubo, "1 0 -2\n0 1 3\n2 1 -4\n", "not as three entries", -4),
         (maxcut, "source,item,price\nAnn,1,5\nBob,1,7\n", "'price' gives the weights", -12),
         (maxcut, "start 1 5\n1 2 3\n2 3 4\n", "one is named 'start'", -12),
@@ -462,6 +464,7 @@ def pickled_npz():
         (maxcut, "p qubo 0 2 0 1\n0 1 1\n", "is a QUBO"),
         (maxcut, "1 2 1e308\n", "too large to add up"),
         (qubo, "0 1 2\n0 2 5\n1 2 7\n2 3 1\n", "a matrix, or three entries|once or twice"),
+        (qubo, "5 3 8 9\n0 1 2 3\n0 0 4 5\n0 0 0 6\n0 0 0 0\n", "put linear terms on"),
         (qubo, "1 2 5\n1 3 5\n2 3 7\n3 4 1\n", "once or twice"),
         (qubo, "1\n2 3\n4 5 6\n7 8 9 1\n", "4 rows of 1 to 4 cells"),
         (qubo, "Q =\n\n   1.0e+03 *\n\n  1.2 0\n  0 3.4\n", "MATLAB's scaled"),

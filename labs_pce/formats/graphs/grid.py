@@ -1,5 +1,6 @@
 """Whether a sheet is a matrix: with a size line, labels or blank cells, but no cell left over."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from labs_pce.formats.graphs.entries import (
     by_position,
     counts,
     doubt_three_terms,
+    has_a_matrix_form,
     heading,
     heads_edges,
     is_adjacency,
@@ -20,6 +22,7 @@ from labs_pce.formats.graphs.entries import (
 from labs_pce.formats.graphs.sheet import Row, Sheet, as_names, is_number, whole_or_none
 from labs_pce.limits import MAX_SEARCH_LENGTH
 
+_AS_LABELS = "was read as the labels of the columns, not as data"
 _IF_TERMS = "put '# vartype=BINARY' above entries that each count once"
 
 
@@ -31,7 +34,7 @@ class _Square(NamedTuple):
     @property
     def has_numbers_above(self) -> bool:
         """Such labels may as well be a row of data."""
-        return bool(self.labels) and is_number(self.labels[0])
+        return any(map(is_number, self.labels))
 
 
 def graph_matrix(sheet: Sheet) -> Entries | None:
@@ -55,9 +58,9 @@ def graph_matrix(sheet: Sheet) -> Entries | None:
             sheet.note("the table was read as an adjacency matrix, not as a list of edges")
     table = _table(sheet, square.rows)
     if square.has_numbers_above and not counts(as_names(square.labels)):
-        if not (_could_be_names(square.labels) or is_adjacency(table)):
+        if not (_could_be_names(square) or is_adjacency(table)):
             raise _extra_row(sheet)
-        sheet.note(f"line {sheet.rows[0].line} was read as the labels of the columns, not as data")
+        sheet.note(f"line {sheet.rows[0].line} {_AS_LABELS}")
     return undirected(by_position(table, as_names(square.labels), sheet.reading), sheet.reading)
 
 
@@ -70,29 +73,28 @@ def qubo_matrix(sheet: Sheet) -> Entries | None:
     names = as_names(square.labels)
     if len(names) == 3 and names_ends(square.labels) and names != ["V1", "V2", "V3"]:
         return None
-    if square.has_numbers_above and names != list(range(len(names))):
-        if len(names) == 3 and all(_could_be_a_term(row) for row in sheet.rows):
-            if not counts(names):
-                return None
-        elif not _could_be_names(square.labels):
-            raise _extra_row(sheet)
-        sheet.note(f"line {sheet.rows[0].line} was read as the labels of the columns, not as data")
     table = _table(sheet, square.rows)
+    if square.has_numbers_above and names != list(range(len(names))):
+        four_terms = len(names) == 3 and all(_are_indices(row.cells[:2]) for row in sheet.rows)
+        if four_terms and not (counts(names) or has_a_matrix_form(table)):
+            return None
+        # Above an empty diagonal, a row of numbers may well be the linear terms.
+        if not (counts(sorted(names)) or (_could_be_names(square) and table.diagonal().any())):
+            raise _extra_row(sheet)
+        sheet.note(f"line {sheet.rows[0].line} {_AS_LABELS}")
     if not square.declared:
         if_matrix = "label the rows of a matrix too" if names else "put a line '3' above a matrix"
         doubt_three_terms(table, sheet.reading, f"{if_matrix}, or {_IF_TERMS}")
     return by_position(table, names, sheet.reading)
 
 
-def _could_be_a_term(row: Row) -> bool:
-    return all(whole_or_none(cell) is not None and "-" not in cell for cell in row.cells[:2])
+def _are_indices(cells: Iterable[str]) -> bool:
+    return all(number is not None and number >= 0 for number in map(whole_or_none, cells))
 
 
-def _could_be_names(cells: list[str]) -> bool:
-    """Whether numbers look like labels: whole and rising, or a count in any order."""
-    numbers = [n for n in map(whole_or_none, cells) if n is not None and n >= 0]
-    rising = sorted(set(numbers))
-    return len(rising) == len(cells) and (numbers == rising or counts(rising))
+def _could_be_names(square: _Square) -> bool:
+    labels = square.labels
+    return len(set(labels)) == len(labels) and _are_indices(filter(is_number, labels))
 
 
 def _extra_row(sheet: Sheet) -> Exception:
@@ -119,7 +121,9 @@ def _labelled(sheet: Sheet) -> Entries | None:
         return None
     alike = set(down) == set(across)
     is_pivot = not corner or (END_COLUMN.fullmatch(heading(corner)) and sheet.delimiter != " ")
-    if is_number(corner) or not (is_pivot or (alike and len(down) > 1)):
+    # Three edges, the first from a word, may have the same two numbers across and down.
+    fewest = 3 if is_number(down[0]) and down != across else 2
+    if is_number(corner) or not (is_pivot or (alike and len(down) >= fewest)):
         return None
     # pandas numbers the rows and columns of an edge list too.
     anonymous = not corner and across in (["0", "1"], ["0", "1", "2"])
@@ -170,9 +174,9 @@ def _square(sheet: Sheet) -> _Square | None:
         words = all(cell and not is_number(cell) for cell in top.cells)
         return None if words else _Square(rows, [])
     across = list(top.cells)
-    if _are_labels(across) and below:
+    if all(across) and below:
         rows = _grid(sheet, below, top.line + 1)
-        if rows and len(rows) == len(across) > (2 if is_number(across[0]) else 1):
+        if rows and len(rows) == len(across) > (2 if any(map(is_number, across)) else 1):
             return _Square(rows, across)
     return None
 
@@ -184,15 +188,9 @@ def _named(rows: list[Row], across: list[str]) -> _Square | None:
         return None
     down = [row.cells[0] for row in rows]
     words, numbers = (across, down) if counts(down) else (down, across)
-    if not (words and _are_labels(words) and not is_number(words[0]) and counts(numbers)):
+    if len(set(words) - {""}) < size or any(map(is_number, words)) or not counts(numbers):
         return None
     return _Square([Row(line, cells[1:]) for line, cells in rows], words, declared=words is down)
-
-
-def _are_labels(cells: list[str]) -> bool:
-    """All words or all numbers. Whether numbers are labels or data is judged later."""
-    numbers = sum(map(is_number, cells))
-    return all(cells) and (numbers == len(cells) or (not numbers and len(set(cells)) == len(cells)))
 
 
 def _grid(sheet: Sheet, rows: list[Row], first_line: int) -> list[Row] | None:

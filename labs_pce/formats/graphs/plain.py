@@ -230,7 +230,7 @@ def _first_line(sheet: Sheet, rows: list[Row]) -> str:
         return "header" if names_ends(first.cells) else "edge"
     if len(numbers) == 1:
         return "count"
-    if not first.cells[0] or (names_ends(first.cells) and not recurs):
+    if not first.cells[0] or (names_ends(first.cells) and (len(numbers) > 2 or not recurs)):
         return "header"
     if numbers in ([0, 1], [0, 1, 2]) and sheet.delimiter != " " and set(vertices) == {None}:
         return "header"  # pandas' own, above names
@@ -244,7 +244,8 @@ def _first_line(sheet: Sheet, rows: list[Row]) -> str:
     if None not in numbers[:2] and _is_count(sheet, first, rest, vertices):
         return "count"
     repeated = first.cells == ("0", "1") and any(row.cells == first.cells for row in rest)
-    if sheet.delimiter != " " and (repeated or first.cells == ("0", "1", "2")):
+    from_pandas = sheet.delimiter != " " and (repeated or first.cells == ("0", "1", "2"))
+    if from_pandas or (names_ends(first.cells) and len(first.cells[0]) > 1):
         sheet.note(
             f"line {first.line} was read as an edge, but pandas writes such a header; "
             + _FIRST_LINE.format("header", "edge")
