@@ -34,6 +34,7 @@ from labs_pce.studies.run.rows import Lengths
 
 _GOALS = ("the optimum", "level 1", "level 2")
 _DASHES = {"median": "solid", "ensemble": "dot", "published": "dash"}
+_MOST_TICKS = 20
 _CENSORED = "triangle-up-open"
 _LARGE_LABELS = {"pce": "annealed PCE", "relaxation": "the same schedule, no circuit"}
 _LEGEND_BELOW = {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"}
@@ -127,7 +128,11 @@ def time_to_solution(
     figure.update_yaxes(title=theme.plain(unit.replace("cpu_", "processor ")), col=1)
     for column, parity in enumerate(parities, start=1):
         shown = of_parity(pd.DataFrame({"length": every}), parity)["length"]
-        figure.update_xaxes(title="length N", col=column, **theme.whole_ticks(shown))
+        ticks: dict[str, Any] = theme.whole_ticks(shown)
+        if spacing > 2 and len(named) > 2 and len(shown) <= _MOST_TICKS:
+            # The violins stand well to the side of their length, where round ticks would mislead.
+            ticks = {"tickvals": shown}
+        figure.update_xaxes(title="length N", col=column, **ticks)
     return _finished(figure, f"Time to {goal}", 480, bool(logs))
 
 
@@ -387,10 +392,15 @@ def _named(studies: Studies | Source, unit: str | None) -> tuple[dict[str, pd.Da
             raise InputError(f"the studies count {' and '.join(sorted(units))}; choose a unit")
         return {name: runs for name, (runs, _) in read.items()}, units.pop()
     frame, unit = read_runs(studies, unit)
+    # A fingerprint says nothing in a legend, unless it tells two families apart.
+    unsaid: tuple[str, ...] = ("default", "preset=default@")
+    if len({settings.partition(" ")[0] for settings in frame["settings"]}) == 1:
+        unsaid += ("problem=",)
     named = {}
     for runs in experiments(frame):
         solver, settings, label, key = runs[["solver", "settings", "label", "key"]].iloc[0]
-        name = label or (solver if settings in ("", "default") else f"{solver}, {settings}")
+        words = " ".join(word for word in settings.split() if not word.startswith(unsaid))
+        name = label or (f"{solver}, {words}" if words else solver)
         named[f"{name} ({key})" if name in named else name] = runs
     return named, unit
 

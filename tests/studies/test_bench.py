@@ -133,11 +133,11 @@ def test_warm_starts_deal_their_runs_among_populations():
     assert len({run.task.seed for run in runs}) == 100
 
 
-def test_a_time_allowance_leaves_the_rest_for_a_rerun(cli, out):
-    words = "bench", "--solver", "tabu", "--lengths", "10-12", "--runs", 1000, "--out", out
-    assert "left for a rerun" in cli(*words, "--minutes", 0.005)[1]
+def test_a_time_allowance_leaves_the_rest_for_a_rerun(cli, out, ticking_clock):
+    words = "bench", "--solver", "tabu", "--lengths", "10-12", "--runs", 100, "--out", out
+    assert "left for a rerun" in cli(*words, "--minutes", 1)[1]
     counts = pd.read_csv(out).length.value_counts().reindex([10, 11, 12], fill_value=0)
-    assert counts.max() - counts.min() <= 1
+    assert counts.max() - counts.min() <= 1 <= counts.sum()
 
 
 def test_a_skew_study_aims_at_the_best_skew_symmetric_energy(out):

@@ -1,5 +1,6 @@
 """A real Dask scheduler on the loopback, with workers in processes of their own."""
 
+import contextlib
 import socket
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import pytest
 
 import labs_pce
 from labs_pce.errors import LabsError
+from labs_pce.studies.run import bench
 from labs_pce.studies.run import workers as pools
 from labs_pce.studies.run.plan import plan
 
@@ -30,6 +32,13 @@ async def main():
         await worker.finished()
 
 asyncio.run(main())
+"""
+STALLS_AT_THE_FOURTH_RUN = """
+import threading
+from labs_pce.studies.run.plan import Run
+
+measure, allowed = Run.measure, threading.Semaphore(3)
+Run.measure = lambda run, abandoned: allowed.acquire() and measure(run, abandoned)
 """
 
 
@@ -72,9 +81,9 @@ def busy(cluster):
 
 
 def test_a_worker_killed_midway_changes_no_row(cluster, add_worker, tmp_path):
-    study = {"lengths": [24, 28], "runs": 50}
+    study = {"lengths": [24, 28], "runs": 5}
     out = tmp_path / "cluster.csv"
-    victim = add_worker("victim")
+    victim = add_worker("victim", STALLS_AT_THE_FOURTH_RUN)
     with ThreadPoolExecutor(1) as thread:
         rows = thread.submit(
             labs_pce.bench, "tabu", out=out, scheduler=cluster.scheduler_address, **study
@@ -89,7 +98,7 @@ def test_a_worker_killed_midway_changes_no_row(cluster, add_worker, tmp_path):
     local = labs_pce.bench("tabu", out=tmp_path / "local.csv", **study)
     times = ["seconds", "cpu_seconds"]
     pd.testing.assert_frame_equal(remote.drop(columns=times), local.drop(columns=times))
-    assert len(pd.read_csv(out)) == 100
+    assert len(pd.read_csv(out)) == 10
 
     # A client that leaves frees the worker, even from a run that would never end.
     pool = pools.DaskPool(cluster.scheduler_address)
@@ -121,8 +130,8 @@ def test_a_users_problem_loss_and_circuit_travel_to_the_workers(cluster, add_wor
     pd.testing.assert_frame_equal(remote.drop(columns=times), local.drop(columns=times))
 
 
-def test_with_no_workers_it_says_so_and_keeps_to_its_minutes(cli, cluster, tmp_path):
-    words = "--lengths", 12, "--runs", 2, "--out", tmp_path / "a.csv", "--minutes", 0.01, "--quiet"
+def test_with_no_workers_it_says_so_and_keeps_to_its_minutes(cli, cluster, tmp_path, ticking_clock):
+    words = "--lengths", 12, "--runs", 2, "--out", tmp_path / "a.csv", "--minutes", 0.1, "--quiet"
     code, output, errors = cli("bench", *words, "--scheduler", cluster.scheduler_address)
     assert code == 0
     assert "no workers; waiting" in errors
@@ -145,7 +154,17 @@ def test_a_worker_without_this_version_adds_no_row(cluster, add_worker, tmp_path
 
 
 def test_losing_the_scheduler_is_one_clear_error(cluster, tmp_path, monkeypatch):
+    # A short wait for the scheduler's return is also a short wait to connect, so that is retried.
     monkeypatch.setattr(pools, "_CONNECT_SECONDS", 3)
+    connected = []
+
+    def connect():
+        with contextlib.suppress(LabsError):
+            connected.append(pools.DaskPool(cluster.scheduler_address))
+        return connected
+
+    until(connect)
+    monkeypatch.setattr(bench, "DaskPool", lambda address: connected[0])
     study = {"lengths": 12, "runs": 2, "out": tmp_path / "study.csv"}
     with ThreadPoolExecutor(1) as thread:
         rows = thread.submit(labs_pce.bench, "tabu", scheduler=cluster.scheduler_address, **study)

@@ -77,7 +77,7 @@ def test_every_solver_meets_the_same_instances_and_their_proven_optima(out, fami
     pd.testing.assert_frame_equal(labs_pce.bench("pce", **study), runs[0])
     assert out.read_bytes() == before
     (gap,) = labs_pce.compare(out, "pce", RIVAL, bootstrap=0)
-    assert (gap.runs_first, gap.note) == ((2, 2), "two points give no interval")
+    assert (gap.runs_first, gap.note.split("; ")[1:]) == ((2, 2), ["two points give no interval"])
 
 
 def test_a_row_is_the_search_that_its_seeds_give(out):
@@ -329,3 +329,34 @@ def test_the_figures_speak_of_the_series_and_the_target(out):
     points = labs_pce.sweep("paulis", sets, problem=glass, lengths=8, starts=2, label="mine")
     (curve,) = tuning_curves(points, "paulis").data
     assert (set(curve.x), curve.name) == (set(sets), "N = 8, mine")
+
+
+def test_a_figure_of_one_family_names_its_solvers_plainly_and_ticks_its_lengths(out):
+    study = {"problem": glass, "lengths": [6, 9, 12], "runs": 1, "out": out}
+    for solver in ("pce", RIVAL, "exhaustive"):
+        labs_pce.bench(solver, **study)
+    figure = workbook.time_to_solution(out)
+    assert {x.name for x in figure.select_traces({"type": "violin"})} == {
+        "PCE",
+        RIVAL,
+        "exhaustive",
+    }
+    assert list(figure.layout.xaxis.tickvals) == [6, 9, 12]
+    assert "far cheaper" in labs_pce.compare(out, "pce", RIVAL)[0].note
+    assert "far cheaper" not in labs_pce.compare(out, "pce", RIVAL, unit="cpu_seconds")[0].note
+    labs_pce.bench("exhaustive", **study | {"problem": portfolio})
+    names = {x.name for x in workbook.time_to_solution(out).select_traces({"type": "violin"})}
+    assert len(names) == 4 and all("problem=QUBO@" in name for name in names)
+
+
+def test_a_cut_given_as_the_target_is_explained(out):
+    with pytest.warns(UserWarning, match="it is an energy, so minus a cut"):
+        labs_pce.bench(
+            RIVAL, problem=graph, lengths=8, runs=1, out=out, target=9, max_evaluations=9
+        )
+
+
+def test_the_depth_of_a_users_circuit_is_not_swept():
+    layers = labs_pce.Ansatz(qml.BasicEntanglerLayers, lambda qubits: (2, qubits))
+    with pytest.raises(InputError, match="depth does not apply"):
+        labs_pce.sweep("depth", [1, 2], lengths=8, starts=2, ansatz=layers)

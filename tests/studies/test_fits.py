@@ -300,3 +300,10 @@ def test_refusals(cli, tmp_path, text, words, cause):
     code, output, errors = cli("fit", tmp_path / "bad.csv", *words)
     assert (code, output) == (2, "")
     assert cause in errors
+
+
+def test_three_solved_runs_beside_a_censored_one_give_no_interval():
+    runs = {"N": [12, 12, 16, 16], "evals": [480, 480, 499, 500], "solved": [1, 1, 1, 0]}
+    ensemble = labs_pce.fit(pd.DataFrame(runs), parity="all")[-1]
+    assert (ensemble.method, ensemble.b_low, ensemble.b_high) == ("ensemble", None, None)
+    assert "so few solved runs give no interval" in ensemble.note

@@ -24,7 +24,7 @@ from labs_pce.studies.fit.frames import (
     select,
     warn,
 )
-from labs_pce.studies.run.families import differ
+from labs_pce.studies.run.families import RIVAL, differ
 from labs_pce.studies.run.rows import Lengths
 
 METHODS = ("median", "ensemble")
@@ -298,7 +298,8 @@ def fit_one(
         how = "Kaplan-Meier medians" if method == "median" else "Buckley-James regression"
         notes.append(f"censored runs count as lower bounds ({how})")
     if line.slope_margin is None:
-        notes.append("two points give no interval")
+        too_few = "so few solved runs" if censored and method != "median" else "two points"
+        notes.append(f"{too_few} give no interval")
     notes += _on_targets(runs[runs["length"].isin(table["length"])])
     first = runs.iloc[0]
     return Fit(
@@ -342,6 +343,9 @@ def difference(
     notes = [_unlike(first, second), *_on_targets(pd.concat([first, second]))]
     if len(hidden):
         notes.append(f"N = {', '.join(map(str, hidden))} left out, since censoring hides a median")
+    solvers = {runs["solver"].iloc[0] for runs in (first, second)}
+    if unit == "evaluations" and RIVAL in solvers and solvers & {"pce", "relaxation"}:
+        notes.append(f"an evaluation of {RIVAL} is far cheaper, so compare costs in cpu_seconds")
     x = both.index.to_numpy(float)
     y = np.log(both.to_numpy()).T
     b_first, b_second = (

@@ -18,7 +18,7 @@ FEWEST_TO_RESAMPLE = 5
 
 
 class Line(NamedTuple):
-    """y = intercept + slope x. A margin is half a 95% interval, and None for just two points."""
+    """y = intercept + slope x. A margin is half a 95% interval, and None from too few points."""
 
     slope: float
     intercept: float
@@ -47,7 +47,7 @@ def censored_least_squares(x: Floats, y: Floats, reached: Flags) -> Line:
     if reached.all():
         return least_squares(x, y)
     line = least_squares(x, _completed(x, y, reached))
-    if reached.sum() < 3:
+    if reached.sum() < FEWEST_TO_RESAMPLE:
         return line._replace(slope_margin=None, intercept_margin=None)
     rng = np.random.default_rng(0)
     groups = [np.flatnonzero(x == value) for value in np.unique(x)]

@@ -122,10 +122,12 @@ def bench(
     )
     frame = to_frame(map(STUDY.own, outcome.rows))
     if problem is not None and (count := int(beat_their_target(frame).sum())):
+        harder = "more rival_evaluations"
+        if target is not None:
+            harder = "a lower target; it is an energy, so minus a cut or a maximised objective"
         warnings.warn(
             f"{count} of {len(frame)} runs beat their unproven target. They count as solved, and "
-            "the target stays, so that all solvers have the same; for a harder one, give a lower "
-            "target or more rival_evaluations",
+            f"the target stays, so that all solvers have the same; for a harder one, give {harder}",
             stacklevel=2,
         )
     return frame

@@ -58,15 +58,15 @@ class Instance:
 
     def target(self, abandoned: Callable[[], bool] = bool) -> Target | None:
         """None if the search for it was given up."""
-        digest = self.problem.digest
-        if self.known is None and digest not in self.searched:
+        name = self.problem.digest
+        if self.known is None and name not in self.searched:
             task, status = self._search_for_target()
             result = loop.run(task, on_progress=lambda *_: abandoned())
             if result.stopped == "interrupted":
                 raise KeyboardInterrupt
             if result.stopped != "cancelled":
-                self.searched[digest] = Target(result.energy, status)
-        return self.known or self.searched.get(digest)
+                self.searched[name] = Target(result.energy, status)
+        return self.known or self.searched.get(name)
 
     def _search_for_target(self) -> tuple[Task, str]:
         problem, budget = self.problem, self.rival_evaluations
@@ -197,8 +197,12 @@ def family_of(
     return None
 
 
+def digest(*parts: object) -> bytes:
+    return hashlib.sha256(" ".join(map(str, parts)).encode()).digest()
+
+
 def fingerprint(*parts: object) -> str:
-    return hashlib.sha256(" ".join(map(str, parts)).encode()).hexdigest()[:6]
+    return digest(*parts).hex()[:6]
 
 
 def _probed(function: Callable[[int, int], Any]) -> Iterator[Any]:

@@ -1,7 +1,6 @@
 """The runs of a study: their seeds, targets and keys, and how one becomes a row."""
 
 import contextlib
-import hashlib
 import math
 import sys
 from collections.abc import Callable, Mapping
@@ -20,7 +19,7 @@ from labs_pce.rivals.levels import stored_levels
 from labs_pce.search import loop
 from labs_pce.search.result import Result
 from labs_pce.search.stepper import Task
-from labs_pce.studies.run.families import RIVAL, USERS, Family, Instance, fingerprint
+from labs_pce.studies.run.families import RIVAL, USERS, Family, Instance, digest, fingerprint
 from labs_pce.studies.run.rows import Lengths, checked_label, parse_lengths, plain
 
 WARM_STARTS = ("pce-memetic", "qe-mts")
@@ -70,7 +69,7 @@ class Run:
     @property
     def key(self) -> str:
         # The letter keeps a spreadsheet from reading 12e345 as a number.
-        return "k" + _digest(self.task.settings.solver, self.description).hex()[:8]
+        return "k" + digest(self.task.settings.solver, self.description).hex()[:8]
 
     @property
     def id(self) -> Cells:
@@ -211,7 +210,7 @@ def _instances(family: Family, length: int, count: int, seed: int, bounded: bool
 
 
 def derive_seed(*parts: object) -> int:
-    return int.from_bytes(_digest(*parts)[:8], "big") % _SEED_RANGE
+    return int.from_bytes(digest(*parts)[:8], "big") % _SEED_RANGE
 
 
 def _with_budget(
@@ -317,7 +316,3 @@ def _targets(settings: Settings, bounded: bool) -> tuple[int, ...]:
         )
     levels = None if settings.skew else stored_levels(length)
     return tuple(levels.energies) if levels else (record.energy,)
-
-
-def _digest(*parts: object) -> bytes:
-    return hashlib.sha256(" ".join(map(str, parts)).encode()).digest()

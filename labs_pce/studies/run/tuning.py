@@ -221,6 +221,8 @@ def sweep(
     workers = limits.whole_number("workers", workers, 1, limits.MAX_WORKERS)
     if settings.get(setting) is not None:
         raise InputError(f"{setting} is being swept, so it cannot also be fixed")
+    if setting == "depth" and not isinstance(settings.get("ansatz"), str | None):
+        raise InputError("depth does not apply to a circuit of your own, whose shape sets its size")
     if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
         kind = "numbers" if setting in _NUMERIC else "sets"
         raise InputError(f"values must be a list of the {kind} to try for {setting}")
