@@ -17,17 +17,20 @@ from panel.viewable import Viewer
 from labs_pce._package import __version__
 from labs_pce.dashboard import own, pool, recipes
 from labs_pce.dashboard.compare import Compare
+from labs_pce.dashboard.door import COOKIE_SECONDS, VISITOR_COOKIE, arrival, visitor_secret
+from labs_pce.dashboard.downloads import Sections
 from labs_pce.dashboard.form import Form
 from labs_pce.dashboard.history import Run, history_in
 from labs_pce.dashboard.history_tab import HistoryTab
-from labs_pce.dashboard.parts import Screen, asset
-from labs_pce.dashboard.race import Race, RaceTab
+from labs_pce.dashboard.parts import Screen, asset, render
+from labs_pce.dashboard.race import Race
+from labs_pce.dashboard.race_tab import RaceTab
 from labs_pce.dashboard.results import Results
-from labs_pce.dashboard.server import COOKIE_SECONDS, VISITOR_COOKIE, render, visitor_secret
 from labs_pce.dashboard.session import ADDRESS_FIELDS, Session
-from labs_pce.dashboard.share import Sections, Share, arrival, signpost
+from labs_pce.dashboard.share import Share, signpost
 from labs_pce.dashboard.store import folder_of
-from labs_pce.dashboard.sweep import Sweep, SweepTab
+from labs_pce.dashboard.sweep import Sweep
+from labs_pce.dashboard.sweep_tab import SweepTab
 from labs_pce.dashboard.train import Train
 from labs_pce.problem.base import BaseProblem
 

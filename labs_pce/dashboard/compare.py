@@ -1,8 +1,6 @@
 """The Compare tab: pinned runs, and whether their settings really differ."""
 
-import math
-import statistics
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,104 +9,14 @@ import panel as pn
 from labs_pce.dashboard import pool, recipes
 from labs_pce.dashboard.history import Run
 from labs_pce.dashboard.parts import Part, Screen, Table
-from labs_pce.dashboard.session import MAX_PINS
+from labs_pce.dashboard.spread import EVALUATION, METHOD, Spread, mean_of, restarts_for, verdict
 from labs_pce.live import trace
-from labs_pce.live.run import SLICE_SECONDS, LiveRun, Recipe
+from labs_pce.live.run import LiveRun, Recipe
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, live, theme
 from labs_pce.problem.base import BaseProblem
-from labs_pce.search.loop import Search
-from labs_pce.search.stepper import Task
 
-RESTARTS = 500
-SIGNIFICANCE = 0.05
-EVALUATION = "An evaluation computes the loss and its gradient once."
-_LEVEL = SIGNIFICANCE / MAX_PINS
-"""Bonferroni's correction, for the most pins there can be: so no verdict depends on other pins."""
-_FEWEST_RESTARTS, _ANNEALED_EVALUATIONS = 20, 100_000
-_METHOD = (
-    "One descent is mostly luck, so each run's settings and seed make many restarts, without shots "
-    "or noise. A mean comes with its 95% interval. A verdict is a two-sided Mann–Whitney test on "
-    f"the best of each restart. It is significant below p = {_LEVEL:g}, so that even {MAX_PINS} "
-    f"pins raise a false alarm at most {SIGNIFICANCE:.0%} of the time. It does not weigh the cost."
-)
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
-
-
-@dataclass
-class Spread:
-    """The best figure of each of the first `wanted` restarts, as far as they have come."""
-
-    settings: Settings
-    seed: int
-    wanted: int
-    figures: list[float] = field(default_factory=list)
-    evaluations: int = 0
-
-    def slices(self) -> pool.Slices:
-        problem = self.settings.problem
-        task = Task(self.settings, self.seed, restarts=self.wanted)
-        with Search(task, slice_seconds=SLICE_SECONDS) as search:
-            for snapshot in search:
-                self.evaluations += sum(int(evaluations) for evaluations, _ in snapshot.ended)
-                found = [float(problem.figure(levelled(energy))) for _, energy in snapshot.ended]
-                # A new list, since the page reads this one from another thread.
-                self.figures = self.figures + found
-                yield 0
-
-
-def levelled(energy: float) -> float:
-    """Equally good answers may differ in their last digits, which must not decide a verdict."""
-    return energy if float(energy).is_integer() else float(f"{energy:.12g}")
-
-
-def restarts_for(settings: Settings) -> int:
-    """Short schedules get more, since they are cheap and their results scatter most."""
-    if not settings.steps:
-        return RESTARTS
-    return min(max(_ANNEALED_EVALUATIONS // settings.steps, _FEWEST_RESTARTS), RESTARTS)
-
-
-def spelt_average(problem: BaseProblem, average: float, figures: list[float]) -> str:
-    """A problem spells its figures exactly, which their mean or median does not deserve."""
-    if min(figures) < max(figures):
-        average = round(average, charts.decimals_for(figures))
-    return problem.spelt(average)
-
-
-def polishing(recipe: Recipe) -> str:
-    """A sentence to add where restarts may do better than the Train tab shows."""
-    return " Each restart ends with local search." if recipe.settings.polish else ""
-
-
-def verdict(figures: list[float], reference: list[float], higher_is_better: bool = True) -> str:
-    from scipy.stats import mannwhitneyu
-
-    if not figures or not reference:
-        return "too few restarts"
-    if len({*figures, *reference}) == 1:
-        return "no difference at all"
-    test = mannwhitneyu(figures, reference)
-    # Rounded down, so that what is shown lies on the same side of the level.
-    shown = "p < 0.001" if test.pvalue < 0.001 else f"p = {math.floor(1000 * test.pvalue) / 1000:g}"
-    if test.pvalue >= _LEVEL:
-        return f"not significant ({shown})"
-    higher = test.statistic > len(figures) * len(reference) / 2
-    finding = "higher" if higher else "lower"
-    if not higher_is_better:
-        finding += ", so worse" if higher else ", so better"
-    return f"significantly {finding} ({shown})"
-
-
-def _mean(spread: Spread) -> str:
-    from scipy.special import stdtrit
-
-    figures, count = spread.figures, len(spread.figures)
-    if count < 2:
-        return "…"
-    reach = stdtrit(count - 1, 0.975) * np.std(figures, ddof=1) / math.sqrt(count)
-    mean = spelt_average(spread.settings.problem, statistics.fmean(figures), figures)
-    return f"{mean} ± {float(f'{reach:.2g}'):g} over {count}"
 
 
 @dataclass
@@ -253,7 +161,7 @@ class Compare(Part):
         return "" if has_pins else "Pin this run, then change a setting to compare the two."
 
     def _method_text(self) -> str:
-        words = f"{_METHOD} {EVALUATION}"
+        words = f"{METHOD} {EVALUATION}"
         if any(one.recipe.settings.polish for one in self._contenders):
             words += " With polish, each restart ends with local search; a run's own best has none."
         return words
@@ -276,7 +184,7 @@ class Compare(Part):
                 figure = one.problem.spelt(one.problem.figure(best.energy))
                 found = f"{figure} at α {best.alpha:.4g}, β {best.beta:.4g}"
             cost = f"{one.spread.evaluations / count:,.0f}" if count else "…"
-            finding = one.against(reference), _mean(one.spread)
+            finding = one.against(reference), mean_of(one.spread)
             rows.append([one.name, *finding, recipes.summary(one.recipe), found, cost])
         against = "now" if reference is self._contenders[0] else reference.name[:20]
         headings = ("Run", f"Against {against}", "Mean of restarts", "Settings", "Run's best")

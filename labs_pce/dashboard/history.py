@@ -13,7 +13,7 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import ClassVar, Self, TypeVar
 
-from labs_pce.dashboard import own, pool, recipes, states
+from labs_pce.dashboard import links, own, pool, recipes, states
 from labs_pce.dashboard.store import Entry, LockedError, Store, StoreError
 from labs_pce.errors import LabsError
 from labs_pce.live.run import Frame, LiveRun, Recipe
@@ -349,7 +349,7 @@ _HISTORIES: dict[tuple[Path, str], History] = {}
 
 def history_in(folder: Path, home: Recipe) -> History:
     """Dashboards with unlike parts share a store as separate servers do."""
-    key, new = (folder, recipes.to_link(home)), History(folder, home)
+    key, new = (folder, links.to_link(home)), History(folder, home)
     history = _HISTORIES.setdefault(key, new)
     if history is new:
         threading.Thread(target=history.keep_saving, name="labs-pce store", daemon=True).start()

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import pandas as pd
 import panel as pn
 
-from labs_pce.dashboard import share
+from labs_pce.dashboard import downloads
 from labs_pce.dashboard.history import Item, Run
 from labs_pce.dashboard.parts import Part, Screen, Table, counted
 from labs_pce.dashboard.server import LOOPBACK
@@ -55,7 +55,7 @@ class HistoryTab(Part):
         self._for_all = [first, self._name]
         self._for_runs = [
             screen.button("Compare", self._compare),
-            *share.download_buttons(screen, self._run),
+            *downloads.download_buttons(screen, self._run),
         ]
         # In a row of its own, where the second half of a double click cannot land.
         self._question = screen.text()

@@ -11,15 +11,16 @@ import json
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from html import escape
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import jinja2
 import pandas as pd
 import panel as pn
 import param
 from panel.custom import JSComponent
 from panel.viewable import Viewable, Viewer
 
-from labs_pce.dashboard.server import ASSETS
 from labs_pce.dashboard.session import Session
 from labs_pce.plots import theme
 from labs_pce.plots.charts import Chart
@@ -30,9 +31,19 @@ _LIVE, _PROGRESSING, _IDLE = 60, 250, 700
 # many while the browser lags.
 _WIDGET_SECONDS, _WIDGET_TURN = 0.3, 5
 
+_ASSETS = Path(__file__).with_name("assets")
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
+)
+
 
 def asset(name: str) -> str:
-    return (ASSETS / name).read_text(encoding="utf-8")
+    return (_ASSETS / name).read_text(encoding="utf-8")
+
+
+def render(name: str, **values: Any) -> str:
+    """One of the pages that are not Panel's. All that a template prints is escaped."""
+    return _TEMPLATES.get_template(name).render(values)
 
 
 # Panel sends a sheet's text once for each object, but an address that ends in .css only once.
@@ -54,7 +65,7 @@ class Table(NamedTuple):
 class Plot(JSComponent):
     """A plotly chart that can change many times a second, which Panel's own pane cannot."""
 
-    _esm = ASSETS / "plot.js"
+    _esm = _ASSETS / "plot.js"
 
     key = param.Integer()
     screen_name = param.String()

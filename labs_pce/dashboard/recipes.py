@@ -7,11 +7,9 @@ from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
-from urllib.parse import urlencode
 
 from labs_pce.dashboard import own
 from labs_pce.errors import InputError
-from labs_pce.formats.documents import check_version
 from labs_pce.hardware.training import PAPER_LENGTH, experiment_settings
 from labs_pce.limits import MIN_SEARCH_LENGTH, one_of, whole_number
 from labs_pce.live.controls import TUNABLE, first_knob, holding, max_depth
@@ -25,7 +23,6 @@ MAX_LENGTH = 1001
 MAX_QUBITS = 10
 MAX_SLSQP_ANGLES = 400
 """One step of SLSQP cannot be sliced, and costs the cube of this."""
-MAX_LINK_MOVES = 200
 _RANGES = {
     "qubits": (2, MAX_QUBITS),
     "shots": (1, 1_000_000),
@@ -40,9 +37,7 @@ SETTINGS = tuple(
 )
 KINDS: dict[str, type] = {name: OPTIONS[name].kind for name in SETTINGS}
 KINDS |= {"seed": int, "shots": int, "noise": bool}
-
-LINK_VERSION = 3
-_IN_EVERY_LINK = {
+IN_EVERY_LINK = {
     "length",
     "skew",
     "alpha",
@@ -60,13 +55,9 @@ _IN_EVERY_LINK = {
     "noise",
 }
 """The fields of every link that a dashboard has made. One typed by hand may have fewer."""
-_ALWAYS_STATED = {*_IN_EVERY_LINK, "slides", "shots"}
+_ALWAYS_STATED = {*IN_EVERY_LINK, "slides", "shots"}
 _LINK_LENGTH = 21
 """What a link without a length has always meant."""
-_ALIASES = {"n": "length", "optimiser": "optimizer"}
-LINK_FIELDS = {*KINDS, *_ALIASES, *own.USUAL, "v", "preset", "given", "moves"}
-# Mail programs, Panel and Bokeh add these to an address.
-_NOT_OURS = re.compile(r"utm_.*|.*clid|theme|bokeh-.*")
 
 # Other settings follow from these, so they are settled first.
 _LEADING = ("skew", "k", "paulis", "qubits", "ansatz", "optimizer")
@@ -306,100 +297,3 @@ def stated_values(recipe: Recipe) -> dict[str, Any]:
         for name, value in values_of(recipe).items()
         if name in stated or value != getattr(Settings, name)
     }
-
-
-def to_link(recipe: Recipe) -> str:
-    """The query of a link."""
-    preset, given = choices_of(recipe.settings)
-    fields = {
-        "v": LINK_VERSION,
-        **stated_values(recipe),
-        "preset": preset,
-        "given": "~".join(given) or "~",  # An empty field would not reach the server.
-        "moves": "~".join("_".join(map(spelt, move)) for move in recipe.moves) or None,
-    }
-    texts = {name: spelt(value) for name, value in fields.items() if value is not None}
-    return urlencode(texts | own.names(recipe.settings))
-
-
-def from_link(query: Mapping[str, str], home: Recipe | None = None) -> tuple[Recipe, list[str]]:
-    """The recipe in a link's good fields, and what was wrong with each of the others."""
-    fields = {_ALIASES.get(name.lower(), name.lower()): text for name, text in query.items()}
-    faults = {
-        name: "there is no such field"
-        for name in fields
-        if name not in LINK_FIELDS and not _NOT_OURS.fullmatch(name)
-    }
-    check_version(fields.get("v", 1), LINK_VERSION)
-    home = home or home_recipe()
-    if not fields.keys() & LINK_FIELDS:
-        return home, _messages(faults)
-    _check_parts(fields, home.settings)
-    for name in own.fixed(home.settings) & fields.keys():
-        faults[name] = "it does not apply to this dashboard"
-        del fields[name]
-    # Beside `given` the values are spelt out, so the preset only says where they came from.
-    preset = fields.pop("preset", "default") if "given" in fields else None
-    recipe, left_out = _from_good_fields(fields, own.keywords(home.settings))
-    faults |= left_out
-    settings = recipe.settings
-    if preset is not None:
-        try:
-            settings = with_choices(settings, preset, re.findall("[^~]+", fields["given"]))
-        except InputError as error:
-            faults["given"] = str(error)
-    elif fields.keys() >= _IN_EVERY_LINK:
-        settings = with_guessed_choices(settings)
-    return replace(recipe, settings=settings), _messages(faults)
-
-
-def _messages(faults: Mapping[str, str]) -> list[str]:
-    return [f"{name[:40]} was left out: {why}" for name, why in faults.items()]
-
-
-def _check_parts(fields: Mapping[str, str], home: Settings) -> None:
-    """A link that was typed by hand takes the parts that are here, but a length means LABS."""
-    if "v" in fields or fields.keys() >= _IN_EVERY_LINK:
-        own.check(fields, home)
-        return
-    assumed = own.names(home) | {"qubits": str(home.qubits)}
-    if "length" in fields:
-        assumed.pop("problem", None)
-    named = {name: fields[name] for name in own.USUAL if name in fields}
-    own.check(assumed | (dict(fields) if "circuit" in named else named), home)
-
-
-def _from_good_fields(
-    fields: Mapping[str, str], values: dict[str, Any]
-) -> tuple[Recipe, dict[str, str]]:
-    texts = {name: fields[name] for name in ("preset", *KINDS, "moves") if name in fields}
-    with contextlib.suppress(InputError):
-        return recipe_of(values | {name: _field(name, text) for name, text in texts.items()}), {}
-    faults = {}
-    # Twice, since one field may be good only beside a later one.
-    for name in [*texts, *texts]:
-        try:
-            more = values | {name: _field(name, texts[name])}
-            recipe_of(more)
-        except InputError as error:
-            faults[name] = str(error)
-        else:
-            values = more
-            faults.pop(name, None)
-    return recipe_of(values), faults
-
-
-def _field(name: str, text: str) -> Any:
-    if name != "moves":
-        return parsed(name, text)
-    if (count := text.count("~") + 1) > MAX_LINK_MOVES:
-        raise InputError(f"a link holds at most {MAX_LINK_MOVES} moves, not {count}")
-    return tuple(map(_move, text.split("~")))
-
-
-def _move(text: str) -> tuple[int, str | float, float]:
-    try:
-        evaluation, second, third = text.split("_")
-        return int(evaluation), second if second in TUNABLE else float(second), float(third)
-    except ValueError:
-        raise InputError(f"the move {text[:40]!r} is not like 12_beta_30") from None

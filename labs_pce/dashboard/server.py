@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-import hmac
 import importlib
 import ipaddress
 import os
@@ -13,14 +12,9 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import urlsplit
 
-import jinja2
-from bokeh.server.auth_provider import AuthProvider
-from bokeh.server.util import create_hosts_allowlist
-from bokeh.server.views.doc_handler import DocHandler
 from panel.io.server import get_server
 from tornado.ioloop import IOLoop
 from tornado.iostream import StreamClosedError
@@ -29,6 +23,7 @@ from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from labs_pce._package import bundled
 from labs_pce.dashboard import recipes
+from labs_pce.dashboard.door import Door
 from labs_pce.dashboard.history import History, history_in
 from labs_pce.dashboard.store import folder_of
 from labs_pce.errors import InputError, LabsError
@@ -37,25 +32,9 @@ from labs_pce.problem.base import BaseProblem
 
 LOOPBACK = "127.0.0.1"
 ALL_INTERFACES = "0.0.0.0"
-ASSETS = Path(__file__).with_name("assets")
-
-VISITOR_COOKIE = "labs_pce_visitor"
-COOKIE_SECONDS = 400 * 86_400
-"""The longest that browsers allow. Each visit renews it."""
-
-_LOGIN_DAYS = 30
-_PAUSE_AFTER_MISTAKE = 1
 _MAX_MESSAGE_BYTES = 2_000_000
 # Cookies ignore ports, so a browser also sends those of every other program on this host.
 _MAX_HEADER_BYTES = 1_000_000
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
-)
-
-
-def render(name: str, **values: Any) -> str:
-    """One of the pages that are not Panel's. All that a template prints is escaped."""
-    return _TEMPLATES.get_template(name).render(values)
 
 
 @dataclass(frozen=True)
@@ -226,95 +205,3 @@ def _report_unless_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str
     """Bokeh leaves the error of a write to a tab that has just closed for asyncio to print."""
     if not isinstance(context.get("exception"), StreamClosedError | WebSocketClosedError):
         loop.default_exception_handler(context)
-
-
-class Arrival(NamedTuple):
-    """What this server adds to a request, as its attribute `arrival`. It is in no token."""
-
-    secret: str
-    url_for_others: str
-    history: History | None
-
-
-def visitor_secret(cookie: str | None) -> str:
-    """The secret that a browser has sent, or else a new one."""
-    if cookie and re.fullmatch(r"[\w-]{20,64}", cookie, re.ASCII):
-        return cookie
-    return secrets.token_urlsafe(24)
-
-
-class Door(AuthProvider):
-    """Asks for the one password, if there is one, and gives each visitor their cookie.
-
-    Panel's own login page loads from a CDN, and takes a password that names a file for that file.
-    """
-
-    def __init__(self, password: str | None, url_for_others: str, history: History | None) -> None:
-        self._password, self._url_for_others = password, url_for_others
-        self._history = history
-        # Cookies ignore ports, so two dashboards on one host must not use the same name.
-        self.cookie = f"labs_pce_{secrets.token_hex(4)}"
-        super().__init__()
-
-    @property
-    def get_user(self) -> Callable[[RequestHandler], str | None]:
-        return self._admit
-
-    @property
-    def login_url(self) -> str:
-        return "/login"
-
-    @property
-    def login_handler(self) -> type[RequestHandler] | None:
-        return _LoginPage if self._password else None
-
-    def accepts(self, password: str) -> bool:
-        assert self._password
-        return hmac.compare_digest(password.encode(), self._password.encode())
-
-    def _admit(self, handler: RequestHandler) -> str | None:
-        name: bytes | None = b"anyone"
-        if self._password:
-            name = handler.get_signed_cookie(self.cookie, max_age_days=_LOGIN_DAYS)
-        if not name:
-            return None
-        secret = visitor_secret(handler.get_cookie(VISITOR_COOKIE))
-        arrival = Arrival(secret, self._url_for_others, self._history)
-        handler.request.arrival = arrival  # type: ignore[attr-defined]
-        if isinstance(handler, DocHandler):
-            handler.set_cookie(
-                VISITOR_COOKIE, secret, max_age=COOKIE_SECONDS, httponly=True, samesite="Lax"
-            )
-        return name.decode()
-
-
-class _LoginPage(RequestHandler):
-    """Names no path of its own, so it works under whatever prefix a proxy adds."""
-
-    def get(self) -> None:
-        self.write(render("login.html", mistaken=False))
-
-    async def post(self) -> None:
-        login: Door = self.application.auth_provider  # type: ignore[attr-defined]
-        if not login.accepts(self.get_body_argument("password", "", strip=False)):
-            await asyncio.sleep(_PAUSE_AFTER_MISTAKE)
-            self.set_status(403)
-            self.write(render("login.html", mistaken=True))
-            return
-        origin = urlsplit(self.request.headers.get("Origin", ""))
-        if origin.netloc and "[" not in origin.netloc:
-            # The server cannot know all its names, but one that knows the password is among them.
-            allowed = self.application.websocket_origins  # type: ignore[attr-defined]
-            allowed.update(create_hosts_allowlist([origin.netloc.lower()], None))
-        self.set_signed_cookie(
-            login.cookie,
-            secrets.token_hex(8),
-            _LOGIN_DAYS,
-            path="",
-            httponly=True,
-            samesite="Lax",
-            secure=origin.scheme == "https",
-        )
-        # Only the query of the link is followed, so the login cannot lead to another site.
-        _, _, query = self.get_query_argument("next", "").partition("?")
-        self.redirect(f"./?{query}" if query else "./", status=303)

@@ -10,7 +10,7 @@ from typing import Any
 
 import param
 
-from labs_pce.dashboard import recipes
+from labs_pce.dashboard import links, recipes
 from labs_pce.dashboard.history import History, Kind, Run
 from labs_pce.dashboard.store import Entry, LockedError
 from labs_pce.errors import InputError, LabsError
@@ -20,7 +20,7 @@ from labs_pce.live.run import LiveRun, Recipe
 MAX_PINS = 5
 MAX_MOVES = 5000
 MAX_NAME = 80
-ADDRESS_FIELDS = (*recipes.LINK_FIELDS, "run", "watch")
+ADDRESS_FIELDS = (*links.LINK_FIELDS, "run", "watch")
 
 
 class Session(param.Parameterized):
@@ -42,7 +42,7 @@ class Session(param.Parameterized):
     def _open_address(self, query: dict[str, str]) -> None:
         id, owner = query.pop("run", None), query.pop("watch", None)
         try:
-            recipe, faults = recipes.from_link(query, self.history.home)
+            recipe, faults = links.from_link(query, self.history.home)
         except InputError as error:
             recipe, faults = self.history.home, [f"nothing was loaded: {error}"]
         self.message = f"In this link, {'; '.join(faults)}." if faults else ""
@@ -85,7 +85,7 @@ class Session(param.Parameterized):
     def query(self) -> str:
         """What the address says: the run, or the settings where the store cannot give them."""
         recipe = self.live.recipe
-        link = recipes.to_link(replace(recipe, moves=recipe.moves[: recipes.MAX_LINK_MOVES]))
+        link = links.to_link(replace(recipe, moves=recipe.moves[: links.MAX_LINK_MOVES]))
         if self._awaited:
             return f"run={self._awaited}"
         if self.run.number:

@@ -13,7 +13,7 @@ from pennylane import numpy as pnp
 
 import labs_pce
 from benchmarks.dashboard_rig import ROOT, wait_for
-from labs_pce.dashboard import Dashboard, launch, recipes, share
+from labs_pce.dashboard import Dashboard, downloads, launch, links, recipes
 from labs_pce.dashboard.history import History, Run
 from labs_pce.dashboard.race import Race, Split
 from labs_pce.dashboard.session import Session
@@ -84,9 +84,9 @@ def test_every_tab_agrees_with_the_library_and_opens_again(case, tmp_path):
     assert problem.choose in (None, best.sequence.count("+"))
 
     names = dict(parts)
-    exec(share.python_lines(page.live), names)
+    exec(downloads.python_lines(page.live), names)
     assert (names["best"].energy, names["best"].sequence) == (best.energy, best.sequence)
-    rows = list(csv.DictReader(io.StringIO(share.trace_table(page.live))))
+    rows = list(csv.DictReader(io.StringIO(downloads.trace_table(page.live))))
     assert min(float(row["energy"]) for row in rows) == best.energy
     figures = [float(row[problem.figure_name.replace(" ", "_")]) for row in rows]
     drawn = live.score_chart(page.live.recipe, page.live.frame)
@@ -94,7 +94,7 @@ def test_every_tab_agrees_with_the_library_and_opens_again(case, tmp_path):
     low, high = drawn["layout"]["yaxis"]["range"]
     assert low <= min(figures) <= max(figures) <= high
     assert problem.record or high - low < 20 * np.ptp(figures)
-    assert json.loads(share.model_file(page.live))["angles"]
+    assert json.loads(downloads.model_file(page.live))["angles"]
 
     sweep = Sweep(page.visitor, page.recipe, ("alpha", [3.0]), ("beta", [0.1]), 1)
     race = Race(page.visitor, page.recipe, 0.1, 1)
@@ -108,17 +108,17 @@ def test_every_tab_agrees_with_the_library_and_opens_again(case, tmp_path):
         assert list(race.entrants) == ["pce", "simulated-annealing", "relaxation"]
         optimum = labs_pce.solve(problem, solver="exhaustive").energy
         assert all(optimum <= heats[0].course[-1].energy for heats in race.entrants.values())
-        report = share.report_page(page.live, board._report())
+        report = downloads.report_page(page.live, board._report())
         words = report[report.index("<body>") :].lower()
         assert problem.spelt(problem.figure(best.energy)) in words
         assert not [word for word in ("merit", "sidelobe", "tabu", "best known") if word in words]
 
     page.history.save()
     again = visiting(tmp_path, CASES[case](), run=page.run.id)
-    link = dict(parse_qsl(recipes.to_link(page.live.recipe)))
+    link = dict(parse_qsl(links.to_link(page.live.recipe)))
     linked = visiting(tmp_path, CASES[case](), **link)
     assert again.message == linked.message == ""
-    assert recipes.to_link(linked.live.recipe) == recipes.to_link(page.live.recipe)
+    assert links.to_link(linked.live.recipe) == links.to_link(page.live.recipe)
     assert again.latest(Sweep).means == sweep.means
     assert again.latest(Race).verdict == race.verdict
     again.copy()
@@ -126,7 +126,7 @@ def test_every_tab_agrees_with_the_library_and_opens_again(case, tmp_path):
 
 
 def test_compare_finds_that_a_starved_circuit_cuts_less(tmp_path, monkeypatch):
-    monkeypatch.setattr("labs_pce.dashboard.compare.RESTARTS", 20)
+    monkeypatch.setattr("labs_pce.dashboard.spread.RESTARTS", 20)
     board = Dashboard(tmp_path, problem=labs_pce.maxcut(GRAPH))
     page = board._session
     page.set("polish", False)
@@ -167,7 +167,7 @@ def test_nothing_is_shown_against_other_parts_and_nothing_is_lost(made, opened, 
     page.history.add(Race(page.visitor, page.recipe, 0.5, 1))
     page.history.save()
 
-    link = dict(parse_qsl(recipes.to_link(page.recipe)))
+    link = dict(parse_qsl(links.to_link(page.recipe)))
     for query in link, {"run": page.run.id}:
         other = visiting(tmp_path, opened, **query)
         assert f"it was made with {missing}" in other.message
@@ -195,7 +195,7 @@ def test_a_frozen_link_still_finds_its_parts(tmp_path):
     link = (ROOT / "tests/formats/dashboard_link_v3_own.txt").read_text(encoding="utf-8").strip()
     page = visiting(tmp_path, frozen_parts(), **dict(parse_qsl(link)))
     assert page.message == ""
-    assert recipes.to_link(page.live.recipe) == link
+    assert links.to_link(page.live.recipe) == link
 
 
 def test_a_race_is_not_won_by_rounding():
@@ -230,7 +230,7 @@ def test_bad_parts_are_refused_at_the_start(tmp_path, cli):
     with pytest.raises(InputError, match="check_gradient=False"):
         Dashboard(loss=straight_through)
     page = Dashboard(tmp_path, loss=straight_through, check_gradient=False)._session
-    assert "check_gradient=False" in share.python_lines(page.live)
+    assert "check_gradient=False" in downloads.python_lines(page.live)
 
 
 def test_the_pictures_show_the_cut_and_what_a_flip_costs():

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from labs_pce.dashboard import recipes
+from labs_pce.dashboard import links, recipes
 from labs_pce.dashboard.form import range_of
 from labs_pce.errors import InputError
 from labs_pce.live.controls import max_depth
@@ -16,7 +16,7 @@ FORMATS = Path(__file__).parents[1] / "formats"
 
 
 def opened(query):
-    return recipes.from_link(dict(parse_qsl(query)))
+    return links.from_link(dict(parse_qsl(query)))
 
 
 def test_links_of_each_format_still_open():
@@ -36,7 +36,7 @@ def test_links_of_each_format_still_open():
 def test_a_link_keeps_what_was_given_even_if_it_is_the_automatic_value():
     chosen = recipes.recipe_of({"preset": "annealed", "qubits": 5})
     assert chosen.settings == Settings.of(21, preset="annealed")
-    recipe, _ = opened(recipes.to_link(chosen))
+    recipe, _ = opened(links.to_link(chosen))
     longer = recipes.changed(recipe, length=101)
     assert longer.settings == Settings.of(101, preset="annealed", qubits=5)
     assert recipes.changed(longer, qubits=None).settings == Settings.of(101, preset="annealed")
@@ -44,9 +44,9 @@ def test_a_link_keeps_what_was_given_even_if_it_is_the_automatic_value():
 
 @pytest.mark.parametrize("preset", ["default", "tuned", "annealed"])
 def test_an_old_link_with_every_value_still_follows_its_preset(preset):
-    link = dict(parse_qsl(recipes.to_link(recipes.recipe_of({"preset": preset, "kicks": 2}))))
+    link = dict(parse_qsl(links.to_link(recipes.recipe_of({"preset": preset, "kicks": 2}))))
     del link["given"], link["preset"]
-    recipe, _ = recipes.from_link(link | {"v": "2"})
+    recipe, _ = links.from_link(link | {"v": "2"})
     assert recipes.changed(recipe, length=300).settings == Settings.of(300, preset, kicks=2)
 
 
@@ -65,7 +65,7 @@ def test_links_round_trip_exactly(length, alpha, beta, seed):
         seed,
         moves=(Move(5, "alpha", alpha), Move(5, "beta", beta)),
     )
-    assert opened(recipes.to_link(recipe)) == (recipe, [])
+    assert opened(links.to_link(recipe)) == (recipe, [])
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_a_typed_comma_is_read_as_meant_or_refused():
 
 
 def test_automatic_settings_follow_and_chosen_ones_stay():
-    start = opened(recipes.to_link(recipes.recipe_of({})))[0]
+    start = opened(links.to_link(recipes.recipe_of({})))[0]
     assert recipes.changed(start, length=300).settings == Settings.of(300)
     assert recipes.changed(start, optimizer="slsqp").settings == Settings.of(21, preset="paper")
     chosen = recipes.changed(start, alpha=2.0, qubits=6)
@@ -125,7 +125,7 @@ def test_presets_and_sliders_follow_the_length(preset, length):
     recipe = recipes.changed(recipes.preset_recipe(preset, recipes.recipe_of({})), length=length)
     settings = recipe.settings
     assert settings == Settings.of(length, preset=preset)
-    assert opened(recipes.to_link(recipe)) == (recipe, [])
+    assert opened(links.to_link(recipe)) == (recipe, [])
     for name in ("length", "alpha", "beta", "depth"):
         start, end, step = range_of(name, settings)
         assert start <= getattr(settings, name) <= end

@@ -9,7 +9,7 @@ import pytest
 
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
-from labs_pce.dashboard import history, recipes, results, session, share
+from labs_pce.dashboard import downloads, history, links, recipes, results, session, share
 from labs_pce.dashboard.history import Run
 from labs_pce.dashboard.parts import Screen
 from labs_pce.dashboard.session import Session
@@ -41,10 +41,10 @@ def test_the_python_lines_the_link_and_the_store_repeat_the_run(page, values, ca
     step(page, 70)
     page.set("alpha", 9)
     best = step(page, 10).best
-    exec(share.python_lines(page.live), {})
+    exec(downloads.python_lines(page.live), {})
     assert capsys.readouterr().out == f"{best.energy} {best.sequence}\n"
 
-    link = dict(field.split("=") for field in recipes.to_link(page.live.recipe).split("&"))
+    link = dict(field.split("=") for field in links.to_link(page.live.recipe).split("&"))
     replayed, resumed = Session(page.history, "other", link), restarted(page)
     assert "2 more moves" in Train(Screen(replayed))._state()
     assert resumed.mine
@@ -56,7 +56,7 @@ def test_the_python_lines_the_link_and_the_store_repeat_the_run(page, values, ca
 
 def test_the_model_and_a_pin_carry_what_found_the_best(page, tmp_path):
     with pytest.raises(InputError, match="train first"):
-        share.model_file(page.live)
+        downloads.model_file(page.live)
     step(page, 1)
     page.set("beta", 5)
     best = step(page, 400).best
@@ -65,12 +65,12 @@ def test_the_model_and_a_pin_carry_what_found_the_best(page, tmp_path):
     assert step(page, 1).best is best
     page.pin()
 
-    rows = list(csv.DictReader(share.trace_table(page.live).splitlines()))
+    rows = list(csv.DictReader(downloads.trace_table(page.live).splitlines()))
     assert ",".join(rows[0]) == "evaluation,restart,alpha,beta,loss,energy,merit_factor"
     assert [float(row["beta"]) for row in rows] == [15] + [5] * 400 + [40]
-    (score,) = labs_pce.check(share.FILES["Sequence"][1](page.live))
+    (score,) = labs_pce.check(downloads.FILES["Sequence"][1](page.live))
     assert score.energy == min(int(row["energy"]) for row in rows)
-    (tmp_path / "model.json").write_text(share.model_file(page.live), encoding="utf-8")
+    (tmp_path / "model.json").write_text(downloads.model_file(page.live), encoding="utf-8")
     model, angles = load_model(tmp_path / "model.json")
     assert model.sequence(angles) == score.sequence
     assert (model.settings.alpha, model.settings.beta) == (6, 5)

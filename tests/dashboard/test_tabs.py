@@ -9,12 +9,14 @@ import pytest
 
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
-from labs_pce.dashboard import compare, pool, recipes
+from labs_pce.dashboard import compare, pool, recipes, spread
 from labs_pce.dashboard.form import Form
 from labs_pce.dashboard.history import Run
 from labs_pce.dashboard.parts import Screen
-from labs_pce.dashboard.race import Race, RaceTab, Split
-from labs_pce.dashboard.sweep import AXES, Sweep, SweepTab, read_values, usual_values
+from labs_pce.dashboard.race import Race, Split
+from labs_pce.dashboard.race_tab import RaceTab
+from labs_pce.dashboard.sweep import Sweep
+from labs_pce.dashboard.sweep_tab import AXES, SweepTab, read_values, usual_values
 from labs_pce.dashboard.train import EXPERIMENTS
 from labs_pce.errors import InputError
 from labs_pce.live import trace
@@ -96,12 +98,12 @@ def test_compare_tells_a_real_difference_from_none(page):
     assert other_seed.startswith("not significant (p = ")
     assert same == "not significant (the very same restarts)"
     violin = report["Spread over restarts"]["data"][0]
-    assert violin["y"] == pytest.approx(merits(compare.RESTARTS, 21, seed=1), abs=1e-3)
+    assert violin["y"] == pytest.approx(merits(spread.RESTARTS, 21, seed=1), abs=1e-3)
 
 
 @BOTH
 def test_a_pin_keeps_its_figures_and_its_verdict(page, values, monkeypatch):
-    monkeypatch.setattr(compare, "RESTARTS", 30)
+    monkeypatch.setattr(spread, "RESTARTS", 30)
     page.load(recipes.recipe_of(values))
     for depth in (3, 9):
         page.set("depth", depth)
@@ -120,13 +122,13 @@ def test_equal_settings_are_seldom_called_different():
     alarms = 0
     for _ in range(400):
         reference, *pins = generator.choice(pool_of_restarts, (6, 20)).tolist()
-        alarms += any(compare.verdict(pin, reference).startswith("significantly") for pin in pins)
-    assert alarms / 400 <= compare.SIGNIFICANCE
+        alarms += any(spread.verdict(pin, reference).startswith("significantly") for pin in pins)
+    assert alarms / 400 <= spread.SIGNIFICANCE
 
 
 def test_a_verdict_knows_which_way_is_better():
     low, high = list(range(-30, -20)), list(range(-5, 5))
-    assert compare.verdict(low, high, False) == "significantly lower, so better (p < 0.001)"
+    assert spread.verdict(low, high, False) == "significantly lower, so better (p < 0.001)"
 
 
 def test_a_sweep_cell_is_the_mean_of_its_restarts_and_is_kept(page, monkeypatch):
