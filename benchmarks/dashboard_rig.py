@@ -18,11 +18,16 @@ import psutil
 from playwright.sync_api import Browser, Error, Locator, Page, expect, sync_playwright
 
 ROOT = Path(__file__).parents[1]
-PATIENCE = 60
+PATIENCE = 180
 """Seconds; enough for a cold compile on a busy machine."""
 
 LOSS, MERIT = "Loss against evaluations", "Merit factor against evaluations"
 _TRACE = "const trace = (name) => plot.data?.findLast((trace) => trace.name == name)"
+# A notice fades after some seconds, so each one is noted as it appears.
+_NOTE_NOTICES = """window.notices = new Set();
+new MutationObserver(() => document.querySelectorAll(".notyf__message").forEach(
+    (notice) => notice.checkVisibility() && notices.add(notice.textContent)
+)).observe(document, {childList: true, subtree: true})"""
 
 Found = TypeVar("Found")
 
@@ -110,6 +115,7 @@ class Visit:
 
     def __init__(self, page: Page) -> None:
         self.page = page
+        page.add_init_script(_NOTE_NOTICES)
         page.set_default_timeout(1000 * PATIENCE)
         expect.set_options(timeout=1000 * PATIENCE)
 
@@ -128,6 +134,11 @@ class Visit:
 
     def shows(self, text: str | re.Pattern[str]) -> None:
         expect(self.page.get_by_text(text).first).to_be_visible()
+
+    def was_told(self, pattern: str) -> None:
+        """Wait for such a notice, which may have faded by now."""
+        notices = "[...notices].join('\\n')"
+        wait_for(lambda: re.search(pattern, self.page.evaluate(notices)))
 
     def button(self, name: str) -> Locator:
         return self.page.get_by_role("button", name=name, exact=True)
@@ -174,9 +185,9 @@ class Visit:
 
     def pause(self) -> int:
         """Pause, and return the number of evaluations done."""
+        expect(self.status).to_contain_text("Training")
         self.press("Pause")
         expect(self.status).to_contain_text("Paused")
-        self.page.wait_for_timeout(1000)
         return self.evaluations()
 
     def figure(self, name: str) -> Locator:

@@ -1,15 +1,12 @@
 """What a sweep and a race share: work that is planned in a tab, and ends by itself."""
 
-import time
 from abc import abstractmethod
 from typing import Any, Generic, TypeVar
 
-from labs_pce.dashboard import pool, states
+from labs_pce.dashboard import pool, recipes, states
 from labs_pce.dashboard.history import Item
 from labs_pce.dashboard.parts import Part
 from labs_pce.live.run import Recipe
-
-_DOUBLE_CLICK_SECONDS = 1
 
 
 class Batch(Item):
@@ -33,8 +30,18 @@ class Batch(Item):
     def progress(self) -> str:
         """Such as "3 of 5 heats"."""
 
+    @property
+    @abstractmethod
+    def caption(self) -> str:
+        """What was run, in a sentence or two."""
+
     @abstractmethod
     def slices(self) -> pool.Slices: ...
+
+    @property
+    def summary(self) -> str:
+        """Without shots and noise, which apply to Train alone."""
+        return recipes.summary(Recipe(self.recipe.settings, self.recipe.seed))
 
     @property
     def error(self) -> str:
@@ -93,10 +100,9 @@ class BatchTab(Part, Generic[Kind]):
     def _begin(self) -> None:
         self.session.check_mine()
         new, old = self._planned(), self._latest
-        if old and old.job and not old.job.cancelled:
-            is_fresh = old.busy or time.time() - old.used < _DOUBLE_CLICK_SECONDS
-            if is_fresh and (old.recipe, old.plan) == (new.recipe, new.plan):
-                return
+        is_going = old and old.job and old.busy and not old.job.cancelled
+        if old and is_going and (old.recipe, old.plan) == (new.recipe, new.plan):
+            return
         self._end()
         new.job = pool.submit_batch(new.owner, new.slices())
         self.session.history.add(new)
@@ -107,7 +113,8 @@ class BatchTab(Part, Generic[Kind]):
         if batch := self._latest:
             batch.stop()
 
-    def _captioned(self, batch: Kind, caption: str) -> str:
+    def _caption_of(self, batch: Kind) -> str:
         if batch.recipe == self.session.recipe:
-            return caption
-        return f"{caption} The settings have changed since; a new {batch.kind} takes the new ones."
+            return batch.caption
+        changed = f"The settings have changed since; a new {batch.kind} takes the new ones."
+        return f"{batch.caption} {changed}"

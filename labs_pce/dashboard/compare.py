@@ -36,6 +36,8 @@ class Contender:
         if self is reference:
             return "–"
         if self.spread is reference.spread:
+            if self.recipe != reference.recipe:
+                return "not tested (only shots or noise differ)"
             return "not significant (the very same restarts)"
         if not (self.job.done and reference.job.done):
             return "still computing"
@@ -59,15 +61,15 @@ class Compare(Part):
         self._chosen = screen.select("Pinned", {})
         self._against = screen.select("Compare with", {"Now": ""})
         screen.on(self._against, lambda id: setattr(self, "_reference_id", id))
-        self._buttons = [
-            screen.button("Pin this run", self.session.pin, color="primary"),
+        self._pin = screen.button("Pin this run", self.session.pin, color="primary")
+        self._for_pins = [
             screen.button("Load its settings", self._load),
             screen.button(
                 "Unpin", lambda: self.session.edit(Run, self._chosen.value, pinned=False)
             ),
         ]
-        pin, *others = self._buttons
-        toolbar = screen.box("row toolbar", pin, self._chosen, *others, self._against, self._status)
+        tools = self._pin, self._chosen, *self._for_pins, self._against, self._status
+        toolbar = screen.box("row toolbar", *tools)
         name = self._figure_name
         spread = screen.plot(
             self, self._spread_chart, f"{name.capitalize()}s for each run's settings", "live"
@@ -138,12 +140,11 @@ class Compare(Part):
             self._reference_id = ""
         choices = {"Now": "", **options}
         screen.show(self._against, options=choices, value=self._reference_id, disabled=not pins)
-        screen.say(self._warning, warning := self._unlike_sizes())
+        screen.say(self._warning, warning := self._warnings())
         screen.show(self._warning, visible=bool(warning))
-        for button in self._buttons:
-            screen.show(
-                button, disabled=not (self.session.mine and (pins or button.color == "primary"))
-            )
+        screen.show(self._pin, disabled=not self.session.mine)
+        for button in self._for_pins:
+            screen.show(button, disabled=not (self.session.mine and pins))
         screen.say(self._status, self.status())
         screen.say(self._method, self._method_text())
         screen.fill(self._table, self._findings())
@@ -152,8 +153,6 @@ class Compare(Part):
         spreads, jobs = zip(*self._spreads.values(), strict=True)
         if any(job.held_up for job in jobs):
             return pool.COMPILING
-        if error := next((job.error for job in jobs if job.error), None):
-            return f"Incomplete: {error}."
         if self.sampling:
             done = sum(len(spread.figures) for spread in spreads)
             return f"Computing: {done:,} of {sum(spread.wanted for spread in spreads):,} restarts."
@@ -161,19 +160,24 @@ class Compare(Part):
         return "" if has_pins else "Pin this run, then change a setting to compare the two."
 
     def _method_text(self) -> str:
-        words = f"{METHOD} {EVALUATION}"
+        words = f"A pin has the settings that found its best sequence. {METHOD} {EVALUATION}"
         if any(one.recipe.settings.polish for one in self._contenders):
             words += " With polish, each restart ends with local search; a run's own best has none."
         return words
 
-    def _unlike_sizes(self) -> str:
-        sizes = sorted({one.problem.size for one in self._contenders})
-        if len(sizes) == 1:
-            return ""
-        return (
-            f"N differs between these runs ({', '.join(map(str, sizes))}). The {self._figure_name} "
-            "depends on N, so a difference need not come from the other settings."
-        )
+    def _warnings(self) -> str:
+        warnings, sizes = [], sorted({one.problem.size for one in self._contenders})
+        if len(sizes) > 1:
+            warnings.append(
+                f"N differs between these runs ({', '.join(map(str, sizes))}). The "
+                f"{self._figure_name} depends on N, so a difference need not come from the other "
+                "settings."
+            )
+        if any(one.recipe.shots or one.recipe.noise for one in self._contenders):
+            warnings.append("The restarts are exact, so no verdict is about shots or noise.")
+        if error := next((one.job.error for one in self._contenders if one.job.error), None):
+            warnings.append(f"Some restarts are missing: {error}.")
+        return " ".join(warnings)
 
     def _findings(self) -> Table:
         """The verdict comes first, so that a phone shows it."""
@@ -237,7 +241,7 @@ class Compare(Part):
         self.sample()
         return {
             "Pinned runs": self._findings(),
-            "How the pins are compared": f"{self._unlike_sizes()} {self._method_text()}".strip(),
+            "How the pins are compared": f"{self._warnings()} {self._method_text()}".strip(),
             "Spread over restarts": self._spread_chart(),
             f"Best {self._figure_name} of each run": self._best_chart(),
         }

@@ -11,7 +11,7 @@ import panel as pn
 from labs_pce._package import __version__
 from labs_pce.dashboard import links, own, recipes
 from labs_pce.dashboard.history import Run
-from labs_pce.dashboard.parts import Screen, Table, render
+from labs_pce.dashboard.parts import Screen, Table, counted, render
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.models import dumps_model
 from labs_pce.formats.tables import format_row
@@ -77,6 +77,7 @@ def report_page(run: LiveRun, sections: Sections, unfinished: Sequence[str] = ()
     return render(
         "report.html",
         summary=recipes.summary(recipe),
+        moves=counted(len(recipe.moves), "move") if recipe.moves else None,
         best=best,
         problem=recipe.settings.problem,
         counts=run.frame.counts,
@@ -84,7 +85,7 @@ def report_page(run: LiveRun, sections: Sections, unfinished: Sequence[str] = ()
         unfinished=unfinished,
         charts=[section for section in sections.values() if isinstance(section, dict)],
         template=theme.template(),
-        link=links.to_link(recipe),
+        link=links.to_link(recipe) if links.fits(recipe) else None,
         python=python_lines(run),
         version=__version__,
         plotly=get_plotlyjs(),
@@ -136,5 +137,7 @@ def download_button(
         button.filename = file_name(run, ending)
         return io.StringIO(text)
 
-    button = pn.widgets.FileDownload(callback=file, label=label, filename=ending, **screen.look())
+    button = pn.widgets.FileDownload(
+        callback=file, label=label, filename=ending, **screen.look("once")
+    )
     return button

@@ -30,6 +30,7 @@ _HELP = {
     "shots": "simulated measurements for each basis; empty for exact values",
     "noise": "simulated errors after each gate, at IonQ's published rates for Forte",
 }
+_WATCHING = "These settings, pins, sweep and race are someone else's. Copy to steer is in Train."
 
 
 def label_of(name: str) -> str:
@@ -75,12 +76,14 @@ class Form(Part):
             for name, preset in recipes.presets_for(self.session.recipe.settings).items()
         }
         self._circuit = screen.text(classes="help")
+        self._watching = screen.text(_WATCHING, "advice")
         self._more = screen.box("controls")
         unfold = pn.widgets.Toggle(label="More settings", **screen.look("fold"))
         screen.always.append(self.refresh)
         return screen.box(
             "card settings",
             screen.text("<h2>Settings</h2>", "heading"),
+            self._watching,
             screen.box("row presets", *self._presets.values()),
             screen.box("controls", *self._controls(MAIN)),
             screen.on(unfold, self._unfold),
@@ -206,6 +209,7 @@ class Form(Part):
             self.screen.say(self._courses[name], course_of(name, settings))
             show(self._inputs[final], visible=bool(settings.steps))
             show(self._restore[name], visible=_has_left_schedule(name, settings))
+        show(self._watching, visible=not mine)
         buttons = *self._presets.values(), *self._restore.values()
         for widget in (*self._inputs.values(), *self._sliders.values(), *buttons):
             show(widget, disabled=not mine)

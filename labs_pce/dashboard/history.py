@@ -127,7 +127,8 @@ class Run(Item):
             problem = recipe.settings.problem
             figure = f"{problem.figure_name} {problem.spelt(problem.figure(frame.best.energy))}"
             outcome = f"{figure} in {frame.counts.evaluations:,} evaluations"
-        return recipes.summary(recipe), outcome
+        moved = "; moved while it ran" if self.live.recipe.moves else ""
+        return recipes.summary(recipe) + moved, outcome
 
     def state(self) -> tuple[states.Data, bytes]:
         live, frame = self.live, self.live.frame

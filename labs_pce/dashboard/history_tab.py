@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import Callable
 from html import escape
 from typing import Any
 from urllib.parse import urlsplit
@@ -22,7 +23,9 @@ from labs_pce.plots import charts, live
 class HistoryTab(Part):
     """Lists the visitor's own runs, sweeps and races, even while they watch someone else's."""
 
-    def __init__(self, screen: Screen, kinds: list[type[Item]], go_to: Any) -> None:
+    def __init__(
+        self, screen: Screen, kinds: list[type[Item]], go_to: Callable[[str], None]
+    ) -> None:
         super().__init__(screen)
         self._kinds, self._go_to = {kind.kind: kind for kind in kinds}, go_to
         self._entries: list[Entry] = []
@@ -65,7 +68,7 @@ class HistoryTab(Part):
             screen.button("Delete for good?", self._remove),
             screen.button("Keep it", lambda: setattr(self, "_doomed", "")),
         )
-        self._asking.visible = False
+        self.refresh()
         note = (
             f"The {MAX_UNNAMED} that you used last are kept, and all that you name or pin. "
             f"This browser's cookie says that they are yours. {_other_name()}"
@@ -106,13 +109,14 @@ class HistoryTab(Part):
         if self._entry.kind == Run.kind:
             self.session.open(self._id)
         else:
-            self.session.check_mine()
+            self.session.stop_watching()
             self._edit()
         self._go_to("Train" if self._entry.kind == Run.kind else self._entry.kind)
 
     def _compare(self) -> None:
         if not self._entry.pinned:
             self.session.pin(self._run())
+        self.session.stop_watching()
         self._go_to("Compare")
 
     def _remove(self) -> None:

@@ -35,6 +35,10 @@ LINK_FIELDS = {*KINDS, *_ALIASES, *own.USUAL, "v", "preset", "given", "moves"}
 _NOT_OURS = re.compile(r"utm_.*|.*clid|theme|bokeh-.*")
 
 
+def fits(recipe: Recipe) -> bool:
+    return len(recipe.moves) <= MAX_LINK_MOVES
+
+
 def to_link(recipe: Recipe) -> str:
     """The query of a link."""
     preset, given = choices_of(recipe.settings)

@@ -126,8 +126,9 @@ class Screen(param.Parameterized):
         return pn.pane.DataFrame(index=False, escape=True, disable_math=True, **self.look("table"))
 
     def button(self, label: str, action: Callable[[], object], **params: Any) -> pn.widgets.Button:
+        """page.js has a double click on it count as one, unless it is given other classes."""
         return pn.widgets.Button(
-            label=label, on_click=lambda _: self.act(action), **self.look() | params
+            label=label, on_click=lambda _: self.act(action), **self.look("once") | params
         )
 
     def select(self, label: str, options: Any, **params: Any) -> pn.widgets.Select:

@@ -21,7 +21,7 @@ from labs_pce.errors import LabsError
 from labs_pce.live.run import replay
 from labs_pce.search.loop import solve
 
-BATCH_SECONDS = 600
+BATCH_SECONDS = 900
 """For one spread, sweep or race."""
 COMPILING = "Compiling the kernels. This happens once, and can take a minute…"
 

@@ -3,13 +3,14 @@
 import contextlib
 import math
 import statistics
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
-from labs_pce.dashboard import pool, recipes, states
+from labs_pce.dashboard import pool, states
 from labs_pce.dashboard.batch import Batch
 from labs_pce.dashboard.parts import Table, counted
-from labs_pce.dashboard.spread import levelled, spelt_average
+from labs_pce.dashboard.spread import levelled, polishing, spelt_average
 from labs_pce.errors import InputError
 from labs_pce.live.controls import first_knob
 from labs_pce.live.run import SLICE_SECONDS, Recipe
@@ -43,11 +44,14 @@ RIVALS = {
     "pce-memetic": Rival(
         "Warm start",
         "dashdot",
-        "The warm start is PCE for 150 restarts or half the time, and then memetic tabu search "
+        "The warm start is PCE for 150 restarts or half its budget, and then memetic tabu search "
         "from its best sequence.",
     ),
     "relaxation": Rival(
-        "Control", "dot", "The control descends the same loss as PCE with no quantum state."
+        "Control",
+        "dot",
+        "The control descends the same loss as PCE with no quantum state; under a schedule, its "
+        "alpha is scaled to the size of its values.",
     ),
 }
 COSTS = ("evaluations", "seconds")
@@ -84,7 +88,7 @@ class Standing(NamedTuple):
         bests = map(min, zip(*self.marks.values(), strict=True))
         return sum(mark == best for mark, best in zip(self.marks[solver], bests, strict=True))
 
-    def finding(self) -> str:
+    def finding(self, verb: str) -> str:
         wins = {solver: self.won(solver) for solver in self.marks}
         medians = {solver: _middle(marks) for solver, marks in self.marks.items()}
         most, best = max(wins.values()), min(medians.values())
@@ -92,7 +96,8 @@ class Standing(NamedTuple):
         if others:
             names = ", ".join(RIVALS[solver].name for solver in others)
             return f"{names} and {RIVALS[last].name} are level"
-        return f"{RIVALS[last].name} won, with {most} of {counted(len(self.marks[last]), 'heat')}"
+        heats = counted(len(self.marks[last]), "heat")
+        return f"{RIVALS[last].name} {verb}, with {most} of {heats}"
 
 
 def _middle(marks: list[Mark]) -> Mark:
@@ -107,6 +112,8 @@ class Heat:
     task: Task
     course: tuple[Split, ...] = ()
     over: bool = False
+    rerun: "Heat | None" = None
+    """The same search with no more evaluations than its rivals made, if it made more."""
 
     @property
     def solved(self) -> bool:
@@ -117,7 +124,6 @@ class Heat:
             for snapshot in search:
                 self._note(snapshot, search.seconds)
                 yield 0
-        self.over = True
 
     def _note(self, snapshot: Snapshot, seconds: float) -> None:
         """Solvers count evaluations, so the time of an improvement in a slice is interpolated."""
@@ -133,11 +139,30 @@ class Heat:
         self.course = (*splits, now)
 
 
-def _marks(heats: tuple[Heat, ...], cost: str) -> list[Mark]:
+def _fewest_evaluations(heats: Sequence[Heat]) -> float:
+    """Among the solvers that used up their time."""
+    return min((heat.course[-1].evaluations for heat in heats if not heat.solved), default=math.inf)
+
+
+def _by_turns(heats: Sequence[Heat]) -> pool.Slices:
+    running = [heat.slices() for heat in heats]
+    try:
+        while running:
+            turn = running.pop(0)
+            if next(turn, None) is not None:
+                running.append(turn)
+            yield 0
+    finally:
+        for turn in running:
+            turn.close()
+
+
+def _marks(heats: Sequence[Heat], cost: str) -> list[Mark]:
     """The marks of all solvers in one heat."""
     limit = math.inf
     if cost == "evaluations":
-        limit = min((h.course[-1].evaluations for h in heats if not h.solved), default=math.inf)
+        # The first store format has no reruns, so there the limit cuts a course off.
+        limit, heats = _fewest_evaluations(heats), [heat.rerun or heat for heat in heats]
     ends = [
         min((s for s in heat.course if s.evaluations <= limit), key=lambda split: split.energy)
         for heat in heats
@@ -207,36 +232,51 @@ class Race(Batch):
     def progress(self) -> str:
         return f"{self.over} of {counted(self.heats, 'heat')}"
 
+    @property
+    def _played(self) -> list[tuple[Heat, ...]]:
+        return list(zip(*self.entrants.values(), strict=True))[: self.over]
+
     def standing(self, cost: str) -> Standing:
-        over = self.over
-        if (cost, over) not in self._standings:
-            heats = list(zip(*self.entrants.values(), strict=True))[:over]
-            marks = [_marks(heat, cost) for heat in heats]
-            self._standings[cost, over] = Standing(
+        played = self._played
+        if (key := (cost, len(played))) not in self._standings:
+            marks = [_marks(heats, cost) for heats in played]
+            self._standings[key] = Standing(
                 {solver: [row[lane] for row in marks] for lane, solver in enumerate(self.entrants)}
             )
-        return self._standings[cost, over]
+        return self._standings[key]
 
     @property
     def verdict(self) -> str:
         if not self.over:
             return ""
-        by_time, by_count = (self.standing(cost).finding() for cost in ("seconds", "evaluations"))
-        sentence = f"By time, {by_time}; by evaluations, {by_count}."
-        if self.finished:
-            return sentence
-        return f"{self.outcome.capitalize()}. {sentence}"
+        prefix, verb = ("", "won") if self.finished else (f"{self.outcome.capitalize()}. ", "leads")
+        by_count, by_time = (self.standing(cost).finding(verb) for cost in COSTS)
+        return f"{prefix}By time, {by_time}; by evaluations, {by_count}."
+
+    @property
+    def caption(self) -> str:
+        caption = f"{self.described()[0]}.{polishing(self.recipe)}"
+        if any(
+            heat.course[-1].evaluations > _fewest_evaluations(heats) and not heat.rerun
+            for heats in self._played
+            for heat in heats
+        ):
+            caption += " An earlier release ran it with no reruns; by evaluations it is cut off."
+        return caption
 
     def described(self) -> tuple[str, str]:
-        settings = f"{recipes.summary(self.recipe)}; {self.seconds:g} s each"
+        settings = f"{self.summary}; {self.seconds:g} s each"
         return settings, self.verdict or self.outcome
 
     def state(self) -> tuple[states.Data, bytes]:
-        courses = {
-            solver: [_course_data(heat) for heat in heats if heat.over]
-            for solver, heats in self.entrants.items()
-        }
-        return self._shared_state(seconds=self.seconds, heats=self.heats, courses=courses)
+        played = {solver: heats[: self.over] for solver, heats in self.entrants.items()}
+        own = {"courses": {solver: list(map(_course_data, played[solver])) for solver in played}}
+        if any(heat.rerun for heats in played.values() for heat in heats):
+            own["reruns"] = {
+                solver: [_course_data(heat.rerun) for heat in heats]
+                for solver, heats in played.items()
+            }
+        return self._shared_state(seconds=self.seconds, heats=self.heats, **own)
 
     @classmethod
     def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
@@ -246,25 +286,28 @@ class Race(Batch):
         for solver, courses in state["courses"].items():
             for heat, course in zip(race.entrants[solver], courses, strict=False):
                 heat.course, heat.over = _course_from(course), True
+        for solver, courses in state.get("reruns", {}).items():
+            for heat, course in zip(race.entrants[solver], courses, strict=False):
+                heat.rerun = Heat(heat.task, _course_from(course)) if course else None
         race._stored_error = state.get("error", "")
         return race
 
     def slices(self) -> pool.Slices:
         for heats in zip(*self.entrants.values(), strict=True):
-            running = [heat.slices() for heat in heats]
-            try:
-                while running:
-                    turn = running.pop(0)
-                    if next(turn, None) is not None:
-                        running.append(turn)
-                    yield 0
-            finally:
-                for turn in running:
-                    turn.close()
+            yield from _by_turns(heats)
+            # Cut off at this count, a schedule that was fitted to the time would still be hot.
+            limit = _fewest_evaluations(heats)
+            for heat in heats:
+                if heat.course[-1].evaluations > limit:
+                    task = replace(heat.task, seconds=math.inf, max_evaluations=int(limit))
+                    heat.rerun = Heat(task)
+                    yield from heat.rerun.slices()
+            for heat in heats:
+                heat.over = True
 
     def chart(self, cost: str) -> charts.Chart:
         """The best figure against "evaluations" or "seconds": each heat, and the median."""
-        problem, faint, medians = self.problem, [], []
+        problem, faint, medians, dots = self.problem, [], [], []
         # A heat that was stopped halfway would drag the median down for good.
         counting = self.heats if self.busy else self.over
         for solver, heats in self.entrants.items():
@@ -279,15 +322,25 @@ class Race(Batch):
             faint[-1] |= {"showlegend": False, "hoverinfo": "skip"}
             median = _median(courses[:counting])
             medians.append(_steps(solver, median, colour, dash=RIVALS[solver].dash))
+            if cost == "evaluations":
+                dots.append(self._rerun_dots(solver))
         title = cost if cost == "evaluations" else "processor seconds"
         drawn = charts.chart(
-            faint + medians,
+            faint + medians + dots,
             title,
             f"best {problem.figure_name}",
             xaxis=charts.LOG_AXIS,
             showlegend=True,
         )
         return charts.with_record(drawn, problem.record)
+
+    def _rerun_dots(self, solver: str) -> dict[str, Any]:
+        ends = [heat.rerun.course[-1] for heat in self.entrants[solver][: self.over] if heat.rerun]
+        x = [end.evaluations for end in ends]
+        y = [float(self.problem.spelt(self.problem.figure(end.energy))) for end in ends]
+        name, colour = f"{RIVALS[solver].name}, rerun", theme.solver_colour(solver)
+        dots = charts.points(name, x, y, color=colour, size=7)
+        return dots | {"legendgroup": solver, "showlegend": False}
 
     def standings(self) -> Table:
         by_time, by_count = self.standing("seconds"), self.standing("evaluations")
@@ -335,8 +388,9 @@ class Race(Batch):
         ]
 
 
-def _course_data(heat: Heat) -> list[list[float]]:
-    return [[split.evaluations, split.seconds, split.energy] for split in heat.course]
+def _course_data(heat: Heat | None) -> list[list[float]]:
+    course = heat.course if heat else ()
+    return [[split.evaluations, split.seconds, split.energy] for split in course]
 
 
 def _course_from(data: list[list[Any]]) -> tuple[Split, ...]:

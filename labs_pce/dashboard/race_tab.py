@@ -8,7 +8,6 @@ import panel as pn
 from labs_pce.dashboard.batch import BatchTab
 from labs_pce.dashboard.parts import Table
 from labs_pce.dashboard.race import COSTS, RIVALS, Race, rivals_on
-from labs_pce.dashboard.spread import polishing
 from labs_pce.plots import charts
 from labs_pce.problem.base import BaseProblem
 
@@ -21,9 +20,10 @@ def _notes(problem: BaseProblem) -> list[str]:
     return [
         " ".join(RIVALS[solver].note for solver in rivals_on(problem)),
         f"A heat goes to the best {problem.figure_name}{first}; a tie counts for all who share it. "
-        "By evaluations, it ends at the fewest that a solver made in its time. The winner has both "
-        "the most heats and the best median; if nobody has, the leaders are level. That is a "
-        "count, not a significance test.",
+        "By evaluations, each solver gets the fewest that any made in its time; one that made more "
+        "is rerun with that budget, and ends at a dot. The winner has both the most heats and the "
+        "best median; if nobody has, the leaders are level. That is a count, not a significance "
+        "test.",
         "Each heat takes the next seed, and bold lines are medians. PCE's seconds are those of a "
         "simulator, without shots or noise.",
     ]
@@ -43,10 +43,12 @@ class RaceTab(BatchTab[Race]):
         self._table = screen.table()
         self._reached = screen.card("To the best known energy", "", self._table)
         self._follow_latest()
-        cards = (
-            screen.card(f"By {cost}", "", screen.plot(self, draw, f"The race by {cost}", "medium"))
-            for cost, draw in ((cost, functools.partial(self._chart, cost)) for cost in COSTS)
-        )
+        cards = []
+        for cost in COSTS:
+            draw = functools.partial(self._chart, cost)
+            plot = screen.plot(self, draw, f"The race by {cost}", "medium")
+            cards.append(screen.card(f"By {cost}", "", plot))
+        notes = [screen.text(note, "help") for note in _notes(self.session.recipe.settings.problem)]
         toolbar = self._run, self._stop, self._heats, self._seconds, self._status
         return screen.box(
             "stack",
@@ -54,13 +56,7 @@ class RaceTab(BatchTab[Race]):
             screen.box("card spaced", self._verdict, self._caption, self._standings),
             screen.box("pair", *cards),
             self._reached,
-            screen.box(
-                "card spaced",
-                *(
-                    screen.text(note, "help")
-                    for note in _notes(self.session.recipe.settings.problem)
-                ),
-            ),
+            screen.box("card spaced", *notes),
         )
 
     def _show_plan(self, batch: Race) -> None:
@@ -84,9 +80,7 @@ class RaceTab(BatchTab[Race]):
         screen, race = self.screen, self._race
         screen.show(self._run, disabled=not self.session.mine)
         screen.show(self._stop, disabled=not (self.session.mine and race.busy))
-        screen.say(
-            self._caption, self._captioned(race, f"{race.described()[0]}.{polishing(race.recipe)}")
-        )
+        screen.say(self._caption, self._caption_of(race))
         early = "the best known energy, or " if math.isfinite(race.problem.target) else ""
         invitation = f"Each solver runs until {early}its time is up."
         screen.say(self._status, race.status if race.number else invitation)
@@ -104,8 +98,5 @@ class RaceTab(BatchTab[Race]):
         if race.reached_target:
             sections["Race to the best known energy"] = race.table()
         sections |= {f"Race by {cost}": race.chart(cost) for cost in COSTS}
-        notes = (
-            f"{race.described()[0]}. {race.status}{polishing(race.recipe)}",
-            *_notes(race.problem),
-        )
+        notes = (race.caption, race.status, *_notes(race.problem))
         return sections | {"How the race was judged": " ".join(notes)}

@@ -37,6 +37,9 @@ class Session(param.Parameterized):
         self.visitor = hashlib.sha256(secret.encode()).hexdigest()[:32]
         self._following = True
         self._linked = self._awaited = ""
+        """The ids of the run that the address named, and of one that a locked store withholds."""
+        self._known_next: Run | None = None
+        """What had replaced the run before this page turned to it, and so is not followed."""
         self._open_address(dict(query))
 
     def _open_address(self, query: dict[str, str]) -> None:
@@ -165,6 +168,11 @@ class Session(param.Parameterized):
             self._following = run is self._latest_of(run.owner)
             self._turn_to(run)
 
+    def stop_watching(self) -> None:
+        """Turn to the visitor's own work, since the tabs show that of the run's owner."""
+        if not self.mine:
+            self._turn_to(self._latest_of(self.visitor) or Run(self.visitor, self.history.home))
+
     def leave(self) -> None:
         """The browser goes back or forward to another address."""
         if self.mine:
@@ -274,6 +282,9 @@ class Session(param.Parameterized):
         if run is None:
             self.history.add(run := self.run.copy(self.visitor))
         self.edit(Run, run.id, pinned=True)
+        self.news = "Pinned. Change a setting, and see both in Compare."
+        if (found := run.best_recipe).settings != run.live.settings:
+            self.news = f"Pinned with the settings that found its best: {recipes.summary(found)}."
 
     def edit(self, kind: type[Kind], id: str, **changes: Any) -> None:
         """Change the name or the pin of one of the visitor's own items, and bring it to the top."""

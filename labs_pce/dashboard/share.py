@@ -77,12 +77,11 @@ class Share(Part):
         session, run, place, arrived = self.session, self.session.live, pn.state.location, arrival()
         page = address_for_others(place.href if place else "", arrived and arrived.url_for_others)
         watch = f"run={session.run.id}" if session.run.number else f"watch={session.run.owner}"
-        fits = len(run.recipe.moves) <= links.MAX_LINK_MOVES
         self._watch.value = f"{page}?{watch}"
         self._watching.object = f"<h3>Watch together</h3>{_WATCHING}"
         if _is_local(page):
             self._watching.object += _ONLY_HERE
-        self._replay.value = f"{page}?{links.to_link(run.recipe)}" if fits else ""
+        self._replay.value = f"{page}?{links.to_link(run.recipe)}" if links.fits(run.recipe) else ""
         self._python.object = f"<pre>{escape(python_lines(run))}</pre>"
         self.dialog.show()
 

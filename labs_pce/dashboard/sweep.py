@@ -126,7 +126,7 @@ class Sweep(Batch):
 
     def described(self) -> tuple[str, str]:
         varied = f"{self._title(self.across[0])} and {self._title(self.up[0])}"
-        return f"{varied} varied from {recipes.summary(self.recipe)}", self.outcome
+        return f"{varied} vary; otherwise {self.summary}", self.outcome
 
     def state(self) -> tuple[states.Data, bytes]:
         names = _STORED if self.recipe.settings.steps else {}
@@ -147,7 +147,7 @@ class Sweep(Batch):
 
     @property
     def caption(self) -> str:
-        means = f"Means over {self.restarts} restarts, with {self.described()[0]}."
+        means = f"Means over {self.restarts} restarts, as {self.described()[0]}."
         return means + polishing(self.recipe)
 
     def chart(self) -> charts.Chart:

@@ -47,7 +47,8 @@ def usual_values(axis: str, settings: Settings) -> list[Any]:
     first, final = first_knob(settings, name)
     if final is not None and axis == name:
         # Held values span the schedule, and a little more.
-        values = {first, final, *_rounded(first + (final - first) * np.linspace(0.2, 1.4, 7))}
+        along = np.array([0.2, 0.4, 0.6, 0.8, 1.2, 1.4])
+        values = {first, final, *_rounded(first + (final - first) * along)}
     else:
         middle = final if final is not None and axis.startswith("final") else first
         values = {middle}
@@ -228,7 +229,7 @@ class SweepTab(BatchTab[Sweep]):
         screen.show(self._run, disabled=not mine)
         screen.show(self._stop, disabled=not (mine and sweep.busy))
         screen.show(self._best, disabled=not can_load)
-        screen.say(self._caption, self._captioned(sweep, sweep.caption))
+        screen.say(self._caption, self._caption_of(sweep))
         status = sweep.status if sweep.number else "Choose two settings and run the sweep."
         if can_load and not sweep.busy:
             status += " Click one to load its settings."

@@ -133,8 +133,9 @@ class Train(Part):
             screen.button(name, functools.partial(self._try, experiment))
             for name, experiment in experiments.items()
         ]
-        self.hide = screen.button("Hide", lambda: setattr(self.guide, "visible", False))
-        self.hide.css_classes = ["quiet"]
+        self.hide = screen.button(
+            "Hide", lambda: setattr(self.guide, "visible", False), css_classes=["quiet"]
+        )
         more = " Or try:" if experiments else ""
         lead = screen.text(f"Press <b>Start</b>, and move beta while it runs.{more}")
         return screen.box("row presets", lead, *self._tries, self.hide)
@@ -151,9 +152,9 @@ class Train(Part):
         buttons = [
             self._start,
             screen.button("Pause", lambda: session.steer(LiveRun.pause)),
-            screen.button("Step", lambda: session.steer(LiveRun.step)),
+            screen.button("Step", lambda: session.steer(LiveRun.step), css_classes=[]),
             screen.button("Reset", session.reset),
-            screen.button("Pin", self._pin),
+            screen.button("Pin", session.pin),
         ]
         self._pace = pn.widgets.IntSlider(
             label="Pace",
@@ -201,10 +202,6 @@ class Train(Part):
         self.screen.show(self._exhibit, visible=bool(self._advised_chart))
         self.screen.show(self._introduction, visible=not self._advised_chart)
 
-    def _pin(self) -> None:
-        self.session.pin()
-        self.session.news = "Pinned. Change a setting, then open Compare."
-
     @property
     def busy(self) -> bool:
         return bool(self.session.run.busy)
@@ -225,26 +222,27 @@ class Train(Part):
         self.screen.say(self._trouble, trouble and _UNSAVED.format(trouble))
         show(self._trouble, visible=bool(trouble))
         show(self._whole, visible=not self._must_show_all)
+        # Read first and sent last, so that the figures beside "Paused" are the final ones.
         status = escape(self._state())
-        show(self._status, object=f'<p role="status">{status} <b>{_news(run)}</b></p>')
         show(self._figures, object=_figures(run))
         length, frame = run.settings.length, run.frame
         now = _signs(frame.sequence, length)
         best = _signs(frame.best.sequence if frame.best else None, length)
         strips = f"<span>Sequence now</span>{now}<span>Best so far</span>{best}"
         show(self._sequences, object=f'<div class="strips">{strips}</div>')
+        show(self._status, object=f'<p role="status">{status} <b>{_news(run)}</b></p>')
 
     def _state(self) -> str:
         session, run, job = self.session, self.session.live, self.session.run.job
-        done = run.frame.counts.evaluations
+        busy, done = run.running or session.run.busy, run.frame.counts.evaluations
         if job and job.error:
             return f"Stopped: {job.error}."
         if job and job.held_up:
             return pool.COMPILING
         if run.timed_out:
             return f"Paused at the limit of {RUN_SECONDS // 60} minutes; it can go on."
-        state = "Training" if run.running else "Paused" if done else "Ready"
-        if run.busy and run.catching_up:
+        state = "Training" if busy else "Paused" if done else "Ready"
+        if busy and run.catching_up:
             state = "Returning to where it stood"
         if not session.mine:
             return f"{state}. You are watching someone else's run."
@@ -257,19 +255,19 @@ class Train(Part):
     def _must_show_all(self) -> bool:
         return bool(self.session.live.pace >= _BLUR or self.session.live.settings.steps)
 
-    def _curve(self, draw: Any, earlier: Any, whole: bool) -> charts.Chart:
+    def _curve(self, draw: Any, earlier: Any) -> charts.Chart:
         recipe, frame = self.session.live.recipe, self.session.live.frame
-        whole = whole or self._whole.value or self._must_show_all
+        whole = self._whole.value or self._must_show_all
         last = self.session.found(Run, self.session.run.previous)
         behind = last and earlier(last.live, last.live.frame, *live.span_of(recipe, frame, whole))
         chart: charts.Chart = draw(recipe, frame, whole, behind)
         return chart
 
-    def _loss(self, whole: bool = False) -> charts.Chart:
-        return self._curve(live.loss_chart, _earlier_loss, whole)
+    def _loss(self) -> charts.Chart:
+        return self._curve(live.loss_chart, _earlier_loss)
 
-    def _merit(self, whole: bool = False) -> charts.Chart:
-        return self._curve(live.score_chart, _earlier_best, whole)
+    def _merit(self) -> charts.Chart:
+        return self._curve(live.score_chart, _earlier_best)
 
     def _picture_of(self, sequence: str) -> Picture:
         """Before the first evaluation, that of any signs: it has the title and the axes."""
@@ -298,9 +296,10 @@ class Train(Part):
             return {}
         name = self.session.recipe.settings.problem.figure_name
         picture = self._picture_of(best.sequence)
+        loss, merit = live.curves(self.session.live.recipe, self.session.live.frame)
         return {
-            "Loss": self._loss(whole=True),
-            name.capitalize(): self._merit(whole=True),
+            "Loss": loss,
+            name.capitalize(): merit,
             "Best sequence": charts.sequence_bars(best.sequence),
             f"{picture.title} of the best sequence. {picture.caption}": charts.picture(picture),
             "Correlators at the last evaluation": self._correlators(),
@@ -361,29 +360,41 @@ def _short(number: float, digits: int = 7) -> str:
 
 
 def _figures(run: LiveRun) -> str:
+    """Under each of `_terms`, a value and a note."""
     frame, settings = run.frame, run.recipe.settings
-    problem = settings.problem
-    best, record = frame.best, problem.record
-    values, notes = ["–", "–", "–", "0", "–"], ["", "", "", "", ""]
-    figure = problem.figure(best.energy) if best else 0
+    problem, best, record = settings.problem, frame.best, settings.problem.record
+    figure = energy = loss = rate = "–"
+    figure_note = energy_note = loss_note = restart = ""
     if best:
-        loss, energy = frame.trace.recent[-1, [trace.LOSS, trace.ENERGY]]
-        spelt = problem.spelt(figure).replace("-", "−")
-        values[0] = spelt if len(spelt) <= _LONGEST_FIGURE else _short(figure)
-        values[1:3] = _short(best.energy), _short(loss, 5)
-        values[3:] = f"{frame.counts.evaluations:,}", f"{run.rate:,.0f}" if run.running else "–"
-        notes[2:4] = f"E now {_short(energy)}", f"restart {frame.counts.restarts:,}"
+        figure = problem.spelt(problem.figure(best.energy)).replace("-", "−")
+        if len(figure) > _LONGEST_FIGURE:
+            figure = _short(problem.figure(best.energy))
+        loss = _short(frame.trace.recent[-1, trace.LOSS], 5)
+        now = _short(frame.trace.recent[-1, trace.ENERGY])
         if problem.figure_name == "energy":
-            values[1], notes[2] = _short(energy), ""
+            energy = now
+        else:
+            energy, loss_note = _short(best.energy), f"E now {now}"
+        restart = f"restart {frame.counts.restarts:,}"
+        if run.running:
+            rate = f"{run.rate:,.0f}"
     if record:
         name = charts.record_name(record)
-        share = f'<progress value="{figure / record.merit_factor:.3f}"></progress>'
-        notes[:2] = f"{name} {record.merit_factor:.3f}{share}", f"{name} {record.energy:,}"
+        share = problem.figure(best.energy) / record.merit_factor if best else 0
+        figure_note = f'{name} {record.merit_factor:.3f}<progress value="{share:.3f}"></progress>'
+        energy_note = f"{name} {record.energy:,}"
     elif not own.has_problem(settings):
-        notes[0] = "no record at this N"
+        figure_note = "no record at this N"
+    cells = [
+        (figure, figure_note),
+        (energy, energy_note),
+        (loss, loss_note),
+        (f"{frame.counts.evaluations:,}", restart),
+        (rate, ""),
+    ]
     return "".join(
         f'<div><strong aria-label="{escape(name)}">{value}</strong><small>{note}</small></div>'
-        for name, value, note in zip(_terms(settings), values, notes, strict=True)
+        for name, (value, note) in zip(_terms(settings), cells, strict=True)
     )
 
 

@@ -47,7 +47,7 @@ def test_a_graph_from_the_command_line_is_cut_drawn_and_raced(visit, tmp_path):
 
 @pytest.fixture
 def kernel():
-    manager, client = start_new_kernel(cwd=ROOT)
+    manager, client = start_new_kernel(startup_timeout=PATIENCE, cwd=ROOT)
     yield client
     client.stop_channels()
     manager.shutdown_kernel(now=True)

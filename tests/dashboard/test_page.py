@@ -1,8 +1,10 @@
 """The page in Chromium: that it is Panel, that it loses nothing, and that it teaches."""
 
+import contextlib
 import itertools
 import re
 import shutil
+import sqlite3
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -38,6 +40,16 @@ def losses(page):
     return page.plot(LOSS, "trace('loss').y.filter(y => y !== null)")
 
 
+def saved_evaluations(folder):
+    query = "SELECT coalesce(max(json_extract(state, '$.frame.counts[0]')), 0) FROM items"
+    with (
+        contextlib.closing(sqlite3.connect(folder / "dashboard.sqlite")) as database,
+        contextlib.suppress(sqlite3.OperationalError),
+    ):
+        return database.execute(query).fetchone()[0]
+    return 0
+
+
 def has_no_markup(page):
     return page.page.locator("img[src=x], a[href=x], .chart a").count() == 0
 
@@ -70,34 +82,40 @@ def test_panel_serves_the_page_with_a_pane_beside_it_and_the_parts_alone(visit, 
 
 def test_two_visitors_watch_one_run_and_only_its_owner_steers(served, visit):
     page = visit().open(served.url + SHORT)
+    # With the whole run in sight, the mark of a move does not scroll away.
+    page.page.locator(".corner input").check()
     page.press("Start")
     page.train_past(5)
     expect(page.page).to_have_url(re.compile(r"\?run=[\w-]{22}$"))
-    assert page.plot(MERIT, "plot.layout.shapes[0].y0") == pytest.approx(441 / 52)
+    page.wait_for_plot(MERIT, "Math.abs(plot.layout.shapes[0].y0 - 441 / 52) < 1e-6")
     page.enter("beta", "60")
     page.wait_for_plot(LOSS, f"{BETA_MARK}?.label.text == 'β=60'")
-    moved = page.plot(LOSS, f"{BETA_MARK}.x0")
+    moved, paused = page.plot(LOSS, f"{BETA_MARK}.x0"), page.pause()
+    at_first = page.plot(LOSS, f"trace('loss').y.filter((_, i) => trace('loss').x[i] <= {moved})")
 
     watcher = visit().open(address := page.page.url)
     watcher.shows("You are watching")
+    watcher.shows("Copy to steer is in Train")
     for name in ("Start", "Pause", "Reset", "Default"):
         expect(watcher.button(name)).to_be_disabled()
     expect(watcher.field("beta")).to_have_value("60")
-    watcher.train_past(max(watcher.evaluations(), moved) + 30)
+    watcher.page.locator(".corner input").check()
+    page.press("Start")
+    watcher.train_past(paused + 15)
     done = page.pause()
     for one in (page, watcher):
-        one.page.locator(".corner input").check()
         one.wait_for_plot(LOSS, f"trace('loss').x.at(-1) == {done} && !plot.layout.xaxis.range[0]")
     assert losses(watcher) == losses(page)
     # With beta = 15 the loss cannot fall below -15 N.
-    at_first = page.plot(LOSS, f"trace('loss').y.filter((_, i) => trace('loss').x[i] <= {moved})")
     assert min(filter(None, at_first)) > -15 * 21 > min(losses(page))
     expect(page.page.locator(".signs").first).to_have_text(re.compile("^[+−]{21}$"))
 
-    watcher.press("Copy to steer")
+    watcher.button("Copy to steer").dblclick()
     watcher.press("Step")
     expect(watcher.figure("Evaluations")).to_have_text(f"{done + 1:,}")
     expect(watcher.page).not_to_have_url(address)
+    watcher.tab("History")
+    expect(watcher.page.get_by_role("gridcell", name=re.compile(r"^Run \d"))).to_have_text("Run 1")
     page.page.reload()
     assert page.ready().evaluations() == done
     expect(page.button("Start")).to_be_enabled()
@@ -108,15 +126,15 @@ def test_a_run_outlives_kill_9_and_the_page_mends_itself(visit, tmp_path):
     with dashboard("--store", str(tmp_path)) as server:
         page = visit().open(server.url + SHORT)
         page.press("Start")
-        page.train_past(20)
+        expect(page.page).to_have_url(re.compile("run="))
         port = str(urlsplit(server.url).port)
-        page.train_past(page.evaluations() + 75)
+        saved = wait_for(lambda: (count := saved_evaluations(tmp_path)) > 20 and count)
         server.process.kill()
         page.shows("The connection to the server is lost")
     with dashboard("--store", str(tmp_path), "--port", port) as server:
         expect(page.status).to_contain_text("Paused")
         done = page.ready().evaluations()
-        assert done > 20
+        assert done >= saved
         page.press("Start")
         page.train_past(done + 5)
         done = page.pause()
@@ -127,7 +145,9 @@ def test_a_run_outlives_kill_9_and_the_page_mends_itself(visit, tmp_path):
         page.page.reload()
         page.ready().press("Start")
 
-        shutil.copy(ROOT / "LICENSE", tmp_path / "dashboard.sqlite")
+        # In one step, since a save that is under way would write into a half-copied file.
+        shutil.copy(ROOT / "LICENSE", junk := tmp_path / "junk")
+        junk.replace(tmp_path / "dashboard.sqlite")
         page.shows(re.compile("Runs are not being saved .*not a database"))
         page.train_past(page.evaluations() + 5)
         assert "Traceback" not in server.output, server.output
@@ -201,6 +221,7 @@ def test_the_first_run_climbs_and_the_quick_path_draws_what_plotly_would(served,
     expect(page.field("N")).to_have_value("64")
     page.pause()
     page.press("Hide")
+    expect(page.page.get_by_role("button", name="Hide")).to_be_hidden()
     page.page.reload()
     expect(page.ready().page.get_by_text("asks for N signs")).to_be_hidden()
 
@@ -224,11 +245,12 @@ def test_zoom_survives_updates_and_the_optimum_does_not_stop_the_run(served, vis
     page.pause()
 
     def zoomed_out():
+        """Plotly times a double click itself, so on a busy machine it may take several."""
         mouse.dblclick(box["x"] + 200, box["y"] + 100)
-        page.page.wait_for_timeout(1000)
+        page.page.wait_for_timeout(500)
         return page.plot(LOSS, "plot.layout.xaxis.range[1] >= trace('loss').x.at(-1)")
 
-    wait_for(zoomed_out, 60)
+    wait_for(zoomed_out)
     assert page.plot(LOSS, ranges)[1] != zoomed[1]
 
 
@@ -246,7 +268,7 @@ def test_bad_input_gets_a_message_and_text_stays_text(served, visit):
         ("qubits", "40", "from 2 to 10", "5"),
     ):
         page.enter(name, text)
-        expect(page.page.locator(".notyf__message", has_text=cause)).to_be_visible()
+        page.was_told(cause)
         expect(page.field(name)).to_have_value(kept)
 
     page.tab("Results")

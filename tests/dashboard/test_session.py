@@ -11,6 +11,7 @@ import labs_pce
 from benchmarks.dashboard_rig import wait_for
 from labs_pce.dashboard import downloads, history, links, recipes, results, session, share
 from labs_pce.dashboard.history import Run
+from labs_pce.dashboard.history_tab import HistoryTab
 from labs_pce.dashboard.parts import Screen
 from labs_pce.dashboard.session import Session
 from labs_pce.dashboard.train import Train
@@ -64,6 +65,10 @@ def test_the_model_and_a_pin_carry_what_found_the_best(page, tmp_path):
     page.set("alpha", 1)
     assert step(page, 1).best is best
     page.pin()
+    assert "that found its best: N 21, α 6, β 5," in page.news
+    assert page.run.entry.settings.endswith("; moved while it ran")
+    report = downloads.report_page(page.live, Train(Screen(page)).report())
+    assert "then 3 moves of α or β" in report
 
     rows = list(csv.DictReader(downloads.trace_table(page.live).splitlines()))
     assert ",".join(rows[0]) == "evaluation,restart,alpha,beta,loss,energy,merit_factor"
@@ -152,6 +157,29 @@ def test_a_watcher_can_always_reach_what_the_owner_is_doing(page):
     watcher.history = history.History(page.history.store.path.parent)
     after_restart = reloaded(watcher)
     assert (after_restart.mine, after_restart.run.entry.title) == (False, "Run 2")
+
+
+def test_a_watcher_who_compares_a_run_of_their_own_sees_their_own_pins(page):
+    step(page, 1)
+    page.pin()
+    step(own := Session(page.history, "other", {"length": "13"}), 1)
+    watcher = Session(page.history, "other", {"run": page.run.id})
+    tab = HistoryTab(Screen(watcher), [Run], lambda name: None)
+    assert tab.view
+    tab._compare()
+    assert watcher.pins() == [own.run]
+
+
+def test_a_report_has_only_its_own_run_and_no_link_that_would_lose_moves(page, monkeypatch):
+    step(page, 5)
+    page.reset()
+    step(page, 5)
+    page.set("beta", 3)
+    sections = Train(Screen(page)).report()
+    assert "last run" not in json.dumps(sections)
+    assert "moves=5_beta_3" in downloads.report_page(page.live, sections)
+    monkeypatch.setattr(links, "MAX_LINK_MOVES", 0)
+    assert "moves=5_beta_3" not in downloads.report_page(page.live, sections)
 
 
 def test_an_owner_is_led_to_a_run_that_trains_out_of_sight(page):

@@ -6,6 +6,7 @@ import pytest
 from bokeh.util.token import get_token_payload
 from playwright.sync_api import expect
 
+from benchmarks.dashboard_rig import wait_for
 from tests.dashboard.visiting import downloaded
 
 pytestmark = pytest.mark.browser
@@ -67,10 +68,11 @@ def test_links_are_copied_and_a_watcher_keeps_up_with_the_owner(served, visit, h
 
 
 def test_a_report_shows_its_progress_and_says_when_it_is_incomplete(served, visit):
-    page = visit().open(served.url + "?length=1001&preset=annealed")
+    # No machine finishes a restart of so many steps.
+    page = visit().open(served.url + ANNEALED + "&steps=1000000000")
     page.press("Step")
-    page.press("Pin")
-    page.shows("Pinned.")
+    page.button("Pin").dblclick()
+    page.was_told("Pinned.")
     page.press("Share")
     page.press("Report")
     page.shows(re.compile(r"would be incomplete.*\d+ of \d+ restarts"))
@@ -80,10 +82,16 @@ def test_a_report_shows_its_progress_and_says_when_it_is_incomplete(served, visi
     expect(page.button("Save it incomplete")).to_be_hidden()
     page.page.keyboard.press("Escape")
     page.tab("Compare")
+    expect(page.field("Pinned").locator("option")).to_have_count(1)
     page.press("Unpin")
     expect(page.button("Unpin")).to_be_disabled()
     page.press("Share")
     assert "is incomplete" not in downloaded(page, "Report").read_text(encoding="utf-8")
+    # Or its restarts would take a core from the tests that follow.
+    page.page.keyboard.press("Escape")
+    page.enter("N", "7")
+    page.press("Default")
+    page.shows("Pin this run, then change a setting")
 
 
 def test_back_pauses_the_newer_run_and_a_double_click_deletes_nothing(served, visit):
@@ -91,7 +99,6 @@ def test_back_pauses_the_newer_run_and_a_double_click_deletes_nothing(served, vi
     first = page.page.url
     page.enter("depth", "3")
     expect(page.page).not_to_have_url(first)
-    page.train_past(3)
     for go, depth in ((page.page.go_back, "15"), (page.page.go_forward, "3")):
         with page.page.expect_event("load"):
             go()
@@ -108,7 +115,8 @@ def test_back_pauses_the_newer_run_and_a_double_click_deletes_nothing(served, vi
     assert len(names) == 2
     page.enter("Name", name := "The run that I want to show on Monday")
     cell = page.page.get_by_role("gridcell", name=name)
-    assert cell.evaluate("c => c.scrollWidth <= c.clientWidth && c.scrollHeight <= c.clientHeight")
+    fits = "c => c.scrollWidth <= c.clientWidth && c.scrollHeight <= c.clientHeight"
+    wait_for(lambda: cell.evaluate(fits))
     box = page.button("Delete").bounding_box()
     for _ in range(2):
         page.page.mouse.click(box["x"] + 20, box["y"] + 10)

@@ -3,7 +3,10 @@
 import itertools
 import json
 import math
+import re
+import threading
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -211,6 +214,8 @@ def test_the_suggested_values_can_be_run_and_hold_the_present_ones(preset):
         values = usual_values(axis, settings)
         assert read_values(axis, " ".join(map(recipes.spelt, values)), settings) == values
         assert getattr(settings, name) in (*values, None)
+        if axis in ("alpha", "beta") and settings.steps:
+            assert min(np.diff(values)) > 0.05 * max(values)
     assert Settings.of(400, "tuned").beta in usual_values("beta", Settings.of(400))
 
 
@@ -219,9 +224,21 @@ def test_a_second_press_begins_nothing_and_a_stop_is_told(page, kind):
     page.set("length", 301)
     tab = kind(Screen(page))
     assert tab.view
-    tab._begin()
-    tab._begin()
-    tab._end()
+    began, stopped = threading.Event(), threading.Event()
+
+    def holding_the_visitors_thread():
+        began.set()
+        stopped.wait()
+        yield 0
+
+    pool.submit(page.visitor, holding_the_visitors_thread())
+    began.wait()
+    try:
+        tab._begin()
+        tab._begin()
+        tab._end()
+    finally:
+        stopped.set()
     wait_for(lambda: not tab.busy)
     (entry,) = restarted(page).history.entries(page.visitor, tab.kind.kind)
     assert entry.outcome.startswith("stopped at 0 of ")
@@ -231,7 +248,7 @@ def test_a_second_press_begins_nothing_and_a_stop_is_told(page, kind):
 @pytest.mark.parametrize("preset", ["default", "annealed"])
 def test_the_race_counts_as_solve_does_and_is_kept(page, preset):
     recipe = recipes.recipe_of({"length": 15, "seed": 4, "preset": preset})
-    race = finished(Race(page.visitor, recipe, 10, 1))
+    race = finished(Race(page.visitor, recipe, 1000, 1))
     for solver, row in zip(race.entrants, race.table().rows, strict=True):
         alone = labs_pce.solve(
             15, solver=solver, seed=4, preset=None if solver == "tabu" else preset
@@ -241,6 +258,62 @@ def test_the_race_counts_as_solve_does_and_is_kept(page, preset):
     kept = restarted(page).latest(Race)
     assert (kept.table(), kept.standings()) == (race.table(), race.standings())
     assert kept.described()[1] == race.verdict
+
+
+@pytest.mark.parametrize(
+    ("length", "settings"),
+    [
+        (201, {"preset": "annealed"}),
+        (201, {}),
+        (labs_pce.maxcut(nx.gnm_random_graph(200, 900, 0)), {}),
+    ],
+    ids=["annealed", "fixed", "maxcut"],
+)
+def test_by_evaluations_each_solver_gets_the_budget_as_solve_would(length, settings):
+    recipe = recipes.recipe_of({"length": length, **settings})
+    race = finished(Race("", recipe, 0.05, 1))
+    heats = {solver: heat for solver, (heat,) in race.entrants.items()}
+    fewest = min(heat.course[-1].evaluations for heat in heats.values())
+    reruns = [solver for solver in heats if heats[solver].course[-1].evaluations > fewest]
+    assert reruns
+    for solver in reruns:
+        given = heats[solver].task.settings.given
+        alone = labs_pce.solve(length, seed=0, max_evaluations=fewest, **given)
+        assert race.standing("evaluations").marks[solver][0].energy == alone.energy
+
+    state = json.loads(json.dumps(race.state()[0]))
+    kept = Race.restored("", state, b"", recipe)
+    assert (kept.standings(), kept.caption) == (race.standings(), race.caption)
+    assert kept.chart("evaluations") == race.chart("evaluations")
+    assert "earlier release" not in kept.caption
+    del state["reruns"]
+    assert "earlier release" in Race.restored("", state, b"", recipe).caption
+
+
+def test_no_tab_claims_the_shots_and_noise_that_only_train_uses(page, monkeypatch):
+    monkeypatch.setattr(spread, "RESTARTS", 5)
+    page.pin()
+    page.set("shots", 100)
+    page.set("noise", True)
+    report = sampled(compare.Compare(Screen(page)))
+    assert report["Pinned runs"].rows[1][1] == "not tested (only shots or noise differ)"
+    assert "no verdict is about shots or noise" in report["How the pins are compared"]
+    sweep = Sweep("", page.recipe, ("alpha", [1.0]), ("beta", [1.0]), 2)
+    for batch in sweep, Race("", page.recipe, 2, 1):
+        assert not re.search("shots|noise", batch.caption + batch.entry.settings)
+
+
+def test_a_report_says_that_restarts_are_missing(page, monkeypatch):
+    monkeypatch.setattr(pool, "BATCH_SECONDS", -1)
+    page.pin()
+    words = sampled(compare.Compare(Screen(page)))["How the pins are compared"]
+    assert words.startswith("Some restarts are missing: it met the limit")
+
+
+def test_annealing_gets_the_restarts_that_fit_in_100_000_evaluations():
+    lengths = 30, 500, 50_000
+    counts = [spread.restarts_for(Settings.of(21, "annealed", steps=steps)) for steps in lengths]
+    assert counts == [500, 200, 20]
 
 
 def test_the_control_holds_what_pce_holds():
@@ -271,7 +344,10 @@ def test_the_winner_of_a_race_has_the_heats_and_the_median_and_not_one_lucky_hea
         ["Tabu", "4.410", "2 of 3", "0 of 3", "2.450"],
     ]
     stopped = raced(3, pce=pce[:2], tabu=tabu)
-    assert stopped.verdict.startswith("Stopped at 2 of 3 heats. By time, PCE and Tabu are level;")
+    assert stopped.verdict == (
+        "Stopped at 2 of 3 heats. By time, PCE and Tabu are level; "
+        "by evaluations, PCE leads, with 2 of 2 heats."
+    )
 
 
 def test_the_first_to_the_optimum_wins_and_the_same_search_is_level():

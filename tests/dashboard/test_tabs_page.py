@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from urllib.parse import urlencode
 
 import numpy as np
 import pytest
@@ -17,6 +18,12 @@ pytestmark = pytest.mark.browser
 
 SWEEP = "Mean merit factor by two settings"
 BOTH = pytest.mark.parametrize("preset", ["default", "annealed"])
+LEGIBLE = """(plot, last) => {
+    const names = [...plot.querySelectorAll(".legendtext")], outer = plot.getBoundingClientRect();
+    const fits = ({top, right}) => top >= outer.top && right <= outer.right;
+    return names.some((name) => name.textContent == last)
+        && names.every((name) => fits(name.getBoundingClientRect()));
+}"""
 
 
 def mean_merit(length, starts, **settings):
@@ -67,7 +74,7 @@ def test_a_sweep_is_the_librarys_and_reopens_with_its_own_values(served, visit, 
     page.field("Restarts a cell").select_option("8")
     page.field("Values").first.fill("4,8")
     page.press("Run sweep")
-    page.shows("type 4.8 or 4 8")
+    page.was_told("type 4.8 or 4 8")
     page.field("Values").first.fill("4 8")
     page.field("Values").last.fill("0")
     page.button("Run sweep").dblclick()
@@ -121,11 +128,12 @@ def test_a_race_is_the_librarys_and_its_verdict_enters_the_history(served, visit
 
 
 @pytest.mark.parametrize(
-    ("preset", "width", "starts"), [("default", 360, 500), ("annealed", 390, 200)]
+    ("settings", "width"),
+    [({"preset": "default"}, 360), ({"preset": "annealed", "steps": 30}, 390)],
 )
-def test_a_phone_shows_the_verdict_against_the_chosen_pin(served, visit, preset, width, starts):
+def test_a_phone_shows_the_verdict_against_the_chosen_pin(served, visit, settings, width):
     page = visit(viewport={"width": width, "height": 740})
-    page.open(served.url + f"?length=21&preset={preset}")
+    page.open(served.url + f"?length=21&{urlencode(settings)}")
     for name, value, shown in (("depth", "1", "depth=1&"), ("N", "13", "length=13")):
         page.press("Pin")
         page.enter(name, value)
@@ -136,7 +144,7 @@ def test_a_phone_shows_the_verdict_against_the_chosen_pin(served, visit, preset,
     first, second = row_of(page, "Run 1"), row_of(page, "Run 2")
     expect(second.nth(1)).to_have_text("significantly lower (p < 0.001)")
     expect(row_of(page, "Now").nth(1)).to_contain_text("N differs; ")
-    expect(first.nth(2)).to_contain_text(f"{mean_merit(21, starts, preset=preset):.3f} ± ")
+    expect(first.nth(2)).to_contain_text(f"{mean_merit(21, 500, **settings):.3f} ± ")
     second.first.scroll_into_view_if_needed()
     for column in (1, 2):
         expect(second.nth(column)).to_be_in_viewport(ratio=0.99)
@@ -159,13 +167,8 @@ def test_a_phone_shows_the_chart_of_an_experiment_and_the_whole_legend(served, v
     expect(page.chart(label)).to_be_in_viewport(ratio=0.99)
     for chart, last in ((LOSS, "restart"), (MERIT, "best so far")):
         page.chart(chart).scroll_into_view_if_needed()
-        legend = page.chart(chart).locator(".legend")
-        expect(legend).to_contain_text(last)
-        outer = page.chart(chart).bounding_box()
-        for name in legend.locator(".legendtext").all():
-            inner = name.bounding_box()
-            assert inner["y"] >= outer["y"]
-            assert inner["x"] + inner["width"] <= outer["x"] + outer["width"]
+        # In one look, since the chart is redrawn all the while.
+        page.wait_for_plot(chart, f"({LEGIBLE})(plot, {last!r})")
 
 
 def test_compare_sweep_and_race_outlive_a_reload_and_enter_the_report(served, visit, tmp_path):
@@ -202,7 +205,7 @@ def test_compare_sweep_and_race_outlive_a_reload_and_enter_the_report(served, vi
     page.press("Share")
     page.shows("labs_pce.replay(")
     page.press("Trace")
-    page.shows("nothing to download yet")
+    page.was_told("nothing to download yet")
     shutil.copy(downloaded(page, "Report"), tmp_path / "report.html")
     page.page.goto((tmp_path / "report.html").as_uri())
     expect(page.page.locator(".js-plotly-plot")).to_have_count(5)

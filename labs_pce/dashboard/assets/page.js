@@ -1,14 +1,20 @@
 // Runs once the page is drawn.
 
 // Panel changes the address without loading it, so Back and Forward have to.
-let search = location.search;
 addEventListener("popstate", () => {
-  if (location.search === search) return;
+  const shown = Bokeh.documents.flatMap((one) => one.roots()).find(({type}) => type.endsWith(".Location"));
+  if (location.search === new URL(shown.href).search) return;
   // plot.js tells the server, which pauses the run that is left.
   dispatchEvent(new Event("labs-pce-leaving"));
   setTimeout(() => location.reload(), 100);
 });
-setInterval(() => (search = location.search), 200);
+
+// The second half of a double click would pin, unpin, copy or download again.
+addEventListener("click", (event) => {
+  if (event.detail < 2 || !event.composedPath().some((element) => element.matches?.(".once"))) return;
+  event.stopPropagation();
+  event.preventDefault();
+}, true);
 
 // Bokeh's tabs do not answer the keyboard, and its sliders do not tell a screen reader their names.
 addEventListener("keydown", (event) => {
@@ -41,8 +47,9 @@ addEventListener("click", async (event) => {
     || await navigator.clipboard?.writeText(box.value).then(() => true, () => false));
   button.ariaLive = "polite";
   button.textContent = copied ? "Copied" : box.value ? "Press Ctrl+C" : "No link";
-  if (copied) button.focus();
-  setTimeout(() => (button.textContent = "Copy link"), 3000);
+  const focused = copied ? button : box;
+  focused.focus();
+  focused.addEventListener("blur", () => (button.textContent = "Copy link"), {once: true});
 });
 
 // A browser says nothing when the same file is chosen again, though it may have changed.
