@@ -156,6 +156,7 @@ class LiveRun:
         # A restart depends only on the seed, its number and the settings, so begin at the last.
         self._trained = self.frame.trace.restart_began - 1
         self._training: tuple[Trainer, Generator[Step, None, None]] | None = None
+        self._failure: Exception | None = None
 
     @property
     def settings(self) -> Settings:
@@ -218,14 +219,29 @@ class LiveRun:
                 self._owed = max(self._owed, 1)
 
     def work(self) -> float:
-        """Do a short slice, if one is due. Return the seconds until the next: inf when paused."""
+        """Do a short slice, if one is due. Return the seconds until the next: inf when paused.
+
+        A descent that has raised cannot go on, so each later slice raises the same error.
+        """
         if self.busy:
-            next(self._slices)
+            if self._failure:
+                raise self._failure
+            try:
+                next(self._slices)
+            except Exception as error:
+                self._failure = error
+                raise
         if self._owed >= 1:
             return 0
         if not self.running:
             return math.inf
         return 0 if math.isinf(self.pace) else max((1 - self._owed) / self.pace, _SHORTEST_NAP)
+
+    def advance(self, evaluations: int) -> None:
+        """Do this many more evaluations now, in the thread that works."""
+        self.step(evaluations)
+        while self.busy:
+            self.work()
 
     def close(self) -> None:
         """Release the optimiser. Call this from the thread that works."""
@@ -347,10 +363,8 @@ def replay(
     limits.whole_number("evaluations", evaluations, 1)
     checked = Settings.asked(length, **settings)
     run = LiveRun(Recipe(checked, seed, shots, noise, read_moves(moves, checked)))
-    run.step(evaluations)
     try:
-        while run.busy:
-            run.work()
+        run.advance(evaluations)
     finally:
         run.close()
     assert run.frame.best

@@ -15,20 +15,18 @@ from plotly.graph_objects import Figure
 
 from labs_pce.errors import InputError, LabsError
 from labs_pce.limits import whole_number
-from labs_pce.live.controls import PACES, TUNABLE, Knob, holding, pace_for, slider_range
+from labs_pce.live.controls import PACES, TUNABLE, Knob, holding, slider_range
 from labs_pce.live.run import Frame, LiveRun, Recipe
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
 from labs_pce.plots import charts, live, theme
-from labs_pce.plots.board import PLOTLY_MIME, Board, Slider
+from labs_pce.plots.board import Board, Slider
 from labs_pce.plots.charts import Chart
 from labs_pce.plots.figures import panels
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.labs import SequenceLike, as_signs, energy, merit_factor
 from labs_pce.problem.records import standing
-
-__all__ = ["PLOTLY_MIME", "bit_flipper", "live_training", "play"]
 
 _MOST_BUTTONS = 200
 _FIRST_EVALUATIONS = 60
@@ -165,9 +163,9 @@ def live_training(
     """A widget that trains PCE under the reader's eyes, in a thread.
 
     Alpha and beta act on the running descent. Under a schedule their sliders move by themselves,
-    and one that the reader moves is held there. Another depth or Pauli set begins anew. Reset puts
-    every control back. The run pauses when the kernel is interrupted, or ten minutes after Start,
-    and ends when its cell is run again.
+    and one that the reader moves is held there. Another depth or Pauli set begins anew. Reset
+    pauses, and puts every control back. The run also pauses when the kernel is interrupted, or ten
+    minutes after Start, and ends when its cell is run again.
 
     Parameters
     ----------
@@ -231,14 +229,25 @@ def _course(knob: Knob) -> str:
     return f"{'falling' if knob.value > knob.final else 'rising'} to {knob.final:,.4g}"
 
 
+def _status(run: LiveRun) -> str:
+    counts, best, problem = run.frame.counts, run.frame.best, run.recipe.settings.problem
+    state = "Running" if run.running else "Paused"
+    if run.timed_out:
+        state += " after ten minutes"
+    if best is None:
+        return f"{state}."
+    score = f"Best energy {best.energy:,.10g}"
+    if problem.figure_name != "energy":
+        score += f", {problem.figure_name} {problem.spelt(problem.figure(best.energy))}"
+    return f"{state}: {counts.evaluations:,} evaluations, descent {counts.restarts:,}. {score}."
+
+
 class LiveTraining(Board):
     """Handlers only steer `run`. One thread works on it and draws, for as long as there is work."""
 
     def __init__(self, settings: Settings, seed: int) -> None:
         self.run = LiveRun(Recipe(settings, seed), seconds=_RUN_SECONDS)
-        self.run.step(_FIRST_EVALUATIONS)
-        while self.run.busy:
-            self.run.work()
+        self.run.advance(_FIRST_EVALUATIONS)
         self._first = settings
         self._chosen: dict[str, Any] = {}
         """What the reader has set since the last Reset."""
@@ -268,8 +277,8 @@ class LiveTraining(Board):
         )
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None
-        self._stopped, self._trouble = False, ""
-        self._draw(self.run)
+        self._stopped, self._refusal = False, ""
+        self._draw()
 
         self.buttons["Start"].on_click(lambda _: self._steer(self.run.start))
         self.buttons["Pause"].on_click(lambda _: self._steer(self.run.pause))
@@ -293,11 +302,16 @@ class LiveTraining(Board):
     def _moved(self, name: str, value: Any) -> None:
         self._steer(functools.partial(self._choose, name, value))
 
+    @property
+    def _chosen_set(self) -> str:
+        return self._chosen.get("paulis", self._first_set)
+
     def _set_picked(self, change: Any) -> None:
-        self._moved("paulis", self._sets[change.new])
+        # A menu also reports the values that we set.
+        if change.new != self._chosen_set:
+            self._moved("paulis", change.new)
 
     def _choose(self, name: str, value: Any) -> None:
-        self._chosen[name] = value
         if name in TUNABLE:
             self.run.hold(name, value)
             if not self.run.running:
@@ -305,30 +319,28 @@ class LiveTraining(Board):
         elif name == "pace":
             self.run.pace = value
         else:
-            self._begin_anew()
+            self._begin_anew(self._chosen | {name: value})
+        self._chosen[name] = value
 
     def _reset(self) -> None:
-        self._chosen.clear()
-        menu = self.controls["paulis"]
-        menu.unobserve(self._set_picked, "value")
-        menu.value = self._first_set
-        menu.observe(self._set_picked, "value")
-        self._begin_anew()
+        self.run.pause()
+        self._chosen = {}
+        self._begin_anew({})
 
-    def _begin_anew(self) -> None:
+    def _begin_anew(self, chosen: dict[str, Any]) -> None:
         """With what the reader has chosen, and all else as the package would derive it."""
-        chosen = self._chosen
         circuit = {name: chosen[name] for name in ("depth", "paulis") if name in chosen}
+        if "paulis" in circuit:
+            circuit["paulis"] = self._sets[circuit["paulis"]]
         settings = self._first.replace(**circuit)
         for name in chosen.keys() & TUNABLE:
             settings = holding(settings, name, chosen[name])
-        pace = chosen.get("pace", pace_for(settings))
-        run = LiveRun(Recipe(settings, self.run.recipe.seed), pace=pace, seconds=_RUN_SECONDS)
+        recipe = Recipe(settings, self.run.recipe.seed)
+        run = LiveRun(recipe, pace=chosen.get("pace"), seconds=_RUN_SECONDS)
         run.step(_FIRST_EVALUATIONS)
         if self.run.running:
             run.start()
         self.run = run
-        self.controls["pace"].value, self.controls["depth"].value = pace, settings.depth
         for name in TUNABLE:
             self.controls[name].range = slider_range(name, settings)
 
@@ -340,9 +352,13 @@ class LiveTraining(Board):
                 action()
             except LabsError as error:
                 self.run.pause()
-                self._trouble = str(error)
+                self._refusal = str(error)
             else:
-                self._trouble = ""
+                self._refusal = ""
+            # The controls show what runs, so one whose move was refused goes back.
+            self.controls["pace"].value = self.run.pace
+            self.controls["depth"].value = self.run.recipe.settings.depth
+            self.controls["paulis"].value = self._chosen_set
             if self._thread is None:
                 self._thread = threading.Thread(target=self._work, name="training", daemon=True)
                 self._thread.start()
@@ -350,24 +366,24 @@ class LiveTraining(Board):
     def _work(self) -> None:
         drawn = 0.0
         while True:
-            run = self.run
+            run, nap, failure = self.run, 0.0, ""
             try:
-                time.sleep(min(run.work(), _NAP_SECONDS))
+                nap = run.work()
             except Exception as error:
                 # A reader's own optimiser may raise anything, and a thread has no cell to show it.
-                with self._lock:
-                    self.say(f"{type(error).__name__}: {error}", error=True)
-                    run.pause()
-                    self._thread = None
-                return
+                run.pause()
+                failure = f"Stopped until Reset, by {type(error).__name__}: {error}"
             with self._lock:
-                idle = not self.run.busy
-                if run is self.run and (idle or time.monotonic() - drawn > _FRAME_SECONDS):
-                    self._draw(run)
+                if run is not self.run:
+                    continue
+                if failure or not run.busy:
+                    self._draw(failure or self._refusal)
+                    self._thread = None
+                    return
+                if run.running and time.monotonic() - drawn > _FRAME_SECONDS:
+                    self._draw()
                     drawn = time.monotonic()
-                    if idle:
-                        self._thread = None
-                        return
+            time.sleep(min(nap, _NAP_SECONDS))
 
     def _views(self, frame: Frame) -> tuple[Chart, Chart]:
         """The last evaluation, on axes that hold still, so that the reader sees things move."""
@@ -378,25 +394,13 @@ class LiveTraining(Board):
         soft["layout"]["xaxis"]["range"] = [-reach, reach]
         return soft, charts.picture(settings.problem.picture(frame.sequence))
 
-    def _draw(self, run: LiveRun) -> None:
-        frame, problem = run.frame, run.recipe.settings.problem
-        if frame.best is None:
-            return
-        for name in TUNABLE:
-            slider, knob = self.controls[name], run.knob(name)
-            with slider.hold_sync():
+    def _draw(self, trouble: str = "") -> None:
+        run, frame = self.run, self.run.frame
+        if frame.best:
+            for name in TUNABLE:
+                slider, knob = self.controls[name], run.knob(name)
                 slider.value = knob.value if knob.held else float(f"{knob.value:.4g}")
                 slider.note = _course(knob)
-        self.plot.draw(
-            panels([*live.curves(run.recipe, frame), *self._views(frame)], 2, height=520)
-        )
-        state = "Running" if run.running else "Paused"
-        if run.timed_out:
-            state += " after ten minutes"
-        status = (
-            f"{state}: {frame.counts.evaluations:,} "
-            f"evaluations, descent {frame.counts.restarts:,}. Best energy {frame.best.energy:,.10g}"
-        )
-        if problem.figure_name != "energy":
-            status += f", {problem.figure_name} {problem.spelt(problem.figure(frame.best.energy))}"
-        self.say(self._trouble or f"{status}.", error=bool(self._trouble))
+            parts = [*live.curves(run.recipe, frame), *self._views(frame)]
+            self.plot.draw(panels(parts, 2, height=520))
+        self.say(trouble or _status(run), error=bool(trouble))

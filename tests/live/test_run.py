@@ -16,12 +16,6 @@ from labs_pce.search.trainer import Progress, Trainer
 SETTINGS = Settings.of(21)
 
 
-def advance(run, evaluations):
-    run.step(evaluations)
-    while run.busy:
-        run.work()
-
-
 def best_of(steps, settings):
     progress = Progress(settings.problem)
     for step in steps:
@@ -39,12 +33,12 @@ def clock(monkeypatch):
 
 def test_moves_act_as_on_a_bare_trainer_and_replay():
     run, trainer = LiveRun(Recipe(SETTINGS, seed=3)), Trainer(SETTINGS, 3)
-    advance(run, 10)
+    run.advance(10)
     run.hold("beta", 2)
     run.hold("beta", 40)
-    advance(run, 50)
+    run.advance(50)
     run.hold("alpha", 3)
-    advance(run, 50)
+    run.advance(50)
 
     training = trainer.restarts()
     steps = list(itertools.islice(training, 10))
@@ -56,7 +50,7 @@ def test_moves_act_as_on_a_bare_trainer_and_replay():
     assert run.recipe.moves == (Move(10, "beta", 40), Move(60, "alpha", 3))
     assert run.frame.trace.log[:, trace.LOSS].tolist() == [step.loss for step in steps]
     again = LiveRun(run.recipe)
-    advance(again, 110)
+    again.advance(110)
     assert np.array_equal(again.frame.trace.log, run.frame.trace.log)
     for moves in (run.recipe.moves, [(10, 6, 40), (60, 3, 40)]):
         assert replay(21, evaluations=110, seed=3, moves=moves) == best_of(steps, SETTINGS)
@@ -65,7 +59,7 @@ def test_moves_act_as_on_a_bare_trainer_and_replay():
 def test_a_change_before_the_start_or_undone_is_no_move():
     run = LiveRun(Recipe(SETTINGS))
     run.hold("beta", 3)
-    advance(run, 5)
+    run.advance(5)
     run.hold("beta", 9)
     run.hold("beta", 3)
     assert run.recipe == Recipe(SETTINGS.replace(beta=3))
@@ -73,7 +67,7 @@ def test_a_change_before_the_start_or_undone_is_no_move():
 
 def test_steering_a_replay_drops_its_later_moves():
     run = LiveRun(Recipe(SETTINGS, moves=(Move(3, "beta", 1), Move(30, "beta", 2))))
-    advance(run, 10)
+    run.advance(10)
     run.hold("alpha", 2)
     assert run.recipe.moves == (Move(3, "beta", 1), Move(10, "alpha", 2))
 
@@ -90,7 +84,7 @@ def test_the_pace_is_kept_until_the_time_limit(clock, pace):
 
 def test_reaching_the_optimum_does_not_end_a_run():
     run = LiveRun(Recipe(Settings.of(7)))
-    advance(run, 500)
+    run.advance(500)
     assert run.frame.best.energy == 3
     assert run.frame.best.counts.evaluations < run.frame.counts.evaluations == 500
 
@@ -125,9 +119,9 @@ def test_an_annealed_run_replays_and_a_moved_value_leaves_its_schedule():
     assert replay(21, evaluations=120, seed=2, preset="annealed", steps=50) == best
 
     run = LiveRun(Recipe(settings))
-    advance(run, 20)
+    run.advance(20)
     run.hold("beta", 1.25)
-    advance(run, 60)
+    run.advance(60)
     log = run.frame.trace.log
     assert np.all(np.diff(log[:20, trace.BETA]) > 0)
     assert set(log[20:, trace.BETA]) == {1.25}
@@ -138,16 +132,16 @@ def test_an_annealed_run_replays_and_a_moved_value_leaves_its_schedule():
 def test_a_run_tells_what_is_held_and_can_hold_the_first_value_of_a_schedule():
     run = LiveRun(Recipe(Settings.of(21, steps=41, beta=10, final_beta=50)))
     assert (run.knob("alpha"), run.knob("beta")) == (Knob(6, None), Knob(10, 50))
-    advance(run, 21)
+    run.advance(21)
     assert run.knob("beta") == pytest.approx(Knob(30, 50))
     run.hold("beta", 10)
-    advance(run, 40)
+    run.advance(40)
     assert run.knob("beta") == Knob(10, None)
     assert set(run.frame.trace.log[21:, trace.BETA]) == {10}
 
     unstarted = LiveRun(Recipe(run.recipe.settings))
     unstarted.hold("beta", 20)
-    advance(unstarted, 60)
+    unstarted.advance(60)
     assert set(unstarted.frame.trace.log[:, trace.BETA]) == {20}
 
 
@@ -165,10 +159,10 @@ def test_a_row_of_alpha_and_beta_holds_a_value_from_when_it_first_differs():
 def test_a_run_goes_on_from_a_frame_as_if_it_had_never_stopped():
     moves = (Move(5, "beta", 30), Move(140, "alpha", 4))
     run = LiveRun(Recipe(Settings.of(21, kicks=1), moves=moves))
-    advance(run, 150)
+    run.advance(150)
     resumed = LiveRun(run.recipe, frame=run.frame)
     for one in (run, resumed):
-        advance(one, 150)
+        one.advance(150)
     assert np.array_equal(resumed.frame.trace.log, run.frame.trace.log)
     assert (resumed.frame.counts, resumed.frame.best) == (run.frame.counts, run.frame.best)
 
@@ -178,7 +172,7 @@ def test_a_loss_of_ones_own_is_the_one_replayed():
         return -correlators.sum(), -np.ones_like(correlators)
 
     run = LiveRun(Recipe(Settings.of(7, loss=all_plus), moves=(Move(3, "beta", 1),)))
-    advance(run, 9)
+    run.advance(9)
     assert run.frame.trace.log[-1, trace.LOSS] == pytest.approx(-run.frame.correlators.sum())
     assert replay(7, evaluations=9, loss=all_plus, moves=[(3, 6, 1)]) == run.frame.best
 

@@ -7,16 +7,10 @@ from labs_pce.pce.settings import Settings
 from labs_pce.plots import live
 
 
-def advance(run, evaluations):
-    run.step(evaluations)
-    while run.busy:
-        run.work()
-
-
 def test_restarts_cut_the_curve_and_a_drag_is_marked_from_its_start():
     moves = (Move(10, "beta", 16), Move(12, "beta", 20), Move(15, "beta", 25), Move(90, "alpha", 4))
     run = LiveRun(Recipe(Settings.of(21), moves=moves))
-    advance(run, 150)
+    run.advance(150)
     loss, _ = live.curves(run.recipe, run.frame)
     lines = {line["name"]: line["x"] for line in loss["data"]}
     firsts = (np.flatnonzero(np.diff(run.frame.trace.log[:, trace.RESTART])) + 2).tolist()
@@ -29,7 +23,7 @@ def test_restarts_cut_the_curve_and_a_drag_is_marked_from_its_start():
 
 def test_another_problem_is_drawn_by_its_own_figure():
     run = LiveRun(Recipe(Settings.of(labs_pce.maxcut(1 - np.eye(6)), steps=100)))
-    advance(run, 100)
+    run.advance(100)
     _, cut = live.curves(run.recipe, run.frame)
     assert cut["layout"]["yaxis"]["title"]["text"] == "cut"
     assert cut["data"][-1]["y"][-1] == -run.frame.best.energy == 9

@@ -170,6 +170,7 @@ def test_reset_puts_every_control_back(preset):
         move(board.controls[name], value)
     board.controls["paulis"].value = "k-body"
     assert state()[0] == [2, 1, 1, 3, "k-body"]
+    board.buttons["Start"].click()
     board.buttons["Reset"].click()
     assert state() == first
 
@@ -245,21 +246,43 @@ def test_only_the_same_cell_stops_a_run(live, monkeypatch):
     assert not live.run.running and live.buttons["Start"].disabled
 
 
-def test_a_set_that_does_not_fit_is_explained():
-    board = wb.live_training(20, qubits=4)
+def test_a_refused_move_is_explained_and_its_control_goes_back():
+    def needs_reward(correlators, alpha, beta):
+        return correlators @ correlators if beta else np.nan, 2 * correlators
+
+    board = wb.live_training(20, qubits=4, loss=needs_reward)
     board.controls["paulis"].value = "commuting"
-    until(lambda: not board.working)
+    settled(board)
     assert "holds 15 signs on 4 qubits" in board.plot.text
+    assert board.controls["paulis"].value == "noncommuting"
+    move(board.controls["beta"], 0)
+    settled(board)
+    assert "not finite" in board.plot.text and board.controls["beta"].value == 15
+
+    # Neither refusal spoils the next move.
+    move(board.controls["depth"], 3)
+    assert settled(board).beta == 15 and board.run.settings.depth == 3 and not board.plot.error
 
 
-def test_an_optimiser_that_fails_is_reported():
-    descents = iter([70])
+def test_an_optimiser_that_fails_is_reported_until_reset():
+    steps = iter([61, "tired", 61])
 
     def once(loss_and_gradient, start):
-        for _ in range(next(descents, None) or int("tired")):
+        for _ in range(int(next(steps))):
             loss_and_gradient(start)
 
     board = wb.live_training(13, optimizer=once)
-    board.buttons["Start"].click()
-    until(lambda: not board.working)
-    assert "ValueError" in board.plot.text and not board.run.running
+    for button in ("Start", "Pause", "Start"):
+        board.buttons[button].click()
+        settled(board)
+        assert "ValueError" in board.plot.text and not board.run.running
+    board.buttons["Reset"].click()
+    assert settled(board).counts.evaluations == 60 and not board.plot.error
+
+
+def test_paused_is_said_only_of_a_run_at_rest():
+    board, said = wb.live_training(20), []
+    board.plot.observe(lambda change: said.append(change.new), "text")
+    move(board.controls["depth"], 3)
+    settled(board)
+    assert len(said) == 1 and said[0].startswith("Paused: 60 evaluations")
