@@ -101,7 +101,14 @@ def _readers_notebook(content: bytes) -> bytes:
 def _readers_page(content: bytes) -> bytes:
     """A page of the manual. Links to the source code, which a reader lacks, become plain text."""
     content = re.sub(rb"\[([^][]*)\]\(\.\./(?!notebooks/)[^)]*\)", rb"\1", content)
+    content = re.sub(rb"(?m)^##+ (.+)", _with_anchor, content)
     return content.replace(b"](../notebooks/", b"](../")
+
+
+def _with_anchor(heading: re.Match[bytes]) -> bytes:
+    """Our links name a heading as GitHub does, which JupyterLab would not find."""
+    name = re.sub(rb"[^\w -]", b"", heading[1].lower()).replace(b" ", b"-")
+    return b'<a id="%s"></a>\n\n%s' % (name, heading[0])
 
 
 def copy_notebooks(folder: Path, update: bool = False) -> tuple[int, dict[str, list[str]]]:

@@ -115,14 +115,17 @@ def test_every_link_in_a_readers_folder_leads_somewhere(cli):
         cells = json.loads(Path(name).read_bytes())["cells"]
         prose = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown"]
         texts[Path(name)] = "".join(prose)
-    targets = {
-        (path.parent / link).resolve()
+    links = {
+        ((path.parent / file if file else path).resolve(), heading)
         for path, text in texts.items()
-        for link in re.findall(r"\]\((?!https?:)([\w./-]+\.\w+)[#)]", text)
+        for file, heading in re.findall(r"\]\((?!https?:)([\w./-]+\.\w+|(?=#))#?([^)]*)\)", text)
     }
+    targets = {target for target, _ in links}
     assert {Path("docs/results.md").resolve(), Path("03_training.ipynb").resolve()} <= targets
     assert any(target.suffix == ".png" for target in targets)
-    assert not [target for target in targets if not target.is_file()]
+    for target, heading in links:
+        assert target.is_file()
+        assert not heading or f'<a id="{heading}">' in target.read_text(encoding="utf-8")
 
 
 @pytest.fixture

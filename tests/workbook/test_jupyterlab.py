@@ -40,6 +40,13 @@ LIVE = "wb.live_training(45, seed=1)"
 KERNEL = "jupyterapp.shell.currentWidget.sessionContext.session.kernel"
 
 
+@pytest.fixture(autouse=True)
+def patient_expect():
+    expect.set_options(timeout=PATIENCE * 1000)
+    yield
+    expect.set_options(timeout=None)
+
+
 class Lab(NamedTuple):
     address: str
     folder: Path
@@ -96,10 +103,8 @@ def lab(tmp_path_factory, module_jupyter):
             stderr=output,
         )
     try:
-        deadline = time.monotonic() + PATIENCE
-        while b"is running at" not in log.read_bytes():
-            assert server.poll() is None and time.monotonic() < deadline, log.read_bytes()
-            time.sleep(0.2)
+        until(lambda: b"is running at" in log.read_bytes() or server.poll() is not None)
+        assert server.poll() is None, log.read_bytes()
         yield Lab(f"http://127.0.0.1:{port}", tmp_path / "mine", server)
     finally:
         stop(server)
@@ -110,10 +115,10 @@ def stop(server):
         return
     started = psutil.Process(server.pid).children(recursive=True)
     server.terminate()
-    _, left = psutil.wait_procs(started, timeout=60)
+    _, left = psutil.wait_procs(started, timeout=PATIENCE)
     for process in left:
         process.kill()
-    server.wait(60)
+    server.wait(PATIENCE)
     assert not left or sys.platform == "win32"
 
 
@@ -137,8 +142,12 @@ def page(browser, lab):
 def visit(page, lab, name):
     """Open a notebook, and return its code cells."""
     page.goto(f"{lab.address}/lab/tree/{name}?reset&token={TOKEN}")
-    page.wait_for_function(f"() => {{ try {{ return {KERNEL}.status == 'idle' }} catch {{}} }}")
+    wait_for_kernel(page)
     return page.locator(".jp-CodeCell")
+
+
+def wait_for_kernel(page):
+    page.wait_for_function(f"() => {{ try {{ return {KERNEL}.status == 'idle' }} catch {{}} }}")
 
 
 def command(page, name, **arguments):
@@ -159,7 +168,7 @@ def run_all(page, lab, name, *sources):
 
 
 def shows(locator, text):
-    expect(locator).to_contain_text(text, timeout=PATIENCE * 1000)
+    expect(locator).to_contain_text(text)
 
 
 def click(widget, name):
@@ -170,16 +179,28 @@ def press(widget, slider, key):
     widget.get_by_role("slider", name=slider).press(key)
 
 
-def beside(widget, slider):
-    return widget.locator("label", has_text=slider).locator("output")
+def enter(widget, slider, text):
+    box = widget.get_by_role("textbox", name=slider)
+    box.click(click_count=3)
+    box.page.keyboard.type(text + "\n")
+
+
+def reads(widget, slider, value, note=""):
+    box = widget.get_by_role("textbox", name=slider)
+    expect(box).to_have_value(value)
+    expect(box.locator("+ output")).to_have_text(note)
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
 def pause(widget, at):
     """Once so many evaluations are done. Return how many there were, and the best energy."""
-    deadline = time.monotonic() + PATIENCE
-    while progress(widget)[0] < at:
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+    until(lambda: progress(widget)[0] >= at)
     click(widget, "Pause")
     shows(widget, "Paused")
     return progress(widget)
@@ -208,9 +229,17 @@ def test_each_widget_gives_what_the_package_gives_and_follows_its_controls(page,
     press(play, "share", "Home")
     press(play, "share", "ArrowRight")
     shows(play, "0.1 of 1000 odd")
+    enter(play, "share", "0.25")
+    enter(play, "shots", "12")
+    shows(play, "0.25 of 10 odd")
+    enter(play, "share", "0,5")  # It is no number, and must not pass for 5.
+    enter(play, "shots", "1,000")
+    shows(play, "0.25 of 1000 odd")
+    enter(play, "share", "7")
+    shows(play, "1.0 of 1000 odd")
 
     shows(live, "Paused: 60 evaluations")
-    first = live.inner_text().partition("Best energy")[0]
+    first = live.locator(".labs-pce-readout").inner_text()
     press(live, "beta", "ArrowRight")
     shows(live.locator(".js-plotly-plot"), "β=15.5")
     press(live, "pace", "End")
@@ -219,26 +248,31 @@ def test_each_widget_gives_what_the_package_gives_and_follows_its_controls(page,
     assert (
         energy == labs_pce.replay(45, seed=1, evaluations=done, moves=[(60, "beta", 15.5)]).energy
     )
-    press(live, "depth", "Home")
+    enter(live, "depth", "1.2")
     live.get_by_role("combobox").select_option("commuting")
     shallow = labs_pce.replay(45, seed=1, evaluations=60, beta=15.5, depth=1, paulis="commuting")
     shows(live, f"Best energy {shallow.energy:,}")
+    click(live, "Start")
+    shows(live, "Running")
     click(live, "Reset")
-    shows(live, f"Best energy {labs_pce.replay(45, seed=1, evaluations=60).energy:,}")
-    assert live.inner_text().partition("Best energy")[0] == first
+    shows(live, first)
+    assert progress(live) == [60, labs_pce.replay(45, seed=1, evaluations=60).energy]
+    reads(live, "beta", "15", "held")
+    reads(live, "pace", "15", "evaluations a second")
+    reads(live, "depth", "15")
     expect(live.get_by_role("combobox")).to_have_value("noncommuting")
 
     press(annealed, "pace", "End")
     click(annealed, "Start")
+    # To enter a box and leave it is no move, though its number is out of date by then.
+    annealed.get_by_role("textbox", name="alpha").press("Enter")
     done, energy = pause(annealed, at=1000)
     alone = LiveRun(Recipe(Settings.of(101, **annealing)))
-    alone.step(done)
-    while alone.busy:
-        alone.work()
+    alone.advance(done)
     assert energy == alone.frame.best.energy and "β=" not in annealed.inner_text()
     for name in ("alpha", "beta"):
         value, final = alone.knob(name)
-        shows(beside(annealed, name), f"{value:.4g} rising to {final:.4g}")
+        reads(annealed, name, f"{value:.4g}", f"rising to {final:.4g}")
     slider = annealed.get_by_role("slider", name="beta")
     assert float(slider.input_value()) == pytest.approx(alone.frame.beta, abs=1)
 
@@ -253,8 +287,8 @@ def test_each_widget_gives_what_the_package_gives_and_follows_its_controls(page,
     page.mouse.up()
     shows(annealed.locator(".js-plotly-plot"), "β=0")
     pause(annealed, at=progress(annealed)[0] + 5)
-    assert beside(annealed, "beta").inner_text() == "0 held"
-    assert "rising" in beside(annealed, "alpha").inner_text()
+    reads(annealed, "beta", "0", "held")
+    shows(annealed, f"rising to {alone.knob('alpha').final:.4g}")
 
 
 def save(page, lab, name):
@@ -302,7 +336,7 @@ def test_a_saved_notebook_keeps_its_last_pictures_in_either_theme(page, lab):
         shows(output, "Run the cell")
     assert "Error displaying" not in page.content()
     assert max(map(lightness, figures)) < 30
-    assert np.ptp(Image.open(io.BytesIO(plain.screenshot())).convert("L")) > 100
+    until(lambda: np.ptp(Image.open(io.BytesIO(plain.screenshot())).convert("L")) > 100)
 
     visit(page, lab, "01_problem.ipynb")
     assert lightness(page.locator(".jp-RenderedImage img").first) < 30
@@ -310,19 +344,18 @@ def test_a_saved_notebook_keeps_its_last_pictures_in_either_theme(page, lab):
 
 
 def test_the_command_and_the_manual_are_at_hand(page, lab):
-    link = "from IPython.display import Markdown\nMarkdown('[the results](docs/results.md)')"
+    link = "from IPython.display import Markdown\nMarkdown('[the results](docs/results.md#tuning)')"
     version, manual = run_all(page, lab, "hand.ipynb", "!labs-pce --version", link)
     shows(version, labs_pce.__version__)
     manual.get_by_role("link").click()
-    page.locator(".jp-MarkdownViewer table").first.wait_for()
+    heading = page.locator(".jp-MarkdownViewer").get_by_role("heading", name="Tuning")
+    expect(heading).to_be_in_viewport()
 
     command(page, "terminal:create-new")
     page.locator(".xterm-screen").click()
     page.keyboard.type("labs-pce --version > version.txt\n")
-    written, deadline = lab.folder / "version.txt", time.monotonic() + 60
-    while not written.exists() or labs_pce.__version__ not in written.read_text():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
+    written = lab.folder / "version.txt"
+    until(lambda: written.exists() and labs_pce.__version__ in written.read_text())
 
 
 def test_training_stops_with_the_kernel_and_says_so(page, lab):
@@ -332,6 +365,7 @@ def test_training_stops_with_the_kernel_and_says_so(page, lab):
     def start():
         click(live, "Start")
         shows(live, "Running")
+        wait_for_kernel(page)  # An interrupt could otherwise land in the handler of the click.
 
     def says_it_is_gone():
         shows(live, re.compile("run the cell again", re.IGNORECASE))

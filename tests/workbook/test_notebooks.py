@@ -12,7 +12,7 @@ import labs_pce
 from labs_pce import hardware, workbook
 from labs_pce.cli.workbook import STAMP, fingerprint, shipped_notebooks
 from labs_pce.exercises import EXERCISES
-from labs_pce.plots.widgets import PLOTLY_MIME
+from labs_pce.plots.board import PLOTLY_MIME
 from scripts.build_notebooks import SOLUTION, WIDGET_MIME, execute
 
 PATHS = shipped_notebooks()
@@ -134,11 +134,10 @@ def test_asks_a_question_sets_exercises_and_leads_on(path):
     assert asked[0] < len(cells) / 2
     following = PATHS[(PATHS.index(path) + 1) % len(PATHS)]
     assert f"]({following.name})" in read(path).cells[-1].source
-    for file, heading in re.findall(r"\]\((?!https://)([^)#]+)#?([^)]*)\)", prose):
+    for file in re.findall(r"\]\((?!https://)([^)#]+)", prose):
         # A reader's folder holds the notebooks and the manual.
         assert re.fullmatch(r"\w+\.ipynb|\.\./docs/\w+\.md", file)
-        linked = (path.parent / file).read_text(encoding="utf-8").lower()
-        assert not heading or f"# {heading.replace('-', ' ')}\n" in linked
+        assert (path.parent / file).is_file()
 
 
 def test_each_check_belongs_to_one_exercise():
