@@ -5,8 +5,10 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from labs_pce.errors import InputError
-from labs_pce.exercises import EXERCISES, WrongAnswerError, expect
+from labs_pce.exercises import EXERCISES, WrongAnswerError, brief, expect
 from labs_pce.limits import one_of
 
 
@@ -76,7 +78,20 @@ def check_answer(
 def _answer(name: str, names: dict[str, Any]) -> Any:
     if name not in names:
         raise _NoAnswerError(name)
-    return names[name]
+    answer = names[name]
+
+    def tried(*given: Any) -> Any:
+        """A check brings data that the reader cannot see, so an error must say what it was."""
+        try:
+            return answer(*given)
+        except WrongAnswerError:
+            raise
+        except Exception as error:
+            plain = (np.ndarray, list, int, float)
+            shown = (brief(each) if isinstance(each, plain) else "…" for each in given)
+            raise _stopped(f"{name}({', '.join(shown)})", error) from error
+
+    return tried if callable(answer) else answer
 
 
 def _value(expression: str, names: dict[str, Any]) -> Any:

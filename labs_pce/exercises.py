@@ -55,19 +55,23 @@ def expect(trial: str, value: Any, right: Any, tolerance: float = 1e-6) -> None:
     except (TypeError, ValueError):
         agree = False
     if not agree:
-        raise WrongAnswerError(f"{trial} gives {_brief(value)}.")
+        raise WrongAnswerError(f"{trial} gives {brief(value)}.")
 
 
 def expect_shape(trial: str, value: Any, shape: tuple[int, ...]) -> None:
     if value is None:
         raise WrongAnswerError(f"{trial} gives None. Is a return missing?")
     try:
-        fits = np.shape(value) == shape
-    except ValueError:
-        fits = False
-    if not fits:
-        wanted = f"{' × '.join(map(str, shape))} values" if shape else "one value"
-        raise WrongAnswerError(f"{trial} gives {_brief(value)}, where it should give {wanted}.")
+        found = np.shape(value)
+    except ValueError:  # It is ragged.
+        found = None
+    if found != shape:
+        given = _size(found) if found else brief(value)
+        raise WrongAnswerError(f"{trial} gives {given}, where it should give {_size(shape)}.")
+
+
+def _size(shape: tuple[int, ...]) -> str:
+    return f"{' × '.join(map(str, shape))} values" if shape else "one value"
 
 
 def expect_gradient(function: Answer, size: int) -> None:
@@ -77,7 +81,7 @@ def expect_gradient(function: Answer, size: int) -> None:
         raise WrongAnswerError("its values are right, but PennyLane finds no gradient.") from error
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
     if isinstance(value, np.ndarray) and not value.ndim:  # As pnp gives its numbers.
         value = value.item()
     with np.printoptions(precision=4, threshold=8, suppress=True):

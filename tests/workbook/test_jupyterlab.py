@@ -296,9 +296,14 @@ def save(page, lab, name):
     return nbformat.read(lab.folder / name, as_version=4)
 
 
-def lightness(figure):
-    figure.scroll_into_view_if_needed()
-    return np.median(Image.open(io.BytesIO(figure.screenshot())).convert("L"))
+def greys(output):
+    """Of an output, once it holds a picture. The picture itself may be swapped at any moment."""
+    output.locator(".plot-container, img[src]").last.wait_for()
+    return np.array(Image.open(io.BytesIO(output.screenshot())).convert("L"))
+
+
+def lightness(output):
+    return np.median(greys(output))
 
 
 def theme(page, name):
@@ -323,10 +328,11 @@ def test_a_saved_notebook_keeps_its_last_pictures_in_either_theme(page, lab):
     visit(page, lab, name)
     press(play, "shots", "End")
     shows(play, "0.37 of 1000 even")
-    figures = [output.locator(".plot-container, .plot-img[src]").last for output in outputs]
-    assert min(map(lightness, figures)) > 230
+    shows(flipper, "Your lowest energy is 6")
+    shows(live, "Paused: 61 evaluations")
+    assert min(map(lightness, outputs)) > 230
     theme(page, "Dark")
-    assert max(map(lightness, figures)) < 30
+    assert max(map(lightness, outputs)) < 30
     assert "widget-view" not in json.dumps(save(page, lab, name))
 
     page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
@@ -335,11 +341,11 @@ def test_a_saved_notebook_keeps_its_last_pictures_in_either_theme(page, lab):
         shows(output, last)
         shows(output, "Run the cell")
     assert "Error displaying" not in page.content()
-    assert max(map(lightness, figures)) < 30
-    until(lambda: np.ptp(Image.open(io.BytesIO(plain.screenshot())).convert("L")) > 100)
+    assert max(map(lightness, outputs)) < 30
+    until(lambda: np.ptp(greys(plain)) > 100)
 
     visit(page, lab, "01_problem.ipynb")
-    assert lightness(page.locator(".jp-RenderedImage img").first) < 30
+    assert lightness(page.locator(".jp-RenderedImage").first) < 30
     theme(page, "Light")
 
 
