@@ -20,6 +20,7 @@ from labs_pce.pce.model import Model
 from labs_pce.pce.optimisers import Lbfgs
 from labs_pce.pce.words import to_codes
 from labs_pce.problem.base import BaseProblem, Floats, SequenceLike, Signs, checked_signs
+from labs_pce.search.progress import seconds_between_lines
 
 # Each stage is a steepness, in units of one over a typical correlator, and a number of steps.
 # The quick stages soon give something to keep. The thorough ones begin so gently that signs may
@@ -201,15 +202,14 @@ def deadline_after(seconds: float | None) -> float:
 
 
 def progress_bar(name: str, total: int, shown: bool) -> tqdm:
-    """Quick work shows nothing, and a log file gets a line only now and then."""
-    watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    """Quick work shows nothing."""
     return tqdm(
         desc=name,
         total=total + 1e-6,  # Fractions of a stage may add up to a little more.
         disable=not shown,
         bar_format="{desc} {bar} {elapsed}{postfix}",
         delay=2,
-        mininterval=0.1 if watched else 5,
+        mininterval=seconds_between_lines(),
         miniters=0,
         leave=False,
     )

@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 from autograd import value_and_grad
-from autograd.extend import defvjp, primitive
 from autograd.tracer import isbox
 
 from labs_pce._kernels.arrays import real_vector
 from labs_pce._kernels.loss import energy_and_slopes
 from labs_pce.errors import InputError
 from labs_pce.problem.base import BaseProblem, Floats
-from labs_pce.problem.own import autograd_hint, check_gradient, finite, guarded
+from labs_pce.problem.own import autograd_hint, check_gradient, finite, guarded, traced
 
 _ON_PURPOSE = "; if it differs on purpose, give check_gradient=False"
 # A study's key is the same at every length, so a loss is fingerprinted at these.
@@ -52,7 +51,7 @@ def soft_energy(y: Any, *, gradient: bool = False) -> Any:
     6
     """
     if isbox(y) and not gradient:
-        return _traced_energy(y)
+        return traced(y, _energy_and_slopes)
     energy, slopes = _energy_and_slopes(y)
     return (energy, slopes) if gradient else energy
 
@@ -67,14 +66,6 @@ def _energy_and_slopes(y: Any) -> tuple[float, Floats]:
     if not count:
         raise InputError("soft_energy takes a flat list of real numbers")
     return energy_and_slopes(real_vector("soft signs", y, count))
-
-
-@primitive
-def _traced_energy(y: Floats) -> float:
-    return _energy_and_slopes(y)[0]
-
-
-defvjp(_traced_energy, lambda _, y: lambda weight: weight * _energy_and_slopes(y)[1])
 
 
 @dataclass(frozen=True)

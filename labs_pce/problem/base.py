@@ -26,6 +26,7 @@ Loss = Callable[[Floats, float, float], tuple[float, Floats]]
 _FACTS_OF_ONE_KIND = {
     "merit_factor": "the merit factor is for LABS alone; see energy",
     "cut": "the cut is for MaxCut alone; see energy",
+    "objective": "the objective is for QUBO alone; see energy",
     "partition": "partition is for MaxCut and QUBO alone; see sequence",
 }
 
@@ -128,28 +129,39 @@ class Picture(NamedTuple):
 
 
 class Flips:
-    """Encoded signs, and what flipping one would gain. This form scores each trial afresh."""
+    """Encoded signs, and what a move would gain. A move flips the signs at one place, or at two.
+
+    This form scores each trial afresh, and never scores half of a swap, which may be infeasible.
+    """
 
     def __init__(self, problem: "BaseProblem", signs: Signs) -> None:
         self.signs, self._problem = signs, problem
         self._energy = problem.energy(problem.expand(signs))
+        self._last_trial: tuple[tuple[int, ...], float] = (), self._energy
 
-    def worth_trying(self, least: float = 0.0) -> Iterable[int]:
-        """At least those whose gain is above `least`."""
+    def worth_trying(self) -> Iterable[int]:
+        """At least the signs whose flip gains."""
         return range(len(self.signs))
 
-    def gain(self, i: int) -> float:
+    def partners(self, plus: int) -> Iterable[int]:
+        """The - signs that this + might swap with, the best among them."""
+        return np.flatnonzero(self.signs < 0).tolist()
+
+    def gain(self, *places: int) -> float:
         """How far the energy would fall."""
-        return self._energy - self._energy_after(i)
+        return self._energy - self._energy_after(places)
 
-    def flip(self, i: int) -> None:
-        self._energy = self._energy_after(i)
-        self.signs[i] *= -1
+    def flip(self, *places: int) -> None:
+        self._energy = self._energy_after(places)
+        self._last_trial = (), self._energy
+        self.signs[list(places)] *= -1
 
-    def _energy_after(self, i: int) -> float:
-        trial = self.signs.copy()
-        trial[i] *= -1
-        return self._problem.energy(self._problem.expand(trial))
+    def _energy_after(self, places: tuple[int, ...]) -> float:
+        if places != self._last_trial[0]:
+            trial = self.signs.copy()
+            trial[list(places)] *= -1
+            self._last_trial = places, self._problem.energy(self._problem.expand(trial))
+        return self._last_trial[1]
 
 
 class BaseProblem:
@@ -183,7 +195,10 @@ class BaseProblem:
 
     @functools.cached_property
     def digest(self) -> str:
-        """Tells this instance from others, in studies and stored runs. It begins with a letter."""
+        """Tells this instance from others. It begins with a letter.
+
+        Studies and dashboard runs store it, so neither `description` nor `_identity` may change.
+        """
         return "p" + hashlib.sha256(f"{self!r} {self._identity()}".encode()).hexdigest()[:11]
 
     def _identity(self) -> str:
@@ -300,36 +315,25 @@ class BaseProblem:
 
         A move flips one sign, or with `choose` swaps a + and a -.
         """
-        return self._flip_search(signs) if self.choose is None else self._swap_search(signs)
-
-    def _flip_search(self, signs: Signs) -> Iterator[None]:
         flips, improved = self.flips(signs), True
         while improved:
             improved = False
-            for i in flips.worth_trying():
-                if flips.gain(i) > 0:
-                    flips.flip(i)
+            for move in self._moves(flips):
+                if flips.gain(*move) > 0:
+                    flips.flip(*move)
                     improved = True
                 yield
 
-    def _swap_search(self, signs: Signs) -> Iterator[None]:
-        # Trials are made on a copy, so that `signs` are feasible at every pause.
-        flips, improved = self.flips(signs.copy()), True
-        while improved:
-            improved = False
-            for leaving in np.flatnonzero(signs > 0).tolist():
-                gain, entering = flips.gain(leaving), leaving
-                flips.flip(leaving)
-                for i in flips.worth_trying(-gain):
-                    if signs[i] < 0:
-                        if flips.gain(i) + gain > 1e-10 * abs(gain):
-                            entering, improved = i, True
-                            break
-                        yield
-                flips.flip(entering)
-                signs[leaving] = -1
-                signs[entering] = 1
-                yield
+    def _moves(self, flips: Flips) -> Iterator[tuple[int, ...]]:
+        """One round of the moves that may gain. The signs change as it goes."""
+        if self.choose is None:
+            yield from ((i,) for i in flips.worth_trying())
+            return
+        for plus in np.flatnonzero(flips.signs > 0).tolist():
+            for minus in flips.partners(plus):
+                yield plus, minus
+                if flips.signs[plus] < 0:
+                    break
 
     def polish(self, encoded: Signs) -> Signs:
         """The signs at which local search ends."""

@@ -199,21 +199,22 @@ class _SidelobeFlips(Flips):
         # Zeros at both ends stand for the partners that a sign lacks.
         self._padded = np.pad(whole.astype(np.float64), self._size)
 
-    def gain(self, i: int) -> float:
-        after = self._sidelobes_after(i)
+    def gain(self, *places: int) -> float:
+        after = self._sidelobes_after(self._with_mirrors(places))
         return float(self._sidelobes @ self._sidelobes - after @ after)
 
-    def flip(self, i: int) -> None:
-        self._sidelobes = self._sidelobes_after(i)
-        self._padded[self._places(i)] *= -1
-        self.signs[i] *= -1
+    def flip(self, *places: int) -> None:
+        changed = self._with_mirrors(places)
+        self._sidelobes = self._sidelobes_after(changed)
+        self._padded[changed] *= -1
+        self.signs[list(places)] *= -1
 
-    def _places(self, i: int) -> list[int]:
-        places = {i, self._size - 1 - i} if self._skew else {i}
-        return [self._size + place for place in places]
+    def _with_mirrors(self, places: tuple[int, ...]) -> list[int]:
+        mirrors = [self._size - 1 - i for i in places] if self._skew else []
+        return [self._size + place for place in {*places, *mirrors}]
 
-    def _sidelobes_after(self, i: int) -> Floats:
-        x, sidelobes, places = self._padded, self._sidelobes, self._places(i)
+    def _sidelobes_after(self, places: list[int]) -> Floats:
+        x, sidelobes = self._padded, self._sidelobes
         for at in places:
             partners = x[at + 1 : at + self._size] + x[at - 1 : at - self._size : -1]
             sidelobes = sidelobes - 2 * x[at] * partners

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from autograd import value_and_grad
+from autograd.extend import defvjp, primitive
 
 from labs_pce import limits
 from labs_pce.errors import InputError
@@ -18,7 +20,6 @@ class Problem(BaseProblem, ABC):
     Training lowers ``cost(y) - beta * scale * (y @ y)`` for soft signs y. Here `scale` is the
     cost's typical slope, which is measured. So beta is not in the cost's units, and the paper's 15
     is far too much: by default it is annealed from -0.3 to 0.3.
-
 
     Parameters
     ----------
@@ -79,8 +80,6 @@ class Problem(BaseProblem, ABC):
 
     def cost_and_gradient(self, y: Floats) -> tuple[float, Floats]:
         if self._gradient is None:
-            from autograd import value_and_grad
-
             cost, slopes = guarded(
                 "cost", value_and_grad(self._cost), y, hint=autograd_hint("cost")
             )
@@ -121,6 +120,15 @@ def check_gradient(
             f"the gradient does not match the {name}: along a random direction it gives "
             f"{claimed:.6g}, and finite differences give {differences[1]:.6g}{hint}"
         )
+
+
+@primitive
+def traced(y: Floats, value_and_slopes: Callable[[Floats], tuple[float, Floats]]) -> float:
+    """The value of a function that knows its own slopes, in a form that autograd can follow."""
+    return value_and_slopes(y)[0]
+
+
+defvjp(traced, lambda _, y, value_and_slopes: lambda weight: weight * value_and_slopes(y)[1])
 
 
 def autograd_hint(name: str) -> str:

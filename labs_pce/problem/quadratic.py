@@ -2,10 +2,12 @@
 
 import functools
 import hashlib
+import itertools
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labs_pce import limits
 from labs_pce.errors import InputError
@@ -69,11 +71,17 @@ class Ising(BaseProblem):
         shared = np.clip(-(self.fields @ rows) / (rows @ rows or 1), -1, 1)
         return self.fields + shared * rows
 
-    def cost(self, y: Floats) -> float:
-        return float(y @ (self.couplings @ y / 2 + self.fields)) + self.constant
+    def cost(self, y: Any) -> Any:
+        if isinstance(y, np.ndarray):
+            return self.cost_and_gradient(y)[0]
+        from labs_pce.problem.own import traced  # Autograd cannot follow a sparse product.
+
+        return traced(y, self.cost_and_gradient)
 
     def cost_and_gradient(self, y: Floats) -> tuple[float, Floats]:
-        return self.cost(y), self.couplings @ y + self.fields
+        y = np.asarray(y)
+        pulls = self.couplings @ y
+        return float(y @ (pulls / 2 + self.fields)) + self.constant, pulls + self.fields
 
     def loss(self, y: Floats, beta: float) -> float:
         return self.loss_and_gradient(y, beta)[0]
@@ -136,19 +144,34 @@ class _FieldFlips(Flips):
         # A gain that is only rounding could be had again and again.
         self._rounding = 1e-13 * (problem.pulls + np.abs(problem.fields) + np.abs(self._fields))
 
-    def worth_trying(self, least: float = 0.0) -> Iterable[int]:
+    def worth_trying(self) -> Iterable[int]:
         gains = 2 * self.signs * self._fields
-        worth = np.flatnonzero(gains > least)
+        worth = np.flatnonzero(gains > 0)
         return worth[np.argsort(-gains[worth], kind="stable")].tolist()
 
-    def gain(self, i: int) -> float:
-        gain = 2 * float(self.signs[i] * self._fields[i])
-        return gain if abs(gain) > self._rounding[i] else 0.0
+    def partners(self, plus: int) -> Iterable[int]:
+        """The best alone."""
+        fields = self._fields.copy()
+        neighbours, couplings = self._row(plus)
+        fields[neighbours] -= 2 * couplings
+        return [int(np.where(self.signs < 0, fields, np.inf).argmin())]
 
-    def flip(self, i: int) -> None:
-        self.signs[i] *= -1
+    def gain(self, *places: int) -> float:
+        gain = sum(2 * float(self.signs[i] * self._fields[i]) for i in places)
+        for i, j in itertools.combinations(places, 2):
+            neighbours, couplings = self._row(i)
+            gain -= 4 * float(self.signs[i] * self.signs[j] * couplings[neighbours == j].sum())
+        return gain if abs(gain) > sum(self._rounding[i] for i in places) else 0.0
+
+    def flip(self, *places: int) -> None:
+        for i in places:
+            self.signs[i] *= -1
+            neighbours, couplings = self._row(i)
+            self._fields[neighbours] += 2 * self.signs[i] * couplings
+
+    def _row(self, i: int) -> tuple[NDArray[np.int64], Floats]:
         row = slice(*self._couplings.indptr[i : i + 2])
-        self._fields[self._couplings.indices[row]] += 2 * self.signs[i] * self._couplings.data[row]
+        return self._couplings.indices[row], self._couplings.data[row]
 
 
 class MaxCut(Ising):

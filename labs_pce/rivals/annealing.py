@@ -113,12 +113,14 @@ class _Annealer(Worker):
 
     def _stage(self, temperature: float, until: int) -> Generator[None, None, None]:
         walk, target = self._walk, self._task.target
+        # A walk adds up changes, so rounding may leave it just above a target that it has met.
+        enough = target + 1e-9 * abs(target) if math.isfinite(target) else target
         while walk.moves < until:
             before = walk.moves
-            walk.run(min(until - before, max(int(self._budget[0]), 1)), temperature, target)
+            walk.run(min(until - before, max(int(self._budget[0]), 1)), temperature, enough)
             self._moves += walk.moves - before
             claim(self._budget, before - walk.moves)
-            if walk.moves == until or walk.lowest <= target + 1e-9 * abs(target):
+            if walk.moves == until or walk.lowest <= enough:
                 self._sight()
             if self._lowest <= target:
                 self._budget[0] = 0

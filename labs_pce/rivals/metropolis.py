@@ -45,8 +45,8 @@ class Walk:
     def _prepare(self) -> None:
         self._flips = self.problem.flips(self._signs)
 
-    def run(self, count: int, temperature: float, target: float) -> None:
-        """So many moves; or fewer, to end at a new best that meets the target."""
+    def run(self, count: int, temperature: float, enough: float) -> None:
+        """So many moves; or fewer, to end at a new best that is low `enough`."""
         for _ in range(count):
             allowed = temperature * _DRAWS[random_below(self._stream, len(_DRAWS))]
             change = self._flip(allowed) if self.problem.choose is None else self._swap(allowed)
@@ -56,7 +56,7 @@ class Walk:
                 self._energy += change
             if self._energy < self.lowest:
                 self.lowest, self.best, self.best_at = self._energy, self._signs.copy(), self.moves
-                if self.lowest <= target + 1e-9 * abs(target):
+                if self.lowest <= enough:
                     return
 
     def _flip(self, allowed: float) -> float:
@@ -70,12 +70,10 @@ class Walk:
         flips, places, chosen = self._flips, self._places, self.problem.choose or 0
         a = random_below(self._stream, chosen)
         b = chosen + random_below(self._stream, len(places) - chosen)
-        change = -flips.gain(places[a])
-        flips.flip(places[a])
-        change -= flips.gain(places[b])
+        change = -flips.gain(places[a], places[b])
         if change <= allowed:
+            flips.flip(places[a], places[b])
             places[[a, b]] = places[[b, a]]
-        flips.flip(places[a])
         return change
 
 
@@ -115,8 +113,7 @@ class IsingWalk(Walk):
             self._stream,
         )
 
-    def run(self, count: int, temperature: float, target: float) -> None:
-        enough = target + 1e-9 * abs(target) if np.isfinite(target) else -np.inf
+    def run(self, count: int, temperature: float, enough: float) -> None:
         self.moves, self.best_at = _run(
             self._state,
             self._ising.choose or 0,

@@ -24,6 +24,11 @@ class _CompilingNotice(event.Listener):
         """Nothing to add."""
 
 
+def seconds_between_lines() -> float:
+    """A log file gets a line now and then, not ten a second."""
+    return 0.1 if sys.stderr.isatty() or "ipykernel" in sys.modules else 5
+
+
 @contextlib.contextmanager
 def progress_bar(task: Task) -> Iterator[Callable[[Snapshot, float], None]]:
     """Shows the time used and the best energy. Searches under half a second show nothing."""
@@ -42,8 +47,7 @@ def progress_bar(task: Task) -> Iterator[Callable[[Snapshot, float], None]]:
             bar = tqdm(
                 total=seconds if limited else None,
                 bar_format="{bar} {n:.0f}/{total:g} s  {desc}" if limited else "{n:.0f} s  {desc}",
-                # A log file gets a line now and then, not ten a second.
-                mininterval=0.1 if sys.stderr.isatty() or "ipykernel" in sys.modules else 5,
+                mininterval=seconds_between_lines(),
                 miniters=0,
                 leave=False,
             )

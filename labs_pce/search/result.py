@@ -106,6 +106,11 @@ class Result:
         return self._fact("cut")
 
     @property
+    def objective(self) -> float:
+        """For QUBO, b Q b + offset. It is the energy, or minus that with `maximise`."""
+        return self._fact("objective")
+
+    @property
     def partition(self) -> tuple[list[Hashable], list[Hashable]]:
         """For MaxCut and QUBO, the names of the signs that are +, and of those that are -."""
         return self._fact("partition")

@@ -243,7 +243,7 @@ def test_refusals_name_the_cause(read, source, cause):
 def test_a_result_quotes_the_objective_and_the_names(solver):
     result = solve(qubo(PROFIT, offset=1, maximise=True), solver=solver, seed=1, target=-6)
     facts = result.as_dict()
-    assert (result.energy, facts["objective"]) == (-6, 6)
+    assert (result.energy, result.objective, facts["objective"]) == (-6, 6, 6)
     assert facts["partition"] == list(result.partition) == [["tea", "milk"], ["lemon"]]
     assert "objective     6" in str(result) and "3 signs, maximised" in str(result)
     with pytest.raises(InputError, match="maximise must be True or False"):

@@ -76,6 +76,25 @@ def test_annealing_follows_it_in_any_unit(unit):
     assert result.merit_factor > 4  # Untrained signs have about 1.
 
 
+@pytest.mark.parametrize("choose", [None, 4])
+@pytest.mark.parametrize("make", [labs_pce.maxcut, labs_pce.qubo])
+def test_it_can_be_built_on_the_cost_of_any_problem(make, choose):
+    problem = make(nx.to_numpy_array(nx.petersen_graph()) - 0.4 * (1 - np.eye(10)), choose=choose)
+
+    def without_reward(correlators, alpha, beta):
+        return problem.cost(pnp.tanh(alpha * correlators))
+
+    mine, built_in = Model(problem, loss=without_reward), Model(problem, beta=0)
+    angles = mine.random_angles()
+    np.testing.assert_allclose(
+        np.hstack(mine.loss_and_gradient(angles)),
+        np.hstack(built_in.loss_and_gradient(angles)),
+        atol=1e-9,
+    )
+    signs = [1] * 4 + [-1] * 6
+    assert problem.cost(signs) == pytest.approx(problem.energy(signs))
+
+
 def test_every_front_end_follows_it(tmp_path):
     calls = []
 

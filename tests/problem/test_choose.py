@@ -80,6 +80,26 @@ def test_local_search_stays_feasible_and_leaves_no_swap_that_gains(problem):
     assert min(map(problem.energy, swaps)) >= problem.energy(signs)
 
 
+@pytest.mark.parametrize("solver", ["pce", "relaxation", "simulated-annealing", "exhaustive"])
+def test_a_score_is_asked_only_of_feasible_answers(solver):
+    def risk_of_the_one_chosen(signs):
+        (chosen,) = np.flatnonzero(signs > 0)
+        return ASSETS[chosen, chosen]
+
+    problem = Problem(12, lambda x: x @ np.diag(ASSETS), score=risk_of_the_one_chosen, choose=1)
+    result = solve(problem, solver=solver, seed=1, max_evaluations=200)
+    assert result.energy == np.diag(ASSETS).min()
+
+
+def test_the_gain_of_a_swap_is_the_fall_in_energy(problem):
+    signs = np.array([1] * 4 + [-1] * 8, np.int8)
+    flips = problem.flips(signs)
+    for swap in [(0, 5), (5, 7), (1, 0), (2, 11), (11, 2)]:
+        before, gain = problem.energy(signs), flips.gain(*swap)
+        flips.flip(*swap)
+        assert gain == pytest.approx(before - problem.energy(signs))
+
+
 @pytest.mark.parametrize(
     ("matrix", "k", "within"), [(portfolio(60, 3), 12, 0.005), (bisection(100, 3), 50, 0.02)]
 )
@@ -128,3 +148,17 @@ def test_a_digest_tells_instances_apart_and_is_the_same_for_equal_ones():
     assert len(set(digests)) == len(digests)
     assert [make(4).digest for make in PROBLEMS.values()] == digests[2:12:3]
     assert labs_pce.Model(13).problem.digest != labs_pce.Model(13, skew=True).problem.digest
+
+
+def test_digests_stay_as_studies_and_runs_have_stored_them():
+    ring, matrix = nx.cycle_graph(5), [[1, -2], [0, 3]]
+    problems = [
+        maxcut(ring),
+        maxcut(ring, loss="paper", choose=2),
+        qubo(matrix, offset=1),
+        qubo(matrix, maximise=True),
+        Problem(3, lambda x: x[0] * x[1] - x[2]),
+    ]
+    assert " ".join(problem.digest for problem in problems) == (
+        "p1bb294b9d9f p8f75c85ba65 p84da24c57de pf2b8339aa47 pbce8abb8464"
+    )

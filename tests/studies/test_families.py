@@ -356,7 +356,7 @@ def test_a_cut_given_as_the_target_is_explained(out):
         )
 
 
-def test_the_depth_of_a_users_circuit_is_not_swept():
+def test_sweeping_the_depth_of_a_users_circuit_warns_that_it_changes_nothing():
     layers = labs_pce.Ansatz(qml.BasicEntanglerLayers, lambda qubits: (2, qubits))
-    with pytest.raises(InputError, match="depth does not apply"):
+    with pytest.warns(UserWarning, match="depth does not apply"):
         labs_pce.sweep("depth", [1, 2], lengths=8, starts=2, ansatz=layers)

@@ -1,6 +1,7 @@
 """Descents from random starts: one in full, many, and sweeps of a setting to choose its value."""
 
 import contextlib
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
@@ -222,7 +223,10 @@ def sweep(
     if settings.get(setting) is not None:
         raise InputError(f"{setting} is being swept, so it cannot also be fixed")
     if setting == "depth" and not isinstance(settings.get("ansatz"), str | None):
-        raise InputError("depth does not apply to a circuit of your own, whose shape sets its size")
+        warnings.warn(
+            "depth does not apply to a circuit of your own, so these values differ only by chance",
+            stacklevel=2,
+        )
     if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
         kind = "numbers" if setting in _NUMERIC else "sets"
         raise InputError(f"values must be a list of the {kind} to try for {setting}")
