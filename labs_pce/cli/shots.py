@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from labs_pce import hardware
     from labs_pce._kernels.loss import LabsLoss
+    from labs_pce.formats.models import UnstoredError
     from labs_pce.pce.loss import loss_of
 
     length, trained = arguments.length, None
@@ -63,11 +64,15 @@ def run(arguments: argparse.Namespace) -> None:
     if trained is None and quick and not arguments.bound_only:
         trained = hardware.train(length, seed=arguments.seed, **loss)
     result: dict[str, Any] = {"length": length, **loss, **precision, "shots": bound}
-    result["simulated_shots"] = trained and hardware.shots_needed(
-        *trained, **precision, seed=arguments.seed
-    )
+    has_loss = True
+    try:
+        result["simulated_shots"] = trained and hardware.shots_needed(
+            *trained, **precision, seed=arguments.seed
+        )
+    except UnstoredError:
+        result["simulated_shots"], has_loss = None, False
     result |= _for_the_signs(trained, arguments.delta)
-    print(json.dumps(result) if arguments.json else _text(result))
+    print(json.dumps(result) if arguments.json else _text(result, has_loss))
 
 
 def _for_the_signs(trained: "Trained | None", delta: float) -> dict[str, int | None]:
@@ -85,14 +90,19 @@ def _for_the_signs(trained: "Trained | None", delta: float) -> dict[str, int | N
     }
 
 
-def _text(result: dict[str, Any]) -> str:
+def _text(result: dict[str, Any], has_loss: bool) -> str:
     def needed(name: str) -> str:
         shots, bases = result[name], result["bases"]
         if bases is None:
             return "not simulated"
         return f"{shots:,} ({shots * bases:,} in all)" if shots else "more than 1e15"
 
-    bound = "none (it is for LABS alone)" if result["shots"] is None else f"{result['shots']:.3g}"
+    for_loss = needed("simulated_shots") if has_loss else "unknown (a file cannot hold your code)"
+    bound = (
+        "none (it is for the LABS loss alone)"
+        if result["shots"] is None
+        else f"{result['shots']:.3g}"
+    )
     longest = capacity("k-body", _QUICK_QUBITS)
     lines = [
         "Shots for each basis, with a chance of {delta:g} of missing".format(**result),
@@ -101,7 +111,7 @@ def _text(result: dict[str, Any]) -> str:
         f"  as trained         {needed('sign_shots')}",
         f"  sharpened          {needed('sharpened_sign_shots')}",
         f"To put the loss within {result['epsilon']:g}",
-        f"  as trained         {needed('simulated_shots')}",
+        f"  as trained         {for_loss}",
         f"  the paper's bound  {bound}",
         "These are simulated, for one trained circuit without gate noise."
         if result["bases"]

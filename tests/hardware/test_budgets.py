@@ -150,6 +150,19 @@ def test_ctrl_c_keeps_the_best_circuit_so_far(monkeypatch):
     assert Model.sequence(*hardware.prepare(result, total_shots=10**7)) == result.sequence
 
 
+@pytest.mark.parametrize("own", ["cost", "loss"])
+def test_the_shots_for_the_signs_need_none_of_the_users_code(cli, own):
+    if own == "cost":
+        trained = hardware.train(labs_pce.Problem(9, lambda y: y[1:] @ y[:-1]), steps=50)
+    else:
+        trained = hardware.train(9, depth=3, loss=lambda c, alpha, beta: c[1:] @ c[:-1])
+    hardware.save_model("own.json", *trained)
+    told = json.loads(cli("shots", "--model", "own.json", "--json")[1])
+    assert told["sign_shots"] == Repetitions(*trained).shots_for_signs(0.05)
+    assert told["simulated_shots"] is None
+    assert "cannot hold your code" in cli("shots", "--model", "own.json")[1]
+
+
 def test_the_shots_for_the_signs_come_first_and_suffice(cli):
     text = cli("shots", 18)[1]
     assert text.index("every sign") < text.index("the loss")

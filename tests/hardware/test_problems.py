@@ -182,7 +182,7 @@ def test_shots_are_counted_for_any_problem_but_the_bound_is_for_labs(cli):
     ]
     assert np.mean([abs(r.loss - r.ideal_loss) > 1 for r in runs]) == pytest.approx(0.2, abs=0.12)
     assert result["shots"] is None
-    assert "LABS alone" in cli("shots", "--model", "model.json")[1]
+    assert "LABS loss alone" in cli("shots", "--model", "model.json")[1]
 
 
 def test_an_annealed_model_ends_at_its_final_loss():
