@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 from labs_pce.dashboard import pool, states
 from labs_pce.dashboard.batch import Batch
 from labs_pce.dashboard.parts import Table, counted
-from labs_pce.dashboard.spread import levelled, polishing, spelt_average
+from labs_pce.dashboard.spread import levelled, polishing
 from labs_pce.errors import InputError
 from labs_pce.live.controls import first_knob
 from labs_pce.live.run import SLICE_SECONDS, Recipe
@@ -361,7 +361,7 @@ class Race(Batch):
 
     def _median_figure(self, energies: list[float]) -> str:
         figures = [self.problem.figure(energy) for energy in energies]
-        return spelt_average(self.problem, statistics.median(figures), figures) if figures else "–"
+        return self.problem.spelt(statistics.median(figures)) if figures else "–"
 
     @property
     def reached_target(self) -> bool:

@@ -11,7 +11,6 @@ from labs_pce.dashboard.session import MAX_PINS
 from labs_pce.live.run import SLICE_SECONDS, Recipe
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts
-from labs_pce.problem.base import BaseProblem
 from labs_pce.search.loop import Search
 from labs_pce.search.stepper import Task
 
@@ -63,13 +62,6 @@ def restarts_for(settings: Settings) -> int:
     return min(max(_ANNEALED_EVALUATIONS // settings.steps, _FEWEST_RESTARTS), RESTARTS)
 
 
-def spelt_average(problem: BaseProblem, average: float, figures: list[float]) -> str:
-    """A problem spells its figures exactly, which their mean or median does not deserve."""
-    if min(figures) < max(figures):
-        average = round(average, charts.decimals_for(figures))
-    return problem.spelt(average)
-
-
 def polishing(recipe: Recipe) -> str:
     """A sentence to add where restarts may do better than the Train tab shows."""
     return " Each restart ends with local search." if recipe.settings.polish else ""
@@ -101,5 +93,8 @@ def mean_of(spread: Spread) -> str:
     if count < 2:
         return "…"
     reach = stdtrit(count - 1, 0.975) * np.std(figures, ddof=1) / math.sqrt(count)
-    mean = spelt_average(spread.settings.problem, statistics.fmean(figures), figures)
-    return f"{mean} ± {float(f'{reach:.2g}'):g} over {count}"
+    mean = statistics.fmean(figures)
+    if min(figures) < max(figures):
+        # A problem spells its figures exactly, which their mean does not deserve.
+        mean = round(mean, charts.decimals_for(figures))
+    return f"{spread.settings.problem.spelt(mean)} ± {float(f'{reach:.2g}'):g} over {count}"

@@ -154,6 +154,7 @@ class Sweep(Batch):
         (_, xs), (_, ys) = self.across, self.up
         across, up = self._title(self.across[0]), self._title(self.up[0])
         means = list(self._filled.values())
+        form = _cell_format(means) if means else ""
         heatmap = {
             "type": "heatmap",
             "x": [recipes.spelt(x) for x in xs],
@@ -165,7 +166,10 @@ class Sweep(Batch):
             "xgap": 2,
             "ygap": 2,
             "hoverongaps": False,
-            "texttemplate": f"%{{z:{_cell_format(means)}}}" if means else "",
+            "texttemplate": form and f"%{{z:{form}}}",
+            "meta": {
+                "letters": max((len(format(m, form.replace("~", ""))) for m in means), default=1)
+            },
             "hovertemplate": f"{across} %{{x}}, {up} %{{y}}: %{{z}}<extra></extra>",
         }
         outline = []

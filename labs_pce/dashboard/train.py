@@ -286,9 +286,12 @@ class Train(Part):
         ]
         chart = charts.correlators_on_tanh(some, alpha)
         if settings.steps:
-            # Annealing keeps them near the size that a random state gives them.
-            reach = min(4 * 2 ** (-settings.qubits / 2), 1.03)
-            chart["layout"]["xaxis"]["range"] = [-reach, reach]
+            # Annealing mostly keeps them near the size that a random state gives them.
+            reach = 4 * 2 ** (-settings.qubits / 2)
+            while reach < np.abs(some).max(initial=0):
+                reach *= 2
+            if reach < 1:
+                chart["layout"]["xaxis"]["range"] = [-reach, reach]
         return chart
 
     def report(self) -> dict[str, charts.Chart | Table]:

@@ -213,6 +213,15 @@ def test_a_race_is_not_won_by_rounding():
     assert race.verdict.startswith("By time, PCE and Simulated annealing are level")
 
 
+def test_a_median_is_not_rounded_past_a_rivals():
+    race = Race("", recipes.home_recipe(labs_pce.qubo(MATRIX)), 2, 3)
+    ends = (2e-4, 2e-4, 50), (1e-4, 1e-4, 1e-4), (7, 8, 9)
+    for heats, energies in zip(race.entrants.values(), ends, strict=True):
+        for heat, energy in zip(heats, energies, strict=True):
+            heat.course, heat.over = (Split(1, 1.0, energy),), True
+    assert [row[1] for row in race.standings().rows] == ["0.0002", "0.0001", "8"]
+
+
 def test_a_link_typed_by_hand_takes_the_servers_problem_unless_it_has_a_length(tmp_path):
     parts = CASES["maxcut"]()
     page = visiting(tmp_path, parts, depth="4", skew="true")

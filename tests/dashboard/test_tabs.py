@@ -20,7 +20,7 @@ from labs_pce.dashboard.race import Race, Split
 from labs_pce.dashboard.race_tab import RaceTab
 from labs_pce.dashboard.sweep import Sweep
 from labs_pce.dashboard.sweep_tab import AXES, SweepTab, read_values, usual_values
-from labs_pce.dashboard.train import EXPERIMENTS
+from labs_pce.dashboard.train import EXPERIMENTS, Train
 from labs_pce.errors import InputError
 from labs_pce.live import trace
 from labs_pce.live.run import Recipe
@@ -82,6 +82,13 @@ def test_what_is_typed_is_what_runs_and_the_form_says_so(page):
     assert ran("final_beta", "") == ("Held at 4", 4, 4, True)
     assert ran("beta", "") == ("Rising from 2.8 to 23.8", 2.8, 23.8, False)
     assert ran("beta", "2.8") == ("Held at 2.8", 2.8, 2.8, True)
+
+
+def test_no_correlator_falls_off_its_chart(page):
+    page.load(recipes.recipe_of({"length": 101, "preset": "annealed", "depth": 1}))
+    largest = np.abs(step(page, 30).correlators).max()
+    assert largest > 4 * 2 ** (-page.recipe.settings.qubits / 2)
+    assert Train(Screen(page))._correlators()["layout"]["xaxis"]["range"][1] >= largest
 
 
 def test_a_held_value_stays_held_through_a_change_of_optimiser():

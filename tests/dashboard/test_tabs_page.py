@@ -1,5 +1,6 @@
 """The schedule, Compare, Sweep and Race in a real browser."""
 
+import itertools
 import re
 import shutil
 from urllib.parse import urlencode
@@ -169,6 +170,19 @@ def test_a_phone_shows_the_chart_of_an_experiment_and_the_whole_legend(served, v
         page.chart(chart).scroll_into_view_if_needed()
         # In one look, since the chart is redrawn all the while.
         page.wait_for_plot(chart, f"({LEGIBLE})(plot, {last!r})")
+
+
+def test_a_phone_keeps_the_figures_of_a_sweep_apart(served, visit):
+    page = visit(viewport={"width": 360, "height": 900}).open(served.url + "?length=13")
+    page.tab("Sweep")
+    page.field("Values").first.fill("1 to 9")
+    page.field("Values").last.fill("15")
+    page.press("Run sweep")
+    page.shows("Finished 9 of 9 cells.")
+    labels = page.chart(SWEEP).locator(".heatmap-label text")
+    expect(labels).to_have_count(9)
+    boxes = labels.evaluate_all("labels => labels.map(label => label.getBoundingClientRect())")
+    assert all(one["right"] <= other["left"] for one, other in itertools.pairwise(boxes))
 
 
 def test_compare_sweep_and_race_outlive_a_reload_and_enter_the_report(served, visit, tmp_path):

@@ -176,6 +176,10 @@ class Plot {
     // Plotly writes into what it is given, and later updates need the original.
     const {data, layout} = structuredClone(this.chart);
     data.forEach((trace, index) => (trace.uid = `n${index}`));
+    // Plotly fits a heat map's text to its cells only once it has two rows of them.
+    for (const trace of data.filter(({meta}) => meta?.letters)) {
+      trace.textfont = {size: Math.min(12, 1.6 * (this.size.width - 100) / trace.x.length / trace.meta.letters)};
+    }
     const still = this.model.pace === "still";
     Object.assign(layout, this.size, {
       template: this.model.templates[dark ? "dark" : "light"],
