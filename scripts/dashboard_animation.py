@@ -7,6 +7,7 @@ import io
 from pathlib import Path
 
 from PIL import Image
+from playwright.sync_api import expect
 
 from benchmarks.dashboard_rig import Visit, chromium, dashboard
 
@@ -34,6 +35,7 @@ class Film:
     def hold(self, text: str) -> None:
         self.visit.shows(text)
         self.visit.page.wait_for_timeout(2500)
+        expect(self.visit.page.locator(".notyf__toast")).to_have_count(0)
         self.shoot(2200)
 
     def save(self) -> None:

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from typing import Any, Generic, TypeVar
 
 from labs_pce.dashboard import pool, recipes, states
-from labs_pce.dashboard.history import Item
+from labs_pce.dashboard.items import Item
 from labs_pce.dashboard.parts import Part
 from labs_pce.live.run import Recipe
 

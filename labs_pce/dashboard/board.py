@@ -20,8 +20,9 @@ from labs_pce.dashboard.compare import Compare
 from labs_pce.dashboard.door import COOKIE_SECONDS, VISITOR_COOKIE, arrival, visitor_secret
 from labs_pce.dashboard.downloads import Sections
 from labs_pce.dashboard.form import Form
-from labs_pce.dashboard.history import Run, history_in
+from labs_pce.dashboard.history import history_in
 from labs_pce.dashboard.history_tab import HistoryTab
+from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.parts import Screen, asset, render
 from labs_pce.dashboard.race import Race
 from labs_pce.dashboard.race_tab import RaceTab

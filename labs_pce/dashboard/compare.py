@@ -7,7 +7,7 @@ import numpy as np
 import panel as pn
 
 from labs_pce.dashboard import pool, recipes
-from labs_pce.dashboard.history import Run
+from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.parts import Part, Screen, Table
 from labs_pce.dashboard.spread import EVALUATION, METHOD, Spread, mean_of, restarts_for, verdict
 from labs_pce.live import trace

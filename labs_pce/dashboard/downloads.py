@@ -10,7 +10,7 @@ import panel as pn
 
 from labs_pce._package import __version__
 from labs_pce.dashboard import links, own, recipes
-from labs_pce.dashboard.history import Run
+from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.parts import Screen, Table, counted, render
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.models import dumps_model

@@ -4,154 +4,22 @@ import atexit
 import contextlib
 import json
 import logging
-import math
-import secrets
 import threading
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from pathlib import Path
-from typing import ClassVar, Self, TypeVar
+from typing import TypeVar
 
-from labs_pce.dashboard import links, own, pool, recipes, states
+from labs_pce.dashboard import links, own, recipes
+from labs_pce.dashboard.items import Item, Run, new_id
 from labs_pce.dashboard.store import Entry, LockedError, Store, StoreError
 from labs_pce.errors import LabsError
-from labs_pce.live.run import Frame, LiveRun, Recipe
+from labs_pce.live.run import Recipe
 
 SAVE_SECONDS = 2
 UNWATCHED_SECONDS = 300
 """A run that no page has shown for this long pauses, and leaves the server's memory."""
 _MAX_UNSAVED = 200
-
-
-def _new_id() -> str:
-    return secrets.token_urlsafe(16)
-
-
-class Item(ABC):
-    """Something that a visitor has computed. A subclass says how it is stored."""
-
-    kind: ClassVar[str]
-
-    def __init__(self, owner: str) -> None:
-        self.id, self.owner = _new_id(), owner
-        self.number, self.name, self.pinned = 0, "", False
-        """An item has a number once it is in the history."""
-        self.used, self.seen = time.time(), time.monotonic()
-        self.job: pool.Job | None = None
-        self.saved: Hashable = None
-        self.stored: Entry | None = None
-        """Its row, as this server last read or wrote it."""
-
-    @property
-    def busy(self) -> bool:
-        return bool(self.job and not self.job.done)
-
-    @property
-    def entry(self) -> Entry:
-        own = self.number, self.name, self.pinned, self.used
-        return Entry(self.id, self.owner, self.kind, *own, *self.described())
-
-    @property
-    def revision(self) -> Hashable:
-        """Changes whenever there is something new to save."""
-        return self.entry
-
-    def stop(self) -> None:
-        pool.cancel(self.job)
-
-    @abstractmethod
-    def described(self) -> tuple[str, str]:
-        """Its settings and its outcome, for people."""
-
-    @abstractmethod
-    def state(self) -> tuple[states.Data, bytes]:
-        """JSON data, and a log that only grows."""
-
-    @classmethod
-    @abstractmethod
-    def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self: ...
-
-
-class Run(Item):
-    kind = "run"
-
-    def __init__(
-        self, owner: str, recipe: Recipe, pace: float | None = None, frame: Frame | None = None
-    ) -> None:
-        super().__init__(owner)
-        self.live = LiveRun(recipe, pace=pace, frame=frame)
-        self.previous = ""
-        """The id of the run that this one replaced."""
-        self.next: Run | None = None
-        """The run that replaced this one, for the owner's other pages to follow."""
-
-    def copy(self, owner: str) -> "Run":
-        copy = Run(owner, self.live.recipe, self.live.pace, self.live.frame)
-        copy.previous = self.previous
-        return copy
-
-    def steer(self, command: Callable[[LiveRun], object]) -> None:
-        if self.job and (self.job.done or self.job.cancelled):
-            # Its trainer has failed or been released, so a new one goes on from the frame.
-            self.live, self.job = self.copy(self.owner).live, None
-        command(self.live)
-        self.used = time.time()
-        if self.job:
-            pool.wake(self.job)
-        elif self.live.busy:
-            self.job = pool.submit(self.owner, _training(self.live))
-
-    @property
-    def busy(self) -> bool:
-        return self.live.busy and super().busy
-
-    def stop(self) -> None:
-        self.live.pause()
-        super().stop()
-
-    @property
-    def best_recipe(self) -> Recipe:
-        """The settings that were in force when the best sequence was found."""
-        recipe, best = self.live.recipe, self.live.frame.best
-        settings = recipe.settings_at(best.counts.evaluations - 1 if best else 0)
-        return Recipe(settings, recipe.seed, recipe.shots, recipe.noise)
-
-    @property
-    def revision(self) -> Hashable:
-        return self.name, self.pinned, self.used, self.live.frame.counts
-
-    def described(self) -> tuple[str, str]:
-        recipe, frame, outcome = self.best_recipe, self.live.frame, "not started"
-        if frame.best:
-            problem = recipe.settings.problem
-            figure = f"{problem.figure_name} {problem.spelt(problem.figure(frame.best.energy))}"
-            outcome = f"{figure} in {frame.counts.evaluations:,} evaluations"
-        moved = "; moved while it ran" if self.live.recipe.moves else ""
-        return recipes.summary(recipe) + moved, outcome
-
-    def state(self) -> tuple[states.Data, bytes]:
-        live, frame = self.live, self.live.frame
-        return {
-            "recipe": states.recipe_data(live.recipe),
-            "pace": None if math.isinf(live.pace) else live.pace,
-            "previous": self.previous,
-            "frame": states.frame_data(frame),
-        }, states.log_bytes(frame)
-
-    @classmethod
-    def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
-        recipe = states.recipe_from(state["recipe"], home)
-        frame = states.frame_from(state["frame"], log)
-        run = cls(owner, recipe, state["pace"] or math.inf, frame)
-        run.previous = state["previous"]
-        return run
-
-
-def _training(live: LiveRun) -> pool.Slices:
-    with contextlib.closing(live):
-        while True:
-            yield live.work()
 
 
 Kind = TypeVar("Kind", bound=Item)
@@ -298,7 +166,7 @@ class History:
             item.number, item.stored, item.saved = stored.number, stored, revision
         elif item.id in self._items:
             # Another server has changed it too, so ours goes on as an item of its own.
-            theirs, ours = item.id, _new_id()
+            theirs, ours = item.id, new_id()
             self._items[ours], item.id = item, ours
             self._items.pop(theirs, None)
             self._write(item)

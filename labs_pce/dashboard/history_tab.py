@@ -11,7 +11,7 @@ import pandas as pd
 import panel as pn
 
 from labs_pce.dashboard import downloads
-from labs_pce.dashboard.history import Item, Run
+from labs_pce.dashboard.items import Item, Run
 from labs_pce.dashboard.parts import Part, Screen, Table, counted
 from labs_pce.dashboard.server import LOOPBACK
 from labs_pce.dashboard.session import MAX_NAME

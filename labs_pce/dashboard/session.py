@@ -11,7 +11,8 @@ from typing import Any
 import param
 
 from labs_pce.dashboard import links, recipes
-from labs_pce.dashboard.history import History, Kind, Run
+from labs_pce.dashboard.history import History, Kind
+from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.store import Entry, LockedError
 from labs_pce.errors import InputError, LabsError
 from labs_pce.live.controls import TUNABLE, holding

@@ -17,7 +17,7 @@ from labs_pce.dashboard.downloads import (
     python_lines,
     report_page,
 )
-from labs_pce.dashboard.history import Run
+from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.parts import Part, Screen
 from labs_pce.dashboard.server import is_loopback
 

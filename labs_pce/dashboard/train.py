@@ -9,7 +9,7 @@ import numpy as np
 import panel as pn
 
 from labs_pce.dashboard import own, pool, recipes
-from labs_pce.dashboard.history import Run
+from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.parts import Part, Screen, Table, counted
 from labs_pce.live import trace
 from labs_pce.live.controls import PACES

@@ -14,7 +14,8 @@ from pennylane import numpy as pnp
 import labs_pce
 from benchmarks.dashboard_rig import ROOT, wait_for
 from labs_pce.dashboard import Dashboard, downloads, launch, links, recipes
-from labs_pce.dashboard.history import History, Run
+from labs_pce.dashboard.history import History
+from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.race import Race, Split
 from labs_pce.dashboard.session import Session
 from labs_pce.dashboard.sweep import Sweep

@@ -10,8 +10,8 @@ import pytest
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
 from labs_pce.dashboard import downloads, history, links, recipes, results, session, share
-from labs_pce.dashboard.history import Run
 from labs_pce.dashboard.history_tab import HistoryTab
+from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.parts import Screen
 from labs_pce.dashboard.session import Session
 from labs_pce.dashboard.train import Train

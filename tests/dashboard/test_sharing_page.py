@@ -106,6 +106,10 @@ def test_back_pauses_the_newer_run_and_a_double_click_deletes_nothing(served, vi
         expect(page.status).to_contain_text("Paused")
 
     page.tab("History")
+    expect(page.page).to_have_url(re.compile("#history$"))
+    for go, tab in ((page.page.go_back, "Train"), (page.page.go_forward, "History")):
+        go()
+        expect(page.page.locator(".bk-tab.bk-active")).to_have_text(tab)
     names = set()
     for title in ("Run 2", "Run 1"):
         page.page.get_by_role("gridcell", name=title).click()

@@ -12,7 +12,7 @@ import pytest
 
 import labs_pce
 from labs_pce.dashboard import store
-from labs_pce.dashboard.history import Run
+from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.race import Race
 from labs_pce.dashboard.session import Session
 from labs_pce.dashboard.sweep import Sweep

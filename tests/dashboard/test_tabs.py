@@ -14,7 +14,7 @@ import labs_pce
 from benchmarks.dashboard_rig import wait_for
 from labs_pce.dashboard import compare, pool, recipes, spread
 from labs_pce.dashboard.form import Form
-from labs_pce.dashboard.history import Run
+from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.parts import Screen
 from labs_pce.dashboard.race import Race, Split
 from labs_pce.dashboard.race_tab import RaceTab

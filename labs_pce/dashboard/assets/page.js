@@ -1,9 +1,18 @@
 // Runs once the page is drawn.
 
+// Panel adds an entry to the browser's history even for the tab that Back has just turned to, which
+// would undo Back and Forward.
+let search = location.search;
+const push = history.pushState.bind(history);
+history.pushState = (state, unused, url) => {
+  if (location.search !== search || new URL(url, location).href === location.href) return;
+  push(state, unused, url);
+  search = location.search;
+};
+
 // Panel changes the address without loading it, so Back and Forward have to.
 addEventListener("popstate", () => {
-  const shown = Bokeh.documents.flatMap((one) => one.roots()).find(({type}) => type.endsWith(".Location"));
-  if (location.search === new URL(shown.href).search) return;
+  if (location.search === search) return;
   // plot.js tells the server, which pauses the run that is left.
   dispatchEvent(new Event("labs-pce-leaving"));
   setTimeout(() => location.reload(), 100);
