@@ -139,11 +139,16 @@ def page(browser, lab):
     assert not outside
 
 
-def visit(page, lab, name):
-    """Open a notebook, and return its code cells."""
-    page.goto(f"{lab.address}/lab/tree/{name}?reset&token={TOKEN}")
+def visit(page, lab, name, reload=False):
+    """Open a notebook, and return its code cells. To load the page anew takes far longer."""
+    if reload or page.url == "about:blank":
+        page.goto(f"{lab.address}/lab/tree/{name}?reset&token={TOKEN}")
+    else:
+        command(page, "docmanager:open", path=name)
+        page.wait_for_function(f"jupyterapp.shell.currentWidget?.context?.path == {name!r}")
     wait_for_kernel(page)
-    return page.locator(".jp-CodeCell")
+    # A name, unlike an id, is the same when the page is loaded again.
+    return page.get_by_role("tabpanel", name=name).locator(".jp-CodeCell")
 
 
 def wait_for_kernel(page):
@@ -325,7 +330,7 @@ def test_a_saved_notebook_keeps_its_last_pictures_in_either_theme(page, lab):
     save(page, lab, name)
 
     # While the kernel runs, opening the notebook again brings them back.
-    visit(page, lab, name)
+    visit(page, lab, name, reload=True)
     press(play, "shots", "End")
     shows(play, "0.37 of 1000 even")
     shows(flipper, "Your lowest energy is 6")
@@ -336,7 +341,7 @@ def test_a_saved_notebook_keeps_its_last_pictures_in_either_theme(page, lab):
     assert "widget-view" not in json.dumps(save(page, lab, name))
 
     page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
-    visit(page, lab, name)
+    visit(page, lab, name, reload=True)
     for output, last in ((flipper, "energy 6,"), (play, "0.37 of 1000 even"), (live, "β=15.5")):
         shows(output, last)
         shows(output, "Run the cell")
@@ -344,8 +349,8 @@ def test_a_saved_notebook_keeps_its_last_pictures_in_either_theme(page, lab):
     assert max(map(lightness, outputs)) < 30
     until(lambda: np.ptp(greys(plain)) > 100)
 
-    visit(page, lab, "01_problem.ipynb")
-    assert lightness(page.locator(".jp-RenderedImage").first) < 30
+    shipped = visit(page, lab, "01_problem.ipynb")
+    assert lightness(shipped.locator(".jp-RenderedImage").first) < 30
     theme(page, "Light")
 
 
@@ -366,7 +371,8 @@ def test_the_command_and_the_manual_are_at_hand(page, lab):
 
 def test_training_stops_with_the_kernel_and_says_so(page, lab):
     """This stops the server, so it comes last."""
-    (live,) = run_all(page, lab, "stopped.ipynb", LIVE)
+    name = "stopped.ipynb"
+    (live,) = run_all(page, lab, name, LIVE)
 
     def start():
         click(live, "Start")
@@ -391,12 +397,13 @@ def test_training_stops_with_the_kernel_and_says_so(page, lab):
     command(page, "notebook:interrupt-kernel")
     shows(live, "Paused")
 
-    for end in (f"{KERNEL}.restart()", f"{KERNEL}.shutdown()"):
+    for end, following in (("restart", "again.ipynb"), ("shutdown", "last.ipynb")):
         start()
-        page.evaluate(end)
+        page.evaluate(f"{KERNEL}.{end}()")
         says_it_is_gone()
-        assert "widget-view" not in json.dumps(save(page, lab, "stopped.ipynb"))
-        (live,) = run_all(page, lab, "stopped.ipynb", LIVE)
+        assert "widget-view" not in json.dumps(save(page, lab, name))
+        name = following
+        (live,) = run_all(page, lab, name, LIVE)
 
     start()
     stop(lab.server)
