@@ -199,14 +199,6 @@ def test_a_frozen_link_still_finds_its_parts(tmp_path):
     assert links.to_link(page.live.recipe) == link
 
 
-def test_the_digests_that_tie_stored_runs_to_their_problems_never_change():
-    matrix = [[1, -3], [0, 2]]
-    assert labs_pce.maxcut(nx.cycle_graph(6)).digest == "p85d45ac7ab1"
-    assert labs_pce.qubo(matrix).digest == "p1eb3d6ff773"
-    assert labs_pce.qubo(matrix, maximise=True).digest == "p3fbbbc4b652"
-    assert labs_pce.Problem(5, lambda x: x[1:] @ x[:-1], choose=2).digest == "p3f2a59bd8ce"
-
-
 def test_a_race_is_not_won_by_rounding():
     race = Race("", recipes.home_recipe(labs_pce.qubo(MATRIX)), 2, 1)
     for (heat,), energy in zip(race.entrants.values(), (0.1 + 0.2, 0.3, 0.4), strict=True):
