@@ -128,3 +128,23 @@ def test_every_form_of_import_is_watched(package, monkeypatch, source, watched):
     before = compiler._source_digest(package / "example.py")
     (package / "constants.py").write_text("FACTOR = 30")
     assert (compiler._source_digest(package / "example.py") != before) == watched
+
+
+def test_rounding_does_not_depend_on_which_kernels_were_cached(tmp_path):
+    """Else one seed would give other angles, and other paid jobs, after a partial recompile."""
+    code = (
+        "from labs_pce import Model\n"
+        "model = Model(120, paulis='k-body', depth=3)\n"
+        "print(model.loss_and_gradient(model.random_angles())[1].tolist())"
+    )
+
+    def gradient():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", code], env=environment)
+
+    compiled_together = gradient()
+    readout = list(tmp_path.rglob("readout.*"))
+    for path in readout:
+        path.unlink()
+    assert readout
+    assert gradient() == compiled_together

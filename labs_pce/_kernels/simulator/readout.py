@@ -167,7 +167,9 @@ def apply_words(ket: Amplitudes, words: Integers, weights: Floats, bra: Amplitud
                 store(bra, i, load(bra, i, DOUBLE) + sign * upper * _moved(ket, i, x, z))
 
 
-@kernel(_nrt=False)
+# numba compiles its complex product once a process, with the options of the first kernel to use it.
+# So all that do must have those of `fusion`, or their rounding would depend on what was cached.
+@kernel(_nrt=False, fastmath={"contract"})
 def _products(ket: Amplitudes, flips: int, spectrum: Floats) -> None:
     """The real plus the imaginary part of conj(ket[i ^ flips]) ket[i].
 
@@ -178,7 +180,7 @@ def _products(ket: Amplitudes, flips: int, spectrum: Floats) -> None:
         spectrum[i] = product.real + product.imag
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, fastmath={"contract"})
 def _apply_spectrum(ket: Amplitudes, flips: int, spectrum: Floats, bra: Amplitudes) -> None:
     """Add to `bra` the operator whose expectation value is `spectrum` times those products."""
     for i in range(len(ket)):
@@ -187,7 +189,7 @@ def _apply_spectrum(ket: Amplitudes, flips: int, spectrum: Floats, bra: Amplitud
         bra[i] += complex(own + other, own - other) * ket[j]
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, fastmath={"contract"})
 def _phase_by_weight(source: Amplitudes, turns: int, add: bool, target: Amplitudes) -> None:
     """Put i^(turns * popcount(index)) * source in `target`, or add it."""
     for i in range(len(source)):
