@@ -85,7 +85,8 @@ def time_to_solution(
         goal = "the target (unproven)"
     every = np.unique([length for runs in named.values() for length in runs["length"]])
     spacing = float(max(min(np.diff(every), default=2), 1 + by_parity))
-    parities = ("even", "odd") if by_parity else ("all",)
+    present = [("even", "odd")[remainder] for remainder in np.unique(every % 2).astype(int)]
+    parities = (present or ["even", "odd"]) if by_parity else ["all"]
     titles = [f"{parity} N" for parity in parities] if by_parity else None
     figure = make_subplots(
         cols=len(parities), shared_yaxes=True, subplot_titles=titles, horizontal_spacing=0.03

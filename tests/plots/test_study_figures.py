@@ -48,6 +48,15 @@ def test_a_short_range_of_lengths_is_ticked_at_whole_numbers():
     assert not [trace for trace in short.data if "budget" in trace.name]
 
 
+@pytest.mark.parametrize(
+    ("lengths", "panels"),
+    [([20, 22], ["even N"]), ([21, 23], ["odd N"]), ([20, 21], ["even N", "odd N"])],
+)
+def test_no_panel_is_empty(lengths, panels):
+    figure = study_figures.time_to_solution(synthetic("pce", lengths=lengths, runs=3))
+    assert [title.text for title in figure.layout.annotations] == panels
+
+
 def test_a_solvers_name_stays_text():
     runs = synthetic('<a href="x">$me$</a> %{y}', runs=2).assign(settings="<b>")
     names = {trace.name for trace in study_figures.time_to_solution(runs).data}
