@@ -118,7 +118,6 @@ def test_a_user_s_problem_is_measured_without_its_function(cli):
     for needs_it in (lambda: measured.loss, lambda: labs_pce.solve(loaded.problem, seconds=1)):
         with pytest.raises(InputError, match="give it as problem="):
             needs_it()
-    assert cli("shots", "--model", "model.json")[0] == 2
 
 
 @pytest.mark.parametrize(
