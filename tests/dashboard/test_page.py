@@ -153,6 +153,22 @@ def test_a_run_outlives_kill_9_and_the_page_mends_itself(visit, tmp_path):
         assert "Traceback" not in server.output, server.output
 
 
+def test_the_page_goes_on_without_a_reload_when_an_answer_never_comes(served, visit):
+    page = visit().open(served.url + "?length=13")
+    page.page.evaluate("""() => new Promise((resolve) => {
+        const manager = Bokeh.documents[0].event_manager;
+        const send = manager.send_event;
+        manager.send_event = (event) => {
+            if (!event.data?.wanted) return send.call(manager, event);
+            manager.send_event = send;
+            resolve(window.sameDocument = true);
+        };
+    })""")
+    page.press("Start")
+    page.train_past(10)
+    assert page.page.evaluate("window.sameDocument")
+
+
 def test_the_history_keeps_what_a_change_replaces(served, visit):
     page = visit().open(served.url + "?length=13")
     page.press("Start")

@@ -9,7 +9,7 @@ const HOVERED_REDRAW_SHARE = 0.1;
 // In milliseconds.
 const EAGER = {wait: 15, lasts: 150};
 const HIDDEN_WAIT = 3000;
-const SILENCE = {shown: 5000, given_up: 30_000};
+const SILENCE = {asks_again: 3000, shown: 5000, given_up: 30_000};
 
 const feeds = new Map();
 
@@ -83,6 +83,11 @@ class Feed {
     this.silent = this.carrier ? (this.silent ?? 0) + 1000 : 0;
     if (this.silent > SILENCE.shown) showOffline(true);
     if (this.silent > SILENCE.given_up) this.reconnect();
+    // Under load, Panel can leave an answer in its queue until it has another message to send.
+    if (this.silent && this.silent % SILENCE.asks_again === 0) {
+      this.carrier = null;
+      this.ask();
+    }
   }
 
   // The run lives on the server and the address names it, so a reload is all the mending it takes.
