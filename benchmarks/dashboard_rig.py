@@ -32,12 +32,14 @@ new MutationObserver(() => document.querySelectorAll(".notyf__message").forEach(
 Found = TypeVar("Found")
 
 
-def wait_for(condition: Callable[[], Found | None], seconds: float = PATIENCE) -> Found:
+def wait_for(
+    condition: Callable[[], Found | None], seconds: float = PATIENCE, every: float = 0.05
+) -> Found:
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"still waiting after {seconds} s")
-        time.sleep(0.05)
+        time.sleep(every)
     return found
 
 

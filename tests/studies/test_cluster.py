@@ -1,10 +1,10 @@
 """A real Dask scheduler on the loopback, with workers in processes of their own."""
 
 import contextlib
+import functools
 import socket
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,6 +13,7 @@ import pennylane as qml
 import pytest
 
 import labs_pce
+from benchmarks.dashboard_rig import wait_for
 from labs_pce.errors import LabsError
 from labs_pce.studies.run import bench
 from labs_pce.studies.run import workers as pools
@@ -69,11 +70,7 @@ def add_worker(cluster):
         worker.wait()
 
 
-def until(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
+until = functools.partial(wait_for, seconds=300, every=0.005)
 
 
 def busy(cluster):

@@ -1,5 +1,6 @@
 """The workbook as a reader meets it: the command, real JupyterLab, and Chromium."""
 
+import functools
 import io
 import json
 import os
@@ -8,7 +9,6 @@ import socket
 import subprocess
 import sys
 import sysconfig
-import time
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
@@ -21,6 +21,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import labs_pce
+from benchmarks.dashboard_rig import wait_for
 from labs_pce.live.run import LiveRun, Recipe
 from labs_pce.pce.settings import Settings
 
@@ -196,11 +197,7 @@ def reads(widget, slider, value, note=""):
     expect(box.locator("+ output")).to_have_text(note)
 
 
-def until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+until = functools.partial(wait_for, seconds=PATIENCE)
 
 
 def pause(widget, at):

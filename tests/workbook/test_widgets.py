@@ -1,5 +1,5 @@
+import functools
 import json
-import time
 
 import numpy as np
 import pennylane as qml
@@ -7,15 +7,11 @@ import pytest
 from plotly.graph_objects import Figure, Scatter
 
 import labs_pce
+from benchmarks.dashboard_rig import wait_for
 from labs_pce import workbook as wb
 from labs_pce.plots import widgets
 
-
-def until(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+until = functools.partial(wait_for, seconds=300, every=0.01)
 
 
 def traces(board):
