@@ -139,10 +139,6 @@ class Flips:
         self._energy = problem.energy(problem.expand(signs))
         self._last_trial: tuple[tuple[int, ...], float] = (), self._energy
 
-    def worth_trying(self) -> Iterable[int]:
-        """At least the signs whose flip gains."""
-        return range(len(self.signs))
-
     def partners(self, plus: int) -> Iterable[int]:
         """The - signs that this + might swap with, the best among them."""
         return np.flatnonzero(self.signs < 0).tolist()
@@ -310,6 +306,10 @@ class BaseProblem:
         """The gains of flips. Flipping changes `signs` in place."""
         return Flips(self, signs)
 
+    def flips_to_try(self, signs: Signs) -> NDArray[np.intp]:
+        """All of them, unless a problem can tell cheaply which flips gain."""
+        return np.arange(len(signs))
+
     def local_search(self, signs: Signs) -> Iterator[None]:
         """Change encoded signs in place, while any move gains. It pauses after each trial.
 
@@ -327,7 +327,7 @@ class BaseProblem:
     def _moves(self, flips: Flips) -> Iterator[tuple[int, ...]]:
         """One round of the moves that may gain. The signs change as it goes."""
         if self.choose is None:
-            yield from ((i,) for i in flips.worth_trying())
+            yield from ((i,) for i in self.flips_to_try(flips.signs).tolist())
             return
         for plus in np.flatnonzero(flips.signs > 0).tolist():
             for minus in flips.partners(plus):

@@ -56,6 +56,13 @@ def test_a_gain_is_the_fall_in_energy(problem):
         assert before - problem.energy(problem.expand(signs)) == pytest.approx(gain)
 
 
+def test_every_flip_that_gains_is_among_those_to_try(problem):
+    signs = np.random.default_rng(0).choice([-1, 1], problem.variables).astype(np.int8)
+    gaining = {i for i in range(len(signs)) if problem.flips(signs).gain(i) > 0}
+    assert gaining
+    assert gaining <= set(problem.flips_to_try(signs))
+
+
 @pytest.mark.parametrize("given", [{"steps": 7}, {"optimizer": "adam", "steps": 0}], ids=str)
 def test_slices_and_workers_change_nothing(problem, slow_flips, given):
     task = functools.partial(Task, Settings.of(problem, polish=True, **given), max_evaluations=20)
