@@ -72,7 +72,7 @@ class Split(NamedTuple):
 
 
 class Mark(NamedTuple):
-    """How a solver did in a heat; the lowest wins. The cost counts only if it met the target."""
+    """A solver's energy in a heat, and the cost of first reaching it. The lowest mark wins."""
 
     energy: float
     cost: float
@@ -119,6 +119,11 @@ class Heat:
     def solved(self) -> bool:
         return bool(self.course) and self.course[-1].energy <= self.task.target
 
+    def best_within(self, evaluations: float) -> Split:
+        """Where it first reached its lowest energy."""
+        allowed = (split for split in self.course if split.evaluations <= evaluations)
+        return min(allowed, key=lambda split: levelled(split.energy))
+
     def slices(self) -> pool.Slices:
         with Search(self.task, slice_seconds=SLICE_SECONDS, processor_time=True) as search:
             for snapshot in search:
@@ -163,18 +168,14 @@ def _marks(heats: Sequence[Heat], cost: str) -> list[Mark]:
     if cost == "evaluations":
         # The first store format has no reruns, so there the limit cuts a course off.
         limit, heats = _fewest_evaluations(heats), [heat.rerun or heat for heat in heats]
-    ends = [
-        min((s for s in heat.course if s.evaluations <= limit), key=lambda split: split.energy)
-        for heat in heats
-    ]
+    # A warm start whose best came before it handed over is PCE, and only noise parts the two.
+    found_by_pce: dict[tuple[int, float], Split] = {}
     marks = []
-    for heat, end in zip(heats, ends, strict=True):
-        if end.energy > heat.task.target:
-            marks.append(Mark(levelled(end.energy), 0))
-        else:
-            # A warm start that is done before it hands over is PCE, and only noise parts the two.
-            same = (s for s in ends if (s.evaluations, s.energy) == (end.evaluations, end.energy))
-            marks.append(Mark(heat.task.target, min(getattr(split, cost) for split in same)))
+    for heat in heats:
+        best = heat.best_within(limit)
+        if heat.task.settings.solver in ("pce", "pce-memetic"):
+            best = found_by_pce.setdefault((best.evaluations, best.energy), best)
+        marks.append(Mark(max(levelled(best.energy), heat.task.target), getattr(best, cost)))
     return marks
 
 

@@ -16,10 +16,9 @@ HEATS = (1, 5, 11)
 
 
 def _notes(problem: BaseProblem) -> list[str]:
-    first = ", or to the first to reach the best known" if math.isfinite(problem.target) else ""
     return [
         " ".join(RIVALS[solver].note for solver in rivals_on(problem)),
-        f"A heat goes to the best {problem.figure_name}{first}; a tie counts for all who share it. "
+        f"A heat goes to the best {problem.figure_name}; among equals, to the first to reach it. "
         "By evaluations, each solver gets the fewest that any made in its time; one that made more "
         "is rerun with that budget, and ends at a dot. The winner has both the most heats and the "
         "best median; if nobody has, the leaders are level. That is a count, not a significance "

@@ -367,6 +367,17 @@ def test_the_first_to_the_optimum_wins_and_the_same_search_is_level():
     )
 
 
+def test_of_equal_energies_the_first_wins_though_it_is_no_record():
+    def found(evaluations, seconds):
+        return [[(1, 0.001, 90), (evaluations, seconds, 34), (900, 2, 34)]]
+
+    # The control's count is PCE's by chance, which does not make it the same search.
+    race = raced(1, pce=found(50, 0.4), relaxation=found(50, 0.1), tabu=found(700, 0.2))
+    assert race.verdict == (
+        "By time, Control won, with 1 of 1 heat; by evaluations, PCE and Control are level."
+    )
+
+
 def test_a_race_on_another_problem_has_the_solvers_that_take_it():
     ring = labs_pce.Problem(5, lambda x: x[1:] @ x[:-1])
     race = finished(Race("", Recipe(Settings.of(ring, steps=20)), 0.2, 1))
@@ -374,5 +385,7 @@ def test_a_race_on_another_problem_has_the_solvers_that_take_it():
     assert [row[:2] for row in race.standings().rows] == [
         [name, "-4"] for name in ("PCE", "Simulated annealing", "Control")
     ]
-    assert race.verdict.startswith("By time, PCE, Simulated annealing and Control are level")
+    for solver, (heat,) in race.entrants.items():
+        first = next(split for split in heat.course if split.energy == -4)
+        assert race.standing("seconds").marks[solver] == [(-4, first.seconds)]
     assert race.chart("seconds")["data"][-1]["y"][-1] == -4
