@@ -139,6 +139,10 @@ class Flips:
         self._energy = problem.energy(problem.expand(signs))
         self._last_trial: tuple[tuple[int, ...], float] = (), self._energy
 
+    def worth_trying(self) -> Iterable[int]:
+        """At least the signs whose flip gains."""
+        return self._problem.flips_to_try(self.signs).tolist()
+
     def partners(self, plus: int) -> Iterable[int]:
         """The - signs that this + might swap with, the best among them."""
         return np.flatnonzero(self.signs < 0).tolist()
@@ -327,7 +331,7 @@ class BaseProblem:
     def _moves(self, flips: Flips) -> Iterator[tuple[int, ...]]:
         """One round of the moves that may gain. The signs change as it goes."""
         if self.choose is None:
-            yield from ((i,) for i in self.flips_to_try(flips.signs).tolist())
+            yield from ((i,) for i in flips.worth_trying())
             return
         for plus in np.flatnonzero(flips.signs > 0).tolist():
             for minus in flips.partners(plus):

@@ -193,7 +193,8 @@ class _SidelobeFlips(Flips):
     """A flip changes two products in each sidelobe, so its gain takes N steps and not N^2."""
 
     def __init__(self, problem: Labs, signs: Signs) -> None:
-        self.signs, self._size, self._skew = signs, problem.size, problem.skew
+        self.signs, self._problem = signs, problem
+        self._size, self._skew = problem.size, problem.skew
         whole = problem.expand(signs)
         self._sidelobes = autocorrelations(whole).astype(np.float64)
         # Zeros at both ends stand for the partners that a sign lacks.

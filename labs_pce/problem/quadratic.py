@@ -113,8 +113,7 @@ class Ising(BaseProblem):
         return _FieldFlips(self, signs)
 
     def flips_to_try(self, signs: Signs) -> NDArray[np.intp]:
-        gains = signs * (self.couplings @ signs + self.fields)
-        return np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]
+        return np.fromiter(self.flips(signs).worth_trying(), np.intp)
 
     def picture(self, sequence: str) -> Picture:
         signs = read_signs(sequence).astype(np.float64)
@@ -147,6 +146,11 @@ class _FieldFlips(Flips):
         self._fields = problem.couplings @ signs.astype(np.float64) + problem.fields
         # A gain that is only rounding could be had again and again.
         self._rounding = 1e-13 * (problem.pulls + np.abs(problem.fields) + np.abs(self._fields))
+
+    def worth_trying(self) -> Iterable[int]:
+        gains = 2 * self.signs * self._fields
+        worth = np.flatnonzero(gains > 0)
+        return worth[np.argsort(-gains[worth], kind="stable")].tolist()
 
     def partners(self, plus: int) -> Iterable[int]:
         """The best alone."""
