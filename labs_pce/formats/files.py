@@ -5,14 +5,17 @@ import codecs
 import contextlib
 import gzip
 import io
+import itertools
 import lzma
 import math
 import os
 import re
 import shutil
+import tempfile
 import tokenize
 import warnings
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from time import sleep
 from typing import BinaryIO, NamedTuple
@@ -192,6 +195,42 @@ def _unicode_encoding(data: bytes) -> str | None:
     if abs(even - odd) < len(head) // 16:
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def check_writable(path: PathLike, what: str, is_own_kind: Callable[[Path], bool]) -> None:
+    """Refuse a path that cannot be written, or that holds anything but `what` ("a saved model").
+
+    Call it before the work starts. An InputError from `is_own_kind` means no, so a reader will do.
+    """
+    target = user_path(path)
+    try:
+        if target.is_dir():
+            raise IsADirectoryError("it is a folder, not a file")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError("it is read-only")
+        if target.exists() and not target.is_file():
+            return  # A pipe or a device holds nothing to lose.
+        real = Path(os.path.realpath(target))
+        folder = next(parent for parent in real.parents if parent.exists())
+        if not folder.is_dir():
+            raise NotADirectoryError(f"{folder} is a file, not a folder")
+        tempfile.TemporaryFile(dir=folder).close()
+        if not target.exists() or not target.stat().st_size:
+            return
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {_cause(error)}") from error
+    with contextlib.suppress(InputError):
+        if is_own_kind(target):
+            return
+    raise InputError(f"will not replace {path}: it is not {what}. Choose another name")
+
+
+def unused_backup(path: PathLike) -> Path:
+    """The first of NAME.bak, NAME.2.bak, NAME.3.bak, ... that is free."""
+    target = user_path(path)
+    endings = itertools.chain([".bak"], (f".{number}.bak" for number in itertools.count(2)))
+    backups = (target.with_name(target.name + ending) for ending in endings)
+    return next(backup for backup in backups if not os.path.lexists(backup))
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
