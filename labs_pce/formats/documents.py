@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from labs_pce.errors import InputError
+from labs_pce.formats.files import PathLike, read_text
 
 Document = dict[str, Any]
 
@@ -51,6 +52,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> Document:
             raise InputError(f"{key[:60]!r} is given twice")
         document[key] = value
     return document
+
+
+def has_entry(path: PathLike, key: str, value: str) -> bool:
+    """Whether a JSON file is an object with this entry, such as the name of its format."""
+    with inside(str(path)):
+        document = parse(read_text(path))
+    return isinstance(document, dict) and document.get(key) == value
 
 
 def check_format(document: Any, name: str, version: int) -> None:

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labs_pce.errors import InputError
-from labs_pce.formats.documents import Document, check_format, entry, inside, parse
-from labs_pce.formats.files import PathLike, read_text, write_atomically
+from labs_pce.formats.documents import Document, check_format, entry, has_entry, inside, parse
+from labs_pce.formats.files import PathLike, check_writable, read_text, write_atomically
 from labs_pce.limits import MAX_SEARCH_LENGTH, one_of, real_number, whole_number
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.model import Model
@@ -106,7 +106,7 @@ def save_model(path: PathLike, model: Model, angles: ArrayLike) -> None:
     Parameters
     ----------
     path : path
-        The file, which is replaced.
+        The file. One that exists is replaced only if it is a saved model.
     model, angles
         A model of any problem and ansatz, and its angles.
 
@@ -116,7 +116,13 @@ def save_model(path: PathLike, model: Model, angles: ArrayLike) -> None:
     >>> result = solve(13, seed=1)
     >>> hardware.save_model("solved.json", result.model, result.angles)
     """
+    check_model_path(path)
     write_atomically(path, dumps_model(model, angles))
+
+
+def check_model_path(path: PathLike) -> None:
+    """Refuse a path that `save_model` could not write, or that holds another kind of file."""
+    check_writable(path, "a saved model", lambda file: has_entry(file, "format", FORMAT))
 
 
 def load_model(
