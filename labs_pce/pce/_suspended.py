@@ -91,6 +91,8 @@ def _run_to_end(minimise: Callable[[_Calls], object], calls: _Calls) -> None:
         return
     except Exception as error:
         calls.report(error)
+    except BaseException as error:
+        calls.report(InputError(f"the optimizer raised {error!r}; it must return when it is done"))
     else:
         calls.report(None)
 
@@ -134,8 +136,6 @@ class Slsqp:
 
 
 _lock = threading.Lock()
-_holders = 0
-_limit = contextlib.ExitStack()
 
 
 @functools.cache
@@ -151,17 +151,7 @@ def _controller() -> Any:
 def one_blas_thread() -> Iterator[None]:
     """SLSQP gains nothing from more threads, and they would change its rounding, and so its path.
 
-    The limit is the whole process's, so the last thread to leave lifts it.
+    The limit is the whole process's, so threads take turns to set and lift it.
     """
-    global _holders
-    with _lock:
-        if not _holders:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _holders += 1
-    try:
+    with _lock, _controller().limit(limits=1, user_api="blas"):
         yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limit.close()

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from labs_pce._kernels.randomness import Stream
 from labs_pce._kernels.simulator import Encoding, Simulator
 from labs_pce._kernels.simulator.readout import Readout
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.words import Codes
+from labs_pce.pce.words import Codes, draw_codes, draw_movable_codes
 from labs_pce.problem.base import Floats
 
 
@@ -61,6 +62,16 @@ def new_encoding(settings: Settings, codes: Codes) -> FreeVariables | StateVecto
     if settings.ansatz == "statevector":
         return StateVector(settings.qubits, codes)
     return Simulator(settings.circuit, codes, exact=settings.exact)
+
+
+def draw_words(settings: Settings, stream: Stream) -> Codes:
+    """A restart's words. A user's circuit may have a symmetry, and gets only those it can move."""
+    choice = settings.paulis, settings.variables, settings.qubits, settings.k
+    if isinstance(settings.ansatz, str) or not isinstance(settings.paulis, str):
+        return draw_codes(*choice, stream)
+    return draw_movable_codes(
+        settings.paulis, settings.variables, settings.circuit, settings.k, stream
+    )
 
 
 class Space(NamedTuple):

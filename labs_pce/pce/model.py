@@ -14,10 +14,11 @@ from labs_pce._kernels.randomness import new_stream
 from labs_pce._kernels.simulator import Simulator
 from labs_pce.errors import InputError
 from labs_pce.pce.circuit import LAYERS
+from labs_pce.pce.encodings import draw_words
 from labs_pce.pce.loss import loss_of
 from labs_pce.pce.paulis import RANDOM_SETS
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.words import draw_codes, to_words
+from labs_pce.pce.words import to_words
 from labs_pce.problem.base import BaseProblem, Floats
 
 
@@ -30,6 +31,9 @@ class Model:
     ----------
     length : int or Problem
         The length of a LABS sequence, or another problem.
+    preset : str, optional
+        Start from the circuit, alpha and beta with which this preset begins. For LABS it is
+        "restarts", the paper's values, at every length.
     qubits, depth : int, optional
         The circuit's size. For LABS: the fewest qubits that hold the signs, at least 4, and 15
         layers. For another problem, what `solve` would choose.
@@ -39,7 +43,7 @@ class Model:
     paulis : str or list of str, optional
         "noncommuting" (the default), "commuting", "mostly-commuting", "k-body", or your own words.
     k : int, optional
-        The letters in a k-body word; 2 by default.
+        The letters in a k-body word, 2 by default. Giving it chooses that set.
     ansatz : str or Ansatz, optional
         "brickwork" (the default), "native" for IonQ's gates, or your own circuit.
     loss : callable, optional
@@ -64,6 +68,7 @@ class Model:
         self,
         length: int | BaseProblem,
         *,
+        preset: str | None = None,
         qubits: int | None = None,
         depth: int | None = None,
         alpha: float | None = None,
@@ -76,8 +81,9 @@ class Model:
         skew: bool = False,
         seed: int = 0,
     ) -> None:
-        self.settings = settings = Settings.of(
+        self.settings = settings = Settings.of_descent(
             length,
+            preset,
             qubits=qubits,
             depth=depth,
             alpha=alpha,
@@ -181,9 +187,8 @@ class Model:
 
     def __repr__(self) -> str:
         settings = self.settings
-        names = ["qubits", "depth", "alpha", "beta", "paulis", "ansatz"]
-        if settings.paulis == "k-body":
-            names.append("k")
+        names = ["qubits", "depth", "alpha", "beta", "paulis", "ansatz", "k"]
+        names = list(filter(settings.applies, names))
         if settings.skew:
             names.append("skew")
         shown = {name: repr(getattr(settings, name)) for name in names}
@@ -215,8 +220,8 @@ def restart_model(
         alpha=settings.alpha if alpha is None else alpha,
         beta=settings.beta if beta is None else beta,
         qubits=settings.qubits,
-        depth=settings.depth,
-        k=settings.k,
+        depth=settings.depth if settings.applies("depth") else None,
+        k=settings.k if paulis == "k-body" else None,
         ansatz=settings.ansatz,
         loss=settings.loss,
         skew=settings.skew,
@@ -224,5 +229,4 @@ def restart_model(
 
 
 def _restart_codes(settings: Settings, seed: int, restart: int) -> NDArray[np.int64]:
-    stream = new_stream(seed, restart)
-    return draw_codes(settings.paulis, settings.variables, settings.qubits, settings.k, stream)
+    return draw_words(settings, new_stream(seed, restart))

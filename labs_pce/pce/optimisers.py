@@ -34,7 +34,8 @@ def new_optimiser(
     if settings.optimizer == "adam":
         # Under a schedule the loss itself changes, so a lack of gain says nothing.
         patience = math.inf if settings.steps else 20
-        return Adam(start, settings.tolerance, space.spread, patience)
+        # The rate is for angles, and a control's parameters have another size.
+        return Adam(start, settings.tolerance, settings.rate / np.pi * space.spread, patience)
     if settings.optimizer == "momentum":
         return Momentum(start, settings, stride_at(start, encoding, settings.qubits), stream)
     if settings.optimizer == "slsqp":
@@ -73,12 +74,9 @@ class Momentum:
 class Adam:
     """Kingma and Ba's rule. It has stalled when `patience` steps gain less than the tolerance."""
 
-    _RATE_PER_SPREAD = 0.05 / np.pi
-
-    def __init__(self, start: Floats, tolerance: float, spread: float, patience: float) -> None:
+    def __init__(self, start: Floats, tolerance: float, rate: float, patience: float) -> None:
         self.trial = start.copy()
-        self._tolerance, self._patience = tolerance, patience
-        self._rate = self._RATE_PER_SPREAD * spread
+        self._tolerance, self._rate, self._patience = tolerance, rate, patience
         self._mean, self._square = np.zeros_like(start), np.zeros_like(start)
         self._steps = self._last_gain = 0
         self._lowest = np.inf

@@ -1,22 +1,34 @@
-"""A problem's named starting points, fitted to what the user gave; and advice on poor settings."""
+"""A problem's named starting points, fitted to what the user gave."""
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from labs_pce.errors import InputError
 from labs_pce.limits import MAX_DEPTH
 from labs_pce.pce.words import resolve_set
 from labs_pce.problem.base import BaseProblem
 
-if TYPE_CHECKING:
-    from labs_pce.pce.settings import Settings
-
 Values = dict[str, Any]
 
-PRESETS = ("default", "paper", "tuned", "annealed")
+PRESETS = ("default", "restarts", "paper", "tuned", "annealed")
 ANNEALERS = ("momentum", "adam")
 """The optimisers that can follow a loss that changes under them."""
+
+_OF_A_SCHEDULE = ("steps", "final_alpha", "final_beta", "temperature")
+# Momentum diverges when rate * (alpha * typical correlator)^2 goes much above this.
+_STABILITY_LIMIT = 3.0
+
+
+def best_for(problem: BaseProblem, given: Mapping[str, Any]) -> str:
+    """The preset that "default" stands for: the best under which all that is given takes effect."""
+    optimizer = given.get("optimizer", "momentum")
+    can_anneal = optimizer in ANNEALERS and given.get("steps") != 0 and "tolerance" not in given
+    best = problem.best_preset(can_anneal)
+    asks_to_anneal = given.get("optimizer") == "momentum" or any(map(given.get, _OF_A_SCHEDULE))
+    if best == "tuned" and (asks_to_anneal or ("rate" in given and optimizer == "momentum")):
+        return "annealed"
+    return best
 
 
 def values(preset: str, problem: BaseProblem, given: Mapping[str, Any]) -> Values:
@@ -36,8 +48,7 @@ def _annealed(schedule: Values, signs: int, given: Mapping[str, Any]) -> Values:
     angles, angles_a_layer = min(6 * signs, 3 * signs + 1000), 2.5 * qubits
     depth = min(max(round(angles / angles_a_layer), 15), MAX_DEPTH)
     values = {"qubits": qubits, "depth": depth, "optimizer": "momentum", **schedule}
-    # The correlators of a random state have this size.
-    spread = (2**qubits + 1) ** -0.5
+    spread = _typical_correlator(qubits)
     values |= {name: round(values[name] / spread, 1) for name in ("alpha", "final_alpha")}
 
     optimizer = given.get("optimizer", "momentum")
@@ -57,31 +68,31 @@ def _qubits(signs: int, given: Mapping[str, Any], wanted: int) -> int:
     return max(qubits, wanted) if free else qubits
 
 
-def advice(settings: "Settings") -> str | None:
-    """One line on what to use instead, where the settings are known to be poor for the size."""
-    signs = settings.variables
-    if settings.solver not in ("pce", "relaxation"):
-        return None
-    if settings.steps and settings.has_circuit:
-        freedom = min(settings.circuit.n_parameters, 2 ** (settings.qubits + 1))
-        if freedom < 0.75 * signs:
-            return (
-                f"This circuit can steer at most {freedom} of the {signs} signs on their own; "
-                "use more qubits or layers, or leave them to the preset annealed."
-            )
-    return settings.problem.advice(settings.steps, settings.beta, settings.slides)
+def _typical_correlator(qubits: int) -> float:
+    """The size of a random state's correlators."""
+    return float((2**qubits + 1) ** -0.5)
 
 
-def backward_schedules(settings: "Settings") -> list[str]:
-    """A line for alpha or beta, if it falls because of an end that the user did not choose."""
-    lines = []
-    for name in ("alpha", "beta"):
-        final = f"final_{name}"
-        first, last = getattr(settings, name), getattr(settings, final)
-        missing = [end for end in (name, final) if end not in settings.given]
-        if last is not None and first > last and missing:
-            lines.append(
-                f"{name} falls from {first:g} to {last:g}, which anneals backwards, since "
-                f"{missing[0]} was not given; give both {name} and {final}, equal to hold it fixed"
-            )
-    return lines
+def steadied(usual: Values, given: Mapping[str, Any]) -> Values:
+    """Adjust what was not given, so that the schedule neither runs backwards nor diverges."""
+    values = dict(usual)
+    for first, final in (("alpha", "final_alpha"), ("beta", "final_beta")):
+        if values.get(final, math.inf) < values[first]:
+            if final not in given:
+                values[final] = values[first]
+            elif first not in given:
+                values[first] = values[final]
+    if values["optimizer"] != "momentum":
+        return values
+
+    spread = _typical_correlator(values["qubits"])
+    if "rate" not in given:
+        steepest = max(values["alpha"], values.get("final_alpha", 0))
+        stable_rate = _STABILITY_LIMIT / (steepest * spread) ** 2
+        return values | {"rate": min(values["rate"], float(f"{stable_rate:.2g}"))}
+    stable_alpha = round(math.sqrt(_STABILITY_LIMIT / values["rate"]) / spread, 1)
+    if "alpha" not in given:
+        values["alpha"] = min(values["alpha"], stable_alpha)
+    if "final_alpha" in values and "final_alpha" not in given:
+        values["final_alpha"] = max(min(values["final_alpha"], stable_alpha), values["alpha"])
+    return values

@@ -4,10 +4,9 @@ import contextlib
 import dataclasses
 import inspect
 import typing
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypedDict, TypeVar
+from typing import Any, NamedTuple, TypedDict, TypeVar
 
 from labs_pce import limits
 from labs_pce.errors import InputError
@@ -23,9 +22,21 @@ from labs_pce.solvers import SOLVERS
 ANSATZES = (*LAYERS, "statevector")
 DEFAULT_TOLERANCES = {"lbfgs": 1e-3, "slsqp": 1e-2, "adam": 1e-3, "momentum": 1e-3}
 OPTIMIZERS = tuple(DEFAULT_TOLERANCES)
+ADAM_RATE = 0.05
 
 _ENCODING = ("solver", "skew", "paulis", "k", "qubits", "ansatz", "loss", "polish")
 _NEED_A_STRUCTURE = ("skew", "slides")
+
+
+class Needs(NamedTuple):
+    """When a setting has an effect: in words, and as a test of the settings."""
+
+    words: str
+    is_met: Callable[["Settings"], object]
+
+
+_A_SCHEDULE = Needs("steps, the length of the descent", lambda s: s.steps)
+_AN_ANNEALER = Needs("the optimizer momentum or adam", lambda s: s.optimizer in presets.ANNEALERS)
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,7 @@ class Option:
     choices: tuple[str, ...] = ()
     above: bool = False
     """Whether `low` itself is out of range."""
+    needs: Needs | None = None
 
     @property
     def solvers(self) -> tuple[str, ...]:
@@ -58,11 +70,13 @@ class Settings:
     """All that decides a search, except the seed. Make one with `Settings.of`, which checks it.
 
     `given` is what the user chose. Each other field is that choice, or else is derived from the
-    preset and the problem. A solver that does not train has None for the settings of training.
+    preset and the problem. `method` names that preset, with "default" resolved for the problem.
+    A solver that does not train has None for it, and for the settings of training.
     """
 
     problem: BaseProblem
     given: Mapping[str, Any] = field(compare=False, repr=False)
+    method: str | None = field(compare=False, repr=False)
 
     length: int = _option(
         0, int, None, "number of signs, N", limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH
@@ -81,7 +95,15 @@ class Settings:
     beta: float = _option(
         15.0, float, "training", "reward for keeping correlators away from zero", 0, 1e6
     )
-    depth: int = _option(15, int, "circuit", "layers of the circuit", 1, limits.MAX_DEPTH)
+    depth: int = _option(
+        15,
+        int,
+        "circuit",
+        "layers of the circuit",
+        1,
+        limits.MAX_DEPTH,
+        needs=Needs("the ansatz brickwork or native", lambda s: s.ansatz in LAYERS),
+    )
     paulis: PauliChoice = _option(
         "noncommuting",
         str,
@@ -89,7 +111,15 @@ class Settings:
         "the Pauli words whose signs hold the sequence",
         choices=PAULI_SETS,
     )
-    k: int = _option(2, int, "circuit", "letters in a k-body word", 1, limits.MAX_QUBITS)
+    k: int = _option(
+        2,
+        int,
+        "circuit",
+        "letters in a word; giving it chooses the k-body set",
+        1,
+        limits.MAX_QUBITS,
+        needs=Needs("the Pauli set k-body", lambda s: s.paulis == "k-body"),
+    )
     qubits: int = _option(
         None,
         int,
@@ -125,12 +155,23 @@ class Settings:
         0,
         1,
         above=True,
+        needs=Needs(
+            "the optimizer lbfgs, slsqp or adam, and no steps",
+            lambda s: s.optimizer in ("lbfgs", "slsqp", "adam") and not s.steps,
+        ),
     )
     kicks: int = _option(
         0, int, "training", "descents from a jolted minimum before a fresh restart", 0, 1e6
     )
     kick_size: float = _option(
-        0.3, float, "training", "size of a jolt, as a share of the starting range", 0, 1, above=True
+        0.3,
+        float,
+        "training",
+        "size of a jolt, as a share of the starting range",
+        0,
+        1,
+        above=True,
+        needs=Needs("kicks", lambda s: s.kicks),
     )
     slides: int = _option(
         0,
@@ -147,16 +188,45 @@ class Settings:
         "evaluations in a descent, for annealing; 0 runs until it stalls",
         0,
         1e9,
+        needs=_AN_ANNEALER,
     )
     final_alpha: float | None = _option(
-        None, float, "training", "alpha moves evenly to this over the steps", 0, 1e4, above=True
+        None,
+        float,
+        "training",
+        "alpha moves evenly to this over the steps",
+        0,
+        1e4,
+        above=True,
+        needs=_A_SCHEDULE,
     )
     final_beta: float | None = _option(
-        None, float, "training", "beta moves evenly to this over the steps", 0, 1e6
+        None,
+        float,
+        "training",
+        "beta moves evenly to this over the steps",
+        0,
+        1e6,
+        needs=_A_SCHEDULE,
     )
-    rate: float = _option(0.2, float, "training", "step size of momentum", 0, 100, above=True)
+    rate: float = _option(
+        0.2,
+        float,
+        "training",
+        f"step size of momentum, or of adam, where it is {ADAM_RATE} unless given",
+        0,
+        100,
+        above=True,
+        needs=_AN_ANNEALER,
+    )
     temperature: float = _option(
-        0.0, float, "training", "noise in momentum's steps; it falls to 0 over the steps", 0, 100
+        0.0,
+        float,
+        "training",
+        "noise in momentum's steps; it falls to 0 over the steps",
+        0,
+        100,
+        needs=Needs("the optimizer momentum", lambda s: s.optimizer == "momentum"),
     )
     polish: bool = _option(
         False, bool, "training", "local search by single flips; on by default except for LABS"
@@ -177,24 +247,30 @@ class Settings:
             limits.one_of("preset", preset, PRESETS)
 
         if "training" in SOLVERS[solver].takes:
-            values = _for_training(problem, preset or "default", given)
+            method = presets.best_for(problem, given) if preset in (None, "default") else preset
+            usual = usual_values(problem, str(method), given)
+            values = _with_own_loss(presets.steadied(usual, given), problem)
         elif preset in (None, "default"):
+            method = None
             unused = (n for n, option in OPTIONS.items() if option.group in ("training", "circuit"))
             values = dict.fromkeys(unused) | given
         else:
             raise InputError(f"the preset {preset} does not apply to the {solver} solver")
         values |= {"length": problem.size, "skew": getattr(problem, "skew", False)}
-        settings = cls(problem, given if preset is None else {"preset": preset, **given}, **values)
+        given = given if preset is None else {"preset": preset, **given}
+        settings = cls(problem, given, method, **values)
         settings._check_together()
         return settings
 
     @classmethod
-    def asked(cls, length: int | BaseProblem, **given: Any) -> "Settings":
-        """`of`, for a user's own call to train: it warns of what they cannot have meant."""
-        settings = cls.of(length, **given)
-        for line in presets.backward_schedules(settings):
-            warnings.warn(line, stacklevel=3)
-        return settings
+    def of_descent(
+        cls, length: int | BaseProblem, preset: str | None = None, **given: Any
+    ) -> "Settings":
+        """`of`, for what describes single descents: with no preset, LABS has the paper's values."""
+        trains = "training" in SOLVERS.get(given.get("solver") or "pce", SOLVERS["pce"]).takes
+        if preset is None and trains and "restarts" in problem_of(length).presets:
+            preset = "restarts"
+        return cls.of(length, preset, **given)
 
     def replace(self, **changes: Any) -> "Settings":
         """With these given too, and the rest derived again. None takes a choice back."""
@@ -208,15 +284,16 @@ class Settings:
             raise InputError(
                 f"start has {len(self.start or '')} elements, but length is {self.length}"
             )
-        if not self.trains:
-            return
-        if self.steps and self.optimizer not in presets.ANNEALERS:
-            raise InputError(f"steps needs the optimizer {' or '.join(presets.ANNEALERS)}")
-        if not self.steps and (self.final_alpha, self.final_beta) != (None, None):
-            raise InputError("final_alpha and final_beta need steps, the length of the descent")
-        for name in ("rate", "temperature"):
-            if self.optimizer != "momentum" and getattr(self, name) != getattr(Settings, name):
-                raise InputError(f"{name} applies only to the optimizer momentum")
+        for name, option in OPTIONS.items():
+            # Zero turns a thing off, which holds anyway; but it is a value like any other for beta.
+            is_asked = self.given.get(name) or (name == "final_beta" and name in self.given)
+            if is_asked and option.needs and not self.applies(name):
+                raise InputError(f"{name} needs {option.needs.words}")
+
+    def applies(self, name: str) -> bool:
+        """Whether a setting has an effect on this search."""
+        option = OPTIONS[name]
+        return self.solver in option.solvers and bool(not option.needs or option.needs.is_met(self))
 
     @property
     def variables(self) -> int:
@@ -247,8 +324,9 @@ class Settings:
         """The preset that trains this way, whatever the encoding, or None."""
         if not self.trains:
             return None
-        encoding = {name: value for name, value in self.as_dict().items() if name in _ENCODING}
-        for preset in self.problem.presets:
+        encoding = {name: value for name, value in self.in_effect().items() if name in _ENCODING}
+        others = (preset for preset in self.problem.presets if preset != "default")
+        for preset in dict.fromkeys([self.method, *others]):
             with contextlib.suppress(InputError):
                 if Settings.of(self.problem, preset, **encoding) == self:
                     return preset
@@ -270,11 +348,16 @@ class Settings:
                 first, last = getattr(self, name), getattr(self, f"final_{name}")
                 parts.append(f"{name} {first:g}" + ("" if last is None else f" to {last:g}"))
             parts.append(str(getattr(self.optimizer, "__name__", self.optimizer)))
-        preset = self.preset
-        return ", ".join(parts) + (f" (preset {preset})" if preset else "")
+        if preset := self.preset:
+            return f"{', '.join(parts)} (preset {preset})"
+        return ", ".join(parts) + (f" (from preset {self.method})" if self.method else "")
+
+    def in_effect(self) -> dict[str, Any]:
+        """The settings that have an effect. For LABS, `Settings.of(**it)` repeats the search."""
+        return {name: value for name, value in self.as_dict().items() if self.applies(name)}
 
     def as_dict(self) -> dict[str, Any]:
-        """The settings that this solver uses. For LABS, `Settings.of(**it)` gives them back."""
+        """The settings that this solver takes."""
         return {
             name: getattr(self, name)
             for name, option in OPTIONS.items()
@@ -303,9 +386,11 @@ def problem_of(length: object, skew: object = None) -> BaseProblem:
     return problem
 
 
-def _for_training(problem: BaseProblem, preset: str, given: dict[str, Any]) -> dict[str, Any]:
+def usual_values(problem: BaseProblem, preset: str, given: dict[str, Any]) -> dict[str, Any]:
     """What is given, then the preset's values, then those that follow from both."""
     solver = given.get("solver", "pce")
+    if "k" in given:
+        given = {"paulis": "k-body"} | given
     chosen = presets.values(preset, problem, given)
     values = {name: value for name, value in chosen.items() if solver in OPTIONS[name].solvers}
     if given.get("steps"):
@@ -322,15 +407,21 @@ def _for_training(problem: BaseProblem, preset: str, given: dict[str, Any]) -> d
         usual = {"paulis": paulis, "k": k} | chosen | given
         twin = resolve_set(usual["paulis"], problem.variables, usual.get("qubits"), usual["k"])[1]
         values["alpha"] = problem.usual_alpha(twin, usual["k"])
-    optimizer = str(values.get("optimizer", Settings.optimizer))
-    values.setdefault("tolerance", DEFAULT_TOLERANCES.get(optimizer, DEFAULT_TOLERANCES["lbfgs"]))
+    optimizer = values.get("optimizer", Settings.optimizer)
+    return {
+        "beta": Settings.beta,
+        "optimizer": optimizer,
+        "tolerance": DEFAULT_TOLERANCES.get(str(optimizer), DEFAULT_TOLERANCES["lbfgs"]),
+        "rate": ADAM_RATE if optimizer == "adam" else Settings.rate,
+    } | values
 
+
+def _with_own_loss(values: dict[str, Any], problem: BaseProblem) -> dict[str, Any]:
     check = values.pop("check_gradient", None)
     if "loss" in values:
         from labs_pce.pce.own_loss import own_loss
 
-        beta = values.get("beta", Settings.beta)
-        values["loss"] = own_loss(values["loss"], problem, values["alpha"], beta, check)
+        values["loss"] = own_loss(values["loss"], problem, values["alpha"], values["beta"], check)
     elif check is not None:
         raise InputError("check_gradient goes with a loss of your own")
     return values
@@ -434,5 +525,5 @@ def help_for(name: str) -> str:
     if option.choices:
         text += f": {', '.join(option.choices)}"
     if default not in (None, False):
-        text += f" (default {default})"
+        text += f" ({default} unless the preset chooses it)"
     return text

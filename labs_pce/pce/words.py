@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 
 from labs_pce.errors import InputError
 from labs_pce.limits import MAX_QUBITS, one_of, whole_number
+from labs_pce.pce.circuit import Circuit
 from labs_pce.pce.paulis import PAULI_SETS, RANDOM_SETS, capacity, k_body_words
 
 Codes = NDArray[np.int64]
 PauliChoice = str | tuple[str, ...]
 
 MIN_DEFAULT_QUBITS = 4
+_MOST_DRAWN = 4**7 - 1
 
 _X_BITS = str.maketrans("IXYZ", "0110")
 _Z_BITS = str.maketrans("IXYZ", "0011")
@@ -43,6 +45,35 @@ def draw_codes(paulis: PauliChoice, count: int, qubits: int, k: int, stream: Any
     rule, codes = set_rule(paulis, count, qubits, k)
     draw_set(rule, qubits, stream, codes)
     return codes
+
+
+def draw_movable_codes(name: str, count: int, circuit: Circuit, k: int, stream: Any) -> Codes:
+    """The first `count` words of a set that this circuit can move."""
+    drawn, most = count, min(capacity(name, circuit.qubits, k), _MOST_DRAWN)
+    while True:
+        codes = draw_codes(name, drawn, circuit.qubits, k, stream)
+        codes = codes[movable(circuit, codes)]
+        if len(codes) >= count:
+            return codes[:count]
+        if drawn >= most:
+            raise InputError(
+                f"the ansatz can move only {len(codes)} of {drawn} words of the {name} set on "
+                f"{circuit.qubits} qubits, and {count} are needed; give more qubits, another "
+                "set, or a circuit with fewer symmetries"
+            )
+        drawn = min(2 * drawn, most)
+
+
+def movable(circuit: Circuit, codes: Codes) -> NDArray[np.bool_]:
+    """Which words' correlators depend on the angles. A real state has 0 for an odd number of Y.
+
+    A correlator is analytic in the angles, so only a constant one is equal at random points.
+    """
+    from labs_pce._kernels.simulator import Simulator
+
+    simulator = Simulator(circuit, codes)
+    points = np.random.default_rng(0).uniform(-np.pi, np.pi, (3, circuit.n_parameters))
+    return np.ptp([simulator.correlators(point) for point in points], axis=0) > 1e-12
 
 
 def set_rule(paulis: PauliChoice, count: int, qubits: int, k: int) -> tuple[int, Codes]:

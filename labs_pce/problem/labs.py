@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 
 # Above this length the FFT beats direct correlation.
 _FFT_LENGTH = 500
+_LONGEST_FOR_RESTARTS = 60
+# Where annealing overtakes the tuned descents in equal time; see docs/method.md.
+_LONGEST_FOR_TUNED = 90
+_LONGEST_FOR_TUNED_SKEW = 160
 
 
 @dataclass(unsafe_hash=True)
@@ -100,7 +104,7 @@ class Labs(BaseProblem):
 
         return LabsLoss(*self._expansion)
 
-    presets = ("default", "paper", "tuned", "annealed")
+    presets = ("default", "restarts", "paper", "tuned", "annealed")
     own_settings = ("skew", "slides")
     lowest_beta = 0
 
@@ -137,12 +141,11 @@ class Labs(BaseProblem):
             "temperature": temperature,
         }
 
-    def advice(self, steps: int, beta: float, slides: int) -> str | None:
-        if not steps and self.variables > 110:
-            return f"Short descents do poorly at N = {self.size}; use the preset annealed."
-        if not steps and not slides and self.variables > 60 and beta < self._tuned()["beta"]:
-            return f"These settings do poorly at N = {self.size}; use the preset tuned."
-        return None
+    def best_preset(self, can_anneal: bool) -> str:
+        if self.size <= _LONGEST_FOR_RESTARTS:
+            return "restarts"
+        longest = _LONGEST_FOR_TUNED_SKEW if self.skew else _LONGEST_FOR_TUNED
+        return "annealed" if can_anneal and self.size > longest else "tuned"
 
     @property
     def target(self) -> int:

@@ -1,7 +1,6 @@
 """`solve`, and the loop that drives any solver to its end."""
 
 import contextlib
-import logging
 import math
 import pkgutil
 import secrets
@@ -16,7 +15,6 @@ from typing import Self, Unpack
 import numpy as np
 
 from labs_pce import limits
-from labs_pce.pce import presets
 from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
 from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.search.memory import check_memory, naming_lack_of_memory
@@ -45,8 +43,8 @@ def solve(
 ) -> Result:
     """Search for signs of low energy, and return the best seen.
 
-    The search ends at the target, at a limit, or at Ctrl-C. A setting that the solver would ignore
-    is an error.
+    The search ends at the target, at a limit, or at Ctrl-C. The default preset follows the length.
+    A setting that would have no effect is an error.
 
     Parameters
     ----------
@@ -78,10 +76,10 @@ def solve(
     >>> result = solve(13, seed=1)
     >>> result.energy, result.stopped
     (6, 'target')
-    >>> solve(201, preset="annealed", seed=1, max_evaluations=2000).merit_factor > 4
+    >>> solve(201, seed=1, max_evaluations=2000).merit_factor > 4
     True
     """
-    checked = with_start(Settings.asked(length, **settings))
+    checked = with_start(Settings.of(length, **settings))
     problem = checked.problem
     if problem.target == -math.inf and (seconds, target, max_evaluations) == (None, None, None):
         schedules = DEFAULT_SCHEDULES * (checked.steps or 0)
@@ -100,8 +98,6 @@ def solve(
         limits.whole_number("workers", workers, 1, limits.MAX_WORKERS),
         seconds=seconds,
     )
-    if advice := presets.advice(checked):
-        logging.getLogger("labs_pce").warning(advice)
     with progress_bar(task) if progress else contextlib.nullcontext() as on_progress:
         return run(task, on_progress)
 
@@ -222,7 +218,7 @@ def run(task: Task, on_progress: OnProgress | None = None) -> Result:
     `on_progress` gets the snapshot and the seconds so far; by returning True it cancels the search.
     """
     search = Search(task)
-    with _deferred_interrupt() as interrupt:
+    with deferred_interrupt() as interrupt:
         try:
             with search:
                 for snapshot in search:
@@ -244,24 +240,27 @@ def best_energies(settings: Settings, seed: int, starts: int, workers: int = 1) 
 
 
 @contextlib.contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
+def deferred_interrupt() -> Iterator[threading.Event]:
     """Turn Ctrl-C into a flag, so that it cannot land halfway through the bookkeeping.
 
-    A second Ctrl-C raises as usual.
+    So too any other signal that is handled like it, as SIGTERM is by the command line. A second
+    one raises as usual.
     """
     pressed = threading.Event()
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    previous = signal.getsignal(signal.SIGINT)
-    if not in_main_thread or previous is not signal.default_int_handler:
+    if threading.current_thread() is not threading.main_thread():
         yield pressed
         return
+    usual = signal.default_int_handler
+    interrupts = [number for number in signal.valid_signals() if signal.getsignal(number) is usual]
 
-    def remember(*_: object) -> None:
+    def remember(number: int, _: object) -> None:
         pressed.set()
-        signal.signal(signal.SIGINT, previous)
+        signal.signal(number, usual)
 
-    signal.signal(signal.SIGINT, remember)
+    for number in interrupts:
+        signal.signal(number, remember)
     try:
         yield pressed
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for number in interrupts:
+            signal.signal(number, usual)

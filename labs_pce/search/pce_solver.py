@@ -26,7 +26,10 @@ def pce_solver(task: Task) -> RestartSolver:
     if fits_in_lanes(task.settings):
         return RestartSolver(task, LanesWorker, task.restarts)
     settings = task.settings
-    if settings.qubits <= _WARM_UP_QUBITS and not callable(settings.optimizer):
+    if callable(settings.optimizer):
+        # One descent at a time: a paused optimiser may hold a lock, as SciPy's COBYQA does.
+        task = replace(task, workers=1)
+    elif settings.qubits <= _WARM_UP_QUBITS:
         next(Trainer(settings).restart(0))
     return RestartSolver(task, TrainerWorker, task.restarts)
 

@@ -142,12 +142,13 @@ class Result:
     def as_dict(self) -> dict[str, Any]:
         """Plain values, as `labs-pce solve --json` prints them."""
         problem = self.settings.problem
-        settings = self.settings.as_dict()
+        settings = dict.fromkeys(self.settings.as_dict()) | self.settings.in_effect()
         values = {name: getattr(self, name) for name in _IN_JSON} | {
             "merit_factor": None,
             "best_known_energy": problem.record.energy if problem.record else None,
             "solver": self.settings.solver,
             "preset": self.settings.preset,
+            "method": self.settings.method,
             "settings": {name: plain_value(value) for name, value in settings.items()},
         }
         return values | plain_facts(problem.facts(self.sequence, self.energy))

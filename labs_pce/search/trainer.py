@@ -15,12 +15,11 @@ from labs_pce import limits
 from labs_pce._kernels.randomness import Stream, new_stream, uniform
 from labs_pce.errors import InputError
 from labs_pce.pce.descent import Ramp, Schedule, descend
-from labs_pce.pce.encodings import Encoding, at_starting_size, new_encoding, space_of
+from labs_pce.pce.encodings import Encoding, at_starting_size, draw_words, new_encoding, space_of
 from labs_pce.pce.loss import loss_of
 from labs_pce.pce.model import Model, restart_model
 from labs_pce.pce.optimisers import Outcome, new_optimiser
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.words import draw_codes
 from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.search.memory import check_memory
 from labs_pce.search.stepper import Counts, Improvement
@@ -80,10 +79,7 @@ class Trainer:
         settings, stream = self.settings, new_stream(self.seed, number)
         self._steps = steps or settings.steps
         is_free = settings.solver == "relaxation"
-        codes = np.zeros(0, np.int64)
-        if not is_free:
-            count, qubits = settings.variables, settings.qubits
-            codes = draw_codes(settings.paulis, count, qubits, settings.k, stream)
+        codes = np.zeros(0, np.int64) if is_free else draw_words(settings, stream)
         angles = self._jolt(stream, 1.0) if start is None else start
 
         for slides in range(settings.slides + 1):
