@@ -10,9 +10,11 @@ import importlib
 import io
 import os
 import re
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn, TextIO
 
 from labs_pce._package import __version__
@@ -48,7 +50,8 @@ class _Output:
 
     def write(self, text: str) -> int:
         with self._naming_failure():
-            return self._stream.write(text)
+            self._stream.write(text)
+        return len(text)
 
     def flush(self) -> None:
         with self._naming_failure():
@@ -62,9 +65,31 @@ class _Output:
             # Python's last flush would fail too, and say so.
             with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
                 os.dup2(nowhere.fileno(), self._stream.fileno())
-            if isinstance(error, BrokenPipeError):
-                raise
-            raise LabsError(f"cannot write standard output: {error.strerror or error}") from error
+            self._report(error)
+
+    def _report(self, error: OSError) -> None:
+        if isinstance(error, BrokenPipeError):
+            raise error
+        raise LabsError(f"cannot write standard output: {error.strerror or error}") from error
+
+
+class _Messages(_Output):
+    """Standard error. A progress line for a terminal that has closed must not end the work."""
+
+    def _report(self, error: OSError) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def on_termination(handler: Callable[..., object] | signal.Handlers) -> Iterator[None]:
+    """Handle SIGTERM and SIGHUP so, unless they are ignored, as `nohup` arranges."""
+    with contextlib.ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for name in ("SIGTERM", "SIGHUP"):
+                number = getattr(signal, name, None)  # Windows has no SIGHUP.
+                if number and signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    restore.callback(signal.signal, number, signal.signal(number, handler))
+        yield
 
 
 @contextlib.contextmanager
@@ -86,6 +111,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Users' labels may hold characters that the terminal's code page lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
+    messages: Any = sys.stderr and _Messages(sys.stderr)
+    with contextlib.redirect_stderr(messages), on_termination(signal.default_int_handler):
+        return _run(words)
+
+
+def _run(words: list[str]) -> int:
     try:
         with _checked_output():
             arguments = _parser(words[0] if words else "").parse_args(_shield_sequences(words))

@@ -1,9 +1,12 @@
 """`labs-pce solve`."""
 
 import argparse
+import contextlib
 import json
+import signal
 from typing import TYPE_CHECKING
 
+from labs_pce.cli import on_termination
 from labs_pce.cli.options import add_problem, add_settings, given_problem, given_settings
 from labs_pce.errors import InputError
 from labs_pce.formats import qoblib
@@ -40,6 +43,7 @@ def number(text: str) -> float:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from labs_pce.formats.models import check_model_path
     from labs_pce.search.loop import solve
 
     problem = _problem(arguments)
@@ -47,8 +51,12 @@ def run(arguments: argparse.Namespace) -> None:
     settings = given_settings(arguments)
     if arguments.start is not None:
         settings["start"] = _start(arguments)
-    if arguments.save_model and not Settings.of(problem, **settings).has_circuit:
-        raise InputError("--save-model needs a solver and ansatz that use a circuit")
+    elif arguments.notation is not None:
+        raise InputError("--notation goes with --start")
+    if arguments.save_model is not None:
+        if not Settings.of(problem, **settings).has_circuit:
+            raise InputError("--save-model needs a solver and ansatz that use a circuit")
+        check_model_path(arguments.save_model)
     result = solve(
         problem,
         seed=arguments.seed,
@@ -59,25 +67,28 @@ def run(arguments: argparse.Namespace) -> None:
         progress=True,
         **settings,
     )
-    # Neither a file that cannot be written nor a full output may lose the other.
-    try:
+    # A terminal that closes signals twice. And none of these three, by failing, may lose another.
+    with on_termination(signal.SIG_IGN), contextlib.ExitStack() as afterwards:
+        afterwards.callback(_submit, result, arguments)
+        if arguments.save_model is not None:
+            afterwards.callback(_save_model, result, arguments.save_model)
         print(json.dumps(result.as_dict()) if arguments.json else result, flush=True)
-    finally:
-        _save(result, arguments)
 
 
-def _save(result: "Result", arguments: argparse.Namespace) -> None:
+def _submit(result: "Result", arguments: argparse.Namespace) -> None:
     found_after = result.seconds if result.stopped == "target" else None
     times = result.seconds, result.cpu_seconds, found_after
     run = qoblib.Run(result.sequence, *times, result.stopped == "exhausted")
     qoblib.write_requested(arguments, result.settings, [run])
-    if arguments.save_model:
-        from labs_pce.formats.models import save_model
 
-        model, angles = result.model, result.angles
-        if model is None or angles is None:
-            raise InputError("no model was saved: the best sequence came from the classical search")
-        save_model(arguments.save_model, model, angles)
+
+def _save_model(result: "Result", path: str) -> None:
+    from labs_pce.formats.models import save_model
+
+    model, angles = result.model, result.angles
+    if model is None or angles is None:
+        raise InputError("no model was saved: the best sequence came from the classical search")
+    save_model(path, model, angles)
 
 
 def _problem(arguments: argparse.Namespace) -> int | BaseProblem:

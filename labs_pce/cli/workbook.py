@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from labs_pce._package import bundled
+from labs_pce.cli import on_termination
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.files import user_path, write_atomically
 from labs_pce.limits import whole_number
@@ -218,7 +219,7 @@ def open_jupyterlab(folder: Path, *, port: int | None = None, browser: bool = Tr
         f"--LabApp.default_url=/lab/tree/{shipped_notebooks()[0].name}",
     ]
     if port is not None:
-        command.append(f"--port={port}")
+        command += [f"--port={port}", "--ServerApp.port_retries=0"]
     if not browser:
         command.append("--no-browser")
     with tempfile.TemporaryDirectory(prefix="labs-pce-") as data:
@@ -233,15 +234,12 @@ def open_jupyterlab(folder: Path, *, port: int | None = None, browser: bool = Tr
             environment[variable] = os.pathsep.join(filter(None, [first, os.getenv(variable)]))
         with subprocess.Popen(command, cwd=folder, env=environment) as server:
             # Ctrl-C reaches JupyterLab too, which asks before it stops.
-            previous = {
-                signal.SIGINT: signal.signal(signal.SIGINT, signal.SIG_IGN),
-                signal.SIGTERM: signal.signal(signal.SIGTERM, lambda *_: server.terminate()),
-            }
+            previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
             try:
-                return server.wait()
+                with on_termination(lambda *_: server.terminate()):
+                    return server.wait()
             finally:
-                for number, handler in previous.items():
-                    signal.signal(number, handler)
+                signal.signal(signal.SIGINT, previous)
 
 
 def _configure(folder: Path) -> None:

@@ -2,8 +2,10 @@
 
 import argparse
 import datetime
+import math
 import os
 import platform
+import re
 import statistics
 import sys
 from collections.abc import Iterable
@@ -12,16 +14,43 @@ from typing import Any, NamedTuple
 
 from labs_pce._package import __version__
 from labs_pce.errors import InputError
-from labs_pce.formats.files import PathLike, user_path, write_atomically
+from labs_pce.formats.files import (
+    PathLike,
+    check_writable,
+    read_bytes,
+    unused_backup,
+    user_path,
+    write_atomically,
+)
 from labs_pce.formats.sequences.checking import read_one
 from labs_pce.formats.sequences.notations import convert, run_lengths
-from labs_pce.formats.tables import format_row, read_table
+from labs_pce.formats.tables import column_name, format_row, read_table
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.labs import SequenceLike, as_signs, energy, to_text
+from labs_pce.solvers import SOLVERS
 
 FEWEST_RUNS = 5  # that QOBLIB asks of a stochastic solver
 _LONGEST = 100  # of QOBLIB's LABS instances
 _SECONDS_FOR_LOCK = 10
+_SIMULATED = "The quantum circuit was simulated."
+# The cells that are no measurement of the runs, each with the pattern of what we write there.
+# Anything else in one of them is the user's, and passes to the next summary.
+_OUR_WORDS = {
+    "Submitter": "",
+    "Affiliation": "",
+    "Reference": r"labs-pce \S+",
+    "Optimality Bound": "",
+    "Modeling Approach": "Quartic objective in spins",
+    "# Non-Zero Coefficients": "",
+    "Coefficients Type": "",
+    "Coefficients Range": "",
+    "Workflow": rf"({'|'.join(SOLVERS)})(, .*| \(preset \w+\))?",
+    "Hardware Specifications": r"([a-z\d_]*|\w+ Family \d.*), \w+ logical cores, \w*",
+    "GPU Runtime": "",
+    "QPU Runtime": "",
+    "Other HW Runtime": "",
+    "Remarks": re.escape(_SIMULATED),
+}
 
 
 class Run(NamedTuple):
@@ -42,23 +71,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def check_requested(arguments: argparse.Namespace, lengths: Iterable[int]) -> None:
-    """Refuse, before any search, a submission that QOBLIB has no instance for."""
-    if arguments.qoblib is not None and (longest := max(lengths)) > _LONGEST:
-        raise InputError(f"--qoblib takes QOBLIB's lengths, up to {_LONGEST}, not {longest}")
+    """Refuse, before any search, a submission that could not be written."""
+    if arguments.qoblib is None:
+        if arguments.submitter or arguments.affiliation:
+            raise InputError("--submitter and --affiliation go with --qoblib")
+        return
+    for length in sorted(set(lengths), reverse=True):
+        if length > _LONGEST:
+            raise InputError(f"--qoblib takes QOBLIB's lengths, up to {_LONGEST}, not {length}")
+        _checked_paths(arguments.qoblib, length)
 
 
 def write_requested(
     arguments: argparse.Namespace, settings: Settings, runs: Iterable[Run]
 ) -> Path | None:
     """Do what the flags ask for the runs of one length. Returns the folder, if it was written."""
-    home = None
-    notes = list[str]()
-    if arguments.qoblib is not None:
-        home, notes = write_submission(
-            arguments.qoblib, settings, runs, arguments.submitter, arguments.affiliation
-        )
-    elif arguments.submitter or arguments.affiliation:
-        notes = ["--submitter and --affiliation do nothing without --qoblib"]
+    if arguments.qoblib is None:
+        return None
+    home, notes = write_submission(
+        arguments.qoblib, settings, runs, arguments.submitter, arguments.affiliation
+    )
     for note in notes:
         print(f"labs-pce: note: {note}", file=sys.stderr)
     return home
@@ -81,25 +113,32 @@ def write_submission(
     if {len(as_signs(run.sequence)) for run in runs} != {settings.length}:
         raise InputError(f"a QOBLIB submission needs runs of one length, here {settings.length}")
     summary = _summary(settings, runs)
-    home = user_path(folder) / summary["Problem"]
-    solution = home / f"{home.name}_solution.sol"
-    table = home / f"{home.name}_summary.csv"
+    solution, table = _checked_paths(folder, settings.length)
+    home = table.parent
     try:
         home.mkdir(parents=True, exist_ok=True)
         # Jobs that run side by side may share a folder. This lock leaves no file behind.
         with SoftFileLock(home / ".lock", timeout=_SECONDS_FOR_LOCK):
-            earlier = _earlier(solution, table)
-            if reason := _why_better(earlier, summary):
+            rows = _rows(table)
+            earlier = rows[0] if rows else {}
+            if reason := _why_better(earlier, _energy_in(solution), summary):
                 return None, [f"{home} was kept: {reason}"]
-            summary["Submitter"] = submitter or earlier.get("submitter")
-            summary["Affiliation"] = affiliation or earlier.get("affiliation")
+            summary |= _filled_in(earlier, summary)
+            summary["Submitter"] = submitter or summary["Submitter"]
+            summary["Affiliation"] = affiliation or summary["Affiliation"]
+            notes = list(_advice(summary))
+            if _says_more(rows, summary):
+                # Outside the submission, which should hold only what QOBLIB expects.
+                backup = unused_backup(home.parent / table.name)
+                write_atomically(backup, read_bytes(table))
+                notes.append(f"the summary that was there is now {backup}")
             cells = ["N/A" if value in (None, "") else value for value in summary.values()]
             write_atomically(solution, solution_text(min((r.sequence for r in runs), key=energy)))
             # QOBLIB compares the header exactly, so it gets no apostrophes and no byte-order mark.
             write_atomically(table, ",".join(summary) + "\n" + format_row(cells))
     except OSError as error:
         raise InputError(f"cannot write {home}: {error.strerror or error}") from error
-    return home, [f"{home}: {advice}" for advice in _advice(summary)]
+    return home, [f"{home}: {note}" for note in notes]
 
 
 def solution_text(sequence: SequenceLike) -> str:
@@ -109,30 +148,62 @@ def solution_text(sequence: SequenceLike) -> str:
     return "\n".join([*comments, *convert(to_text(sequence), "bits"), ""])
 
 
-def _earlier(solution: Path, table: Path) -> dict[str, Any]:
-    """The cells of the submission that is there, with the energy of its sequence."""
-    try:
-        rows = read_table(table, ["problem"]).rows if table.exists() else []
-        cells: dict[str, Any] = {
-            name: cell for row in rows[:1] for name, cell in row.cells.items() if cell != "N/A"
-        }
-        return cells | ({"energy": energy(read_one(solution))} if solution.exists() else {})
-    except InputError as error:
-        raise InputError(
-            f"{table.parent} was kept, as it may hold a better result: {error}"
-        ) from None
+def _checked_paths(folder: PathLike, length: int) -> tuple[Path, Path]:
+    """Those of the solution and the summary, which are free or hold an earlier submission."""
+    home = user_path(folder) / f"labs{length:03d}"
+    solution, table = home / f"{home.name}_solution.sol", home / f"{home.name}_summary.csv"
+    check_writable(
+        solution, f"a solution of length {length}", lambda path: len(read_one(path)) == length
+    )
+    check_writable(table, "a QOBLIB summary", lambda path: bool(_rows(path)))
+    return solution, table
 
 
-def _why_better(earlier: dict[str, Any], summary: dict[str, Any]) -> str | None:
+def _rows(table: Path) -> list[dict[str, str]]:
+    """The filled cells of the summary that is there."""
+    if not table.exists() or not table.stat().st_size:
+        return []
+    return [
+        {name: cell for name, cell in row.cells.items() if cell not in ("", "N/A")}
+        for row in read_table(table, ["problem", "best_objective_value"]).rows
+    ]
+
+
+def _energy_in(solution: Path) -> float:
+    return energy(read_one(solution)) if solution.exists() and solution.stat().st_size else math.inf
+
+
+def _filled_in(earlier: dict[str, str], summary: dict[str, Any]) -> dict[str, str]:
+    """The cells that the user wrote. A new proof replaces their bound."""
+    kept = {}
+    for column, ours in _OUR_WORDS.items():
+        cell = earlier.get(column_name(column))
+        if cell and not re.fullmatch(ours, cell):
+            kept[column] = cell
+    if summary["Optimality Bound"] is not None:
+        kept.pop("Optimality Bound", None)
+    return kept
+
+
+def _says_more(rows: list[dict[str, str]], summary: dict[str, Any]) -> bool:
+    """Whether the earlier summary has a row, a column or a Workflow that the new one lacks."""
+    columns = set(map(column_name, summary))
+    return len(rows) > 1 or any(
+        row.keys() - columns or row.get("workflow") not in (None, summary["Workflow"])
+        for row in rows
+    )
+
+
+def _why_better(earlier: dict[str, str], its_energy: float, summary: dict[str, Any]) -> str | None:
     best = summary["Best Objective Value"]
-    if earlier.get("energy", best) < best:
-        return f"its energy, {earlier['energy']}, is better than {best}"
+    if its_energy < best:
+        return f"its energy, {its_energy}, is better than {best}"
     # A summary of the older 27 columns cannot be submitted, so an equal result replaces it.
-    if earlier.get("energy") != best or "paradigm" not in earlier:
+    if its_energy != best or "paradigm" not in earlier:
         return None
     if summary["Optimality Bound"] is not None:
         return None
-    if earlier.get("optimality_bound"):
+    if earlier.get("optimality_bound") == str(best):
         return "it has the same energy, and a proof that this is optimal"
     count = earlier.get("runs", "")
     if count.isdecimal() and float(count) > summary["# Runs"]:
@@ -198,7 +269,7 @@ def _summary(settings: Settings, runs: list[Run]) -> dict[str, Any]:
         "GPU Runtime": None,
         "QPU Runtime": None,
         "Other HW Runtime": None,
-        "Remarks": "The quantum circuit was simulated." if simulated else None,
+        "Remarks": _SIMULATED if simulated else None,
     }
 
 

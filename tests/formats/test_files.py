@@ -185,3 +185,20 @@ def test_what_is_not_a_path_is_refused(path):
     for use in (files.read_text, lambda path: files.write_atomically(path, "x")):
         with pytest.raises(InputError, match=r"a path must be|not the name of a file"):
             use(path)
+
+
+def test_only_a_free_path_or_a_file_of_the_writers_kind_may_be_written(tmp_path):
+    def check(name):
+        files.check_writable(
+            tmp_path / name, "a note", lambda path: "note" in files.read_text(path)
+        )
+
+    contents = {"empty": b"", "own": b"a note", "other": b"a graph", "binary": b"%PDF-"}
+    for name, content in contents.items():
+        (tmp_path / name).write_bytes(content)
+    for name in ("empty", "own", "new/folder/file"):
+        check(name)
+    for name, cause in {"other": "not a note", "binary": "not a note", ".": "a folder"}.items():
+        with pytest.raises(InputError, match=cause):
+            check(name)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == contents

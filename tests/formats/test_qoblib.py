@@ -109,7 +109,7 @@ def test_a_worse_result_is_replaced_and_its_authors_stay(tmp_path):
 def test_a_result_that_cannot_be_read_is_not_overwritten(tmp_path):
     home, _ = write_submission(tmp_path, TABU, [BAD])
     (home / "labs007_solution.sol").write_text("1\n0\n7?\n1\n")
-    with pytest.raises(InputError, match="was kept"):
+    with pytest.raises(InputError, match="will not replace"):
         write_submission(tmp_path, TABU, [GOOD])
     assert summary(tmp_path)["Best Objective Value"] == "91"
 
@@ -130,8 +130,58 @@ def test_a_length_that_qoblib_lacks_is_refused_before_the_search(cli, tmp_path, 
     assert not list(tmp_path.iterdir())
 
 
-def test_only_a_submission_limits_the_length():
-    qoblib.check_requested(argparse.Namespace(qoblib="submission"), [100])
-    qoblib.check_requested(argparse.Namespace(qoblib=None), [101])
+def test_only_a_submission_limits_the_length(tmp_path):
+    qoblib.add_arguments(parser := argparse.ArgumentParser())
+    qoblib.check_requested(parser.parse_args(["--qoblib", str(tmp_path)]), [100])
+    qoblib.check_requested(parser.parse_args([]), [101])
     with pytest.raises(InputError):
-        qoblib.check_requested(argparse.Namespace(qoblib="submission"), [101])
+        qoblib.check_requested(parser.parse_args(["--qoblib", str(tmp_path)]), [101])
+
+
+def fill_in(folder, cells):
+    row = summary(folder) | cells
+    with (folder / "labs007" / "labs007_summary.csv").open(
+        "w", encoding="utf-8", newline=""
+    ) as out:
+        csv.writer(out).writerows([row, row.values()])
+
+
+def test_cells_that_the_user_filled_in_stay(tmp_path):
+    theirs = {
+        "Reference": "https://example.org/paper, Köln",
+        "Hardware Specifications": "AMD EPYC 7763, 2 logical cores, Linux",
+        "Optimality Bound": "1",
+        "Workflow": "Tabu search from random starts",
+        "Coefficients Type": "integer",
+        "GPU Runtime": "0",
+        "Remarks": 'See "Methods"',
+    }
+    write_submission(tmp_path, TABU, [BAD])
+    fill_in(tmp_path, theirs)
+    for runs in ([GOOD], [GOOD, GOOD]):
+        write_submission(tmp_path, TABU, runs)
+        row = summary(tmp_path)
+        assert (row["Best Objective Value"], row["# Runs"]) == ("3", str(len(runs)))
+        assert {column: row[column] for column in theirs} == theirs
+    assert not list(tmp_path.rglob("*.bak"))
+
+
+def test_our_own_cells_describe_the_new_runs(tmp_path):
+    write_submission(tmp_path / "fresh", TABU, [GOOD])
+    write_submission(tmp_path, Settings.of(7), [BAD])
+    elsewhere = "Intel64 Family 6 Model 85, GenuineIntel, 96 logical cores, Windows"
+    fill_in(tmp_path, {"Reference": "labs-pce 0.0.1", "Hardware Specifications": elsewhere})
+    write_submission(tmp_path, TABU, [GOOD])
+    assert summary(tmp_path) == summary(tmp_path / "fresh")
+
+
+def test_a_summary_that_says_more_is_backed_up_each_time(tmp_path):
+    home, _ = write_submission(tmp_path, TABU, [GOOD])
+    originals = []
+    for cells in ({"Cost": "3 EUR"}, {"Workflow": "tabu, tuned by hand"}):
+        fill_in(tmp_path, cells)
+        originals.append((home / "labs007_summary.csv").read_bytes())
+        write_submission(tmp_path, TABU, [GOOD])
+    backups = [tmp_path / f"labs007_summary.csv{ending}" for ending in (".bak", ".2.bak")]
+    assert [backup.read_bytes() for backup in backups] == originals
+    assert ",".join(summary(tmp_path)) == COLUMNS
