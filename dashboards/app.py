@@ -1,4 +1,4 @@
-"""The dashboard's page, for `labs-pce dashboard` and for `panel serve dashboards/app.py`.
+"""The dashboard's page. Serve a copy of your own with `labs-pce dashboard FILE.py`.
 
 Panel runs this file for each visitor. Every part is a Panel object, so move them as you like, or
 add your own. This one would follow the run:

@@ -2,10 +2,12 @@
 
 import argparse
 import os
+import signal
 import sys
 import threading
 import webbrowser
 
+from labs_pce.cli import on_termination
 from labs_pce.cli.options import add_problem, given_problem
 from labs_pce.errors import InputError
 
@@ -14,6 +16,9 @@ PASSWORD_VARIABLE = "LABS_PCE_PASSWORD"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "layout", nargs="?", metavar="FILE.py", help="a layout of your own, in place of ours"
+    )
     parser.add_argument(
         "--port",
         type=int,
@@ -46,13 +51,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     # Here, so that --help does not wait for Panel.
     from labs_pce.dashboard import pool, recipes, store
+    from labs_pce.dashboard.door import Offer
     from labs_pce.dashboard.history import history_in
     from labs_pce.dashboard.server import Plan, open_server
 
     folder = store.folder_of(arguments.store)
     if folder.is_file():
         raise InputError(f"--store takes a folder, and {folder} is a file")
-    home = recipes.home_recipe(given_problem(arguments))
+    problem = given_problem(arguments)
+    history = history_in(folder, recipes.home_recipe(problem))
     password = arguments.password
     if password is None:
         password = os.environ.get(PASSWORD_VARIABLE) or None
@@ -64,14 +71,16 @@ def run(arguments: argparse.Namespace) -> None:
         prefix=arguments.prefix,
         origins=tuple(arguments.origin),
     )
-    server = open_server(plan, history_in(folder, home))
+    store_is_chosen = arguments.store is not None
+    server = open_server(plan, Offer(history, problem, store_is_chosen), arguments.layout)
     # The thread that answers pages should not wait long behind those that compute.
     sys.setswitchinterval(0.001)
     # The first visitor should not wait for its threads.
     pool.shared()
     server.start()
     print(f"The dashboard is at {plan.url(server.port)} (Ctrl-C stops it)")
-    print(f"Runs are kept in {folder}")
+    unless = ", unless the layout names a store" if arguments.layout and not store_is_chosen else ""
+    print(f"Runs are kept in {folder}{unless}")
     if arguments.share:
         print(f"Address to send: {plan.url(server.port, for_others=True)}")
     if plan.password:
@@ -80,5 +89,6 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.no_browser:
         # Some browsers do not return until they are closed.
         threading.Thread(target=webbrowser.open, args=[plan.url(server.port)], daemon=True).start()
-    # Panel stops this loop on Ctrl-C.
-    server.io_loop.start()
+    # Panel's handler of Ctrl-C stops this loop between two callbacks.
+    with on_termination(signal.getsignal(signal.SIGINT)):  # type: ignore[arg-type]
+        server.io_loop.start()

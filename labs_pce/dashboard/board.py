@@ -23,6 +23,7 @@ from labs_pce.dashboard.form import Form
 from labs_pce.dashboard.history import history_in
 from labs_pce.dashboard.history_tab import HistoryTab
 from labs_pce.dashboard.items import Run
+from labs_pce.dashboard.panel_serve import guard_session
 from labs_pce.dashboard.parts import Screen, asset, render
 from labs_pce.dashboard.race import Race
 from labs_pce.dashboard.race_tab import RaceTab
@@ -111,11 +112,17 @@ class Dashboard(Viewer):
     ) -> None:
         super().__init__(**params)
         _load_extensions()
-        arrived, parts = arrival(), (problem, ansatz, loss, check_gradient)
-        served = arrived and arrived.history
-        folder = served.store.path.parent if served and store is None else folder_of(store)
-        is_plain = all(part is None for part in parts)
-        home = served.home if served and is_plain else recipes.home_recipe(*parts)
+        folder, home = folder_of(store), None
+        if arrived := arrival():
+            offer = arrived.offer
+            if store is None or offer.store_is_chosen:
+                folder = offer.history.store.path.parent
+            if all(part is None for part in (problem, ansatz, loss, check_gradient)):
+                home = offer.history.home
+            problem = offer.problem or problem
+        else:
+            guard_session()
+        home = home or recipes.home_recipe(problem, ansatz, loss, check_gradient)
         secret = arrived.secret if arrived else visitor_secret(pn.state.cookies.get(VISITOR_COOKIE))
         query = {
             name: values[-1].decode(errors="replace")

@@ -2,9 +2,11 @@
 
 import asyncio
 import hmac
+import ipaddress
 import re
 import secrets
 from collections.abc import Callable
+from html import escape
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -16,8 +18,10 @@ from tornado.web import RequestHandler
 
 from labs_pce.dashboard.history import History
 from labs_pce.dashboard.parts import render
+from labs_pce.problem.base import BaseProblem
 
 VISITOR_COOKIE = "labs_pce_visitor"
+PAGE_COOKIES = ("labs_pce_theme", "labs_pce_guide")
 COOKIE_SECONDS = 400 * 86_400
 """The longest that browsers allow. Each visit renews it."""
 
@@ -25,18 +29,33 @@ _LOGIN_DAYS = 30
 _PAUSE_AFTER_MISTAKE = 1
 
 
+class Offer(NamedTuple):
+    """What a server opens. A problem or a store that its flags chose overrides the layout's."""
+
+    history: History
+    problem: BaseProblem | None = None
+    store_is_chosen: bool = False
+
+
 class Arrival(NamedTuple):
     """What this server adds to a request, as its attribute `arrival`. It is in no token."""
 
     secret: str
     url_for_others: str
-    history: History | None
+    offer: Offer
 
 
 def arrival() -> Arrival | None:
     """None under any server but that of `labs-pce dashboard`."""
     context = pn.state.curdoc and pn.state.curdoc.session_context
     return getattr(context.request, "arrival", None) if context else None
+
+
+def is_loopback(address: str) -> bool:
+    try:
+        return ipaddress.ip_address(address).is_loopback
+    except ValueError:
+        return address == "localhost"
 
 
 def visitor_secret(cookie: str | None) -> str:
@@ -46,15 +65,20 @@ def visitor_secret(cookie: str | None) -> str:
     return secrets.token_urlsafe(24)
 
 
+def words_alone(words: str) -> str:
+    """The template of a page with nothing else: no token, and so no websocket."""
+    return f"{{% block head %}}{{% endblock %}}{{% block body %}}{escape(words)}{{% endblock %}}"
+
+
 class Door(AuthProvider):
     """Asks for the one password, if there is one, and gives each visitor their cookie.
 
     Panel's own login page loads from a CDN, and takes a password that names a file for that file.
     """
 
-    def __init__(self, password: str | None, url_for_others: str, history: History | None) -> None:
+    def __init__(self, password: str | None, url_for_others: str, offer: Offer) -> None:
         self._password, self._url_for_others = password, url_for_others
-        self._history = history
+        self._offer = offer
         # Cookies ignore ports, so two dashboards on one host must not use the same name.
         self.cookie = f"labs_pce_{secrets.token_hex(4)}"
         super().__init__()
@@ -82,7 +106,7 @@ class Door(AuthProvider):
         if not name:
             return None
         secret = visitor_secret(handler.get_cookie(VISITOR_COOKIE))
-        arrival = Arrival(secret, self._url_for_others, self._history)
+        arrival = Arrival(secret, self._url_for_others, self._offer)
         handler.request.arrival = arrival  # type: ignore[attr-defined]
         if isinstance(handler, DocHandler):
             handler.set_cookie(

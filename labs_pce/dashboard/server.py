@@ -3,7 +3,6 @@
 import asyncio
 import errno
 import importlib
-import ipaddress
 import os
 import re
 import secrets
@@ -15,6 +14,9 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
+import panel as pn
+from panel.io.application import Application
+from panel.io.handlers import PanelCodeHandler, ScriptHandler
 from panel.io.server import get_server
 from tornado.ioloop import IOLoop
 from tornado.iostream import StreamClosedError
@@ -23,10 +25,11 @@ from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from labs_pce._package import bundled
 from labs_pce.dashboard import recipes
-from labs_pce.dashboard.door import Door
-from labs_pce.dashboard.history import History, history_in
+from labs_pce.dashboard.door import PAGE_COOKIES, Door, Offer, is_loopback, words_alone
+from labs_pce.dashboard.history import history_in
 from labs_pce.dashboard.store import folder_of
 from labs_pce.errors import InputError, LabsError
+from labs_pce.formats.files import read_text, user_path
 from labs_pce.limits import whole_number
 from labs_pce.problem.base import BaseProblem
 
@@ -81,13 +84,6 @@ class Plan:
         return f"http://{host}:{port}{self.prefix}/"
 
 
-def is_loopback(address: str) -> bool:
-    try:
-        return ipaddress.ip_address(address).is_loopback
-    except ValueError:
-        return address == "localhost"
-
-
 def _host(origin: str) -> str:
     host = urlsplit(origin).netloc if re.match(r"https?://[^\[\]]*$", origin) else origin
     if not re.fullmatch(r"[\w.-]+(:\d+)?", host, re.ASCII):
@@ -95,16 +91,37 @@ def _host(origin: str) -> str:
     return host.lower()
 
 
-def open_server(plan: Plan, history: History | None = None) -> Any:
-    """Bind the port; return the server of dashboards/app.py, whose loop the caller runs.
+class _Layout(PanelCodeHandler):  # type: ignore[misc]
+    """The script that Panel runs for each visitor, with words in place of a blank page."""
 
-    The plain `Dashboard()` in that file takes its store and its problem from `history`.
-    """
+    _logger_text, _origin = ScriptHandler._logger_text, ScriptHandler._origin
+
+    def __init__(self, layout: str | None) -> None:
+        path = bundled("dashboards", "app.py") if layout is None else user_path(layout)
+        if path.suffix != ".py":
+            raise InputError(
+                f"a layout is a .py file, not {layout}; a problem follows --maxcut or --qubo"
+            )
+        super().__init__(source=read_text(path), filename=str(path.resolve()))
+        if self.failed:
+            raise InputError(self.error)
+
+    def modify_document(self, doc: Any) -> None:
+        super().modify_document(doc)
+        if self.failed:
+            doc.template = words_alone("The layout has failed. The server's terminal says why.")
+        elif not doc.roots and doc not in pn.state._templates:
+            doc.template = words_alone("The layout shows nothing. Call .servable() on its page.")
+
+
+def open_server(plan: Plan, offer: Offer, layout: str | None = None) -> Any:
+    """Bind the port; return the server of `layout`, or of ours, whose loop the caller runs."""
+    application = Application(_Layout(layout))
     try:
         port = plan.port or _free_port(plan.address)
         own_names = [f"{name}:{port}" for name in ("localhost", LOOPBACK, plan.address)]
         server = get_server(
-            {"/": bundled("dashboards", "app.py")},
+            {"/": application},
             # From Python 3.12, asking for the current loop when none runs gives a warning.
             loop=IOLoop(make_current=False),
             address=plan.address,
@@ -126,10 +143,10 @@ def open_server(plan: Plan, history: History | None = None) -> Any:
                 "max_header_size": _MAX_HEADER_BYTES,
             },
             # Bokeh copies these into a token, which scripts can read and the websocket must carry.
-            include_cookies=["labs_pce_theme", "labs_pce_guide"],
+            include_cookies=list(PAGE_COOKIES),
             include_headers=[],
             log_function=_send_at_once,
-            auth_provider=Door(plan.password, plan.url(port, for_others=True), history),
+            auth_provider=Door(plan.password, plan.url(port, for_others=True), offer),
         )
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
@@ -167,12 +184,12 @@ def launch(
     'http://127.0.0.1:'
     """
     home = recipes.home_recipe(problem, ansatz, loss, check_gradient)
-    plan, history = Plan.of(), history_in(folder_of(store), home)
+    plan, offer = Plan.of(), Offer(history_in(folder_of(store), home))
     port: Future[int] = Future()
 
     def serve() -> None:
         try:
-            server = open_server(plan, history)
+            server = open_server(plan, offer)
             server.start()
         except Exception as error:
             port.set_exception(error)

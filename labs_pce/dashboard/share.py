@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import panel as pn
 
 from labs_pce.dashboard import links, own
-from labs_pce.dashboard.door import arrival
+from labs_pce.dashboard.door import arrival, is_loopback
 from labs_pce.dashboard.downloads import (
     Sections,
     download_button,
@@ -19,7 +19,6 @@ from labs_pce.dashboard.downloads import (
 )
 from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.parts import Part, Screen
-from labs_pce.dashboard.server import is_loopback
 
 _WATCHING = "Whoever opens this sees the run live and follows you to the next, but cannot steer."
 _ONLY_HERE = (
