@@ -85,6 +85,11 @@ class BatchTab(Part, Generic[Kind]):
         raise NotImplementedError
 
     @property
+    def _recipe(self) -> Recipe:
+        """What a new batch would start from."""
+        return self.session.recipe
+
+    @property
     def _latest(self) -> Kind | None:
         return self.session.latest(self.kind)
 
@@ -114,7 +119,7 @@ class BatchTab(Part, Generic[Kind]):
             batch.stop()
 
     def _caption_of(self, batch: Kind) -> str:
-        if batch.recipe == self.session.recipe:
+        if batch.recipe == self._recipe:
             return batch.caption
         changed = f"The settings have changed since; a new {batch.kind} takes the new ones."
         return f"{batch.caption} {changed}"

@@ -249,7 +249,8 @@ class Compare(Part):
 
 def _sampled_loss(run: LiveRun) -> charts.Series:
     """Evaluations that lie evenly on a logarithmic axis."""
-    log = run.frame.trace.log
+    course = run.frame.trace
+    log = course.log if len(course.log) else course.rows()
     if len(log):
         log = log[np.unique(np.geomspace(1, len(log), 300).round().astype(int)) - 1]
     return log[:, trace.EVALUATION].tolist(), charts.rounded(log[:, trace.LOSS]).tolist()

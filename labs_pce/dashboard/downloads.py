@@ -3,22 +3,26 @@
 import asyncio
 import hashlib
 import io
+import json
 import re
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 
+import numpy as np
 import panel as pn
 
 from labs_pce._package import __version__
-from labs_pce.dashboard import links, own, recipes
+from labs_pce.dashboard import links, own, recipes, states
 from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.parts import Screen, Table, counted, render
+from labs_pce.dashboard.store import Entry
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.models import dumps_model
 from labs_pce.formats.tables import format_row
 from labs_pce.live import trace
-from labs_pce.live.run import LiveRun
+from labs_pce.live.run import Frame, LiveRun
 from labs_pce.plots import theme
 from labs_pce.plots.charts import Chart
+from labs_pce.problem.base import BaseProblem
 from labs_pce.search.stepper import Improvement
 
 Sections = dict[str, Chart | Table | str]
@@ -28,7 +32,7 @@ def python_lines(run: LiveRun) -> str:
     values, evaluations = recipes.stated_values(run.recipe), run.frame.counts.evaluations or 1000
     settings, length = run.recipe.settings, values.pop("length", "problem")
     moves = [tuple(move) for move in run.recipe.moves if move.evaluation < evaluations]
-    values = {"evaluations": evaluations, **values, "moves": moves}
+    values = {"evaluations": evaluations, "preset": settings.method, **values, "moves": moves}
     keywords = "".join(f"    {name}={value!r},\n" for name, value in values.items())
     parts = own.keywords(settings)
     for name in ("ansatz", "loss"):
@@ -50,20 +54,28 @@ def python_lines(run: LiveRun) -> str:
 
 
 def trace_table(run: LiveRun) -> str:
-    _best(run)
-    problem = run.recipe.settings.problem
-    figure = problem.figure_name.replace(" ", "_")
-    is_new = figure not in trace.COLUMNS
-    lines = [format_row((*trace.COLUMNS, figure) if is_new else trace.COLUMNS)]
-    for evaluation, restart, alpha, beta, loss, energy in run.frame.trace.rows().tolist():
-        line = f"{evaluation:.0f},{restart:.0f},{alpha},{beta},{loss},{recipes.spelt(energy)}"
-        lines.append(f"{line},{problem.figure(energy)}\n" if is_new else f"{line}\n")
-    return "".join(lines)
+    return _trace_table(run.frame, run.recipe.settings.problem)
+
+
+def _trace_table(frame: Frame, problem: BaseProblem | None = None) -> str:
+    """If any evaluation has no row, a last column counts those that are missing before each row."""
+    _best(frame)
+    rows = frame.trace.rows()
+    columns: dict[str, Iterable[object]] = dict(zip(trace.COLUMNS, rows.T.tolist(), strict=True))
+    for name in ("evaluation", "restart", "energy"):
+        columns[name] = map(recipes.spelt, columns[name])
+    if problem:
+        figures = map(problem.figure, rows[:, trace.ENERGY].tolist())
+        columns.setdefault(problem.figure_name.replace(" ", "_"), figures)
+    if (gaps := np.diff(rows[:, trace.EVALUATION], prepend=0) - 1).any():
+        columns["rows_left_out_before"] = gaps.astype(int).tolist()
+    lines = (",".join(map(str, row)) + "\n" for row in zip(*columns.values(), strict=True))
+    return format_row(list(columns)) + "".join(lines)
 
 
 def model_file(run: LiveRun) -> str:
     """The circuit of the best sequence, with the alpha and beta under which it was found."""
-    best = _best(run)
+    best = _best(run.frame)
     assert best.angles is not None
     return dumps_model(run.recipe.trainer().model(best), best.angles)
 
@@ -92,18 +104,36 @@ def report_page(run: LiveRun, sections: Sections, unfinished: Sequence[str] = ()
     )
 
 
-def _best(run: LiveRun) -> Improvement:
-    if run.frame.best is None:
+def _best(frame: Frame) -> Improvement:
+    if frame.best is None:
         raise InputError("there is nothing to download yet; train first")
-    return run.frame.best
+    return frame.best
 
 
 FILES: dict[str, tuple[str, Callable[[LiveRun], str]]] = {
     "Trace": ("trace.csv", trace_table),
-    "Sequence": ("sequence.txt", lambda run: _best(run).sequence + "\n"),
+    "Sequence": ("sequence.txt", lambda run: _best(run.frame).sequence + "\n"),
     "Model": ("model.json", model_file),
     "Python": ("replay.py", python_lines),
 }
+
+
+def _stored_frame(state: str, log: bytes) -> Frame:
+    try:
+        return states.frame_from(json.loads(state)["frame"], log)
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError("this is damaged in the store; Stored data has what is left") from error
+
+
+STORED_FILES: dict[str, tuple[str, Callable[[str, bytes], str]]] = {
+    "Stored data": ("data.json", lambda state, _: state),
+    "Stored trace": ("trace.csv", lambda *stored: _trace_table(_stored_frame(*stored))),
+    "Stored sequence": (
+        "sequence.txt",
+        lambda *stored: _best(_stored_frame(*stored)).sequence + "\n",
+    ),
+}
+"""What can be had without the problem, circuit and loss. Only the first suits a sweep or race."""
 
 
 def file_name(run: Run, ending: str) -> str:
@@ -124,17 +154,39 @@ def download_buttons(screen: Screen, chosen: Callable[[], Run]) -> list[pn.widge
     return [button(label, *file) for label, file in FILES.items()]
 
 
+def stored_button(
+    screen: Screen, label: str, chosen: Callable[[], Entry]
+) -> pn.widgets.FileDownload:
+    ending, make = STORED_FILES[label]
+
+    async def file() -> tuple[str, str]:
+        entry = chosen()
+        text = await asyncio.to_thread(make, *screen.session.history.stored(entry.id))
+        return f"{entry.kind}-{entry.number}-{ending}", text
+
+    return _button(screen, label, ending, file)
+
+
 def download_button(
     screen: Screen, label: str, ending: str, make: Callable[[], Awaitable[tuple[Run, str]]]
 ) -> pn.widgets.FileDownload:
+    async def file() -> tuple[str, str]:
+        run, text = await make()
+        return file_name(run, ending), text
+
+    return _button(screen, label, ending, file)
+
+
+def _button(
+    screen: Screen, label: str, ending: str, make: Callable[[], Awaitable[tuple[str, str]]]
+) -> pn.widgets.FileDownload:
     async def file() -> io.StringIO:
         try:
-            run, text = await make()
+            button.filename, text = await make()
         except LabsError as error:
             screen.session.message = str(error)
             # Panel has no other way to send no file.
             raise asyncio.CancelledError from error
-        button.filename = file_name(run, ending)
         return io.StringIO(text)
 
     button = pn.widgets.FileDownload(

@@ -24,6 +24,7 @@ _HELP = {
     "beta": "reward for keeping correlators away from zero",
     "depth": "layers of the circuit",
     "paulis": "the Pauli words that hold the signs",
+    "k": "letters in a word. It needs the Pauli set k-body",
     "ansatz": "rotations and Mølmer–Sørensen gates, or IonQ's native gates",
     "polish": "local search after each descent, in Compare, Sweep and Race",
     "seed": "the same seed and settings give the same run",
@@ -75,7 +76,7 @@ class Form(Part):
             )
             for name, preset in recipes.presets_for(self.session.recipe.settings).items()
         }
-        self._circuit = screen.text(classes="help")
+        self._method, self._circuit = screen.text(classes="help"), screen.text(classes="help")
         self._watching = screen.text(_WATCHING, "advice")
         self._more = screen.box("controls")
         unfold = pn.widgets.Toggle(label="More settings", **screen.look("fold"))
@@ -85,6 +86,7 @@ class Form(Part):
             screen.text("<h2>Settings</h2>", "heading"),
             self._watching,
             screen.box("row presets", *self._presets.values()),
+            self._method,
             screen.box("controls", *self._controls(MAIN)),
             screen.on(unfold, self._unfold),
             self._more,
@@ -95,6 +97,8 @@ class Form(Part):
         controls, fixed = [], own.fixed(self.session.recipe.settings)
         for name in (name for name in names if name not in fixed):
             words = _HELP.get(name) or OPTIONS[name].help
+            if name not in _HELP and (needs := OPTIONS[name].needs):
+                words += f". It needs {needs.words}"
             self._inputs[name] = self._input(name)
             controls.append(self._inputs[name])
             if name in SLIDERS:
@@ -211,16 +215,26 @@ class Form(Part):
             show(self._restore[name], visible=_has_left_schedule(name, settings))
         show(self._watching, visible=not mine)
         buttons = *self._presets.values(), *self._restore.values()
-        for widget in (*self._inputs.values(), *self._sliders.values(), *buttons):
+        for widget in (*self._sliders.values(), *buttons):
             show(widget, disabled=not mine)
-        chosen, circuit = recipes.preset_of(recipe), settings.circuit
+        for name, widget in self._inputs.items():
+            show(widget, disabled=not mine or (name in OPTIONS and not settings.applies(name)))
+        preset, _ = recipes.choices_of(settings)
+        self.screen.say(self._method, _method_of(settings, preset))
+        chosen, circuit = recipes.preset_of(recipe, preset), settings.circuit
         for name, button in self._presets.items():
             show(button, color="light" if name == chosen else "default")
         gates = f"{circuit.n_parameters:,} angles · {circuit.two_qubit_gates} two-qubit gates"
         self.screen.say(self._circuit, f"{settings.qubits} qubits · {gates}")
 
 
+def _method_of(settings: Settings, preset: str) -> str:
+    if own.has_problem(settings):
+        return f"Method: {'annealed' if settings.steps else 'restarts'}"
+    return f"Method: {settings.method}" + (", the default here" if preset == "default" else "")
+
+
 def _has_left_schedule(name: str, settings: Settings) -> bool:
     is_given = name in settings.given or f"final_{name}" in settings.given
-    preset, _ = recipes.choices_of(settings)
-    return is_given and bool(settings.steps) and f"final_{name}" in settings.problem.preset(preset)
+    usual = settings.problem.preset(str(settings.method))
+    return is_given and bool(settings.steps) and f"final_{name}" in usual

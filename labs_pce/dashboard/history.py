@@ -13,13 +13,12 @@ from typing import TypeVar
 from labs_pce.dashboard import links, own, recipes
 from labs_pce.dashboard.items import Item, Run, new_id
 from labs_pce.dashboard.store import Entry, LockedError, Store, StoreError
-from labs_pce.errors import LabsError
+from labs_pce.errors import InputError, LabsError
 from labs_pce.live.run import Recipe
 
 SAVE_SECONDS = 2
 UNWATCHED_SECONDS = 300
 """A run that no page has shown for this long pauses, and leaves the server's memory."""
-_MAX_UNSAVED = 200
 
 
 Kind = TypeVar("Kind", bound=Item)
@@ -31,7 +30,8 @@ class History:
 
     If the store fails, `trouble` says why, and everything goes on in memory until it works again.
     Other servers may use the same store: each change of theirs is taken over, or kept beside ours.
-    Items with another problem, circuit or loss than `home` has are listed, but never loaded.
+    Items with another problem, circuit or loss than `home` has are listed, and give what is stored
+    of them, but never open.
     """
 
     def __init__(self, folder: Path, home: Recipe | None = None) -> None:
@@ -89,10 +89,16 @@ class History:
                     own.check(recipe, self.home.settings)
                     self._absences[id] = ""
             except own.AbsentError as error:
-                self._absences[id] = f"{error}. It is kept, and opens on one that has its own"
+                self._absences[id] = str(error)
             except (StoreError, TypeError, ValueError):
                 pass  # Opening it will say what is wrong.
         return self._absences.get(id, "")
+
+    def stored(self, id: str) -> tuple[str, bytes]:
+        """An item's state as JSON, and its log. These need none of its parts."""
+        if found := self._read(self.store.load, id):
+            return found[1:]
+        raise InputError("that is no longer in the store")
 
     def training(self, owner: str) -> list[Run]:
         runs = [item for item in list(self._items.values()) if isinstance(item, Run)]
@@ -157,7 +163,7 @@ class History:
                 # Another server has changed or deleted it. A page that shows it reads it anew.
                 self._drop(item.id)
         if grown:
-            self.store.prune()
+            self.store.make_room()
 
     def _write(self, item: Item) -> None:
         revision, (state, log) = item.revision, item.state()
@@ -178,8 +184,7 @@ class History:
     def _release(self, item: Item) -> None:
         if isinstance(item, Run):
             item.stop()
-        expendable = len(self._items) > _MAX_UNSAVED and not (item.name or item.pinned)
-        if not item.busy and (item.saved == item.revision or expendable):
+        if not item.busy and item.saved == item.revision:
             self._items.pop(item.id, None)
 
     def _load(self, kind: type[Item], id: str) -> Item | None:
@@ -188,12 +193,15 @@ class History:
             return None
         entry, state, log = found
         if absence := self.absence(id):
-            raise own.AbsentError(f"{entry.title} cannot be opened here: {absence}.")
+            raise own.AbsentError(f"{entry.title} cannot be opened here: {absence}. {own.KEPT}")
         try:
             item = kind.restored(entry.owner, json.loads(state), log, self.home)
             item.id, item.number, item.name = entry.id, entry.number, entry.name
             item.pinned, item.used = bool(entry.pinned), entry.used
             item.saved, item.stored = item.revision, entry
+        except own.AbsentError as error:
+            self._absences[id] = str(error)
+            return self._load(kind, id)
         except (LookupError, TypeError, ValueError, AttributeError, LabsError) as error:
             raise StoreError(f"{entry.title} is damaged in {self.store.path}") from error
         return self._items.setdefault(id, item)

@@ -15,7 +15,7 @@ from labs_pce.dashboard.items import Item, Run
 from labs_pce.dashboard.parts import Part, Screen, Table, counted
 from labs_pce.dashboard.server import LOOPBACK
 from labs_pce.dashboard.session import MAX_NAME
-from labs_pce.dashboard.store import MAX_UNNAMED, Entry
+from labs_pce.dashboard.store import Entry
 from labs_pce.errors import InputError
 from labs_pce.plots import charts, live
 
@@ -33,7 +33,7 @@ class HistoryTab(Part):
 
     def build(self) -> pn.Column:
         screen, name = self.screen, self.session.recipe.settings.problem.figure_name
-        self._absence = screen.text(classes="advice")
+        self._absence = screen.text()
         self._table = pn.widgets.Tabulator(
             self._rows(),
             show_index=False,
@@ -60,6 +60,11 @@ class HistoryTab(Part):
             screen.button("Compare", self._compare),
             *downloads.download_buttons(screen, self._run),
         ]
+        self._stored = [
+            downloads.stored_button(screen, label, lambda: self._entry)
+            for label in downloads.STORED_FILES
+        ]
+        self._absent = screen.box("row advice", self._absence, *self._stored)
         # In a row of its own, where the second half of a double click cannot land.
         self._question = screen.text()
         self._asking = screen.box(
@@ -70,7 +75,7 @@ class HistoryTab(Part):
         )
         self.refresh()
         note = (
-            f"The {MAX_UNNAMED} that you used last are kept, and all that you name or pin. "
+            "Each is kept until you delete it. "
             f"This browser's cookie says that they are yours. {_other_name()}"
         )
         return screen.box(
@@ -80,7 +85,7 @@ class HistoryTab(Part):
                 "card spaced",
                 screen.box("row toolbar", first, self._name, *self._for_runs, self._delete),
                 self._asking,
-                self._absence,
+                self._absent,
                 screen.plot(self, self._preview, f"{name.capitalize()} of the chosen run", "live"),
             ),
         )
@@ -154,7 +159,9 @@ class HistoryTab(Part):
             self.screen.say(self._question, f"{self._entry.title} cannot be brought back.")
         absence = self.session.history.absence(self._id) if ids else ""
         self.screen.say(self._absence, absence and f"This cannot be opened here: {absence}.")
-        show(self._absence, visible=bool(absence))
+        show(self._absent, visible=bool(absence))
+        for button in self._stored[1:]:
+            show(button, visible=bool(absence) and self._entry.kind == Run.kind)
         show(self._delete, disabled=not ids)
         for widget in self._for_all:
             show(widget, disabled=not ids or bool(absence))

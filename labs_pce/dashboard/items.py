@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import ClassVar, Self
 
-from labs_pce.dashboard import pool, recipes, states
+from labs_pce.dashboard import own, pool, recipes, states
 from labs_pce.dashboard.store import Entry
 from labs_pce.live.run import Frame, LiveRun, Recipe
 
@@ -38,8 +38,8 @@ class Item(ABC):
 
     @property
     def entry(self) -> Entry:
-        own = self.number, self.name, self.pinned, self.used
-        return Entry(self.id, self.owner, self.kind, *own, *self.described())
+        marks = self.number, self.name, self.pinned, self.used
+        return Entry(self.id, self.owner, self.kind, *marks, *self.described())
 
     @property
     def revision(self) -> Hashable:
@@ -132,6 +132,10 @@ class Run(Item):
     def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
         recipe = states.recipe_from(state["recipe"], home)
         frame = states.frame_from(state["frame"], log)
+        if frame.best and "v" not in state["recipe"]:
+            # The model is rebuilt from the best restart, and training goes on from the last.
+            for counts in frame.best.counts, frame.counts:
+                own.check_old_words(recipe.settings, recipe.seed, counts.restarts - 1)
         run = cls(owner, recipe, state["pace"] or math.inf, frame)
         run.previous = state["previous"]
         return run

@@ -2,33 +2,37 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 from urllib.parse import urlencode
 
 from labs_pce.dashboard import own
 from labs_pce.dashboard.recipes import (
-    IN_EVERY_LINK,
     KINDS,
     choices_of,
     home_recipe,
+    lifted_recipe_of,
     parsed,
     recipe_of,
     spelt,
     stated_values,
+    todays_preset,
     with_choices,
     with_guessed_choices,
 )
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import check_version
 from labs_pce.live.controls import TUNABLE
-from labs_pce.live.run import Recipe
+from labs_pce.live.run import SPELT_OUT_BY_RELEASES, Recipe
 from labs_pce.pce.settings import Settings
 
 MAX_LINK_MOVES = 200
 
-LINK_VERSION = 3
+LINK_VERSION = 4
+_IN_EVERY_OLD_LINK = {*SPELT_OUT_BY_RELEASES, "length", "skew", "depth", "ansatz", "seed", "noise"}
+"""The fields of every link that a dashboard made before format 4. One typed by hand has fewer."""
+_WAY_ON = "To take its settings all the same, put this dashboard's names in the link"
 _ALIASES = {"n": "length", "optimiser": "optimizer"}
 LINK_FIELDS = {*KINDS, *_ALIASES, *own.USUAL, "v", "preset", "given", "moves"}
 # Mail programs, Panel and Bokeh add these to an address.
@@ -65,13 +69,19 @@ def from_link(query: Mapping[str, str], home: Recipe | None = None) -> tuple[Rec
     home = home or home_recipe()
     if not fields.keys() & LINK_FIELDS:
         return home, _messages(faults)
-    _check_parts(fields, home.settings)
+    is_typed = "v" not in fields and not fields.keys() >= _IN_EVERY_OLD_LINK
+    is_old = not is_typed and int(fields.get("v", 1)) < 4
+    _check_parts(fields, home.settings, is_typed)
     for name in own.fixed(home.settings) & fields.keys():
         faults[name] = "it does not apply to this dashboard"
         del fields[name]
     # Beside `given` the values are spelt out, so the preset only says where they came from.
     preset = fields.pop("preset", "default") if "given" in fields else None
-    recipe, left_out = _from_good_fields(fields, own.keywords(home.settings))
+    if preset is not None:
+        fields["preset"] = todays_preset("default", home.settings)
+        preset = todays_preset(preset, home.settings) if is_old else preset
+    read = lifted_recipe_of if is_old else recipe_of
+    recipe, left_out = _from_good_fields(fields, own.keywords(home.settings), read)
     faults |= left_out
     settings = recipe.settings
     if preset is not None:
@@ -79,7 +89,7 @@ def from_link(query: Mapping[str, str], home: Recipe | None = None) -> tuple[Rec
             settings = with_choices(settings, preset, re.findall("[^~]+", fields["given"]))
         except InputError as error:
             faults["given"] = str(error)
-    elif fields.keys() >= IN_EVERY_LINK:
+    elif fields.keys() >= _IN_EVERY_OLD_LINK and is_old:
         settings = with_guessed_choices(settings)
     return replace(recipe, settings=settings), _messages(faults)
 
@@ -88,10 +98,13 @@ def _messages(faults: Mapping[str, str]) -> list[str]:
     return [f"{name[:40]} was left out: {why}" for name, why in faults.items()]
 
 
-def _check_parts(fields: Mapping[str, str], home: Settings) -> None:
+def _check_parts(fields: Mapping[str, str], home: Settings, is_typed: bool) -> None:
     """A link that was typed by hand takes the parts that are here, but a length means LABS."""
-    if "v" in fields or fields.keys() >= IN_EVERY_LINK:
-        own.check(fields, home)
+    if not is_typed:
+        try:
+            own.check(fields, home)
+        except own.AbsentError as error:
+            raise InputError(f"{error}. {_WAY_ON}") from error
         return
     assumed = own.names(home) | {"qubits": str(home.qubits)}
     if "length" in fields:
@@ -101,23 +114,23 @@ def _check_parts(fields: Mapping[str, str], home: Settings) -> None:
 
 
 def _from_good_fields(
-    fields: Mapping[str, str], values: dict[str, Any]
+    fields: Mapping[str, str], values: dict[str, Any], read: Callable[[dict[str, Any]], Recipe]
 ) -> tuple[Recipe, dict[str, str]]:
     texts = {name: fields[name] for name in ("preset", *KINDS, "moves") if name in fields}
     with contextlib.suppress(InputError):
-        return recipe_of(values | {name: _field(name, text) for name, text in texts.items()}), {}
+        return read(values | {name: _field(name, text) for name, text in texts.items()}), {}
     faults = {}
     # Twice, since one field may be good only beside a later one.
     for name in [*texts, *texts]:
         try:
             more = values | {name: _field(name, texts[name])}
-            recipe_of(more)
+            read(more)
         except InputError as error:
             faults[name] = str(error)
         else:
             values = more
             faults.pop(name, None)
-    return recipe_of(values), faults
+    return read(values), faults
 
 
 def _field(name: str, text: str) -> Any:

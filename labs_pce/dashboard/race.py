@@ -182,12 +182,12 @@ def _marks(heats: Sequence[Heat], cost: str) -> list[Mark]:
 def _settings_for(solver: str, settings: Settings) -> Settings:
     """All of PCE's settings that the solver takes."""
     problem = settings.problem
-    shared = {n: value for n, value in settings.as_dict().items() if solver in OPTIONS[n].solvers}
+    shared = {n: value for n, value in settings.in_effect().items() if solver in OPTIONS[n].solvers}
     del shared["length"]
     shared["solver"] = solver
     if settings.steps and solver == "relaxation":
         # Its values have another size than a circuit's correlators, so its alpha is to scale.
-        words = {name: getattr(settings, name) for name in ("paulis", "k", "qubits")}
+        words = {n: getattr(settings, n) for n in ("paulis", "k", "qubits") if settings.applies(n)}
         # A problem that has no schedule of its own has no such scale either.
         with contextlib.suppress(InputError):
             usual = Settings.of(problem, "annealed", **words)
@@ -197,7 +197,7 @@ def _settings_for(solver: str, settings: Settings) -> Settings:
                     shared[end] = getattr(own, end) * (shared[end] / getattr(usual, end))
         if first_knob(settings, "alpha").held:
             shared["final_alpha"] = None
-    return Settings.of(problem, **shared)
+    return Settings.of_descent(problem, **shared)
 
 
 class Race(Batch):

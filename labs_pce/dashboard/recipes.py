@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 
 from labs_pce.dashboard import own
 from labs_pce.errors import InputError
+from labs_pce.formats.migrations import lift_settings
 from labs_pce.hardware.training import PAPER_LENGTH, experiment_settings
 from labs_pce.limits import MIN_SEARCH_LENGTH, one_of, whole_number
 from labs_pce.live.controls import TUNABLE, first_knob, holding, max_depth
 from labs_pce.live.run import Recipe, read_moves
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.circuit import LAYERS
+from labs_pce.pce.presets import ANNEALERS
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.problem.base import BaseProblem
 
@@ -37,30 +39,12 @@ SETTINGS = tuple(
 )
 KINDS: dict[str, type] = {name: OPTIONS[name].kind for name in SETTINGS}
 KINDS |= {"seed": int, "shots": int, "noise": bool}
-IN_EVERY_LINK = {
-    "length",
-    "skew",
-    "alpha",
-    "beta",
-    "depth",
-    "paulis",
-    "k",
-    "qubits",
-    "ansatz",
-    "optimizer",
-    "tolerance",
-    "kicks",
-    "kick_size",
-    "seed",
-    "noise",
-}
-"""The fields of every link that a dashboard has made. One typed by hand may have fewer."""
-_ALWAYS_STATED = {*IN_EVERY_LINK, "slides", "shots"}
 _LINK_LENGTH = 21
 """What a link without a length has always meant."""
 
 # Other settings follow from these, so they are settled first.
-_LEADING = ("skew", "k", "paulis", "qubits", "ansatz", "optimizer")
+_LEADING = ("skew", "paulis", "k", "qubits", "ansatz", "optimizer", "steps")
+_FOLLOWERS = {"tolerance", "kick_size", "final_alpha", "final_beta", "rate", "temperature"}
 _IN_EVERY_SUMMARY = ("length", "alpha", "final_alpha", "beta", "final_beta", "depth", "paulis")
 
 
@@ -71,16 +55,19 @@ class Preset(NamedTuple):
 
 
 PRESETS = {
+    "default": Preset("Default", "The best method for this N: restarts, tuned or annealed", {}),
     "annealed": Preset(
         "Annealed", "One long descent while alpha and beta rise", {"preset": "annealed"}
     ),
-    "default": Preset("Default", "The paper's circuit and loss, trained by L-BFGS", {}),
+    "restarts": Preset(
+        "Restarts", "The paper's circuit and loss, trained by L-BFGS", {"preset": "restarts"}
+    ),
     "paper": Preset("Paper", "The paper's settings, trained by SLSQP", {"preset": "paper"}),
     "tuned": Preset("Tuned", "The best settings found for short descents", {"preset": "tuned"}),
     "experiment": Preset(
         "N = 120 experiment",
         "The circuit of the paper's hardware run, simulated: 10 qubits, native gates",
-        {"length": PAPER_LENGTH, **experiment_settings().given},
+        {"length": PAPER_LENGTH, "preset": "restarts", **experiment_settings().given},
     ),
 }
 FIRST = {"length": 101, "preset": "annealed"}
@@ -105,10 +92,10 @@ def parsed(name: str, text: str) -> Any:
         return text
 
 
-def recipe_of(values: Mapping[str, Any]) -> Recipe:
-    """Check values against the dashboard's limits first, so that each has one range."""
+def _checked_length(values: Mapping[str, Any]) -> int | BaseProblem:
+    """The length or problem, once the sizes are known to be within the dashboard's limits."""
     given = {name: value for name, value in values.items() if value is not None}
-    length = given.pop("length", _LINK_LENGTH)
+    length: int | BaseProblem = given.get("length", _LINK_LENGTH)
     if not isinstance(length, BaseProblem):
         size = whole_number("N", length, MIN_SEARCH_LENGTH, MAX_LENGTH, _HERE)
     elif (size := length.size) > MAX_LENGTH:
@@ -119,6 +106,13 @@ def recipe_of(values: Mapping[str, Any]) -> Recipe:
     for name, (low, high) in (_RANGES | {"depth": (1, max_depth(size))}).items():
         if name in given:
             whole_number(name, given[name], low, high, _HERE)
+    return length
+
+
+def recipe_of(values: Mapping[str, Any]) -> Recipe:
+    """Check values against the dashboard's limits first, so that each has one range."""
+    length = _checked_length(values)
+    given = {n: value for n, value in values.items() if value is not None and n != "length"}
     if not isinstance(ansatz := given.get("ansatz", Settings.ansatz), Ansatz):
         one_of("ansatz", ansatz, LAYERS)
     seed, shots, noise = given.pop("seed", 0), given.pop("shots", None), given.pop("noise", False)
@@ -135,6 +129,13 @@ def recipe_of(values: Mapping[str, Any]) -> Recipe:
             f"for SLSQP is {MAX_SLSQP_ANGLES}; lower the depth or choose lbfgs"
         )
     return Recipe(settings, seed, shots, noise, read_moves(moves, settings))
+
+
+def lifted_recipe_of(values: Mapping[str, Any]) -> Recipe:
+    """The run that these values meant before the default followed N."""
+    names = values.keys() & {"preset", *OPTIONS} - {"length"}
+    lifted = lift_settings(_checked_length(values), {name: values[name] for name in names})
+    return recipe_of({name: values[name] for name in values.keys() - names} | lifted)
 
 
 def _on_fitting_qubits(length: int | BaseProblem, given: dict[str, Any]) -> Settings:
@@ -158,10 +159,8 @@ def home_recipe(
     """What the bare address opens. Every other recipe of that dashboard has its own parts."""
     values: dict[str, Any] = dict(FIRST)
     length = problem.argument if isinstance(problem, BaseProblem) else problem
-    if isinstance(length, BaseProblem):
+    if isinstance(length, BaseProblem | Integral):
         values = {"length": length}
-    elif isinstance(length, Integral):
-        values["length"] = length
     elif problem is not None:
         raise InputError("problem must be a length, or come from maxcut, qubo or Problem")
     if callable(loss) and not isinstance(loss, Hashable):
@@ -194,26 +193,37 @@ def with_choices(spelt_out: Settings, preset: str, given: Collection[str]) -> Se
     A value that the preset does not lead to counts as given too, so the run is always the same.
     """
     one_of("preset", preset, spelt_out.problem.presets)
-    chosen = {name: getattr(spelt_out, one_of("a setting", name, SETTINGS)) for name in given}
+    wanted = spelt_out.in_effect()
+    stored = {name: getattr(spelt_out, one_of("a setting", name, SETTINGS)) for name in given}
+    # Releases let a setting with no effect be given. Today only a zero may be.
+    chosen = {name: value for name, value in stored.items() if name in wanted or not value}
     chosen |= {"length": spelt_out.length} | own.keywords(spelt_out)
     with contextlib.suppress(InputError):
         settings = Settings.of(preset=preset, **chosen)
-        for name in dict.fromkeys((*_LEADING, *SETTINGS)):
-            if getattr(settings, name) != getattr(spelt_out, name):
-                settings = settings.replace(**{name: getattr(spelt_out, name)})
-        if settings == spelt_out:
+        # Twice, since a given rate moves an alpha that is not given.
+        for name in (*_LEADING, *SETTINGS, *SETTINGS):
+            if name in wanted and getattr(settings, name) != wanted[name]:
+                settings = settings.replace(**{name: wanted[name]})
+        if settings.in_effect() == wanted:
             return settings
     return spelt_out
 
 
+def todays_preset(stored: str, settings: Settings) -> str:
+    """The name of a preset that was stored before the default followed N."""
+    return "restarts" if stored == "default" and not own.has_problem(settings) else stored
+
+
 def with_guessed_choices(spelt_out: Settings) -> Settings:
     """For links and stores whose format does not say what was given: the fewest choices."""
-    guesses = (with_choices(spelt_out, preset, ()) for preset in ("default", "tuned", "annealed"))
+    guesses = (with_choices(spelt_out, preset, ()) for preset in ("restarts", "tuned", "annealed"))
     return min(guesses, key=lambda settings: len(settings.given))
 
 
 def changed(recipe: Recipe, **changes: Any) -> Recipe:
     """A recipe with new values. Those that the user did not give follow them.
+
+    An earlier choice that they leave without effect is dropped.
 
     An alpha or beta that comes without its final value is held, and stays so through later
     changes. None gives both ends back to the preset.
@@ -227,11 +237,36 @@ def changed(recipe: Recipe, **changes: Any) -> Recipe:
         if f"final_{name}" not in changes
         and (name in changes or (name in settings.given and first_knob(settings, name).held))
     ]
-    new = recipe_of(values | {f"final_{name}": None for name in held})
+    values |= {f"final_{name}": None for name in held}
+    new = recipe_of(values | dict.fromkeys(_idle_after(settings, changes)))
     for name in held:
         if values[name] is not None:
             new = replace(new, settings=holding(new.settings, name, values[name]))
     return new
+
+
+def _idle_after(settings: Settings, changes: Mapping[str, Any]) -> set[str]:
+    """The names of earlier choices that would have no effect beside these changes."""
+    idle = set()
+    # These two would otherwise choose the set and the optimiser.
+    if changes.get("paulis") not in (None, "k-body"):
+        idle.add("k")
+    if changes.get("optimizer") not in (None, *ANNEALERS):
+        idle.add("steps")
+    if followers := _FOLLOWERS & settings.given.keys():
+        leaders = {name: changes[name] for name in changes.keys() & {"preset", *SETTINGS}}
+        with contextlib.suppress(InputError):
+            bare = settings.replace(**leaders | dict.fromkeys(idle | _FOLLOWERS))
+            idle |= {name for name in followers if not bare.applies(name)}
+    return idle - changes.keys()
+
+
+def for_descents(recipe: Recipe) -> Recipe:
+    """As `Settings.of_descent` has it: unless a preset was chosen, LABS has the paper's values."""
+    preset, _ = choices_of(recipe.settings)
+    if preset != "default" or own.has_problem(recipe.settings):
+        return recipe
+    return recipe if recipe.settings.method == "restarts" else changed(recipe, preset="restarts")
 
 
 def presets_for(settings: Settings) -> dict[str, Preset]:
@@ -249,8 +284,9 @@ def preset_recipe(name: str, recipe: Recipe) -> Recipe:
 
 
 @functools.lru_cache(maxsize=64)
-def preset_of(recipe: Recipe) -> str | None:
-    for name in presets_for(recipe.settings):
+def preset_of(recipe: Recipe, chosen: str) -> str | None:
+    """The preset that gives this recipe; of several, the one that was `chosen`."""
+    for name in sorted(presets_for(recipe.settings), key=lambda name: name != chosen):
         # A preset may be beyond the dashboard's limits at this length.
         with contextlib.suppress(InputError):
             if preset_recipe(name, recipe) == recipe:
@@ -271,9 +307,9 @@ def summary(recipe: Recipe) -> str:
         words += [f"circuit {settings.ansatz.name}", str(settings.paulis)]
     else:
         words += [f"depth {settings.depth}", str(settings.paulis)]
-    preset, given = choices_of(settings)
-    if preset != "default":
-        words.append(preset)
+    _, given = choices_of(settings)
+    if not own.has_problem(settings):
+        words.append(str(settings.method))
     others = {name: getattr(settings, name) for name in given if name not in _IN_EVERY_SUMMARY}
     others |= {"seed": recipe.seed or None, "shots": recipe.shots, "noise": recipe.noise}
     for name, value in others.items():
@@ -289,11 +325,9 @@ def spelt(value: object) -> str:
 
 
 def stated_values(recipe: Recipe) -> dict[str, Any]:
-    """The values that decide a run. Those that the first format lacks are left out at defaults."""
-    # A value that was left out would be filled in from the problem's own default.
-    stated = {*_ALWAYS_STATED, *recipe.settings.problem.preset("default")}
+    """Every value that has an effect on a run, so that none is left to a default."""
     return {
         name: value
         for name, value in values_of(recipe).items()
-        if name in stated or value != getattr(Settings, name)
+        if name not in OPTIONS or (value is not None and recipe.settings.applies(name))
     }

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from labs_pce.dashboard import own, recipes
+from labs_pce.dashboard import links, own, recipes
+from labs_pce.formats.migrations import lift_settings
 from labs_pce.live import trace
 from labs_pce.live.run import Frame, Recipe, read_moves
 from labs_pce.pce.settings import Settings
@@ -21,6 +22,7 @@ _LOG_TYPE = "<f8"
 def recipe_data(recipe: Recipe) -> Data:
     preset, given = recipes.choices_of(recipe.settings)
     return {
+        "v": links.LINK_VERSION,
         **recipes.stated_values(recipe),
         **own.names(recipe.settings),
         "preset": preset,
@@ -33,9 +35,15 @@ def recipe_from(data: Data, home: Recipe) -> Recipe:
     """`home` has the problem, circuit and loss, which the data can only name."""
     own.check(data, home.settings)
     values = {name: data[name] for name in recipes.SETTINGS if name in data}
-    settings = Settings.of(**values | own.keywords(home.settings))
+    values |= own.keywords(home.settings)
+    length, preset = values.pop("length"), data.get("preset", "default")
+    # Before version 3 of the store, a recipe had no version of its own.
+    if "v" not in data:
+        values = lift_settings(length, values)
+        preset = recipes.todays_preset(preset, home.settings)
+    settings = Settings.of_descent(length, **values)
     if "given" in data:
-        settings = recipes.with_choices(settings, data["preset"], data["given"])
+        settings = recipes.with_choices(settings, preset, data["given"])
     else:
         settings = recipes.with_guessed_choices(settings)
     moves = read_moves(data["moves"], settings)
@@ -77,7 +85,8 @@ def frame_from(data: Data, log: bytes) -> Frame:
         restart_began=stored["restart_began"],
         buffer=np.frombuffer(log, _LOG_TYPE).reshape(-1, len(trace.COLUMNS)),
     )
-    if len(course.log) != min(counts.evaluations, trace.LOGGED):
+    # A full store drops a log whole.
+    if len(course.log) not in (0, min(counts.evaluations, trace.LOGGED)):
         raise ValueError("its log is incomplete")
     return Frame(
         counts=counts,

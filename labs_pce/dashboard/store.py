@@ -10,17 +10,16 @@ from typing import NamedTuple
 
 import platformdirs
 
+from labs_pce.dashboard.links import MAX_LINK_MOVES
 from labs_pce.errors import LabsError
 from labs_pce.formats.documents import check_version
 from labs_pce.formats.files import user_path
 
 VARIABLE = "LABS_PCE_STORE"
 FILE_NAME = "dashboard.sqlite"
-VERSION = 2
-MAX_UNNAMED = 100
-"""For each visitor."""
-MAX_UNNAMED_BYTES = 10**9
-"""For all visitors together."""
+VERSION = 3
+FULL_BYTES = 10**9
+"""For all visitors together. Beyond it, the logs that were used longest ago make room."""
 
 # Seconds to wait for another program's lock. Pages read, and only a thread of its own writes.
 _PAGE_WAIT, _SAVER_WAIT = 0.2, 2
@@ -37,7 +36,7 @@ _SCHEMA = (
     "CREATE TABLE IF NOT EXISTS deleted (id TEXT PRIMARY KEY) WITHOUT ROWID",
     """CREATE TRIGGER IF NOT EXISTS note_deletion AFTER DELETE ON items
     BEGIN INSERT OR IGNORE INTO deleted VALUES (old.id); END""",
-    # Rows of version 1 stay as they are, but its readers would misread ours.
+    # Rows of earlier versions stay as they are, but their readers would misread ours.
     f"PRAGMA user_version = {VERSION}",
 )
 _ADVICE = {
@@ -46,14 +45,15 @@ _ADVICE = {
     sqlite3.SQLITE_CORRUPT: "; move the file away",
     sqlite3.SQLITE_NOTADB: "; move the file away",
 }
-_PRUNE = """
-DELETE FROM items WHERE id IN (
-    SELECT id FROM (
-        SELECT id, row_number() OVER (PARTITION BY owner ORDER BY used DESC) AS place,
-            sum(bytes) OVER (ORDER BY used DESC) AS total
-        FROM items WHERE name = '' AND NOT pinned
-    ) WHERE place > ? OR total > ?
-)
+# A run's link replays it, unless it has too many moves or needs a part of the user's own.
+_SPARE_LOGS = """
+SELECT id FROM items JOIN (SELECT id, sum(bytes) OVER (ORDER BY used DESC) AS total FROM items)
+USING (id) WHERE total > ? AND name = '' AND NOT pinned AND id IN (SELECT id FROM logs)
+AND CASE WHEN json_valid(state) THEN
+    json_array_length(state, '$.recipe.moves') <= ?
+    AND json_extract(state, '$.recipe.problem', '$.recipe.circuit', '$.recipe.loss')
+        = '[null,null,null]'
+END
 """
 
 
@@ -162,10 +162,12 @@ class Store:
         with self._transaction(_SAVER_WAIT, writes=True) as database:
             database.execute("DELETE FROM items WHERE id = ?", [id])
 
-    def prune(self) -> None:
-        """Drop what was used longest ago, of all that is neither named nor pinned."""
+    def make_room(self) -> None:
+        """If the store is full, drop old logs that a replay can make again. Every item stays."""
         with self._transaction(_SAVER_WAIT, writes=True) as database:
-            database.execute(_PRUNE, [MAX_UNNAMED, MAX_UNNAMED_BYTES])
+            ids = database.execute(_SPARE_LOGS, [FULL_BYTES, MAX_LINK_MOVES]).fetchall()
+            database.executemany("DELETE FROM logs WHERE id = ?", ids)
+            database.executemany("UPDATE items SET bytes = length(state) WHERE id = ?", ids)
 
     @contextlib.contextmanager
     def _transaction(

@@ -5,6 +5,7 @@ import functools
 import itertools
 import math
 import statistics
+from dataclasses import replace
 from typing import Any, Self
 
 from labs_pce.dashboard import pool, recipes, states
@@ -47,6 +48,8 @@ class Sweep(Batch):
         self.cells = [(x, y) for y, x in itertools.product(up[1], across[1])]
         self.means: list[float | None] = [None] * len(self.cells)
         self.refusal = ""
+        self.adapts = True
+        """Whether a schedule adapts to each cell's values. In old stored sweeps it did not."""
 
     @property
     def plan(self) -> tuple[Axis, Axis, int]:
@@ -58,7 +61,11 @@ class Sweep(Batch):
             if f"first_{name}" in chosen:
                 chosen[name] = chosen.pop(f"first_{name}")
                 chosen.setdefault(f"final_{name}", self.recipe.settings.given.get(f"final_{name}"))
-        return recipes.changed(self.recipe, **chosen)
+        cell = recipes.changed(self.recipe, **chosen)
+        if self.adapts or not cell.settings.steps:
+            return cell
+        given = {"length": cell.settings.problem.argument, **cell.settings.given}
+        return replace(cell, settings=recipes.lifted_recipe_of(given).settings)
 
     @functools.cached_property
     def _settings(self) -> dict[int, Settings]:
@@ -131,9 +138,8 @@ class Sweep(Batch):
     def state(self) -> tuple[states.Data, bytes]:
         names = _STORED if self.recipe.settings.steps else {}
         across, up = ((names.get(name, name), values) for name, values in (self.across, self.up))
-        return self._shared_state(
-            across=across, up=up, restarts=self.restarts, means=self.means, refusal=self.refusal
-        )
+        plan = {"across": across, "up": up, "restarts": self.restarts, "adapts": self.adapts}
+        return self._shared_state(**plan, means=self.means, refusal=self.refusal)
 
     @classmethod
     def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
@@ -142,6 +148,7 @@ class Sweep(Batch):
         across, up = ((names.get(n, n), values) for n, values in (state["across"], state["up"]))
         sweep = cls(owner, recipe, across, up, state["restarts"])
         sweep.means, sweep.refusal = state["means"], state["refusal"]
+        sweep.adapts = state.get("adapts", False)
         sweep._stored_error = state.get("error", "")
         return sweep
 

@@ -16,6 +16,7 @@ from labs_pce.dashboard.sweep import Sweep, subject_of
 from labs_pce.errors import InputError
 from labs_pce.limits import one_of
 from labs_pce.live.controls import TUNABLE, first_knob, max_depth
+from labs_pce.live.run import Recipe
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.plots import charts
@@ -106,6 +107,10 @@ def _words(name: str, text: str) -> list[str]:
 class SweepTab(BatchTab[Sweep]):
     kind = Sweep
 
+    @property
+    def _recipe(self) -> Recipe:
+        return recipes.for_descents(self.session.recipe)
+
     def build(self) -> pn.Column:
         screen, settings = self.screen, self.session.recipe.settings
         name = settings.problem.figure_name
@@ -168,11 +173,11 @@ class SweepTab(BatchTab[Sweep]):
         self._suggested[widget] = subject, value
 
     def _suggest_values(self, axis: str, box: Any) -> None:
-        self._suggest(box, axis, _written(usual_values(axis, self.session.recipe.settings)))
+        self._suggest(box, axis, _written(usual_values(axis, self._recipe.settings)))
 
     def _follow(self) -> None:
         """Once there is a sweep its values stay, until the problem or kind of descent changes."""
-        settings = self.session.recipe.settings
+        settings = self._recipe.settings
         kind = settings.problem, bool(settings.steps)
         if not self._latest or kind != self._suggested_for:
             for axis, box in zip(self._axes, self._values, strict=True):
@@ -191,7 +196,7 @@ class SweepTab(BatchTab[Sweep]):
 
     def _planned(self) -> Sweep:
         self._follow()
-        recipe = self.session.recipe
+        recipe = self._recipe
         across, up = (
             (axis.value, read_values(axis.value, box.value, recipe.settings))
             for axis, box in zip(self._axes, self._values, strict=True)

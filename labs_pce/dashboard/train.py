@@ -44,7 +44,7 @@ EXPERIMENTS = {
     ),
     "Take beta away": Experiment(
         # At shorter lengths the loss nears zero while they are still half their usual size.
-        {"length": 64, "beta": 0},
+        {"length": 64, "preset": "restarts", "beta": 0},
         15,
         "With no reward for leaving zero, the loss falls by shrinking the correlators. Watch them "
         "gather at the centre, then raise beta and see them part.",

@@ -17,6 +17,7 @@ import numpy as np
 
 from labs_pce import limits
 from labs_pce.errors import InputError
+from labs_pce.formats.migrations import lift_settings
 from labs_pce.live.controls import TUNABLE, Knob, first_knob, holding, pace_for
 from labs_pce.live.trace import Trace
 from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
@@ -26,6 +27,10 @@ from labs_pce.search.trainer import Progress, Step, Trainer
 
 RUN_SECONDS = 3600
 SLICE_SECONDS = 0.015
+SPELT_OUT_BY_RELEASES = frozenset(
+    ("alpha", "beta", "paulis", "k", "qubits", "optimizer", "tolerance", "kicks", "kick_size")
+)
+"""What links and Python downloads stated, with or without effect, before the default followed N."""
 
 _SHORTEST_NAP = 0.04
 
@@ -361,7 +366,11 @@ def replay(
     3
     """
     limits.whole_number("evaluations", evaluations, 1)
-    checked = Settings.asked(length, **settings)
+    given: dict[str, Any] = dict(settings)
+    if "preset" not in given and given.keys() >= SPELT_OUT_BY_RELEASES:
+        # The dashboard's Python download now names its preset, so this is a stored one.
+        given = lift_settings(length, given)
+    checked = Settings.of(length, **given)
     run = LiveRun(Recipe(checked, seed, shots, noise, read_moves(moves, checked)))
     try:
         run.advance(evaluations)

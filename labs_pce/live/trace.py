@@ -35,7 +35,7 @@ class Trace:
 
     It has the latest evaluations, the whole run as bands of equal size, each evaluation that set a
     record, and where the latest descents began. `buffer` begins with the first LOGGED evaluations;
-    a longer trace writes into the rest of it.
+    a longer trace writes into the rest of it. It stays empty if the store has dropped the log.
     """
 
     recent: Rows = field(default_factory=_no_rows)
@@ -54,7 +54,7 @@ class Trace:
         return self.buffer[: self.evaluations]
 
     def rows(self) -> Rows:
-        """The first LOGGED evaluations, then the later records and the latest evaluations."""
+        """The log, then the later records and the latest evaluations."""
         later = np.unique(np.concatenate([self.records, self.recent]), axis=0)
         return np.concatenate([self.log, later[later[:, EVALUATION] > len(self.log)]])
 
@@ -64,7 +64,7 @@ class Trace:
         rows = np.array(
             [[at, s.restart, s.alpha, s.beta, s.loss, s.energy] for at, s in numbered], float
         )
-        if done < LOGGED:
+        if len(self.log) == done < LOGGED:
             if len(buffer) < LOGGED:
                 buffer = np.empty((LOGGED, len(COLUMNS)))
                 buffer[:done] = self.log

@@ -17,7 +17,6 @@ from labs_pce.errors import InputError, LabsError
 from labs_pce.limits import whole_number
 from labs_pce.live.controls import PACES, TUNABLE, Knob, holding, slider_range
 from labs_pce.live.run import Frame, LiveRun, Recipe
-from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
 from labs_pce.plots import charts, live, theme
@@ -165,7 +164,8 @@ def live_training(
     Alpha and beta act on the running descent. Under a schedule their sliders move by themselves,
     and one that the reader moves is held there. Another depth or Pauli set begins anew. Reset
     pauses, and puts every control back. The run also pauses when the kernel is interrupted, or ten
-    minutes after Start, and ends when its cell is run again.
+    minutes after Start, and ends when its cell is run again. With no preset, the method is the one
+    that `solve` would choose.
 
     Parameters
     ----------
@@ -178,9 +178,9 @@ def live_training(
     Examples
     --------
     >>> from labs_pce import workbook as wb
-    >>> widget = wb.live_training(101, preset="annealed")
+    >>> widget = wb.live_training(101)
     """
-    training = LiveTraining(Settings.asked(length, **settings), seed)
+    training = LiveTraining(Settings.of(length, **settings), seed)
     cell = _running_cell()
     if cell in _by_cell:
         _by_cell[cell].stop()
@@ -239,6 +239,8 @@ def _status(run: LiveRun) -> str:
     score = f"Best energy {best.energy:,.10g}"
     if problem.figure_name != "energy":
         score += f", {problem.figure_name} {problem.spelt(problem.figure(best.energy))}"
+    if (method := run.recipe.settings.method) != "default":
+        score += f". Method: {method}"
     return f"{state}: {counts.evaluations:,} evaluations, descent {counts.restarts:,}. {score}."
 
 
@@ -264,7 +266,7 @@ class LiveTraining(Board):
         self.controls["pace"].note = "evaluations a second"
         for name in (*TUNABLE, "pace"):
             self.controls[name].add_class("labs-pce-noted")
-        self.controls["depth"].disabled = not settings.has_circuit or settings.ansatz not in LAYERS
+        self.controls["depth"].disabled = not settings.applies("depth")
         self.controls["paulis"].disabled = settings.solver == "relaxation"
         self.buttons = {
             name: ipywidgets.Button(description=name, layout={"width": "92px"})
@@ -332,6 +334,8 @@ class LiveTraining(Board):
         circuit = {name: chosen[name] for name in ("depth", "paulis") if name in chosen}
         if "paulis" in circuit:
             circuit["paulis"] = self._sets[circuit["paulis"]]
+            if circuit["paulis"] != "k-body":
+                circuit["k"] = None
         settings = self._first.replace(**circuit)
         for name in chosen.keys() & TUNABLE:
             settings = holding(settings, name, chosen[name])

@@ -1,8 +1,10 @@
 """A problem, circuit or loss of the user's own, in every tab, the store and links."""
 
+import contextlib
 import csv
 import io
 import json
+import sqlite3
 from urllib.parse import parse_qsl
 
 import networkx as nx
@@ -47,6 +49,23 @@ def imbalance(y):
 def soft_imbalance(correlators, alpha, beta):
     y = alpha * correlators / pnp.sqrt(1 + (alpha * correlators) ** 2)
     return imbalance(y) - 1e13 * beta * pnp.dot(y, y)
+
+
+def knapsack(share):
+    capacity = share * NUMBERS.sum()
+
+    def cost(y):
+        load = (1 + y) / 2 @ NUMBERS
+        return pnp.maximum(load - capacity, 0) ** 2 * 100 - load
+
+    return labs_pce.Problem(12, cost)
+
+
+def ladder(angles, wires):
+    for row in angles:
+        for wire in range(4):
+            qml.RY(row[wire], wires=wire)
+            qml.CNOT([wire, (wire + 1) % 4])
 
 
 CASES = {
@@ -152,6 +171,7 @@ def harder(correlators, alpha, beta):
         (CASES["maxcut"](), {"problem": labs_pce.maxcut(nx.cycle_graph(20))}, "the problem"),
         (CASES["maxcut"](), {"problem": labs_pce.maxcut(GRAPH, choose=10)}, "the problem"),
         ({"problem": 9, "loss": softer}, {"problem": 9, "loss": harder}, "the loss softer-"),
+        ({"problem": knapsack(0.8)}, {"problem": knapsack(0.9)}, "the problem"),
         ({"problem": 9}, {"problem": 9, "loss": harder}, "the usual loss"),
         (
             {"problem": 9, "ansatz": labs_pce.Ansatz(layers, (2, 8))},
@@ -191,12 +211,28 @@ def frozen_parts():
     return {"problem": ring, "ansatz": labs_pce.Ansatz(layers, (2, 8)), "loss": softer}
 
 
-def test_a_frozen_link_still_finds_its_parts(tmp_path):
+def test_a_frozen_link_still_finds_its_data_but_not_its_code(tmp_path):
     """The store holds the same fields, so this also guards the digests of stored runs."""
     link = (ROOT / "tests/formats/dashboard_link_v3_own.txt").read_text(encoding="utf-8").strip()
-    page = visiting(tmp_path, frozen_parts(), **dict(parse_qsl(link)))
-    assert page.message == ""
-    assert links.to_link(page.live.recipe) == link
+    fields = dict(parse_qsl(link))
+    page = visiting(tmp_path, frozen_parts(), **fields)
+    assert "it was made with the loss softer-fb7aa262" in page.message
+    ours = dict(parse_qsl(links.to_link(page.history.home)))["loss"]
+    page = visiting(tmp_path, frozen_parts(), **fields | {"loss": ours})
+    assert (page.message, page.recipe.settings.final_alpha) == ("", 13.6)
+
+
+def test_a_releases_run_is_not_continued_with_other_words(tmp_path):
+    parts = {"problem": 15, "ansatz": labs_pce.Ansatz(ladder, (4, 4))}
+    page = visiting(tmp_path, parts)
+    step(page, 3)
+    page.history.save()
+    assert visiting(tmp_path, parts, run=page.run.id).message == ""
+    with contextlib.closing(sqlite3.connect(page.history.store.path)) as database, database:
+        database.execute("UPDATE items SET state = json_remove(state, '$.recipe.v')")
+    other = visiting(tmp_path, parts, run=page.run.id)
+    assert "words that its circuit cannot move" in other.message
+    assert other.history.absence(page.run.id)
 
 
 def test_a_race_is_not_won_by_rounding():

@@ -1,6 +1,8 @@
 """Other problems than LABS in a real browser: from the command line, and from Python."""
 
+import contextlib
 import queue
+import sqlite3
 
 import networkx as nx
 import numpy as np
@@ -9,8 +11,10 @@ from jupyter_client.manager import start_new_kernel
 from playwright.sync_api import expect
 
 import labs_pce
-from benchmarks.dashboard_rig import PATIENCE, ROOT, dashboard
-from tests.dashboard.test_own import CASES, GRAPH
+from benchmarks.dashboard_rig import PATIENCE, ROOT, dashboard, wait_for
+from labs_pce.dashboard.store import FILE_NAME, Entry
+from tests.dashboard.test_own import CASES, GRAPH, visiting
+from tests.dashboard.visiting import downloaded, step
 
 pytestmark = pytest.mark.browser
 
@@ -43,6 +47,29 @@ def test_a_graph_from_the_command_line_is_cut_drawn_and_raced(visit, tmp_path):
         row = page.page.get_by_role("row").filter(has_text="Simulated annealing")
         expect(row.get_by_role("cell").nth(1)).to_have_text(str(optimum))
         assert "Traceback" not in server.output, server.output
+
+
+def test_a_run_of_another_problem_gives_its_results_in_the_history(visit, tmp_path):
+    with dashboard("--store", str(tmp_path)) as server:
+        page = visit().open(server.url)
+        page.press("Step")
+        page.train_past(0)
+        (entry,) = wait_for(lambda: saved_entries(tmp_path))
+        other = visiting(tmp_path, CASES["all own"]())
+        other.run.owner = other.visitor = entry.owner
+        best = step(other, 5).best
+        other.history.save()
+        page.tab("History")
+        page.page.get_by_text("in 5 evaluations").click()
+        page.shows("This cannot be opened here")
+        assert downloaded(page, "Stored sequence").read_text() == best.sequence + "\n"
+        assert len(downloaded(page, "Stored trace").read_text().splitlines()) == 1 + 5
+        page.page.screenshot(path="/tmp/live28/history.png")
+
+
+def saved_entries(folder):
+    with contextlib.closing(sqlite3.connect(folder / FILE_NAME)) as database:
+        return [Entry(*row[:-2]) for row in database.execute("SELECT * FROM items")]
 
 
 @pytest.fixture

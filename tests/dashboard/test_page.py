@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 
 from benchmarks.dashboard_rig import LOSS, MERIT, ROOT, dashboard, free_port, running, wait_for
 from labs_pce.live import trace
+from labs_pce.live.run import replay
 from labs_pce.pce.settings import Settings
 from labs_pce.search.trainer import Trainer
 from tests.dashboard.visiting import downloaded
@@ -335,3 +336,22 @@ def test_a_dark_phone_and_the_keyboard(served, visit):
         expect(page.page).to_have_url(re.compile(f"#{name.lower()}$"))
         expect(page.page.locator(".chart .main-svg:visible").first).to_be_visible()
         assert page.page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def test_the_default_follows_n_and_only_settings_with_an_effect_are_offered(served, visit):
+    page = visit().open(served.url + "?N=21")
+    page.shows("Method: restarts, the default here")
+    page.press("More settings")
+    for name in ("k", "kick size", "rate", "temperature"):
+        expect(page.field(name)).to_be_disabled()
+    page.enter("N", "301")
+    page.shows("Method: annealed, the default here")
+    expect(page.field("tolerance")).to_be_disabled()
+    expect(page.field("rate")).to_be_enabled()
+    page.page.screenshot(path="/tmp/live28/form.png", full_page=True)
+    page.press("Restarts")
+    page.shows("Method: restarts")
+    page.press("Start")
+    page.train_past(5)
+    best = replay(301, evaluations=page.pause(), preset="restarts")
+    expect(page.figure("Best energy")).to_have_text(f"{best.energy:,}")

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import labs_pce
 from labs_pce.dashboard import links, recipes
 from labs_pce.dashboard.form import range_of
 from labs_pce.errors import InputError
@@ -33,6 +34,51 @@ def test_links_of_each_format_still_open():
     assert (recipe.seed, recipe.moves, faults) == (7, (Move(12, "beta", 1.7),), [])
 
 
+def frozen(name):
+    return (FORMATS / name).read_text(encoding="utf-8").strip()
+
+
+def test_what_a_release_wrote_at_a_long_length_keeps_its_method():
+    recipe, faults = opened(frozen("dashboard_link_v3_long.txt"))
+    assert (recipe.settings, faults) == (Settings.of(101, "restarts", depth=2), [])
+    assert recipes.changed(recipe, length=300).settings.method == "restarts"
+    assert opened("v=3&N=101&k=3")[0].settings == Settings.of(101, "restarts")
+    names = {}
+    exec(frozen("dashboard-replay-v1.txt"), names)
+    today = {"preset": "restarts", "depth": 2, "seed": 3, "moves": recipe.moves}
+    assert names["best"] == labs_pce.replay(101, evaluations=6, **today)
+
+
+def test_todays_link_is_the_frozen_one():
+    link = frozen(f"dashboard_link_v{links.LINK_VERSION}.txt")
+    recipe, faults = opened(link)
+    assert (links.to_link(recipe), recipe.settings.method, faults) == (link, "annealed", [])
+
+
+def test_the_default_follows_the_length():
+    recipe = recipes.preset_recipe("default", recipes.recipe_of({}))
+    for length, method in (60, "restarts"), (61, "tuned"), (301, "annealed"), (21, "restarts"):
+        recipe, _ = opened(links.to_link(recipes.changed(recipe, length=length)))
+        assert recipe.settings == opened(f"N={length}")[0].settings == Settings.of(length, method)
+        assert method in recipes.summary(recipe)
+        assert recipes.for_descents(recipe).settings == Settings.of_descent(length)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "change"),
+    [
+        ({"k": 3}, {"paulis": "commuting"}),
+        ({"kicks": 2, "kick_size": 0.5}, {"kicks": 0}),
+        ({"steps": 50, "final_beta": 40.0, "rate": 0.1}, {"optimizer": "lbfgs"}),
+        ({"length": 301, "temperature": 0.2}, {"length": 21}),
+    ],
+)
+def test_a_change_drops_the_choices_that_it_leaves_without_effect(chosen, change):
+    assert recipes.changed(recipes.recipe_of(chosen), **change) == recipes.recipe_of(change)
+    with pytest.raises(InputError, match="needs"):
+        recipes.recipe_of(chosen | change)
+
+
 def test_a_link_keeps_what_was_given_even_if_it_is_the_automatic_value():
     chosen = recipes.recipe_of({"preset": "annealed", "qubits": 5})
     assert chosen.settings == Settings.of(21, preset="annealed")
@@ -42,11 +88,11 @@ def test_a_link_keeps_what_was_given_even_if_it_is_the_automatic_value():
     assert recipes.changed(longer, qubits=None).settings == Settings.of(101, preset="annealed")
 
 
-@pytest.mark.parametrize("preset", ["default", "tuned", "annealed"])
+@pytest.mark.parametrize("preset", ["restarts", "tuned", "annealed"])
 def test_an_old_link_with_every_value_still_follows_its_preset(preset):
     link = dict(parse_qsl(links.to_link(recipes.recipe_of({"preset": preset, "kicks": 2}))))
     del link["given"], link["preset"]
-    recipe, _ = links.from_link(link | {"v": "2"})
+    recipe, _ = links.from_link({"k": "2", "tolerance": "0.001"} | link | {"v": "2"})
     assert recipes.changed(recipe, length=300).settings == Settings.of(300, preset, kicks=2)
 
 
@@ -55,7 +101,7 @@ def test_only_the_bare_address_opens_the_annealed_run():
     assert opened("seed=3") == (Recipe(Settings.of(21), 3), [])
     assert opened("N=40") == (Recipe(Settings.of(40)), [])
     with pytest.raises(InputError, match="upgrade"):
-        opened("v=4&length=x")
+        opened("v=5&length=x")
 
 
 @given(st.integers(3, 1001), st.floats(1e-9, 1e4), st.floats(0, 1e6), st.integers(0, 2**53 - 1))
@@ -116,7 +162,8 @@ def test_automatic_settings_follow_and_chosen_ones_stay():
     assert recipes.changed(start, length=300).settings == Settings.of(300)
     assert recipes.changed(start, optimizer="slsqp").settings == Settings.of(21, preset="paper")
     chosen = recipes.changed(start, alpha=2.0, qubits=6)
-    assert recipes.changed(chosen, length=300).settings == Settings.of(300, alpha=2, qubits=6)
+    held = Settings.of(300, alpha=2, final_alpha=2, qubits=6)
+    assert recipes.changed(chosen, length=300).settings == held
 
 
 @pytest.mark.parametrize("preset", ["tuned", "annealed"])

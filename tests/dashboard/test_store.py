@@ -1,40 +1,75 @@
 """What is kept of runs: through damage, locks, a second server and a new release."""
 
 import contextlib
+import csv
+import io
 import json
 import sqlite3
 import stat
 import sys
 from pathlib import Path
+from urllib.parse import parse_qsl
 
 import numpy as np
 import pytest
 
 import labs_pce
-from labs_pce.dashboard import store
+from labs_pce.dashboard import downloads, links, recipes, store
+from labs_pce.dashboard.history import History
 from labs_pce.dashboard.items import Run
 from labs_pce.dashboard.race import Race
 from labs_pce.dashboard.session import Session
 from labs_pce.dashboard.sweep import Sweep
 from labs_pce.live import trace
-from tests.dashboard.visiting import restarted, step
+from labs_pce.pce.settings import Settings
+from tests.dashboard.visiting import finished, restarted, step
 
 FORMATS = Path(__file__).parents[1] / "formats"
 
 
-def test_old_runs_make_room_but_never_a_named_one(page, monkeypatch):
-    monkeypatch.setattr(store, "MAX_UNNAMED", 2)
-    for depth in range(1, 7):
-        page.set("depth", depth)
-        step(page, 1)
-        if depth == 1:
-            page.edit(Run, page.run.id, name="first")
-        page.history.save()
-    titles = [entry.title for entry in restarted(page).history.entries(page.visitor)]
-    assert titles == ["Run 6", "Run 5", "first"]
-    monkeypatch.setattr(store, "MAX_UNNAMED_BYTES", 1)
-    page.history.store.prune()
-    assert [entry.title for entry in page.history.store.entries(page.visitor)] == ["first"]
+def test_no_run_is_dropped(page):
+    step(page, 1)
+    for _ in range(120):
+        page.copy()
+    assert len(titles(restarted(page))) == 121
+
+
+def trace_rows(page):
+    return list(csv.DictReader(io.StringIO(downloads.trace_table(page.live))))
+
+
+def test_a_full_store_drops_only_logs_that_a_link_makes_again(page, monkeypatch):
+    monkeypatch.setattr(store, "FULL_BYTES", 1)
+    ring = recipes.home_recipe(labs_pce.maxcut([(0, 1), (1, 2), (2, 3), (3, 0)]))
+    own = Session(History(page.history.store.path.parent, ring), "mine", {})
+    named, moved = (Session(page.history, "mine", {"length": "21"}) for _ in range(2))
+    for count in range(links.MAX_LINK_MOVES + 1):
+        moved.live.advance(1)
+        moved.live.hold("beta", count)
+    for one in own, named, moved, page:
+        step(one, 600)
+    named.edit(Run, named.run.id, name="first")
+    own.history.save()
+    whole, again = trace_rows(page), restarted(page)
+    logs = [page.history.store.load(one.run.id)[2] for one in (own, named, moved, page)]
+    assert list(map(bool, logs)) == [True, True, True, False]
+    assert again.live.frame.best == page.live.frame.best
+
+    replayed = Session(page.history, "mine", dict(parse_qsl(links.to_link(again.live.recipe))))
+    step(replayed, 600)
+    assert trace_rows(replayed) == whole
+    assert "rows_left_out_before" not in whole[0]
+    assert step(again, 5).sequence == step(replayed, 5).sequence
+    rows = trace_rows(restarted(again))
+    assert len(rows) < 605 == len(rows) + sum(int(row.pop("rows_left_out_before")) for row in rows)
+    assert all(row in trace_rows(replayed) for row in rows[::40])
+
+
+def test_a_trace_longer_than_the_log_says_which_rows_it_lacks(page, monkeypatch):
+    monkeypatch.setattr(trace, "LOGGED", 50)
+    step(page, 1000)
+    rows = trace_rows(page)
+    assert len(rows) < 1000 == len(rows) + sum(int(row["rows_left_out_before"]) for row in rows)
 
 
 def newer_store(path):
@@ -85,7 +120,7 @@ def test_a_damaged_run_is_named(page):
     step(page, 5)
     page.history.save()
     with sqlite3.connect(page.history.store.path) as database:
-        database.execute("DELETE FROM logs")
+        database.execute("UPDATE logs SET data = substr(data, 1, 48)")
     database.close()
     assert "Run 1 is damaged" in restarted(page).message
 
@@ -119,7 +154,7 @@ def test_a_store_of_each_format_still_opens(kept, version):
     page = thawed(kept, version)
     assert (page.mine, page.run.name) == (True, "sample")
     assert page.live.recipe.moves == ((3, "beta", 5),)
-    assert page.live.recipe.settings.given == {"preset": "default", "depth": 2}
+    assert page.live.recipe.settings.given == {"preset": "restarts", "depth": 2}
     (score,) = labs_pce.check(page.live.frame.best.sequence)
     assert score.energy == page.live.frame.trace.log[:, trace.ENERGY].min()
     assert step(page, 4).counts.evaluations == 10
@@ -129,6 +164,29 @@ def test_a_store_of_each_format_still_opens(kept, version):
     assert page.live.frame.counts.evaluations == 10
     assert page.latest(Sweep).described()[1] == "2 of 2 cells"
     assert [row[1] for row in page.latest(Race).table().rows] == ["1 of 1"] * 4
+
+
+def test_a_releases_long_runs_keep_their_method(kept):
+    page = thawed(kept, "2-long")
+    for item in page.live, page.latest(Sweep), page.latest(Race), page.pins()[0].live:
+        assert item.recipe.settings.method == "restarts"
+    assert page.live.recipe.settings == Settings.of(101, "restarts", depth=2)
+    replayed = Session(kept, "mine", dict(parse_qsl(links.to_link(page.live.recipe))))
+    assert step(replayed, 6).trace.log == pytest.approx(page.live.frame.trace.log)
+    old = page.latest(Sweep)
+    assert finished(Sweep("", old.recipe, *old.plan)).means == old.means
+
+
+def test_a_releases_run_of_user_code_gives_its_log_and_its_best(kept):
+    page = thawed(kept, "2-long")
+    assert "Run 2" in titles(page)
+    assert "made with the problem" in kept.absence("frozen-own")
+    stored = kept.stored("frozen-own")
+    files = {name: make(*stored) for name, (_, make) in downloads.STORED_FILES.items()}
+    assert files["Stored sequence"] == "+-++--\n"
+    rows = list(csv.DictReader(io.StringIO(files["Stored trace"])))
+    assert (len(rows), min(float(row["energy"]) for row in rows)) == (4, 25)
+    assert json.loads(files["Stored data"])["frame"]["best"]["energy"] == 25
 
 
 def titles(page):

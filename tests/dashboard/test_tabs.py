@@ -167,8 +167,8 @@ def test_a_sweep_with_cells_left_out_is_still_finished(page):
     ("axis", "title", "ticks", "ends"),
     [
         ("beta", "held beta", ["0", "30"], (30, 30)),
-        ("first_beta", "first beta", ["0→22.4", "30→22.4"], (30, 22.4)),
-        ("final_beta", "final beta", ["2.6→0", "2.6→30"], (2.6, 30)),
+        ("first_beta", "first beta", ["0→22.4", "30"], (30, 30)),
+        ("final_beta", "final beta", ["0", "2.6→30"], (2.6, 30)),
     ],
 )
 def test_the_axes_of_an_annealed_sweep_say_what_was_run(page, axis, title, ticks, ends):
@@ -183,11 +183,13 @@ def test_the_axes_of_an_annealed_sweep_say_what_was_run(page, axis, title, ticks
 
 def test_the_beta_of_an_annealed_sweep_in_the_first_store_format_was_its_first_value():
     sweep = Sweep("", recipes.recipe_of(ANNEALED), ("beta", [0.0]), ("depth", [9]), 2)
-    state = json.loads(json.dumps(sweep.state()[0])) | {"across": ["beta", [0.0]]}
-    del state["recipe"]["given"], state["recipe"]["preset"]
-    assert Sweep.restored("", state, b"", sweep.recipe).chart()["layout"]["xaxis"]["ticktext"] == [
-        "0→22.4"
-    ]
+    state = json.loads(json.dumps(sweep.state()[0])) | {"across": ["beta", [0.0, 30.0]]}
+    del state["adapts"], state["recipe"]["given"], state["recipe"]["preset"], state["recipe"]["v"]
+    state["means"] *= 2
+    for _ in "as a release stored it", "as it is stored again":
+        old = Sweep.restored("", state, b"", sweep.recipe)
+        assert old.chart()["layout"]["xaxis"]["ticktext"] == ["0→22.4", "30→22.4"]
+        state, _ = old.state()
 
 
 def test_the_best_cell_of_an_energy_is_the_lowest_even_at_zero():
@@ -223,7 +225,7 @@ def test_the_suggested_values_can_be_run_and_hold_the_present_ones(preset):
         assert getattr(settings, name) in (*values, None)
         if axis in ("alpha", "beta") and settings.steps:
             assert min(np.diff(values)) > 0.05 * max(values)
-    assert Settings.of(400, "tuned").beta in usual_values("beta", Settings.of(400))
+    assert Settings.of(400, "tuned").beta in usual_values("beta", Settings.of_descent(400))
 
 
 @pytest.mark.parametrize("kind", [SweepTab, RaceTab])

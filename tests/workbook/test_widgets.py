@@ -152,6 +152,12 @@ def test_sliders_follow_a_schedule_until_the_reader_takes_one():
     assert settled(board).beta == 20 and alpha.note.startswith("rising")
 
 
+def test_the_default_follows_the_length():
+    for length, method in (21, "restarts"), (201, "annealed"):
+        board = wb.live_training(length)
+        assert board.run.frame.best == labs_pce.replay(length, evaluations=60, preset=method)
+
+
 @pytest.mark.parametrize("preset", ["default", "annealed"])
 def test_reset_puts_every_control_back(preset):
     board = wb.live_training(20, preset=preset)
