@@ -9,9 +9,17 @@ from typing import Any
 
 from filelock import FileLock
 
+from labs_pce import limits
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.documents import check_version, inside
-from labs_pce.formats.files import PathLike, decode, read_bytes, user_path, write_atomically
+from labs_pce.formats.files import (
+    PathLike,
+    decode,
+    read_bytes,
+    unused_backup,
+    user_path,
+    write_atomically,
+)
 from labs_pce.formats.tables import Row, Table, format_row, parse_table
 
 Cells = dict[str, Any]
@@ -176,7 +184,7 @@ class Store:
         """Record all of the rows or, if killed, none. Those that tell nothing new are dropped."""
         layout = self._layout
         with self._locked():
-            before = len(self._rows)
+            before, self._seen = len(self._rows), None  # If writing fails, the file is read again.
             changed = []
             for row in rows:
                 key = layout.key_of(row)
@@ -193,13 +201,26 @@ class Store:
                 self._rewrite()
             # Appending is quickest, but safe only where a line that is cut short shows it.
             elif len(changed) == len(self._rows) - before == 1 and self._columns[-1] == "format":
+                line = self._line(changed[0]).encode()
+                self.check_room(len(line))
                 with self.path.open("ab") as stream:
-                    stream.write(self._line(changed[0]).encode())
+                    stream.write(line)
                     stream.flush()
                     os.fsync(stream.fileno())
             elif changed:
                 self._rewrite()
             self._seen = self._stamp()
+
+    def check_room(self, more_bytes: int) -> None:
+        """Refuse to grow past what can be read back."""
+        self._check_size(self.path.stat().st_size + more_bytes)
+
+    def _check_size(self, size: int) -> None:
+        if size > limits.MAX_FILE_BYTES:
+            raise InputError(
+                f"{self.path} would grow past {limits.MAX_FILE_BYTES / 2**20:g} MiB, the most that "
+                "is read back; its rows are kept. Ask for fewer, or share the lengths among files"
+            )
 
     def _refresh(self) -> None:
         if self._stamp() != self._seen:
@@ -228,7 +249,7 @@ class Store:
         if spare or not ours:
             # Titles, comments, totals and repeats have no place in our form. A cut line is no loss.
             if spare > 1 or (spare == 1 and content.endswith(b"\n")):
-                write_atomically(f"{self.path}.bak", content)
+                write_atomically(unused_backup(self.path), content)
             self._rewrite()
         self._seen = self._stamp()
 
@@ -256,7 +277,9 @@ class Store:
 
     def _rewrite(self) -> None:
         lines = map(self._line, self._rows)
-        write_atomically(self.path, format_row(self._columns) + "".join(lines))
+        content = (format_row(self._columns) + "".join(lines)).encode(errors="backslashreplace")
+        self._check_size(len(content))
+        write_atomically(self.path, content)
 
     def _stamp(self) -> tuple[int, ...]:
         try:

@@ -81,6 +81,11 @@ class Ansatz:
         return self._of(self.name, self._circuits[qubits], self._source, self._circuits)
 
     @property
+    def source(self) -> tuple[Callable[..., Any], Any] | None:
+        """The function and the shape; None if it was stored as gates."""
+        return self._source
+
+    @property
     def circuit(self) -> Circuit:
         """The gates, once `on` has fixed the qubits."""
         if self._circuit is None:
@@ -135,7 +140,7 @@ class Ansatz:
         return ansatz
 
     def __str__(self) -> str:
-        """The name and a digest of the gates, which stored studies use as a key."""
+        """The name and a digest of the gates, by which stored runs know it."""
         if self._circuit is None:
             return self.name
         return f"{self.name}-{_digest(self._circuit)}"

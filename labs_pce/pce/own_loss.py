@@ -1,11 +1,10 @@
 """A user's own loss, and the compiled LABS term to build one from."""
 
 import functools
-import hashlib
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,9 +19,6 @@ from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.problem.own import autograd_hint, check_gradient, finite, guarded, traced
 
 _ON_PURPOSE = "; if it differs on purpose, give check_gradient=False"
-# A study's key is the same at every length, so a loss is fingerprinted at these.
-_PROBED_SIZES = (13, 46, 211)
-_PROBED_ALPHAS_AND_BETAS = ((0.7, -1.3), (6.0, 0.0), (6.0, 15.0), (45.0, 230.0))
 
 
 def soft_energy(y: Any, *, gradient: bool = False) -> Any:
@@ -113,23 +109,10 @@ class OwnLoss:
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        """Tells losses apart by what they compute: values and slopes, from faint to saturated."""
-        probes = [probe for size in _PROBED_SIZES for probe in self._probes(size)]
-        # A loss that is written for one size refuses the others.
-        probes = probes or list(self._probes(self.problem.size))
-        return hashlib.sha256(" ".join(probes).encode()).hexdigest()[:8]
+        """Tells losses apart, by their code and the values that it refers to."""
+        from labs_pce.identity import fingerprint
 
-    def _probes(self, size: int) -> Iterator[str]:
-        # Formulas and six digits, so that no machine or library version changes them.
-        wave, weights = np.sin(np.arange(size) ** 2 + 1.0), np.cos(np.arange(size) ** 2 + 0.5)
-        for alpha, beta in _PROBED_ALPHAS_AND_BETAS:
-            for correlators in (wave, wave**5, wave / (1 + alpha), wave / 100):
-                try:
-                    with warnings.catch_warnings(action="ignore"):
-                        loss, slopes = self.of_all(correlators, alpha, beta)
-                except InputError:
-                    continue
-                yield f"{loss:.5e} {slopes @ weights:.5e}"
+        return fingerprint(self.function, "loss")
 
 
 def own_loss(

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import hashlib
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -195,18 +194,13 @@ class BaseProblem:
 
     @functools.cached_property
     def digest(self) -> str:
-        """Tells this instance from others. It begins with a letter.
+        """Tells this instance from others, by its code and data. It begins with a letter.
 
-        Studies and dashboard runs store it, so neither `description` nor `_identity` may change.
+        Studies and dashboard runs store it.
         """
-        return "p" + hashlib.sha256(f"{self!r} {self._identity()}".encode()).hexdigest()[:11]
+        from labs_pce.identity import fingerprint
 
-    def _identity(self) -> str:
-        """What it computes at a few points, to digits that no machine changes."""
-        wave = np.sin(np.arange(32 * self.variables) ** 2 + 1.0).reshape(32, -1)
-        energies = [self.energy_of(row) for row in wave]
-        costs = [float(self.cost(row)) for row in wave[:4]]
-        return " ".join(f"{value:.9e}" for value in energies + costs)
+        return "c" + fingerprint(self, "problem")[:11]
 
     @property
     def argument(self) -> object:
@@ -377,9 +371,9 @@ class BaseProblem:
         """Where no preset and no user chooses it."""
         return 1.5 * qubits
 
-    def advice(self, steps: int, beta: float, slides: int) -> str | None:
-        """One line on what to use instead, if this training is known to be poor."""
-        return None
+    def best_preset(self, can_anneal: bool) -> str:
+        """The preset that "default" stands for."""
+        return "default"
 
     @property
     def target(self) -> float:

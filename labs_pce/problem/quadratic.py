@@ -102,6 +102,13 @@ class Ising(BaseProblem):
     def as_ising(self) -> "Ising":
         return self
 
+    @functools.cached_property
+    def digest(self) -> str:
+        """It is stored, so neither `description` nor `_identity` may change."""
+        if type(self).__module__ != __name__:
+            return super().digest  # A user's subclass has code of its own.
+        return "p" + hashlib.sha256(f"{self!r} {self._identity()}".encode()).hexdigest()[:11]
+
     def _identity(self) -> str:
         couplings = self.couplings.tocoo()
         kept = couplings.data != 0

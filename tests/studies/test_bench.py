@@ -1,7 +1,9 @@
 import contextlib
 import csv
 import json
+import shutil
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pandas as pd
@@ -9,9 +11,9 @@ import pennylane as qml
 import pytest
 
 import labs_pce
-from labs_pce.errors import InputError
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.labs import Labs
+from labs_pce.studies.fit.frames import load
 from labs_pce.studies.run import workers
 from labs_pce.studies.run.plan import plan
 from labs_pce.studies.run.rows import parse_lengths
@@ -126,6 +128,36 @@ def test_a_budget_in_seconds_censors(cli, out):
     assert "0 of them new" in cli(*words, "--seconds", 0.01)[1]
 
 
+def test_every_length_runs_the_method_of_the_longest(out, caplog):
+    study = {"lengths": [20, 301], "runs": 1, "out": out, "max_evaluations": 5}
+    runs = labs_pce.bench(**study)
+    assert (set(runs.preset), runs.key.nunique()) == ({"annealed"}, 1)
+    assert "preset annealed, the default at N = 301" in caplog.text
+    again = labs_pce.solve(20, preset="annealed", seed=int(runs.seed[0]), max_evaluations=5)
+    assert again.sequence == runs.sequence[0]
+    assert runs.equals(labs_pce.bench(preset="annealed", **study))
+
+
+def test_released_rows_keep_their_meaning(tmp_path):
+    out = shutil.copy(Path(__file__).parents[1] / "formats/study-1-defaults.csv", tmp_path)
+
+    def is_new(length, **given):
+        before = len(rows_of(Path(out)))
+        labs_pce.bench(lengths=length, runs=1, out=out, max_evaluations=5, **given)
+        return len(rows_of(Path(out))) > before
+
+    assert load(out).preset.tolist()[:2] == ["default", "restarts"]
+    assert not is_new(20)
+    assert not is_new(70, preset="restarts")
+    assert not is_new(20, preset="annealed", alpha=2)
+    assert is_new(70)
+    # Then k and Adam's rate were ignored, and this alpha fell to the preset's final one.
+    assert is_new(20, k=3)
+    assert not is_new(20, k=3, paulis="k-body")
+    assert is_new(20, optimizer="adam", rate=0.2)
+    assert is_new(20, preset="annealed", alpha=50)
+
+
 def test_warm_starts_deal_their_runs_among_populations():
     runs = plan("pce-memetic", 20, 100)
     populations = pd.Series([(run.replicate, run.task.population_seed) for run in runs])
@@ -219,6 +251,7 @@ def test_lengths():
         (["--lengths", "3-999999999"], "length must be"),
         (["--lengths", "9000", "--solver", "tabu"], "no best energy is known"),
         (["--lengths", "101", "--skew"], "might never end"),
+        (["--lengths", "20,101"], "give a budget"),
         (["--runs", 0], "runs must be"),
         (["--seed", -1], "seed must be"),
         (["--seconds", "nan"], "seconds must be"),
@@ -233,11 +266,6 @@ def test_bad_input_writes_nothing(cli, out, words, cause):
     assert code == 2
     assert cause in errors
     assert not out.parent.exists()
-
-
-def test_an_optimizer_without_a_name_is_refused(out):
-    with pytest.raises(InputError, match="function"):
-        labs_pce.bench(lengths=12, runs=1, out=out, optimizer=lambda loss, start: start)
 
 
 def test_a_scheduler_without_dask_says_what_to_install(cli, out, monkeypatch):

@@ -93,18 +93,21 @@ def test_families_and_labs_share_a_file_and_are_never_pooled(out):
     labs_pce.bench(RIVAL, problem=lambda n, seed: glass(n, seed + 1), label="two", **study)
     fits = labs_pce.fit(out, level=0)
     assert {(fit.label, fit.runs) for fit in fits} == {("", 4), ("one", 4), ("two", 4)}
-    with pytest.warns(UserWarning, match="did not meet the same instances"):
-        (gap,) = labs_pce.compare(out, "one", "two")
-    assert "same instances" in gap.note
+    with pytest.raises(InputError, match="did not meet the same instances"):
+        labs_pce.compare(out, "one", "two")
 
 
-def test_a_change_that_the_fingerprint_misses_is_refused(out, tmp_path):
+def test_a_change_in_a_file_that_the_family_reads_is_refused(out, tmp_path):
+    shift = tmp_path / "shift.txt"
+
     def changed(length, seed):
-        return glass(length, seed + (length == 7))
+        return glass(length, seed + (length == 7) * int(shift.read_text()))
 
     study = {"lengths": "6-7", "runs": 1}
-    labs_pce.bench(RIVAL, problem=glass, out=out, **study)
+    shift.write_text("0")
+    labs_pce.bench(RIVAL, problem=changed, out=out, **study)
     before = out.read_bytes()
+    shift.write_text("1")
     with pytest.raises(InputError, match=r"length 7 .* another instance"):
         labs_pce.bench(RIVAL, problem=changed, out=out, **study)
     assert out.read_bytes() == before
@@ -115,8 +118,7 @@ def test_a_change_that_the_fingerprint_misses_is_refused(out, tmp_path):
 
 def test_a_weak_rivals_target_is_unproven_and_stays_when_it_is_beaten(cli, out):
     study = {"problem": glass, "lengths": "30,32", "runs": 3, "out": out, "rival_evaluations": 5}
-    with pytest.warns(UserWarning, match="beat their unproven target"):
-        first, second = [labs_pce.bench(solver, **study) for solver in ("relaxation", RIVAL)]
+    first, second = [labs_pce.bench(solver, **study) for solver in ("relaxation", RIVAL)]
     assert set(first.target_status) == {f"unproven: {RIVAL} in 5 evaluations"}
     assert first.target.tolist() == second.target.tolist()
     assert first.solved.all()
@@ -142,15 +144,15 @@ def test_a_users_target(out):
     assert mixed.target_status.tolist() == ["proven", "unproven: the user's"]
     assert mixed.solved.tolist() == [True, False]
     assert zero.key[0] != mixed.key[0]
-    with pytest.raises(InputError, match=r"another target, -1\.5"):
-        labs_pce.bench(RIVAL, target=lambda n, seed: -2 if n == 7 else None, **study)
+    lower = labs_pce.bench(RIVAL, target=lambda n, seed: -2 if n == 7 else None, **study)
+    assert lower.target.tolist() == [0, -2]
 
 
 def test_solvers_with_unlike_targets_are_not_compared_in_silence(out):
     study = {"problem": planted, "lengths": "6-7", "runs": 1, "out": out, "max_evaluations": 900}
     labs_pce.bench(RIVAL, target=4 / 3, **study)
     labs_pce.bench("exhaustive", **study)
-    with pytest.warns(UserWarning, match="same targets"):
+    with pytest.raises(InputError, match="same targets"):
         labs_pce.compare(out, RIVAL, "exhaustive")
 
 
@@ -196,6 +198,7 @@ def test_a_users_problem_loss_and_circuit_on_any_workers(tmp_path, optimizer):
         ({"problem": lambda length, seed: glass(9, seed)}, "has 9 signs, not 6"),
         ({"problem": lambda length, seed: glass(length, None)}, "two instances"),
         ({"target": -3}, "might never end"),
+        ({"problem": graph, "target": 9, "seconds": 1}, "it is an energy, so give minus a cut"),
         ({"target": "low"}, "target must be"),
         ({"target": lambda length, seed: np.nan}, r"target\(6, \d+\) must be"),
         ({"rival_evaluations": 0}, "rival_evaluations must be"),
@@ -249,17 +252,20 @@ def test_an_old_file_takes_a_problem_and_keeps_its_rows(out):
     assert set(again.instance) == {fit.label for fit in labs_pce.fit(out)} == {""}
 
 
-def test_the_frozen_samples_of_format_2_resume(tmp_path, monkeypatch):
+def test_the_frozen_samples_of_format_2_open_whole(tmp_path, monkeypatch):
     for name in ("run", "best_energies"):
         monkeypatch.setattr(loop, name, lambda *_, **__: pytest.fail("it was searched again"))
     study, sweeps = (shutil.copy(SAMPLES / f"{n}-2.csv", tmp_path) for n in ("study", "sweeps"))
-    runs = labs_pce.bench(RIVAL, problem=glass, lengths="8,10", runs=2, out=study)
-    assert (set(runs.label), (runs.energy < 0).all()) == ({"mine"}, True)
+    assert {(fit.label, fit.runs) for fit in labs_pce.fit(study)} == {("mine", 4)}
     sets = ["noncommuting", "k-body"]
     assert labs_pce.sweep("paulis", sets, lengths=10, starts=4, out=sweeps).value.tolist() == sets
     points = tuning.to_frame(tuning.SWEEPS.read(sweeps))[2:]
     assert points.target.tolist() == [lowest(glass(10, int(s))) for s in points.instance_seed]
     assert points["mean"].between(0, 1).all()
+    monkeypatch.undo()
+    runs = labs_pce.bench(RIVAL, problem=glass, lengths="8,10", runs=2, out=study, label="new")
+    assert set(runs.instance) == set(pd.read_csv(SAMPLES / "study-2.csv").instance)
+    assert {(fit.label, fit.runs) for fit in labs_pce.fit(study)} == {("mine", 4), ("new", 4)}
 
 
 @pytest.mark.parametrize(("family", "figure"), [(graph, "cut"), (planted, "energy")])
@@ -349,14 +355,12 @@ def test_a_figure_of_one_family_names_its_solvers_plainly_and_ticks_its_lengths(
     assert len(names) == 4 and all("problem=QUBO@" in name for name in names)
 
 
-def test_a_cut_given_as_the_target_is_explained(out):
-    with pytest.warns(UserWarning, match="it is an energy, so minus a cut"):
-        labs_pce.bench(
-            RIVAL, problem=graph, lengths=8, runs=1, out=out, target=9, max_evaluations=9
-        )
-
-
-def test_sweeping_the_depth_of_a_users_circuit_warns_that_it_changes_nothing():
+def test_the_depth_of_a_users_circuit_cannot_be_swept():
     layers = labs_pce.Ansatz(qml.BasicEntanglerLayers, lambda qubits: (2, qubits))
-    with pytest.warns(UserWarning, match="depth does not apply"):
+    with pytest.raises(InputError, match="depth needs"):
         labs_pce.sweep("depth", [1, 2], lengths=8, starts=2, ansatz=layers)
+
+
+def test_k_goes_with_its_own_set_in_a_sweep_of_sets():
+    points = labs_pce.sweep("paulis", ["commuting", "k-body"], lengths=16, starts=2, k=1)
+    assert (points.qubits.tolist(), set(points.settings)) == ([5, 6], {"k=1"})

@@ -1,6 +1,7 @@
 """A study file survives kills, editors and a second writer."""
 
 import io
+import os
 import shutil
 import signal
 import subprocess
@@ -12,6 +13,7 @@ import pandas as pd
 import pytest
 
 import labs_pce
+from labs_pce import limits
 from labs_pce.formats.store import Layout, Store
 from labs_pce.pce.settings import Settings
 from labs_pce.studies.run import rows
@@ -202,7 +204,8 @@ def launch(out):
 
     def start(*words):
         command = [sys.executable, "-m", "labs_pce", *map(str, words), "--out", str(out)]
-        started.append(subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8"))
+        pipe = {"stderr": subprocess.PIPE, "encoding": "utf-8"}
+        started.append(subprocess.Popen(command, start_new_session=True, **pipe))
         return started[-1]
 
     yield start
@@ -230,14 +233,44 @@ def test_two_writers_and_a_kill(cli, launch, out, tmp_path):
     assert out.read_text(encoding="utf-8").count("solver,length") == 1
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="a child cannot be sent Ctrl-C there")
-def test_ctrl_c_ends_a_run_that_never_would_and_records_none_of_it(launch, out):
-    process = launch(
-        "bench", "--solver", "tabu", "--lengths", "10,200", "--runs", 2, "--workers", 2
-    )
+@pytest.mark.skipif(sys.platform == "win32", reason="a child cannot be sent signals there")
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    [("SIGINT", "--solver=tabu"), ("SIGHUP", "--solver=tabu"), ("SIGTERM", "--preset=paper")],
+)
+def test_a_signal_to_the_job_keeps_the_runs_that_ended_and_no_others(launch, out, name, solver):
+    process = launch("bench", solver, "--lengths", "5,66", "--runs", 2, "--workers", 2)
     await_rows(process, out, 2)
-    process.send_signal(signal.SIGINT)
+    os.killpg(process.pid, getattr(signal, name))
     _, errors = process.communicate(timeout=120)
-    assert process.returncode == 130
+    assert process.returncode > 128
     assert "Traceback" not in errors
-    assert list(pd.read_csv(out).length) == [10, 10]
+    assert list(pd.read_csv(out).length) == [5, 5]
+
+
+def test_each_backup_is_kept(cli, out, whole):
+    for title in (b"# first\n", b"# second\n"):
+        out.write_bytes(title + whole)
+        cli(*STUDY, "--out", out)
+    kept = {path.read_bytes() for path in out.parent.glob("*.bak")}
+    assert kept == {b"# first\n" + whole, b"# second\n" + whole}
+
+
+def test_a_study_never_outgrows_what_is_read_back(cli, out, whole, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", most := len(whole) + 1000)
+    code, _, errors = cli(*STUDY, "--runs", 50, "--out", out)
+    assert (code, "would grow past" in errors, out.read_bytes()) == (2, True, whole)
+    for more in (["--minutes", 9], ["--runs", 2, "--label", "x" * 60]):
+        assert "would grow past" in cli(*STUDY, "--runs", 50, *more, "--out", out)[2]
+        assert len(whole) < out.stat().st_size <= most
+    assert labs_pce.fit(out)[0].runs > 4
+
+
+def test_a_study_and_a_sweep_leave_each_others_file_alone(out, whole):
+    with pytest.raises(labs_pce.InputError, match="left alone"):
+        labs_pce.sweep("beta", [1], lengths=8, starts=2, out=out)
+    assert out.read_bytes() == whole
+    shutil.copy(sweeps := SAMPLE.with_name("sweeps-1.csv"), out)
+    with pytest.raises(labs_pce.InputError, match="left alone"):
+        labs_pce.bench(lengths=8, runs=1, out=out)
+    assert out.read_bytes() == sweeps.read_bytes()

@@ -242,7 +242,10 @@ def compare(
     if not any(found):
         raise InputError(f"{first} and {second} do not both have medians at two lengths or more")
     if unlike := _unlike(*pair):
-        warn(f"{first} and {second}: {unlike}")
+        raise InputError(
+            f"{first} and {second} cannot be compared, since {unlike}; "
+            "run both with one problem, target and seed, or fit each alone"
+        )
     return [dataclasses.replace(each, first=first, second=second) for each in found if each]
 
 
@@ -340,7 +343,7 @@ def difference(
         return None
     tables = [table[table["length"].isin(both.index)] for table in tables]
     first, second = (runs[runs["length"].isin(both.index)] for runs in (first, second))
-    notes = [_unlike(first, second), *_on_targets(pd.concat([first, second]))]
+    notes = _on_targets(pd.concat([first, second]))
     if len(hidden):
         notes.append(f"N = {', '.join(map(str, hidden))} left out, since censoring hides a median")
     solvers = {runs["solver"].iloc[0] for runs in (first, second)}
@@ -381,7 +384,7 @@ def difference(
         tuple(int(length) for length in both.index),
         _counts(tables[0]),
         _counts(tables[1]),
-        "; ".join(filter(None, notes)),
+        "; ".join(notes),
     )
 
 

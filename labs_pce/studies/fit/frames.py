@@ -232,7 +232,8 @@ def _runs(table: Table, unit: str, named: Mapping[str, str]) -> Iterator[Cells]:
         if others:
             warn(f"{table.name}: passed over the columns {', '.join(others)[:300]}")
     timed = [row for row in table.rows if not _NO_VALUE.fullmatch(row.get(cost))]
-    _keep(table, timed, f"no {cost}; if those runs ran out of time, b is too low")
+    _refuse_lost_runs(table, timed, length, cost, solver)
+    _keep(table, timed, f"no {cost}")
     needed = [f"{unit}_1", f"{unit}_2"]
     if "key" in table.columns:
         needed += ["seed", "replicate"]
@@ -258,6 +259,19 @@ def _runs(table: Table, unit: str, named: Mapping[str, str]) -> Iterator[Cells]:
         elif censored:
             run["solved"] = not _OUTCOMES[row.get(censored, "0").lower()]
         yield run
+
+
+def _refuse_lost_runs(
+    table: Table, timed: list[Row], length: str, cost: str, solver: str | None
+) -> None:
+    """A run with no cost, among others that have one, may be the slowest of them."""
+    fitted, kept = {row.get(solver or "") for row in timed}, set(timed)
+    for row in table.rows:
+        if row not in kept and row.get(length).isdigit() and row.get(solver or "") in fitted:
+            raise row.error(
+                f"this run has no {cost}, and leaving out slow runs makes b too low. If it ran out "
+                "of time, give what it spent, and false in a column solved; or else delete the row"
+            )
 
 
 def _keep(table: Table, rows: list[Row], why_not: str) -> None:

@@ -16,7 +16,8 @@ from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import decode
 from labs_pce.problem.labs import merit_factor
 from labs_pce.search.stepper import Task
-from labs_pce.studies.run.plan import Run, derive_seed, describe
+from labs_pce.studies.run.naming import describe
+from labs_pce.studies.run.plan import Run, derive_seed
 
 LENGTHS = (101, 201, 401, 701, 1001, 2001)
 RUNS = 6

@@ -5,7 +5,6 @@ import math
 import queue
 import sys
 import time
-import warnings
 from collections import deque
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
@@ -21,6 +20,7 @@ from labs_pce.pce.settings import Keywords, takes_settings
 from labs_pce.search.loop import create_solver
 from labs_pce.search.memory import check_memory
 from labs_pce.studies.run.families import Maker, UsersTarget, family_of
+from labs_pce.studies.run.naming import users_code
 from labs_pce.studies.run.plan import Run, plan
 from labs_pce.studies.run.rows import STUDY, Lengths, relabel
 from labs_pce.studies.run.workers import DaskPool, Pool, ProcessPool, ThreadPool
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _POLL_SECONDS = 0.25
+_LEAST_ROW_BYTES = 100
+"""Besides its sequence."""
 
 
 @takes_settings
@@ -60,6 +62,7 @@ def bench(
         Any solver that `solve` takes.
     lengths : int, str or iterable of int
         Such as ``range(20, 30)``, ``"20,24"``, ``"27-38"``, or ``"15-45:2"`` for every other one.
+        With no preset, all of them run the default method of the longest.
     runs : int or mapping
         Runs at each length, or a count for each length.
     out : path
@@ -82,7 +85,8 @@ def bench(
     scheduler : str, optional
         The address of a Dask scheduler, in place of `workers`.
     seconds, max_evaluations : optional
-        The budget of one run. A run that spends it is kept, as unsolved.
+        The budget of one run. A run that spends it is kept, as unsolved. LABS needs one
+        above N = 66, where no optimum is proven.
     replicates : int, optional
         Populations that the runs of a memetic solver share.
     minutes : float, optional
@@ -103,34 +107,27 @@ def bench(
     >>> runs["energy"].tolist()
     [10, 10, 6, 6]
     """
-    from labs_pce.studies.fit.frames import beat_their_target, to_frame
+    from labs_pce.studies.fit.frames import to_frame
 
-    planned = plan(
-        solver,
-        lengths,
-        runs,
-        seed=seed,
-        seconds=seconds,
-        max_evaluations=max_evaluations,
-        replicates=replicates,
-        family=family_of(problem, target, rival_evaluations),
-        label=label,
-        **settings,
-    )
-    outcome = carry_out(
-        planned, out, workers=workers, scheduler=scheduler, minutes=minutes, progress=progress
-    )
-    frame = to_frame(map(STUDY.own, outcome.rows))
-    if problem is not None and (count := int(beat_their_target(frame).sum())):
-        harder = "more rival_evaluations"
-        if target is not None:
-            harder = "a lower target; it is an energy, so minus a cut or a maximised objective"
-        warnings.warn(
-            f"{count} of {len(frame)} runs beat their unproven target. They count as solved, and "
-            f"the target stays, so that all solvers have the same; for a harder one, give {harder}",
-            stacklevel=2,
+    family = family_of(problem, target, rival_evaluations)
+    with users_code(settings, problem=problem, target=target) as (given, marks):
+        planned = plan(
+            solver,
+            lengths,
+            runs,
+            seed=seed,
+            seconds=seconds,
+            max_evaluations=max_evaluations,
+            replicates=replicates,
+            family=family,
+            marks=marks,
+            label=label,
+            **given,
         )
-    return frame
+        outcome = carry_out(
+            planned, out, workers=workers, scheduler=scheduler, minutes=minutes, progress=progress
+        )
+    return to_frame(map(STUDY.own, outcome.rows))
 
 
 class Outcome(NamedTuple):
@@ -173,6 +170,9 @@ def carry_out(
     for key, label in {run.key: run.label for run in planned if run.label}.items():
         relabel(store, label, {"key": key})
     waiting = deque(run for run in planned if not run.is_answered_by(store.find(run.id)))
+    if minutes is None:
+        lacking = (run for run in waiting if store.find(run.id) is None)
+        store.check_room(sum(run.length + _LEAST_ROW_BYTES for run in lacking))
     new = 0
     if waiting:
         if scheduler is None:

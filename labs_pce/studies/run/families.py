@@ -1,11 +1,9 @@
 """A user's family of problems: its instances, the name it goes by, and the energy to aim for."""
 
-import contextlib
 import hashlib
 import math
 import sys
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -25,13 +23,12 @@ UsersTarget = float | Callable[[int, int], float | None]
 
 RIVAL = "simulated-annealing"
 PROVEN, USERS = "proven", "unproven: the user's"
-# A study's key is the same at every length, so a family is fingerprinted at these.
-_PROBED_LENGTHS = (12, 21, 40)
 # Each of these is about a second's work at most: compiled for an Ising model, else in Python.
 _MOST_ISING_SIGNS, _MOST_ANSWERS = 26, 2**16
 _ISING_SWEEPS, _SWEEPS = 20_000, 1000
 # Every library takes a seed of this size.
 _SEED_RANGE = 2**31
+_TRIES_AT_RANDOM = 9
 
 
 class Target(NamedTuple):
@@ -87,7 +84,7 @@ class Instance:
         return target + 1e-13 * max(abs(target), typical)
 
     def check_against(self, row: Cells | None) -> None:
-        """A fingerprint sees only a few instances, so a stored row has the last word."""
+        """A family may read files, which its fingerprint does not cover."""
         if row is None:
             return
         where = f"length {self.problem.size} and seed {self.seed}"
@@ -129,27 +126,23 @@ class Family:
             )
         self._make, self._target, self._rival_evaluations = make, target, rival_evaluations
         self._searched: dict[str, Target] = {}
-        self.probes = list(_probed(self._problem))
-        """Its instances at a few fixed lengths, as far as it has them."""
 
     def instances(self, length: int, seeds: Iterable[int]) -> list[Instance]:
         instances = [self._instance(length, seed % _SEED_RANGE) for seed in seeds]
-        if self._problem(length, instances[0].seed).digest != instances[0].problem.digest:
+        # All now, before any run can change what they refer to.
+        digests = [each.problem.digest for each in instances]
+        if self._problem(length, instances[0].seed).digest != digests[0]:
             raise InputError(
                 "problem gave two instances for one length and seed, so solvers would not meet the "
-                "same ones; draw its random numbers from the seed: np.random.default_rng(seed)"
+                "same ones; draw its random numbers from the seed, np.random.default_rng(seed), "
+                "and give a cost that counts or logs its calls a name: cost.known_as = ..."
             )
         return instances
 
     def words(self) -> dict[str, Any]:
-        """Its part of a study's settings. It is known by what it makes, as a loss is."""
-        name, marks = "own", [getattr(self._make, "__name__", "")]
-        if self.probes:
-            name, marks = "".join(self.probes[0].name.split()), [p.digest for p in self.probes]
-        words: dict[str, Any] = {"problem": f"{name}@{fingerprint(*marks)}"}
-        if callable(self._target):
-            words["target"] = f"own@{fingerprint(*_probed(self._users_target))}"
-        elif self._target is not None:
+        """Its part of a study's settings, besides its code."""
+        words: dict[str, Any] = {}
+        if isinstance(self._target, float | int):
             words["target"] = self._target
         if self._rival_evaluations is not None:
             words["rival_evaluations"] = self._rival_evaluations
@@ -165,7 +158,13 @@ class Family:
         elif problem.target > -math.inf:
             is_proven = problem.record is not None and problem.record.proven
             known = Target(problem.target, PROVEN if is_proven else USERS)
-        return Instance(problem, seed, budget, known, self._searched)
+        instance = Instance(problem, seed, budget, known, self._searched)
+        if users is not None and users > np.median(instance.random_energies(_TRIES_AT_RANDOM)):
+            raise InputError(
+                f"at length {length}, random signs beat the target {users:g}; "
+                "it is an energy, so give minus a cut or a maximised objective"
+            )
+        return instance
 
     def _problem(self, length: int, seed: int) -> BaseProblem:
         problem = _called("problem", self._make, length, seed)
@@ -199,18 +198,6 @@ def family_of(
 
 def digest(*parts: object) -> bytes:
     return hashlib.sha256(" ".join(map(str, parts)).encode()).digest()
-
-
-def fingerprint(*parts: object) -> str:
-    return digest(*parts).hex()[:6]
-
-
-def _probed(function: Callable[[int, int], Any]) -> Iterator[Any]:
-    for length in _PROBED_LENGTHS:
-        with contextlib.suppress(InputError):
-            with warnings.catch_warnings(action="ignore"):
-                found = function(length, 0)
-            yield f"{found:.9e}" if isinstance(found, float) else found
 
 
 def _called(name: str, function: Callable[[int, int], Any], length: int, seed: int) -> Any:

@@ -1,6 +1,6 @@
 """The runs of a study: their seeds, targets and keys, and how one becomes a row."""
 
-import contextlib
+import logging
 import math
 import sys
 from collections.abc import Callable, Mapping
@@ -11,15 +11,14 @@ from labs_pce import limits
 from labs_pce._package import __version__
 from labs_pce.errors import InputError
 from labs_pce.formats.store import Cells
-from labs_pce.pce import presets
-from labs_pce.pce.settings import DEFAULT_TOLERANCES, Settings
-from labs_pce.problem.labs import Labs
+from labs_pce.pce.settings import Settings
 from labs_pce.problem.records import best_known
 from labs_pce.rivals.levels import stored_levels
 from labs_pce.search import loop
 from labs_pce.search.result import Result
 from labs_pce.search.stepper import Task
-from labs_pce.studies.run.families import RIVAL, USERS, Family, Instance, digest, fingerprint
+from labs_pce.studies.run.families import RIVAL, USERS, Family, Instance, digest
+from labs_pce.studies.run.naming import Marks, describe, revision, words
 from labs_pce.studies.run.rows import Lengths, checked_label, parse_lengths, plain
 
 WARM_STARTS = ("pce-memetic", "qe-mts")
@@ -38,9 +37,6 @@ _FROM_RESULT = (
     "circuit_executions",
     "sequence",
 )
-_SHORT_LENGTHS = range(limits.MIN_SEARCH_LENGTH, 200)
-_LONG_LENGTHS = (300, 500, 1000, 2000, 4000, 10_000)
-_PROBED_QUBITS = (4, 5, 6)
 
 
 @dataclass(frozen=True)
@@ -143,12 +139,12 @@ def plan(
     max_evaluations: int | Mapping[int, int] | None = None,
     replicates: int | None = None,
     family: Family | None = None,
+    marks: Marks | None = None,
     label: str | None = None,
     preset: str | None = None,
     **given: Any,
 ) -> list[Run]:
     """Every run of a study, dealt across the lengths so that any first part is balanced."""
-    preset = "default" if preset is None else preset
     seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
     if seconds is None or seconds == math.inf:
         seconds = math.inf
@@ -158,24 +154,29 @@ def plan(
     if sum(counts.values()) > MAX_RUNS:
         raise InputError(f"a study takes at most {MAX_RUNS} runs, not {sum(counts.values())}")
     label = checked_label(label)
-    given |= {"preset": preset, "solver": solver}
+    populations = _replicates(solver, replicates)
+    ends_by_itself = solver == "legendre"
+    bounded = ends_by_itself or max_evaluations is not None or seconds < math.inf
+    instances = {n: _instances(family, n, counts[n], seed, bounded) for n in counts if family}
+    problems = {n: instances[n][0].problem if family else n for n in counts}
+    longest = Settings.of(problems[max(counts)], preset, solver=solver, **given)
+    by_length = {
+        length: loop.with_start(Settings.of(problem, longest.method, solver=solver, **given))
+        for length, problem in problems.items()
+    }
+    last_word = revision(by_length.values())
+    follows_length = preset in (None, "default") and longest.method in ("tuned", "annealed")
+    preset = str(longest.method) if follows_length else preset or "default"
     planned = []
-    for length, count in counts.items():
+    for length, settings in by_length.items():
         budget = sys.maxsize
         if max_evaluations is not None:
             budget = _at(length, "max_evaluations", max_evaluations, sys.maxsize)
-        ends_by_itself = solver == "legendre"
-        bounded = ends_by_itself or budget < sys.maxsize or seconds < math.inf
-        if family is None:
-            settings = loop.with_start(Settings.asked(length, **given))
-            cases: list[tuple[Settings, Instance | None]] = [(settings, None)] * count
-        else:
-            instances = _instances(family, length, count, seed, bounded)
-            settings = Settings.asked(instances[0].problem, **given)
-            cases = [(settings.replace(length=each.problem), each) for each in instances]
-        populations = _replicates(solver, replicates)
+        cases: list[tuple[Settings, Instance | None]] = [(settings, None)] * counts[length]
+        if family:
+            cases = [(settings.replace(length=each.problem), each) for each in instances[length]]
         targets = () if family else _targets(settings, bounded)
-        description = describe(settings, family=family)
+        description = describe(settings, marks, family) + last_word
         # A schedule is fitted to its budget, so runs under unlike budgets must not be pooled.
         budget_in_key = ends_by_itself or bool(settings.steps) or solver == RIVAL
         if budget_in_key:
@@ -194,6 +195,10 @@ def plan(
             )
             run = Run(task, targets, number, replicate, seed, preset, description, budget_in_key)
             planned.append(replace(run, instance=instance, label=label))
+    if follows_length:
+        logging.getLogger("labs_pce").warning(
+            "every length runs the preset %s, the default at N = %d", preset, longest.length
+        )
     return sorted(planned, key=lambda run: (run.number / counts[run.length], run.length))
 
 
@@ -219,8 +224,8 @@ def _with_budget(
     if isinstance(max_evaluations, Mapping):
         raise InputError("with an annealing schedule or legendre, give one max_evaluations for all")
     budget = {"seconds": seconds, "max_evaluations": max_evaluations}
-    words = _words({name: v for name, v in budget.items() if v not in (None, math.inf)})
-    return f"{description} {words}".strip().removeprefix("default ")
+    limit = words({name: v for name, v in budget.items() if v not in (None, math.inf)})
+    return f"{description} {limit}".strip().removeprefix("default ")
 
 
 def _at(length: int, name: str, value: int | Mapping[int, int], most: int) -> int:
@@ -237,60 +242,6 @@ def _replicates(solver: str, replicates: int | None) -> int | None:
             f"replicates are populations, which only {', '.join(WITH_POPULATION)} have"
         )
     return limits.whole_number("replicates", replicates, 1, MAX_RUNS)
-
-
-def describe(settings: Settings, swept: str = "", family: Family | None = None) -> str:
-    """What names an experiment at every length: the settings that are not the defaults.
-
-    So a setting added later changes no key. A preset that follows the length stands as its name and
-    a fingerprint of its values. A setting that is `swept` is no part of the name.
-    """
-    if callable(settings.optimizer):
-        raise InputError("a study cannot record an optimizer that is a function; name one")
-    preset, values = settings.given.get("preset", "default"), settings.as_dict()
-    chosen = (settings.given.keys() & values.keys()) - {"solver", swept}
-    if settings.loss:
-        values["loss"] = f"{settings.loss}@{settings.loss.fingerprint}"
-    if settings.given.get("start") == "legendre":
-        values["start"] = "legendre"
-    # Other keys are stored already, with the circuit as it is on their own qubits.
-    if (family or swept == "paulis") and not isinstance(values.get("ansatz", ""), str):
-        values["ansatz"] = _at_every_size(values["ansatz"])
-    solver = {"solver": settings.solver}
-    if family is not None:
-        own = {name: values[name] for name in chosen}
-        if settings.trains:
-            course = [_words(presets.values(preset, p, solver), ".6g") for p in family.probes]
-            own["preset"] = f"{preset}@{fingerprint(*course)}"
-        return f"{_words(family.words())} {_words(own)}".strip()
-    # Stored studies hold the fingerprint that `tuned` has on the short lengths alone.
-    lengths = _SHORT_LENGTHS if preset == "tuned" else (*_SHORT_LENGTHS, *_LONG_LENGTHS)
-    course = [_words(presets.values(preset, Labs(length), solver), ".6g") for length in lengths]
-    if len(set(course)) > 1:
-        own = {name: values[name] for name in chosen}
-        return f"preset={preset}@{fingerprint(*course)} {_words(own)}".strip()
-    chosen |= presets.values(preset, settings.problem, solver).keys() & values.keys()
-    defaults = {name: getattr(Settings, name) for name in chosen}
-    defaults["tolerance"] = DEFAULT_TOLERANCES.get(str(settings.optimizer))
-    return _words({n: values[n] for n in chosen if values[n] != defaults[n]}) or "default"
-
-
-def _at_every_size(ansatz: Any) -> str:
-    """A user's circuit may grow with the qubits, and is still one experiment."""
-    forms = []
-    for qubits in _PROBED_QUBITS:
-        with contextlib.suppress(Exception):  # Its shape is the user's function.
-            forms.append(ansatz.on(qubits))
-    return f"{ansatz.name}@{fingerprint(*forms or [ansatz])}"
-
-
-def _words(values: Mapping[str, Any], precision: str = "") -> str:
-    def written(value: Any) -> str:
-        if isinstance(value, float):
-            return format(value, precision).removesuffix(".0")
-        return "/".join(value) if isinstance(value, tuple) else str(value)
-
-    return " ".join(f"{name}={written(value)}" for name, value in sorted(values.items()))
 
 
 def _targets(settings: Settings, bounded: bool) -> tuple[int, ...]:
@@ -312,6 +263,11 @@ def _targets(settings: Settings, bounded: bool) -> tuple[int, ...]:
     if settings.skew and not bounded:
         raise InputError(
             f"the best known sequence of length {length} need not be skew-symmetric, so a run "
+            "might never end; give a budget in seconds or evaluations"
+        )
+    if not record.proven and not bounded:
+        raise InputError(
+            f"the best known energy at length {length} is out of a plain search's reach, so a run "
             "might never end; give a budget in seconds or evaluations"
         )
     levels = None if settings.skew else stored_levels(length)

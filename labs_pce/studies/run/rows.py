@@ -11,11 +11,13 @@ from labs_pce import limits
 from labs_pce.errors import InputError
 from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.formats.tables import Row
+from labs_pce.solvers import SOLVERS
 
 Lengths = int | str | Iterable[int]
 
 ALWAYS_FILLED = ("solver", "length", "run", "evaluations", "seconds", "solved")
 _LONGEST_LABEL = 60
+_LONGEST_WITH_FIRST_DEFAULT = 60
 # Beyond these a table's columns overflow, or the sums of squares in a fit do.
 _LARGEST_COUNT, _LARGEST_AMOUNT = 2**63 - 1, 1e100
 
@@ -82,6 +84,15 @@ def _study_seed(row: Row, column: str) -> str:
     return re.sub(r"[.,]0*$", "", row.text(column))
 
 
+def _preset(row: Row, column: str) -> str:
+    """Release 0.1 wrote "default" for `restarts` at every length of LABS."""
+    solver = SOLVERS.get(row.get("solver"))
+    trains_labs = solver and "training" in solver.takes and not row.get("target_status")
+    is_long = whole(row, "length") > _LONGEST_WITH_FIRST_DEFAULT
+    preset = row.text(column)
+    return "restarts" if preset == "default" and trains_labs and is_long else preset
+
+
 def _supersedes(new: Cells, old: Cells) -> bool:
     if (new["solved"], new["evaluations"]) == (old["solved"], old["evaluations"]):
         return is_relabelled(new, old)
@@ -111,7 +122,10 @@ _COLUMNS: dict[str, Any] = {
     **dict.fromkeys(("evaluations_1", "evaluations_2"), amount),
     **dict.fromkeys(("iterations_1", "iterations_2"), whole),
     **dict.fromkeys(("target", "target_1", "target_2", "energy"), real),
-    **dict.fromkeys(("sequence", "preset", "settings", "key"), str),
+    "sequence": str,
+    "preset": _preset,
+    "settings": str,
+    "key": str,
     "replicate": whole,
     "seed": whole,
     "study_seed": _study_seed,

@@ -1,7 +1,6 @@
 """Descents from random starts: one in full, many, and sweeps of a setting to choose its value."""
 
 import contextlib
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
@@ -22,8 +21,9 @@ from labs_pce.problem.labs import golay_bound
 from labs_pce.problem.records import best_known
 from labs_pce.search import loop
 from labs_pce.search.trainer import Trainer
-from labs_pce.studies.run.families import Instance, Maker, UsersTarget, family_of
-from labs_pce.studies.run.plan import derive_seed, describe
+from labs_pce.studies.run.families import Family, Instance, Maker, UsersTarget, family_of
+from labs_pce.studies.run.naming import Marks, describe, revision, users_code
+from labs_pce.studies.run.plan import derive_seed
 from labs_pce.studies.run.rows import (
     ADDED,
     Lengths,
@@ -91,6 +91,7 @@ SWEEPS = Layout(
     supersedes=is_relabelled,
     added=_ADDED,
 )
+_Point = tuple[Cells, Settings, Instance | None]
 _CURVE = ["setting", "settings", "qubits", "length"]
 
 
@@ -222,64 +223,83 @@ def sweep(
     workers = limits.whole_number("workers", workers, 1, limits.MAX_WORKERS)
     if settings.get(setting) is not None:
         raise InputError(f"{setting} is being swept, so it cannot also be fixed")
-    if setting == "depth" and not isinstance(settings.get("ansatz"), str | None):
-        warnings.warn(
-            "depth does not apply to a circuit of your own, so these values differ only by chance",
-            stacklevel=2,
-        )
     if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
         kind = "numbers" if setting in _NUMERIC else "sets"
         raise InputError(f"values must be a list of the {kind} to try for {setting}")
     family, label = family_of(problem, target, rival_evaluations), checked_label(label)
-    planned: dict[tuple[Any, ...], tuple[Cells, Settings, Instance | None]] = {}
-    for length in parse_lengths(lengths):
-        instance = None
-        if family:
-            # Not one that `bench` meets, so a study is never tuned on its own instances.
-            (instance,) = family.instances(length, [derive_seed(_seed(seed), length, "sweep")])
-        for value in values:
-            if setting in _NUMERIC:
-                limits.real_number(f"each value of {setting}", value, -np.inf)
-            elif value is None:
-                raise InputError(f"each value of {setting} must be a set's name or a list of words")
-            given = {**settings, setting: value}
-            varied = _descending(instance.problem if instance else length, given)
-            others = describe(varied, setting, family)
-            if varied.solver != "pce":
-                others = f"solver={varied.solver} {others}".removesuffix(" default")
-            written = _written(varied.given[setting])
-            # A seed for each point, since the test needs independent samples.
-            own_seed = derive_seed(_seed(seed), length, setting, written)
-            key = setting, written, length, varied.qubits, others, starts, own_seed
-            planned[key] = dict(zip(_POINT, key, strict=True)), varied, instance
-
-    store = None if out is None else Store(out, SWEEPS)
-    for point, _, instance in planned.values():
-        if store and instance:
-            instance.check_against(store.find(point))
-        if store and label:
-            relabel(store, label, {"setting": setting, "settings": point["settings"]})
-    rows = []
-    bar = tqdm(planned.values(), setting, unit="point", disable=not progress)
-    for point, varied, instance in bar:
-        row = store.find(point) if store else None
-        if row is None:
-            row = point | _measured(varied, point["seed"], starts, workers)
-            row |= _scale(instance) if instance else {}
-            row |= {"label": label} if label else {}
-            if store:
-                # Format 1 has only numbers for values.
-                store.add(row if setting in _NUMERIC else row | {"format": 2})
-        rows.append(row)
+    with users_code(settings, problem=problem, target=target) as (given, marks):
+        planned = _points(setting, values, lengths, starts, _seed(seed), given, marks, family)
+        store = None if out is None else Store(out, SWEEPS)
+        for point, _, instance in planned:
+            if store and instance:
+                instance.check_against(store.find(point))
+            if store and label:
+                relabel(store, label, {"setting": setting, "settings": point["settings"]})
+        rows = []
+        for point, varied, instance in tqdm(planned, setting, unit="point", disable=not progress):
+            row = store.find(point) if store else None
+            if row is None:
+                row = point | _measured(varied, point["seed"], starts, workers)
+                row |= _scale(instance) if instance else {}
+                row |= {"label": label} if label else {}
+                if store:
+                    # Format 1 has only numbers for values.
+                    store.add(row if setting in _NUMERIC else row | {"format": 2})
+            rows.append(row)
     frame = to_frame(rows)
     if family:
-        problems = [varied.problem for _, varied, _ in planned.values()]
+        problems = [varied.problem for _, varied, _ in planned]
         figures = [
             np.mean(each.figure(_energies(row["energies"])))
             for each, row in zip(problems, rows, strict=True)
         ]
         frame[problems[0].figure_name.replace(" ", "_")] = figures
     return frame
+
+
+def _points(
+    setting: str,
+    values: list[Any],
+    lengths: Lengths,
+    starts: int,
+    seed: int,
+    given: dict[str, Any],
+    marks: Marks,
+    family: Family | None,
+) -> list[_Point]:
+    for value in values:
+        if setting in _NUMERIC:
+            limits.real_number(f"each value of {setting}", value, -np.inf)
+        elif value is None:
+            raise InputError(f"each value of {setting} must be a set's name or a list of words")
+    choices = [{setting: value} for value in values]
+    if setting == "paulis" and "k-body" in map(str, values):
+        choices = [
+            each if str(each[setting]) == "k-body" else each | {"k": None} for each in choices
+        ]
+    cases: list[tuple[Settings, Instance | None]] = []
+    for length in reversed(parse_lengths(lengths)):
+        # Not one that `bench` meets, so a study is never tuned on its own instances.
+        seeds = [derive_seed(seed, length, "sweep")]
+        instance = family.instances(length, seeds)[0] if family else None
+        problem = instance.problem if instance else length
+        here = [_descending(problem, given | choice) for choice in choices]
+        given = given | {"preset": here[0].method}  # The longest length chooses for all.
+        cases[:0] = [(varied, instance) for varied in here]
+    last_word = revision(varied for varied, _ in cases)
+    points = {}
+    for varied, instance in cases:
+        # `k` is for one set alone, but names the whole curve.
+        with_k = (each for each, _ in cases if setting == "paulis" and "k" in each.given)
+        others = describe(next(with_k, varied), marks, family, setting)
+        if varied.solver != "pce":
+            others = f"solver={varied.solver} {others}".removesuffix(" default")
+        written = _written(varied.given[setting])
+        # A seed for each point, since the test needs independent samples.
+        own_seed = derive_seed(seed, varied.length, setting, written)
+        key = setting, written, varied.length, varied.qubits, others + last_word, starts, own_seed
+        points[key] = dict(zip(_POINT, key, strict=True)), varied, instance
+    return list(points.values())
 
 
 def _written(value: Any) -> float | str:
@@ -416,7 +436,7 @@ def _energies(histogram: str) -> Floats:
 
 
 def _descending(length: int | BaseProblem, given: Any) -> Settings:
-    settings = Settings.asked(length, **given)
+    settings = Settings.of_descent(length, **given)
     if settings.solver not in ("pce", "relaxation"):
         raise InputError(
             f"descents are made by the pce solver and by relaxation, not by {settings.solver}"

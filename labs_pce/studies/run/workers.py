@@ -78,7 +78,9 @@ def _follow(lifeline: Any) -> None:
         finally:
             os._exit(0)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # These reach a whole job at once. The parent decides, and its end is ours.
+    for name in signal.Signals.__members__.keys() & {"SIGINT", "SIGTERM", "SIGHUP"}:
+        signal.signal(signal.Signals[name], signal.SIG_IGN)
     threading.Thread(target=exit_when_cut, daemon=True).start()
 
 

@@ -1,0 +1,104 @@
+"""The words that name an experiment at every length. A study's key is their hash."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from labs_pce import limits
+from labs_pce.pce import presets
+from labs_pce.pce.ansatz import Ansatz
+from labs_pce.pce.settings import ADAM_RATE, DEFAULT_TOLERANCES, Settings, usual_values
+from labs_pce.problem.labs import Labs
+from labs_pce.studies.run.families import Family, digest
+
+Marks = Mapping[str, str]
+"""The fingerprints of a user's code, by keyword."""
+
+_SHORT_LENGTHS = range(limits.MIN_SEARCH_LENGTH, 200)
+_LONG_LENGTHS = (300, 500, 1000, 2000, 4000, 10_000)
+
+
+@contextlib.contextmanager
+def users_code(given: Mapping[str, Any], **family: Any) -> Iterator[tuple[dict[str, Any], Marks]]:
+    """The settings to study, and the marks of the code among them. Enter it before any is run."""
+    given, marks = dict(given), {}
+    code = {name: given.get(name) for name in ("loss", "optimizer")} | family
+    code = {name: function for name, function in code.items() if callable(function)}
+    if isinstance(ansatz := given.get("ansatz"), Ansatz) and ansatz.source:
+        # The gates that it has kept may date from before a value changed.
+        code["ansatz"], given["ansatz"] = ansatz.source, Ansatz(*ansatz.source)
+    with contextlib.ExitStack() as stack:
+        for name, value in code.items():
+            from labs_pce.identity import in_use
+
+            marks[name] = stack.enter_context(in_use(value, name, may_read=name in family))
+        yield given, marks
+
+
+def describe(
+    settings: Settings, marks: Marks | None = None, family: Family | None = None, swept: str = ""
+) -> str:
+    """The settings that are not the defaults, so that a setting added later changes no key.
+
+    "default" here means the preset `restarts`. A preset that follows the length stands as its name
+    and a hash of its values. A setting that is `swept` is no part of the name.
+    """
+    preset, values = settings.method or "default", settings.as_dict()
+    chosen = settings.given.keys() & values.keys()
+    if "k" in chosen:
+        chosen.add("paulis")  # Stored rows that name k alone ran without the k-body set.
+    chosen -= {"solver", swept}
+    if settings.given.get("start") == "legendre":
+        values["start"] = "legendre"
+    for name, mark in (marks or {}).items():
+        values[name] = f"{_title(settings, name)}@{mark}"
+    own = {name: values[name] for name in chosen}
+    if family is not None:
+        if preset != "default":
+            own["preset"] = preset
+        task = {name: values[name] for name in ("problem", "target") if name in values}
+        return f"{words(task | family.words())} {words(own)}".strip()
+    solver = {"solver": settings.solver}
+    # Stored studies hold the hash that `tuned` has on the short lengths alone.
+    lengths = _SHORT_LENGTHS if preset == "tuned" else (*_SHORT_LENGTHS, *_LONG_LENGTHS)
+    course = [words(presets.values(preset, Labs(length), solver), ".6g") for length in lengths]
+    if len(set(course)) > 1:
+        return f"preset={preset}@{digest(*course).hex()[:6]} {words(own)}".strip()
+    chosen |= presets.values(preset, settings.problem, solver).keys() & values.keys()
+    defaults = {name: getattr(Settings, name) for name in chosen}
+    defaults["tolerance"] = DEFAULT_TOLERANCES.get(str(settings.optimizer))
+    if settings.optimizer == "adam":
+        defaults["rate"] = ADAM_RATE
+    return words({n: values[n] for n in chosen if values[n] != defaults[n]}) or "default"
+
+
+def _title(settings: Settings, name: str) -> str:
+    """What people call a piece of code."""
+    if name in ("problem", "ansatz"):
+        return "".join(getattr(settings, name).name.split())
+    return str(settings.loss) if name == "loss" else "own"
+
+
+def revision(study: Iterable[Settings]) -> str:
+    """A last word for settings under which release 0.1 ran another search, to keep its rows apart.
+
+    It did not adapt a schedule to the values given, and took no rate for Adam.
+    """
+    for settings in study:
+        if settings.method is None:
+            continue
+        given = {name: value for name, value in settings.given.items() if name != "preset"}
+        usual = usual_values(settings.problem, settings.method, given)
+        sets_adams_rate = settings.optimizer == "adam" and settings.rate != ADAM_RATE
+        if sets_adams_rate or presets.steadied(usual, given) != usual:
+            return " revision=2"
+    return ""
+
+
+def words(values: Mapping[str, Any], precision: str = "") -> str:
+    def written(value: Any) -> str:
+        if isinstance(value, float):
+            return format(value, precision).removesuffix(".0")
+        return "/".join(value) if isinstance(value, tuple) else str(value)
+
+    return " ".join(f"{name}={written(value)}" for name, value in sorted(values.items()))
