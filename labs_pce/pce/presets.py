@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from labs_pce.errors import InputError
-from labs_pce.limits import MAX_DEPTH
+from labs_pce.limits import MAX_DEPTH, MAX_QUBITS
 from labs_pce.pce.words import resolve_set
 from labs_pce.problem.base import BaseProblem
 
@@ -16,15 +16,19 @@ ANNEALERS = ("momentum", "adam")
 """The optimisers that can follow a loss that changes under them."""
 
 _OF_A_SCHEDULE = ("steps", "final_alpha", "final_beta", "temperature")
-# Momentum diverges when rate * (alpha * typical correlator)^2 goes much above this.
-_STABILITY_LIMIT = 3.0
+# Momentum diverges when rate * (alpha * typical correlator)^2 goes much above these. The loss is
+# most curved at the start, where the signs are soft.
+_STABILITY_LIMITS = {"alpha": 0.45, "final_alpha": 3.0}
 
 
 def best_for(problem: BaseProblem, given: Mapping[str, Any]) -> str:
     """The preset that "default" stands for: the best under which all that is given takes effect."""
     optimizer = given.get("optimizer", "momentum")
     can_anneal = optimizer in ANNEALERS and given.get("steps") != 0 and "tolerance" not in given
-    best = problem.best_preset(can_anneal)
+    # A state with numbers for under half of the signs does better with short descents.
+    qubits = _qubits(problem.variables, given, wanted=MAX_QUBITS)
+    has_room = 2 ** (qubits + 2) >= problem.variables or given.get("solver") == "relaxation"
+    best = problem.best_preset(can_anneal and has_room)
     asks_to_anneal = given.get("optimizer") == "momentum" or any(map(given.get, _OF_A_SCHEDULE))
     if best == "tuned" and (asks_to_anneal or ("rate" in given and optimizer == "momentum")):
         return "annealed"
@@ -86,13 +90,12 @@ def steadied(usual: Values, given: Mapping[str, Any]) -> Values:
         return values
 
     spread = _typical_correlator(values["qubits"])
-    if "rate" not in given:
-        steepest = max(values["alpha"], values.get("final_alpha", 0))
-        stable_rate = _STABILITY_LIMIT / (steepest * spread) ** 2
-        return values | {"rate": min(values["rate"], float(f"{stable_rate:.2g}"))}
-    stable_alpha = round(math.sqrt(_STABILITY_LIMIT / values["rate"]) / spread, 1)
-    if "alpha" not in given:
-        values["alpha"] = min(values["alpha"], stable_alpha)
-    if "final_alpha" in values and "final_alpha" not in given:
-        values["final_alpha"] = max(min(values["final_alpha"], stable_alpha), values["alpha"])
+    for name, limit in _STABILITY_LIMITS.items():
+        if name not in values or values["rate"] * (values[name] * spread) ** 2 <= limit:
+            continue
+        if "rate" not in given:
+            values["rate"] = float(f"{limit / (values[name] * spread) ** 2:.2g}")
+        elif name not in given:
+            stable = float(f"{math.sqrt(limit / values['rate']) / spread:.3g}")
+            values[name] = stable if name == "alpha" else max(stable, values["alpha"])
     return values

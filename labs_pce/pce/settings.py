@@ -14,7 +14,7 @@ from labs_pce.pce import presets
 from labs_pce.pce.circuit import LAYERS, Circuit, ansatz_circuit
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.presets import PRESETS
-from labs_pce.pce.words import PauliChoice, resolve_set
+from labs_pce.pce.words import PauliChoice, refuse_stuck_words, resolve_set
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.labs import Labs, SequenceLike, to_text
 from labs_pce.solvers import SOLVERS
@@ -243,6 +243,8 @@ class Settings:
         given = {name: _checked(name, value, problem) for name, value in given.items()}
         solver = given.get("solver", "pce")
         _refuse_what_does_not_apply(given, solver, problem)
+        if "k" in given:
+            given.setdefault("paulis", "k-body")
         if preset is not None:
             limits.one_of("preset", preset, PRESETS)
 
@@ -289,6 +291,9 @@ class Settings:
             is_asked = self.given.get(name) or (name == "final_beta" and name in self.given)
             if is_asked and option.needs and not self.applies(name):
                 raise InputError(f"{name} needs {option.needs.words}")
+        # A circuit from a model file has no source, and keeps the words that it was stored with.
+        if isinstance(self.paulis, tuple) and getattr(self.ansatz, "source", None):
+            refuse_stuck_words(self.circuit, self.paulis)
 
     def applies(self, name: str) -> bool:
         """Whether a setting has an effect on this search."""
@@ -389,8 +394,6 @@ def problem_of(length: object, skew: object = None) -> BaseProblem:
 def usual_values(problem: BaseProblem, preset: str, given: dict[str, Any]) -> dict[str, Any]:
     """What is given, then the preset's values, then those that follow from both."""
     solver = given.get("solver", "pce")
-    if "k" in given:
-        given = {"paulis": "k-body"} | given
     chosen = presets.values(preset, problem, given)
     values = {name: value for name, value in chosen.items() if solver in OPTIONS[name].solvers}
     if given.get("steps"):
@@ -456,7 +459,7 @@ def _truth(name: str, value: object) -> bool:
 
 def _refuse_what_does_not_apply(given: dict[str, Any], solver: str, problem: BaseProblem) -> None:
     for name, value in given.items():
-        if solver not in OPTIONS[name].solvers and value is not False:
+        if solver not in OPTIONS[name].solvers and (value or OPTIONS[name].kind is not bool):
             raise InputError(f"{name} does not apply to the {solver} solver")
         if name in _NEED_A_STRUCTURE and value and name not in problem.own_settings:
             raise InputError(f"{name} is for LABS alone")

@@ -5,7 +5,7 @@ has X or Y, and of z when it has Z or Y, so both masks line up with a state's in
 """
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,15 @@ def draw_movable_codes(name: str, count: int, circuit: Circuit, k: int, stream: 
                 "set, or a circuit with fewer symmetries"
             )
         drawn = min(2 * drawn, most)
+
+
+def refuse_stuck_words(circuit: Circuit, words: Sequence[str]) -> None:
+    stuck = list(itertools.compress(words, ~movable(circuit, to_codes(words))))
+    if stuck:
+        raise InputError(
+            f"the ansatz cannot move the correlators of {len(stuck)} of the words, such as "
+            f"{stuck[0]}, so their signs cannot be trained; give other words, or name a set"
+        )
 
 
 def movable(circuit: Circuit, codes: Codes) -> NDArray[np.bool_]:

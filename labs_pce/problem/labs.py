@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 _FFT_LENGTH = 500
 _LONGEST_FOR_RESTARTS = 60
 # Where annealing overtakes the tuned descents in equal time; see docs/method.md.
-_LONGEST_FOR_TUNED = 90
-_LONGEST_FOR_TUNED_SKEW = 160
+_LONGEST_FOR_TUNED = 100
+_LONGEST_FOR_TUNED_SKEW = 190
 
 
 @dataclass(unsafe_hash=True)

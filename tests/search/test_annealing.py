@@ -40,22 +40,24 @@ def test_a_held_value_leaves_its_schedule_for_good_and_the_other_goes_on():
 
 
 @pytest.mark.parametrize(
-    ("length", "given", "line"),
+    ("length", "given", "name", "value"),
     [
-        (labs_pce.Problem(5, lambda x: x[1:] @ x[:-1]), {"beta": 15}, "from 15 to 0.3"),
-        (31, {"preset": "annealed", "alpha": 99}, "alpha falls from 99 .* final_alpha was not"),
-        (31, {"steps": 9, "final_beta": 3}, "beta falls from 15 to 3, .* since beta was not"),
+        (labs_pce.Problem(5, lambda x: x[1:] @ x[:-1]), {"beta": 15}, "final_beta", 15),
+        (31, {"preset": "annealed", "alpha": 99}, "final_alpha", 99),
+        (31, {"steps": 9, "final_beta": 3}, "beta", 3),
+        (201, {"final_alpha": 2}, "alpha", 2),
     ],
 )
-def test_a_schedule_that_runs_backwards_by_a_default_draws_a_warning(length, given, line):
-    for train in (labs_pce.solve, labs_pce.hardware.train):
-        limit = {"max_evaluations": 2} if train is labs_pce.solve else {}
-        with pytest.warns(UserWarning, match=line):
-            train(length, **given, **limit)
+def test_an_end_that_is_not_given_never_makes_a_schedule_fall(length, given, name, value):
+    assert getattr(labs_pce.solve(length, **given, max_evaluations=2).settings, name) == value
 
 
-@pytest.mark.filterwarnings("error")
-def test_no_warning_where_the_user_chose_both_ends_or_nothing_anneals():
+@pytest.mark.parametrize("given", [{"rate": 1}, {"alpha": 70}, {"final_alpha": 400}], ids=str)
+def test_a_value_that_is_not_given_never_makes_a_schedule_diverge(given):
+    assert anneal(203, max_evaluations=2500, **given).merit_factor > 3.8  # Diverged: under 3.
+
+
+def test_a_schedule_falls_if_both_ends_are_given():
     ring = labs_pce.Problem(5, lambda x: x[1:] @ x[:-1])
     assert labs_pce.solve(ring, beta=15, final_beta=1, max_evaluations=9).model.settings.beta >= 1
     assert labs_pce.Model(ring, beta=15).settings.beta == 15
@@ -93,7 +95,7 @@ def test_a_time_limit_hurries_the_schedule_to_its_end(monkeypatch, solver):
 def test_workers_change_no_result_and_settings_repeat_the_search():
     one = anneal(101, steps=300, max_evaluations=1000)
     assert anneal(101, steps=300, max_evaluations=1000, workers=2) == one
-    assert labs_pce.solve(**one.settings.as_dict(), seed=1, max_evaluations=1000) == one
+    assert labs_pce.solve(**one.as_dict()["settings"], seed=1, max_evaluations=1000) == one
     assert len(one.improvements) < 250
 
 

@@ -88,8 +88,8 @@ def test_a_result_shows_its_settings_and_standing():
     for text in (repr(result), result._repr_html_()):
         assert result.sequence in text
         assert "6 (the proven optimum)" in text
-        assert "preset default" in text
-    assert "preset" not in repr(labs_pce.solve(13, seed=1, beta=7))
+        assert "preset restarts" in text
+    assert "(from preset restarts)" in repr(labs_pce.solve(13, seed=1, beta=7))
     assert labs_pce.solve(13, seed=1, optimizer="slsqp").as_dict()["preset"] == "paper"
     # Each angle is shifted twice, and the 60 MS phases four times.
     assert result.circuit_executions == result.gradients * (1 + 2 * 90 + 4 * 60)
@@ -128,9 +128,9 @@ def test_a_sequence_starts_tabu_search(cli):
         (13, {"paulis": "all"}, "paulis must be one of"),
         (13, {"optimizer": "newton"}, "optimizer must be one of"),
         (13, {"solver": "tabu", "alpha": 3}, "alpha does not apply to the tabu solver"),
-        (13, {"final_beta": 3}, "need steps"),
+        (13, {"final_beta": 3}, "final_beta needs steps"),
         (13, {"steps": 9, "optimizer": "lbfgs"}, "steps needs the optimizer"),
-        (13, {"temperature": 1}, "only to the optimizer momentum"),
+        (13, {"temperature": 1}, "temperature needs the optimizer momentum"),
         (13, {"beta": -1}, "beta must be a finite number of at least 0"),
         (13, {"solver": "tabu", "preset": "paper"}, "does not apply"),
     ],
@@ -192,24 +192,6 @@ def test_a_row_in_the_table_is_all_that_a_new_solver_needs(monkeypatch):
     assert (whole.energy, whole.evaluations, whole.stopped) == (3, 128, "exhausted")
     assert (cut.evaluations, cut.stopped) == (5, "evaluations")
     assert (met.stopped, met.evaluations) == ("target", whole.improvements[-1].counts.evaluations)
-
-
-@pytest.mark.parametrize(
-    ("length", "given", "advice"),
-    [
-        (401, {}, "preset annealed"),
-        (401, {"preset": "tuned"}, "preset annealed"),
-        (80, {}, "preset tuned"),
-        (401, {"preset": "annealed", "depth": 5}, "more qubits or layers"),
-        (401, {"preset": "annealed"}, None),
-        (401, {"solver": "tabu"}, None),
-        (80, {"preset": "tuned"}, None),
-        (45, {}, None),
-    ],
-)
-def test_poor_settings_get_one_line_of_advice(caplog, length, given, advice):
-    labs_pce.solve(length, max_evaluations=2, **given)
-    assert [advice in line for line in caplog.messages] == [True] * bool(advice)
 
 
 @pytest.mark.parametrize(("length", "current"), [(100, True), (150, False), (201, False)])
