@@ -45,7 +45,7 @@ def fingerprint(value: object, what: str, *, may_read: bool = False) -> str:
             "to data made beforehand; or vouch for it with a name that you change when it "
             'changes: my_function.known_as = "first try"'
         ) from error
-    found = str(joblib.hash(parts, "sha1"))[:12]
+    found = str(joblib.hash(repr(parts), "sha1"))[:12]
     return _BEFORE_USE.get(found, found)
 
 
@@ -61,7 +61,7 @@ def in_use(value: object, what: str, *, may_read: bool = False) -> Iterator[str]
 
 
 class _Walk:
-    """Takes a value apart into nested lists of numbers, text and arrays."""
+    """Takes a value apart into nested lists of numbers and text."""
 
     def __init__(self, may_read: bool, seen: dict[int, tuple[int, object]]) -> None:
         self._may_read, self._seen = may_read, seen
@@ -73,7 +73,7 @@ class _Walk:
         if kind is tuple:
             return ["tuple", *map(self.parts, value)]
         if kind is np.ndarray and not value.dtype.hasobject:
-            return value.copy(order="C")
+            return ["array", joblib.hash(value.copy(order="C"), "sha1")]
         if name := _library_name(value):
             return ["library", name]
         if id(value) in self._seen:
@@ -85,7 +85,7 @@ class _Walk:
             return [kind.__name__, *map(self.parts, value if kind is list else value.items())]
         if kind in (set, frozenset):
             members = (_Walk(self._may_read, dict(self._seen)).parts(each) for each in value)
-            return ["set", *sorted(map(joblib.hash, members))]
+            return ["set", *sorted(map(repr, members))]
         if isinstance(value, type):
             return self._class(value)
         return [kind.__name__, self.parts(self._contents(value))]
@@ -183,6 +183,8 @@ def _as_pickled(value: Any) -> tuple[Any, ...]:
     make, arguments, state, items, pairs = (*reduced, None, None, None)[:5]
     if isinstance(state, dict):
         state = _attributes(value, state)
+        if _library_name(type(value)):
+            state.pop("_rng", None)  # A PennyLane device seeds itself anew in each process.
     return make, arguments, state, list(items or ()), list(pairs or ())
 
 

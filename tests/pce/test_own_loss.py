@@ -52,7 +52,7 @@ def test_the_papers_loss_written_by_hand_is_the_built_in_one(loss, skew):
     result = solve(13, skew=skew, loss=loss, seed=1)
     assert (result.energy, result.model.settings.loss.function) == (6, loss)
     assert json.loads(json.dumps(result.as_dict()))["settings"]["loss"] == loss.__name__
-    assert solve(**result.settings.as_dict(), seed=1) == result
+    assert solve(**result.settings.in_effect(), seed=1) == result
 
 
 @pytest.mark.parametrize(

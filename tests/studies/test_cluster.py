@@ -99,7 +99,7 @@ def test_a_worker_killed_midway_changes_no_row(cluster, add_worker, tmp_path):
 
     # A client that leaves frees the worker, even from a run that would never end.
     pool = pools.DaskPool(cluster.scheduler_address)
-    endless = pool.submit(plan("tabu", 200, 1)[0])
+    endless = pool.submit(plan("tabu", 200, 1, seconds=1e6)[0])
     with distributed.Client(cluster, set_as_default=False) as client:
         until(lambda: any(client.run(lambda dask_worker: len(dask_worker.active_keys)).values()))
         assert not endless.done()

@@ -306,7 +306,7 @@ def test_the_pauli_set_can_be_swept(out):
 
 
 def test_a_circuit_that_grows_with_the_pauli_set_is_one_curve():
-    ansatz = labs_pce.Ansatz(qml.BasicEntanglerLayers, lambda qubits: (2, qubits))
+    ansatz = labs_pce.Ansatz(qml.StronglyEntanglingLayers, lambda qubits: (2, qubits, 3))
     points = labs_pce.sweep("paulis", ["commuting", "k-body"], lengths=16, starts=2, ansatz=ansatz)
     assert (points.qubits.nunique(), len(labs_pce.best_values(points))) == (2, 1)
 

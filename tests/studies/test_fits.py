@@ -222,7 +222,7 @@ FLAGS = "--length-column", "Bit width", "--cost-column", "work"
         (doubling("N,median TTS", "{n},{cost}"), (), "median_tts", ""),
         (doubling("n,evals,time", "{n},1,{cost}"), ("--unit", "seconds"), "seconds", "evals"),
         (doubling("n,time,timeout,host", "{n},{cost},60,a"), (), "seconds", "timeout, host"),
-        (doubling("n,time", "{n},{cost}", "18,NA"), (), "seconds", "line 6: no time"),
+        (doubling("solver,n,time", "a,{n},{cost}", "b,18,NA"), (), "seconds", "line 6: no time"),
         (doubling("n,Bit width,work", "1,{n},{cost}"), FLAGS, "work", "columns n"),
         (doubling("solver,n,evals", ',{n},"{cost:,}"'), (), "evaluations", ""),
         (doubling(SIX, "a,{n},,{cost},,true"), (), "evaluations", ""),
@@ -307,3 +307,9 @@ def test_three_solved_runs_beside_a_censored_one_give_no_interval():
     ensemble = labs_pce.fit(pd.DataFrame(runs), parity="all")[-1]
     assert (ensemble.method, ensemble.b_low, ensemble.b_high) == ("ensemble", None, None)
     assert "so few solved runs give no interval" in ensemble.note
+
+
+def test_a_run_with_no_cost_is_refused_since_it_may_be_the_slowest(cli, tmp_path):
+    (path := tmp_path / "times.csv").write_text(doubling("n,time", "{n},{cost}", "16,NA"))
+    code, _, errors = cli("fit", path)
+    assert (code, "line 6: this run has no time" in errors) == (2, True)

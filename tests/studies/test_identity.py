@@ -63,10 +63,13 @@ def closure(held): return lambda: held
 PARTS = [Penalty(119), Penalty(120).method, closure(121), functools.partial(max, 122)]
 SLOPE = qml.grad(lambda x: x * 123)
 
+@qml.qnode(qml.device("default.qubit"))
+def circuit(x): return qml.expval(129 * qml.Z(0))
+
 def mine(x, default=124, *, keyword=125):
     from late import LATE
     data = WEIGHTS, NAMES, TABLE, GRAPH, SPARSE, NOISE, UNSEEDED, LOG, PAIR, PATTERN, TENSOR
-    code = Colour.RED, cached, compiled, SLOPE, tanh, normal, gauss, np.random.normal
+    code = Colour.RED, cached, compiled, SLOPE, circuit, tanh, normal, gauss, np.random.normal
     return [each(ORDERED) for each in PARTS], helpers.help(x), x in {"p", "q126"}
 """
 HELPERS = "LIMIT, UNUSED = 127, 901\ndef help(x): return x + LIMIT\n"
@@ -85,7 +88,7 @@ def run_cell(monkeypatch):
 
 
 def test_every_edit_to_what_a_function_refers_to_changes_it(run_cell):
-    edits = [("", ""), *((str(number), "999") for number in range(101, 129))]
+    edits = [("", ""), *((str(number), "999") for number in range(101, 130))]
     found = [fingerprint(run_cell(*edit).mine, "loss") for edit in edits]
     assert len(set(found)) == len(edits)
 
