@@ -19,7 +19,7 @@ from labs_pce.hardware.native import NativeCircuit, to_native
 from labs_pce.hardware.noise import DEPOLARISING_RATES, probabilities
 
 QUBITS = 8
-COMMAND = "hardware run 120 --backend local-forte-1 --shots 4000"
+COMMAND = "hardware run 120 --backend local-forte-1 --shots 4000 --no-sharpen"
 
 
 def mixed_tape(circuit: NativeCircuit) -> qml.tape.QuantumScript:

@@ -2,37 +2,25 @@
 
 import dataclasses
 import json
-import math
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from labs_pce import hardware
-from labs_pce.cli.options import add_settings, given_settings
+from labs_pce.cli import hardware_run
 from labs_pce.errors import InputError
-from labs_pce.formats.files import read_text, write_atomically
-from labs_pce.formats.models import Trained
+from labs_pce.formats.documents import has_entry
+from labs_pce.formats.files import check_writable, read_text, write_atomically
 from labs_pce.formats.tables import format_table
 from labs_pce.hardware.experiment import STUDIES
-from labs_pce.hardware.measurement import DEFAULT_SHOTS, Measurement, check_mitigation
+from labs_pce.hardware.measurement import Measurement
 from labs_pce.hardware.native import native_circuit
 from labs_pce.hardware.noise import NOISE_SCALES
-from labs_pce.hardware.readout import measurement_bases
-from labs_pce.hardware.record import BACKENDS, Backend, backend_named, load_record
-from labs_pce.hardware.sharpening import Sharpener, margins
-from labs_pce.hardware.training import PAPER_DEFAULTS, PAPER_LENGTH, experiment_settings
-from labs_pce.limits import whole_number
-from labs_pce.pce.circuit import LAYERS
-from labs_pce.pce.settings import OPTIONS
+from labs_pce.hardware.record import backend_named, load_record
+from labs_pce.hardware.training import PAPER_LENGTH
 from labs_pce.studies.paper.resources import FITS, crossovers
-
-_SETTINGS = ("k", "qubits", "alpha", "beta", "skew", "optimizer", "tolerance")
-_SCHEDULE = ("steps", "final_alpha", "final_beta", "rate", "temperature")
-_QUICK_QUBITS = 12
-_SAFE_ERRORS = 3  # A correlator so many standard errors from zero is seldom misread.
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -60,28 +48,8 @@ def run(arguments: Namespace) -> None:
 
 
 def _run_flags(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("length", type=int, nargs="?", metavar="N", help="the LABS length; optional with --model")
-    add("--backend", default="local", help=f"{', '.join(BACKENDS)} (default local)")
-    budget = parser.add_mutually_exclusive_group().add_argument
-    budget("--shots", type=int, help=f"for each basis (default {DEFAULT_SHOTS})")
-    budget("--total-shots", type=int, metavar="S", help="the most to spend on all bases together")
-    add("--sharpen", action="store_true", help="first make the signs easier to read; none changes")
-    add("--seed", type=int, default=0, help="for the training and the shots (default 0)")
-    add("--starts", type=int, help="train this many starts and measure the best (default 1)")
-    add("--mitigation", default="none", help=f"{', '.join(NOISE_SCALES)} (default none)")
-    add("--model", metavar="FILE", help="measure this saved model, of any problem")
-    add("--save-model", metavar="FILE", help="write the trained model")
-    add("--record", metavar="FILE", help="where jobs and raw results go (for IonQ, in ionq-jobs)")
+    hardware_run.add_arguments(parser)
     _json_flag(parser)
-    for name, default in PAPER_DEFAULTS.items():
-        choices = ", ".join(LAYERS if name == "ansatz" else OPTIONS[name].choices)
-        add(
-            f"--{name}",
-            type=type(default),
-            help=f"{choices or OPTIONS[name].help} (default {default})",
-        )
-    add_settings(parser, _SETTINGS + _SCHEDULE)
     _ionq_flags(parser).add_argument(
         "--debiasing", action="store_true", default=None, help="IonQ's own mitigation; costs more"
     )
@@ -123,75 +91,8 @@ def _ionq(arguments: Namespace) -> Any:
 
 
 def _run(arguments: Namespace) -> None:
-    # Everything that can be refused is refused before the training.
-    backend = backend_named(arguments.backend)
-    if arguments.shots is not None:
-        backend.checked_shots(arguments.shots)
-    if arguments.total_shots is not None:
-        whole_number("total_shots", arguments.total_shots, 1)
-    check_mitigation(arguments.mitigation, backend)
-    if arguments.debiasing and not backend.remote:
-        raise InputError("debiasing needs a QPU")
-    ionq = (_ionq(arguments) or hardware.IonQ()) if backend.remote else None
-    model, angles = _trained(arguments)
-    sharpener = Sharpener(model, angles)
-    try:
-        if arguments.sharpen:
-            _sharpen(sharpener, backend)
-    finally:
-        if arguments.save_model:
-            hardware.save_model(arguments.save_model, model, sharpener.angles)
-    if not arguments.sharpen:
-        _advise(sharpener, arguments)
-    names = ("backend", "shots", "total_shots", "seed", "mitigation", "record")
-    options = {name: getattr(arguments, name) for name in names}
-    _show(hardware.measure(model, sharpener.angles, **options, ionq=ionq), arguments)
-
-
-def _sharpen(sharpener: Sharpener, backend: Backend) -> None:
-    before = sharpener.margin
-    try:
-        sharpener.run(progress=True)
-    except KeyboardInterrupt:
-        if backend.remote:
-            raise  # Ctrl-C must never be what sends a job.
-    print(f"sharpened the margin from {before:.2g} to {sharpener.margin:.2g}", file=sys.stderr)
-
-
-def _advise(sharpener: Sharpener, arguments: Namespace) -> None:
-    """Before any shot is paid for, say if some correlators lag and are too faint to read."""
-    model, shots = sharpener.model, arguments.shots or DEFAULT_SHOTS
-    if arguments.total_shots:
-        circuits = len(measurement_bases(model.paulis)) * len(NOISE_SCALES[arguments.mitigation])
-        shots = arguments.total_shots // circuits
-    each = margins(model.problem, model.expectations(sharpener.angles), sharpener.signs)
-    faint = np.sum((each * math.sqrt(shots) < _SAFE_ERRORS) & (each < np.median(each) / 2))
-    if shots and faint:
-        print(
-            f"labs-pce: note: {faint} of {len(each)} correlators may be too faint for {shots:,} "
-            "shots a basis; --sharpen raises them, and changes no sign",
-            file=sys.stderr,
-        )
-
-
-def _trained(arguments: Namespace) -> Trained:
-    settings = given_settings(arguments)
-    if arguments.starts is not None:
-        settings["starts"] = arguments.starts
-    if arguments.model is None:
-        if arguments.length is None:
-            raise InputError("give the number of signs N, or a saved model with --model")
-        qubits = experiment_settings(arguments.length, **given_settings(arguments)).qubits
-        if qubits > _QUICK_QUBITS:
-            print(f"training on {qubits} qubits, which may take minutes", file=sys.stderr)
-        return hardware.train(arguments.length, seed=arguments.seed, **settings)
-    if settings:
-        flag = next(iter(settings)).replace("_", "-")
-        raise InputError(f"--{flag} is for training, and --model is trained already")
-    model, angles = hardware.load_model(arguments.model)
-    if arguments.length not in (None, model.length):
-        raise InputError(f"{arguments.model} holds {model.length} signs, not {arguments.length}")
-    return model, angles
+    ionq = _ionq(arguments) if backend_named(arguments.backend).remote else None
+    _show(hardware_run.run(arguments, ionq), arguments)
 
 
 def _show(measurement: Measurement, arguments: Namespace) -> None:
@@ -231,13 +132,24 @@ def _export_flags(parser: ArgumentParser) -> None:
 def _export(arguments: Namespace) -> None:
     model, angles = hardware.load_model(arguments.model)
     if arguments.format == "qasm":
+        what, is_own_kind = "an OpenQASM program", _is_qasm
         text = hardware.to_qasm(model, angles, basis=arguments.basis)
     else:
+        what, is_own_kind = "the input of an IonQ job", _is_job_input
         text = json.dumps(native_circuit(model, angles, arguments.basis).as_input()) + "\n"
     if arguments.out:
+        check_writable(arguments.out, what, is_own_kind)
         write_atomically(arguments.out, text)
     else:
         print(text, end="")
+
+
+def _is_qasm(path: Path) -> bool:
+    return read_text(path).startswith("OPENQASM")
+
+
+def _is_job_input(path: Path) -> bool:
+    return has_entry(path, "gateset", "native")
 
 
 def _experiment_flags(parser: ArgumentParser) -> None:
@@ -253,6 +165,9 @@ def _experiment_flags(parser: ArgumentParser) -> None:
 def _experiment(arguments: Namespace) -> None:
     studies = arguments.study or list(STUDIES)
     given = {n: v for n in ("length", "starts", "seed") if (v := getattr(arguments, n)) is not None}
+    if arguments.page:
+        check_writable(arguments.page, "a page with a place marked like <!-- errors -->", _is_page)
+        read_text(arguments.page)  # It must exist already.
     if arguments.out:
         hardware.run_experiment(arguments.out, studies=studies, progress=True, **given)
     elif given:
@@ -267,6 +182,10 @@ def _experiment(arguments: Namespace) -> None:
             if f"<!-- {name} -->" in page:  # The folder need not hold the others.
                 tables[name] = f"\n\n{hardware.summary(name, arguments.out)}\n\n"
         write_atomically(arguments.page, fill(page, tables))
+
+
+def _is_page(path: Path) -> bool:
+    return any(f"<!-- {name} -->" in read_text(path) for name in STUDIES)
 
 
 def _crossover_flags(parser: ArgumentParser) -> None:

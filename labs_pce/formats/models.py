@@ -204,13 +204,9 @@ def _as_json(problem: BaseProblem, stored: Document) -> Document:
     """A problem's stored form, in which `names` may be any objects and `entries` is sparse."""
     stored = dict(stored)
     if "names" in stored:
-        stored["names"] = list(map(name_as_json, stored["names"]))
-        if None in stored["names"]:
-            stored["names"] = None
-            warnings.warn(
-                "a name is not text or numbers, so the file numbers the vertices or variables",
-                stacklevel=2,
-            )
+        names = [name_as_json(name, str(name)) for name in stored["names"]]
+        are_distinct = len(set(map(_as_name, names))) == len(names)
+        stored["names"] = names if are_distinct else [list(pair) for pair in enumerate(names)]
     if "entries" in stored:
         matrix = stored["entries"].tocoo()
         kept = matrix.data != 0
@@ -298,10 +294,15 @@ def _model(document: Document, given: BaseProblem | None, loss: Document) -> Mod
     words = entry(document, "paulis", list)
     seed = entry(document, "seed", int, optional=True) or 0
     # The words decide. The set's name is kept only while it still draws those very words.
+    # A file holds k and depth even where they have no effect.
+    k = settings.pop("k")
+    if own_ansatz:
+        del settings["depth"]
     if named_set := entry(document, "set", str, optional=True):
-        model = Model(**settings, paulis=named_set, seed=seed)
-        if model.paulis == words:
-            return model
+        with contextlib.suppress(InputError):  # An Ansatz may move too few words of the set.
+            drawn = {"paulis": named_set, "k": k if named_set == "k-body" else None}
+            if (model := Model(**settings, **drawn, seed=seed)).paulis == words:
+                return model
     return Model(**settings, paulis=words, seed=seed)
 
 

@@ -168,7 +168,8 @@ def _sharpening(seed: int, length: int, start: int) -> Iterator[Cells]:
     for circuit, (model, angles) in trained.items():
         yield row(circuit, "trained", model, angles)
         yield row(circuit, "sharpened", model, sharpened(model, angles))
-    *_, best = loaded_circuits(result, shots=length**2 // 15 + 1)  # About what will be needed.
+    shots = length**2 // 15 + 1  # About what will be needed.
+    *_, best = loaded_circuits(result.settings.problem, result.sequence, shots)
     yield row("prepared", "sharpened", best.model, best.angles)
 
 

@@ -1,6 +1,5 @@
 """Measuring a trained model on any backend, reading its counts, and coming back to a run later."""
 
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
@@ -29,6 +28,7 @@ from labs_pce.hardware.record import (
     load_record,
     locked,
     opened,
+    records_in,
 )
 from labs_pce.limits import MAX_QUBITS, one_of, whole_number
 from labs_pce.pce.loss import loss_of
@@ -37,7 +37,6 @@ from labs_pce.problem.base import BaseProblem, read_signs
 from labs_pce.search.result import plain_facts
 
 DEFAULT_SHOTS = 4000
-_MANY_BASES = 10
 
 # Amplitudes times gates, for noise drawn shot by shot on one core.
 _WORK_IN_AN_HOUR, _MOST_HOURS = 3e13, 10
@@ -236,36 +235,45 @@ def measure(
     >>> measured.circuits, measured.simulated, measured.bit_error_rate < 0.2
     (3, True, True)
     """
-    check_mitigation(mitigation, backend_named(backend))
-    document, ionq = to_document(model, angles), service_for(backend, ionq)
-    jobs = planned_jobs(model, angles, noise.NOISE_SCALES[mitigation])
-    shots, repeats = _spending(backend_named(backend), jobs, shots, total_shots)
+    ionq = service_for(backend, ionq)
+    plan = planned_record(model, angles, backend, shots, total_shots, seed, mitigation, ionq)
+    return measure_plan(plan, model, angles, record, ionq)
+
+
+def planned_record(
+    model: Model,
+    angles: ArrayLike,
+    backend: str,
+    shots: int | None,
+    total_shots: int | None,
+    seed: int,
+    mitigation: str,
+    ionq: IonQ | None,
+) -> Record:
+    machine, document = backend_named(backend), to_document(model, angles)
+    jobs = planned_jobs(model, angles, noise.NOISE_SCALES[check_mitigation(mitigation, machine)])
+    if total_shots is None:
+        shots, repeats = DEFAULT_SHOTS if shots is None else shots, 1
+    elif shots is None:
+        shots, repeats = machine.shared_out(total_shots, len(jobs))
+    else:
+        raise InputError("give shots for each basis or total_shots, not both")
     jobs = [Job(job.circuit, job.basis, job.noise_scale) for job in jobs for _ in range(repeats)]
     plan = new_record(backend, shots, seed, jobs, ionq)
     plan.mitigation, plan.model = mitigation, document
-    if record is None and ionq:
-        record = Path(DEFAULT_FOLDER, f"{plan.digest}.json")
-    with opened(plan, record) as stored:
+    return plan
+
+
+def measure_plan(
+    plan: Record, model: Model, angles: ArrayLike, path: PathLike | None, ionq: IonQ | None
+) -> Measurement:
+    if path is None and ionq:
+        path = Path(DEFAULT_FOLDER, f"{plan.digest}.json")
+        if not path.exists():  # An earlier release may have named the same request otherwise.
+            path = next((r.path for r in records_in(path.parent) if r.asks_the_same(plan)), path)
+    with opened(plan, path) as stored:
         carry_out(stored, ionq)
-        return _measurement_of(stored, model, np.array(angles, np.float64), mitigation)
-
-
-def _spending(
-    backend: Backend, jobs: list[Job], shots: int | None, total_shots: int | None
-) -> tuple[int, int]:
-    """The shots of a job, and how many times each of these jobs runs."""
-    if total_shots is not None:
-        if shots is not None:
-            raise InputError("give shots for each basis or total_shots, not both")
-        return backend.shared_out(total_shots, len(jobs))
-    shots = backend.checked_shots(DEFAULT_SHOTS if shots is None else shots)
-    if (bases := len({job.basis for job in jobs})) >= _MANY_BASES:
-        warnings.warn(
-            f"this model needs {bases} bases, so {shots:,} shots for each come to "
-            f"{shots * len(jobs):,} in all; total_shots (--total-shots) sets a budget instead",
-            stacklevel=3,
-        )
-    return shots, 1
+        return _measurement_of(stored, model, np.array(angles, np.float64), plan.mitigation)
 
 
 def resume(
@@ -299,7 +307,7 @@ def resume(
     load_record(record)  # Refuse a wrong path before making a lock beside it.
     with locked(record):
         stored = load_record(record)
-        trained = None if stored.model is None else _model_of(stored, problem, loss)
+        trained = None if stored.model is None else model_of(stored, problem, loss)
         if not stored.finished:
             service = service_for(stored.backend, ionq) if stored.machine.remote else None
             carry_out(stored, service, resubmit)
@@ -357,10 +365,12 @@ def analyse(
     'rescale'
     """
     stored = load_record(record)
-    return _measurement_of(stored, *_model_of(stored, problem, loss), mitigation)
+    return _measurement_of(stored, *model_of(stored, problem, loss), mitigation)
 
 
-def _model_of(record: Record, problem: BaseProblem | None, loss: Function | None) -> Trained:
+def model_of(
+    record: Record, problem: BaseProblem | None = None, loss: Function | None = None
+) -> Trained:
     if record.model is None:
         raise InputError(f"{record.path} holds the counts of a PennyLane tape, and no model")
     with inside(str(record.path)):

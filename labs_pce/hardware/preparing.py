@@ -4,7 +4,6 @@ import itertools
 import math
 import sys
 import time
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,6 +18,7 @@ from labs_pce.hardware.sharpening import Sharpener, deadline_after, progress_bar
 from labs_pce.pce.model import Model
 from labs_pce.pce.paulis import k_body_words
 from labs_pce.pce.words import MIN_DEFAULT_QUBITS
+from labs_pce.problem.base import BaseProblem
 from labs_pce.search.result import Result
 
 # A state has 2^(n+1) real numbers, and each sign needs one of its own.
@@ -38,8 +38,8 @@ def prepare(
 
     The Pauli words and the qubits follow from the number of signs alone, so the answer cannot hide
     in them. The depth is the one that misreads least under Forte-like noise. It says on standard
-    error what it chose, and the `read_chance`. If that is under a half, it warns that the budget
-    is too small. Ctrl-C ends it early, with the best circuit so far.
+    error what it chose, and the `read_chance`. If that is under a half, it adds the budget
+    that would do. Ctrl-C ends it early, with the best circuit so far.
 
     Parameters
     ----------
@@ -68,11 +68,12 @@ def prepare(
             "sharpen loads a sequence into a model of your own"
         )
     deadline = deadline_after(seconds)
-    bases = len(measurement_bases(light_words(result.settings.variables)))
+    problem = result.settings.problem
+    bases = len(measurement_bases(light_words(problem.variables)))
     shots = math.prod(BACKENDS["local-forte-1"].shared_out(total_shots, bases))
     tried: list[Repetitions] = []
     try:
-        for reads in loaded_circuits(result, shots, deadline, progress):
+        for reads in loaded_circuits(problem, result.sequence, shots, deadline, progress):
             tried.append(reads)
     except KeyboardInterrupt:
         if not tried:
@@ -100,10 +101,14 @@ def light_words(count: int) -> list[str]:
 
 
 def loaded_circuits(
-    result: Result, shots: int, deadline: float = math.inf, progress: bool = False
+    problem: BaseProblem,
+    sequence: str,
+    shots: int,
+    deadline: float = math.inf,
+    progress: bool = False,
 ) -> Iterator[Repetitions]:
     """Ever deeper circuits that hold the sequence, each misread less often than the last."""
-    problem, skew = result.settings.problem, result.settings.skew
+    skew = getattr(problem, "skew", False)
     words, fewest_wrong, misses = light_words(problem.variables), math.inf, 0
     angles_a_layer = _ANGLES_A_PAIR * (len(words[0]) // 2)
     layers = (share * len(words) / angles_a_layer for share in _ANGLES_A_SIGN)
@@ -114,7 +119,7 @@ def loaded_circuits(
             if left <= 0 or misses == 2:
                 return
             model = Model(problem, paulis=words, depth=depth, ansatz="brickwork", skew=skew)
-            sharpener = Sharpener(model, model.random_angles(), result.sequence)
+            sharpener = Sharpener(model, model.random_angles(), sequence)
             sharpener.run(seconds=left / 2 if left < math.inf else None)
             if not sharpener.wrong:
                 reads = Repetitions(model, sharpener.angles, gate_noise=True)
@@ -139,7 +144,7 @@ def _report(reads: Repetitions, shots: int, total_shots: int) -> None:
     )
     if chance < _LIKELY:
         enough = reads.shots_for_signs(-math.log(_SAFE))
-        remedy = "gate noise turns some signs, so no budget would do"
+        remedy = "Gate noise turns some signs, so no budget would do."
         if enough:
-            remedy = f"about {enough * reads.bases:,} would give {_SAFE:.0%}"
-        warnings.warn(f"the budget of {total_shots:,} shots is too small; {remedy}", stacklevel=3)
+            remedy = f"About {enough * reads.bases:,} shots would give {_SAFE:.0%}."
+        print(remedy, file=sys.stderr)

@@ -15,8 +15,8 @@ import filelock
 import numpy as np
 
 from labs_pce.errors import InputError, LabsError
-from labs_pce.formats.documents import Document, check_format, entry, inside, parse
-from labs_pce.formats.files import PathLike, read_text, user_path, write_atomically
+from labs_pce.formats.documents import Document, check_format, entry, has_entry, inside, parse
+from labs_pce.formats.files import PathLike, check_writable, read_text, user_path, write_atomically
 from labs_pce.formats.models import key_lines
 from labs_pce.hardware.native import NativeCircuit
 from labs_pce.hardware.noise import NOISE_SCALES
@@ -24,7 +24,7 @@ from labs_pce.hardware.readout import Tally, sample
 from labs_pce.limits import MAX_FILE_BYTES, MAX_SEED, one_of, real_number, whole_number
 
 FORMAT = "labs-pce job record"
-VERSION = 2
+VERSION = 3
 DEFAULT_FOLDER = "ionq-jobs"
 
 PLANNED = "planned"
@@ -123,7 +123,10 @@ class Job:
 
 @dataclass
 class Record:
-    """`model` is the model file that the circuits came from, and `service` IonQ's address."""
+    """`model` is the model file that the circuits came from, and `service` IonQ's address.
+
+    `command` is what `hardware run` was asked, if that made the record.
+    """
 
     backend: str
     shots: int
@@ -134,6 +137,7 @@ class Record:
     service: str | None = None
     debiasing: bool = False
     path: Path | None = None
+    command: Document | None = None
 
     def __post_init__(self) -> None:
         self.shots = self.machine.checked_shots(self.shots)
@@ -153,9 +157,14 @@ class Record:
     def _request(self) -> list[Any]:
         return [self.backend, self.shots, self.seed, self.service, self.debiasing, self.model]
 
+    def _essence(self) -> list[Any]:
+        """The request, without the parts of a model file that releases write differently."""
+        model = [(self.model or {}).get(key) for key in ("paulis", "angles", "sequence", "energy")]
+        return [*self._request()[:-1], model, len(self.jobs)]
+
     def asks_the_same(self, other: "Record") -> bool:
         """Whether two records are of one request, however far each has got."""
-        return (self._request(), len(self.jobs)) == (other._request(), len(other.jobs)) and all(
+        return self._essence() == other._essence() and all(
             (mine.basis, mine.circuit.gates) == (theirs.basis, theirs.circuit.gates)
             for mine, theirs in zip(self.jobs, other.jobs, strict=True)
         )
@@ -194,8 +203,10 @@ class Record:
             return
         shared = sum(job.circuit.size for job in self.jobs) > _MOST_GATES_IN_VERSION_1
         version = 2 if shared or (self.model or {}).get("version", 1) != 1 else 1
+        version = 3 if self.command else version
+        left_out = ("path", "jobs") if self.command else ("path", "jobs", "command")
         document = {"format": FORMAT, "version": version, "simulated": self.machine.simulated}
-        document |= {key: value for key, value in vars(self).items() if key not in ("path", "jobs")}
+        document |= {key: value for key, value in vars(self).items() if key not in left_out}
         if version == 1:
             jobs = [{**vars(job), "circuit": job.circuit.as_input()} for job in self.jobs]
         else:
@@ -240,7 +251,26 @@ def load_record(path: PathLike) -> Record:
             entry(document, "service", str, optional=True),
             entry(document, "debiasing", bool),
             user_path(path),
+            entry(document, "command", dict, optional=True),
         )
+
+
+def records_in(folder: PathLike) -> Iterator[Record]:
+    """Every record there. A damaged file is an error, since it may hold paid jobs."""
+    paths = sorted(user_path(folder).glob("*.json"))
+    return (load_record(path) for path in paths if _is_record(path))
+
+
+def check_record_path(path: PathLike) -> None:
+    check_writable(path, "a job record", _is_record)
+
+
+def _is_record(path: Path) -> bool:
+    return has_entry(path, "format", FORMAT)
+
+
+def digest_of(document: Document | None) -> str:
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:12]
 
 
 def _job(document: Any, bodies: list[NativeCircuit]) -> Job:

@@ -17,7 +17,7 @@ from labs_pce.hardware.noise import MAX_EXACT_QUBITS, damping
 from labs_pce.hardware.readout import Readout, measurement_bases, sample
 from labs_pce.hardware.record import MAX_LOCAL_SHOTS
 from labs_pce.hardware.sharpening import deadline_after
-from labs_pce.pce.circuit import shifted_circuits
+from labs_pce.pce.circuit import LAYERS, shifted_circuits
 from labs_pce.pce.model import Model
 from labs_pce.pce.paulis import capacity
 from labs_pce.pce.settings import Keywords, Settings, problem_of, takes_settings
@@ -47,7 +47,7 @@ def experiment_settings(length: int | BaseProblem = PAPER_LENGTH, **given: Any) 
     problem = problem_of(length, given.get("skew"))
     if given.get("polish"):
         raise InputError("hardware measures the circuit's own signs, so polish does not apply")
-    settings = Settings.asked(problem, **_defaults(problem, given) | given)
+    settings = Settings.of_descent(problem, **_defaults(problem, given) | given)
     if not settings.has_circuit:
         raise InputError("hardware needs a circuit: the pce solver, with an ansatz of gates")
     anneals = "steps" in problem.preset("default")
@@ -64,7 +64,7 @@ def _defaults(problem: BaseProblem, given: dict[str, Any]) -> dict[str, Any]:
     if given.get("preset") == "annealed":
         return {}
     usual, chosen = problem.preset("default"), dict(PAPER_DEFAULTS)
-    if usual or not isinstance(given.get("ansatz", ""), str):
+    if usual or given.get("ansatz", "native") not in tuple(LAYERS):
         del chosen["depth"]
     if not usual and not {"preset", "optimizer", "steps"} & given.keys():
         chosen["tolerance"] = _TOLERANCE

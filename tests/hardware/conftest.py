@@ -1,5 +1,4 @@
 import socket
-import warnings
 
 import pytest
 
@@ -25,11 +24,6 @@ def sealed(monkeypatch, tmp_path):
 
     monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture(autouse=True)
-def many_bases_on_purpose():
-    warnings.filterwarnings("ignore", r"this model needs \d+ bases")
 
 
 @pytest.fixture

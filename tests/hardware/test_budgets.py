@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import re
-import warnings
 from pathlib import Path
 
 import networkx as nx
@@ -73,16 +72,6 @@ def test_a_budget_that_cannot_be_spent_is_refused(options, cause):
         hardware.measure(*small(), **options)
 
 
-def test_shots_for_each_of_many_bases_draw_a_warning():
-    model = Model(100, depth=2)
-    with pytest.warns(UserWarning, match="total_shots") as caught:
-        read = hardware.measure(model, model.random_angles(), shots=1000)
-    assert f"{read.total_shots:,} in all" in str(caught[0].message)
-    with warnings.catch_warnings(action="error"):
-        hardware.measure(model, model.random_angles(), total_shots=1000)
-        hardware.measure(*small(), shots=1000)
-
-
 @pytest.mark.parametrize(
     "result",
     [
@@ -111,7 +100,6 @@ def test_the_words_do_not_depend_on_the_signs():
     assert len({tuple(hardware.prepare(r, total_shots=9000)[0].paulis) for r in results}) == 1
 
 
-@pytest.mark.filterwarnings("ignore:the budget")
 @pytest.mark.parametrize(("length", "budget"), [(13, 45), (30, 150), (45, 600)])
 def test_the_chance_that_prepare_states_is_calibrated(length, budget, capsys):
     trained = hardware.prepare(found(length), total_shots=budget)
@@ -122,10 +110,9 @@ def test_the_chance_that_prepare_states_is_calibrated(length, budget, capsys):
     assert seen == pytest.approx(stated, abs=3.5 * (stated * (1 - stated) / 220) ** 0.5)
 
 
-def test_a_small_budget_is_called_so_and_the_remedy_works():
-    with pytest.warns(UserWarning, match="too small") as caught:
-        trained = hardware.prepare(found(100), total_shots=300)
-    enough = int(re.search(r"about ([\d,]+)", str(caught[0].message))[1].replace(",", ""))
+def test_the_budget_that_prepare_names_is_enough(capsys):
+    trained = hardware.prepare(found(100), total_shots=300)
+    enough = int(re.search(r"About ([\d,]+)", capsys.readouterr().err)[1].replace(",", ""))
     assert hardware.read_chance(*trained, total_shots=enough) == pytest.approx(0.9, abs=0.04)
 
 

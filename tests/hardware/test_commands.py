@@ -18,7 +18,7 @@ def test_a_run_repeats_with_its_seed_and_is_labelled(cli):
 
 def test_a_saved_model_and_a_record_give_the_same_again(cli):
     first = cli(*RUN, "--json", "--save-model", "model.json", "--record", "run.json")[1]
-    again = cli("hardware", "run", "--model", "model.json", *RUN[-2:], "--json")[1]
+    again = cli("hardware", "run", "--model", "model.json", *RUN[-2:], "--json", "--no-sharpen")[1]
     assert json.loads(again) == {**json.loads(first), "record": None}
     assert cli("hardware", "analyse", "run.json", "--json")[1] == first
     assert cli("hardware", "resume", "run.json", "--json")[1] == first
@@ -32,7 +32,8 @@ def test_the_shortest_length_and_a_single_shot(cli):
 def test_export(cli):
     trained = small(ansatz="brickwork")
     hardware.save_model("model.json", *trained)
-    assert cli("hardware", "export", "model.json", "--basis", "X", "--out", "x.qasm")[0] == 0
+    for basis in "ZX":
+        assert cli("hardware", "export", "model.json", "--basis", basis, "--out", "x.qasm")[0] == 0
     assert Path("x.qasm").read_text(encoding="utf-8") == hardware.to_qasm(*trained, basis="X")
     circuit = json.loads(cli("hardware", "export", "model.json", "--format", "ionq")[1])
     check_job({"type": "ionq.circuit.v1", "backend": "qpu.forte-1", "input": circuit})
@@ -61,6 +62,14 @@ def test_cancel_and_resubmit(service, cli):
         ("hardware run 13 --backend qpu.forte-1", "IONQ_API_KEY"),
         ("hardware run 13 --model model.json", "holds 18 signs"),
         ("hardware run --model model.json --depth 2", "trained already"),
+        ("hardware run --model model.json --seconds 2 --no-sharpen", "trained already"),
+        ("hardware run 13 --seconds 0", "seconds must be"),
+        ("hardware run 5000", "at most 4094 signs"),
+        ("hardware run 13 --record a.json --save-model ./a.json", "the same file"),
+        ("hardware run 13 --record model.json", "not a job record"),
+        ("hardware export model.json --out model.json", "not an OpenQASM program"),
+        ("hardware export model.json --format ionq --out model.json", "not the input"),
+        ("hardware experiment --out here --page model.json", "not a page"),
         ("hardware analyse model.json", 'its "format" is "labs-pce model"'),
         ("hardware resume nothing.json", "cannot read"),
         ("hardware experiment --starts 3", "needs --out"),

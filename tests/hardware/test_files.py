@@ -37,6 +37,30 @@ def test_the_frozen_samples_open():
     assert measurement.simulated
 
 
+@pytest.mark.parametrize("name", ["model-v1-idle-k.json", "model-v2-real.json"])
+def test_a_model_opens_with_a_setting_or_words_that_had_no_effect(name):
+    stored = json.loads((FORMATS / name).read_text(encoding="utf-8"))
+    model, angles = hardware.load_model(FORMATS / name)
+    assert (model.paulis, angles.tolist()) == (stored["paulis"], stored["angles"])
+
+
+def test_the_frozen_record_of_version_3_opens():
+    assert load_record(FORMATS / "job-record-v3.json").command["length"] == 5
+    assert hardware.analyse(FORMATS / "job-record-v3.json").energy == 2
+
+
+def test_a_model_replaces_only_a_model():
+    model, angles = hardware.load_model(MODEL)
+    for text in "1 2\n2 3\n", "[]", RECORD.read_text(encoding="utf-8"):
+        Path("other").write_text(text, encoding="utf-8")
+        with pytest.raises(InputError, match="not a saved model"):
+            hardware.save_model("other", model, angles)
+        assert Path("other").read_text(encoding="utf-8") == text
+    for saved in model.random_angles(), angles:
+        hardware.save_model("model.json", model, saved)
+    assert np.array_equal(hardware.load_model("model.json")[1], angles)
+
+
 def test_the_frozen_samples_of_version_2_open():
     model, angles = hardware.load_model(GRAPH_MODEL)
     assert model.problem.names == ("Ayr", "Ely", 7, ("row", 1))

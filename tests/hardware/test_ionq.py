@@ -400,7 +400,7 @@ def test_ctrl_c_says_how_to_carry_on(service, monkeypatch, cli):
 
     with monkeypatch.context() as patch:
         patch.setattr("labs_pce.hardware.ionq.sleep", interrupt)
-        code, _, errors = cli("hardware", "run", 18, "--depth", 2, "--backend", "ionq-simulator")
+        code, _, errors = cli("hardware", "run", 13, "--backend", "ionq-simulator")
     assert code == 130
     assert cli(*errors.partition("To carry on: labs-pce ")[2].splitlines()[0].split())[0] == 0
     assert len(service.jobs) == 3
@@ -417,6 +417,7 @@ def test_a_process_killed_while_submitting_pays_once(service):
 
     service.on_request = hold_the_second_job
     words = "hardware run --model model.json --backend qpu.forte-1 --yes --max-cost 1e6"
+    words += " --no-sharpen"
     command = [sys.executable, "-m", "labs_pce", *words.split(), "--record", "run.json"]
     with subprocess.Popen([*command, "--url", service.url], stderr=subprocess.DEVNULL) as process:
         reached = sending.wait(300)

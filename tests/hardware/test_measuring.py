@@ -77,9 +77,12 @@ def test_training_lowers_the_loss_and_more_starts_do_no_worse():
 
 
 def test_the_paper_s_experiment_runs(cli):
-    code, output, _ = cli("hardware", "run", 120, "--backend", "local-forte-1", "--json")
+    code, output, _ = cli(
+        "hardware", "run", 120, "--backend", "local-forte-1", "--json", "--no-sharpen"
+    )
     result = json.loads(output)
     pairs = zip(result["sequence"], result["ideal_sequence"], strict=True)
     assert result["bit_error_rate"] == sum(ours != ideal for ours, ideal in pairs) / 120 < 0.1
     assert (code, result["simulated"], result["two_qubit_gates"]) == (0, True, 50)
     assert result["ideal_loss"] < result["loss"] < 0
+    assert result["ideal_correlators"] == Model.expectations(*hardware.train(120)).tolist()

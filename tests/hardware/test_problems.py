@@ -84,6 +84,7 @@ def test_any_model_is_saved_measured_and_analysed(kind, ansatz, cli):
     for name in ("model.json", "run.json"):
         assert json.loads(Path(name).read_text(encoding="utf-8"))["version"] == version
     noisy = ("--backend", "local-forte-1", "--mitigation", "zne", "--shots", 10**8, "--json")
+    noisy += ("--no-sharpen",)
     printed = json.loads(cli("hardware", "run", "--model", "model.json", *noisy)[1])
     assert np.allclose(printed["correlators"], model.expectations(angles), atol=0.02)
 
@@ -139,9 +140,8 @@ def test_the_wrong_problem_is_refused(kind, given, cause):
 def test_what_a_file_cannot_hold_is_said_and_can_be_given_back(monkeypatch):
     graph = labs_pce.maxcut(nx.relabel_nodes(nx.path_graph(5), lambda v: frozenset([v])))
     model = Model(graph, depth=1)
-    with pytest.warns(UserWarning, match="numbers the vertices"):
-        hardware.save_model("model.json", model, model.random_angles())
-    assert hardware.load_model("model.json")[0].problem.names == (0, 1, 2, 3, 4)
+    hardware.save_model("model.json", model, model.random_angles())
+    assert hardware.load_model("model.json")[0].problem.names == tuple(map(str, graph.names))
     assert hardware.load_model("model.json", problem=graph)[0].problem.names == graph.names
     monkeypatch.setattr(models, "_MOST_ENTRIES", 5)
     with pytest.warns(UserWarning, match="too large to store"):

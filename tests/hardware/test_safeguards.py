@@ -12,7 +12,7 @@ from labs_pce.hardware.ionq.client import DEFAULT_URL, URL_VARIABLE, service_url
 from tests.hardware.examples import on_qpu, paying
 from tests.hardware.stand_in import COST_1Q, COST_2Q, KEY, Fault, StandIn
 
-RUN = ("hardware", "run", 18, "--depth", 2, "--backend", "qpu.forte-1", "--json")
+RUN = ("hardware", "run", 18, "--depth", 2, "--no-sharpen", "--backend", "qpu.forte-1", "--json")
 
 
 @pytest.mark.parametrize(

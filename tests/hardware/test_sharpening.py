@@ -1,7 +1,6 @@
 """Sharpening holds every sign, and widens the margin. PennyLane is the judge of both."""
 
 import csv
-import json
 import time
 from pathlib import Path
 
@@ -153,24 +152,3 @@ def test_training_keeps_to_its_time_and_ends_its_schedule(clock):
     model, _ = hardware.train(40, seconds=0.3, starts=10**9, **settings)
     assert time.monotonic() < 0.32
     assert model.settings.alpha == pytest.approx(19, abs=0.2)
-
-
-def test_run_advises_sharpening_only_where_it_helps(cli):
-    words = ["hardware", "run", 45, "--total-shots", 3000, "--json"]
-    _, plain, advice = cli(*words)
-    _, sharp, said = cli(*words, "--sharpen", "--save-model", "sharp.json")
-    plain, sharp = json.loads(plain), json.loads(sharp)
-    assert "--sharpen" in advice and "--sharpen" not in said
-    assert plain["ideal_correlators"] == Model.expectations(*hardware.train(45)).tolist()
-    assert sharp["sequence"] == plain["ideal_sequence"]
-    assert sharp["total_shots"] == 3000
-    assert not cli("hardware", "run", "--model", "sharp.json", "--shots", 10)[2]
-    assert not cli("hardware", "run", 45, "--shots", 10**9)[2]
-
-
-def test_ctrl_c_while_sharpening_sends_no_job(cli, service, monkeypatch):
-    interrupt_after(monkeypatch, 40)
-    words = "hardware run 13 --depth 3 --sharpen --backend qpu.forte-1 --yes --max-cost 1e9"
-    assert cli(*words.split(), "--save-model", "kept.json")[0] == 130
-    assert not service.jobs
-    assert margin(*hardware.load_model("kept.json")) > margin(*hardware.train(13, depth=3))

@@ -1,0 +1,267 @@
+"""`labs-pce hardware run`: train a circuit, make it readable, and measure it only once."""
+
+import contextlib
+import math
+import sys
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from pathlib import Path
+from typing import Any
+
+from labs_pce import limits
+from labs_pce.cli.options import add_settings, given_settings
+from labs_pce.errors import InputError
+from labs_pce.formats.files import user_path
+from labs_pce.formats.models import Trained, check_model_path, load_model, save_model, to_document
+from labs_pce.hardware import measurement
+from labs_pce.hardware.ionq import IonQ
+from labs_pce.hardware.measurement import DEFAULT_SHOTS, Measurement
+from labs_pce.hardware.noise import NOISE_SCALES
+from labs_pce.hardware.preparing import MOST_SIGNS
+from labs_pce.hardware.reading import Reading
+from labs_pce.hardware.record import (
+    BACKENDS,
+    DEFAULT_FOLDER,
+    Backend,
+    Record,
+    backend_named,
+    check_record_path,
+    digest_of,
+    load_record,
+    locked,
+    records_in,
+)
+from labs_pce.hardware.training import PAPER_DEFAULTS, experiment_settings, train
+from labs_pce.pce.circuit import LAYERS
+from labs_pce.pce.settings import OPTIONS, Settings
+from labs_pce.search import loop
+from labs_pce.search.progress import progress_bar
+from labs_pce.search.result import DEFAULT_SCHEDULES, Result
+from labs_pce.search.stepper import Task
+
+_SHAPE = ("ansatz", "paulis", "depth", "k", "qubits")
+_SETTINGS = ("k", "qubits", "alpha", "beta", "skew", "optimizer", "tolerance")
+_SCHEDULE = ("steps", "final_alpha", "final_beta", "rate", "temperature")
+_READOUT = ("backend", "shots", "total_shots", "seed", "zne", "service", "debiasing")
+_SEARCH_WORK = 2**27  # Evaluations times amplitudes: some seconds, and the same for every run.
+_SHALLOW = 50  # Two-qubit gates, as in the paper's experiment.
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("length", type=int, nargs="?", metavar="N", help="the LABS length; optional with --model")
+    add("--backend", default="local", help=f"{', '.join(BACKENDS)} (default local)")
+    budget = parser.add_mutually_exclusive_group().add_argument
+    budget("--shots", type=int, help=f"for each basis (default {DEFAULT_SHOTS}, or more if needed)")
+    budget("--total-shots", type=int, metavar="S", help="the most to spend on all bases together")
+    add(
+        "--sharpen",
+        action=BooleanOptionalAction,
+        default=True,
+        help="make the signs readable; without it, run the paper's experiment or --model as it is",
+    )
+    add("--seed", type=int, default=0, help="for the training and the shots (default 0)")
+    add("--seconds", type=float, help="search this long, and sharpen no longer")
+    add("--starts", type=int, help="train this many starts and measure the best")
+    add("--mitigation", default="none", help=f"{', '.join(NOISE_SCALES)} (default none)")
+    add("--model", metavar="FILE", help="measure this saved model's signs, of any problem")
+    add("--save-model", metavar="FILE", help="write the model that is measured")
+    add("--record", metavar="FILE", help="where jobs and raw results go (for IonQ, in ionq-jobs)")
+    for name, default in PAPER_DEFAULTS.items():
+        choices = ", ".join(LAYERS if name == "ansatz" else OPTIONS[name].choices)
+        help_text = f"{choices or OPTIONS[name].help} (the paper's circuit has {default})"
+        add(f"--{name}", type=type(default), help=help_text)
+    add_settings(parser, _SETTINGS + _SCHEDULE)
+
+
+def run(arguments: Namespace, ionq: IonQ | None) -> Measurement:
+    backend = backend_named(arguments.backend)
+    _check(arguments, backend)
+    ionq = (ionq or IonQ()) if backend.remote else None
+    loaded = _loaded(arguments)
+    command = _command(arguments, ionq, loaded)
+    with contextlib.ExitStack() as stack:
+        if ionq and not arguments.record:
+            # Two runs at once could train different circuits, and each pay for its own.
+            stack.enter_context(locked(Path(DEFAULT_FOLDER, digest_of(command))))
+        if earlier := _earlier_run(arguments, command, loaded):
+            return _carried_on(earlier, arguments, ionq)
+        reading = _reading(arguments, backend, loaded)
+        trained = reading.model, reading.angles
+        options = {name: getattr(arguments, name) for name in ("backend", "shots", "seed")}
+        options |= {"total_shots": reading.total_shots, "mitigation": arguments.mitigation}
+        plan = measurement.planned_record(*trained, **options, ionq=ionq)
+        plan.command = command
+        return measurement.measure_plan(plan, *trained, arguments.record, ionq)
+
+
+def _check(arguments: Namespace, backend: Backend) -> None:
+    """Everything that can be refused is refused before the training."""
+    limits.whole_number("seed", arguments.seed, 0, limits.MAX_SEED)
+    if arguments.shots is not None:
+        backend.checked_shots(arguments.shots)
+    for name in ("total_shots", "starts"):
+        if (count := getattr(arguments, name)) is not None:
+            limits.whole_number(name, count, 1)
+    if arguments.seconds is not None:
+        limits.real_number("seconds", arguments.seconds, 0, above=True)
+    measurement.check_mitigation(arguments.mitigation, backend)
+    if arguments.debiasing and not backend.remote:
+        raise InputError("debiasing needs a QPU")
+    if arguments.save_model is not None:
+        check_model_path(arguments.save_model)
+    if arguments.record is not None:
+        check_record_path(arguments.record)
+        if (
+            user_path(arguments.record).resolve()
+            == user_path(arguments.save_model or ".").resolve()
+        ):
+            raise InputError("--record and --save-model name the same file")
+
+
+def _loaded(arguments: Namespace) -> Trained | None:
+    if arguments.model is None:
+        if arguments.length is None:
+            raise InputError("give the number of signs N, or a saved model with --model")
+        return None
+    idle = ["starts", *given_settings(arguments), *([] if arguments.sharpen else ["seconds"])]
+    if name := next((name for name in idle if getattr(arguments, name) is not None), None):
+        flag = name.replace("_", "-")
+        raise InputError(f"--{flag} is for training, and --model is trained already")
+    model, angles = load_model(arguments.model)
+    if arguments.length not in (None, model.length):
+        raise InputError(f"{arguments.model} holds {model.length} signs, not {arguments.length}")
+    return model, angles
+
+
+def _command(arguments: Namespace, ionq: IonQ | None, loaded: Trained | None) -> dict[str, Any]:
+    """What was asked. It, and not the circuit, tells a run again: timed training never repeats."""
+    names = ("length", "backend", "shots", "total_shots", "seed", "sharpen", "seconds", "starts")
+    asked = {name: getattr(arguments, name) for name in names} | given_settings(arguments)
+    asked["zne"] = arguments.mitigation == "zne"
+    if ionq:
+        asked |= {"service": ionq.url, "debiasing": ionq.debiasing}
+    if loaded:
+        asked |= {"length": loaded[0].length, "model": digest_of(to_document(*loaded))}
+    return {name: value for name, value in asked.items() if value is not None}
+
+
+def _earlier_run(
+    arguments: Namespace, command: dict[str, Any], loaded: Trained | None
+) -> Record | None:
+    """The record that this command made before. It stops at one that it only may have made."""
+    if arguments.record is None:
+        records = list(records_in(DEFAULT_FOLDER)) if "service" in command else []
+    else:
+        records = [load_record(arguments.record)] if user_path(arguments.record).exists() else []
+    if made := next((record for record in records if _is_of(record, command)), None):
+        return made
+    for record in records:
+        if record.command is None and _could_be_of(record, command, loaded):
+            raise InputError(
+                f"{record.path} may already record this run, so nothing was submitted; carry it on "
+                f"with: labs-pce hardware resume {record.path}; or name a new file with --record"
+            )
+        if arguments.record:
+            raise InputError(f"{record.path} already records another run; choose another file")
+    return None
+
+
+def _is_of(record: Record, command: dict[str, Any]) -> bool:
+    """Whether this command made the record, or measures the model that its run saved."""
+    if record.command is None:
+        return False
+    return record.command == command or (
+        command.get("model") == digest_of(record.model)
+        and (bool(record.command.get("sharpen")) or not command["sharpen"])
+        and all(record.command.get(name) == command.get(name) for name in _READOUT)
+    )
+
+
+def _could_be_of(record: Record, command: dict[str, Any], loaded: Trained | None) -> bool:
+    """Records before version 3 do not hold their command, so compare all that they do show."""
+    if record.model is None:
+        return False
+    shown = {name: record.model.get(name) for name in ("length", "ansatz", "depth", "qubits", "k")}
+    shown |= {name: getattr(record, name) for name in ("backend", "seed", "service", "debiasing")}
+    shown["zne"] = record.mitigation == "zne"
+    shots = command.get("shots", DEFAULT_SHOTS)
+    if "total_shots" in command:
+        shots = command["total_shots"] // len(record.jobs)
+    return (
+        shots == record.shots
+        and all(command.get(name, value) == value for name, value in shown.items())
+        and (loaded is None or loaded[0].paulis == record.model.get("paulis"))
+    )
+
+
+def _carried_on(record: Record, arguments: Namespace, ionq: IonQ | None) -> Measurement:
+    assert record.path
+    print(f"resuming {record.path}, which holds this run", file=sys.stderr)
+    if arguments.save_model:
+        save_model(arguments.save_model, *measurement.model_of(record))
+    measurement.resume(record.path, ionq=ionq)
+    return measurement.analyse(record.path, mitigation=arguments.mitigation)
+
+
+def _reading(arguments: Namespace, backend: Backend, loaded: Trained | None) -> Reading:
+    given = given_settings(arguments)
+    is_shaped, result = any(name in given for name in _SHAPE), None
+    if loaded:
+        model, angles = loaded
+    elif arguments.sharpen:
+        result = _search(arguments, given, is_shaped)
+        assert result.model and result.angles is not None
+        model, angles = result.model, result.angles
+    else:
+        limit = {"seed": arguments.seed, "seconds": arguments.seconds}
+        model, angles = train(arguments.length, starts=arguments.starts or 1, **limit, **given)
+    scales = len(NOISE_SCALES[arguments.mitigation])
+    reading = Reading(model, angles, backend, arguments.shots, arguments.total_shots, scales)
+    # The search's own words need dozens of bases, and at IonQ each basis is a job.
+    is_dear = backend.remote or model.circuit.two_qubit_gates > _SHALLOW
+    try:
+        if result and result.stopped == "interrupted" and backend.remote:
+            raise KeyboardInterrupt
+        if arguments.sharpen and is_dear and not (loaded or is_shaped):
+            reading.prepare()
+        elif arguments.sharpen:
+            reading.sharpen(arguments.seconds or loop.DEFAULT_SECONDS)
+            if not is_shaped:
+                reading.prepare_if_unreadable()
+    except KeyboardInterrupt:
+        if backend.remote:
+            raise  # Ctrl-C must never be what sends a job.
+    finally:
+        if arguments.save_model:
+            save_model(arguments.save_model, reading.model, reading.angles)
+    if result:
+        print(f"trained with {result.settings.describe()}", file=sys.stderr)
+    if arguments.sharpen:
+        print(reading.done, file=sys.stderr)
+        reading.settle_budget()
+    return reading
+
+
+def _search(arguments: Namespace, given: dict[str, Any], is_shaped: bool) -> Result:
+    """The search of `solve`. If flags shape the circuit, the rest of its shape is the paper's."""
+    if is_shaped:
+        shape = {name: value for name, value in given.items() if name in (*_SHAPE, "skew")}
+        paper = experiment_settings(arguments.length, **shape).in_effect()
+        given = {name: value for name, value in paper.items() if name in _SHAPE} | given
+    settings = Settings.of(arguments.length, **given)
+    if not is_shaped and settings.variables > MOST_SIGNS:
+        raise InputError(
+            f"a readable circuit can be prepared for at most {MOST_SIGNS} signs; "
+            "--no-sharpen runs the paper's experiment at any length"
+        )
+    evaluations = DEFAULT_SCHEDULES * settings.steps or _SEARCH_WORK >> settings.qubits
+    task = Task(
+        settings,
+        arguments.seed,
+        settings.problem.target,
+        sys.maxsize if arguments.seconds or arguments.starts else evaluations,
+        seconds=arguments.seconds or (math.inf if arguments.starts else loop.DEFAULT_SECONDS),
+        restarts=arguments.starts or sys.maxsize,
+    )
+    with progress_bar(task) as on_progress:
+        return loop.run(task, on_progress)
