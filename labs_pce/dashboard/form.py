@@ -76,7 +76,7 @@ class Form(Part):
             )
             for name, preset in recipes.presets_for(self.session.recipe.settings).items()
         }
-        self._method, self._circuit = screen.text(classes="help"), screen.text(classes="help")
+        self._method, self._circuit = screen.text(), screen.text(classes="help")
         self._watching = screen.text(_WATCHING, "advice")
         self._more = screen.box("controls")
         unfold = pn.widgets.Toggle(label="More settings", **screen.look("fold"))
@@ -86,7 +86,7 @@ class Form(Part):
             screen.text("<h2>Settings</h2>", "heading"),
             self._watching,
             screen.box("row presets", *self._presets.values()),
-            self._method,
+            screen.box("row presets", self._method),
             screen.box("controls", *self._controls(MAIN)),
             screen.on(unfold, self._unfold),
             self._more,
@@ -185,7 +185,8 @@ class Form(Part):
     def refresh(self) -> None:
         show, recipe, mine = self.screen.show, self.session.recipe, self.session.mine
         settings, run = recipe.settings, self.session.live
-        values = recipes.values_of(recipe)
+        # A new run fits its rate to a moved alpha, but this one keeps the rate that it began with.
+        values = recipes.values_of(recipe) | {"rate": run.recipe.settings.rate}
         scheduled = [name for name in TUNABLE if not run.knob(name).held]
         values |= {name: self._standing(name) for name in scheduled}
         values |= {final: None for final, name in FINALS.items() if name not in scheduled}

@@ -67,7 +67,7 @@ PRESETS = {
     "experiment": Preset(
         "N = 120 experiment",
         "The circuit of the paper's hardware run, simulated: 10 qubits, native gates",
-        {"length": PAPER_LENGTH, "preset": "restarts", **experiment_settings().given},
+        {"length": PAPER_LENGTH, **experiment_settings().given},
     ),
 }
 FIRST = {"length": 101, "preset": "annealed"}

@@ -331,7 +331,7 @@ class LiveTraining(Board):
 
     def _begin_anew(self, chosen: dict[str, Any]) -> None:
         """With what the reader has chosen, and all else as the package would derive it."""
-        circuit = {name: chosen[name] for name in ("depth", "paulis") if name in chosen}
+        circuit: dict[str, Any] = {n: chosen[n] for n in ("depth", "paulis") if n in chosen}
         if "paulis" in circuit:
             circuit["paulis"] = self._sets[circuit["paulis"]]
             if circuit["paulis"] != "k-body":

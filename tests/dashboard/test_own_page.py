@@ -64,7 +64,6 @@ def test_a_run_of_another_problem_gives_its_results_in_the_history(visit, tmp_pa
         page.shows("This cannot be opened here")
         assert downloaded(page, "Stored sequence").read_text() == best.sequence + "\n"
         assert len(downloaded(page, "Stored trace").read_text().splitlines()) == 1 + 5
-        page.page.screenshot(path="/tmp/live28/history.png")
 
 
 def saved_entries(folder):

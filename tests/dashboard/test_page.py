@@ -348,7 +348,6 @@ def test_the_default_follows_n_and_only_settings_with_an_effect_are_offered(serv
     page.shows("Method: annealed, the default here")
     expect(page.field("tolerance")).to_be_disabled()
     expect(page.field("rate")).to_be_enabled()
-    page.page.screenshot(path="/tmp/live28/form.png", full_page=True)
     page.press("Restarts")
     page.shows("Method: restarts")
     page.press("Start")

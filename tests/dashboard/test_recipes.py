@@ -162,8 +162,7 @@ def test_automatic_settings_follow_and_chosen_ones_stay():
     assert recipes.changed(start, length=300).settings == Settings.of(300)
     assert recipes.changed(start, optimizer="slsqp").settings == Settings.of(21, preset="paper")
     chosen = recipes.changed(start, alpha=2.0, qubits=6)
-    held = Settings.of(300, alpha=2, final_alpha=2, qubits=6)
-    assert recipes.changed(chosen, length=300).settings == held
+    assert recipes.changed(chosen, length=300).settings == Settings.of(300, alpha=2, qubits=6)
 
 
 @pytest.mark.parametrize("preset", ["tuned", "annealed"])
