@@ -91,7 +91,7 @@ def _host(origin: str) -> str:
     return host.lower()
 
 
-class _Layout(PanelCodeHandler):  # type: ignore[misc]
+class _Layout(PanelCodeHandler):
     """The script that Panel runs for each visitor, with words in place of a blank page."""
 
     _logger_text, _origin = ScriptHandler._logger_text, ScriptHandler._origin
