@@ -42,7 +42,8 @@ _SHAPE = ("ansatz", "paulis", "depth", "k", "qubits")
 _SETTINGS = ("k", "qubits", "alpha", "beta", "skew", "optimizer", "tolerance")
 _SCHEDULE = ("steps", "final_alpha", "final_beta", "rate", "temperature")
 _READOUT = ("backend", "shots", "total_shots", "seed", "zne", "service", "debiasing")
-_SEARCH_WORK = 2**27  # Evaluations times amplitudes: some seconds, and the same for every run.
+# Each takes some seconds, and unlike a time it repeats. The usual circuit has the quickest kernel.
+_EVALUATIONS, _EVALUATIONS_IF_SHAPED = 8_000_000, 100_000
 _SHALLOW = 50  # Two-qubit gates, as in the paper's experiment.
 
 
@@ -254,7 +255,9 @@ def _search(arguments: Namespace, given: dict[str, Any], is_shaped: bool) -> Res
             f"a readable circuit can be prepared for at most {MOST_SIGNS} signs; "
             "--no-sharpen runs the paper's experiment at any length"
         )
-    evaluations = DEFAULT_SCHEDULES * settings.steps or _SEARCH_WORK >> settings.qubits
+    evaluations = _EVALUATIONS_IF_SHAPED if is_shaped else _EVALUATIONS
+    if settings.steps:
+        evaluations = DEFAULT_SCHEDULES * settings.steps
     task = Task(
         settings,
         arguments.seed,

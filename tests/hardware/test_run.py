@@ -98,8 +98,8 @@ def test_a_command_stops_at_its_record_of_version_1(run, cli, service, flags):
     assert (code, service.jobs) == (2, [])
     way_on = said.partition("with: labs-pce ")[2].partition(";")[0]
     assert cli(*way_on.split())[0] == 0
-    assert run(f"5 --depth 1 {PAID} --record new.json")[0] == 0
-    assert run(f"5 --depth 1 {PAID} --seed 1")[0] == 0
+    for other in "--record new.json", "--seed 1":
+        assert run(f"5 --depth 1 {PAID} --no-sharpen {other}")[0] == 0
 
 
 def test_a_script_finds_its_record_though_the_model_is_now_written_otherwise(service):
