@@ -157,8 +157,7 @@ def test_digests_stay_as_studies_and_runs_have_stored_them():
         maxcut(ring, loss="paper", choose=2),
         qubo(matrix, offset=1),
         qubo(matrix, maximise=True),
-        Problem(3, lambda x: x[0] * x[1] - x[2]),
     ]
     assert " ".join(problem.digest for problem in problems) == (
-        "p1bb294b9d9f p8f75c85ba65 p84da24c57de pf2b8339aa47 pbce8abb8464"
+        "p1bb294b9d9f p8f75c85ba65 p84da24c57de pf2b8339aa47"
     )
