@@ -243,8 +243,8 @@ def best_energies(settings: Settings, seed: int, starts: int, workers: int = 1) 
 def deferred_interrupt() -> Iterator[threading.Event]:
     """Turn Ctrl-C into a flag, so that it cannot land halfway through the bookkeeping.
 
-    So too any other signal that is handled like it, as SIGTERM is by the command line. A second
-    one raises as usual.
+    So too any other signal that is handled like it, as SIGTERM is by the command line. Only a
+    second Ctrl-C raises, since `timeout` and a closing terminal may send their signal twice.
     """
     pressed = threading.Event()
     if threading.current_thread() is not threading.main_thread():
@@ -255,7 +255,8 @@ def deferred_interrupt() -> Iterator[threading.Event]:
 
     def remember(number: int, _: object) -> None:
         pressed.set()
-        signal.signal(number, usual)
+        if number == signal.SIGINT:
+            signal.signal(number, usual)
 
     for number in interrupts:
         signal.signal(number, remember)
