@@ -1,7 +1,6 @@
 """The one place where users' files are read, decoded and written."""
 
 import bz2
-import codecs
 import contextlib
 import gzip
 import io
@@ -17,24 +16,16 @@ import warnings
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from time import sleep
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 import numpy as np
+from bs4 import UnicodeDammit
 
 from labs_pce.errors import InputError
 from labs_pce.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
 
-# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
 NPY_SIGNATURE = b"\x93NUMPY"
 _NOT_TEXT = {
     b"PK\x03\x04": "an Excel workbook, .npz or other zip archive; save it as CSV or unpack it",
@@ -45,19 +36,9 @@ _NOT_TEXT = {
     b"{\\rtf": "rich text; save it as plain text",
     NPY_SIGNATURE: "a NumPy array, not text",
 }
-_FROM_CODE_PAGE = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
-}
-_REPLACE_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 1, 2)
-_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1f]")
-
-
-class Decoded(NamedTuple):
-    """Text with plain newlines and no byte-order mark, and how it was stored."""
-
-    text: str
-    encoding: str  # writes no mark of its own, so it is safe for appending
-    newline: str
+# After a byte-order mark, the first that fits is taken. Latin-1 fits any bytes.
+_ENCODINGS = ["utf-8", "cp1252", "latin-1"]
+_CONTROL_CHARACTERS = [chr(code) for code in (*range(9), *range(14, 32))]
 
 
 def user_path(path: object) -> Path:
@@ -79,7 +60,7 @@ def user_path(path: object) -> Path:
 
 def read_text(path: PathLike) -> str:
     """Read a text file however it was saved."""
-    return decode(read_bytes(path), str(path)).text
+    return decode(read_bytes(path), str(path))
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -142,59 +123,30 @@ def load_array(content: bytes, name: str) -> np.ndarray:
     return flat.reshape([int(size) for size in shape], order="F" if by_column else "C")
 
 
-def decode(data: bytes | str, name: str = "the text") -> Decoded:
-    """Decode a file's or an upload's bytes, or tidy pasted text. `name` is for messages."""
+def decode(data: bytes | str, name: str = "the text") -> str:
+    """The text of a file, an upload or a paste, with plain line ends. `name` is for messages."""
     _refuse_oversize(data, name)
-    text, encoding = (data, "utf-8") if isinstance(data, str) else _decode_bytes(data, name)
-    newline = next((ending for ending in ("\r\n", "\r") if ending in text), "\n")
+    for signature, what in _NOT_TEXT.items():
+        if data[: len(signature)] == signature:
+            raise InputError(f"{name} is {what}")
+    text = UnicodeDammit(data, user_encodings=_ENCODINGS).unicode_markup or ""  # type: ignore[arg-type]
     # Joined files have marks in the middle; a power cut leaves NULs at the end, and DOS a Ctrl-Z.
-    text = re.sub("\r\r?\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x00\x1a"))
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = re.sub("\x1b\\[[0-9;]*m", "", text)  # A log may hold a terminal's colours.
-    if control := _CONTROL_CHARACTER.search(text):
-        line = text.count("\n", 0, control.start()) + 1
-        raise InputError(f"{name} is not plain text: line {line} holds the byte {control[0]!r}")
-    return Decoded(text, encoding, newline)
+    for control in _CONTROL_CHARACTERS:
+        if control in text:
+            line = text.count("\n", 0, text.index(control)) + 1
+            raise InputError(
+                f"{name} is not plain text: line {line} holds the byte {control!r}. "
+                "If it is UTF-16, it is damaged or has no byte-order mark: save it as UTF-8"
+            )
+    return text
 
 
 def _refuse_oversize(data: bytes | str, name: str) -> None:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{name} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
-
-
-def _decode_bytes(data: bytes, name: str) -> tuple[str, str]:
-    for signature, what in _NOT_TEXT.items():
-        if data.startswith(signature):
-            raise InputError(f"{name} is {what}")
-    known = _unicode_encoding(data)
-    try:
-        return data.decode(known or "utf-8"), known or "utf-8"
-    except UnicodeDecodeError as error:
-        if known:
-            line = data[: error.start].decode(known).count("\n") + 1
-            raise InputError(
-                f"{name} begins as {known.upper()}, but line {line} is damaged or not text"
-            ) from error
-    # Windows code pages agree on digits, signs, dashes and spaces, which is all we compute with.
-    # Byte by byte, so that a UTF-8 file with one line from elsewhere keeps its other lines.
-    return data.decode("utf-8", "surrogateescape").translate(_FROM_CODE_PAGE), "cp1252"
-
-
-def _unicode_encoding(data: bytes) -> str | None:
-    """The encoding that a mark declares, or that the zero bytes of mostly Latin text betray."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    head = data[:4096].rstrip(b"\x00")
-    if b"\x00" not in head:
-        return None
-    if not any(head[2::4] + head[3::4]):
-        return "utf-32-le"
-    if not any(head[0::4] + head[1::4]):
-        return "utf-32-be"
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if abs(even - odd) < len(head) // 16:
-        return None
-    return "utf-16-le" if odd > even else "utf-16-be"
 
 
 def check_writable(path: PathLike, what: str, is_own_kind: Callable[[Path], bool]) -> None:
@@ -255,62 +207,18 @@ def _replace(target: Path, data: bytes) -> None:
     if target.parent.is_file():
         raise NotADirectoryError(f"{target.parent} is a file, not a folder")
     target.parent.mkdir(parents=True, exist_ok=True)
-    leftovers = _scratch_files(target)
-    while not _write_and_rename(target, data):
-        leftovers = []
-    for leftover in leftovers:
-        with contextlib.suppress(OSError):
-            leftover.unlink()
-    # Makes the new name survive a power cut. Windows cannot open a folder.
-    with contextlib.suppress(OSError):
-        folder = os.open(target.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
-
-
-def _scratch_files(target: Path) -> list[Path]:
-    """Those that killed saves have left. If one belongs to a live save, that save begins again."""
-    pattern = re.compile(rf"\.{re.escape(target.name[:40])}\.[0-9a-f]{{12}}\.tmp")
-    with contextlib.suppress(OSError), os.scandir(target.parent) as entries:
-        return [Path(entry) for entry in entries if pattern.fullmatch(entry.name)]
-    return []
-
-
-def _write_and_rename(target: Path, data: bytes) -> bool:
-    """False if another save took our scratch file for a leftover."""
     # Not tempfile, whose files only their owner can read.
     scratch = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
-    stream = scratch.open("xb")
     try:
-        with stream:
+        with scratch.open("xb") as stream:
             if target.exists():
                 shutil.copymode(target, scratch)
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())
-        _rename(scratch, target)
-    except BaseException as error:
-        if isinstance(error, FileNotFoundError) and not scratch.exists():
-            return False
-        with contextlib.suppress(OSError):
-            scratch.unlink()
-        raise
-    return True
-
-
-def _rename(scratch: Path, target: Path) -> None:
-    """Windows refuses while another program, such as a virus scanner, has either file open."""
-    for pause in _REPLACE_PAUSES:
-        with contextlib.suppress(PermissionError):
-            scratch.replace(target)
-            return
-        sleep(pause)
-    try:
         scratch.replace(target)
-    except PermissionError as error:
-        raise PermissionError(f"{_cause(error)}; another program may have it open") from error
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
 def _cause(error: Exception) -> str:
