@@ -3,20 +3,15 @@
 import contextlib
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
+
+import msgspec
 
 from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike, read_text
 
 Document = dict[str, Any]
-
-_KINDS = {
-    int: "a whole number",
-    bool: "true or false",
-    str: "text",
-    list: "a list",
-    dict: "an object",
-}
+Schema = TypeVar("Schema")
 
 
 @contextlib.contextmanager
@@ -29,18 +24,13 @@ def inside(place: str) -> Iterator[None]:
 
 
 def parse(text: str) -> Any:
-    if not text.strip():
-        raise InputError("the file is empty")
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except InputError:
         raise
     except json.JSONDecodeError as error:
-        found = error.doc[error.pos : error.pos + 20].partition("\n")[0]
-        raise InputError(
-            f"line {error.lineno}, column {error.colno} is not JSON: {error.msg}, "
-            + (f"at {found!r}" if found else "where the line ends")
-        ) from error
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place} is not JSON: {error.msg}") from error
     except (ValueError, RecursionError) as error:
         raise InputError("the JSON nests too deeply or holds too long a number") from error
 
@@ -61,12 +51,24 @@ def has_entry(path: PathLike, key: str, value: str) -> bool:
     return isinstance(document, dict) and document.get(key) == value
 
 
+def checked(document: Any, schema: type[Schema]) -> Schema:
+    """Parsed JSON as a `schema`. Some tools write every number as a float, so 2.0 is an int."""
+    try:
+        return msgspec.convert(document, schema, strict=False)
+    except msgspec.ValidationError as error:
+        raise InputError(str(error).replace("`$.", "`")) from error
+
+
+class _Header(msgspec.Struct):
+    version: int
+
+
 def check_format(document: Any, name: str, version: int) -> None:
     found = document.get("format") if isinstance(document, dict) else None
     if found != name:
-        cause = 'it has no "format"' if found is None else f'its "format" is {_shown(found)}'
+        cause = 'it has no "format"' if found is None else f'its "format" is {found!r:.60}'
         raise InputError(f"this is not a {name}: {cause}")
-    check_version(entry(document, "version", int), version)
+    check_version(checked(document, _Header).version, version)
 
 
 def check_version(written: int | str, newest: int) -> None:
@@ -78,23 +80,3 @@ def check_version(written: int | str, newest: int) -> None:
         raise InputError(
             f"version {text} is newer than this labs-pce reads ({newest}); upgrade labs-pce"
         )
-
-
-def entry(document: Any, key: str, kind: type = object, *, optional: bool = False) -> Any:
-    """`document[key]`, which must be a `kind`. An optional one may be absent or null."""
-    if not isinstance(document, dict):
-        raise InputError(f"expected an object with {key!r}, not {_shown(document)}")
-    value = document.get(key)
-    if value is None:
-        if optional:
-            return None
-        raise InputError(f"{key!r} is missing")
-    if kind is int and isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return int(value)  # Some tools write every number as a float.
-    if kind is not object and type(value) is not kind:
-        raise InputError(f"{key!r} must be {_KINDS[kind]}, not {_shown(value)}")
-    return value
-
-
-def _shown(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False)[:60]

@@ -6,19 +6,19 @@ The file holds data only. Reading one never runs code, so a user's own cost or l
 import contextlib
 import json
 import math
-import sys
 import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from msgspec import Meta, Struct
 from numpy.typing import ArrayLike
 
 from labs_pce.errors import InputError
-from labs_pce.formats.documents import Document, check_format, entry, has_entry, inside, parse
+from labs_pce.formats.documents import Document, check_format, checked, has_entry, inside, parse
 from labs_pce.formats.files import PathLike, check_writable, read_text, write_atomically
-from labs_pce.limits import MAX_SEARCH_LENGTH, one_of, real_number, whole_number
+from labs_pce.limits import MAX_SEARCH_LENGTH
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.model import Model
 from labs_pce.pce.own_loss import OwnLoss
@@ -32,23 +32,54 @@ VERSION = 3
 Trained = tuple[Model, Floats]
 Function = Callable[..., Any]
 
-_LARGEST_ANGLE = 1e9  # Beyond this a float no longer places an angle within its turn.
-_LARGEST_WEIGHT = 1e150
 _MOST_ENTRIES = 1_200_000  # More would make a file too large to read back.
 _GIVE_THE_PROBLEM = (
     "this needs the model's problem, which its file could not hold; "
     "in Python, give it as problem= to load_model, resume or analyse"
 )
-_SETTINGS = {
-    "length": int,
-    "ansatz": object,
-    "qubits": int,
-    "depth": int,
-    "alpha": object,
-    "beta": object,
-    "skew": bool,
-    "k": int,
-}
+_SETTINGS = ("length", "ansatz", "qubits", "depth", "alpha", "beta", "skew", "k")
+
+# Beyond this a float no longer places an angle within its turn.
+Angle = Annotated[float, Meta(ge=-1e9, le=1e9)]
+Weight = Annotated[float, Meta(gt=-1e150, lt=1e150)]
+Finite = Annotated[float, Meta(ge=-1e308, le=1e308)]
+Index = Annotated[int, Meta(ge=0, lt=MAX_SEARCH_LENGTH)]
+
+
+class _StoredProblem(Struct):
+    kind: Literal["maxcut", "qubo", "own"]
+    entries: list[tuple[Index, Index, Weight]] | None = None
+    names: list[Any] | None = None
+    loss: str = "annealed"
+    offset: Finite = 0.0
+    maximise: bool = False
+
+
+class _StoredLoss(Struct):
+    name: str
+    value: Finite | None = None
+
+
+class _StoredModel(Struct):
+    """The file. It holds `k` and `depth` even where they have no effect."""
+
+    length: Annotated[int, Meta(ge=1, le=MAX_SEARCH_LENGTH)]
+    ansatz: str | Document
+    qubits: int
+    depth: int | None
+    alpha: float
+    beta: float
+    skew: bool
+    k: int
+    paulis: list[str]
+    angles: list[Angle]
+    set: str | None = None
+    seed: int = 0
+    sequence: str | None = None
+    problem: _StoredProblem | None = None
+    energy: Finite | None = None
+    choose: int | None = None
+    loss: _StoredLoss | None = None
 
 
 class UnstoredError(InputError):
@@ -240,34 +271,26 @@ def from_document(
     document: Any, problem: BaseProblem | None = None, loss: Function | None = None
 ) -> Trained:
     check_format(document, FORMAT, VERSION)
-    angles = np.array(
-        [
-            real_number(f"angle {number}", angle, -_LARGEST_ANGLE, _LARGEST_ANGLE)
-            for number, angle in enumerate(entry(document, "angles", list), 1)
-        ]
-    )
-    model = _model(document, problem, _own_loss(document, loss, angles))
-    _check_sequence(model, angles, entry(document, "sequence", str, optional=True))
-    if loss is not None:
-        _check_loss(model.loss(angles), document["loss"].get("value"))
+    stored = checked(document, _StoredModel)
+    angles = np.array(stored.angles)
+    model = _model(stored, _problem(stored, problem), _own_loss(stored, loss))
+    _check_sequence(model, angles, stored.sequence)
+    if loss and stored.loss:
+        _check_loss(model.loss(angles), stored.loss.value)
     return model, angles
 
 
-def _own_loss(document: Document, given: Function | None, angles: Floats) -> Document:
+def _own_loss(stored: _StoredModel, given: Function | None) -> Document:
     """The keywords that give a Model its loss."""
-    stored = entry(document, "loss", dict, optional=True)
-    if stored is None:
+    if stored.loss is None:
         if given is not None:
             raise InputError("this model has its problem's loss, and none of your own")
         return {}
-    with inside("loss"):
-        name, value = entry(stored, "name", str), stored.get("value")
-        if value is not None:
-            real_number("value", value, -sys.float_info.max)
     if given is not None:
         # Its value is checked against the file, and its gradient may differ on purpose.
         return {"loss": given, "check_gradient": False}
-    return {"loss": UnstoredLoss(name=name, value=value, angles=tuple(angles))}
+    name, value = stored.loss.name, stored.loss.value
+    return {"loss": UnstoredLoss(name=name, value=value, angles=tuple(stored.angles))}
 
 
 def _check_loss(found: float, stated: float | None) -> None:
@@ -278,46 +301,34 @@ def _check_loss(found: float, stated: float | None) -> None:
         )
 
 
-def _model(document: Document, given: BaseProblem | None, loss: Document) -> Model:
-    own_ansatz = isinstance(entry(document, "ansatz"), dict)
-    settings = {
-        name: entry(document, name, kind, optional=own_ansatz and name == "depth")
-        for name, kind in _SETTINGS.items()
-    } | loss
-    settings["ansatz"] = (
-        Ansatz.from_dict(document["ansatz"]) if own_ansatz else entry(document, "ansatz", str)
-    )
-    if document.get("problem") is not None:
-        settings["length"] = _problem(document, given)
-    elif given is not None and given != problem_of(settings["length"], settings["skew"]):
-        raise InputError(f"this is a model of LABS, not of {given!r:.60}")
-    words = entry(document, "paulis", list)
-    seed = entry(document, "seed", int, optional=True) or 0
+def _model(stored: _StoredModel, problem: BaseProblem, loss: Document) -> Model:
+    settings = {name: getattr(stored, name) for name in ("qubits", "alpha", "beta", "skew", "seed")}
+    if isinstance(stored.ansatz, dict):
+        settings |= loss | {"ansatz": Ansatz.from_dict(stored.ansatz)}
+    else:
+        settings |= loss | {"ansatz": stored.ansatz, "depth": stored.depth}
     # The words decide. The set's name is kept only while it still draws those very words.
-    # A file holds k and depth even where they have no effect.
-    k = settings.pop("k")
-    if own_ansatz:
-        del settings["depth"]
-    if named_set := entry(document, "set", str, optional=True):
-        with contextlib.suppress(InputError):  # An Ansatz may move too few words of the set.
-            drawn = {"paulis": named_set, "k": k if named_set == "k-body" else None}
-            if (model := Model(**settings, **drawn, seed=seed)).paulis == words:
-                return model
-    return Model(**settings, paulis=words, seed=seed)
+    with contextlib.suppress(InputError):  # An Ansatz may move too few words of the set.
+        k = stored.k if stored.set == "k-body" else None
+        model = Model(problem, **settings, paulis=stored.set or stored.paulis, k=k)
+        if model.paulis == stored.paulis:
+            return model
+    return Model(problem, **settings, paulis=stored.paulis)
 
 
-def _problem(document: Document, given: BaseProblem | None) -> BaseProblem:
-    size = whole_number("length", entry(document, "length", int), 1, MAX_SEARCH_LENGTH)
-    sequence, energy = entry(document, "sequence", str, optional=True), document.get("energy")
-    if energy is not None:
-        real_number("energy", energy, -sys.float_info.max)
-    with inside("problem"):
-        problem = _stored_problem(document["problem"], size) if given is None else given
-    choose = entry(document, "choose", int, optional=True)
+def _problem(stored: _StoredModel, problem: BaseProblem | None) -> BaseProblem:
+    """The problem given, if it is the file's; with none given, the file's own."""
+    size, sequence, energy, choose = stored.length, stored.sequence, stored.energy, stored.choose
+    if stored.problem is None:
+        labs = problem_of(size, stored.skew)
+        if problem not in (None, labs):
+            raise InputError(f"this is a model of LABS, not of {problem!r:.60}")
+        return labs
     if problem is None:
-        return Unstored(size, sequence, energy).choosing(choose)
-    if given is None:
-        problem = problem.choosing(choose)
+        if stored.problem.kind == "own":
+            return Unstored(size, sequence, energy).choosing(choose)
+        with inside("problem"):
+            problem = _quadratic(stored.problem, size).choosing(choose)
     if not isinstance(problem, BaseProblem) or problem.size != size:
         raise InputError(f"the model needs a problem of {size} signs, not {problem!r:.60}")
     if problem.choose != choose:
@@ -332,38 +343,24 @@ def _problem(document: Document, given: BaseProblem | None) -> BaseProblem:
     return problem
 
 
-def _stored_problem(stored: Any, size: int) -> BaseProblem | None:
-    kind = one_of("kind", entry(stored, "kind"), ("maxcut", "qubo", "own"))
-    if kind == "own":
-        return None
-    matrix = _matrix(entry(stored, "entries", list), size, above_diagonal=kind == "maxcut")
-    names = entry(stored, "names", list, optional=True)
-    names = list(range(size)) if names is None else list(map(_as_name, names))
-    if not len(names) == len(set(names)) == size:
-        raise InputError(f"there must be {size} different names")
-    if kind == "qubo":
-        offset = real_number("offset", entry(stored, "offset"), -sys.float_info.max)
-        return Qubo(matrix, offset, names, bool(entry(stored, "maximise", bool, optional=True)))
-    return new_maxcut(matrix + matrix.T, names, entry(stored, "loss"))
-
-
-def _matrix(entries: list[Any], size: int, above_diagonal: bool) -> Any:
+def _quadratic(stored: _StoredProblem, size: int) -> BaseProblem:
     from scipy.sparse import csr_array
 
-    for number, item in enumerate(entries, 1):
-        row, column, weight = item if isinstance(item, list) and len(item) == 3 else [-1] * 3
-        if not (
-            all(type(value) in (int, float) for value in (row, column, weight))
-            and all(0 <= index < size and index % 1 == 0 for index in (row, column))
-            and (row < column or not above_diagonal)
-            and abs(weight) < _LARGEST_WEIGHT
-        ):
-            order = ", the smaller first" if above_diagonal else ""
-            raise InputError(
-                f"entry {number} must be two indices from 0 to {size - 1}{order}, and a weight"
-            )
-    rows, columns, weights = np.array(entries, np.float64).reshape(-1, 3).T
-    return csr_array((weights, (rows.astype(int), columns.astype(int))), (size, size))
+    if stored.entries is None:
+        raise InputError("its entries are missing")
+    rows, columns, weights = np.array(stored.entries, np.float64).reshape(-1, 3).T
+    is_graph = stored.kind == "maxcut"
+    strays = np.flatnonzero((np.maximum(rows, columns) >= size) | (is_graph & (rows >= columns)))
+    if len(strays):
+        order = ", the smaller first" if is_graph else ""
+        raise InputError(f"entry {strays[0] + 1} must be two indices from 0 to {size - 1}{order}")
+    matrix = csr_array((weights, (rows.astype(int), columns.astype(int))), (size, size))
+    names = list(map(_as_name, stored.names or range(size)))
+    if not len(names) == len(set(names)) == size:
+        raise InputError(f"there must be {size} different names")
+    if is_graph:
+        return new_maxcut(matrix + matrix.T, names, stored.loss)
+    return Qubo(matrix, stored.offset, names, stored.maximise)
 
 
 def _check_sequence(model: Model, angles: Floats, stated: str | None) -> None:

@@ -5,15 +5,15 @@ Here, as at IonQ, every angle is in turns: phases lie in [0, 1], and ZZ angles i
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from msgspec import Meta, Struct
 from numpy.typing import ArrayLike
 
 from labs_pce.errors import InputError
-from labs_pce.formats.documents import Document, entry
+from labs_pce.formats.documents import Document, checked
 from labs_pce.hardware.readout import measurement_bases
-from labs_pce.limits import one_of, real_number, whole_number
 from labs_pce.pce.circuit import Circuit
 from labs_pce.pce.model import Model
 
@@ -74,23 +74,37 @@ class NativeCircuit(NamedTuple):
 
     @classmethod
     def from_input(cls, document: Any) -> "NativeCircuit":
-        qubits = whole_number("qubits", entry(document, "qubits", int), 1, FORTE_QUBITS)
-        return cls(qubits, tuple(_gate(gate, qubits) for gate in entry(document, "circuit", list)))
+        stored = checked(document, _Input)
+        gates = tuple(gate.native() for gate in stored.circuit)
+        for _, wires, _ in gates:
+            if len(set(wires).intersection(range(stored.qubits))) != len(wires):
+                raise InputError(f"a gate's targets must be different, and below {stored.qubits}")
+        return cls(stored.qubits, gates)
 
 
-def _gate(document: Any, qubits: int) -> NativeGate:
-    name = one_of("a gate", entry(document, "gate"), ("gpi", "gpi2", "zz")).upper()
-    if name == "ZZ":
-        targets = [entry({"target": t}, "target", int) for t in entry(document, "targets", list)]
-        turns = real_number("a zz angle", entry(document, "angle"), 0, 0.25)
-        if len(targets) != 2 or targets[0] == targets[1]:
-            raise InputError("a zz gate needs two different targets")
-    else:
-        targets = [entry(document, "target", int)]
-        turns = real_number("a phase", entry(document, "phase"), 0, 1)
-    return NativeGate(
-        name, tuple(whole_number("a target", t, 0, qubits - 1) for t in targets), turns
-    )
+class _Gpi(Struct, tag_field="gate", tag="gpi"):
+    target: int
+    phase: Annotated[float, Meta(ge=0, le=1)]
+
+    def native(self) -> NativeGate:
+        return NativeGate(str(self.__struct_config__.tag).upper(), (self.target,), self.phase)
+
+
+class _Gpi2(_Gpi, tag="gpi2"):
+    pass
+
+
+class _Zz(Struct, tag_field="gate", tag="zz"):
+    targets: tuple[int, int]
+    angle: Annotated[float, Meta(ge=0, le=0.25)]
+
+    def native(self) -> NativeGate:
+        return NativeGate("ZZ", self.targets, self.angle)
+
+
+class _Input(Struct):
+    qubits: Annotated[int, Meta(ge=1, le=FORTE_QUBITS)]
+    circuit: list[_Gpi | _Gpi2 | _Zz]
 
 
 def to_native(

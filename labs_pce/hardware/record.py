@@ -13,9 +13,10 @@ from typing import Any
 
 import filelock
 import numpy as np
+from msgspec import Struct
 
 from labs_pce.errors import InputError, LabsError
-from labs_pce.formats.documents import Document, check_format, entry, has_entry, inside, parse
+from labs_pce.formats.documents import Document, check_format, checked, has_entry, inside, parse
 from labs_pce.formats.files import PathLike, check_writable, read_text, user_path, write_atomically
 from labs_pce.formats.models import key_lines
 from labs_pce.hardware.native import NativeCircuit
@@ -233,26 +234,21 @@ def load_record(path: PathLike) -> Record:
     with inside(str(path)):
         document = parse(text)
         check_format(document, FORMAT, VERSION)
-        listed = entry(document, "bodies", list, optional=True) or []
-        bodies = [NativeCircuit.from_input(body) for body in listed]
-        jobs = []
-        for number, job in enumerate(entry(document, "jobs", list), 1):
+        record = checked(document | {"jobs": [], "path": None}, Record)
+        stored = checked(document, _StoredJobs)
+        bodies = [NativeCircuit.from_input(body) for body in stored.bodies]
+        for number, job in enumerate(stored.jobs, 1):
             with inside(f"job {number}"):
-                jobs.append(_job(job, bodies))
-        if not jobs:
+                record.jobs.append(_job(job, bodies))
+        if not record.jobs:
             raise InputError("there are no jobs")
-        return Record(
-            entry(document, "backend"),
-            entry(document, "shots", int),
-            entry(document, "seed", int),
-            jobs,
-            entry(document, "mitigation"),
-            entry(document, "model", dict, optional=True),
-            entry(document, "service", str, optional=True),
-            entry(document, "debiasing", bool),
-            user_path(path),
-            entry(document, "command", dict, optional=True),
-        )
+    record.path = user_path(path)
+    return record
+
+
+class _StoredJobs(Struct):
+    jobs: list[Document]
+    bodies: list[Document] = []
 
 
 def records_in(folder: PathLike) -> Iterator[Record]:
@@ -274,25 +270,16 @@ def digest_of(document: Document | None) -> str:
 
 
 def _job(document: Any, bodies: list[NativeCircuit]) -> Job:
-    circuit = NativeCircuit.from_input(entry(document, "circuit"))
-    if (index := entry(document, "body", int, optional=not bodies)) is not None:
-        body = bodies[whole_number("body", index, 0, len(bodies) - 1)]
+    circuit = NativeCircuit.from_input(document.get("circuit"))
+    if bodies or "body" in document:
+        body = bodies[whole_number("body", checked(document.get("body"), int), 0, len(bodies) - 1)]
         if circuit.qubits != body.qubits or circuit.two_qubit_gates:
             raise InputError("only one-qubit gates on the same qubits may follow a body")
         circuit = body._replace(ending=circuit.gates)
-    job = Job(
-        circuit,
-        entry(document, "basis", str),
-        entry(document, "noise_scale", int),
-        one_of(
-            "status", entry(document, "status"), (PLANNED, UNKNOWN, SUBMITTED, COMPLETED, *DEAD)
-        ),
-        entry(document, "tag", str, optional=True),
-        entry(document, "id", str, optional=True),
-        entry(document, "earlier_ids", list, optional=True) or [],
-        entry(document, "reply", dict, optional=True),
-        entry(document, "result", dict, optional=True),
-    )
+    # A missing status must not default to `planned`, or the job would be sent again.
+    one_of("status", document.get("status"), (PLANNED, UNKNOWN, SUBMITTED, COMPLETED, *DEAD))
+    job = checked(document | {"circuit": (circuit.qubits, ())}, Job)
+    job.circuit = circuit
     if len(job.basis) != job.circuit.qubits or set(job.basis) - set("XYZ"):
         raise InputError(f"the basis must be {job.circuit.qubits} letters from X, Y and Z")
     if job.id is not None and not JOB_ID.fullmatch(job.id):
@@ -357,11 +344,11 @@ def to_tally(
 ) -> Tally:
     """Exactly `shots` outcomes: drawn with `generator` if there is one, or else rounded."""
     formats = LOCAL_COUNTS, PROBABILITIES_V1, PROBABILITIES_V2
-    form = one_of("the result's format", entry(result, "format"), formats)
-    table = entry(result, "data", dict)
+    form, table = one_of("the result's format", result.get("format"), formats), result.get("data")
     if form == PROBABILITIES_V2:
         for key in ("probabilities", "registers", "output_all"):
-            table = entry(table, key, dict)
+            table = checked(table, Document).get(key)
+    table = checked(table, Document)
     outcomes = np.array([_outcome(key, qubits, form) for key in table], np.int64)
     weights = np.array([real_number(f"outcome {key}", table[key], 0) for key in table])
     total, slack = (shots, 0.0) if form == LOCAL_COUNTS else (1, _SUM_TOLERANCE)

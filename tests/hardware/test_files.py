@@ -83,11 +83,11 @@ def test_the_frozen_samples_of_version_2_open():
     [
         ({"entries": [[0, 4, 1]]}, "entry 1 must be two indices from 0 to 3"),
         ({"entries": [[1, 0, 1]]}, "the smaller first"),
-        ({"entries": [[0, 1, "1"]]}, "entry 1"),
-        ({"entries": [[0, 1, float("nan")]]}, "entry 1"),
+        ({"entries": [[0, 1, "x"]]}, r"`float`.*entries\[0\]\[2\]"),
+        ({"entries": [[0, 1, float("nan")]]}, r"entries\[0\]\[2\]"),
         ({"entries": [[0, 1, 9], [1, 2, 9], [2, 3, 9]]}, 'but the file states .* remove "energy"'),
         ({"names": ["a", "a", "b", "c"]}, "4 different names"),
-        ({"kind": "python"}, "kind must be one of"),
+        ({"kind": "python"}, "'python' - at `problem.kind`"),
     ],
 )
 def test_a_damaged_problem_names_the_cause(changes, cause):
@@ -134,10 +134,10 @@ def test_a_newer_version_is_refused(sample, read):
     [
         ('"depth": 2', '"depth": 2,,', "line 7, column 13 is not JSON"),
         ('"depth": 2', '"depth": 2, "depth": 3', "'depth' is given twice"),
-        ('"depth": 2', '"depth": "2"', "'depth' must be a whole number"),
+        ('"depth": 2', '"depth": 2.5', "Expected `int.*at `depth`"),
         ('"depth": 2', '"depth": 3', "21 angles.*not 14"),
-        ('"depth": 2,', "", "'depth' is missing"),
-        ('"angles": [', '"angles": [NaN,', "angle 1 must be a finite number"),
+        ('"depth": 2,', "", "missing required field `depth`"),
+        ('"angles": [', '"angles": [NaN,', r"at `angles\[0\]`"),
         ('"sequence": "-', '"sequence": "+', "do not give the sequence"),
         ("{", "[" * 100_000, "nests too deeply"),
     ],
