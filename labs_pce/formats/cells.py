@@ -26,7 +26,7 @@ _EMPTY_LINES = re.compile(r"[\s,;|]*\n")
 _EXCEL_SEP = re.compile(r'"?sep=([\t;|, ])"?[\t;|, ]*$', re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(rf'"?(?!{SPREADSHEET_ERROR})(#|%|//)')
 _QUOTED_OR_BRACED = re.compile(r'"[^"]*"|\{[^{}]*\}')
-_BLANKS_AND_DECIMAL_COMMAS = re.compile(r"([^\s,]+ +)+[^\s,]*\d,\d+|(\S?\d+(,\d+)?( +|$)){2,}")
+_BLANKS_AND_DECIMAL_COMMAS = re.compile(r"([^\s,]+ +)+[^\s,]*\d,\d+|([-+−]?\d+(,\d+)?( +|$)){2,}")
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)(\d*([{mark}]\d*)?([eE][+-]?\d+)?"
@@ -74,6 +74,7 @@ def records(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[st
     A line that begins with # is kept, but its quotes need not be closed.
     """
     start = line_number = 0  # `start` is the line on which the row in hand began, or 0.
+    separator = None if delimiter == " " else delimiter
 
     def lines() -> Iterator[str]:
         nonlocal start, line_number
@@ -88,11 +89,11 @@ def records(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[st
             line_number += 1
             if delimiter == " ":
                 line = line.replace("\t", " ").replace("\xa0", " ").strip() + "\n"
-            if len(line) > MAX_ROW_CELLS and line.count(delimiter) > MAX_ROW_CELLS:
+            if len(line) > MAX_ROW_CELLS and line.split(separator, MAX_ROW_CELLS)[MAX_ROW_CELLS:]:
                 raise InputError(
                     f"{name}, line {line_number}: more cells than the limit of {MAX_ROW_CELLS:,}"
                 )
-            if not start and '"' in line and line.startswith("#") and line.count('"') % 2:
+            if not start and line.startswith("#") and line.count('"') % 2:
                 line = line.replace('"', "")
             start = start or line_number
             yield line

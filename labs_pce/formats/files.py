@@ -129,7 +129,7 @@ def decode(data: bytes | str, name: str = "the text") -> str:
     for signature, what in _NOT_TEXT.items():
         if data[: len(signature)] == signature:
             raise InputError(f"{name} is {what}")
-    text = UnicodeDammit(data, user_encodings=_ENCODINGS).unicode_markup or ""  # type: ignore[arg-type]
+    text = UnicodeDammit(data or "", user_encodings=_ENCODINGS).unicode_markup or ""
     # Joined files have marks in the middle; a power cut leaves NULs at the end, and DOS a Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
