@@ -3,19 +3,17 @@
 import argparse
 import itertools
 import json
-import sys
-import warnings
 from collections import Counter
 
 from labs_pce.formats.tables import format_table
 from labs_pce.studies.fit.fits import DRAWS, Difference, Fit, compare, fit
-from labs_pce.studies.fit.frames import LEVELS, PARITIES, UNITS, PassedOver
+from labs_pce.studies.fit.frames import LEVELS, PARITIES, UNITS
 
 _COLUMNS = {
     "length": "the length N",
     "cost": "the cost to fit",
     "solver": "the solver's name",
-    "solved": "whether the run reached its target",
+    "solved": "whether the run reached its target (none: all did)",
 }
 
 
@@ -47,14 +45,12 @@ def run(arguments: argparse.Namespace) -> None:
     names = ("lengths", "parity", "level", "unit", "bootstrap", *(f"{c}_column" for c in _COLUMNS))
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     found: list[Fit] | list[Difference]
-    with warnings.catch_warnings(action="always", category=PassedOver):
-        warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
-        if arguments.compare:
-            found = compare(arguments.files, *arguments.compare, **given)
-            text = _differences(found)
-        else:
-            found = fit(arguments.files, **given)
-            text = _fits(found)
+    if arguments.compare:
+        found = compare(arguments.files, *arguments.compare, **given)
+        text = _differences(found)
+    else:
+        found = fit(arguments.files, **given)
+        text = _fits(found)
     print(json.dumps([each.as_dict() for each in found], indent=2) if arguments.json else text)
 
 

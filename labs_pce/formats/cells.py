@@ -26,7 +26,7 @@ _EMPTY_LINES = re.compile(r"[\s,;|]*\n")
 _EXCEL_SEP = re.compile(r'"?sep=([\t;|, ])"?[\t;|, ]*$', re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(rf'"?(?!{SPREADSHEET_ERROR})(#|%|//)')
 _QUOTED_OR_BRACED = re.compile(r'"[^"]*"|\{[^{}]*\}')
-_BLANKS_AND_DECIMAL_COMMAS = re.compile(r"([^\s,]+ +)+[^\s,]*\d,\d+|([-+−]?\d+(,\d+)?( +|$)){2,}")
+_BLANKS_AND_DECIMAL_COMMAS = re.compile(r"([^\s,]+\s+)+[^\s,]*\d,\d+|([-+−]?\d+(,\d+)?(\s+|$)){2,}")
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)(\d*([{mark}]\d*)?([eE][+-]?\d+)?"

@@ -20,7 +20,7 @@ from labs_pce.formats.files import (
     user_path,
     write_atomically,
 )
-from labs_pce.formats.tables import Row, Table, format_row, parse_table
+from labs_pce.formats.tables import TOTALS, Row, Table, format_row, parse_table
 
 Cells = dict[str, Any]
 """One row, by column. Columns that a user has added are kept, as text."""
@@ -31,10 +31,6 @@ _READERS: dict[object, Callable[[Row, str], Any]] = {
     str: Row.text,
     bool: Row.boolean,
 }
-
-
-class NotThisLayoutError(InputError):
-    """The file holds something else."""
 
 
 @dataclass(frozen=True)
@@ -86,15 +82,10 @@ class Layout:
 
     def parse(self, content: bytes, name: str) -> dict[tuple[Any, ...], Cells]:
         """The rows by key: each once, however often joining files has repeated it."""
-        try:
-            text = without_open_quote(decode(content, name).text)
-            table = parse_table(text, self._required, name=name)
-        except InputError as error:
-            if str(error).startswith(f"{name}, line"):
-                raise
-            raise NotThisLayoutError(f"{error}. It is not a {self.name} file") from error
+        text = stored_text(content, name)
+        table = parse_table(text, self._required, name=name)
         found: dict[tuple[Any, ...], Cells] = {}
-        for row in whole_rows(table):
+        for row in whole_rows(table, text):
             cells = self.cells(row)
             key = self.key_of(cells)
             if key not in found or self.supersedes(cells, found[key]):
@@ -104,12 +95,12 @@ class Layout:
     def cells(self, row: Row) -> Cells:
         """A row's values. An empty optional cell is None."""
         self.check_version(row)
-        values: Cells = dict(row.cells)
+        values: Cells = row.cells
         is_first = self.added and row.integer(self.version_column or "") == 1
         for column in self.first_columns if is_first else self.columns:
             if column in self.added and column not in row.table.columns:
                 continue
-            empty = column not in self._required and not row.cells.get(column)
+            empty = column not in self._required and not row.get(column)
             values[column] = None if empty else self.value(row, column)
         return values
 
@@ -129,22 +120,23 @@ class Layout:
         return [column for column in self.first_columns if column not in self.optional]
 
 
-def without_open_quote(text: str) -> str:
-    """The text without a last line that was cut short inside quotes."""
-    whole, _, last = text.rpartition("\n")
-    return whole + "\n" if whole and last.count('"') % 2 else text
+def stored_text(content: bytes, name: str) -> str:
+    """Without a last line that a kill cut inside quotes or inside a character."""
+    whole, _, last = content.rstrip(b"\0").rpartition(b"\n")
+    is_cut = last.count(b'"') % 2 or not last[-1:].isascii()
+    is_appended_to = content.partition(b"\n")[0].endswith(b",format")
+    return decode(whole + b"\n" if is_cut and is_appended_to else content, name)
 
 
-def whole_rows(table: Table) -> list[Row]:
-    """The rows without a spreadsheet's totals, and without a last one that a kill cut short."""
-    totals = table.totals()
-    rows = [row for row in table.rows if row not in totals]
-    if rows and not rows[-1].complete and not table.ends_in_newline:
-        return rows[:-1]
+def whole_rows(table: Table, text: str) -> list[Row]:
+    """A stored file's rows, without a spreadsheet's totals or a last one that was cut short."""
+    rows = [row for row in table.rows if not TOTALS.fullmatch(row.label)]
+    if not rows or rows[-1] is not table.rows[-1]:
+        return rows
+    is_short = len(rows[-1].written) <= max(table.columns.values()) and not text.endswith("\n")
     # We write the one-digit format last, so a line that has it was written whole.
-    if rows and "format" in table.columns and not rows[-1].get("format"):
-        return rows[:-1]
-    return rows
+    lacks_format = "format" in table.columns and not rows[-1].get("format")
+    return rows[:-1] if is_short or lacks_format or table.ends_in_sums() else rows
 
 
 class Store:
@@ -243,7 +235,7 @@ class Store:
         self._rows = self._parse(content)
         self._lines = {}
         self._columns = self._with_added(name for row in self._rows.values() for name in row)
-        lines = [line for line in decode(content).text.split("\n") if line.strip(",; \t")]
+        lines = [line for line in decode(content).split("\n") if line.strip(",; \t")]
         spare = len(lines) - 1 - len(self._rows)
         ours = content.startswith(format_row(self._columns).encode()) and content.endswith(b"\n")
         if spare or not ours:
@@ -267,8 +259,10 @@ class Store:
             return {}
         try:
             return self._layout.parse(content, str(self.path))
-        except NotThisLayoutError as error:
-            raise InputError(f"{error}, so it was left alone; choose another file") from error
+        except InputError as error:
+            raise InputError(
+                f"{error}. It cannot be read as a {self._layout.name} file, so it was left alone"
+            ) from error
 
     def _line(self, key: tuple[Any, ...]) -> str:
         if key not in self._lines:

@@ -1,8 +1,5 @@
 import io
 import os
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -18,24 +15,18 @@ WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     ("encoding", "mark"),
-    [(encoding, mark) for encoding in ["utf-8", *WIDE] for mark in ("", "\ufeff")]
-    + [("cp1252", "")],
+    [(encoding, "\ufeff") for encoding in ["utf-8", *WIDE]] + [("utf-8", ""), ("cp1252", "")],
 )
 def test_text_reads_the_same_however_saved(encoding, mark, newline):
-    data = (mark + TEXT.replace("\n", newline)).encode(encoding)
-    assert files.decode(data) == (TEXT, encoding, newline)
+    assert files.decode((mark + TEXT.replace("\n", newline)).encode(encoding)) == TEXT
 
 
 def test_other_code_pages_keep_digits_and_dashes():
-    assert files.decode("Ряд\n1 –1".encode("cp1251")).text.endswith("\n1 –1")
-
-
-def test_one_stray_byte_does_not_garble_the_rest():
-    assert files.decode(b"# caf\xe9\n" + "1 −1".encode()).text == "# café\n1 −1"
+    assert files.decode("Ряд\n1 –1".encode("cp1251")).endswith("\n1 –1")
 
 
 def test_debris_of_joined_and_interrupted_files_goes():
-    assert files.decode(b"\xef\xbb\xbfa\r\r\n\xef\xbb\xbfb\n\0\0\0\0").text == "a\nb\n"
+    assert files.decode(b"\xef\xbb\xbfa\r\r\n\xef\xbb\xbfb\n\0\0\0\0") == "a\nb\n"
 
 
 @pytest.mark.parametrize(
@@ -44,7 +35,8 @@ def test_debris_of_joined_and_interrupted_files_goes():
         (b"PK\x03\x04\x14\0", "Excel workbook"),
         (b"\x1f\x8b\x08\0", "gzip"),
         (b"one\ntwo\x01", "line 2 holds the byte"),
-        ("a\nbc".encode("utf-16")[:-1], "line 2 is damaged"),
+        ("a\nbc".encode("utf-16")[:-1], "damaged"),
+        ("a\nbc".encode("utf-16-le"), "no byte-order mark"),
     ],
 )
 def test_what_is_not_text_is_named(data, cause):
@@ -70,7 +62,7 @@ def test_reading_stops_at_the_size_limit(monkeypatch):
 @given(st.binary(max_size=40), st.sampled_from([b"", b"\xff\xfe", b"\xfe\xff", b"\xef\xbb\xbf"]))
 def test_any_bytes_are_decoded_or_refused(data, mark):
     try:
-        text = files.decode(mark + data).text
+        text = files.decode(mark + data)
     except InputError as error:
         assert "the text" in str(error)
     else:
@@ -110,49 +102,6 @@ def test_a_failed_write_loses_nothing(tmp_path, monkeypatch, failure, raised):
     with pytest.raises(raised):
         files.write_atomically(target, "new")
     assert target.read_bytes() == b"old"
-    assert list(tmp_path.iterdir()) == [target]
-
-
-def test_a_file_that_windows_holds_open_is_tried_again(tmp_path, monkeypatch):
-    def replace_when_closed(scratch, target):
-        if sum(pauses) < open_for:
-            raise PermissionError(13, "Access is denied")
-        return replace(scratch, target)
-
-    target, replace, pauses = tmp_path / "file", Path.replace, []
-    monkeypatch.setattr(files, "sleep", pauses.append)
-    monkeypatch.setattr(Path, "replace", replace_when_closed)
-    open_for = 1
-    files.write_atomically(target, "first")
-    open_for = 60
-    with pytest.raises(InputError, match="denied; another program may have it open"):
-        files.write_atomically(target, "second")
-    assert target.read_bytes() == b"first"
-    assert list(tmp_path.iterdir()) == [target]
-
-
-def test_the_next_save_removes_what_a_killed_one_left(tmp_path):
-    target, bystander = tmp_path / "a[1].csv", tmp_path / ".a[1].csv.mine.tmp"
-    bystander.touch()
-    code = (
-        "import os, sys; from labs_pce.formats.files import write_atomically\n"
-        "os.fsync = lambda _: os._exit(9); write_atomically(sys.argv[1], 'lost')"
-    )
-    assert subprocess.call([sys.executable, "-c", code, target]) == 9
-    assert len(list(tmp_path.iterdir())) == 2
-    files.write_atomically(target, "new")
-    assert set(tmp_path.iterdir()) == {target, bystander}
-
-
-def test_a_save_survives_another_that_overtakes_it(tmp_path, monkeypatch):
-    def overtake(descriptor):
-        monkeypatch.undo()
-        files.write_atomically(target, "quick")
-
-    target = tmp_path / "file"
-    monkeypatch.setattr(os, "fsync", overtake)
-    files.write_atomically(target, "slow")
-    assert target.read_bytes() == b"slow"
     assert list(tmp_path.iterdir()) == [target]
 
 

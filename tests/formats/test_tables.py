@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labs_pce.errors import InputError
-from labs_pce.formats.tables import format_row, format_table, parse_table, read_table
+from labs_pce.formats import cells, tables
+from labs_pce.formats.tables import format_row, format_table, parse_table
 
 COLUMNS = ("solver", "length", "cpu_seconds", "solved")
 HEADER = "solver,length,cpu_seconds,solved\n"
@@ -45,13 +46,26 @@ def test_a_table_reads_the_same_however_saved(style):
     assert values(table) == [("pce", 20, 1.234, True), ("tabu", 1200, 0.5, False)]
 
 
-def test_a_table_tells_how_it_was_stored_and_where_it_is_torn(tmp_path):
-    path = tmp_path / "study.csv"
-    path.write_bytes("title\r\na;b\r\n1;2\r\n3".encode("utf-16-le"))
-    table = read_table(path, ("a", "b"))
-    assert (table.delimiter, table.encoding, table.newline) == (";", "utf-16-le", "\r\n")
-    assert not table.ends_in_newline
-    assert [(row.line, row.complete) for row in table.rows] == [(3, True), (4, False)]
+@pytest.mark.parametrize(
+    ("text", "last"),
+    [
+        ("Edges, all\n1 2 0,5\n2\t3  1,5 \n", (3, ["2", "3", "1,5"])),
+        ('# a; "b\n"x;y",z\n\n,\n"two\nlines", 3', (5, ["two\nlines", "3"])),
+        ("sep=|\na,b|c,d", (2, ["a,b", "c,d"])),
+        ("12 " * 99 + "0.5", (1, ["12"] * 99 + ["0.5"])),
+    ],
+)
+def test_cells_and_their_lines(text, last):
+    assert list(cells.records(text, cells.delimiter_of(text), "f"))[-1] == last
+
+
+def test_too_many_rows_or_cells_are_refused(monkeypatch):
+    monkeypatch.setattr(tables, "MAX_ROWS", 3)
+    monkeypatch.setattr(cells, "MAX_ROW_CELLS", 5)
+    assert len(parse_table("a,b\n" + "1,2\n,\n" * 3, "ab").rows) == 3
+    for body in ("1,2\n" * 4, "1," * 6):
+        with pytest.raises(InputError, match="than the limit"):
+            parse_table("a,b\n" + body, "ab")
 
 
 @pytest.mark.parametrize(

@@ -209,53 +209,70 @@ def doubling(header, row, tail=""):
 
 SIX = "solver,length,run,evaluations,seconds,solved"
 FLAGS = "--length-column", "Bit width", "--cost-column", "work"
+ALL_SOLVED, TIME = ("--solved-column", "none"), ("--unit", "seconds")
 
 
 @pytest.mark.parametrize(
-    ("text", "words", "unit", "said"),
+    ("text", "words", "unit"),
     [
-        (doubling("n,wall_time,trial", "{n},{cost},0"), (), "seconds", ""),
-        (doubling("Time against N\nN;Time (s)", "{n};{cost},0"), (), "seconds", ""),
-        (doubling("Runs, by size\n# L nfev", "{n} {cost}"), (), "evaluations", ""),
-        (doubling("Problem size,CPU time", "{n},{cost}"), (), "cpu_seconds", ""),
-        (doubling("seq_len,runtime_ms", "{n},{cost}"), (), "runtime_ms", ""),
-        (doubling("N,median TTS", "{n},{cost}"), (), "median_tts", ""),
-        (doubling("n,evals,time", "{n},1,{cost}"), ("--unit", "seconds"), "seconds", "evals"),
-        (doubling("n,time,timeout,host", "{n},{cost},60,a"), (), "seconds", "timeout, host"),
-        (doubling("solver,n,time", "a,{n},{cost}", "b,18,NA"), (), "seconds", "line 6: no time"),
-        (doubling("n,Bit width,work", "1,{n},{cost}"), FLAGS, "work", "columns n"),
-        (doubling("solver,n,evals", ',{n},"{cost:,}"'), (), "evaluations", ""),
-        (doubling(SIX, "a,{n},,{cost},,true"), (), "evaluations", ""),
-        (doubling(SIX, "a,{n},first,{cost},soon,true"), (), "evaluations", ""),
-        (doubling(SIX, "a,{n},0,,{cost},true"), (), "seconds", ""),
-        (
-            doubling(SIX + ",format", "a,{n},0,{cost},1,true,1", "Total,52,0,261120,4,,4"),
-            (),
-            "evaluations",
-            "line 6: a totals row",
-        ),
-        (doubling("n,time", "{n},{cost}", "52,261120"), (), "seconds", "line 6: a totals row"),
+        (doubling("n,wall_time,trial", "{n},{cost},0"), (), "seconds"),
+        (doubling("Time against N\nN;Time (s)", "{n};{cost},0"), (), "seconds"),
+        (doubling("Runs, by size\n# L nfev", "{n} {cost}"), (), "evaluations"),
+        (doubling("Problem size,CPU time", "{n},{cost}"), (), "cpu_seconds"),
+        (doubling("seq_len,runtime_ms", "{n},{cost}"), (), "runtime_ms"),
+        (doubling("N,median TTS", "{n},{cost}"), (), "median_tts"),
+        (doubling("n,evals,time", "{n},1,{cost}"), ("--unit", "seconds"), "seconds"),
+        (doubling("n,time,timeout,host,memory", "{n},{cost},1e6,a,{n}5"), (), "seconds"),
+        (doubling("n,time,host", "{n},{cost},a").replace("a", "b", 1), ALL_SOLVED, "seconds"),
+        (doubling("n,Bit width,work", "1,{n},{cost}"), FLAGS, "work"),
+        (doubling("solver,n,evals", ',{n},"{cost:,}"'), (), "evaluations"),
+        (doubling(SIX, "a,{n},first,{cost},soon,true"), (), "evaluations"),
+        (doubling(SIX, "a,{n},0,,{cost},true"), (), "seconds"),
+        (doubling(SIX + ",format", "a,{n},0,1,{cost},1,1", "Total,52,0,4,9,,4"), TIME, "seconds"),
+        (doubling("n,trial,time", "{n},0,{cost}", "16,mean,5"), (), "seconds"),
+        (doubling("stat,n,time", "median,{n},{cost}"), (), "seconds"),
+        (doubling("n,time", "{n},{cost}", "Mean,65280"), (), "seconds"),
+        (doubling("n,time", "{n},{cost}", "52,261120"), ("--lengths", "10-16"), "seconds"),
     ],
 )
-def test_anyones_timing_table(cli, tmp_path, text, words, unit, said):
+def test_anyones_timing_table(cli, tmp_path, text, words, unit):
     (path := tmp_path / "times.csv").write_text(text, encoding="utf-8")
     code, output, errors = cli("fit", path, "--json", *words)
-    assert code == 0, errors
+    assert (code, errors) == (0, "")
     for fit in strict_json(output):
         assert (fit["b"], fit["c"]) == pytest.approx((2, 3))
         assert (fit["unit"], fit["runs"]) == (unit, 4)
-    assert said in errors if said else not errors
+
+
+@pytest.mark.parametrize(
+    ("column", "good", "bad"),
+    [
+        ("verdict", "ok", "TIMEOUT"),
+        ("", "fertig", "abgebrochen"),
+        ("note", "", "ran out"),
+        ("status", 0, 1),
+        ("exit_code", 0, 124),
+        ("time_limit", 100, 100),
+        ("label", "x", "killed at 100 s"),
+    ],
+)
+def test_a_column_that_may_be_the_outcome_is_asked_about(column, good, bad):
+    runs = pd.DataFrame({"N": [4, 6, 8, 10], column: [good] * 3 + [bad], "time": [4, 8, 16, 100]})
+    with pytest.raises(labs_pce.InputError, match="solved_column="):
+        labs_pce.fit(runs)
+    assert labs_pce.fit(runs, solved_column="none")[0].censored == 0
 
 
 @pytest.mark.parametrize(
     ("column", "words"),
-    [("success", (True, False)), ("timed_out", (0, 1)), ("Status", ("ok", "TIMEOUT"))],
+    [("success", (True, False)), ("timed_out", (0, 1)), ("Result", ("ok", "TIMEOUT"))],
 )
 def test_solvers_and_censoring_under_other_names(column, words):
     ours = pd.concat(synthetic(name, runs=5, budget=500_000) for name in "ab")
     theirs = pd.DataFrame({"Algorithm": ours.solver, "N": ours.length, "evals": ours.evaluations})
     theirs[column] = np.where(ours.solved, *words)
     assert labs_pce.fit(theirs, parity="odd") == labs_pce.fit(ours, parity="odd")
+    assert labs_pce.fit(theirs, solved_column=column) == labs_pce.fit(ours)
 
 
 def test_files_with_no_solver_go_by_their_names(saved):
@@ -283,14 +300,17 @@ HEADER = "solver,length,run,evaluations,seconds,solved\n"
         (HEADER + "a,20,0,5,1,1\na,22,0,9,1,1\n", ["--unit", "iterations"], "for the iterations"),
         (HEADER + "a,20,0,5,1,1\n", ["--compare", "a", "b"], "no solver or key 'b'"),
         (HEADER + "a,20,0,5,1,1\n", ["--level", 1, "--unit", "seconds"], "level 0 only"),
-        ("solver,length\na,20\n", [], "no column for the cost; it has solver, length"),
-        ("n,seconds\n10,\n12,\n", [], "the column seconds is empty"),
+        ("solver,length\na,20\n", [], "has solver, length; name one with --cost-column"),
+        ("n,seconds\n10,\n12,\n", [], "no column of costs is filled"),
         ("10,1\n12,2\n", [], "no header"),
         ("width,time\n10,1\n12,2\n", [], "--length-column"),
         ("n,size,time\n3,10,1\n3,12,2\n", [], "n and size could each be the length"),
         ("n,time,runtime\n10,1,1\n12,2,2\n", [], "time and runtime could each be"),
         ("n,time\n10,1\n12,2\n", ["--cost-column", "work"], "no column work"),
         ("n,time\n10,1\n12,2\n", ["--cost-column", "solver"], "cannot be the cost"),
+        (doubling("n,time", "{n},{cost}", "52,261120"), [], "line 6: this may be a run or the"),
+        (doubling("n,time", "{n},{cost}", "16,NA"), [], "line 6: this run has no time"),
+        ("n,time,success,failed\n10,1,1,0\n", [], "success and failed could each be"),
         ("n,time\nten,1\n12,2\n", [], "line 2: n is 'ten'"),
         ("n,time\n10,1\n12,>3600\n", [], "line 3: time is '>3600'"),
     ],
@@ -307,9 +327,3 @@ def test_three_solved_runs_beside_a_censored_one_give_no_interval():
     ensemble = labs_pce.fit(pd.DataFrame(runs), parity="all")[-1]
     assert (ensemble.method, ensemble.b_low, ensemble.b_high) == ("ensemble", None, None)
     assert "so few solved runs give no interval" in ensemble.note
-
-
-def test_a_run_with_no_cost_is_refused_since_it_may_be_the_slowest(cli, tmp_path):
-    (path := tmp_path / "times.csv").write_text(doubling("n,time", "{n},{cost}", "16,NA"))
-    code, _, errors = cli("fit", path)
-    assert (code, "line 6: this run has no time" in errors) == (2, True)

@@ -54,6 +54,13 @@ def test_a_file_cut_anywhere_keeps_its_whole_rows(out, whole):
     assert not out.with_suffix(".csv.bak").exists()
 
 
+def test_a_line_torn_inside_a_character_garbles_no_other(cli, out):
+    cli(*STUDY, "--label", "très", "--out", out)
+    content = out.read_bytes()
+    out.write_bytes(content[: content.rindex("è".encode()) + 1])
+    assert [row["label"] for row in Store(out, rows.STUDY).rows] == ["très"] * 3
+
+
 @pytest.mark.parametrize("tail", [b"", b"\n", b"\0" * 40])
 def test_a_torn_line_is_redone(cli, out, whole, tail):
     out.write_bytes(whole[:-30] + tail)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +23,6 @@ from labs_pce.studies.fit.frames import (
     parities_of,
     read_runs,
     select,
-    warn,
 )
 from labs_pce.studies.run.families import RIVAL, differ
 from labs_pce.studies.run.rows import Lengths
@@ -146,7 +146,8 @@ def fit(
         Draws for a bootstrap interval. By default only studies with replicates are resampled.
         None is given from fewer than five runs a length.
     length_column, cost_column, solver_column, solved_column : str, optional
-        The columns of a table that does not use their usual names.
+        The columns of a table that does not use their usual names. ``solved_column="none"`` says
+        that every run is solved.
 
     Returns
     -------
@@ -163,7 +164,9 @@ def fit(
     """
     if bootstrap is not None:
         bootstrap = whole_number("bootstrap", bootstrap, 0, MAX_DRAWS)
-    frame, unit = read_runs(source, unit, length_column, cost_column, solver_column, solved_column)
+    frame, unit = read_runs(
+        source, unit, lengths, (length_column, cost_column, solver_column, solved_column)
+    )
     frame = select(frame, lengths)
     recorded = [each for each in LEVELS if not each or f"{unit}_{each}" in frame]
     found: list[Fit] = []
@@ -187,7 +190,9 @@ def fit(
         name = run["label"] or run["solver"]
         if run["settings"] and not run["label"]:
             name += f" ({run['settings']})"
-        warn(f"{name} is not fitted: fewer than two lengths have usable runs")
+        warnings.warn(
+            f"{name} is not fitted: fewer than two lengths have usable runs", stacklevel=2
+        )
     return found
 
 
@@ -233,7 +238,9 @@ def compare(
     1.0
     """
     draws = whole_number("bootstrap", bootstrap, 0, MAX_DRAWS)
-    frame, unit = read_runs(source, unit, length_column, cost_column, solver_column, solved_column)
+    frame, unit = read_runs(
+        source, unit, lengths, (length_column, cost_column, solver_column, solved_column)
+    )
     pair = [select(_named(frame, name), lengths) for name in (first, second)]
     found = [
         difference(pair[0], pair[1], level, each, unit, draws)
