@@ -17,8 +17,16 @@ _ALL = tuple(
 # Each flag is a keyword of these readers.
 _READERS_OF = {
     "choose": ("maxcut", "qubo"),
+    "format": ("maxcut", "qubo"),
     "maximise": ("qubo",),
+    "vartype": ("qubo",),
+    "offset": ("qubo",),
+    "offsets": ("qubo",),
     "weight": ("maxcut",),
+    "unweighted": ("maxcut",),
+    "repeats": ("maxcut",),
+    "ignore_case": ("maxcut",),
+    "comments": ("maxcut",),
     "first_line": ("maxcut",),
     "first_index": ("maxcut",),
     "loss": ("maxcut",),
@@ -31,7 +39,16 @@ def add_problem(parser: argparse.ArgumentParser, title: str = "a problem other t
     add("--qubo", metavar="FILE", help="a QUBO: .qs, qbsolv, COO, a matrix and more")
     add("--choose", type=int, metavar="K", help="exactly K signs are +")
     add("--maximise", action="store_true", default=None, help="seek the QUBO's largest objective")
+    add("--minimise", action="store_false", default=None, dest="maximise", help="or its least")
+    add("--format", metavar="NAME", help="the file's format, if in doubt: edges, matrix, qs, ...")
+    add("--vartype", choices=("binary", "spin"), help="of a COO file that does not say")
+    add("--offset", type=float, metavar="C", help="a constant in the QUBO's objective")
+    add("--offsets", choices=("add", "replace"), help="if the file states an offset too")
     add("--weight", metavar="NAME", help="the graph's attribute or column of weights")
+    add("--unweighted", action="store_true", default=None, help="every edge weighs 1")
+    add("--repeats", choices=("add", "once"), help="how repeated edges count")
+    add("--ignore-case", action=argparse.BooleanOptionalAction, help="Oak and oak are one vertex")
+    add("--comments", action=argparse.BooleanOptionalAction, help="a line #tea,milk is a comment")
     add("--first-line", choices=("count", "edge", "header"), help="of the graph, if in doubt")
     add("--first-index", type=int, choices=(0, 1), help="the number of the graph's first vertex")
     add("--loss", choices=("annealed", "paper"), help="for MaxCut; paper is the first PCE paper's")
@@ -52,6 +69,10 @@ def given_problem(arguments: argparse.Namespace) -> BaseProblem | None:
 
     from labs_pce import maxcut, qubo  # Here, so that LABS does not wait for SciPy.
 
+    if keywords.pop("unweighted", False):
+        if "weight" in keywords:
+            raise InputError("give --weight NAME or --unweighted, not both")
+        keywords["weight"] = None
     if "maxcut" in given:
         return maxcut(given["maxcut"], **keywords)
     return qubo(given["qubo"], **keywords)

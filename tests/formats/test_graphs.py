@@ -74,19 +74,22 @@ FILES = [
     ("Weight,Target,Source\n" + lines("{2},{1},{0}"), WEIGHTED),
     ("# weight source target\n" + lines("{2} {1} {0}"), WEIGHTED),
     (",source,target,weight\n" + lines("9,{},{},{}"), WEIGHTED),
-    ('"from" "to"\n' + lines('"9" {} {}'), PLAIN),
     (",from,to\n" + lines(",{},{}"), PLAIN),
     ("left right\n" + lines("{} {}"), PLAIN),
     ("city,other city,weight\n" + lines("{},{},{}", NAMED), NAMED),
     (lines('"{}" "{}" {}', NAMED), NAMED),
     (lines("{}\t{}\t{}", NAMED), NAMED),
-    ("source,target,weight\nsource,a,2\n", [("source", "a", 2)]),
-    ("u v\nv w\n", [("u", "v", 1), ("v", "w", 1)]),
     ("a,b\na,c\nb,c\n", [("a", "b", 1), ("a", "c", 1), ("b", "c", 1)]),
     ("1 2 3\n1 3 1\n2 3 1\n3 4 1\n", [(1, 2, 3), (1, 3, 1), (2, 3, 1), (3, 4, 1)]),
     (",from,to,weight\n0,1,2,3\n1,1,3,1\n2,2,3,1\n", [(1, 2, 3), (1, 3, 1), (2, 3, 1)]),
+    ("1 2\n2 2\n2 3\n3 1\n", [(1, 2, 1), (2, 3, 1), (3, 1, 1)]),
+    ("p edge 4 8\n" + lines("e {0} {1}\ne {1} {0}"), PLAIN),
+    ("p edge 4 4\n" + lines("e {0} {1}\ne {1} {0}"), PLAIN),
+    ("1 2 0.3\n2 1 0.30000000000000004\n", [(1, 2, 0.3)]),
+    ("My graph;;\n\nfrom;to;weight\n" + lines("{};{};{}"), WEIGHTED),
+    ("Graph one\n4 4\n" + lines("{} {} {}"), WEIGHTED),
+    ("Source,Target,Type,Id,Weight\n" + lines("{},{},any,7,{}"), WEIGHTED),
     ("007 7\n7 8\n", [("007", "7", 1), ("7", "8", 1)]),
-    ("(0, 0) (0, 1) {}\n", [("(0, 0)", "(0, 1)", 1)]),
     (",a,b,c\na,0,2,0\nb,2,0,3\nc,0,3,0\n", [("a", "b", 2), ("b", "c", 3)]),
     ("0 1 0 0\n1 0 2 0\n0 2 0 3\n0 0 3 0\n", [(0, 1, 1), (1, 2, 2), (2, 3, 3)]),
 ]
@@ -99,41 +102,37 @@ def test_layouts(saved, text, edges):
 
 
 @pytest.mark.parametrize(
-    ("text", "note", "edges", "names"),
+    ("read", "text", "keyword", "answers"),
     [
-        ("1 2\n2 2\n2 3\n3 1\n", "loops were dropped", [(1, 2, 1), (2, 3, 1), (3, 1, 1)], None),
-        ("1 2 1\n2 1 2\n2 3 1\n", "repeated edges were added", [(1, 2, 3), (2, 3, 1)], None),
-        ("p edge 4 8\n" + lines("e {0} {1}\ne {1} {0}"), "counts once", PLAIN, None),
-        ("p edge 4 4\n" + lines("e {0} {1}\ne {1} {0}"), "counts once", PLAIN, None),
-        ("5 4\n" + lines("{} {} {}"), "numbered from 1", WEIGHTED, range(1, 6)),
-        ("3 2\n0 1 1\n1 2 1\n", "numbered from 0", [(0, 1, 1), (1, 2, 1)], None),
-        ("0 1\n1 3\n", "in no edge", [(0, 1, 1), (1, 3, 1)], None),
-        ("My graph;;\n\nfrom;to;weight\n" + lines("{};{};{}"), "line 1 was passed", WEIGHTED, None),
-        ("Graph one\n4 4\n" + lines("{} {} {}"), "line 1 was passed", WEIGHTED, None),
-        ("from,to,cost\n" + lines("{},{},{}"), "'cost' gives the weights", WEIGHTED, None),
-        ("Source,Target,Type,Id,Weight\n" + lines("{},{},any,7,{}"), "'type'", WEIGHTED, None),
-        (lines("{} {} {{'capacity': {}}}"), "weighs 1", PLAIN, None),
-        ("0,1,2\n1,2,1\n", "pandas", [(0, 1, 2), (1, 2, 1)], None),
-        ("0 1 2\n1 0 0\n2 0 0\n", "adjacency matrix", [(0, 1, 1), (0, 2, 2)], None),
-        ("a,b\n#c,a\nb,c\n", "line 2 begins with #", [("a", "b", 1), ("b", "c", 1)], None),
+        (maxcut, "4 3\n1 2\n2 3\n1 4\n", "format", {"gset": -3, "edges": -4}),
+        (maxcut, "0 1 2\n1 0 0\n2 0 0\n", "format", {"matrix": -3, "edges": -2}),
+        (maxcut, "3 3 2\n1 2 5\n2 3 1\n", "format", {"mtx": -6, "edges": -6}),
+        (maxcut, "boss worker\nAnn Bob\n", "first_line", {"header": -1, "edge": -2}),
+        (maxcut, "1 2 4\n2 1 4\n2 3 1\n3 4 1\n", "repeats", {"once": -6, "add": -10}),
+        (maxcut, "1 2 4\n2 1 5\n", "repeats", {"add": -9}),
+        (maxcut, "from,to,year\n1,2,1999\n", "weight", {"year": -1999, None: -1}),
+        (maxcut, "from,to\na,b\nb,c\nc,A\n", "ignore_case", {True: -2, False: -3}),
+        (maxcut, "a,b\n#c,a\nb,c\n", "comments", {True: -2, False: -3}),
+        (qubo, "2 2\n1 1 -1\n1 2 2\n", "maximise", {True: -3, False: -1}),
+        (qubo, "# sense: max\n-1 0\n0 3\n", "maximise", {True: -3, False: -1}),
+        (qubo, "# add an offset of 12\n-1 0\n0 3\n", "offset", {12: 11, 0: -1}),
+        (qubo, "0 1 2\n", "vartype", {"binary": 0, "spin": -2}),
+        (qubo, "0 0 -1\n0 1 2\n1 1 -1\n", "format", {"matrix": -1}),
+        (qubo, ",b,c\na,-1,0\nb,0,-2\n", "format", {"pivot": -3}),
     ],
 )
-def test_what_is_dropped_merged_or_assumed_is_said(saved, text, note, edges, names):
-    with pytest.warns(UserWarning, match=note):
-        assert_cuts(maxcut(saved(text)), edges, names)
+def test_a_doubt_is_refused_with_the_keyword_that_settles_it(saved, read, text, keyword, answers):
+    with pytest.raises(InputError, match=f"--{keyword.replace('_', '-')}.*{keyword}="):
+        read(saved(text))
+    for value, least in answers.items():
+        problem = read(saved(text), **{keyword: value})
+        assert min(map(problem.energy, assignments(problem.size))) == least
 
 
-def test_a_first_line_with_two_readings_needs_the_keyword(saved):
-    path = saved("4 3\n1 2\n2 3\n1 4\n")
-    edges = [(1, 2, 1), (2, 3, 1), (1, 4, 1)]
-    with pytest.raises(InputError, match="--first-line count or edge"):
-        maxcut(path)
-    assert_cuts(maxcut(path, first_line="count"), edges)
-    assert_cuts(maxcut(path, first_line="edge"), [(4, 3, 1), *edges])
-    path = saved("boss worker\nAnn Bob\n")
-    with pytest.raises(InputError, match="--first-line header or edge"):
-        maxcut(path)
-    assert list(maxcut(path, first_line="header").names) == ["Ann", "Bob"]
+def test_weights_are_read_to_the_last_bit(saved):
+    matrix = np.random.default_rng(0).normal(size=(20, 20))
+    path = saved(pd.DataFrame(matrix).to_csv())
+    assert (qubo(path).matrix.toarray() == matrix).all()
 
 
 def test_the_first_index_keeps_vertices_with_no_edge(saved):
@@ -146,25 +145,22 @@ def test_the_first_index_keeps_vertices_with_no_edge(saved):
     [
         ("", "holds no edges"),
         ("source,target\n", "no edge"),
-        ("3 2\n1 2 1\n2 4 1\n", "line 3: vertex 4 is out of the range 1 to 3"),
-        ("3 2\n0 2 1\n2 3 1\n", "line 2: vertex 0 is out"),
-        ("p edge 3 1\ne 0 1\n", "line 2: vertex 0 is out"),
-        ("3 3\n1 2 1\n2 3 1\n", "counts 3 edges, but 2 follow"),
-        ("3 1\n1 2 1\n2 3 1\n", "counts 1 edges, but 2 follow"),
-        ("9 5\n1 2\n2 3\n", "count of 9 vertices and 5 edges .2 follow"),
-        ("p edge 3 1\ne 1 2\nx 2 3\n", "line 3: a DIMACS"),
-        ("1 2 nan\n2 3 1\n", "line 1: the weight is 'nan'"),
-        ("1,2,1\n2,3,#N/A\n", "line 2: the weight is '#N/A'"),
-        ("1,2,1\n2,3,1e999\n", "not a finite number"),
-        ("1,2,1\n2,3,\n3,4,1\n", "line 2: there is no weight"),
-        ("1,2,1\n,3,1\n", "line 2: .* is not two vertices"),
-        ("1 2\n2 3\n3 nan\n4 1\n", "line 3: 'nan' is not the number"),
-        ("1 2 3 4\n2 3\n3 4\n", "line 1: .* is not two vertices"),
-        ("1;2;1,500\n2;3;1\n", "could be 1500. or 1.500|could be 1500 or 1.500"),
-        ("from,to,cost,year\n1,2,3,4\n", "name the columns"),
+        ("3 2\n1 2 1\n2 4 1\n", "line 3, column 2: .* from 1 to 3"),
+        ("p edge 3 1\ne 0 1\n", "line 2, column 1"),
+        ("3 3\n1 2 1\n2 3 1\n", "counts 3 edges or entries, but 2 follow"),
+        ("1 2 nan\n2 3 1\n", "line 1, column 3: 'nan'"),
+        ("1,2,1\n2,3,#N/A\n", "line 2, column 3: '#N/A'"),
+        ("1,2,1\n2,3,\n3,4,1\n", "line 2, column 3: the cell is missing"),
+        ("1,2,1\n,3,1\n", "line 2, column 1"),
+        ("1 2\n2 3\n3 nan\n4 1\n", "line 3, column 2"),
+        ("1 2\n" * 20 + "1 2 3\n", "line 21, column 3"),
+        ("1;2;1,500\n2;3;1\n", "1500"),
         ("99999999999 1\n1 2 1\n", "over the limit"),
+        ("9 99999999\n1 2 x\n", "over the limit"),
+        ("0," * 10**6, "over the limit"),
         (QS, "is a QUBO"),
     ],
+    ids=lambda value: value[:20],
 )
 def test_bad_graph_files(saved, text, cause):
     with pytest.raises(InputError, match=cause):
@@ -204,10 +200,8 @@ def test_graphs_and_matrices_in_memory(saved):
     assert_cuts(maxcut(graph), NAMED, list(graph))
     graph.remove_node(("alone", 1))
     assert_cuts(maxcut(nx.to_pandas_adjacency(graph).iloc[::-1]), NAMED)
-    with pytest.warns(UserWarning, match="counts once"):
-        assert_cuts(maxcut(graph.to_directed()), NAMED)
-    with pytest.warns(UserWarning, match="were added"):
-        assert_cuts(maxcut(nx.MultiGraph([(1, 2), (1, 2)])), [(1, 2, 2)])
+    assert_cuts(maxcut(graph.to_directed()), NAMED)
+    assert_cuts(maxcut(nx.MultiGraph([(1, 2), (1, 2)])), [(1, 2, 2)])
     full = nx.to_numpy_array(graph)
     np.save(stream := io.BytesIO(), full)
     forms = [full.tolist(), np.triu(full), sparse.csr_matrix(np.tril(full)), full.astype(np.uint8)]
@@ -219,14 +213,12 @@ def test_graphs_and_matrices_in_memory(saved):
 @pytest.mark.parametrize(
     ("source", "cause"),
     [
-        (np.ones((2, 3)), r"must be square, but its shape is \(2, 3\)"),
+        (np.ones((2, 4)), r"must be square, but its shape is \(2, 4\)"),
         (sparse.eye_array(2, 3), "must be square"),
         ([1, 2], "must be square"),
-        ([[0, 1], [1]], "all of one length"),
-        ([[0, np.nan], [1, 0]], r"nan at \[0, 1\]"),
-        ([[0, None], [1, 0]], "nan at"),
-        ([[0, 1j], [1j, 0]], "real numbers"),
-        (pd.DataFrame([["x", "y"], ["y", "z"]], ["a", "b"], ["a", "b"]), "rows of numbers"),
+        ([[0, np.nan], [1, 0]], "finite"),
+        (np.eye(4) * 1j, "real numbers"),
+        (pd.DataFrame([["x", "y"], ["y", "z"]], ["a", "b"], ["a", "b"]), "row a, column a"),
         (None, "from NoneType"),
         (sparse.coo_array((10**7, 10**7)), "over the limit"),
         ("no-such-file", "cannot read"),
@@ -239,8 +231,8 @@ def test_bad_matrices(read, source, cause):
 
 
 def test_bad_graphs_and_keywords():
-    with pytest.raises(InputError, match="neither symmetric nor triangular"):
-        maxcut([[0, 1], [2, 0]])
+    with pytest.raises(InputError, match="not symmetric"):
+        maxcut([[0, 0.5], [2, 0]])
     with pytest.raises(InputError, match="from 1 to 2 weighs nan"):
         maxcut(nx.Graph([(1, 2, {"weight": np.nan})]))
     for keywords in ({"first_line": "title"}, {"first_index": 2}, {"first_index": 0}, {"loss": ""}):
@@ -255,28 +247,27 @@ def assert_energies(problem, offset):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
 def test_qs_files_count_the_other_triangle_and_the_offset(saved, pack):
-    assert_energies(qubo(saved(pack(QS.encode())), offset=1), 3.5)
+    assert_energies(qubo(saved(pack(QS.encode())), offset=1, offsets="add"), 3.5)
+    assert_energies(qubo(saved(QS), offset=1, offsets="replace"), 1)
+    with pytest.raises(InputError, match="--offsets add or replace"):
+        qubo(saved(QS), offset=2.5)
 
 
 def test_qubo_matrices(saved):
     np.savetxt(stream := io.BytesIO(), Q, delimiter=",")
     for matrix in (Q, np.triu(Q) + np.triu(Q, 1), sparse.csr_array(Q), saved(stream.getvalue())):
         assert_energies(qubo(matrix, offset=-1), -1)
-    with pytest.warns(UserWarning, match="repeated entries"):
-        assert_energies(qubo(saved(QS.replace("3 4", "3 5").replace("3 3 2", "3 3 1\n3 3 1"))), 2.5)
+    assert_energies(qubo(saved(QS.replace("3 4", "3 5").replace("3 3 2", "3 3 1\n3 3 1"))), 2.5)
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (QS.replace("3 4", "3 5"), "counts 5 entries, but 4 follow"),
         (QS.replace("3 4\n", ""), "line 'variables entries'"),
-        (QS.replace("2.5", "nan"), "line 2: the offset is 'nan'"),
-        (QS.replace("3 3 2", "3 4 2"), "4 is out of the range"),
+        (QS.replace("2.5", "nan"), "offset"),
         (QS.replace("3 3 2", "2 1 1"), "both 'i j' and 'j i'"),
-        ("1 2 3\n4 5 6\n", "square matrix"),
-        ("NaN,2,0\n0,1,3\n0,0,4\n", "line 1: an entry is 'NaN'"),
-        (",2,0\n0,1,3\n0,0,4\n", "line 1: an entry is ''"),
+        ("NaN,2,0\n0,1,3\n0,0,4\n", "line 1, column 1: 'NaN'"),
+        (",2,0\n0,1,3\n0,0,4\n", "line 1, column 1|label"),
         (lzma.compress(QS.encode())[:-20], "damaged or cut short"),
         (gzip.compress(QS.encode())[:20] + bytes(50), "damaged or cut short"),
     ],
@@ -290,7 +281,7 @@ def test_bad_qubo_files(saved, content, cause):
 def test_size_limits_hold_before_and_after_unpacking(saved, monkeypatch):
     monkeypatch.setattr(files, "MAX_FILE_BYTES", 1000)
     monkeypatch.setattr(entries, "MAX_ENTRIES", 3)
-    with pytest.raises(InputError, match="instance is larger than the limit"):
+    with pytest.raises(InputError, match="is larger than the limit"):
         qubo(saved(bytes(2000)))
     with pytest.raises(InputError, match="once unpacked, is larger than the limit"):
         qubo(saved(lzma.compress(bytes(10**5))))

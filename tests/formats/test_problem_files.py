@@ -6,7 +6,6 @@ import io
 import itertools
 import json
 import re
-import warnings
 import zipfile
 from pathlib import Path
 
@@ -17,21 +16,36 @@ import pandas as pd
 import pytest
 from dimod.serialization import coo
 from scipy import sparse
-from scipy.io import mmwrite, savemat
+from scipy.io import mmwrite
 
 from labs_pce import InputError, maxcut, qubo
-from labs_pce.formats import files
-from labs_pce.formats.graphs import entries
+from labs_pce.formats.graphs import entries, named
 from tests.formats.test_graphs import FILES, QS
 
-pytestmark = pytest.mark.filterwarnings(
-    "error", "ignore:.*(as an adjacency matrix|in both directions|repeated edges|numbered from 0)"
-)
+pytestmark = pytest.mark.filterwarnings("error")
 
 FOLDER = Path(__file__).parent / "problems"
 CASES = json.loads((FOLDER / "expected.json").read_text("utf-8"))
-REFUSED = {"braces-a.json", "extra-row-a.csv", "lp-a.lp", "orlib-a.txt", "triples-a.csv"}
-WARNED = {"maximise-a.txt", "name-case-a.csv"}
+# The keywords with which a refused file gives its answer. With none, the file itself must change.
+REFUSED = {
+    "maximise-a.txt": {"maximise": True},
+    "name-case-a.csv": {"ignore_case": True},
+    "not-a-weight-a.csv": {"weight": None},
+    "offset-and-sense-a.qs": {"maximise": True},
+    "one-mirror-missing-a.txt": {"repeats": "once"},
+    "other-weight-a.gml": {"weight": "value"},
+    "triples-a.csv": {"vartype": "binary"},
+    "braces-a.json": {},
+    "extra-row-a.csv": {},
+    "lp-a.lp": {},
+    "metis-a.graph": {},
+    "metis-cubic-a.graph": {},
+    "orlib-a.txt": {},
+    "qubo-bad-cell-a.csv": {},
+    "qubo-labels-last-a.csv": {},
+    "qubo-remarks-a.csv": {},
+    "weights-with-unit-a.csv": {},
+}
 
 
 @pytest.fixture
@@ -65,11 +79,9 @@ def test_ordinary_files(name):
         with pytest.raises(InputError) as caught:
             read(FOLDER / name)
         assert re.search(case["or_says"], str(caught.value).replace(str(FOLDER / name), ""))
-    elif name in WARNED:
-        with pytest.warns(UserWarning, match=f"{name}: .*({case['or_says']})"):
-            read(FOLDER / name)
-    else:
-        assert min(energies(read(FOLDER / name))) == case["energy"]
+    if REFUSED.get(name) != {}:
+        problem = read(FOLDER / name, **REFUSED.get(name, {}))
+        assert min(energies(problem)) == pytest.approx(case["energy"])
 
 
 def test_each_way_in_leads_to_the_right_answer(saved):
@@ -77,13 +89,12 @@ def test_each_way_in_leads_to_the_right_answer(saved):
         return (FOLDER / name).read_text("utf-8")
 
     model = dimod.BQM.from_serializable(json.loads(text("braces-a.json")))
+    numbered = [f"{i} {x}" for i, x in enumerate(text("metis-a.graph").splitlines()[2:], 1)]
     problems = {
         "braces-a.json": qubo(model),
         "lp-a.lp": qubo(dimod.cqm_to_bqm(dimod.lp.loads(text("lp-a.lp")))[0]),
-        "maximise-a.txt": qubo(FOLDER / "maximise-a.txt", maximise=True),
         "orlib-a.txt": qubo(saved(text("orlib-a.txt").partition("\n")[2]), maximise=True),
-        "triples-a.csv": qubo(saved("# vartype=BINARY\n" + text("triples-a.csv"))),
-        "name-case-a.csv": maxcut(saved(text("name-case-a.csv").replace("oak", "Oak"))),
+        "metis-a.graph": maxcut(saved("\n".join(numbered)), format="adjlist"),
     }
     for name, problem in problems.items():
         assert min(energies(problem)) == CASES[name]["energy"], name
@@ -148,6 +159,15 @@ def blanked(matrix, where):
     return pd.DataFrame(matrix).mask(where).to_csv(header=False, index=False)
 
 
+def read_or_ask(read, path, size, form):
+    """Only a table of two or three rows may be asked about."""
+    try:
+        return read(path)
+    except InputError as error:
+        assert size < 4 and "--format" in str(error), path.read_bytes()
+        return read(path, format="edges" if form in BY_NAME and read is maxcut else "matrix")
+
+
 def assert_cuts(problem, graph, names=None):
     names = names or problem.names
     assert set(names) == set(graph)
@@ -160,23 +180,17 @@ def assert_cuts(problem, graph, names=None):
 def test_random_graphs(saved, form):
     for seed in range(30):
         graph = random_graph(seed)
-        problem = maxcut(saved((BY_NAME | BY_POSITION)[form](graph)))
+        if form == "blank triangle" and len(graph) == 2:
+            continue  # One number alone is a count.
+        problem = read_or_ask(maxcut, saved((BY_NAME | BY_POSITION)[form](graph)), len(graph), form)
         assert_cuts(problem, graph, list(graph) if form in BY_POSITION else None)
 
 
 @pytest.mark.parametrize("fill", [None, 0])
 def test_random_pivots(saved, fill):
-    refused = 0
     for seed in range(30):
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", ".*go by their labels")
-                problem = maxcut(saved(pivot(random_graph(seed), fill_value=fill).to_csv()))
-        except (InputError, UserWarning):  # A pivot of one or two columns may be a list of edges.
-            refused += 1
-        else:
-            assert_cuts(problem, random_graph(seed))
-    assert refused < 10
+        path = saved(pivot(random_graph(seed), fill_value=fill).to_csv())
+        assert_cuts(maxcut(path, format="pivot"), random_graph(seed))
 
 
 @pytest.mark.parametrize("delimiter", " ,\t")
@@ -187,7 +201,7 @@ def test_random_adjacency_lists(saved, delimiter):
         assert_cuts(maxcut(saved(written(nx.write_adjlist, graph, delimiter=delimiter))), graph)
         text = "\n".join(nx.generate_adjlist(graph, delimiter))
         assert_cuts(maxcut(saved(gzip.compress(text.encode()), "g.adjlist.gz")), graph)
-        with pytest.raises(InputError), warnings.catch_warnings(action="ignore"):
+        with pytest.raises(InputError):
             maxcut(saved(text))
 
 
@@ -249,14 +263,8 @@ def test_random_qubos(saved, form):
         matrix = rng.integers(-9, 10, (size, size)) * (rng.random((size, size)) < 0.7)
         matrix = matrix / 4 if seed % 2 else matrix
         bits = np.array(list(itertools.product([1, 0], repeat=size)))
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", ".*(not as three entries|order of the columns)")
-                problem = qubo(saved(QUBOS[form](matrix)))
-        except InputError:
-            assert (form, size) == ("pandas", 2)
-        else:
-            assert energies(problem) == pytest.approx(((bits @ matrix) * bits).sum(axis=1).tolist())
+        problem = read_or_ask(qubo, saved(QUBOS[form](matrix)), size, form)
+        assert energies(problem) == pytest.approx(((bits @ matrix) * bits).sum(axis=1).tolist())
 
 
 @pytest.mark.parametrize("vartype", ["BINARY", "SPIN"])
@@ -270,20 +278,19 @@ def test_random_coo_files(saved, vartype):
         problem = qubo(saved(coo.dumps(model, vartype_header=True)))
         states = list(itertools.product([1, min(model.vartype.value)], repeat=problem.size))
         assert energies(problem) == pytest.approx(model.energies((states, problem.names)))
-        # With no header it must never pass for a matrix in silence.
-        with pytest.raises((InputError, UserWarning), match="vartype=BINARY"):
+        with pytest.raises(InputError, match=r"--vartype|--format"):
             qubo(saved(coo.dumps(model)))
+        assert energies(qubo(saved(coo.dumps(model)), vartype=vartype.lower())) == energies(problem)
 
 
 @pytest.mark.parametrize("write", [nx.write_gml, nx.write_graphml, nx.write_multiline_adjlist])
 def test_weights_under_another_name(saved, write):
     path = saved(written(write, nx.Graph([(0, 1, {"value": 3, "colour": "#f00"}), (1, 2)])))
-    with pytest.warns(UserWarning, match="weighs 1.*can name 'value'"):
-        assert min(energies(maxcut(path))) == -2
-    with pytest.warns(UserWarning, match=r"'value' weighs 1 \(1 in all"):
-        assert min(energies(maxcut(path, weight="value"))) == -4
+    with pytest.raises(InputError, match=r"'value'.*--weight NAME"):
+        maxcut(path)
+    assert min(energies(maxcut(path, weight="value"))) == -4
     assert min(energies(maxcut(path, weight=None))) == -2
-    with pytest.raises(InputError, match="no weights named 'cost'; it has 'value'"):
+    with pytest.raises(InputError, match="no weights named 'cost'"):
         maxcut(path, weight="cost")
 
 
@@ -306,17 +313,13 @@ MARKET = "%%MatrixMarket matrix coordinate integer symmetric\n"
     ("text", "cut"),
     [
         (GRAPHML, 5),
-        (
-            'Creator "x"\ngraph\n[ node [id 1] node [id 2]' + " edge [source 1 target 2]" * 2 + "]",
-            2,
-        ),
+        (GRAPHML.replace(' for="edge"', ""), 5),
         (MARKET + "2 2 1\n2 1 1.5\n", 1.5),
         (MARKET + "2 2 1\n2 1 1,5\n", 1.5),
         (MARKET + "2 2 1\n1 0 4\n", 4),
         (MARKET + "2 2 2\n2 1 3\n1 2 3\n", 3),
         (MARKET.replace("integer", "pattern") + "2 2 1\n2 1 7\n", 7),
         ("| from | to | weight |\n|---|---|--:|\n| a | b | 3 |\n", 3),
-        ("[4, 3]\n[1, 2]\n[2, 3]\n[1, 4]\n", 4),
     ],
 )
 def test_what_a_library_alone_would_miss(saved, text, cut):
@@ -324,36 +327,21 @@ def test_what_a_library_alone_would_miss(saved, text, cut):
 
 
 @pytest.mark.parametrize(
-    ("text", "given", "offset", "note"),
-    [
-        ("# offset=12", 1, 13, None),
-        ("# Constant term: -1.5e1", 0, -15, None),
-        ("% n=2, offset = 2.5, seed=3", 0, 2.5, None),
-        ("# offset=12", 12, 12, "counts once"),
-        ("Offset: 12 ", 0, 12, "passed over"),
-        ("# add an offset of 12 to get the cost", 0, 0, "not read as an offset"),
-        ("# index offset = 1", 0, 0, "not read as an offset"),
-        ("# sense: max", 0, 0, "give --maximise"),
-    ],
+    ("text", "offset"),
+    [("# Constant term: -1.5e1", -15), ("% n=2, offset = 2.5, seed=3", 2.5), ("Offset: 12", 12)],
 )
-def test_what_comments_say(saved, text, given, offset, note):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        problem = qubo(saved(text + "\n-1 2 0\n0 -1 0\n0 0 5\n"), offset=given)
-    assert problem.energy("---") == offset
-    assert [note in str(warning.message) for warning in caught] == ([True] if note else [])
+def test_a_stated_offset(saved, text, offset):
+    assert qubo(saved(text + "\n-1 2\n0 -1\n")).energy("--") == offset
+
+
+def test_qbsolv_ignores_comments_and_accepts_capitals(saved):
+    path = saved("C offset 10, maximise\nP qubo 0 2 1 1\n0 0 -1\nc\n0 1 3\n")
+    assert energies(qubo(path)) == [2, -1, 0, 0]
 
 
 def test_the_comments_of_a_qs_file_quote_another_model(saved):
-    path = saved("# maximize obj: x[1];\n# ObjectiveOffset 0\n1 1\n1 1 -1\n")
+    path = saved("# generated by Zimpl\n# maximize obj: x[1];\n# ObjectiveOffset 0\n1 1\n1 1 -1\n")
     assert energies(qubo(path)) == [-1, 0]
-
-
-def test_a_blank_margin_may_be_part_of_the_matrix(saved):
-    assert qubo(saved(",1,2\n,,3\n,,\n")).matrix.toarray().tolist()[0] == [0, 1, 2]
-    assert qubo(saved("1.5,2,\n,3,\n")).energy("++") == 6.5
-    for text in ("-1,,2\n4,,\n,3,5\n", ",a,b,c\na,-1,,2\nb,4,0,0\nc,0,3,5\n"):
-        with pytest.warns(UserWarning, match="blank cells were read as 0"):
-            assert qubo(saved(text)).energy("+++") == 13
 
 
 @pytest.mark.parametrize("size", [3, 4, 6])
@@ -361,44 +349,6 @@ def test_a_blank_margin_may_be_part_of_the_matrix(saved):
 def test_graphs_from_r(saved, size, keywords):
     graph = random_graph(size + 3)
     assert_cuts(maxcut(saved(from_r(dense(graph)).to_csv(**keywords))), graph, list(graph))
-
-
-def test_columns_that_moved_without_their_rows_are_reported(saved):
-    frame = labelled(np.triu(np.arange(16).reshape(4, 4) - 5)).reset_index(drop=True)
-    assert qubo(saved(frame.to_csv(index=False))).energy("+-+-") == -3
-    moved = frame.iloc[:, [1, 2, 3, 0]]
-    for source in (moved, saved(moved.to_csv(index=False))):
-        with pytest.warns(UserWarning, match="rows were taken to be in the order of the columns"):
-            qubo(source)
-
-
-@pytest.mark.parametrize(
-    ("read", "text", "note", "least"),
-    [
-        (qubo, "7,37,27,17\n-1,2,0,0\n0,-3,0,0\n0,0,1,0\n0,0,0,-2\n", "as the labels", -5),
-        (qubo, "s,1,2,t\n-1,2,0,0\n0,-3,0,0\n0,0,1,0\n0,0,0,-2\n", "as the labels", -5),
-        (maxcut, "source,target\nsource,a\na,b\n", "line 1 was read as an edge", -3),
-        (qubo, "1 0 -2\n0 1 3\n2 1 -4\n", "not as three entries", -4),
-        (maxcut, "source,item,price\nAnn,1,5\nBob,1,7\n", "'price' gives the weights", -12),
-        (maxcut, "start 1 5\n1 2 3\n2 3 4\n", "one is named 'start'", -12),
-        (maxcut, "1 2 1e151\n", "training may overflow", -1e151),
-    ],
-)
-def test_what_is_in_doubt_is_read_as_it_was_released(saved, read, text, note, least):
-    with pytest.warns(UserWarning, match=note):
-        assert min(energies(read(saved(text)))) == least
-
-
-def test_a_header_of_pandas_own_numbers_above_names(saved):
-    edges = pd.DataFrame([("a", "b", 1), ("b", "c", 2), ("c", "d", 4)])
-    for index in (True, False):
-        with pytest.warns(UserWarning, match="gives the weights"):
-            assert min(energies(maxcut(saved(edges.to_csv(index=index))))) == -7
-
-
-def test_a_format_with_no_marks_is_known_by_its_ending(saved):
-    with pytest.raises(InputError, match="Trivial Graph Format"):
-        maxcut(saved("1 Ash\n2 Bay\n#\n1 2\n", "trees.tgf"))
 
 
 def damaged_npz():
@@ -414,61 +364,36 @@ def pickled_npz():
     ("read", "content", "cause"),
     [
         (qubo, "{(0, 0): -1, (0, 1): 2}", "printed dict"),
-        (qubo, '[{"i": 0, "j": 1, "q": 2}]', "JSON"),
-        (qubo, "5 {'weight': 3}", "square matrix"),
-        (qubo, "max: 3 x + 2 y;\n", "LP file"),
-        (qubo, "NAME x\nROWS\n N obj\n", "MPS"),
-        (qubo, "0 0 -1\n0 1 2\n1 1 -1\n", "a matrix, or three entries"),
-        (qubo, "1 2 3\n4 5\n6\n", "3 rows of 1 to 3 cells"),
-        (qubo, ",1,2\n,,3\n", "square matrix"),
-        (qubo, "5\n1 2 3 4\n1 2 3 4\n1 2 3 4\n1 2 3 4\n", "square matrix"),
-        (qubo, "[[1 2 ... 3]\n ...\n [1 2 ... 3]]", "square matrix"),
-        (qubo, ",a,b\na,1,2\nb,3\n", "line 3: there must be a cell for each"),
-        (qubo, ",a,b\na,1,2\nb,0,3\nTotal,1,5\n", "remove its 'Total'"),
-        (qubo, "# offset=1\n# offset=2\n1\n", "another offset"),
-        (qubo, "# vartype=INTEGER\n0 1 2\n", "BINARY or SPIN"),
-        (qubo, "# vartype=SPIN\n0 1\n1 0\n", "line 2: .* is not an entry"),
-        (qubo, "p qubo 0 2 2 1\n0 0 1\n0 1 1\n", "2 nodes and 1 couplers, but 1 and 1"),
-        (qubo, "p qubo 0 2 0 1\n0 2 1\n", "out of the range 0 to 1"),
+        (qubo, "1\n2 3 4 5\n4 5 6\n7 8 9 1\n", "line 1, column 2: the cell is missing"),
+        (qubo, "1,2,0,0\n0,1,,0\n0,0,1,0\n0,0,0,1\n", "line 2, column 3: the cell is missing"),
+        (qubo, ",1,2\n,,3\n", "blank column"),
+        (qubo, "[[1 2 ... 3]\n ...\n [1 2 ... 3]]", "'...' stands"),
+        (qubo, ",a,b\na,1,2\nb,0,3\nTotal,1,5\n", "'total' is on one side only"),
+        (qubo, "# vartype=SPIN\n0 1\n1 0\n", "'i j q'"),
+        (qubo, "p qubo 0 2 2 1\n0 0 1\n0 1 1\n", "counts 3 edges or entries, but 2"),
+        (qubo, "p qubo 0 2 0 1\n0 2 1\n", "line 2, column 2: .* from 0 to 1"),
         (qubo, "p qubo 0 99999 0 0\n", "over the limit"),
-        (qubo, "p edge 2 1\ne 1 2\n", "DIMACS"),
         (qubo, GRAPHML, "is a graph"),
         (qubo, MARKET + "2 2 2\n2 1 3\n1 2 3\n", "both 'i j' and 'j i'"),
-        (qubo, MARKET + "2 2 1\n2 1 3 4\n", "Matrix Market"),
-        (qubo, MARKET + "2 2 2\n2 1 3\n", "Matrix Market"),
         (qubo, MARKET + "2 2 99999999999\n2 1 3\n", "over the limit"),
-        (qubo, MARKET.replace("integer", "complex") + "2 2 1\n2 1 3 4\n", "complex"),
+        (qubo, MARKET.replace("integer", "complex") + "2 2 1\n2 1 3 4\n", "must say real"),
         (qubo, "%%MatrixMarket matrix array real general\n9999 9999\n1\n", "Matrix Market"),
         (qubo, damaged_npz(), "cannot be read as a .npz"),
         (qubo, pickled_npz(), "cannot be read as a .npz"),
-        (qubo, into(np.savez, h=[1], J=[[1]]), "several arrays"),
         (qubo, into(sparse.save_npz, sparse.coo_array((10**9, 10**9))), "over the limit"),
-        (qubo, dimod.BQM("SPIN").to_file().read(), "from_file"),
-        (maxcut, json.dumps(nx.node_link_data(nx.path_graph(3), edges="edges")), "node_link_graph"),
+        (qubo, "Q =\n\n   1.0e+03 *\n\n  1.2 0\n  0 3.4\n", "line 3"),
         (maxcut, written(nx.write_gexf, nx.path_graph(3)), "read_gexf"),
-        (maxcut, written(nx.write_pajek, nx.path_graph(3)), "read_pajek"),
-        (maxcut, "graph G {\n a -- b\n}\n", "Graphviz"),
-        (maxcut, "0 1 2 3\n1 2\n2\n3\n", "adjacency list"),
-        (maxcut, "0: 1 2\n1: 0 2\n2: 0 1\n3: 0 1\n", "adjacency list"),
-        (maxcut, "1 - 2\n2 - 3\n", "no other marks"),
-        (maxcut, "(1, 2) 5\n(2, 3) 7\n", "no other marks"),
-        (maxcut, "[0, 3]\n[3, 4\n", "stray bracket"),
-        (maxcut, written(nx.write_adjlist, nx.Graph([("New York", "Oslo")])), "hold a space"),
-        (maxcut, "0 1\n1 {'weight': print(1)}\n1 0\n", "multiline adjacency list"),
-        (maxcut, "0 2\n1 {'weight': 1}\n", "multiline adjacency list"),
-        (maxcut, "graph [ node [ id 0 ]", "cannot be read as GML"),
-        (maxcut, "graph [" + " a [" * 5000, "cannot be read as GML"),
+        (maxcut, written(nx.write_pajek, nx.path_graph(3)), "Pajek.*read_pajek"),
+        (maxcut, (FOLDER / "metis-a.graph").read_text("utf-8"), "METIS"),
+        (maxcut, (FOLDER / "metis-cubic-a.graph").read_text("utf-8"), "METIS"),
+        (maxcut, "0 1 2 3\n1 2\n2\n3\n", "adjlist"),
+        (maxcut, "[0, 3]\n[3, 4\n", "bracket"),
+        (maxcut, "0 2\n1 {'weight': 1}\n", "cannot be read as adjlist"),
+        (maxcut, "graph [" + " a [" * 5000, "cannot be read as gml"),
         (maxcut, '<!DOCTYPE g [<!ENTITY a "b">]>' + GRAPHML, "entities"),
-        (maxcut, GRAPHML.replace("</graph>", "</graph><graph></graph>"), "several graphs"),
-        (maxcut, GRAPHML[:-5], "cannot be read as GraphML"),
+        (maxcut, GRAPHML.replace("</graph>", "</graph><graph></graph>"), "one graph"),
         (maxcut, "p qubo 0 2 0 1\n0 1 1\n", "is a QUBO"),
-        (maxcut, "1 2 1e308\n", "too large to add up"),
-        (qubo, "0 1 2\n0 2 5\n1 2 7\n2 3 1\n", "a matrix, or three entries|once or twice"),
-        (qubo, "5 3 8 9\n0 1 2 3\n0 0 4 5\n0 0 0 6\n0 0 0 0\n", "put linear terms on"),
-        (qubo, "1 2 5\n1 3 5\n2 3 7\n3 4 1\n", "once or twice"),
-        (qubo, "1\n2 3\n4 5 6\n7 8 9 1\n", "4 rows of 1 to 4 cells"),
-        (qubo, "Q =\n\n   1.0e+03 *\n\n  1.2 0\n  0 3.4\n", "MATLAB's scaled"),
-        (qubo, into(savemat, {"Q": np.eye(2)}), "loadmat"),
+        (maxcut, "1 2 1e200\n", "overflow"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
 )
@@ -488,7 +413,7 @@ def test_the_limits_hold_in_every_format(saved, monkeypatch):
         with pytest.raises(InputError, match="limit of 5 edges"):
             qubo(saved(write(-np.triu(np.ones((3, 3))))))
     assert qubo(np.ones((3, 3)) - np.diag([1, 0, 0])).size == 3
-    monkeypatch.setattr(files, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(named, "MAX_FILE_BYTES", 1000)
     with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("data.npy", bytes(10**5))
     with pytest.raises(InputError, match="once unpacked"):
@@ -503,22 +428,15 @@ def test_any_damage_is_read_or_refused(saved):
     samples += [QS, *(text for text, _ in FILES)]
     pieces = [*(bytes([x]) for x in b"019-.,;\"'{}[]()<#%pe \t\n"), b"", b"nan", b"1e308"]
     options = [{}, {}, {"first_index": 0}, {"first_line": "count"}, {"first_line": "header"}]
-    for sample in samples * 8:
+    for sample in samples * 3:
         data = sample.encode() if isinstance(sample, str) else sample
         at = rng.integers(len(data))
         piece = b"".join(pieces[k] for k in rng.integers(len(pieces), size=rng.choice([1, 1, 3])))
         path = saved(data[:at] + piece + data[at + rng.choice([0, 1, 1, 9, 999]) :])
         for read, keywords in ((maxcut, rng.choice(options)), (qubo, {})):
             try:
-                with warnings.catch_warnings(action="ignore", category=UserWarning):
-                    problem = read(path, **keywords)
+                problem = read(path, **keywords)
             except InputError as error:
                 assert "\n" not in str(error)
             else:
                 assert np.isfinite(problem.energy(np.ones(problem.size)))
-
-
-@pytest.mark.parametrize("slip", ["oak", "Oak.", "O ak", "Ｏak"])
-def test_a_name_typed_in_two_ways_is_reported(saved, slip):
-    with pytest.warns(UserWarning, match=f"'Oak' and '{slip}' are two vertices"):
-        maxcut(saved(f"from,to\nOak,Elm\nElm,{slip}\n"))

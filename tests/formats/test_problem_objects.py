@@ -3,7 +3,6 @@
 import io
 import itertools
 import json
-import warnings
 from pathlib import Path
 
 import dimod
@@ -80,17 +79,12 @@ GRAPHS = FRAMES | {
 
 
 def read_or_refuse(read, form, pairs):
-    """Only a frame whose labels down and across have nothing in common is in doubt."""
-    apart = {u for u, _ in pairs}.isdisjoint(v for _, v in pairs)
-    if apart and form.startswith("unstack"):
-        with pytest.raises((InputError, UserWarning), match=r"frame.stack|no edge|nor triangular"):
-            read(GRAPHS[form](pairs))
-        return read(GRAPHS[form](pairs).stack().dropna().loc[lambda series: series != 0])
-    if apart and form.startswith("pivot"):
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*each is a variable of its own")
-            return read(GRAPHS[form](pairs))
-    return read(GRAPHS[form](pairs))
+    """Only a frame that does not name its axes may be asked about."""
+    try:
+        return read(GRAPHS[form](pairs))
+    except InputError as error:
+        assert form.startswith("unstack") and "format=" in str(error)
+        return read(GRAPHS[form](pairs), format="pivot")
 
 
 @pytest.mark.parametrize("form", GRAPHS)
@@ -129,12 +123,13 @@ def test_random_dimod_models(vartype):
         assert_energies(qubo(model, maximise=True), model, -1)
         binary = model.change_vartype("BINARY", inplace=False)
         terms, offset = binary.to_qubo()
-        assert_energies(qubo((terms, offset - 1), offset=1), binary)
+        assert_energies(qubo((terms, offset - 1), offset=1, offsets="add"), binary)
 
 
-def test_three_tuples_are_edges_unless_they_are_a_graphs_matrix():
+def test_three_tuples_are_edges_unless_they_may_be_a_graphs_matrix():
     assert min(energies(maxcut([(0, 1, 2), (1, 2, 3), (2, 3, 4)]))) == -9
-    assert min(energies(maxcut([(0, 1, 1), (1, 0, 1), (1, 1, 0)]))) == -2
+    with pytest.raises(InputError, match="--format edges or matrix"):
+        maxcut([(0, 1, 1), (1, 0, 1), (1, 1, 0)])
     assert maxcut([(0, 1), (1, 2)]).names == (0, 1, 2)
     assert maxcut([["a", "b"], ["b", "c"]]).names == ("a", "b", "c")
     assert maxcut(np.array([[0, 1, 0.5], [1, 2, 1], [2, 3, 1], [3, 4, 1]])).names == (0, 1, 2, 3, 4)
@@ -144,18 +139,16 @@ def test_a_frame_with_labels_on_one_side_is_read_by_position():
     matrix = np.array([[-1, 2], [0, -3]])
     for frame in (pd.DataFrame(matrix, columns=["b", "a"]), pd.DataFrame(matrix, index=["b", "a"])):
         assert (qubo(frame).names, energies(qubo(frame))) == (("b", "a"), [-2, -1, -3, 0])
-    with pytest.warns(UserWarning, match="read by position"):
-        assert energies(qubo(pd.DataFrame(matrix, columns=[1, 2]))) == [-2, -1, -3, 0]
     from_csv = pd.DataFrame(matrix[::-1], index=[1, 0], columns=["0", "1"])
     assert energies(qubo(from_csv)) == [-2, -1, -3, 0]
-    nested = qubo(pd.DataFrame({1: {0: 5}, 2: {1: 7}}))
+    nested = qubo(pd.DataFrame({1: {0: 5}, 2: {1: 7}}), format="pivot")
     assert (nested.names, nested.energy("++-")) == ((0, 1, 2), 5)
 
 
 @pytest.mark.parametrize("size", [2, 3, 5])
 def test_a_square_frame_whose_labels_pair_no_row_with_a_column(size):
     matrix = np.triu(np.arange(size**2).reshape(size, size) - 2.5, 1)
-    names, numbers = list("ijklm"[:size]), range(1, size + 1)
+    names, numbers = list("pqrst"[:size]), range(1, size + 1)
     frames = [
         pd.DataFrame(matrix, columns=pd.Index(names, name="Ticker")),
         pd.DataFrame(matrix, numbers, [f"V{i}" for i in numbers]),
@@ -165,9 +158,8 @@ def test_a_square_frame_whose_labels_pair_no_row_with_a_column(size):
     for read in (maxcut, qubo):
         for frame in frames:
             assert energies(read(frame)) == energies(read(matrix))
-        with pytest.warns(UserWarning, match="read by position"):
-            unrelated = read(pd.DataFrame(matrix, list("abcde"[:size]), names))
-        assert energies(unrelated) == energies(read(matrix))
+        with pytest.raises(InputError, match="on one side only"):
+            read(pd.DataFrame(matrix, list("abcde"[:size]), names))
 
 
 def test_a_sparse_dict_keeps_its_size():
@@ -182,21 +174,28 @@ def test_three_edges_under_any_header():
 
 
 def test_the_keys_of_a_multigraph_do_not_pass_for_weights_in_silence():
-    with pytest.warns(UserWarning, match="every edge weighs 0"):
+    with pytest.raises(InputError, match="every edge weighs 0"):
         maxcut(list(nx.MultiGraph(nx.path_graph(5)).edges))
 
 
 def test_weights_under_another_name():
     graph = nx.Graph([(0, 1, {"value": 3}), (1, 2, {"value": 4})])
     for source in (graph, list(graph.edges(data=True)), rx.networkx_converter(graph, True)):
-        with pytest.warns(UserWarning, match="weighs 1.*can name 'value'"):
-            assert min(energies(maxcut(source))) == -2
+        with pytest.raises(InputError, match=r"'value'.*weight="):
+            maxcut(source)
         assert min(energies(maxcut(source, weight="value"))) == -7
         assert min(energies(maxcut(source, weight=None))) == -2
     frame = nx.to_pandas_edgelist(graph).assign(year=1999)
     assert min(energies(maxcut(frame, weight="value"))) == -7
     with pytest.raises(InputError, match="weight="):
         maxcut(frame)
+
+
+def test_parallel_edges_add_up_in_both_libraries():
+    graph = nx.MultiGraph([(0, 1), (1, 0)])
+    twin = rx.PyGraph()
+    twin.extend_from_edge_list([(0, 1), (1, 0)])
+    assert energies(maxcut(graph)) == energies(maxcut(twin)) == [0, -2, -2, 0]
 
 
 def test_a_rustworkx_graph_as_pennylane_makes_it():
@@ -212,24 +211,23 @@ def test_a_rustworkx_graph_as_pennylane_makes_it():
     [
         (qubo, {0: 1.0}, "must be a pair"),
         (qubo, {(0, 1, 2): 1.0}, "must be a pair"),
-        (qubo, {(0, 1): "much"}, "not a finite number"),
+        (qubo, {(0, 1): "much"}, "finite number"),
         (qubo, {}, "no variables"),
         (qubo, ({0: 1}, {(0, 1): 1}, 0), "from_ising"),
         (qubo, ({(0, 1): 1}, np.nan), "offset must be a finite"),
-        (qubo, [(0, 0, -1), (0, 1, 2), (1, 1, -1)], "a matrix, or three entries"),
+        (qubo, [(0, 0, -1), (0, 1, 2), (1, 1, -1)], "once or twice"),
         (qubo, triples(PROFIT), "once or twice"),
-        (qubo, table({(0, 0): 1, (0, 1): 2, (1, 1): 3}, ["i", "j", "q"]), "three entries"),
+        (qubo, table({(0, 0): 1, (0, 1): 2, (1, 1): 3}, ["i", "j", "q"]), "once or twice"),
         (qubo, table(PROFIT, ["i", "j", "q"]), "once or twice"),
         (qubo, pd.DataFrame(np.eye(2), ["a", "a"], ["a", "b"]), "'a' twice"),
         (qubo, dimod.ConstrainedQuadraticModel(), "constraints"),
         (qubo, dimod.Integer("n"), "BinaryQuadraticModel"),
         (qubo, nx.path_graph(3), "use labs_pce.maxcut"),
         (maxcut, [], "no edge"),
-        (maxcut, list({(0, 1): 5, (1, 2): 7}.items()), r"each edge as \(u, v, weight\)"),
-        (qubo, pd.DataFrame({"source": [0, 1], "1": [5, 0], "2": [0, 7]}), "labels in its index"),
+        (maxcut, list({(0, 1): 5, (1, 2): 7}.items()), "each edge as"),
         (maxcut, [(0, None)], "missing"),
         (maxcut, [([0], 1), (1, 2), (2, 3)], "a name must be"),
-        (maxcut, table({(0, 1): np.nan}), "row 0: weight is missing"),
+        (maxcut, table({(0, 1): np.nan}), "row 0, column weight"),
         (maxcut, {0: [1, 2]}, "must be a pair"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -1,17 +1,19 @@
 """MaxCut and QUBO problems from users' objects and files. Every source first becomes `Entries`.
 
-`objects` takes what is in memory. `named` knows a format by its marks, and hands it to the library
-that owns it. `plain` reads the rest, from the cells of a `sheet`, if it can account for them all.
+`objects` takes what is in memory, and `named` takes files. `plain` reads rows of cells from a
+`sheet`, and `frames` holds the rules that both share. A doubt is a refusal that names its keyword.
 """
 
 import os
-import sys
 from collections.abc import Hashable
 from typing import Any, Literal
 
+import numpy as np
+
 from labs_pce.errors import InputError
+from labs_pce.formats.documents import inside
 from labs_pce.formats.graphs import named, objects
-from labs_pce.formats.graphs.entries import Reading, adjacency, quadratic_form
+from labs_pce.formats.graphs.entries import MAX_WEIGHT, Reading, adjacency, doubt, quadratic_form
 from labs_pce.limits import one_of, real_number, whole_number
 from labs_pce.problem.quadratic import MaxCut, Qubo, new_maxcut
 
@@ -19,7 +21,11 @@ from labs_pce.problem.quadratic import MaxCut, Qubo, new_maxcut
 def maxcut(
     source: Any,
     *,
+    format: str | None = None,
     weight: Hashable = "weight",
+    repeats: Literal["add", "once"] | None = None,
+    ignore_case: bool | None = None,
+    comments: bool | None = None,
     first_line: Literal["count", "edge", "header"] | None = None,
     first_index: Literal[0, 1] | None = None,
     loss: str = "annealed",
@@ -27,8 +33,8 @@ def maxcut(
 ) -> MaxCut:
     """The problem of splitting a graph's vertices in two so as to cut the most weight.
 
-    Loops are dropped, since no cut holds one. Repeated edges add their weights, but a graph that
-    lists every edge once in each direction counts each once. A warning reports either.
+    Loops are dropped, since no cut holds one. A graph that lists every edge once in each direction
+    counts each once. A doubt that could change the cut is refused, and its keyword named.
 
     Parameters
     ----------
@@ -36,9 +42,18 @@ def maxcut(
         A networkx or rustworkx graph; a list, dict or DataFrame of edges; an adjacency matrix,
         symmetric or triangular; or the path of a file, which may be compressed: G-set, DIMACS,
         GML, GraphML, Matrix Market, ``.npz``, an adjacency list, an edge list or a matrix.
+    format
+        ``"edges"``, ``"matrix"`` or ``"pivot"``; for a file also ``"gset"``, ``"dimacs"``,
+        ``"adjlist"``, ``"gml"``, ``"graphml"`` or ``"mtx"``.
     weight
         The name of the edges' attribute or column that holds their weights. With None, every edge
         weighs 1.
+    repeats
+        Whether repeated edges ``"add"`` their weights, or count ``"once"``.
+    ignore_case
+        Whether names in a list of edges that differ only in letter case are one vertex.
+    comments
+        Whether a file's line such as ``#tea,milk`` is a comment, and not an edge.
     first_line
         What a file's first line is, if it can be read in two ways: the ``"count"`` of vertices
         and edges, an ``"edge"``, or a ``"header"`` of column names.
@@ -65,27 +80,33 @@ def maxcut(
     >>> roads.energy([1, -1, 1])
     -5
     """
-    if first_line is not None:
-        one_of("first_line", first_line, ("count", "edge", "header"))
+    _check_word("repeats", repeats, ("add", "once"))
+    _check_word("first_line", first_line, ("count", "edge", "header"))
+    _check_truths(ignore_case=ignore_case, comments=comments)
     if first_index is not None:
         whole_number("first_index", first_index, 0, 1)
     if not isinstance(weight, str | int | None):
         raise InputError(f"weight must name an attribute or a column, not {weight!r:.60}")
-    if isinstance(source, str | os.PathLike):
-        reading = Reading(str(source), weight)
-        edges = named.graph(source, reading, first_line, first_index)
-    elif first_line is not None or first_index is not None:
-        raise InputError("first_line and first_index are for a file, not for a graph or matrix")
-    else:
-        reading = Reading("the graph", weight)
-        edges = objects.graph(source, reading)
-    problem = new_maxcut(adjacency(edges, reading), list(edges.names), loss)
-    reading.warn()
-    return problem.choosing(choose)
+    is_file = isinstance(source, str | os.PathLike)
+    _check_word("format", format, named.GRAPH_FORMATS if is_file else ("edges", "matrix", "pivot"))
+    if not is_file and (first_line, first_index, comments) != (None, None, None):
+        raise InputError("first_line, first_index and comments are for a file")
+    reading = Reading(format, weight, repeats, ignore_case, comments, first_line, first_index)
+    with inside(str(source) if is_file else "the graph"):
+        edges = (named if is_file else objects).graph(source, reading)
+        matrix = adjacency(edges, reading)
+    return new_maxcut(matrix, list(edges.names), loss).choosing(choose)
 
 
 def qubo(
-    source: Any, *, offset: float = 0.0, maximise: bool = False, choose: int | None = None
+    source: Any,
+    *,
+    format: str | None = None,
+    vartype: Literal["binary", "spin"] | None = None,
+    offset: float | None = None,
+    offsets: Literal["add", "replace"] | None = None,
+    maximise: bool | None = None,
+    choose: int | None = None,
 ) -> Qubo:
     """The problem of minimising ``b @ Q @ b + offset`` over bits b, with b = 1 where the sign is +.
 
@@ -95,10 +116,17 @@ def qubo(
         The square matrix Q, dense, sparse or a DataFrame; a dict ``{(i, j): q}``, or the pair
         ``(dict, offset)``; a dimod model; or the path of a file, which may be compressed: QOBLIB's
         ``.qs``, qbsolv's layout, dimod's COO, Matrix Market, ``.npz`` or a matrix.
+    format
+        ``"matrix"`` or ``"pivot"``; for a file also ``"qs"``, ``"qbsolv"``, ``"coo"`` or ``"mtx"``.
+    vartype
+        What the variables of a COO file are, if it does not say.
     offset
-        A constant in the objective. It is added to any that the source states.
+        A constant in the objective.
+    offsets
+        If the source states an offset too, whether to ``"add"`` yours to it or ``"replace"`` it.
     maximise
-        Seek the largest objective. The energy is then minus the objective.
+        Seek the largest objective. The energy is then minus the objective. A file that leaves the
+        sense in doubt needs True or False.
     choose
         Exactly so many bits are 1, in every answer and with no penalty.
 
@@ -118,16 +146,32 @@ def qubo(
     >>> gain.names, gain.energy([1, 1])
     (('tea', 'milk'), -3)
     """
-    offset = real_number("offset", offset, -sys.float_info.max)
-    if not objects.is_truth(maximise):
-        raise InputError(f"maximise must be True or False, not {maximise!r:.60}")
-    if isinstance(source, str | os.PathLike):
-        reading = Reading(str(source))
-        terms = named.qubo(source, reading, offset, maximise)
-    else:
-        reading = Reading("the QUBO")
-        terms = objects.qubo(source, reading)
-    offset = real_number("offset", offset + terms.offset, -sys.float_info.max)
-    problem = Qubo(quadratic_form(terms, reading), offset, terms.names, bool(maximise))
-    reading.warn()
-    return problem.choosing(choose)
+    if offset is not None:
+        offset = real_number("offset", offset, -MAX_WEIGHT, MAX_WEIGHT)
+    _check_word("vartype", vartype, ("binary", "spin"))
+    _check_word("offsets", offsets, ("add", "replace"))
+    _check_truths(maximise=maximise)
+    is_file = isinstance(source, str | os.PathLike)
+    _check_word("format", format, named.QUBO_FORMATS if is_file else ("matrix", "pivot"))
+    reading = Reading(format, vartype=vartype, offset=offset, maximise=maximise)
+    with inside(str(source) if is_file else "the QUBO"):
+        if vartype and not is_file:
+            raise InputError("vartype is for a COO file; give spins as a dimod model")
+        terms = (named if is_file else objects).qubo(source, reading)
+        stated = real_number("its offset", terms.offset, -MAX_WEIGHT, MAX_WEIGHT)
+        if offset and stated and not offsets:
+            raise doubt(f"it has an offset of its own, {stated:g}", "offsets", "add", "replace")
+        matrix = quadratic_form(terms)
+    total = (offset or 0.0) + (0.0 if offsets == "replace" else stated)
+    return Qubo(matrix, total, terms.names, bool(maximise)).choosing(choose)
+
+
+def _check_word(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value is not None:
+        one_of(name, value, choices)
+
+
+def _check_truths(**values: object) -> None:
+    for name, value in values.items():
+        if not isinstance(value, bool | np.bool_ | None):
+            raise InputError(f"{name} must be True or False, not {value!r:.60}")

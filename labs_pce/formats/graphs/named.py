@@ -1,18 +1,13 @@
-"""Files in a format that has marks of its own. Each goes to the library that owns it.
-
-Those libraries trust their input, so sizes and anything that they would skip are checked first.
-"""
+"""Files. A format is known from the user's word, its marks or its suffix, or else its layout."""
 
 import ast
-import contextlib
+import functools
 import io
-import json
 import re
-import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterator
-from pathlib import PurePath
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,329 +15,263 @@ from scipy import sparse
 
 from labs_pce.errors import InputError
 from labs_pce.formats import files
-from labs_pce.formats.graphs import objects, plain
+from labs_pce.formats.cells import number
+from labs_pce.formats.graphs import frames, objects, plain
 from labs_pce.formats.graphs.entries import (
     Entries,
     Reading,
-    from_one_triangle,
+    doubt,
+    from_spins,
     matrix_entries,
-    names_ends,
-    undirected,
+    refuse_oversize,
+    with_mirror,
 )
-from labs_pce.formats.graphs.sheet import MATRIX_MARKET, NUMPY_SCALAR, Sheet, as_names
-from labs_pce.formats.tables import usual_delimiter
+from labs_pce.formats.graphs.sheet import Sheet, wholes
+from labs_pce.limits import MAX_FILE_BYTES
 
-_COMMENTS = r"(?>\s*+(?:[#%\\]|//).*+)*+\s*+"
-_GML = re.compile(rf'{_COMMENTS}(?>(?:Creator|Version)\s++(?:"[^"]*"|\S+)\s++)*+graph\s*+\[')
-_GRAPHML = re.compile(r"\s*<(?s:.{0,5000}?)(?<=<)graphml\b")
-_NETWORKX_HEADER = re.compile(r"#.*\n#\sGMT\s.*\n#")  # on both of its adjacency lists
-# A line 'vertex degree', and under it a line 'neighbour {attributes}'.
-_MULTILINE = re.compile(rf"{_COMMENTS}(?>.*[ ,;\t]0\n)*+.*[ ,;\t]\d+\n[^\s,;]+[ ,;\t]+\{{")
-_IN_PYTHON = "in Python, load it with {} and give us that"
-# The marks of formats that we do not read, what each is, and the way in.
-_REFUSED = {
-    r"(?i:(?:m(?:in|ax)(?:imi[sz]e|imum)?)\b(?s:.*)\n[ \t]*+"
-    r"(?:subject to|s\.t\.|binar(?:y|ies)|end)[ \t]*(?:\n|\Z)|m(?:in|ax):)": (
-        "an LP file",
-        _IN_PYTHON.format("dimod.lp.load, convert it with dimod.cqm_to_bqm,"),
-    ),
-    r"(?s:.{0,2000}?)(?m:^ROWS\s*\n\s*N\s)": ("an MPS file", "convert it to a QUBO first"),
-    r"\{(?s:.{0,2000}?)(?:BinaryQuadraticModel|bqm_schema|linear_biases)": (
-        "dimod's JSON",
-        _IN_PYTHON.format("dimod.BQM.from_serializable"),
-    ),
-    r"\{(?s:.{0,2000}?)\"nodes\"": (
-        "a graph in JSON",
-        _IN_PYTHON.format("networkx.node_link_graph"),
-    ),
-    r"(?:\w+ *= *)?(?:\w+\((?:<[^>]*>, )?|[\[(]\s*)?\{": (
-        "JSON or a printed dict",
-        "in Python, give the dict {(i, j): weight} itself; JSON is read only as nested lists",
-    ),
-    r"<(?s:.{0,2000}?)\bgexf\b": ("a GEXF file", _IN_PYTHON.format("networkx.read_gexf")),
-    r"<(?:\?xml|!DOCTYPE|html)": ("XML or HTML, but not GraphML", "save the data as CSV"),
-    r"(?i:\*(?:vertices|network)\b)": ("a Pajek file", _IN_PYTHON.format("networkx.read_pajek")),
-    r"(?:strict )?(?:di)?graph\b[^\n{]{0,80}\s*\{(?!['}])": (
-        "a Graphviz file",
-        _IN_PYTHON.format("networkx.nx_pydot.read_dot"),
-    ),
-    r">>(?:graph|sparse)6<<": ("a graph6 file", _IN_PYTHON.format("networkx.read_graph6")),
-    r"(?:\w+ =\s++)?(?:1\.0e[-+]\d+ +\*|Columns \d+ through)": (
-        "MATLAB's scaled or wrapped display",
-        "save the matrix with writematrix",
-    ),
+GRAPH_FORMATS = ("edges", "gset", "dimacs", "adjlist", "gml", "graphml", "mtx", "matrix", "pivot")
+QUBO_FORMATS = ("qs", "qbsolv", "coo", "mtx", "matrix", "pivot")
+_MARKS = {
+    "mtx": r"\A\s*%+ ?MatrixMarket",
+    "graphml": r"<graphml",
+    "gml": r"^\s*graph\s*\[",
+    "qbsolv": r"^ *p[ \t]+qubo[ \t]",
+    "dimacs": r"^ *p[ \t]+(edges?|col)[ \t]+\d+[ \t]+\d",
+    "coo": r"^#.*vartype *[=:]",
+    "adjlist": r"^# GMT .*\n#|\A\S+[ ,]\d+\n[^\s,]+[ ,]\{",
 }
-_REFUSED_BINARY = {
-    b"DIMOD": ("dimod's binary format", "dimod.BQM.from_file"),
-    b"MATLAB ": ("a MATLAB file", "scipy.io.loadmat"),
+_SUFFIXES = ("adjlist", "gml", "graphml", "mtx", "qs", "coo")
+_NOT_READ = {
+    r"^\*vertices|\.net\Z": "a Pajek file; give networkx.read_pajek(path) to maxcut",
+    r"<gexf": "a GEXF file; give networkx.read_gexf(path) to maxcut",
+    r"^(strict )?(di)?graph\b.*\{$": "a Graphviz file; give networkx.nx_pydot.read_dot(path)",
+    r"\.(tgf|lgl)\Z": "in a format of graphs that is not read; save a list of edges",
+    r"\A\s*\[?\s*\{": "JSON or a printed dict; load it in Python, as dimod.BQM.from_serializable "
+    "or networkx.node_link_graph do",
+    r"^(subject to|s\.t\.|binar(y|ies))\s*$|\.(lp|mps)\Z": "an LP file; give qubo the model from "
+    "dimod.cqm_to_bqm(dimod.lp.load(file))",
 }
-# These have no marks of their own, and their lines would pass for edges.
-_REFUSED_ENDINGS = {".tgf": "the Trivial Graph Format", ".lgl": "LGL", ".metis": "METIS's format"}
-_REAL = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+"
 
 
-def graph(
-    path: files.PathLike, reading: Reading, first_line: str | None, first_index: int | None
-) -> Entries:
-    content = _content(path, reading)
-    if not isinstance(content, str):
-        return objects.graph(content, reading)
-    settled = first_line is not None or first_index is not None
-    if MATRIX_MARKET.match(content):
-        # Collections of graphs bend this format, and then its lines are read as an edge list.
-        if not settled and (market := _matrix_market(content, reading)):
-            edges, is_dense, _ = market
-            return undirected(edges, reading) if is_dense else edges
-        return plain.graph(Sheet(content, reading), first_line or "count", first_index)
-    if library_reader := _graph_reader(content, reading):
-        if settled:
-            raise InputError(f"{reading.name} needs neither first_line nor first_index")
-        return library_reader(content, reading)
-    _refuse_by_marks(content, reading)
-    if not settled and (rows := _json_rows(content)):
-        return objects.graph(rows, reading)
-    return plain.graph(Sheet(content, reading), first_line, first_index)
+def graph(path: files.PathLike, reading: Reading) -> Entries:
+    text, layout = _opened(path, reading, GRAPH_FORMATS)
+    if isinstance(text, Entries):
+        return text
+    if layout in ("gml", "graphml", "adjlist"):
+        return _through_networkx(text, layout, reading)
+    if layout not in (None, "edges"):
+        frames.refuse_other_weights([], reading)
+    if layout == "mtx":
+        return _market(text, reading, is_graph=True)
+    if layout == "dimacs":
+        sheet, counts = _under_p_line(re.sub(r"\n[ \t]*[eE][ \t]", "\n", text))
+        first = 1 if reading.first_index is None else reading.first_index
+        return plain.counted(sheet, counts, replace(reading, first_index=first))
+    if "{" in text and (attributes := re.findall(r"\{(?:'.*?)?\}", text)):
+        weights = iter(frames.payload_weights(map(_literal, attributes), reading).tolist())
+        text = re.sub(r"\{(?:'.*?)?\}", lambda _: repr(next(weights)), text)
+        reading, layout = replace(reading, weight="weight"), "edges"
+    sheet = Sheet(text, reading.comments)
+    layout = layout or plain.graph_layout(sheet, reading)
+    if layout == "gset":
+        return plain.counted(sheet, wholes(sheet.first[:2]), reading)
+    return plain.edges(sheet, reading) if layout == "edges" else plain.matrix(sheet, reading)
 
 
-def qubo(path: files.PathLike, reading: Reading, offset: float, maximise: bool) -> Entries:
-    content = _content(path, reading)
-    if not isinstance(content, str):
-        return matrix_entries(content, reading)
-    if MATRIX_MARKET.match(content):
-        if not (market := _matrix_market(content, reading)):
-            raise InputError(
-                f"{reading.name} does not keep to the Matrix Market format: under its banner come "
-                "a line of sizes, and as many entries as that states, counted from 1"
-            )
-        terms, _, one_triangle = market
-        terms = from_one_triangle(terms, reading) if one_triangle else terms
-        comments = Sheet(content[: _header_end(content)], reading)
-        return plain.with_remarks(terms, comments, offset, maximise)
-    if _graph_reader(content, reading):
-        raise InputError(f"{reading.name} is a graph, not a QUBO; use --maxcut or labs_pce.maxcut")
-    _refuse_by_marks(content, reading)
-    if rows := _json_rows(content):
-        return matrix_entries(rows, reading)
-    return plain.qubo(Sheet(content, reading), offset, maximise)
+def qubo(path: files.PathLike, reading: Reading) -> Entries:
+    text, layout = _opened(path, reading, QUBO_FORMATS)
+    if isinstance(text, Entries):
+        return text
+    if reading.vartype and layout not in (None, "coo"):
+        raise InputError(f"vartype is for a COO file, but this is {layout}")
+    is_known = layout is not None
+    if layout == "qbsolv":  # Its comments mean nothing.
+        sheet, counts = _under_p_line(text)
+        counts = [counts[0], sum(counts[1:])] if len(counts) == 3 else []
+        return plain.counted(sheet, counts, replace(reading, first_index=0, format="qbsolv"))
+    sheet = Sheet(text)
+    remarks = "\n".join(sheet.remarks)
+    layout = layout or ("coo" if reading.vartype else plain.qubo_layout(sheet))
+    if layout == "mtx":
+        terms = _market(text, reading, is_graph=False)
+    elif layout == "qs":
+        terms = with_mirror(plain.counted(sheet, wholes(sheet.first), reading))
+    elif layout == "coo":
+        terms = _coo(sheet, remarks, reading)
+    else:
+        terms = plain.matrix(sheet, reading)
+    # Zimpl's comments quote the model from which it made a QUBO to minimise.
+    remarks = re.sub(r"(?s)\A.*generated by Zimpl.*(?=# ObjectiveOffset)", "", remarks)
+    unsaid = (
+        layout == "qs" and not is_known and not re.search("(?i)ObjectiveOffset|minimi", remarks)
+    )
+    if reading.maximise is None and (unsaid or re.search(r"(?i)maximi[sz]|sense\W+max", remarks)):
+        why = "MQLib maximises in this layout, and Biq Mac minimises"
+        raise InputError(
+            f"{why if unsaid else 'a comment speaks of maximising'}; give --maximise or "
+            "--minimise (in Python, maximise=True or False)"
+        )
+    return terms._replace(offset=terms.offset + _stated_offset(remarks, reading))
 
 
-def _content(path: files.PathLike, reading: Reading) -> Any:
-    """A file's text, or its array."""
-    data = files.unpacked(files.read_bytes(path), reading.name)
-    if data.startswith(files.NPY_SIGNATURE):
-        return files.load_array(data, reading.name)
-    if data.startswith(b"PK\x03\x04") and b".npy" in data[:300]:
-        return _npz(data, reading)
-    for marks, (what, loader) in _REFUSED_BINARY.items():
-        if data.startswith(marks):
-            raise InputError(f"{reading.name} is {what}; {_IN_PYTHON.format(loader)}")
-    return unicodedata.normalize("NFC", files.decode(data, reading.name).text)
+def _opened(path: files.PathLike, reading: Reading, formats: tuple[str, ...]) -> tuple[Any, Any]:
+    """The text and its format, if that is known yet. A binary file gives its entries instead."""
+    data = files.unpacked(files.read_bytes(path), "the file")
+    name = re.sub(r"\.(gz|bz2|xz)$", "", str(path).lower())
+    if data.startswith(b"\x93NUMPY"):
+        array = files.load_array(data, "the file")
+        return (objects.graph if "edges" in formats else objects.qubo)(array, reading), None
+    if data.startswith(b"PK") and b".npy" in data[:200]:
+        return matrix_entries(_npz(data)), None
+    text = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", files.decode(data, "the file"))  # np.float64(2.5)
+    if reading.format:
+        return text, reading.format
+    top, suffix = text[:20_000], name.rpartition(".")[2]
+    marked = (key for key, mark in _MARKS.items() if re.search(mark, top, re.I | re.M))
+    layout = next(marked, suffix if suffix in _SUFFIXES else None)
+    if layout is None:
+        for mark, what in _NOT_READ.items():
+            if re.search(mark, f"{top}\n{name}", re.I | re.M):
+                raise InputError(f"it is {what}")
+        if suffix in ("graph", "metis"):
+            raise InputError(plain.METIS)
+        if "edges" in formats and "# ObjectiveOffset" in top:
+            layout = "qs"
+    if layout and layout not in formats:
+        raise InputError(f"it is a {'QUBO' if 'edges' in formats else 'graph'}, as {layout}")
+    return text, layout
 
 
-def _refuse_by_marks(text: str, reading: Reading) -> None:
-    for marks, (what, way_in) in _REFUSED.items():
-        if re.match(f"{_COMMENTS}(?:{marks})", text):
-            raise InputError(f"{reading.name} looks like {what}, which is not read; {way_in}")
-    for ending in _REFUSED_ENDINGS.keys() & PurePath(reading.name).suffixes:
-        what = _REFUSED_ENDINGS[ending]
-        raise InputError(f"{reading.name} is named as {what}, which is not read; save its edges")
+def _npz(data: bytes) -> Any:
+    """The one array of numpy.savez, or the matrix of scipy.sparse.save_npz."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
+                raise ValueError("once unpacked, it is larger than the limit")
+            if len(names := archive.namelist()) == 1:
+                return files.load_array(archive.read(names[0]), "its array")
+        matrix = sparse.load_npz(io.BytesIO(data))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+    except Exception as error:  # Damage surfaces as many kinds of error.
+        raise InputError(f"it cannot be read as a .npz of one matrix: {error}") from None
+    return matrix
 
 
-@contextlib.contextmanager
-def _parsing(reading: Reading, what: str) -> Iterator[None]:
-    """The libraries promise no kind of exception for a damaged file."""
+@functools.lru_cache(4096)
+def _literal(attributes: str) -> Any:
+    try:
+        return ast.literal_eval(attributes)
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        raise InputError(f"{attributes!r:.60} is not a dict of attributes") from None
+
+
+def _through_networkx(text: str, layout: str, reading: Reading) -> Entries:
+    import networkx as nx  # Here, since it is slow to import.
+
+    refuse_oversize(0, max(text.count("<edge"), text.count("edge [")) // 2)
+    parsers: dict[str, Callable[[str], Any]] = {
+        "gml": _gml,
+        "graphml": _graphml,
+        "adjlist": _adjlist,
+    }
     try:
         with warnings.catch_warnings(action="ignore"):
-            yield
-    except InputError:
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{reading.name} cannot be read as {what}: {cause}") from None
+            parsed = parsers[layout](text)
+    except Exception as error:  # networkx lets many kinds of error through.
+        raise InputError(f"it cannot be read as {layout}: {' '.join(str(error).split())}") from None
+    default = parsed.graph.get("edge_default", {})
+    for *_, attributes in parsed.edges(data=True) if default else ():
+        attributes.update(default | attributes)
+    edges = objects.graph(parsed, reading)
+    if layout == "gml" and "multigraph" not in text:
+        edges = edges._replace(parallel=False)
+    labels = nx.get_node_attributes(parsed, "label") if layout == "gml" else {}
+    names = frames.as_written(labels.get(name, name) for name in edges.names)
+    return edges._replace(names=names) if len(set(names)) == len(names) else edges
 
 
-# json
-
-
-def _json_rows(text: str) -> list[Any] | None:
-    """Nested lists. The plain reader judges a header, and a small square that may be edges."""
-    if not re.match(r"\s*\[\s*\[", text):
-        return None
-    try:
-        rows = json.loads(text)
-    except (ValueError, RecursionError):
-        return None
-    if not all(isinstance(row, list) for row in rows) or {len(rows), *map(len, rows)} in ({2}, {3}):
-        return None
-    words = all(isinstance(cell, str) for cell in rows[0])
-    return None if words and (len(rows[0]) > 3 or names_ends(rows[0])) else rows
-
-
-# SciPy
-
-
-def _npz(data: bytes, reading: Reading) -> Any:
-    with _parsing(reading, "a .npz file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = archive.infolist()
-        if sum(part.file_size for part in parts) > files.MAX_FILE_BYTES:
-            limit = f"{files.MAX_FILE_BYTES // 2**20} MiB"
-            raise InputError(f"{reading.name}, once unpacked, is larger than the limit of {limit}")
-        # Other methods unpack a whole block, whatever size the archive states.
-        if {part.compress_type for part in parts} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
-            raise ValueError("NumPy does not compress so")
-        if len(parts) == 1:
-            with archive.open(parts[0]) as stream:
-                return files.load_array(stream.read(parts[0].file_size), reading.name)
-        if "format.npy" not in archive.namelist():
-            raise InputError(
-                f"{reading.name} holds several arrays ({', '.join(archive.namelist())[:100]}); "
-                "save one matrix, with numpy.save or scipy.sparse.save_npz"
-            )
-        matrix = sparse.load_npz(io.BytesIO(data))  # It loads no pickles.
-        reading.refuse_oversize(max(matrix.shape), 0)
-        if hasattr(matrix, "check_format"):
-            matrix.check_format(full_check=True)  # SciPy's compiled code trusts the indices.
-        return matrix
-
-
-def _header_end(text: str) -> int:
-    """Where the line of sizes ends."""
-    header = re.match(r"(?>\s*+%.*+)*+\s*+.*+", text)
-    return header.end() if header else 0
-
-
-def _matrix_market(text: str, reading: Reading) -> tuple[Entries, bool, bool] | None:
-    """Its entries, whether it is dense, and whether they are one triangle of a symmetric matrix.
-
-    None if it does not keep to the format, since SciPy would pass over the rest of a line.
-    """
-    from scipy.io import mmread
-
-    words = text.lstrip().partition("\n")[0].lower().split()
-    if odd := {"complex", "hermitian", "skew-symmetric", "vector"}.intersection(words):
-        raise InputError(f"{reading.name} is marked {min(odd)}; give a real matrix")
-    end = _header_end(text)
-    sizes = text[:end].rpartition("\n")[2].split()
-    is_dense, symmetric = "array" in words, "symmetric" in words
-    if len(sizes) != (2 if is_dense else 3) or not re.fullmatch("[0-9]{1,40}", "".join(sizes)):
-        return None
-    size, columns = int(sizes[0]), int(sizes[1])
-    if size != columns or not size:
-        raise InputError(f"{reading.name} must be square, but its shape is {(size, columns)}")
-    count = (size * (size + 1) // 2 if symmetric else size**2) if is_dense else int(sizes[2])
-    reading.refuse_oversize(size, 0 if is_dense else count // 2)
-    field = "pattern" if "pattern" in words else "real"
-    cells = [] if is_dense else ["[0-9]++"] * 2
-    line = r"[ \t]++".join(cells if field == "pattern" else [*cells, _REAL])
-    body = text[end:].strip() + "\n"
-    if not re.fullmatch(rf"(?>\s*+{line}[ \t]*+\n){{{count}}}+\s*", body):
-        return None
-    # As `general`, the entries come as they are listed. A dense triangle SciPy must unfold.
-    layout = "array" if is_dense else "coordinate"
-    symmetry = "symmetric" if symmetric and is_dense else "general"
-    banner = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n{' '.join(sizes)}\n"
-    try:
-        matrix = mmread(io.BytesIO((banner + body).encode()))
-    except (ValueError, OverflowError):
-        return None
-    names = range(1, size + 1)
-    if is_dense:
-        return matrix_entries(matrix, reading, names), True, False
-    ends = np.column_stack([matrix.row, matrix.col]).astype(int)
-    return Entries(names, ends, matrix.data.astype(float)), False, symmetric
-
-
-# networkx
-
-
-def _graph_reader(text: str, reading: Reading) -> Any:
-    if _GML.match(text):
-        return _gml
-    if _GRAPHML.match(text):
-        return _graphml
-    marked = _NETWORKX_HEADER.match(text) or ".adjlist" in PurePath(reading.name).suffixes
-    if _MULTILINE.match(text) or (marked and re.search(r"\{(?:['\"]|\})", text)):
-        return _multiline_adjacency
-    return _adjacency_list if marked else None
-
-
-def _gml(text: str, reading: Reading) -> Entries:
+def _gml(text: str) -> Any:
     import networkx as nx
 
-    reading.refuse_oversize(*(len(re.findall(rf"\b{x}\s*\[", text)) for x in ("node", "edge")))
-    with _parsing(reading, "GML"):
-        # Otherwise networkx refuses a repeated edge, which other programs write unannounced.
-        found = nx.parse_gml(_GML.sub(r"\g<0> multigraph 1 ", text, count=1), label=None)
-    edges = objects.graph(found, reading)
-    labels = [str(label) for _, label in found.nodes(data="label") if label is not None]
-    return _renamed(edges, labels) if len(set(labels)) == len(found) else edges
+    if "multigraph" not in text:  # Other programs repeat edges without saying so.
+        text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
+    return nx.parse_gml(text, label=None)
 
 
-def _graphml(text: str, reading: Reading) -> Entries:
+def _graphml(text: str) -> Any:
     import networkx as nx
 
-    if "<!ENTITY" in text:
-        raise InputError(f"{reading.name} declares XML entities, which GraphML has no need of")
-    tags = re.sub(r"(?s)<!--.*?(?:-->|\Z)", "", text)
-    graphs, nodes, edges = (len(re.findall(rf"<{x}[\s>]", tags)) for x in ("graph", "node", "edge"))
-    if graphs > 1:
-        raise InputError(f"{reading.name} holds several graphs, or one in another; save one alone")
-    reading.refuse_oversize(nodes, edges)
-    with _parsing(reading, "GraphML"):
-        found = nx.parse_graphml(text.lstrip(), force_multigraph=True)
-    if found.number_of_edges() != edges:
-        raise InputError(f"{reading.name} has edges that share an id, or lie outside its graph")
-    defaults = found.graph.get("edge_default", {})
-    listed = ((u, v, defaults | attributes) for u, v, attributes in found.edges(data=True))
-    return _renamed(objects.edge_list(listed, reading, list(found)), list(found))
+    if "<!ENTITY" in text or len(re.findall(r"<graph[\s>]", text)) > 1:
+        raise ValueError("it must hold one graph, and no entities")
+    # networkx overlooks the default of a key for "all", which a key with no "for" is too.
+    text = re.sub(r"""<key\b(?![^>]*\bfor=)""", '<key for="all"', text)
+    return nx.parse_graphml(re.sub(r"""\bfor=["']all["']""", 'for="edge"', text))
 
 
-def _lines(text: str, reading: Reading) -> list[str]:
-    reading.refuse_oversize(0, text.count("\n") // 2)
-    lines = (line.strip() for line in text.split("\n"))
-    return [line for line in lines if line and not line.startswith("#")]
-
-
-def _adjacency_list(text: str, reading: Reading) -> Entries:
+def _adjlist(text: str) -> Any:
     import networkx as nx
 
-    lines = [line.partition(" #")[0] for line in _lines(text, reading)]
-    parts = [line for line in lines if re.search(r"[\s,;|]", line)]
-    marks = usual_delimiter(parts).replace(" ", r"\s")
-    rows = [re.findall(rf"(?:\([^()]*\)|[^{marks}])+", re.sub(r"^(\S+):", r"\1", x)) for x in lines]
-    rows = [cells for row in rows if (cells := [cell.strip() for cell in row if cell.strip()])]
-    reading.refuse_oversize(len(rows), sum(len(row) - 1 for row in rows) // 2)
-    with _parsing(reading, "an adjacency list"):
-        # NUL and \1 are in no text that we accept, so no name is cut at either.
-        lines = ["\0".join(row) for row in rows]
-        found = nx.parse_adjlist(lines, "\1", "\0", create_using=nx.MultiDiGraph)
-        heads = {row[0] for row in rows}
-        # networkx gives every vertex a line. Names with spaces, or weights, would break that.
-        if len(heads) < len(rows) or (_NETWORKX_HEADER.match(text) and len(heads) < len(found)):
-            raise ValueError("each vertex must begin one line, and no name may hold a space")
-    return _renamed(objects.edge_list(found.edges(), reading, list(found)), list(found))
+    text = re.sub(r"(?m)^[#%].*", "", text)
+    lines = [line.strip() for line in text.split("\n") if line.strip()]
+    refuse_oversize(0 if "{" in text else len(lines))
+    delimiter = next((mark for mark in "\t;," if mark in re.sub(r"\{.*", "", text)), None)
+    parse = nx.parse_multiline_adjlist if "{" in text else nx.parse_adjlist
+    return parse(iter(lines), comments="\0", delimiter=delimiter)
 
 
-def _multiline_adjacency(text: str, reading: Reading) -> Entries:
-    import networkx as nx
+def _under_p_line(text: str) -> tuple[Sheet, list[int]]:
+    """The rows of DIMACS or qbsolv, and the counts that end the line "p ..." above them."""
+    text = re.sub(r"\n[ \t]*[cC].*", "\n", "\n" + text)[1:]
+    line = re.search(r"(?im)^ *p[ \t]+(?:qubo[ \t]+\S+|\w+)(.*)", text)
+    if not line:
+        raise InputError("it has no line that begins with p")
+    counts = wholes(line[1].split())
+    return Sheet(f"{text[: line.start()]}0 0{text[line.end() :]}"), counts
 
-    lines = _lines(NUMPY_SCALAR.sub(r"\1", text), reading)
-    tail = re.compile(r"(?<![ ,;\t])[ ,;\t]++(\{.*|\d++$)")
-    parted = (tail.sub("\0\\1", line, count=1) for line in lines)
-    with _parsing(reading, "a multiline adjacency list"):
-        # Left to itself, networkx drops any attributes that it cannot parse.
-        found = nx.parse_multiline_adjlist(
-            parted, "\1", "\0", create_using=nx.MultiDiGraph, edgetype=_attributes
+
+def _market(text: str, reading: Reading, is_graph: bool) -> Entries:
+    banner = re.match(r"\s*%+ ?matrixmarket(.*)", text[:1000].lower())
+    words = set(banner[1].split()) if banner else set()
+    if words & {"complex", "skew-symmetric", "hermitian"} or not (words or is_graph):
+        raise InputError("its Matrix Market banner must say real, and general or symmetric")
+    sheet = Sheet(text)
+    counts = wholes(sheet.first)
+    if len(counts) != (2 if "array" in words else 3) or counts[0] != counts[1]:
+        raise InputError(f"line {sheet.head[0][0]} must give a square Matrix Market size")
+    if "array" in words:
+        size, values = counts[0], frames.numbers(sheet.table(skip=1)).ravel()
+        if len(values) != (size * (size + 1) // 2 if "symmetric" in words else size**2):
+            raise InputError(f"{len(values)} numbers do not fill its Matrix Market size")
+        if "symmetric" not in words:
+            return matrix_entries(values.reshape(size, size).T, range(1, size + 1))
+        terms = Entries(range(1, size + 1), *np.triu_indices(size), values)
+    else:
+        terms = plain.counted(sheet, counts[1:], replace(reading, format="mtx"))
+    return with_mirror(terms) if "symmetric" in words and not is_graph else terms
+
+
+def _coo(sheet: Sheet, remarks: str, reading: Reading) -> Entries:
+    stated = re.search(r"vartype *[=:] *(\w+)", remarks.lower())
+    vartype = stated[1] if stated else reading.vartype
+    if vartype not in ("binary", "spin"):
+        question = (
+            "lines 'i j q' do not say whether a pair counts once or twice, nor whether the "
+            "variables are bits or spins. For twice, put a line 'variables entries' above; for once"
         )
-    edges = objects.edge_list(found.edges(data="weight"), reading, list(found))
-    return _renamed(edges, list(found))
+        raise doubt(question, "vartype", "binary", "spin")
+    if reading.vartype not in (None, vartype):
+        raise InputError(f"it says that its vartype is {vartype}, not {reading.vartype}")
+    terms = plain.triples(sheet, reading)
+    return from_spins(terms) if vartype == "spin" else terms
 
 
-def _attributes(text: str) -> Any:
-    return ast.literal_eval(text or "{}")  # Literals only: it runs no code.
-
-
-def _renamed(edges: Entries, cells: list[str]) -> Entries:
-    """Text that spells whole numbers names them, as in an edge list."""
-    names = as_names(cells)
-    return edges._replace(names=names if len(set(names)) == len(cells) else cells)
+def _stated_offset(remarks: str, reading: Reading) -> float:
+    label = r"(?:objective ?)?(?:offset|constant(?: term)?)"
+    found = re.findall(rf"(?im)(?:^|[#%,;])[ \t]*{label}[ \t=:,;]+(\S+?)[,;\"]*(?:\s|$)", remarks)
+    offsets = {number(cell, "," if "," in cell else ".") for cell in found}
+    if len(offsets) == 1 and (offset := offsets.pop()) is not None:
+        return offset
+    if reading.offset is None and (found or re.search(r"(?i)offset.*\d", remarks)):
+        raise doubt("its comments speak of an offset, but do not state just one", "offset", "VALUE")
+    return 0.0

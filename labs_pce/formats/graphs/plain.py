@@ -1,416 +1,256 @@
-"""Layouts that no library reads for us: edge lists, DIMACS, .qs, qbsolv's and dimod's COO."""
+"""Layouts of rows and cells: edge lists, counted lists and matrices, and which of them fits."""
 
 import re
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from labs_pce.errors import InputError
-from labs_pce.formats.cells import SPREADSHEET_ERROR
-from labs_pce.formats.documents import inside
-from labs_pce.formats.graphs.entries import (
-    Entries,
-    count_pairs,
-    doubt_spellings,
-    edge_columns,
-    from_one_triangle,
-    from_spins,
-    in_order,
-    names_ends,
-)
-from labs_pce.formats.graphs.grid import graph_matrix, qubo_matrix
-from labs_pce.formats.graphs.sheet import Row, Sheet, as_names, is_number, whole_or_none
+from labs_pce.formats.graphs import frames
+from labs_pce.formats.graphs.entries import Entries, Reading, doubt, refuse_oversize
+from labs_pce.formats.graphs.objects import is_adjacency
+from labs_pce.formats.graphs.sheet import Sheet, is_number, wholes
 
-_MISSING = re.compile(rf"(?i:nan|-?inf|null|none|n/a)|{SPREADSHEET_ERROR}")
-_FIRST_LINE = "give --first-line {0} or {1} (in Python, first_line={0!r} or {1!r})"
-_ADJACENCY_LIST = "if it is an adjacency list, end the file's name with .adjlist"
-_QS_OFFSET = re.compile(r"(?i)^\W*Objective ?Offset[ \t:=,;]*(\S*)")
-_VARTYPE = re.compile(r"(?i)\bvartype\s*[:=]\s*(?:Vartype\.)?(\w*)")
-_OFFSET = re.compile(
-    r"(?i)(?:^\W*|[,;] |=\w+ )(?:energy )?(?:offset|constant(?: term)?)[ \t:=,;]+"
-    r"([-+−]?[\d.](?:[\d.,]*\d)?\.?(?:e[-+]?\d+)?)(?=[,;] | \w+=|[\s,;\"]*$)"
+METIS = (
+    "it is a METIS graph, which is not read; drop its first line, begin line i with the number i, "
+    "and if it has no weights give --format adjlist. For a list of edges give --format edges"
 )
 
 
-def graph(sheet: Sheet, first_line: str | None, first_index: int | None) -> Entries:
-    kind = _problem_line(sheet)
-    if kind == "qubo" or _stated(sheet, _QS_OFFSET) or _vartype(sheet) == "BINARY":
-        raise InputError(
-            f"{sheet.reading.name} is a QUBO, not a graph; use --qubo or labs_pce.qubo"
-        )
-    for line, _ in _stated(sheet, _OFFSET)[:1]:
-        sheet.note(f"line {line} states an offset, which is not part of a cut")
-    if kind and any(row.cells[0] == "e" for row in sheet.rows):
-        return _dimacs(sheet, sheet.rows, 1 if first_index is None else first_index)
-    sheet.pass_over_titles()
-    if first_line is None and (matrix := graph_matrix(sheet)):
-        return matrix
-    rows = sheet.rows
-    if sheet.printed and not names_ends(rows[0].cells):
-        first_line = first_line or "edge"
-    first_line = first_line or _first_line(sheet, rows)
-    if first_line == "count":
-        return _counted(sheet, rows[0], rows[1:], first_index)
-    if first_line == "header":
-        rows = _columns(sheet, rows[0], rows[1:])
-    edges = _listed(sheet, rows, first_index)
-    doubt_spellings(edges.names, sheet.reading)
-    return edges
+def graph_layout(sheet: Sheet, reading: Reading) -> str:
+    """The one layout of a graph that accounts for the cells."""
+    counts = wholes(sheet.first)
+    if reading.first_line:
+        return "gset" if reading.first_line == "count" else "edges"
+    if _heads_edges(sheet.first) or reading.weight not in ("weight", None):
+        return "edges"
+    if _is_metis(sheet, counts):
+        raise InputError(METIS)
+    if sheet.width > 3:
+        ragged = sheet.delimiter == " " and len(sheet.head[-1][1]) < sheet.width
+        has_words = any(map(_is_word, sheet.head[-1][1][1:]))
+        return "edges" if ragged or has_words else "matrix"
+    small_matrix = _small_adjacency(sheet)
+    if small_matrix and (len(counts) == 1 or not all(map(is_number, sheet.first))):
+        return "matrix"
+    if len(counts) == 1 or (len(wholes(sheet.first[:2])) == 2 and _is_count(sheet)):
+        return "gset"
+    if small_matrix:
+        if all(wholes(row[:2]) and len(row) == sheet.width for _, row in sheet.head):
+            raise doubt("its rows may be a matrix or edges", "format", "matrix", "edges")
+        return "matrix"
+    # A first line such as "4 3" or "4 4 3" is an edge, unless it may count what follows.
+    if counts and counts[0] == counts[-2] and counts[-1] in _rows_below(sheet):
+        other = "gset" if len(counts) == 2 else "mtx"
+        if all(max(wholes(row[:2]) or [np.inf]) <= counts[0] for _, row in sheet.head):
+            raise doubt("its first line may be a count or an edge", "format", other, "edges")
+    return "edges"
 
 
-def qubo(sheet: Sheet, given_offset: float, maximise: bool) -> Entries:
-    kind = _problem_line(sheet)
-    if kind == "qubo":
-        terms = _qbsolv(sheet)
-    elif kind and any(row.cells[0] == "e" for row in sheet.rows):
-        raise InputError(
-            f"{sheet.reading.name} is a DIMACS file ('p {kind[:20]}'), not a QUBO; "
-            "for a graph use --maxcut or labs_pce.maxcut"
-        )
-    else:
-        sheet.pass_over_titles()
-        terms = _terms(sheet)
-    return with_remarks(terms, sheet, given_offset, maximise)
+def _rows_below(sheet: Sheet) -> range:
+    """How many rows may follow the first, without reading them all."""
+    if sheet.is_short:
+        return range(len(sheet.head) - 1, len(sheet.head))
+    lines = sheet.text.count("\n") + 1 - sheet.head[0][0]
+    return range(lines - len(re.findall(r"\n(?=[ \t,;]*(?:\n|\Z))", sheet.text)), lines + 1)
 
 
-# What comments and titles say.
+def _is_count(sheet: Sheet) -> bool:
+    """Whether the first row is too short for an edge, or ends in a word as in "4 4 J"."""
+    if len(sheet.first) == 3:
+        return sheet.first[2].isalpha() and int(float(sheet.first[1])) in _rows_below(sheet)
+    return sheet.width == 3
 
 
-def _stated(sheet: Sheet, pattern: re.Pattern[str]) -> list[tuple[int, str]]:
-    return [(line, found[1]) for line, x in sheet.remarks if (found := pattern.search(x[:1000]))]
-
-
-def _vartype(sheet: Sheet) -> str | None:
-    stated = _stated(sheet, _VARTYPE)
-    for line, kind in stated:
-        if kind.upper() not in ("BINARY", "SPIN") or kind.upper() != stated[0][1].upper():
-            raise sheet.error(line, "there must be one vartype, BINARY or SPIN")
-    return stated[0][1].upper() if stated else None
-
-
-def with_remarks(terms: Entries, sheet: Sheet, given_offset: float, maximise: bool) -> Entries:
-    """Adds the offset that the file states, and warns of what its comments only suggest."""
-    # The comments of a .qs file quote the model that it was made from, which may well maximise.
-    is_qs = _stated(sheet, _QS_OFFSET)
-    stated = is_qs or _stated(sheet, _OFFSET)
-    rows = [Row(line, (text.rstrip(',;"'),)) for line, text in stated]
-    offset, *others = sheet.numbers(rows, slice(1), "the offset").tolist() or [0.0]
-    if set(others) - {offset}:
-        raise sheet.error(stated[-1][0], f"line {stated[0][0]} states another offset")
-    if not is_qs:
-        if offset and offset == given_offset:
-            sheet.note(f"the offset given is the one in line {stated[0][0]}, and counts once")
-            offset = 0.0
-        if not stated and not given_offset:
-            for line, _ in _stated(sheet, re.compile(r"(?i)\b(offset|const(?:ant)?)\b.*\d"))[:1]:
-                sheet.note(f"line {line} was not read as an offset; write one as '# offset=12'")
-        if not maximise:
-            for line, _ in _stated(sheet, re.compile(r"(?i)(maximi[sz]|\bmax\b(?!\W*cut))"))[:1]:
-                sheet.note(
-                    f"line {line} speaks of maximising, but the objective is minimised "
-                    "unless you give --maximise (in Python, maximise=True)"
-                )
-    return terms._replace(offset=terms.offset + offset)
-
-
-# QUBOs.
-
-
-def _terms(sheet: Sheet) -> Entries:
-    first, *rest = sheet.rows
-    shapes = [len(row.cells) for row in sheet.rows[:3]]
-    vartype = _vartype(sheet)
-    if vartype == "SPIN" or (vartype and shapes[0] == 3):
-        return _coo(sheet, vartype)
-    counts = shapes[0] == 2 and None not in map(whole_or_none, first.cells)
-    is_qs = bool(_stated(sheet, _QS_OFFSET))
-    if not (is_qs or (counts and shapes[1:2] == [3])) and (matrix := qubo_matrix(sheet)):
-        return matrix
-    if counts and shapes[1:2] in ([], [3]):
-        terms = _counted(sheet, first, rest, 1, ("variables", "entries"))
-        return from_one_triangle(_with_repeats_noted(sheet, terms), sheet.reading)
-    widths = [len(row.cells) for row in sheet.rows]
-    if shapes == [1, 2, 3] and max(widths) == 3:
-        cause = (
-            "this looks like OR-Library's layout, which counts its problems first; keep one "
-            "problem, from its line 'variables entries' on, and give --maximise"
-        )
-    elif shapes[-1] == 3 and all(len(row.cells) in (3, len(first.cells)) for row in rest):
-        cause = (
-            "this is not a square matrix, and a table of entries 'i j q' does not say whether a "
-            "pair counts once or twice; put '# vartype=BINARY' above it if once, or a line "
-            "'variables entries' if it is one triangle of a symmetric matrix, counted from 1"
-        )
-    else:
-        span = " to ".join(map(str, sorted({min(widths), max(widths)})))
-        cause = (
-            "a QUBO file must hold a square matrix, or a line 'variables entries' and then lines "
-            f"'i j q'; this has {len(widths)} rows of {span} cells"
-        )
-    raise sheet.error(first.line, cause)
-
-
-def _coo(sheet: Sheet, vartype: str) -> Entries:
-    """dimod's layout. The variables are those that occur, and each entry counts once."""
-    first, *rest = sheet.rows
-    has_header = not any(map(is_number, first.cells))
-    rows = rest if has_header else sheet.rows
-    if has_header and (len(first.cells) != 3 or not names_ends(first.cells[:2])):
-        rows = _columns(sheet, first, rest)
-    _refuse_other_than_terms(sheet, rows)
-    terms = _named(sheet, rows, _weights(sheet, rows))
-    return from_spins(terms) if vartype == "SPIN" else terms
-
-
-def _qbsolv(sheet: Sheet) -> Entries:
-    """A line 'p qubo topology maxNodes nNodes nCouplers'. Each entry counts once, from 0."""
-    for line, cells in sheet.rows:
-        if cells[0].startswith("c"):
-            sheet.remarks.append((line, " ".join(cells)[1:]))
-    counts, *rows = [row for row in sheet.rows if not row.cells[0].startswith("c")]
-    stated = [n for n in map(whole_or_none, counts.cells[3:]) if n is not None]
-    if counts.cells[0] != "p" or not len(counts.cells) == 6 == len(stated) + 3:
-        raise sheet.error(counts.line, "qbsolv begins 'p qubo topology maxNodes nNodes nCouplers'")
-    size, nodes, couplers = stated
-    sheet.reading.refuse_oversize(size, nodes + couplers)
-    _refuse_other_than_terms(sheet, rows)
-    terms = _in_range(sheet, rows, _numbered_ends(sheet, rows), _weights(sheet, rows), range(size))
-    found = int(np.count_nonzero(terms.ends[:, 0] == terms.ends[:, 1]))
-    if (nodes, couplers) != (found, len(rows) - found):
-        raise sheet.error(
-            counts.line,
-            f"this counts {nodes} nodes and {couplers} couplers, "
-            f"but {found} and {len(rows) - found} follow",
-        )
-    return _with_repeats_noted(sheet, terms)
-
-
-def _refuse_other_than_terms(sheet: Sheet, rows: list[Row]) -> None:
-    for line, cells in rows:
-        if len(cells) != 3:
-            raise sheet.error(line, f"{sheet.delimiter.join(cells)[:40]!r} is not an entry 'i j q'")
-
-
-def _with_repeats_noted(sheet: Sheet, terms: Entries) -> Entries:
-    if repeats := len(terms.ends) - count_pairs(terms.ends, ordered=True):
-        sheet.note(f"repeated entries were added ({repeats} in all)")
-    return terms
-
-
-# Graphs, and the lists that both kinds have.
-
-
-def _problem_line(sheet: Sheet) -> str | None:
-    """The kind that a line 'p kind ...' declares, as DIMACS and qbsolv have it."""
-    for _, cells in sheet.rows:
-        if cells[0] == "p" and len(cells) >= 4 and not is_number(cells[1]):
-            return cells[1]
-    return None
-
-
-def _dimacs(sheet: Sheet, rows: list[Row], first_index: int) -> Entries:
-    kinds: dict[str, list[Row]] = {"c": [], "p": [], "e": [], "n": []}
-    for row in rows:
-        kind = "c" if row.cells[0].startswith("c") else row.cells[0]
-        if kind not in kinds or (kind == "p" and kinds["p"]):
-            raise sheet.error(row.line, "a DIMACS file has one line 'p', and lines 'c', 'e' or 'n'")
-        kinds[kind].append(Row(row.line, row.cells[2 if kind == "p" else 1 :]))
-    if kinds["n"]:
-        sheet.note("the lines 'n', which weigh the vertices, were passed over")
-    return _counted(sheet, kinds["p"][0], kinds["e"], first_index)
-
-
-def _first_line(sheet: Sheet, rows: list[Row]) -> str:
-    first, rest = rows[0], rows[1:]
-    numbers = [whole_or_none(cell) for cell in first.cells]
-    later = {cell for row in rest for cell in row.cells[:2]}
-    vertices = [whole_or_none(cell) for cell in later]
-    recurs = bool(later.intersection(first.cells[:2]))
-    if not rest:
-        return "header" if names_ends(first.cells) else "edge"
-    if len(numbers) == 1:
-        return "count"
-    if not first.cells[0] or (names_ends(first.cells) and (len(numbers) > 2 or not recurs)):
-        return "header"
-    if numbers in ([0, 1], [0, 1, 2]) and sheet.delimiter != " " and set(vertices) == {None}:
-        return "header"  # pandas' own, above names
-    if None in numbers[:2] and not recurs:
-        if None not in vertices or not all(map(is_number, first.cells[2:])):
-            return "header" if not any(map(is_number, first.cells)) else "edge"
-        if len(numbers) == 2:
-            _refuse_punctuation(sheet, rows, list(first.cells))
-            choose = _FIRST_LINE.format("header", "edge")
-            raise sheet.error(first.line, f"this could be a header or an edge; {choose}")
-    if None not in numbers[:2] and _is_count(sheet, first, rest, vertices):
-        return "count"
-    repeated = first.cells == ("0", "1") and any(row.cells == first.cells for row in rest)
-    from_pandas = sheet.delimiter != " " and (repeated or first.cells == ("0", "1", "2"))
-    if from_pandas or (names_ends(first.cells) and len(first.cells[0]) > 1):
-        sheet.note(
-            f"line {first.line} was read as an edge, but pandas writes such a header; "
-            + _FIRST_LINE.format("header", "edge")
-        )
-    return "edge"
-
-
-def _is_count(sheet: Sheet, first: Row, rest: list[Row], vertices: list[Any]) -> bool:
-    """Whether a first line of two numbers is a count. It is refused if it may be an edge."""
-    size, count = (whole_or_none(cell) or 0 for cell in first.cells[:2])
-    if len(first.cells) == 2 < len(rest[-1].cells):
-        return True
-    if None in vertices or size < 2 or count < 1:
+def _is_metis(sheet: Sheet, counts: list[int]) -> bool:
+    """Under "vertices edges", each vertex has a line, and each edge stands in two of them."""
+    if len(counts) not in (2, 3) or sheet.width < 3 or sheet.delimiter != " ":
         return False
-    holds_all = size >= max(vertices)
-    agrees = count == len(rest)
-    if holds_all and agrees and count > 2 * size:
-        if len(first.cells) == 2 or is_number(first.cells[2]):
-            sheet.note(f"line {first.line} was read as the count of vertices and edges")
+    size, edges, code = [*counts, 0][:3]
+    if code not in (0, 1, 10, 11) or size > 10**4 or size not in _rows_below(sheet):
+        return False
+    return len(sheet.text.split()) - len(counts) == 2 * edges * (1 + code % 10) + size * (
+        code // 10
+    )
+
+
+def _small_adjacency(sheet: Sheet) -> bool:
+    if len(sheet.head) > 4:
+        return False
+    try:
+        found = matrix(sheet, Reading())
+    except InputError:
+        return False
+    table = np.zeros((len(found.names),) * 2)
+    table[found.rows, found.columns] = found.weights
+    return bool(table.any()) and is_adjacency(table)
+
+
+def _heads_edges(row: list[str]) -> bool:
+    return frames.names_ends(row) or "weight" in map(frames.heading, row)
+
+
+def qubo_layout(sheet: Sheet) -> str:
+    """The one layout of a QUBO that accounts for the cells."""
+    counts, rows = wholes(sheet.first), [row for _, row in sheet.head]
+    if sheet.width != 3 or sheet.bracketed:
+        return "matrix"
+    if sheet.delimiter == " " and [len(wholes(row)) for row in rows[:2]] == [1, 2]:
+        raise InputError(
+            "it begins as OR-Library's files do, with a number of problems; keep the lines of "
+            "one problem, from its count on, and give --maximise"
+        )
+    if len(counts) == 2 and all(len(wholes(row[:2])) == 2 for row in rows):
+        return "qs"
+    if frames.names_ends(rows[0]) or all(len(row) == 3 and wholes(row[:2]) for row in rows):
+        if len(rows) == 3 and not frames.names_ends(rows[0]):
+            raise doubt("it may be a matrix, or three entries", "format", "matrix", "coo")
+        return "coo"
+    return "matrix"
+
+
+def edges(sheet: Sheet, reading: Reading) -> Entries:
+    """Lines "u v" or "u v weight", or any columns under a header."""
+    header = sheet.first if _has_header(sheet, reading) else None
+    frame = sheet.table(skip=bool(header))
+    remark = re.findall(r"[^\s,;#%]+", sheet.remarks[-1]) if sheet.remarks else []
+    if not header and len(remark) == frame.shape[1] and frames.names_ends(remark):
+        header = remark
+    if header:
+        if len(header) != frame.shape[1]:
+            raise InputError(f"the header has {len(header)} cells, but rows have {frame.shape[1]}")
+        frame.columns = header
+    found = frames.edge_table(frame, reading, bool(header))
+    is_numbered = all(isinstance(name, int) for name in found.names)
+    for line in sheet.tagged if reading.comments is None and not is_numbered else ():
+        row = line.split(sheet.delimiter.strip(" ") or None)
+        if len(row) == frame.shape[1] and not frames.names_ends(row):
+            raise InputError(
+                f"{line!r:.60} may be a comment or an edge; give --comments or --no-comments "
+                "(in Python, comments=True or False)"
+            )
+    if reading.first_index is None:
+        return found
+    if not is_numbered or min(found.names, default=1) < reading.first_index:
+        raise InputError(f"the vertices are not all numbers from {reading.first_index} on")
+    refuse_oversize(max(found.names, default=0) + 1 - reading.first_index)
+    names = range(reading.first_index, max(found.names, default=0) + 1)
+    ends = frames.positions(found.names, names)
+    return Entries(names, ends[found.rows], ends[found.columns], found.weights)
+
+
+def _has_header(sheet: Sheet, reading: Reading) -> bool:
+    if reading.first_line:
+        return reading.first_line == "header"
+    first, last = sheet.first, sheet.head[-1][1]
+    if any(map(is_number, first)):
+        return False
+    if any(map(is_number, last)):
         return True
-    if len(first.cells) > 2:
-        # Some copies of the G-set have a letter after the counts.
-        return (holds_all or agrees) and first.cells[2].isalpha() and len(first.cells[2]) == 1
-    if holds_all or (agrees and 2 * count <= size * (size - 1)):
-        raise sheet.error(
-            first.line,
-            f"this could be an edge, or a count of {size} vertices and {count} edges "
-            f"({len(rest)} follow); " + _FIRST_LINE.format("count", "edge"),
-        )
-    return False
+    # All are words. A vertex is likely to stand in another row too, and a heading is not.
+    below = set(sheet.table(skip=1).to_numpy().ravel())
+    recurs = not below.isdisjoint(first)
+    if below and recurs == _heads_edges(first):
+        question = f"line {sheet.head[0][0]} may be a header or an edge"
+        raise doubt(question, "first_line", "header", "edge")
+    return _heads_edges(first)
 
 
-def _columns(sheet: Sheet, header: Row, rows: list[Row]) -> list[Row]:
-    """The rows cut down to the two ends and the weight."""
-    width = max((len(row.cells) for row in rows), default=0)
-    # R leaves out the heading of its row names.
-    has_row_names = all(len(row.cells) > len(header.cells) for row in rows)
-    headings = [""] if has_row_names else []
-    headings += header.cells
-    if width > len(headings):
-        widest = max(rows, key=lambda row: len(row.cells))
-        raise sheet.error(widest.line, f"there are more cells than line {header.line} has names")
-    rows = [Row(line, cells + ("",) * (len(headings) - len(cells))) for line, cells in rows]
-    rows = [row for row in rows if row.cells != header.cells]  # Joined files repeat it.
-    with inside(f"{sheet.reading.name}, line {header.line}"):
-        columns = edge_columns(
-            headings, lambda i: any(is_number(row.cells[i]) for row in rows), sheet.reading
-        )
-    return [Row(line, tuple(cells[i] for i in columns)) for line, cells in rows]
+def counted(sheet: Sheet, counts: list[int], reading: Reading, skip: int = 1) -> Entries:
+    """Lines "i j" or "i j weight" under a count of vertices, and perhaps of lines."""
+    if not counts:
+        raise InputError(f"line {sheet.head[0][0]} must count the vertices and the edges")
+    size, *stated = counts
+    refuse_oversize(size, max(stated, default=0) // (2 if reading.format == "mtx" else 1))
+    frame = sheet.table(skip)
+    if len(frame) and frame.shape[1] not in (2, 3):
+        raise InputError(f"each line must be 'i j weight', but there are {frame.shape[1]} columns")
+    values = frames.numbers(frame).reshape(-1, frame.shape[1] if len(frame) else 3)
+    ends, first = values[:, :2], reading.first_index
+    if first is None:
+        first = 0 if (ends == 0).any() and not (ends == size).any() else 1
+    if (bad := (ends < first) | (ends >= size + first) | (ends != np.rint(ends))).any():
+        raise frames.bad_cell(frame, bad, f"a number from {first} to {size + first - 1}")
+    rows, columns = (ends - first).astype(np.int32).T
+    if stated and len(frame) != stated[0]:
+        mirrored = np.count_nonzero(rows < columns) == np.count_nonzero(rows > columns)
+        if not (mirrored and len(frame) == 2 * stated[0]):
+            raise InputError(f"it counts {stated[0]} edges or entries, but {len(frame)} follow")
+    weights = values[:, 2] if values.shape[1] == 3 else np.ones(len(values))
+    return Entries(range(first, size + first), rows, columns, weights)
 
 
-def _counted(
-    sheet: Sheet,
-    counts: Row,
-    rows: list[Row],
-    first_index: int | None,
-    nouns: tuple[str, str] = ("vertices", "edges"),
-) -> Entries:
-    """Numbered vertices under a line that counts them, and usually the edges too."""
-    stated = [whole_or_none(cell) or 0 for cell in counts.cells]
-    if sheet.is_matrix_market and stated[:1] == stated[1:2]:
-        del stated[0]  # It counts rows, columns and entries.
-    if not stated or stated[0] < 1:
-        raise sheet.error(counts.line, f"this is not a count of {nouns[0]} and {nouns[1]}")
-    size = stated[0]
-    count = stated[1] if len(stated) > 1 else len(rows)
-    sheet.reading.refuse_oversize(size, count)
-    weights = _weights(sheet, rows)
-    ends = _numbered_ends(sheet, rows)
-    # Some files list each edge in both directions, and count it once.
-    if len(rows) != count and not (
-        len(rows) == 2 * count and np.array_equal(*np.sort([ends @ [size, 1], ends @ [1, size]]))
-    ):
-        raise sheet.error(counts.line, f"this counts {count} {nouns[1]}, but {len(rows)} follow")
-    if first_index is None:
-        first_index = 0 if 0 in ends and size not in ends else 1
-        if size not in ends:
-            sheet.note(
-                f"the vertices were numbered from {first_index}; "
-                "--first-index (in Python, first_index) settles it"
-            )
-    return _in_range(sheet, rows, ends, weights, range(first_index, first_index + size))
+def triples(sheet: Sheet, reading: Reading) -> Entries:
+    """Lines "i j q" with no count."""
+    frame = sheet.table(skip=not any(map(is_number, sheet.first)))
+    if frame.shape[1] != 3:
+        raise InputError(f"each line must be 'i j q', but there are {frame.shape[1]} columns")
+    return frames.edge_table(frame, replace(reading, ignore_case=False), headed=False)
 
 
-def _listed(sheet: Sheet, rows: list[Row], first_index: int | None) -> Entries:
-    """An edge list with no count. Its vertices are the names in it."""
-    weights = _weights(sheet, rows)
-    if first_index is not None:
-        ends = _numbered_ends(sheet, rows)
-        names = range(first_index, ends.max(initial=first_index) + 1)
-        return _in_range(sheet, rows, ends, weights, names)
-    edges = _named(sheet, rows, weights)
-    if numbers := [name for name in edges.names if isinstance(name, int)]:
-        span = numbers[-1] + 1 if numbers[0] == 0 else numbers[-1]
-        if numbers[0] >= 0 and len(numbers) < span < 2 * len(numbers):
-            sheet.note(
-                "numbers that are in no edge are not vertices; "
-                "--first-index (in Python, first_index) keeps them"
-            )
-    return edges
+def matrix(sheet: Sheet, reading: Reading) -> Entries:
+    """A square of numbers, perhaps under its size, or with labels on one side or both."""
+    first, rows = sheet.first, [row for _, row in sheet.head]
+    pivot = reading.format == "pivot"
+    sized = wholes(first) == [sheet.width] and sheet.width in _rows_below(sheet)
+    has_words = sum(map(_is_word, first[1:])) > len(first[1:]) / 2
+    starts = [row[0] for row in rows[1:]]
+    # Numbers are labels beside a corner that is none, or if pandas put 0, 1, 2 above a square.
+    numbered = len(first) > 1 and wholes(first) == list(range(len(first)))
+    numbered = numbered and len(first) in _rows_below(sheet)
+    is_corner = not first[0] or (_is_word(first[0]) and all(map(is_number, starts)))
+    cornered = is_corner and all(starts) and (not first[0] or sheet.width - 1 in _rows_below(sheet))
+    headed = pivot or has_words or numbered or (cornered and len(rows) > 1)
+    frame = sheet.table(skip=sized or headed)
+    across, down = (first if headed else []), []
+    words = sum(map(_is_word, starts)) > len(starts) / 2
+    if words or (headed and (pivot or not first[0] or frame.shape[1] == len(frame) + 1)):
+        labels = frame.iloc[:, :1]
+        if (blank := labels.isna().to_numpy()).any():
+            raise frames.bad_cell(labels, blank, "a label")
+        down = frames.as_written(labels.convert_dtypes().iloc[:, 0])
+        frame = frame.iloc[:, 1:]
+        across = across[1:] if len(across) > frame.shape[1] else across
+    if headed:
+        if len(across) != frame.shape[1]:
+            raise InputError(f"it has {len(across)} labels above {frame.shape[1]} columns")
+        if frame.size and _is_word(last := str(frame.iloc[0, -1])) and last in first:
+            raise InputError("the rows' labels must be in the first column, not the last column")
+        frame.columns = [f"{k} ({x})" for k, x in zip(frame.columns, across, strict=True)]
+    values = frames.numbers(frame, blank=True)
+    if not (down and across):
+        values = _whole_square(values, frame, sheet, headed or bool(down))
+    return frames.labelled_matrix(values, down, frames.as_written(across), pivot)
 
 
-def _named(sheet: Sheet, rows: list[Row], weights: np.ndarray) -> Entries:
-    ends = [cell for row in rows for cell in row.cells[:2]]
-    cells = list(dict.fromkeys(ends))
-    strays = [cell for cell in cells if whole_or_none(cell) is None]
-    if strays:
-        _refuse_punctuation(sheet, rows, strays)
-    if strays and 2 * len(strays) < len(cells):
-        if any(_MISSING.fullmatch(cell) or is_number(cell) for cell in strays):
-            _numbered_ends(sheet, rows)  # raises, naming the line
-        sheet.note(f"most vertices are numbers, but one is named {strays[0][:40]!r}")
-    names = as_names(cells)
-    listed = in_order(names)
-    position = {name: index for index, name in enumerate(listed)}
-    position_of = {cell: position[name] for cell, name in zip(cells, names, strict=True)}
-    return Entries(listed, np.array([position_of[x] for x in ends], int).reshape(-1, 2), weights)
+def _is_word(cell: str) -> bool:
+    return bool(cell) and not is_number(cell) and cell.lower() not in ("true", "false", "nan")
 
 
-def _refuse_punctuation(sheet: Sheet, rows: list[Row], names: list[str]) -> None:
-    """Brackets, colons and arrows of a layout that we do not know must not pass for names."""
-    for name in names:
-        if sum(map(name.count, "[({")) != sum(map(name.count, "])}")):
-            line = next(row.line for row in rows if name in row.cells[:2])
-            raise sheet.error(line, f"{name[:40]!r} has a stray bracket; write an edge a line")
-    if all(row.cells[0].endswith(":") for row in rows):
-        raise sheet.error(rows[0].line, f"an edge has no colon; {_ADJACENCY_LIST}")
-    arrows = all(re.fullmatch("[-–—<=>:]+", "".join(row.cells[1:2])) for row in rows)
-    # The pair (1, 2) may name a vertex, but not with a number alone beside it.
-    pairs = all(re.fullmatch(r"[\[(][^|]*,[^|]*[\])]\|[-\d.]+", "|".join(r.cells)) for r in rows)
-    if arrows or pairs:
-        raise sheet.error(rows[0].line, "write each edge as 'u v weight', with no other marks")
-
-
-def _numbered_ends(sheet: Sheet, rows: list[Row]) -> np.ndarray:
-    numbers: dict[str, int | None] = {}
-    for row in rows:
-        for cell in row.cells[:2]:
-            if cell not in numbers and numbers.setdefault(cell, whole_or_none(cell)) is None:
-                raise sheet.error(row.line, f"{cell[:40]!r} is not the number of a vertex")
-    ends = [numbers[cell] for row in rows for cell in row.cells[:2]]
-    return np.array(ends, int).reshape(-1, 2)
-
-
-def _in_range(
-    sheet: Sheet, rows: list[Row], ends: np.ndarray, weights: np.ndarray, names: range
-) -> Entries:
-    for k, side in np.argwhere((ends < names.start) | (ends >= names.stop))[:1]:
-        span = f"{names.start} to {names.stop - 1}"
-        raise sheet.error(rows[k].line, f"vertex {ends[k, side]} is out of the range {span}")
-    return Entries(names, ends - names.start, weights)
-
-
-def _weights(sheet: Sheet, rows: list[Row]) -> np.ndarray:
-    """Each row's weight, once it is seen that every row is an edge."""
-    sheet.reading.refuse_oversize(0, len(rows))
-    widths = {len(row.cells) for row in rows}
-    weighted = 3 in widths
-    ragged = len(widths) > 1 and not widths <= {2, 3}
-    for row in rows:
-        if len(row.cells) not in (2, 3) or not all(row.cells[:2]):
-            shown = sheet.delimiter.join(row.cells)[:40]
-            cause = f"{shown!r} is not two vertices and, at most, a weight"
-            raise sheet.error(row.line, f"{cause}; {_ADJACENCY_LIST}" if ragged else cause)
-        if weighted and len(row.cells) == 2:
-            cause = "there is no weight, though other lines have one"
-            raise sheet.error(row.line, f"{cause}; {_ADJACENCY_LIST}" if ragged else cause)
-    return sheet.numbers(rows, slice(2, 3), "the weight") if weighted else np.ones(len(rows))
+def _whole_square(
+    values: np.ndarray, frame: pd.DataFrame, sheet: Sheet, labelled: bool
+) -> np.ndarray:
+    """The matrix, once it is seen to be square, with blanks only on the diagonal or a triangle."""
+    size, width = values.shape
+    if size != width:
+        raise doubt(
+            f"a matrix must be square, but this has {size} rows of {width} numbers; if it is not "
+            "meant for one", "format", "edges", "adjlist", "coo",
+        )  # fmt: skip
+    if not (blank := np.isnan(values)).any():
+        return values
+    below = np.tri(size, k=-1, dtype=bool)
+    for triangle, shift in ((below, ((0, 1), (1, 0))), (below.T, ((1, 0), (0, 1)))):
+        # Blanks between words would move the numbers of a row to the left.
+        if size > 1 and blank[triangle].all() and sheet.delimiter != " ":
+            if labelled or sheet.columns == size:
+                return values
+            # A blank column may be the diagonal's, and then one of the rows is blank too.
+            if len(re.findall(r"(?m)^.*[,;\t]", sheet.text)) != size + 1:
+                raise InputError("a blank column may belong to the triangle; type its zeros")
+            return np.pad(values, shift)
+    np.fill_diagonal(blank, sheet.delimiter == " " or not blank.diagonal().all())
+    if (blank := blank & np.isnan(values)).any():
+        raise frames.bad_cell(frame, blank, "a number")
+    return values

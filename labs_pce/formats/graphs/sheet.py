@@ -1,235 +1,151 @@
-"""A text file as rows of cells and remarks. Nothing here decides what the rows mean."""
+"""A problem's text as cells: the first rows to show its layout, and the rest through pandas."""
 
+import io
 import itertools
-import math
 import re
-import sys
-from collections import Counter
-from collections.abc import Iterator
-from typing import NamedTuple
+import warnings
+from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from labs_pce.errors import InputError
-from labs_pce.formats.cells import DASHES, decimal_marks, number_readings
-from labs_pce.formats.graphs.entries import Reading, counts, names_ends
-from labs_pce.formats.tables import COMMENT, SEPARATOR_LINE, is_rule, split_line, usual_delimiter
+from labs_pce.formats import cells
+from labs_pce.formats.graphs.entries import refuse_oversize
+from labs_pce.formats.graphs.frames import names_ends
+from labs_pce.limits import MAX_FILE_BYTES
 
-_COMMENT = re.compile(rf'[\t,;]*"?(?:{COMMENT.pattern}|%|//)|{SEPARATOR_LINE.pattern}$')
-# What Julia prints above a matrix, and R above it and beside it.
-_MARGINS = re.compile(r"(?m)\A\s*+\d+×\d+ Matrix\{\w+\}:|^ *\[\d+,\]|(?<= )\[,\d+\]")
-_ATTRIBUTES = re.compile(r"\"?\{.*")  # networkx ends a line with {'weight': 3}
-_ATTRIBUTE = re.compile(r"""['"]([^'"]*)['"]+: *([^,}]*)""")
-_WORD = re.compile(r"\"[^\"]*\"|\([^()]*\)|\S+")
-_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
-MATRIX_MARKET = re.compile(r"(?i)\s*%+ ?MatrixMarket\b(.*)")
-NUMPY_SCALAR = re.compile(r"\b(?:np|numpy)\.(?:u?int|float|str|bool)\w*\(([^()]*)\)")
-
-# What Python, NumPy and MATLAB print: rows in brackets, either one a line or in outer brackets.
-_ROW = r"\[[^\[\]()]*+\]|\([^\[\]()]*+\)"
-_OPENING = r"\s*+(?:\w+ *= *)?(?:[\w.]+\((?=\s*\[))?"
-_CLOSING = r"(?:,\s*dtype=[\w.]+)?\s*+\)?;?\s*+"
-_NESTED = re.compile(rf"{_OPENING}[\[(](?P<rows>(?>\s*+(?:{_ROW})\s*+,?)++)\s*+[\])]{_CLOSING}")
-_A_ROW_A_LINE = re.compile(rf"(?P<rows>(?>\s*+(?:{_ROW})[ \t,;]*+(?:\n|\Z))++)\s*+")
-_MATLAB = re.compile(rf"{_OPENING}\[(?P<rows>[^\[\]();\n]*+[;\n][^\[\]()]*+)\]{_CLOSING}")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: tuple[str, ...]
-
-
-class Sheet:
-    """`rows` have no blank cells at their ends. `remarks` are the comments and titles, by line."""
-
-    def __init__(self, text: str, reading: Reading) -> None:
-        reading.refuse_oversize(0, text.count("\n") // 2)
-        self.reading = reading
-        self.is_matrix_market = bool(MATRIX_MARKET.match(text))
-        self.remarks: list[tuple[int, str]] = []
-        if "np." in text or "numpy." in text:
-            text = NUMPY_SCALAR.sub(r"\1", text)
-        if "[,1]" in text[:1000] or "×" in text[:100]:
-            text = _MARGINS.sub("", text)
-        self._lines = [line.strip(" \xa0") for line in text.split("\n")]
-        self._set_comments_aside()
-        printed = _printed_rows(self._lines)
-        self.printed = printed is not None
-        last = [line for _, line in printed[-1000:]] if printed else self._lines[-1000:]
-        self.delimiter = usual_delimiter([re.sub(r"\{.*|\([^()]*\)", "", x[:1000]) for x in last])
-        lines = printed or enumerate(self._lines, 1)
-        self.rows = [Row(number, cells) for number, x in lines if (cells := self._cells(x))]
-        if not self.rows:
-            raise InputError(f"{reading.name} holds no edges or entries")
-        self._look_at_comments()
-        if self.delimiter == "|":
-            self.rows[:3] = [row for row in self.rows[:3] if not is_rule(row.cells)]
-        while self.rows and not any(row.cells[0] for row in self.rows):
-            self.rows = [Row(line, cells[1:]) for line, cells in self.rows]
-        if not self.rows:
-            raise InputError(f"{reading.name} holds no edges or entries")
-
-    def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.reading.name}, line {line}: {cause}")
-
-    def note(self, note: str) -> None:
-        self.reading.notes.append(note)
-
-    def _set_comments_aside(self) -> None:
-        for index, line in enumerate(self._lines):
-            if _COMMENT.match(line):
-                self.remarks.append((index + 1, line))
-                self._lines[index] = ""
-            elif " # " in line:
-                self._lines[index], _, remark = line.partition(" # ")
-                self.remarks.append((index + 1, remark))
-
-    def _look_at_comments(self) -> None:
-        """One may be the header, as numpy.savetxt writes it, or a row whose name begins with #."""
-        first, last = self.rows[0], self.rows[-1]
-        for line, remark in [remark for remark in self.remarks if remark[0] < first.line][-1:]:
-            cells = tuple(filter(None, self._split(remark.lstrip("#%/ "))))
-            if len(cells) == len(first.cells) > 2 and names_ends(cells):
-                self.rows.insert(0, Row(line, cells))
-        for line, remark in self.remarks:
-            named = line > first.line and re.match(r"#\w", remark)
-            if named and len(self._split(remark.partition("{")[0])) in (2, len(last.cells)):
-                self.note(f"line {line} begins with #, so it was taken for a comment")
-                break
-
-    def _split(self, line: str) -> list[str]:
-        if self.delimiter != " " and self.delimiter in line:
-            cells = split_line(line, self.delimiter)
-        elif '"' in line or "(" in line:
-            cells = _WORD.findall(line)
-        else:
-            return list(map(sys.intern, line.split()))
-        return [sys.intern(cell.strip().strip('"')) for cell in cells]
-
-    def _cells(self, line: str) -> tuple[str, ...]:
-        attributes = _ATTRIBUTES.search(line) if "{" in line else None
-        cells = self._split(line[: attributes.start()] if attributes else line)
-        while cells and not cells[-1]:
-            cells.pop()
-        if attributes:
-            is_edge = len(list(filter(None, cells))) == 2 and attributes[0].count("}") > 0
-            cells.append(self._weight(attributes[0]) if is_edge else attributes[0])
-        return tuple(cells)
-
-    def _weight(self, text: str) -> str:
-        reading = self.reading
-        attributes = dict(reversed(_ATTRIBUTE.findall(text)))
-        if reading.weight in attributes:
-            reading.weighed = True
-            return attributes[reading.weight]
-        reading.unweighed += 1
-        reading.other_numbers.update(name for name, x in attributes.items() if is_number(x))
-        return "1"
-
-    def written_from(self, line: int) -> list[Row]:
-        """The rows from this line on, with all their blank cells, and rows of nothing else."""
-        lines = enumerate(self._lines[line - 1 :], line)
-        return [Row(number, tuple(self._split(text))) for number, text in lines if text]
-
-    def pass_over_titles(self) -> None:
-        """A title has words, another shape than the data, and no vertex at its start."""
-        rows = self.rows
-        shapes = Counter(len(row.cells) for row in rows[-100:][::-1])
-        width = shapes.most_common(1)[0][0]
-        seen: Counter[str] = Counter()
-        titles = 0
-        for (line, cells), below in itertools.pairwise(rows):
-            above_start = names_ends(below.cells) or len(below.cells) < width
-            if names_ends(cells) or (len(cells) == width and not above_start):
-                break
-            if not cells[0] or is_number(cells[0]):
-                break
-            written = len(self._split(self._lines[below.line - 1]))
-            divided = self.delimiter != " " and self.delimiter in self._lines[line - 1]
-            if divided and all(cells) and len(cells) == written > len(below.cells):
-                break  # a header, over rows that end in blanks
-            if len(cells) == len(rows) - titles - 1 == width - 1:
-                down = [row.cells[0] for row in rows[titles + 1 :]]
-                if set(cells) == set(down) or (width > 4 and counts(down)):
-                    break  # the labels of a matrix
-            seen = seen or Counter(cell for row in rows for cell in row.cells[:2])
-            if seen[cells[0]] > 1 and len(cells) == 2:
-                break
-            titles += 1
-        for line, cells in rows[:titles]:
-            self.remarks.append((line, " ".join(cells)))
-        for line, cells in rows[: min(titles, 5)]:
-            self.note(f"line {line} was passed over: {' '.join(cells)[:40]!r}")
-        if titles > 5:
-            self.note(f"so were the lines up to {rows[titles - 1].line}")
-        del rows[:titles]
-
-    def numbers(self, rows: list[Row], columns: slice, what: str) -> np.ndarray:
-        """These cells of the rows as one flat array, under one decimal mark."""
-        cells = [cell for row in rows for cell in row.cells[columns]]
-        values = dict.fromkeys(cells, math.nan)
-        marks = decimal_marks(cell for cell in values if "," in cell)
-        if marks or self.delimiter == ";":
-            marks = decimal_marks(values)
-        # Semicolons come from countries where 1.234 may be a thousand and more.
-        usual = None if self.delimiter == ";" else "."
-        mark = min(marks) if len(marks) == 1 else usual
-        for cell in values:
-            if mark == "." and _PLAIN_NUMBER.fullmatch(cell):
-                values[cell] = float(cell)
-                continue
-            readings = number_readings(cell)
-            if len(set(readings.values())) > 1:
-                if mark is None or ("," in cell and not (marks := marks or decimal_marks(values))):
-                    both = " or ".join(map(str, readings.values()))
-                    cause = f"{what} {cell!r} could be {both}; write it plainly"
-                    raise self.error(_line_of(cell, rows, columns), cause)
-                readings = {mark: readings[mark]}
-            values[cell] = float(min(readings.values(), default=math.nan))
-            if not math.isfinite(values[cell]):
-                cause = f"{what} is {cell[:40]!r}, not a finite number"
-                raise self.error(_line_of(cell, rows, columns), cause)
-        return np.array([values[cell] for cell in cells])
-
-
-def _line_of(cell: str, rows: list[Row], columns: slice) -> int:
-    return next(row.line for row in rows if cell in row.cells[columns])
-
-
-def _printed_rows(lines: list[str]) -> list[tuple[int, str]] | None:
-    """What each row of a printout holds, and its line; None if the text is no printout."""
-    if not re.match(rf"{_OPENING}[\[(]", next(filter(None, lines), "")):
-        return None
-    text = "\n".join(lines)
-    if whole := _MATLAB.fullmatch(text):
-        return list(_rows_in(whole, re.compile(r"[^;\n]+")))
-    if whole := _NESTED.fullmatch(text) or _A_ROW_A_LINE.fullmatch(text):
-        return list(_rows_in(whole, re.compile(r"(?<=[\[(])[^\[\]()]*+(?=[\])])")))
-    return None
-
-
-def _rows_in(whole: re.Match[str], row: re.Pattern[str]) -> Iterator[tuple[int, str]]:
-    line, position = 1, 0
-    for found in row.finditer(whole.string, *whole.span("rows")):
-        line += whole.string.count("\n", position, found.start())
-        position = found.start()
-        yield line, re.sub(r"(?<!\w)'|'(?!\w)", '"', found[0].replace("\n", " ").strip())
+# Before 3.1, pandas may miss a number's last bit, and so change a problem's digest.
+_IS_OLD = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD else {}
+_HEAD = 12
+_LONGEST_LINE = 500_000
+_GROUP = r"""[\[(]((?:[^\[\]()"']++|"[^"]*+"|'[^']*+')*+)[\])]"""
 
 
 def is_number(cell: str) -> bool:
-    return bool(number_readings(cell))
+    return any(cells.number(cell, mark) is not None for mark in ".,")
 
 
-def whole_or_none(cell: str) -> int | None:
-    """The value of 7, 7.0 or numpy.savetxt's 7.000e+00."""
-    if not re.fullmatch(rf"[-+{DASHES}]?\d{{1,15}}([.,]0*|(\.\d{{1,30}})?[eE]\+?0\d)?", cell):
-        return None
-    value = float(re.sub(f"[{DASHES}]", "-", cell).replace(",", "."))
-    return int(value) if value.is_integer() and abs(value) < 1e15 else None
+def wholes(row: list[str]) -> list[int]:
+    """The row as counts, or nothing if any cell is not one."""
+    found = [re.fullmatch(r"([0-9]{1,18})(\.0*)?", cell) for cell in row]
+    return [int(match[1]) for match in found if match] if all(found) else []
 
 
-def as_names(cells: list[str]) -> list[str] | list[int]:
-    """Whole numbers if all the names are such, and otherwise text. 007 is text."""
-    numbers = [whole_or_none(cell) for cell in cells if not re.match(r"0\d", cell)]
-    whole = [number for number in numbers if number is not None]
-    return whole if len(whole) == len(cells) else cells
+class Sheet:
+    """The rows below any titles. `head` holds the first few, with their line numbers."""
+
+    def __init__(self, text: str, comments: bool | None = True) -> None:
+        refuse_oversize(0, text.count("\n") // 2 - _HEAD)
+        self.remarks: list[str] = []  # comments and titles
+        self.tagged: list[str] = []  # comments such as "#tea,milk", which may be rows
+        self._comments = comments
+        if "#" in text or "%" in text or "//" in text:
+            comment = rf'\n[ \t]*(?!{cells.SPREADSHEET_ERROR})(?:[#%]|//|"# ).*'
+            text = re.sub(comment, self._remark, "\n" + text)[1:]
+        plain = _without_brackets(text)
+        self.bracketed, text = plain != text, plain.rstrip(" \n")
+        for start in range(0, len(text) - _LONGEST_LINE, _LONGEST_LINE):
+            if text.find("\n", start, start + _LONGEST_LINE) < 0:
+                raise InputError(f"a row is over the limit of {_LONGEST_LINE:,} characters")
+        self.delimiter = cells.delimiter_of(text)
+        if self.delimiter == " " and "#" in text:
+            text = re.sub(" # .*", "", text)
+        if self.delimiter == "|":
+            text = re.sub(r"(?m)^[|: ]*--[-|: ]*$", "", text)  # Markdown's rule
+        self.text = text
+        self._read_head()
+
+    def _remark(self, comment: re.Match[str]) -> str:
+        if re.match(r"\n[#%]\w", comment[0]):
+            if self._comments is False:
+                return comment[0]
+            self.tagged.append(comment[0].strip())
+        self.remarks.append(comment[0].strip())
+        return "\n"
+
+    def _read_head(self) -> None:
+        head = list(itertools.islice(cells.records(self.text, self.delimiter, "the table"), _HEAD))
+        if not head:
+            raise InputError("it holds no edges or entries")
+        self.is_short, self.columns = len(head) < _HEAD, max(len(row) for _, row in head)
+        for _, row in head:
+            while not row[-1]:
+                row.pop()
+        while len(head) > 1 and self._is_title(*(row for _, row in head)):
+            self.remarks.append(" ".join(head.pop(0)[1]))
+        self.margin = min([bool(cell) for cell in row].index(True) for _, row in head)
+        self.head = [(line, row[self.margin :]) for line, row in head]
+        self.first, self.width = self.head[0][1], max(len(row) for _, row in self.head)
+
+    def _is_title(self, row: list[str], *below: list[str]) -> bool:
+        filled = [cell for cell in row if cell]
+        if is_number(filled[0]) or names_ends(row) or re.match(cells.SPREADSHEET_ERROR, filled[0]):
+            return False
+        if len(filled) == 1 or row[-1].endswith((":", "=")) or re.fullmatch("[A-Za-z]+:", row[0]):
+            return len(below[-1]) > 1
+        # Words between blanks are a title only where they can be no row.
+        misfit = not len(row) == len(below[0]) == len(below[-1]) and row[0] != "V1"  # R's labels
+        no_names = all(map(is_number, below[-1])) or any(map(names_ends, below))
+        return self.delimiter == " " and misfit and no_names
+
+    def table(self, skip: int = 0) -> pd.DataFrame:
+        """All but the first `skip` rows, indexed by line. The columns count from 1."""
+        if skip >= len(self.head):
+            return pd.DataFrame(columns=range(1, self.width + 1))
+        line, delimiter = self.head[skip][0], self.delimiter
+        body = self.text.split("\n", line - 1)[-1]
+        columns = max(len(row) for _, row in self.head[skip:]) + self.margin
+        columns = columns if delimiter == " " else self.columns
+        if columns * body.count("\n") > MAX_FILE_BYTES // 2:
+            raise InputError(f"it is over the limit of {MAX_FILE_BYTES // 2:,} cells")
+        sample = body[:100_000].replace("\n", delimiter).split(delimiter)
+        comma = delimiter != "," and cells.decimal_mark(set(sample), delimiter) == ","
+        padded = any(re.fullmatch("0[0-9]+", cell) for cell in set(sample))  # Names such as 007.
+        try:
+            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                frame = pd.read_csv(
+                    io.BytesIO(body.encode()),
+                    sep=r"\s+" if delimiter == " " else delimiter,
+                    names=range(1, columns + 1),
+                    dtype=str if padded else None,
+                    decimal="," if comma else ".",
+                    keep_default_na=False,
+                    na_values=[""],
+                    skip_blank_lines=False,
+                    skipinitialspace=True,
+                    **_EXACT,
+                )
+        except pd.errors.ParserError as error:
+            if wide := re.search(r"line (\d+), saw (\d+)", str(error)):
+                place = f"line {int(wide[1]) + line - 1}, column {columns + 1}"
+                raise InputError(f"{place}: the row has more cells than those above") from None
+            raise InputError("a quote is never closed") from None
+        frame.index = pd.RangeIndex(line, line + len(frame), name="line")
+        if (blank := frame.isna().to_numpy()).any():
+            last = max(self.margin + self.width * (delimiter != " "), 1)
+            last = max(last, columns - blank.all(axis=0)[::-1].argmin())
+            frame = frame.iloc[~blank.all(axis=1), self.margin : last]
+        frame.attrs = {"delimiter": delimiter, "mark": "," if comma else None}
+        return frame
+
+
+def _without_brackets(text: str) -> str:
+    """A printed list or array as a row a line. Other text is unchanged."""
+    if re.search(r"\[,1\]", text[:1000]):
+        return re.sub(r"\[,(\d+)\]|\[(\d+),\]", r"V\1\2", text)  # R's labels
+    start = re.match(r"(\s*+)(?:\w+ *= *)?(?:[\w.]+\()?(?=[\[(])", text)
+    if not start:
+        return text
+    inner = re.sub(r",\s*(dtype|shape)=.*", "", text[start.end() :])
+    parts = re.split(_GROUP, inner)
+    between, rows = parts[::2], parts[1::2]
+    divided = all("," in gap or "\n" in gap for gap in between[1:-1])
+    if not rows or not divided or "".join(between).strip("[](),; \n"):
+        if re.match(r"[^\t;\n]*,[^\t;\n]*[\])]", inner[:1000]):  # Its commas would cut names apart.
+            raise InputError("a bracket is never closed, or something stands outside the brackets")
+        return text
+    if len(rows) == 1 and not between[0]:  # MATLAB's [1 2; 3 4]
+        rows = re.split(r";\s*|\n", rows[0])
+    rows = [re.sub(r"'([^'\"]*)'(?=,|$)", r'"\1"', " ".join(row.split())) for row in rows]
+    return start[1] + "\n".join(rows)
