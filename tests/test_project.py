@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tomllib
 import urllib.request
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
@@ -47,7 +48,9 @@ def test_every_library_that_we_import_is_declared():
     sources = [*ROOT.glob("labs_pce/**/*.py"), *ROOT.glob("dashboards/*.py")]
     imported = {name.split(".")[0] for path in sources for name in imported_modules(path)}
     libraries = imported - sys.stdlib_module_names - {"labs_pce"}
-    assert set(map(canonicalize_name, libraries)) <= declared
+    packages = packages_distributions()
+    for library in libraries:
+        assert declared & set(map(canonicalize_name, packages[library])), library
 
 
 def test_the_import_and_the_help_load_no_large_library():

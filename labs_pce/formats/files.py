@@ -14,7 +14,7 @@ import tempfile
 import tokenize
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -129,7 +129,7 @@ def decode(data: bytes | str, name: str = "the text") -> str:
     for signature, what in _NOT_TEXT.items():
         if data[: len(signature)] == signature:
             raise InputError(f"{name} is {what}")
-    text = UnicodeDammit(data or "", user_encodings=_ENCODINGS).unicode_markup or ""
+    text = UnicodeDammit(data or "", user_encodings=_ENCODINGS).unicode_markup or ""  # type: ignore[arg-type]
     # Joined files have marks in the middle; a power cut leaves NULs at the end, and DOS a Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -149,28 +149,36 @@ def _refuse_oversize(data: bytes | str, name: str) -> None:
         raise InputError(f"{name} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
 
 
+@contextlib.contextmanager
+def _writing(path: PathLike) -> Iterator[Path]:
+    """Gives the nearest folder that exists, and names whatever stops the writing."""
+    given = user_path(path)
+    try:
+        target = Path(os.path.realpath(given))
+        folder = next((parent for parent in target.parents if parent.exists()), target)
+        if target.is_dir():
+            raise IsADirectoryError("it is a folder, not a file")
+        if not folder.is_dir():
+            raise NotADirectoryError(f"{folder} is a file, not a folder")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError("it is read-only")
+        yield folder
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot write {path}: {_cause(error)}") from error
+
+
 def check_writable(path: PathLike, what: str, is_own_kind: Callable[[Path], bool]) -> None:
     """Refuse a path that cannot be written, or that holds anything but `what` ("a saved model").
 
     Call it before the work starts. An InputError from `is_own_kind` means no, so a reader will do.
     """
     target = user_path(path)
-    try:
-        if target.is_dir():
-            raise IsADirectoryError("it is a folder, not a file")
-        if target.exists() and not os.access(target, os.W_OK):
-            raise PermissionError("it is read-only")
+    with _writing(path) as folder:
         if target.exists() and not target.is_file():
             return  # A pipe or a device holds nothing to lose.
-        real = Path(os.path.realpath(target))
-        folder = next(parent for parent in real.parents if parent.exists())
-        if not folder.is_dir():
-            raise NotADirectoryError(f"{folder} is a file, not a folder")
         tempfile.TemporaryFile(dir=folder).close()
         if not target.exists() or not target.stat().st_size:
             return
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {_cause(error)}") from error
     with contextlib.suppress(InputError):
         if is_own_kind(target):
             return
@@ -189,23 +197,14 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace a file whole or not at all, making its folder if need be. Text becomes UTF-8."""
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     target = user_path(path)
-    try:
-        if target.is_dir():
-            raise IsADirectoryError("it is a folder, not a file")
+    with _writing(path):
         if target.exists() and not target.is_file():
-            # A pipe or a device must be written to, not replaced.
-            target.write_bytes(data)
+            target.write_bytes(data)  # A pipe or a device must be written to, not replaced.
         else:
             _replace(Path(os.path.realpath(target)), data)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot write {path}: {_cause(error)}") from error
 
 
 def _replace(target: Path, data: bytes) -> None:
-    if target.exists() and not os.access(target, os.W_OK):
-        raise PermissionError("it is read-only")
-    if target.parent.is_file():
-        raise NotADirectoryError(f"{target.parent} is a file, not a folder")
     target.parent.mkdir(parents=True, exist_ok=True)
     # Not tempfile, whose files only their owner can read.
     scratch = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")

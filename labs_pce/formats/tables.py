@@ -27,6 +27,8 @@ _LINES_ABOVE_HEADER = 200
 _LONGEST_HEADER = 20_000
 COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#|```")
 _MARKDOWN_RULE = re.compile(r":?-+:?")
+# Numbers with one reading: exactly three decimals could be a thousands separator's group.
+_PLAIN = re.compile(r"\d{1,30}(\.(\d{1,2}|\d{4,30}))?", re.ASCII)
 TOTALS = re.compile(
     r"((grand|sub) ?)?(tota(l|ls|le|al)|sum|summe|somme|suma|gesamt|ergebnis|mean|average|median)"
     r"\W*",
@@ -132,7 +134,7 @@ class Row:
     def _digits(self, column: str, *, whole: bool) -> str:
         """The number as Python writes it. A `whole` one such as 1,297 has only one reading."""
         text = self.text(column)
-        if text.isascii() and text.isdigit() and len(text) < 30:
+        if _PLAIN.fullmatch(text):
             return text
         point, comma = (plain_number(text, mark) for mark in ".,")
         if not (point and comma) or point == comma:
