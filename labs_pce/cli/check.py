@@ -46,9 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         print(_report(scores[0]) if len(scores) == 1 else _table(scores))
     for score in scores:
-        for kind, messages in (("note", score.notes), ("mismatch", score.disagreements)):
-            for message in messages:
-                print(f"labs-pce: {kind}: {score.origin}: {message}", file=sys.stderr)
+        for message in score.disagreements:
+            print(f"labs-pce: mismatch: {score.origin}: {message}", file=sys.stderr)
     return 1 if any(score.disagreements for score in scores) else 0
 
 

@@ -152,7 +152,7 @@ class Results(Part):
         rows = [
             [
                 *(f"{score.length:,}", f"{score.energy:,}", f"{score.merit_factor:.4f}"),
-                "; ".join([score.standing, *score.disagreements, *score.notes]),
+                "; ".join([score.standing, *score.disagreements]),
                 f"{score.origin}: {NOTATIONS[score.notation]}",
             ]
             for score in self._found

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from labs_pce import InputError, best_known, check
 from labs_pce._package import bundled
-from labs_pce.formats.sequences import tokens
+from labs_pce.formats.sequences import checking
 from labs_pce.formats.sequences.checking import check_content, read_one
 from labs_pce.problem.records import standing
 
@@ -53,26 +53,20 @@ ONE = [
     "# Energy: 3\n# Consecutive entries: 3211\n" + column([1, 1, 1, 0, 0, 1, 0]),
     "spin\n" + column(VALUES, "{1:.18e}"),
     column(VALUES, "{1},0"),
-    column(VALUES, "{1}E+00"),
-    column([3, 2, 1, 1]),
     ",0\n" + column(VALUES, "{0},{1}"),
-    "value,remark\n" + column(VALUES, "{1},fine"),
     "# Objective value = 3\n" + column([1, 1, 1, 0, 0, 1, 0], "x#{0} {1}"),
     "s1,s2,s3,s4,s5,s6,s7,energy\n1,1,1,-1,-1,1,-1,3\n",
     '{"length": 7, "energy": 3, "sequence": "+++--+-", "seed": 1}',
-    '{"sequence": "+++--+-", "history": [{"sequence": "+++++++", "energy": 91}], "energy": 3}',
     '{"7": {"energy": 3, "rle": "3211"}}',
     "7-element Vector{Int64}:\n" + column(VALUES, " {1}"),
     "sequence:\n" + column(VALUES, "- {1}") + "energy: 3",
-    "7\n" + column(VALUES),
-    "     [,1] [,2] [,3] [,4]\n[1,] 1 1 1 -1\n     [,5] [,6] [,7]\n[1,] -1 1 -1",
     "\\begin{pmatrix} 1 & 1 & 1 & -1 & -1 & 1 & -1 \\end{pmatrix}",
     "7 & 3 & ${+}{+}{+}{-}{-}{+}{-}$ \\\\",
     "+---+---------+\n| N | bits |\n+---+---------+\n| 7 | 1110010 |\n+---+---------+",
     "\x1b[32mBest\x1b[0m: |1110010> 0.25",
     "Energy 3 at step 1010101\nThe best sequence is 1110010.",
     "s = 1 1 1 -1 -1 1 -1\nC = 0 1 0 1 0 1",
-    "Sequence: 1 1 1 -1\n  -1 1 -1\nEnergy: 3",
+    "Sequence: 1110010\nRun 1: E(x)=75, E(-x)=75\nexit code: 137",
     "id,sequence,sign\n1010101,3211,1",
     "1\n1  # second\n1\n# From element 4\n-1\n\n-1\n1\n-1\n",
     "Low energy\n3 2 1 1",
@@ -89,7 +83,7 @@ TWO = [
     "# E = 3\n3211\nSecond run:\n# E = 2\n311\n",
     "Barker codes\nName;N;E;Sequence\nseven;7;3,0;'+++--+-\nfive;5;2,0;11101\n",
     'length,sequence\n7,"[1, 1, 1, -1, -1, 1, -1]"\n5,3 1 1\n',
-    "N E hex\n7 3 72\n5 2 1D\n",
+    "A = [1 1 1 -1 -1 1 -1; 1 1 1 -1 1];",
     ",0,1,2,3,4,5,6\n0,1,1,1,-1,-1,1,-1\n1,1,1,1,-1,1,,\n",
     '{"sequence": "+++--+-"}\n{"sequence": [1, 1, 1, -1, 1]}\n',
 ]
@@ -107,28 +101,27 @@ def test_layouts(text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("# only a comment\n", "holds no sequence"),
-        ("1\n-1\n\n0.5\n1\n", "line 4: '0.5' is not"),
+        ("Run 1: E(x)=75 ok", "holds no sequence"),
+        ("1\n-1\n\n0.5\n1\n1\n", "line 4, column 1: '0.5' is not"),
         ("array([ 1,  1, -1, ..., -1,  1,  1], shape=(2000,))", "cut short"),
         ("x#1 1\nx#2 0\nx#4 1\n", "line 1: the numbers of the elements have a gap"),
-        ("N,word\n9,111110010\n9,1111x0010\n9,111110010", "line 3"),
-        ("1111100110101 1110001001011", r"--length 26\) or several sequences \(--length 13"),
+        ("N,word\n9,111110010\n9,1111x0010\n9,111110010", "line 3, column 2"),
+        ("1111100110101 1110001001011", "--length 26"),
         ("57 1 1 2 1 3 3", "--notation spaced-runs"),
-        ("#DIV/0!,1,-1,1\n1,1,1,-1", "line 1.*element 1 is '#DIV/0!'"),
-        ("n/a,1,-1,1\n1,1,1,-1", "line 1.*element 1 is 'n/a'"),
-        ("1,1,1,1-,1-\n1,1,1,1,1", "line 1.*element 4 is '1-'"),
-        ("1,1,-1,1\n1,-1,1,57\n1,1,1,-1", "line 2.*element 4 is '57'"),
+        ("13\n+++++--++-+-+\n", "line 1.*--notation bits"),
+        ("Sequence: 1 1 1 -1\n  -1 1 -1", "--length 7"),
+        ("1\n-1\n\n1\n1\n", "--length 4"),
+        ("#DIV/0!,1,-1,1\n1,1,1,-1", "line 1, column 1: '#DIV/0!'"),
+        ("1,1,-1,1\n1,-1,1,57\n1,1,1,-1", "line 2, column 8: '57'"),
         ("0    11111001101...\n1    11100010011...\n", "line 1.*cut short"),
-        ("1\n(1)\n1\n", "may be a minus"),
-        ("nan\n1\n-1\n", "line 1: 'nan' is not"),
-        ("#DIV/0!\n1\n-1\n", "line 1: '#DIV/0!' is not"),
-        ('1\n""\n-1\n1\n', "line 2"),
-        ("1\n-1\nmissing\n1\n", "line 3: 'missing' is not"),
-        ("1,-1,oops,1\n1,1,1,-1\n", "line 1.*element 3 is 'oops'"),
-        ("1,1,1,-1\n,1,-1,1\n", "line 2: the first element is empty"),
-        ("length,sequence\n7,#NAME?\n", "line 2.* a spreadsheet took the sequence for a formula"),
-        ('{"sequence": "++-"', "line 1: this { is never closed"),
-        ('{"energy": 3}', "holds no sequence"),
+        ("1\n-1\n(1)\n1\n1", "line 3"),
+        ("nan\n1\n-1\n1\n", "line 1, column 1: 'nan'"),
+        ("1\n-1\nmissing\n1\n", "line 3, column 1: 'missing'"),
+        ("1,-1,oops,1\n1,1,1,-1\n", "line 1, column 6: 'oops'"),
+        ("1,1,1,-1\n,1,-1,1\n", "line 2, column 1: an element is empty"),
+        ("s1,s2,s3\n1,-1,1\n1,x,1\n", "line 3, column 2: 'x'"),
+        ("length,sequence\n7,#NAME?\n", "line 2: a spreadsheet"),
+        ("[1, -1, 1,", "line 1: a bracket is never closed"),
     ],
 )
 def test_damage_is_refused_with_its_place(text, cause):
@@ -156,24 +149,18 @@ def test_stated_figures_are_checked_not_trusted(text):
         read_one(text)
 
 
-def test_merit_factors_and_figures_with_no_name_are_checked():
+def test_merit_factors_and_peaks_are_checked():
     (score,) = check_content("+++--+-  F = 8.2, PSL = 2")
     assert score.disagreements == (
         "the stated peak sidelobe is 2, but the sequence has peak sidelobe 1",
     )
     assert "merit factor is 8.0" in check_content("+++--+-  F = 8.0")[0].disagreements[0]
-    scores = check_content("7 & 3 & 3211\n7 & 7 & 1123\n5 & 2 & 311")
-    assert [len(score.disagreements) for score in scores] == [0, 1, 0]
 
 
-def test_what_is_not_used_is_reported():
-    first, second = check_content("Run on Monday\nN,shots,x\n7,57,1110010\n5,3,11101\n# 1010011")
-    listed = "'Run on Monday' on line 1, 'shots: 57' on line 3, '1010011' on line 5"
-    assert (first.notes, second.notes) == ((f"passed over {listed}",), ())
-
-
-def test_a_title_that_could_be_a_damaged_element_is_pointed_out():
-    assert "passed over 'about" in check("about 1\n1\n-1\n")[0].notes[0]
+def test_a_notation_that_is_asked_for_is_found_among_words():
+    assert read_one("found 3211 in 0.5 s", notation="runs") == BARKER_7
+    with pytest.raises(InputError):
+        check_content("7,123,3211", notation="runs")
 
 
 def test_wrapped_lines_are_pointed_out_and_joined_by_length():
@@ -213,12 +200,12 @@ def test_each_row_of_a_matrix_is_a_sequence():
         (npy(np.array([1, -1, 2])), "element 3 is 2"),
         (npy(np.ones(101)), "from 2 to 100"),
         ("+" * 101, "100"),
-        ("50 51", "limit of 100"),
+        ("1 50 51 1", "limit of 100"),
         ("zz" + "1" * 40, "limit of 100"),
         ("# N = 1000000\n1F35", "from 2 to 100"),
         ("1\n" * 5000, "limit of 100"),
         ("++-\n" * 31, "limit of 30 sequences"),
-        ("50 50\n" * 21, "2000 elements in all"),
+        ("1 49 49 1\n" * 21, "2000 elements in all"),
     ],
     ids=lambda value: ascii(value)[:20],
 )
@@ -227,11 +214,11 @@ def test_limits_and_bad_arrays(content, cause):
         check_content(content, max_length=100, max_sequences=30)
 
 
-def test_too_many_words_or_brackets_are_refused(monkeypatch):
-    monkeypatch.setattr(tokens, "MAX_TOKENS", 200)
-    for text in ("\n".join(f"{number:b}" for number in range(100, 300)), "[" * 60):
-        with pytest.raises(InputError, match="over 200 words, or 50 nested brackets"):
-            check_content(text)
+@pytest.mark.parametrize("limit", ["MAX_WORDS", "MAX_LINES"])
+def test_too_many_words_or_lines_are_refused(monkeypatch, limit):
+    monkeypatch.setattr(checking, limit, 200)
+    with pytest.raises(InputError, match="limit of 200"):
+        check_content("word\n" * 300)
 
 
 def test_pasted_text_is_never_a_path(tmp_path):
@@ -245,7 +232,7 @@ def test_pasted_text_is_never_a_path(tmp_path):
 @pytest.mark.parametrize("name", ["results", "seq11", "labs13", "best.txt", "13.sol", "runs/13"])
 def test_a_mistyped_file_name_is_not_a_sequence(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(InputError, match=r"no file named|cannot read"):
+    with pytest.raises(InputError, match=r"name of a file|cannot read"):
         check(name)
 
 

@@ -29,7 +29,7 @@ def mirrored(half):
         ("212A21121234211111111231", 47, "runs", 47, 135),
         ("3 2 1 1", None, "spaced-runs", 7, 3),
         ("2 1 2 10 2 1 1 2 1 2 3 4 2 1 1 1 1 1 1 1 1 2 3 1", None, "spaced-runs", 47, 135),
-        ("0CF30C003783CBCC8DA92AAD4", 99, "hex-right", 99, 553),
+        ("F9A8", 13, "hex-right", 13, 6),
         ("1F35", 13, "hex-left", 13, 6),
         ("0001110001111111000100011", 49, "skew-half", 49, 136),
         ("5 2", 13, "skew-half", 13, 6),
@@ -81,10 +81,10 @@ def test_what_a_notation_cannot_hold_is_refused():
 @pytest.mark.parametrize(
     ("text", "length", "both"),
     [
-        ("1F35", None, "hex .*--length.* or run lengths .*--notation runs"),
+        ("1F35", None, "--length.*--notation runs"),
         ("1F34", 14, "--notation hex-right.* or .*--notation hex-left"),
         ("1 10 11 1", None, "--notation bits.* or .*--notation spaced-runs"),
-        ("1 2 3 6 9 11", None, "--notation spaced-runs.* or .*--notation indices"),
+        ("1 2 3 6 9 11", None, "--notation spaced-runs.*--notation indices"),
         ("++–-+", None, "for - or for --"),
     ],
 )
@@ -93,37 +93,25 @@ def test_two_readings_are_both_named(text, length, both):
         check(text, length)
 
 
-def test_evidence_decides_between_readings_and_says_so():
-    (by_table,) = check("0CF30C003783CBCC8DA92AAD4", 99)
-    assert "--notation hex-left" in by_table.notes[0]
-    (other,) = check("0CF30C003783CBCC8DA92AAD4", 99, notation="hex-left")
-    (by_claim,) = check(f"# N = 99, E = {other.energy}\n0CF30C003783CBCC8DA92AAD4")
-    assert by_claim.sequence == other.sequence != by_table.sequence
-
-
-def test_restored_zeros_and_dropped_ones_are_noted():
-    (short,) = check("0CA", 13)
-    assert (short.energy, short.notes) == (6, ("leading zeros were restored to reach 13 bits",))
-    (cut,) = check("F9AF", 13, notation="hex-right")
-    assert cut.energy == 6
-    assert "not all zeros" in cut.notes[0]
+def test_an_energy_does_not_choose_between_readings():
+    published = "# N = 99, E = 553\n0CF30C003783CBCC8DA92AAD4"
+    with pytest.raises(InputError, match=r"--notation hex-right.*--notation hex-left"):
+        check(published)
+    assert check(published, notation="hex-right")[0].energy == 553
 
 
 @pytest.mark.parametrize(
     ("text", "length", "cause"),
     [
-        ("++x-", None, "character 3 is 'x'"),
+        ("++x-", None, "column 3: 'x'"),
         ("1,-1,0", None, "mix 0 and -1"),
-        ("1,-1,0.5", None, "element 3 is '0.5'"),
-        ("1,,-1,1", None, "element 2 is empty"),
-        ("1,(1),1", None, "may be a minus"),
-        ("1.1101E+10", None, "spreadsheet has rounded"),
-        ("0CF3", None, "give --length"),
-        ("FFFF", 13, "not 13 bits padded with zeros"),
+        ("1,-1,1,0.5", None, "column 8: '0.5'"),
+        ("1,,-1,1", None, "column 3: an element is empty"),
+        ("1.1101E+10", None, "spreadsheet"),
+        ("FFFF", 13, "does not fit 13 bits"),
         ("+++--+-", 8, "length given is 8, but .* has 7"),
-        ("+++-,++-+", None, "several sequences"),
         ("+", None, "from 2 to"),
-        ("99999999999 1", None, "limit"),
+        ("2 999999999 1", None, "limit"),
     ],
 )
 def test_faults_are_named(text, length, cause):

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,18 @@ from numpy.typing import ArrayLike
 from labs_pce import limits
 from labs_pce.errors import InputError
 from labs_pce.formats import files
-from labs_pce.formats.sequences.claims import Entry, disagreements, entries_in, passed_over
-from labs_pce.formats.sequences.finding import Finder
-from labs_pce.formats.sequences.notations import NOTATIONS, Reading, convert, readings
-from labs_pce.formats.sequences.tokens import FIGURES, Cell
+from labs_pce.formats.sequences.figures import Entry, disagreements
+from labs_pce.formats.sequences.lines import in_lines, is_plain
+from labs_pce.formats.sequences.notations import (
+    NOTATIONS,
+    BadCellError,
+    convert,
+    is_element,
+    read,
+    split_cells,
+)
+from labs_pce.formats.sequences.printouts import unfolded
+from labs_pce.formats.sequences.tables import in_table
 from labs_pce.problem import labs
 from labs_pce.problem.base import spell
 from labs_pce.problem.records import best_known, standing
@@ -23,11 +31,12 @@ from labs_pce.problem.records import best_known, standing
 Source = files.PathLike | bytes | ArrayLike
 
 MAX_SEQUENCES = 100_000
+MAX_WORDS = 5_000_000
+MAX_LINES = 200_000
 # A few lines of run lengths can unfold into gigabytes, so the total is bounded too.
 _TOTAL_IN_LONGEST = 20
-# A folder or an ending marks a file name for sure; a bare word may be one.
+# A folder or an ending marks a file name.
 _FILE_NAME = re.compile(r"[^\n\[{#]*([^\W\d][^\n\[{#&]*[/\\].*|\.[a-zA-Z]\w{0,4})|[\d~.]*/.*")
-_BARE_NAME = re.compile(r"(?!(0x|\d)[\da-fA-F ]*$)(?=.*[^\W\d])[\w -]{1,80}")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,8 +53,8 @@ class Score:
     standing: str
     notation: str  # as it was read
     origin: str  # the file and line
-    notes: tuple[str, ...]  # choices made in reading it, and what was passed over
     disagreements: tuple[str, ...]  # stated figures that are wrong
+    notes: tuple[str, ...] = ()  # always empty: a doubt in reading is a refusal
 
     def to(self, notation: str) -> str:
         """The sequence in another notation."""
@@ -81,14 +90,10 @@ def check(source: Source, length: int | None = None, *, notation: str | None = N
     ):
         return check_content(files.read_bytes(source), length, notation=notation, name=str(source))
     if isinstance(source, list | tuple) and source and all(isinstance(s, str) for s in source):
-        source = "\n".join(map(str, source))
+        lines = [str(text) for text in source]
+        source = "\n".join(text if is_element(text) else f"sequence: {text}" for text in lines)
     name = "the text" if isinstance(source, str | bytes) else "the array"
-    try:
-        return check_content(source, length, notation=notation, name=name)
-    except InputError as error:
-        if isinstance(source, str) and _BARE_NAME.fullmatch(source):
-            raise InputError(f"there is no file named {source!r}, and {error}") from None
-        raise
+    return check_content(source, length, notation=notation, name=name)
 
 
 def check_content(
@@ -105,29 +110,28 @@ def check_content(
         length = limits.whole_number("length", length, 2, max_length)
     if notation is not None:
         limits.one_of("notation", notation, NOTATIONS)
-    finder = Finder(length, notation, max_length)
     if isinstance(content, bytes) and content.startswith(files.NPY_SIGNATURE):
         content = files.load_array(content, name)
-    text = files.decode(content, name).text if isinstance(content, str | bytes) else None
+    if isinstance(content, str | bytes):
+        content = files.decode(content, name)
     # Everything is decoded before anything is scored, so that a refusal comes quickly.
-    decoded = dict[Entry, Reading]()
-    passed = list[Cell]()
-    place = ""
+    decoded = []
     room = most = _TOTAL_IN_LONGEST * max_length
     try:
-        for entry in _array_entries(content) if text is None else entries_in(text, finder, passed):
-            place = f", line {entry.cell.line}" if text and "\n" in text.strip() else ""
-            decoded[entry] = _read(entry, finder)
-            place = ""
-            room -= len(decoded[entry].sequence)
+        for entry in _entries(content, length, notation, max_sequences):
+            decoded.append((entry, *_read(entry, length, notation, max_length)))
+            room -= len(decoded[-1][2])
             if len(decoded) > max_sequences or room < 0:
                 limit = f"{max_sequences} sequences or {most} elements in all"
                 raise InputError(f"it is over the limit of {limit}")
     except InputError as error:
-        raise InputError(f"{name}{place} cannot be read: {error}") from None
+        raise InputError(f"{name} cannot be read: {error}") from None
     if not decoded:
-        raise InputError(f"{name} holds no sequence in a known notation")
-    return list(_scores(decoded, passed, name))
+        raise InputError(f"{name} holds no sequence; label hex or run lengths, or give --notation")
+    if len(decoded) == decoded[0][0].line == 1:
+        return [_score(*decoded[0], name)]
+    unit = "line" if isinstance(content, str) else "row"
+    return [_score(*reading, f"{name}, {unit} {reading[0].line}") for reading in decoded]
 
 
 def read_one(source: Source, length: int | None = None, notation: str | None = None) -> str:
@@ -138,6 +142,28 @@ def read_one(source: Source, length: int | None = None, notation: str | None = N
     if first.disagreements:
         raise InputError(f"{first.origin}: {first.disagreements[0]}")
     return first.sequence
+
+
+def _entries(text: Any, length: int | None, notation: str | None, most: int) -> Iterable[Entry]:
+    if not isinstance(text, str):
+        return _array_entries(text)
+    marks = sum(map(text.count, "\n,;[({"))
+    if marks > MAX_WORDS or len(words := split_cells(text, MAX_WORDS)) > MAX_WORDS:
+        raise InputError(f"it is over the limit of {MAX_WORDS:,} words")
+    if max(map(len, words), default=0) > limits.MAX_SEQUENCE_LENGTH:
+        raise InputError(f"a word is over the limit of {limits.MAX_SEQUENCE_LENGTH:,} elements")
+    whole = text.strip()
+    whole = whole[1:-1] if whole[:1] + whole[-1:] == "[]" else whole
+    # A bare row or column needs no search, which matters when it has millions of elements.
+    one_row = not re.search(r"[\n\[\](){;]", whole) or whole == "\n".join(words)
+    if words and one_row and all(map(is_element, set(words))) and "-1,0" not in whole:
+        return [Entry(whole, 1)]
+    text = unfolded(text, length)
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"it is over the limit of {MAX_LINES:,} lines")
+    if len(words) == 1 and "\n" not in text.strip():
+        return [Entry(text.strip(), 1)]
+    return in_table(text, notation, most) or in_lines(text, length, notation, most)
 
 
 def _array_entries(array: Any) -> Iterator[Entry]:
@@ -152,80 +178,55 @@ def _array_entries(array: Any) -> Iterator[Entry]:
         low = 0 if (row == 0).any() else -1
         for stray in np.flatnonzero((row != 1) & (row != low))[:1]:
             raise InputError(f"row {number}: element {stray + 1} is {row[stray]}, not 1 or {low}")
-        yield Entry(Cell(spell(np.where(row == 1, 1, -1)), number, "row"))
+        yield Entry(spell(np.where(row == 1, 1, -1)), number)
 
 
-def _read(entry: Entry, finder: Finder) -> Reading:
-    text = entry.cell.text
-    length = finder.length or entry.length
-    if length is not None:
-        limits.whole_number("the stated length", length, 2, finder.limit)
-    found = readings(text, length, finder.notation, finder.limit)
-    # A table that holds bits as a number loses their leading zeros.
-    as_number = entry.cell.kind == "field" and text[0] == "1" and found[0].notation == "bits"
-    if as_number and length and length > 7 and 0 < length - len(text) < 12 and text.isdigit():
-        restored = found[0].sequence.rjust(length, "-")
-        if labs.energy(restored) in (entry.stated("energy") or [labs.energy(restored)]):
-            found.append(Reading("bits", restored, "leading zeros were restored"))
-    choices = [reading for reading in found if len(reading.sequence) == length]
-    if finder.length and not choices:
-        raise InputError(
-            f"the length given is {length}, but as {NOTATIONS[found[0].notation]} "
-            f"the sequence has {len(found[0].sequence)} elements"
-        )
-    choices = [*{reading.sequence: reading for reading in reversed(choices or found)}.values()]
-    chosen = _decided(choices[::-1], entry) if len(choices) > 1 else choices[0]
-    limits.whole_number("the sequence's length", len(chosen.sequence), 2, finder.limit)
-    return chosen
+def _read(entry: Entry, length: int | None, notation: str | None, limit: int) -> tuple[str, str]:
+    """The entry's notation and signs, or a refusal that says where it stands."""
+    try:
+        expected = length or entry.stated_length()
+        if expected is not None:
+            limits.whole_number("the stated length", expected, 2, limit)
+        text = entry.text
+        if "hex" in entry.label.lower()[-8:] and not is_plain(text):  # Digits are no run lengths.
+            text = "0x" + text.lower().removeprefix("0x")
+        if entry.in_table and len(text) < (expected or 0) and re.fullmatch("1[01]*", text):
+            if notation is None:
+                raise InputError(
+                    f"{len(text)} bits are too few for length {expected}; give --notation bits "
+                    "if they lost their leading zeros, or --notation skew-half"
+                )
+            text = text.zfill(expected or 0) if notation == "bits" else text
+        read_as, signs = read(text, expected, notation, limit)
+        if length not in (None, len(signs)):
+            raise InputError(
+                f"the length given is {length}, but as {NOTATIONS[read_as]} "
+                f"the sequence has {len(signs)} elements"
+            )
+        limits.whole_number("the sequence's length", len(signs), 2, limit)
+    except BadCellError as error:
+        raise InputError(f"{entry.place(error.offset)}: {error}") from None
+    except InputError as error:
+        raise InputError(f"line {entry.line}: {error}") from None
+    return read_as, signs
 
 
-def _decided(choices: list[Reading], entry: Entry) -> Reading:
-    """The reading that a stated energy singles out or, with none stated, the table's."""
-    described = {}
-    agreeing = []
-    for choice in choices:
-        length = len(choice.sequence)
-        energy = labs.energy(choice.sequence)
-        figures = f"N = {length}, E = {energy}; --notation {choice.notation}"
-        described[choice] = f"{NOTATIONS[choice.notation]} ({figures})"
-        record = best_known(length) if length > 40 else None  # A short one may match by chance.
-        expected = entry.stated("energy") or entry.stated(None) + (
-            [record.energy] if record else []
-        )
-        if energy in expected:
-            agreeing.append(choice)
-    if len(agreeing) != 1:
-        raise InputError("this could be " + " or ".join(described.values()))
-    others = " or ".join(words for choice, words in described.items() if choice not in agreeing)
-    note = f"this reading has the stated or best known energy; it could also be {others}"
-    return agreeing[0]._replace(note=note)
-
-
-def _scores(decoded: dict[Entry, Reading], passed: list[Cell], name: str) -> Iterator[Score]:
-    truths: list[dict[str, Any]] = []
-    for reading in decoded.values():
-        sidelobes = labs.autocorrelations(reading.sequence)
-        length = len(reading.sequence)
-        energy = int(sidelobes @ sidelobes)
-        values = length, energy, labs.merit_factor_of(length, energy), int(abs(sidelobes).max())
-        truths.append(dict(zip(FIGURES, values, strict=True)))
-    wrong = list(disagreements(list(decoded), truths, passed))
-    unused = passed_over(passed)
-    for (entry, reading), true, own in zip(decoded.items(), truths, wrong, strict=True):
-        record = best_known(true["length"])
-        place = f", {'row' if entry.cell.kind == 'row' else 'line'} {entry.cell.line}"
-        yield Score(
-            length=true["length"],
-            energy=true["energy"],
-            merit_factor=true["merit factor"],
-            sequence=reading.sequence,
-            peak_sidelobe=true["peak sidelobe"],
-            skew_symmetric=labs.is_skew_symmetric(reading.sequence),
-            best_known_energy=record.energy if record else None,
-            standing=standing(true["length"], true["energy"]),
-            notation=reading.notation,
-            origin=name if len(decoded) == entry.cell.line == 1 else name + place,
-            notes=tuple(filter(None, (reading.note, entry.note, unused))),
-            disagreements=own,
-        )
-        unused = ""
+def _score(entry: Entry, notation: str, signs: str, origin: str) -> Score:
+    sidelobes = labs.autocorrelations(signs)
+    length, energy, peak = len(signs), int(sidelobes @ sidelobes), int(abs(sidelobes).max())
+    merit = labs.merit_factor_of(length, energy)
+    true = {"length": length, "energy": energy, "merit factor": merit, "peak sidelobe": peak}
+    record = best_known(length)
+    return Score(
+        length=length,
+        energy=energy,
+        merit_factor=merit,
+        sequence=signs,
+        peak_sidelobe=peak,
+        skew_symmetric=labs.is_skew_symmetric(signs),
+        best_known_energy=record.energy if record else None,
+        standing=standing(length, energy),
+        notation=notation,
+        origin=origin,
+        disagreements=tuple(disagreements(entry, true)),
+    )
