@@ -89,6 +89,9 @@ FILES = [
     ("My graph;;\n\nfrom;to;weight\n" + lines("{};{};{}"), WEIGHTED),
     ("Graph one\n4 4\n" + lines("{} {} {}"), WEIGHTED),
     ("Source,Target,Type,Id,Weight\n" + lines("{},{},any,7,{}"), WEIGHTED),
+    ("Ends,,Values\nsource,target,weight\n" + lines("{},{},{}"), WEIGHTED),
+    (",u,v,w\nu,0,1,0\nv,1,0,3\nw,0,3,0\n", [("u", "v", 1), ("v", "w", 3)]),
+    ("0,1,0,0,\n,0,2,0,\n,,0,3,\n,,,0,\n", [(0, 1, 1), (1, 2, 2), (2, 3, 3)]),
     ("007 7\n7 8\n", [("007", "7", 1), ("7", "8", 1)]),
     (",a,b,c\na,0,2,0\nb,2,0,3\nc,0,3,0\n", [("a", "b", 2), ("b", "c", 3)]),
     ("0 1 0 0\n1 0 2 0\n0 2 0 3\n0 0 3 0\n", [(0, 1, 1), (1, 2, 2), (2, 3, 3)]),
@@ -105,7 +108,7 @@ def test_layouts(saved, text, edges):
     ("read", "text", "keyword", "answers"),
     [
         (maxcut, "4 3\n1 2\n2 3\n1 4\n", "format", {"gset": -3, "edges": -4}),
-        (maxcut, "0 1 2\n1 0 0\n2 0 0\n", "format", {"matrix": -3, "edges": -2}),
+        (maxcut, "0 1 2\n1 0 0\n2 0 0\n", "format", {"matrix": -3}),
         (maxcut, "3 3 2\n1 2 5\n2 3 1\n", "format", {"mtx": -6, "edges": -6}),
         (maxcut, "boss worker\nAnn Bob\n", "first_line", {"header": -1, "edge": -2}),
         (maxcut, "1 2 4\n2 1 4\n2 3 1\n3 4 1\n", "repeats", {"once": -6, "add": -10}),

@@ -18,7 +18,7 @@ _ROUNDING = 1e-9
 class Entries(NamedTuple):
     """Edges or terms. `rows` and `columns` hold the positions of their ends among the names."""
 
-    names: Sequence[Hashable]
+    names: Sequence[Any]
     rows: np.ndarray
     columns: np.ndarray
     weights: np.ndarray
@@ -48,7 +48,7 @@ def doubt(question: str, keyword: str, *values: str) -> InputError:
     return InputError(f'{question}; give {flag} (in Python, {keyword}="{values[0]}")')
 
 
-def refuse_oversize(size: int, entries: int = 0) -> None:
+def refuse_oversize(size: int, entries: int | np.integer = 0) -> None:
     if size > MAX_SEARCH_LENGTH:
         raise InputError(f"{size:,} variables are over the limit of {MAX_SEARCH_LENGTH:,}")
     if entries > MAX_ENTRIES:

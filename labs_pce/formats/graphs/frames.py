@@ -1,6 +1,7 @@
 """Tables of edges and labelled matrices, by the same rules for files and for Python's objects."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -86,7 +87,7 @@ def listed(ends: pd.DataFrame, weights: np.ndarray, reading: Reading) -> Entries
 
 def as_written(cells: Iterable[Any]) -> list[Any]:
     """A file's names: numbers if all are plain whole numbers, and otherwise text."""
-    names = [str(cell).strip() for cell in cells]
+    names = [unicodedata.normalize("NFC", str(cell).strip()) for cell in cells]
     plain = all(re.fullmatch(r"0|-?[1-9][0-9]{0,30}", name) for name in names)
     return [int(name) for name in names] if plain else names
 
@@ -106,14 +107,18 @@ def _one_spelling(names: list[Any], reading: Reading) -> list[Any]:
     if reading.ignore_case is False:
         return names
     firsts: dict[str, str] = {}
-    spelt = [firsts.setdefault(x.casefold(), x) if isinstance(x, str) else x for x in names]
+    spelt = [firsts.setdefault(_folded(x), x) if isinstance(x, str) else x for x in names]
     for name, first in zip(names, spelt, strict=True):
         if name != first and not reading.ignore_case:
             raise InputError(
-                f"{first!r:.60} and {name!r:.60} differ only in letter case; give --ignore-case "
-                "or --no-ignore-case (in Python, ignore_case=True or False)"
+                f"{first!r:.60} and {name!r:.60} differ only in case or spelling; give "
+                "--ignore-case or --no-ignore-case (in Python, ignore_case=True or False)"
             )
     return spelt
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def edge_table(frame: pd.DataFrame, reading: Reading, headed: bool) -> Entries:

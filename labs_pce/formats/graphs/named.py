@@ -67,6 +67,7 @@ def graph(path: files.PathLike, reading: Reading) -> Entries:
         sheet, counts = _under_p_line(re.sub(r"\n[ \t]*[eE][ \t]", "\n", text))
         first = 1 if reading.first_index is None else reading.first_index
         return plain.counted(sheet, counts, replace(reading, first_index=first))
+    refuse_oversize(0, text.count("{"))
     if "{" in text and (attributes := re.findall(r"\{(?:'.*?)?\}", text)):
         weights = iter(frames.payload_weights(map(_literal, attributes), reading).tolist())
         text = re.sub(r"\{(?:'.*?)?\}", lambda _: repr(next(weights)), text)

@@ -23,7 +23,8 @@ def graph_layout(sheet: Sheet, reading: Reading) -> str:
     counts = wholes(sheet.first)
     if reading.first_line:
         return "gset" if reading.first_line == "count" else "edges"
-    if _heads_edges(sheet.first) or reading.weight not in ("weight", None):
+    is_labelled = not sheet.first[0] and all(row[0] in sheet.first for _, row in sheet.head)
+    if (_heads_edges(sheet.first) and not is_labelled) or reading.weight not in ("weight", None):
         return "edges"
     if _is_metis(sheet, counts):
         raise InputError(METIS)
@@ -43,7 +44,7 @@ def graph_layout(sheet: Sheet, reading: Reading) -> str:
     # A first line such as "4 3" or "4 4 3" is an edge, unless it may count what follows.
     if counts and counts[0] == counts[-2] and counts[-1] in _rows_below(sheet):
         other = "gset" if len(counts) == 2 else "mtx"
-        if all(max(wholes(row[:2]) or [np.inf]) <= counts[0] for _, row in sheet.head):
+        if all(max(wholes(row[:2]), default=np.inf) <= counts[0] for _, row in sheet.head):
             raise doubt("its first line may be a count or an edge", "format", other, "edges")
     return "edges"
 
@@ -194,7 +195,7 @@ def matrix(sheet: Sheet, reading: Reading) -> Entries:
     first, rows = sheet.first, [row for _, row in sheet.head]
     pivot = reading.format == "pivot"
     sized = wholes(first) == [sheet.width] and sheet.width in _rows_below(sheet)
-    has_words = sum(map(_is_word, first[1:])) > len(first[1:]) / 2
+    has_words = not is_number(first[0]) and sum(map(_is_word, first[1:])) > len(first[1:]) / 2
     starts = [row[0] for row in rows[1:]]
     # Numbers are labels beside a corner that is none, or if pandas put 0, 1, 2 above a square.
     numbered = len(first) > 1 and wholes(first) == list(range(len(first)))
@@ -241,10 +242,12 @@ def _whole_square(
     if not (blank := np.isnan(values)).any():
         return values
     below = np.tri(size, k=-1, dtype=bool)
-    for triangle, shift in ((below, ((0, 1), (1, 0))), (below.T, ((1, 0), (0, 1)))):
+    upper = below, sheet.margin, ((0, 1), (1, 0))
+    lower = below.T, sheet.columns - sheet.margin - size, ((1, 0), (0, 1))
+    for triangle, spare_columns, shift in (upper, lower):
         # Blanks between words would move the numbers of a row to the left.
         if size > 1 and blank[triangle].all() and sheet.delimiter != " ":
-            if labelled or sheet.columns == size:
+            if labelled or not spare_columns:
                 return values
             # A blank column may be the diagonal's, and then one of the rows is blank too.
             if len(re.findall(r"(?m)^.*[,;\t]", sheet.text)) != size + 1:

@@ -84,6 +84,10 @@ class Sheet:
             return False
         if len(filled) == 1 or row[-1].endswith((":", "=")) or re.fullmatch("[A-Za-z]+:", row[0]):
             return len(below[-1]) > 1
+        if "" in row[1:] or len(row) < len(below[0]):  # perhaps the upper of two rows of headings
+            headings = not any(map(is_number, row + below[0])) and all(below[0][1:])
+            if headings and any(map(is_number, below[-1])):
+                return True
         # Words between blanks are a title only where they can be no row.
         misfit = not len(row) == len(below[0]) == len(below[-1]) and row[0] != "V1"  # R's labels
         no_names = all(map(is_number, below[-1])) or any(map(names_ends, below))
@@ -137,6 +141,7 @@ def _without_brackets(text: str) -> str:
     start = re.match(r"(\s*+)(?:\w+ *= *)?(?:[\w.]+\()?(?=[\[(])", text)
     if not start:
         return text
+    refuse_oversize(0, text.count("[") + text.count("(") - 1)
     inner = re.sub(r",\s*(dtype|shape)=.*", "", text[start.end() :])
     parts = re.split(_GROUP, inner)
     between, rows = parts[::2], parts[1::2]
