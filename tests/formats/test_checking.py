@@ -53,6 +53,8 @@ ONE = [
     "# Energy: 3\n# Consecutive entries: 3211\n" + column([1, 1, 1, 0, 0, 1, 0]),
     "spin\n" + column(VALUES, "{1:.18e}"),
     column(VALUES, "{1},0"),
+    column(VALUES, '"{1}"'),
+    "Generating sequence 12\nbest +++--+-",
     ",0\n" + column(VALUES, "{0},{1}"),
     "# Objective value = 3\n" + column([1, 1, 1, 0, 0, 1, 0], "x#{0} {1}"),
     "s1,s2,s3,s4,s5,s6,s7,energy\n1,1,1,-1,-1,1,-1,3\n",
@@ -118,6 +120,7 @@ def test_layouts(text):
         ("nan\n1\n-1\n1\n", "line 1, column 1: 'nan'"),
         ("1\n-1\nmissing\n1\n", "line 3, column 1: 'missing'"),
         ("1,-1,oops,1\n1,1,1,-1\n", "line 1, column 6: 'oops'"),
+        ("+++--+-\n+x+--+-", "line 2, column 2: 'x'"),
         ("1,1,1,-1\n,1,-1,1\n", "line 2, column 1: an element is empty"),
         ("s1,s2,s3\n1,-1,1\n1,x,1\n", "line 3, column 2: 'x'"),
         ("length,sequence\n7,#NAME?\n", "line 2: a spreadsheet"),
@@ -154,6 +157,7 @@ def test_merit_factors_and_peaks_are_checked():
     assert score.disagreements == (
         "the stated peak sidelobe is 2, but the sequence has peak sidelobe 1",
     )
+    assert not check_content("+++++--++-+-+ F = 1.408E+01")[0].disagreements
     assert "merit factor is 8.0" in check_content("+++--+-  F = 8.0")[0].disagreements[0]
 
 

@@ -5,6 +5,7 @@ import dataclasses
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
 from labs_pce.formats.cells import plain_number
@@ -108,7 +109,7 @@ def disagreements(entry: Entry, true: dict[str, float]) -> Iterator[str]:
     """The stated figures that are wrong. A merit factor must be right to its last digit."""
     for name, value in dict.fromkeys(figure[:2] for figure in entry.figures):
         numbers = [n for mark in ".," if (n := plain_number(value, mark))]
-        decimals = len(re.split("[.,]", value + ".")[1]) if name == "merit factor" else 9
-        slack = 10.0 ** -min(decimals, 9)
+        digits = [min(int(Decimal(n).as_tuple().exponent), 9) for n in numbers if len(n) < 18]
+        slack = 10.0 ** max([-9, *digits]) if name == "merit factor" else 1e-9
         if numbers and all(abs(float(number) - true[name]) >= slack for number in numbers):
             yield f"the stated {name} is {value}, but the sequence has {name} {true[name]:.15g}"

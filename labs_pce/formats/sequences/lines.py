@@ -23,7 +23,7 @@ COMMENT = re.compile(rf"(?<!\S)(?!{SPREADSHEET_ERROR})(?:#|%|//)")
 # Damage is let into a sequence, to be refused with its place: a stray character in a string,
 # a closing "...", and a word between two elements.
 _STRING = re.compile(
-    r"(?=.*\+)(?=.*-)(?:[+-]{3,}+(?:\.\.\.)?|[+-]{2,}+[^+-][+-]{2,}+)"
+    r"(?=.*\+)(?=.*-)(?:[+-]{3,}+(?:\.\.\.)?|(?=.{5})[+-]++[^+-][+-]++)"
     r"|(?!10*$)(?:[01]{7,}+(?:\.\.\.)?|[01]{4,}+[g-zG-Z?][01]{3,}+)"
 )
 _WORD = re.compile(r"[^\s,;|&:=<>\[\](){}\"']++")
@@ -75,11 +75,13 @@ def _in_line(content: str, line: int, notation: str | None) -> Iterator[Entry]:
         return
     asked, spaced = notation not in (None, *ELEMENTWISE), notation in ("spaced-runs", "indices")
     for row in _ROW_OR_WORD.finditer(content):
+        if row[0].isalpha():
+            continue
         # A row of numbers that is no sequence may still hold one, such as bits beside a count.
         for found in itertools.chain([row], _WORD.finditer(content, row.start(), row.end())):
             text = found[0] if "..." in found[0] else found[0].rstrip(".")
-            label, after = content[max(found.start() - 40, 0) : found.start()], found.end()
-            named = SEQUENCE_LABEL.search(label) and content[after : after + 1] != ":"
+            label = content[max(found.start() - 40, 0) : found.start()]
+            named = SEQUENCE_LABEL.search(label) and re.search(r"([:=>\t]|  )\W*$", label)
             wanted = asked and found is row and len(text) > 2 and text.isalnum() != spaced
             enclosed = label[-1:] in ("[", '"', "'") and _SHORT.fullmatch(text)
             is_code = (named or wanted) and _CODE.fullmatch(text)

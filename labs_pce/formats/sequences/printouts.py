@@ -15,7 +15,7 @@ _DECORATION = re.compile(
     r"|^ *- (?=-?\d|\[)|^ *\[1,?\](?= )|\A,0$",  # a bullet, R's index, pandas' header
     re.MULTILINE,
 )
-_BOXED = re.compile(r"np\.(?:\w+\(([^()\n]{1,30})\)|(True|False)_)")
+_BOXED = re.compile(r"np\.(?:\w+\(([^()\n]{1,30})\)|(True|False)_)|\"([+-]?[01])\"(?!:)")
 _CONTINUED = re.compile(
     r"\n *\[(?!1\])\d+\](?= +[+-]?[01]\b)"  # R
     r"|\n\n? *Columns? \d+(?: (?:through|and) \d+)?:?\n\n?"  # MATLAB and Octave
@@ -45,7 +45,7 @@ def unfolded(text: str, length: int | None) -> str:
         text = re.sub(r"(?m)^(?:\+[-=]{2,}+)++\+$", "", text)
     if re.search(r"\n *Columns \d+ through \d+:?\s+[^\n]+\n *[-\d]|\n *\[,[2-9]|\n *\[,1\d", text):
         raise InputError("a matrix is printed in blocks of columns; print each row on one line")
-    text = _BOXED.sub(r"\1\2", text).replace("{+}", "+").replace("{-}", "-")
+    text = _BOXED.sub(r"\1\2\3", text).replace("{+}", "+").replace("{-}", "-")
     text = _CONTINUED.sub(lambda found: re.sub("[^=\n]", " ", found[0]).replace("\n", "\v"), text)
     text = _DECORATION.sub(lambda found: " " * len(found[0]), text)
     text = _BRACKETED.sub(_one_list, text)
