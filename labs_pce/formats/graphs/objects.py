@@ -38,7 +38,7 @@ def graph(source: Any, reading: Reading) -> Entries:
         return _edge_list(_triples(source), reading)
     if sparse.issparse(source) or isinstance(source, bytes) or not isinstance(source, Iterable):
         return matrix_entries(source)
-    rows = np.atleast_1d(np.asarray(source)) if hasattr(source, "shape") else list(source)
+    rows: Any = np.atleast_1d(np.asarray(source)) if hasattr(source, "shape") else list(source)
     if (reading.format or _edges_or_matrix(rows)) != "edges":
         return matrix_entries(rows)
     if isinstance(rows, np.ndarray) and rows.ndim == 2:
@@ -187,6 +187,7 @@ def _matrix_frame(frame: pd.DataFrame, reading: Reading) -> Entries:
         frame = frame.droplevel(0, axis=1)  # pivot without values= names them above the labels.
     frame = _with_row_labels(frame)
     pivot = reading.format == "pivot" or (any(frame.index.names) and any(frame.columns.names))
-    down, across = (x.tolist() if pivot or not _is_unlabelled(x) else [] for x in frame.axes)
+    down = frame.index.tolist() if pivot or not _is_unlabelled(frame.index) else []
+    across = frame.columns.tolist() if pivot or not _is_unlabelled(frame.columns) else []
     values = frames.numbers(frame, blank=bool(down and across))
     return frames.labelled_matrix(values, down, across, pivot)
