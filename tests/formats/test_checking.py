@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 
 import numpy as np
 import pytest
@@ -305,3 +306,10 @@ def test_any_edit_is_scored_within_the_limits_or_refused(text, position, inserte
         assert "\n" not in str(error)
     else:
         assert all(2 <= score.length <= 50 and length in (None, score.length) for score in scores)
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_a_figure_belongs_to_the_sequence_of_its_own_json_object(indent):
+    history = [{"sequence": "+++++++", "energy": 91}, {"energy": 31, "sequence": "++++++-"}]
+    text = json.dumps({"energy": 2, "history": history, "sequence": "+++--+-"}, indent=indent)
+    assert [len(score.disagreements) for score in labs_pce.check(text)] == [0, 0, 1]

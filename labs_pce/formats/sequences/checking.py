@@ -54,7 +54,6 @@ class Score:
     notation: str  # as it was read
     origin: str  # the file and line
     disagreements: tuple[str, ...]  # stated figures that are wrong
-    notes: tuple[str, ...] = ()  # always empty: a doubt in reading is a refusal
 
     def to(self, notation: str) -> str:
         """The sequence in another notation."""

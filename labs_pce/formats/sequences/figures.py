@@ -4,7 +4,7 @@ import bisect
 import dataclasses
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -66,9 +66,11 @@ def figure_named(label: str) -> str | None:
 
 
 def attach(text: str, entries: list[Entry]) -> None:
-    """Give each figure to a sequence of its line, else of its paragraph, else of the file."""
+    """Give each figure to a sequence of its JSON object, else of its line, paragraph or file."""
     figures, blank_lines, line = list[Figure](), list[int](), 1
+    braces = []
     for content in text.split("\n"):
+        braces += [(line, found.start(), found[0]) for found in re.finditer("[{}]", content)]
         blank_lines += [] if content.strip() else [line]
         leads = bool(FIGURE.match(content.lstrip(" \t#%/*-{<\"'")))
         for found in FIGURE.finditer(content):
@@ -76,16 +78,35 @@ def attach(text: str, entries: list[Entry]) -> None:
                 values = split_cells(found[2]) if "[" in found[2] else [found[2]]
                 figures += [Figure(name, value, line, found.start(), leads) for value in values]
         line += 1 + content.count("\v")
-    for scope in (lambda line: line, lambda line: bisect.bisect(blank_lines, line), lambda _: 0):
+    scopes: tuple[Callable[[Entry | Figure], object], ...] = (
+        _enclosing_object(braces),
+        lambda found: found.line,
+        lambda found: bisect.bisect(blank_lines, found.line),
+        lambda _: "the file",
+    )
+    for scope in scopes:
         owners, groups = defaultdict(list), defaultdict(list)
         for entry in entries:
-            owners[scope(entry.line)].append(entry)
+            owners[scope(entry)].append(entry)
+        owners.pop(None, None)
         for figure in figures:
-            groups[scope(figure.line), figure.name].append(figure)
-        figures = [figure for figure in figures if scope(figure.line) not in owners]
+            groups[scope(figure), figure.name].append(figure)
+        figures = [figure for figure in figures if scope(figure) not in owners]
         for (key, _), group in groups.items():
             if key in owners:
                 _deal(group, owners[key])
+
+
+def _enclosing_object(braces: list[tuple[int, int, str]]) -> Callable[[Entry | Figure], int | None]:
+    """From each brace's line and column, a function that numbers the object round a place."""
+    still_open, innermost = list[int](), list[int | None]([None])
+    for number, (*_, brace) in enumerate(braces):
+        if brace == "{":
+            still_open.append(number)
+        elif still_open:
+            still_open.pop()
+        innermost.append(still_open[-1] if still_open else None)
+    return lambda found: innermost[bisect.bisect(braces, (found.line, found.column))]
 
 
 def _deal(figures: list[Figure], entries: list[Entry]) -> None:
