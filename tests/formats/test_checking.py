@@ -312,4 +312,4 @@ def test_any_edit_is_scored_within_the_limits_or_refused(text, position, inserte
 def test_a_figure_belongs_to_the_sequence_of_its_own_json_object(indent):
     history = [{"sequence": "+++++++", "energy": 91}, {"energy": 31, "sequence": "++++++-"}]
     text = json.dumps({"energy": 2, "history": history, "sequence": "+++--+-"}, indent=indent)
-    assert [len(score.disagreements) for score in labs_pce.check(text)] == [0, 0, 1]
+    assert [len(score.disagreements) for score in check(text)] == [0, 0, 1]
