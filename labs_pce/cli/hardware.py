@@ -14,13 +14,13 @@ from labs_pce.errors import InputError
 from labs_pce.formats.documents import has_entry
 from labs_pce.formats.files import check_writable, read_text, write_atomically
 from labs_pce.formats.tables import format_table
-from labs_pce.hardware.experiment import STUDIES
 from labs_pce.hardware.measurement import Measurement
 from labs_pce.hardware.native import native_circuit
 from labs_pce.hardware.noise import NOISE_SCALES
 from labs_pce.hardware.record import backend_named, load_record
 from labs_pce.hardware.training import PAPER_LENGTH
-from labs_pce.studies.paper.resources import FITS, crossovers
+from labs_pce.paper.experiment import STUDIES
+from labs_pce.paper.resources import FITS, crossovers
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -174,7 +174,7 @@ def _experiment(arguments: Namespace) -> None:
         raise InputError(f"--{next(iter(given))} asks for a new run, which needs --out FOLDER")
     print("\n\n".join(f"{name}\n{hardware.summary(name, arguments.out)}" for name in studies))
     if arguments.page:
-        from labs_pce.studies.paper.report import fill
+        from labs_pce.paper.report import fill
 
         page = read_text(arguments.page)
         tables = dict.fromkeys(STUDIES, "")

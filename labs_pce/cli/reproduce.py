@@ -4,7 +4,7 @@ import argparse
 
 from labs_pce.cli.bench import add_resources
 from labs_pce.limits import one_of
-from labs_pce.studies.paper.protocol import PARTS, run_part
+from labs_pce.paper.protocol import PARTS, run_part
 
 _REPORT = "report"
 
@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> None:
     everything = [*PARTS, _REPORT]
     for part in [one_of("a part", part, everything) for part in arguments.parts] or everything:
         if part == _REPORT:
-            from labs_pce.studies.paper.report import write_report
+            from labs_pce.paper.report import write_report
 
             print(f"wrote {write_report(arguments.out, arguments.page)}")
             continue

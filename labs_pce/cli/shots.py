@@ -5,10 +5,10 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from labs_pce.errors import InputError
+from labs_pce.paper.resources import shot_bound
 from labs_pce.pce.paulis import capacity
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import MIN_DEFAULT_QUBITS, fewest_qubits
-from labs_pce.studies.paper.resources import shot_bound
 
 if TYPE_CHECKING:
     from labs_pce.formats.models import Trained

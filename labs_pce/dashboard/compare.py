@@ -15,6 +15,7 @@ from labs_pce.live.run import LiveRun, Recipe
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, live, theme
 from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.captions import captions_of
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 
@@ -42,7 +43,7 @@ class Contender:
         if not (self.job.done and reference.job.done):
             return "still computing"
         figures = self.spread.figures, reference.spread.figures
-        finding = verdict(*figures, self.problem.higher_is_better)
+        finding = verdict(*figures, captions_of(self.problem).higher_is_better)
         return finding if self.problem.size == reference.problem.size else f"N differs; {finding}"
 
 
@@ -88,7 +89,7 @@ class Compare(Part):
 
     @property
     def _figure_name(self) -> str:
-        return self.session.live.recipe.settings.problem.figure_name
+        return captions_of(self.session.live.recipe.settings.problem).figure_name
 
     @property
     def _reference(self) -> Contender:
@@ -185,7 +186,9 @@ class Compare(Part):
         for one in self._contenders:
             best, count, found = one.run.live.frame.best, len(one.spread.figures), "–"
             if best:
-                figure = one.problem.spelt(one.problem.figure(best.energy))
+                figure = captions_of(one.problem).spelt(
+                    captions_of(one.problem).figure(best.energy)
+                )
                 found = f"{figure} at α {best.alpha:.4g}, β {best.beta:.4g}"
             cost = f"{one.spread.evaluations / count:,.0f}" if count else "…"
             finding = one.against(reference), mean_of(one.spread)
@@ -200,7 +203,9 @@ class Compare(Part):
                 "type": "violin",
                 "name": theme.plain(one.name),
                 "x0": place,
-                "y": [float(one.problem.spelt(figure)) for figure in one.spread.figures],
+                "y": [
+                    float(captions_of(one.problem).spelt(figure)) for figure in one.spread.figures
+                ],
                 "line": {"color": one.look["color"], "width": 1.5},
                 "box": {"visible": True},
                 "meanline": {"visible": True},
@@ -232,7 +237,7 @@ class Compare(Part):
 
     def _with_record(self, chart: charts.Chart) -> charts.Chart:
         """Only if all the runs have the same one."""
-        records = {one.problem.record for one in self._contenders}
+        records = {captions_of(one.problem).record for one in self._contenders}
         return charts.with_record(chart, records.pop() if len(records) == 1 else None)
 
     def report(self) -> dict[str, charts.Chart | Table | str]:

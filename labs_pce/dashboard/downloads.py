@@ -23,6 +23,7 @@ from labs_pce.live.run import Frame, LiveRun
 from labs_pce.plots import theme
 from labs_pce.plots.charts import Chart
 from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.captions import captions_of
 from labs_pce.search.stepper import Improvement
 
 Sections = dict[str, Chart | Table | str]
@@ -65,8 +66,8 @@ def _trace_table(frame: Frame, problem: BaseProblem | None = None) -> str:
     for name in ("evaluation", "restart", "energy"):
         columns[name] = map(recipes.spelt, columns[name])
     if problem:
-        figures = map(problem.figure, rows[:, trace.ENERGY].tolist())
-        columns.setdefault(problem.figure_name.replace(" ", "_"), figures)
+        figures = map(captions_of(problem).figure, rows[:, trace.ENERGY].tolist())
+        columns.setdefault(captions_of(problem).figure_name.replace(" ", "_"), figures)
     if (gaps := np.diff(rows[:, trace.EVALUATION], prepend=0) - 1).any():
         columns["rows_left_out_before"] = gaps.astype(int).tolist()
     lines = (",".join(map(str, row)) + "\n" for row in zip(*columns.values(), strict=True))

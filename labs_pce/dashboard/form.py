@@ -13,6 +13,7 @@ from labs_pce.limits import MIN_SEARCH_LENGTH
 from labs_pce.live.controls import TUNABLE, Range, first_knob, slider_range
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.settings import OPTIONS, Settings
+from labs_pce.problem.presets import presets_of
 
 SLIDERS = ("length", "alpha", "beta", "depth")
 MAIN = (*SLIDERS, "paulis")
@@ -237,5 +238,5 @@ def _method_of(settings: Settings, preset: str) -> str:
 
 def _has_left_schedule(name: str, settings: Settings) -> bool:
     is_given = name in settings.given or f"final_{name}" in settings.given
-    usual = settings.problem.preset(str(settings.method))
+    usual = presets_of(settings.problem).values(str(settings.method))
     return is_given and bool(settings.steps) and f"final_{name}" in usual

@@ -18,6 +18,7 @@ from labs_pce.dashboard.session import MAX_NAME
 from labs_pce.dashboard.store import Entry
 from labs_pce.errors import InputError
 from labs_pce.plots import charts, live
+from labs_pce.problem.captions import captions_of
 
 
 class HistoryTab(Part):
@@ -32,7 +33,7 @@ class HistoryTab(Part):
         self._id = self._doomed = ""
 
     def build(self) -> pn.Column:
-        screen, name = self.screen, self.session.recipe.settings.problem.figure_name
+        screen, name = self.screen, captions_of(self.session.recipe.settings.problem).figure_name
         self._absence = screen.text()
         self._table = pn.widgets.Tabulator(
             self._rows(),

@@ -11,6 +11,7 @@ from typing import ClassVar, Self
 from labs_pce.dashboard import own, pool, recipes, states
 from labs_pce.dashboard.store import Entry
 from labs_pce.live.run import Frame, LiveRun, Recipe
+from labs_pce.problem.captions import captions_of
 
 
 def new_id() -> str:
@@ -114,7 +115,7 @@ class Run(Item):
         recipe, frame, outcome = self.best_recipe, self.live.frame, "not started"
         if frame.best:
             problem = recipe.settings.problem
-            figure = f"{problem.figure_name} {problem.spelt(problem.figure(frame.best.energy))}"
+            figure = f"{captions_of(problem).figure_name} {captions_of(problem).spelt(captions_of(problem).figure(frame.best.energy))}"
             outcome = f"{figure} in {frame.counts.evaluations:,} evaluations"
         moved = "; moved while it ran" if self.live.recipe.moves else ""
         return recipes.summary(recipe) + moved, outcome

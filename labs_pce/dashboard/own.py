@@ -10,6 +10,7 @@ from labs_pce._kernels.randomness import new_stream
 from labs_pce.errors import InputError
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import draw_codes, movable
+from labs_pce.problem.presets import presets_of
 
 USUAL = {"problem": "LABS", "circuit": "a built-in circuit", "loss": "the usual loss"}
 """The fields that hold the names, and what it means if one is left out."""
@@ -41,7 +42,7 @@ def keywords(settings: Settings) -> dict[str, Any]:
 
 def fixed(settings: Settings) -> set[str]:
     """The settings that the user's own parts leave no choice in."""
-    names = {"skew", "slides"} - set(settings.problem.own_settings)
+    names = {"skew", "slides"} - set(presets_of(settings.problem).own_settings)
     if has_problem(settings):
         names.add("length")
     if has_circuit(settings):

@@ -17,6 +17,7 @@ from labs_pce.live.run import SLICE_SECONDS, Recipe
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.plots import charts, theme
 from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.captions import captions_of
 from labs_pce.search.loop import Search
 from labs_pce.search.stepper import Snapshot, Task
 from labs_pce.solvers import SOLVERS
@@ -313,7 +314,13 @@ class Race(Batch):
         counting = self.heats if self.busy else self.over
         for solver, heats in self.entrants.items():
             courses = [
-                [(getattr(s, cost), float(problem.spelt(problem.figure(s.energy)))) for s in course]
+                [
+                    (
+                        getattr(s, cost),
+                        float(captions_of(problem).spelt(captions_of(problem).figure(s.energy))),
+                    )
+                    for s in course
+                ]
                 for course in (heat.course for heat in heats)
                 if course
             ]
@@ -329,16 +336,19 @@ class Race(Batch):
         drawn = charts.chart(
             faint + medians + dots,
             title,
-            f"best {problem.figure_name}",
+            f"best {captions_of(problem).figure_name}",
             xaxis=charts.LOG_AXIS,
             showlegend=True,
         )
-        return charts.with_record(drawn, problem.record)
+        return charts.with_record(drawn, captions_of(problem).record)
 
     def _rerun_dots(self, solver: str) -> dict[str, Any]:
         ends = [heat.rerun.course[-1] for heat in self.entrants[solver][: self.over] if heat.rerun]
         x = [end.evaluations for end in ends]
-        y = [float(self.problem.spelt(self.problem.figure(end.energy))) for end in ends]
+        y = [
+            float(captions_of(self.problem).spelt(captions_of(self.problem).figure(end.energy)))
+            for end in ends
+        ]
         name, colour = f"{RIVALS[solver].name}, rerun", theme.solver_colour(solver)
         dots = charts.points(name, x, y, color=colour, size=7)
         return dots | {"legendgroup": solver, "showlegend": False}
@@ -357,12 +367,12 @@ class Race(Batch):
             ]
             rows.append([RIVALS[solver].name, *(row if played else ["–"] * len(row))])
         won = "Heats won by time", "Heats won by evaluations"
-        median = f"Median {self.problem.figure_name}"
+        median = f"Median {captions_of(self.problem).figure_name}"
         return Table(("Solver", median, *won, "Median at equal evaluations"), rows)
 
     def _median_figure(self, energies: list[float]) -> str:
-        figures = [self.problem.figure(energy) for energy in energies]
-        return self.problem.spelt(statistics.median(figures)) if figures else "–"
+        figures = [captions_of(self.problem).figure(energy) for energy in energies]
+        return captions_of(self.problem).spelt(statistics.median(figures)) if figures else "–"
 
     @property
     def reached_target(self) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from labs_pce.dashboard import own
 from labs_pce.errors import InputError
-from labs_pce.formats.migrations import lift_settings
+from labs_pce.formats.migrations.settings import lift_settings
 from labs_pce.hardware.training import PAPER_LENGTH, experiment_settings
 from labs_pce.limits import MIN_SEARCH_LENGTH, one_of, whole_number
 from labs_pce.live.controls import TUNABLE, first_knob, holding, max_depth
@@ -20,6 +20,7 @@ from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.presets import ANNEALERS
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.presets import presets_of
 
 MAX_LENGTH = 1001
 MAX_QUBITS = 10
@@ -192,7 +193,7 @@ def with_choices(spelt_out: Settings, preset: str, given: Collection[str]) -> Se
 
     A value that the preset does not lead to counts as given too, so the run is always the same.
     """
-    one_of("preset", preset, spelt_out.problem.presets)
+    one_of("preset", preset, presets_of(spelt_out.problem).names)
     wanted = spelt_out.in_effect()
     stored = {name: getattr(spelt_out, one_of("a setting", name, SETTINGS)) for name in given}
     # Releases let a setting with no effect be given. Today only a zero may be.

@@ -12,8 +12,8 @@ from labs_pce.dashboard.parts import Part, Table
 from labs_pce.errors import InputError
 from labs_pce.formats.sequences.checking import Score, check_content
 from labs_pce.formats.sequences.notations import NOTATIONS
+from labs_pce.paper import published, stored
 from labs_pce.plots import charts
-from labs_pce.studies.paper import published, stored
 
 MAX_UPLOAD_BYTES = 200_000
 MAX_SCORED = 500
@@ -186,7 +186,7 @@ _records_chart = functools.lru_cache(maxsize=4)(charts.record_merit_factors)
 # The shipped studies do not change while the server runs, so visitors share this work.
 @functools.cache
 def study(rival: str, sizes: str, level: int, unit: str) -> tuple[charts.Chart, Table]:
-    from labs_pce.plots.study_figures import time_to_solution
+    from labs_pce.paper.study_figures import time_to_solution
 
     if level and unit == "cpu_seconds":
         raise InputError("Seconds were recorded only for the optimum; choose evaluations.")
@@ -204,7 +204,7 @@ def study(rival: str, sizes: str, level: int, unit: str) -> tuple[charts.Chart, 
 
 @functools.cache
 def _fits() -> list[tuple[int, list[str]]]:
-    from labs_pce.studies.paper import report, verdicts
+    from labs_pce.paper import report, verdicts
 
     bases = verdicts.bases()
     return [

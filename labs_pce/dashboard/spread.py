@@ -11,6 +11,7 @@ from labs_pce.dashboard.session import MAX_PINS
 from labs_pce.live.run import SLICE_SECONDS, Recipe
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts
+from labs_pce.problem.captions import captions_of
 from labs_pce.search.loop import Search
 from labs_pce.search.stepper import Task
 
@@ -44,7 +45,10 @@ class Spread:
         with Search(task, slice_seconds=SLICE_SECONDS) as search:
             for snapshot in search:
                 self.evaluations += sum(int(evaluations) for evaluations, _ in snapshot.ended)
-                found = [float(problem.figure(levelled(energy))) for _, energy in snapshot.ended]
+                found = [
+                    float(captions_of(problem).figure(levelled(energy)))
+                    for _, energy in snapshot.ended
+                ]
                 # A new list, since the page reads this one from another thread.
                 self.figures = self.figures + found
                 yield 0
@@ -97,4 +101,4 @@ def mean_of(spread: Spread) -> str:
     if min(figures) < max(figures):
         # A problem spells its figures exactly, which their mean does not deserve.
         mean = round(mean, charts.decimals_for(figures))
-    return f"{spread.settings.problem.spelt(mean)} ± {float(f'{reach:.2g}'):g} over {count}"
+    return f"{captions_of(spread.settings.problem).spelt(mean)} ± {float(f'{reach:.2g}'):g} over {count}"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from labs_pce.dashboard import links, own, recipes
-from labs_pce.formats.migrations import lift_settings
+from labs_pce.formats.migrations.settings import lift_settings
 from labs_pce.live import trace
 from labs_pce.live.run import Frame, Recipe, read_moves
 from labs_pce.pce.settings import Settings

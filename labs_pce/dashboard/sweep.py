@@ -17,6 +17,7 @@ from labs_pce.live.controls import TUNABLE, first_knob
 from labs_pce.live.run import Recipe
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, theme
+from labs_pce.problem.captions import captions_of
 
 # In the store, as in `solve`, the alpha or beta of a schedule is its first value.
 _STORED = {"alpha": "held_alpha", "beta": "held_beta", "first_alpha": "alpha", "first_beta": "beta"}
@@ -85,7 +86,7 @@ class Sweep(Batch):
                 self.refusal = str(error)
                 continue
             yield from spread.slices()
-            self.means[index] = float(problem.spelt(statistics.fmean(spread.figures)))
+            self.means[index] = float(captions_of(problem).spelt(statistics.fmean(spread.figures)))
             yield 0
 
     @property
@@ -111,7 +112,7 @@ class Sweep(Batch):
 
     def best(self) -> int | None:
         filled = self._filled
-        choose = max if self.recipe.settings.problem.higher_is_better else min
+        choose = max if captions_of(self.recipe.settings.problem).higher_is_better else min
         return choose(filled, key=lambda index: filled[index]) if filled else None
 
     def _title(self, axis: str) -> str:
@@ -168,7 +169,7 @@ class Sweep(Batch):
             "y": [recipes.spelt(y) for y in ys],
             "z": [self.means[row * len(xs) : (row + 1) * len(xs)] for row in range(len(ys))],
             "colorscale": theme.SCALE,
-            "reversescale": not self.recipe.settings.problem.higher_is_better,
+            "reversescale": not captions_of(self.recipe.settings.problem).higher_is_better,
             "showscale": False,
             "xgap": 2,
             "ygap": 2,

@@ -20,6 +20,8 @@ from labs_pce.live.run import Recipe
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.plots import charts
+from labs_pce.problem.captions import captions_of
+from labs_pce.problem.presets import presets_of
 
 AXES = {
     "alpha": ("alpha", "final_alpha"),
@@ -53,12 +55,12 @@ def usual_values(axis: str, settings: Settings) -> list[Any]:
     else:
         middle = final if final is not None and axis.startswith("final") else first
         values = {middle}
-        if not settings.steps and "tuned" in problem.presets:
+        if not settings.steps and "tuned" in presets_of(problem).names:
             values.add(middle := getattr(Settings.of(problem, "tuned"), name))
         values |= _rounded((middle or 1) * np.array([0.2, 0.4, 0.7, 1.4, 2, 3]))
     if name == "beta":
         values.add(0.0)
-    lowest = problem.lowest_beta if name == "beta" else np.finfo(float).tiny
+    lowest = presets_of(problem).lowest_beta if name == "beta" else np.finfo(float).tiny
     return sorted(value for value in values if lowest <= value <= OPTIONS[name].high)
 
 
@@ -73,7 +75,11 @@ def read_values(axis: str, text: str, settings: Settings) -> list[Any]:
     is_range = len(words) == 3 and words[1] == "to" and name != "paulis"
     values = [recipes.parsed(name, word) for word in (words[::2] if is_range else words)]
     high = OPTIONS[name].high
-    low = max(settings.problem.lowest_beta, -high) if name == "beta" else OPTIONS[name].low
+    low = (
+        max(presets_of(settings.problem).lowest_beta, -high)
+        if name == "beta"
+        else OPTIONS[name].low
+    )
     for value in values:
         if name == "paulis":
             one_of("a Pauli set", value, PAULI_SETS)
@@ -113,7 +119,7 @@ class SweepTab(BatchTab[Sweep]):
 
     def build(self) -> pn.Column:
         screen, settings = self.screen, self.session.recipe.settings
-        name = settings.problem.figure_name
+        name = captions_of(settings.problem).figure_name
         choices = {label_of(axis): axis for axis in AXES if axis not in own.fixed(settings)}
         self._axes = [screen.select("Across", choices), screen.select("Up", choices, value="beta")]
         self._values = [
@@ -244,7 +250,7 @@ class SweepTab(BatchTab[Sweep]):
         if not (sweep := self._latest):
             return {}
         method = (
-            f"A cell is the mean of each restart's best {sweep.recipe.settings.problem.figure_name}"
+            f"A cell is the mean of each restart's best {captions_of(sweep.recipe.settings.problem).figure_name}"
             ", without shots or noise. No test is made, and the best cell owes something to luck."
         )
         return {

@@ -16,7 +16,8 @@ from labs_pce.live.controls import PACES
 from labs_pce.live.run import RUN_SECONDS, Frame, LiveRun
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, live
-from labs_pce.problem.base import BaseProblem, Picture
+from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.captions import Picture, captions_of
 
 GUIDE = """
 <p><b>LABS</b> asks for N signs, + or −, that are as unlike their own shifted copies as can be.
@@ -80,7 +81,7 @@ class Train(Part):
     def __init__(self, screen: Screen) -> None:
         super().__init__(screen)
         settings = self.session.recipe.settings
-        name, picture = settings.problem.figure_name.capitalize(), self._picture_of("")
+        name, picture = captions_of(settings.problem).figure_name.capitalize(), self._picture_of("")
         self._introduction = screen.text(_introduction(settings))
         self.guide = screen.box("card guide", self._introduction, self._experiments())
         self.controls = self._controls()
@@ -106,7 +107,7 @@ class Train(Part):
         )
         self.merit = screen.card(
             name,
-            f"{'Higher' if settings.problem.higher_is_better else 'Lower'} is better. "
+            f"{'Higher' if captions_of(settings.problem).higher_is_better else 'Lower'} is better. "
             "Drag to zoom, double-click to undo",
             plot(self._merit, f"{name} against evaluations", "live"),
             classes="merit",
@@ -272,7 +273,9 @@ class Train(Part):
     def _picture_of(self, sequence: str) -> Picture:
         """Before the first evaluation, that of any signs: it has the title and the axes."""
         problem = self.session.live.recipe.settings.problem
-        return problem.picture(sequence or problem.sequence_of(np.ones(problem.variables)))
+        return captions_of(problem).picture(
+            sequence or problem.sequence_of(np.ones(problem.variables))
+        )
 
     def _sidelobes(self) -> charts.Chart:
         sequence = self.session.live.frame.sequence
@@ -297,7 +300,7 @@ class Train(Part):
     def report(self) -> dict[str, charts.Chart | Table]:
         if not (best := self.session.live.frame.best):
             return {}
-        name = self.session.recipe.settings.problem.figure_name
+        name = captions_of(self.session.recipe.settings.problem).figure_name
         picture = self._picture_of(best.sequence)
         loss, merit = live.curves(self.session.live.recipe, self.session.live.frame)
         return {
@@ -329,7 +332,7 @@ def _introduction(settings: Settings) -> str:
         return GUIDE
     problem = settings.problem
     return (
-        f"<p><b>{escape(problem.description)}.</b> {escape(problem.meaning)} <b>PCE</b> reads each "
+        f"<p><b>{escape(problem.description)}.</b> {escape(captions_of(problem).meaning)} <b>PCE</b> reads each "
         "sign from a correlator, an average measured on a few simulated qubits. It trains their "
         "circuit on the <b>loss</b>, a smooth form of the energy. This tab shows the circuit's own "
         "signs, with no local search.</p>"
@@ -340,11 +343,13 @@ def _terms(settings: Settings) -> dict[str, str]:
     """The names of the figures above the charts, and what each means."""
     problem = settings.problem
     loss = "The energy of the soft signs tanh(α⟨P⟩), less a reward, set by β, for their size."
-    terms = {f"Best {problem.figure_name}": f"{problem.meaning} {_better(problem)}."}
-    if problem.figure_name == "energy":
+    terms = {
+        f"Best {captions_of(problem).figure_name}": f"{captions_of(problem).meaning} {_better(problem)}."
+    }
+    if captions_of(problem).figure_name == "energy":
         terms["Energy now"] = "That of the signs at the last evaluation."
     else:
-        terms["Best energy"] = f"{problem.meaning} A lower energy is better."
+        terms["Best energy"] = f"{captions_of(problem).meaning} A lower energy is better."
     return terms | {
         "Loss": f"The function {settings.loss} of the correlators." if settings.loss else loss,
         "Evaluations": "How often the loss was computed. A restart draws new angles and words.",
@@ -353,7 +358,7 @@ def _terms(settings: Settings) -> dict[str, str]:
 
 
 def _better(problem: BaseProblem) -> str:
-    return f"A {'higher' if problem.higher_is_better else 'lower'} {problem.figure_name} is better"
+    return f"A {'higher' if captions_of(problem).higher_is_better else 'lower'} {captions_of(problem).figure_name} is better"
 
 
 def _short(number: float, digits: int = 7) -> str:
@@ -365,16 +370,18 @@ def _short(number: float, digits: int = 7) -> str:
 def _figures(run: LiveRun) -> str:
     """Under each of `_terms`, a value and a note."""
     frame, settings = run.frame, run.recipe.settings
-    problem, best, record = settings.problem, frame.best, settings.problem.record
+    problem, best, record = settings.problem, frame.best, captions_of(settings.problem).record
     figure = energy = loss = rate = "–"
     figure_note = energy_note = loss_note = restart = ""
     if best:
-        figure = problem.spelt(problem.figure(best.energy)).replace("-", "−")
+        figure = (
+            captions_of(problem).spelt(captions_of(problem).figure(best.energy)).replace("-", "−")
+        )
         if len(figure) > _LONGEST_FIGURE:
-            figure = _short(problem.figure(best.energy))
+            figure = _short(captions_of(problem).figure(best.energy))
         loss = _short(frame.trace.recent[-1, trace.LOSS], 5)
         now = _short(frame.trace.recent[-1, trace.ENERGY])
-        if problem.figure_name == "energy":
+        if captions_of(problem).figure_name == "energy":
             energy = now
         else:
             energy, loss_note = _short(best.energy), f"E now {now}"
@@ -383,7 +390,7 @@ def _figures(run: LiveRun) -> str:
             rate = f"{run.rate:,.0f}"
     if record:
         name = charts.record_name(record)
-        share = problem.figure(best.energy) / record.merit_factor if best else 0
+        share = captions_of(problem).figure(best.energy) / record.merit_factor if best else 0
         figure_note = f'{name} {record.merit_factor:.3f}<progress value="{share:.3f}"></progress>'
         energy_note = f"{name} {record.energy:,}"
     elif not own.has_problem(settings):
@@ -403,13 +410,13 @@ def _figures(run: LiveRun) -> str:
 
 def _news(run: LiveRun) -> str:
     problem, best = run.recipe.settings.problem, run.frame.best
-    record = problem.record
+    record = captions_of(problem).record
     if not record or not best or best.energy > record.energy:
         return ""
     when = f"at evaluation {best.counts.evaluations:,}"
     if record.proven:
         return f"Reached the proven optimum, {record.energy}, {when}."
-    return f"Energy {best.energy:.0f}, {when}: {problem.standing(best.energy)}."
+    return f"Energy {best.energy:.0f}, {when}: {captions_of(problem).standing(best.energy)}."
 
 
 def _signs(sequence: str | None, length: int) -> str:

@@ -24,7 +24,8 @@ from labs_pce.pce.model import Model
 from labs_pce.pce.own_loss import OwnLoss
 from labs_pce.pce.settings import problem_of
 from labs_pce.problem.base import BaseProblem, Floats, Signs, read_signs, spell
-from labs_pce.problem.quadratic import Qubo, new_maxcut
+from labs_pce.problem.labs import Labs
+from labs_pce.problem.quadratic import MAXCUT_BY_LOSS, Qubo, new_maxcut
 
 FORMAT = "labs-pce model"
 VERSION = 3
@@ -215,7 +216,7 @@ def to_document(model: Model, angles: ArrayLike) -> Document:
     }
     if isinstance(settings.ansatz, Ansatz):
         document |= {"version": 2, "ansatz": settings.ansatz.as_dict(), "depth": None}
-    if stored := model.problem.stored():
+    if stored := _stored_form(model.problem):
         document |= {"version": 2, "problem": _as_json(model.problem, stored), "energy": None}
         with contextlib.suppress(UnstoredError):
             document["energy"] = model.problem.energy(sequence)
@@ -229,6 +230,26 @@ def to_document(model: Model, angles: ArrayLike) -> Document:
     elif loss:
         document |= {"version": 3, "loss": {"name": str(loss), "value": model.loss(angles)}}
     return document
+
+
+def _stored_form(problem: Any) -> Document | None:
+    """None for LABS, of which the settings say all. A user's subclass has code, so is "own"."""
+    from scipy.sparse import triu
+
+    if type(problem) in MAXCUT_BY_LOSS.values():
+        edges = triu(problem.adjacency, 1)
+        return {
+            "kind": "maxcut",
+            "loss": problem.loss_name,
+            "names": problem.names,
+            "entries": edges,
+        }
+    if type(problem) is Qubo:
+        stored = {"kind": "qubo", "offset": float(problem.offset), "entries": problem.matrix}
+        if problem.names != tuple(range(problem.size)):
+            stored["names"] = problem.names
+        return stored | ({"maximise": True} if problem.maximise else {})
+    return None if isinstance(problem, Labs) else {"kind": "own"}
 
 
 def _as_json(problem: BaseProblem, stored: Document) -> Document:

@@ -10,15 +10,15 @@ from labs_pce._package import lazy_names
 if TYPE_CHECKING:
     from labs_pce.formats.models import load_model, save_model
     from labs_pce.hardware.device import GPI, GPI2, ZZ, ForteDevice, native_tape
-    from labs_pce.hardware.experiment import run_experiment, study_rows
     from labs_pce.hardware.ionq import IonQ
     from labs_pce.hardware.measurement import Measurement, analyse, cancel, measure, resume
     from labs_pce.hardware.native import to_qasm
     from labs_pce.hardware.precision import read_chance, shots_needed
     from labs_pce.hardware.preparing import prepare
     from labs_pce.hardware.sharpening import sharpen
-    from labs_pce.hardware.summaries import summary
     from labs_pce.hardware.training import train
+    from labs_pce.paper.experiment import run_experiment, study_rows
+    from labs_pce.paper.summaries import summary
 else:
     __getattr__, __dir__ = lazy_names(__name__, __file__)
 

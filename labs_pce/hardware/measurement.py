@@ -34,6 +34,7 @@ from labs_pce.limits import MAX_QUBITS, one_of, whole_number
 from labs_pce.pce.loss import loss_of
 from labs_pce.pce.model import Model
 from labs_pce.problem.base import BaseProblem, read_signs
+from labs_pce.problem.captions import captions_of
 from labs_pce.search.result import plain_facts
 
 DEFAULT_SHOTS = 4000
@@ -126,12 +127,12 @@ class Measurement:
     @property
     def partition(self) -> tuple[list[Hashable], list[Hashable]]:
         """For MaxCut and QUBO, the names of the signs that are +, and of those that are -."""
-        return self.model.problem.fact("partition", self.sequence, self.energy)
+        return captions_of(self.model.problem).fact("partition", self.sequence, self.energy)
 
     @property
     def cut(self) -> float:
         """For MaxCut, the weight of the edges between the two sides."""
-        return self.model.problem.fact("cut", self.sequence, self.energy)
+        return captions_of(self.model.problem).fact("cut", self.sequence, self.energy)
 
     def _score(self, name: str) -> float | None:
         try:
@@ -155,9 +156,9 @@ class Measurement:
         }
         problem = self.model.problem
         if values["energy"] is not None:
-            values |= plain_facts(problem.facts(self.sequence, self.energy))
-            ideal = "ideal_" + problem.figure_name.replace(" ", "_")
-            values[ideal] = problem.figure(values["ideal_energy"])
+            values |= plain_facts(captions_of(problem).facts(self.sequence, self.energy))
+            ideal = "ideal_" + captions_of(problem).figure_name.replace(" ", "_")
+            values[ideal] = captions_of(problem).figure(values["ideal_energy"])
         return values
 
     def __repr__(self) -> str:
@@ -176,8 +177,11 @@ class Measurement:
         }
         problem = self.model.problem
         if energy is not None and ideal_energy is not None:
-            measured, ideal = (problem.spelt(problem.figure(e)) for e in (energy, ideal_energy))
-            rows[problem.figure_name] = f"{measured}, ideal {ideal}"
+            measured, ideal = (
+                captions_of(problem).spelt(captions_of(problem).figure(e))
+                for e in (energy, ideal_energy)
+            )
+            rows[captions_of(problem).figure_name] = f"{measured}, ideal {ideal}"
         rows["loss"] = _beside(loss, ideal_loss, ".6g")
         if loss is None:
             missing = "loss" if self.model.settings.loss else "problem"

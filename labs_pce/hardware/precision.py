@@ -15,8 +15,8 @@ from labs_pce.hardware.readout import Floats, Readout, Tally, sample
 from labs_pce.hardware.record import BACKENDS
 from labs_pce.hardware.sharpening import check_model, encoded_signs, margins
 from labs_pce.limits import MAX_SEED, one_of, whole_number
+from labs_pce.paper.resources import check_precision
 from labs_pce.pce.model import Model
-from labs_pce.studies.paper.resources import check_precision
 
 MAX_REPEATED_QUBITS = 14
 MOST_SHOTS = 10**15  # Counts stay exact in float64 up to here.

@@ -23,6 +23,7 @@ from labs_pce.pce.paulis import capacity
 from labs_pce.pce.settings import Keywords, Settings, problem_of, takes_settings
 from labs_pce.pce.words import to_words
 from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.presets import presets_of
 from labs_pce.search.trainer import Trainer, Wrap
 
 PAPER_LENGTH = 120
@@ -50,7 +51,7 @@ def experiment_settings(length: int | BaseProblem = PAPER_LENGTH, **given: Any) 
     settings = Settings.of_descent(problem, **_defaults(problem, given) | given)
     if not settings.has_circuit:
         raise InputError("hardware needs a circuit: the pce solver, with an ansatz of gates")
-    anneals = "steps" in problem.preset("default")
+    anneals = "steps" in presets_of(problem).values("default")
     if anneals and settings.final_alpha and not _OWN_ALPHA & given.keys():
         return settings.replace(
             alpha=round(settings.alpha / _GENTLER, 1),
@@ -63,7 +64,7 @@ def _defaults(problem: BaseProblem, given: dict[str, Any]) -> dict[str, Any]:
     """The paper's experiment, but for what the problem's own preset has settled."""
     if given.get("preset") == "annealed":
         return {}
-    usual, chosen = problem.preset("default"), dict(PAPER_DEFAULTS)
+    usual, chosen = presets_of(problem).values("default"), dict(PAPER_DEFAULTS)
     if usual or given.get("ansatz", "native") not in tuple(LAYERS):
         del chosen["depth"]
     if not usual and not {"preset", "optimizer", "steps"} & given.keys():

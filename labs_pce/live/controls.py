@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from labs_pce.limits import MAX_DEPTH
 from labs_pce.pce.settings import Settings
+from labs_pce.problem.presets import presets_of
 
 TUNABLE = ("alpha", "beta")
 """The settings that act on a running descent. Any other begins a new run."""
@@ -70,7 +71,7 @@ def slider_range(name: str, settings: Settings) -> Range:
     if name == "alpha":
         end, step = _notched(max(30, reach), finest=0.5)
         return Range(min(step, first), end, step)
-    if problem.lowest_beta < 0:
+    if presets_of(problem).lowest_beta < 0:
         # Where the reward may be a penalty, it is in units of the cost's own slope.
         end, step = _notched(max(4, reach), finest=0.05)
         return Range(-end, end, step)

@@ -17,7 +17,7 @@ import numpy as np
 
 from labs_pce import limits
 from labs_pce.errors import InputError
-from labs_pce.formats.migrations import lift_settings
+from labs_pce.formats.migrations.settings import lift_settings
 from labs_pce.live.controls import TUNABLE, Knob, first_knob, holding, pace_for
 from labs_pce.live.trace import Trace
 from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings

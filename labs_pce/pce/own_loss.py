@@ -16,7 +16,7 @@ from labs_pce._kernels.arrays import real_vector
 from labs_pce._kernels.loss import energy_and_slopes
 from labs_pce.errors import InputError
 from labs_pce.problem.base import BaseProblem, Floats
-from labs_pce.problem.own import autograd_hint, check_gradient, finite, guarded, traced
+from labs_pce.problem.functions import autograd_hint, check_gradient, finite, guarded, traced
 
 _ON_PURPOSE = "; if it differs on purpose, give check_gradient=False"
 

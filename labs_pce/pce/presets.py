@@ -8,6 +8,7 @@ from labs_pce.errors import InputError
 from labs_pce.limits import MAX_DEPTH, MAX_QUBITS
 from labs_pce.pce.words import resolve_set
 from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.presets import presets_of
 
 Values = dict[str, Any]
 
@@ -28,7 +29,7 @@ def best_for(problem: BaseProblem, given: Mapping[str, Any]) -> str:
     # A state with numbers for under half of the signs does better with short descents.
     qubits = _qubits(problem.variables, given, wanted=MAX_QUBITS)
     has_room = 2 ** (qubits + 2) >= problem.variables or given.get("solver") == "relaxation"
-    best = problem.best_preset(can_anneal and has_room)
+    best = presets_of(problem).best(can_anneal and has_room)
     asks_to_anneal = given.get("optimizer") == "momentum" or any(map(given.get, _OF_A_SCHEDULE))
     if best == "tuned" and (asks_to_anneal or ("rate" in given and optimizer == "momentum")):
         return "annealed"
@@ -37,9 +38,9 @@ def best_for(problem: BaseProblem, given: Mapping[str, Any]) -> str:
 
 def values(preset: str, problem: BaseProblem, given: Mapping[str, Any]) -> Values:
     """A preset's settings. Those of annealing adapt to what is `given`, as alpha to the qubits."""
-    if preset not in problem.presets:
+    if preset not in presets_of(problem).names:
         raise InputError(f"the preset {preset} is for LABS alone")
-    chosen = problem.preset(preset)
+    chosen = presets_of(problem).values(preset)
     return _annealed(chosen, problem.variables, given) if "steps" in chosen else chosen
 
 

@@ -17,6 +17,7 @@ from labs_pce.pce.presets import PRESETS
 from labs_pce.pce.words import PauliChoice, refuse_stuck_words, resolve_set
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.labs import Labs, SequenceLike, to_text
+from labs_pce.problem.presets import presets_of
 from labs_pce.solvers import SOLVERS
 
 ANSATZES = (*LAYERS, "statevector")
@@ -270,7 +271,7 @@ class Settings:
     ) -> "Settings":
         """`of`, for what describes single descents: with no preset, LABS has the paper's values."""
         trains = "training" in SOLVERS.get(given.get("solver") or "pce", SOLVERS["pce"]).takes
-        if preset is None and trains and "restarts" in problem_of(length).presets:
+        if preset is None and trains and "restarts" in presets_of(problem_of(length)).names:
             preset = "restarts"
         return cls.of(length, preset, **given)
 
@@ -330,7 +331,7 @@ class Settings:
         if not self.trains:
             return None
         encoding = {name: value for name, value in self.in_effect().items() if name in _ENCODING}
-        others = (preset for preset in self.problem.presets if preset != "default")
+        others = (preset for preset in presets_of(self.problem).names if preset != "default")
         for preset in dict.fromkeys([self.method, *others]):
             with contextlib.suppress(InputError):
                 if Settings.of(self.problem, preset, **encoding) == self:
@@ -409,7 +410,7 @@ def usual_values(problem: BaseProblem, preset: str, given: dict[str, Any]) -> di
         # The control has no words of its own, but starts from the alpha of PCE with the preset's.
         usual = {"paulis": paulis, "k": k} | chosen | given
         twin = resolve_set(usual["paulis"], problem.variables, usual.get("qubits"), usual["k"])[1]
-        values["alpha"] = problem.usual_alpha(twin, usual["k"])
+        values["alpha"] = presets_of(problem).usual_alpha(twin, usual["k"])
     optimizer = values.get("optimizer", Settings.optimizer)
     return {
         "beta": Settings.beta,
@@ -444,7 +445,11 @@ def _checked(name: str, value: Any, problem: BaseProblem) -> Any:
         why = " (each qubit doubles the memory of the state)" if name == "qubits" else ""
         return limits.whole_number(name, value, int(option.low), int(option.high), why)
     if option.kind is float:
-        low = max(problem.lowest_beta, -option.high) if name.endswith("beta") else option.low
+        low = (
+            max(presets_of(problem).lowest_beta, -option.high)
+            if name.endswith("beta")
+            else option.low
+        )
         return limits.real_number(name, value, low, option.high, above=option.above)
     if option.kind is str:
         return limits.one_of(name, value, SOLVERS if name == "solver" else option.choices)
@@ -461,7 +466,7 @@ def _refuse_what_does_not_apply(given: dict[str, Any], solver: str, problem: Bas
     for name, value in given.items():
         if solver not in OPTIONS[name].solvers and (value or OPTIONS[name].kind is not bool):
             raise InputError(f"{name} does not apply to the {solver} solver")
-        if name in _NEED_A_STRUCTURE and value and name not in problem.own_settings:
+        if name in _NEED_A_STRUCTURE and value and name not in presets_of(problem).own_settings:
             raise InputError(f"{name} is for LABS alone")
     if not SOLVERS[solver].accepts(problem):
         raise InputError(

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labs_pce.plots import theme
-from labs_pce.problem.base import Graph, Picture, checked_signs
+from labs_pce.problem.base import checked_signs
+from labs_pce.problem.captions import Graph, Picture
 from labs_pce.problem.labs import SequenceLike, autocorrelations, golay_bound
 from labs_pce.problem.records import Record, records
 

@@ -7,6 +7,7 @@ from labs_pce.live.run import Frame, Move, Recipe
 from labs_pce.live.trace import ENERGY, EVALUATION, Bands
 from labs_pce.plots import charts, theme
 from labs_pce.problem.base import BaseProblem, Floats
+from labs_pce.problem.captions import captions_of
 
 _MARKS_SHOWN = 12
 _SYMBOLS = {"alpha": "α", "beta": "β"}
@@ -47,10 +48,10 @@ def score_chart(
 ) -> charts.Chart:
     span, bands, breaks = _in_sight(recipe, frame, whole)
     problem = recipe.settings.problem
-    name = problem.figure_name
+    name = captions_of(problem).figure_name
     low, total, high = bands[:, trace.ENERGIES].T
     energies = low, total / bands[:, trace.SIZE], high
-    band = charts.Band(bands[:, trace.LAST], *map(problem.figure, energies))
+    band = charts.Band(bands[:, trace.LAST], *map(captions_of(problem).figure, energies))
     best = best_so_far(recipe, frame)
     drawn = [
         # A phone has room for two names, and the chart of the loss names the faint curve.
@@ -67,13 +68,15 @@ def score_chart(
         showlegend=True,
         shapes=charts.mark_shapes(marks),
     )
-    if problem.record:
-        highest = max([problem.figure(problem.record.energy), *best[1][-1:]])
+    if captions_of(problem).record:
+        highest = max(
+            [captions_of(problem).figure(captions_of(problem).record.energy), *best[1][-1:]]
+        )
         chart["layout"]["yaxis"]["range"] = [0, math.ceil(1.12 * highest)]
     else:
         seen = [*band.edge, *band.other_edge, *best[1][-1:], *(behind[1][-1:] if behind else [])]
         chart["layout"]["yaxis"]["range"] = charts.steady_range(seen)
-    return charts.with_record(chart, problem.record)
+    return charts.with_record(chart, captions_of(problem).record)
 
 
 def from_threshold(problem: BaseProblem, frame: Frame) -> Floats:
@@ -88,7 +91,9 @@ def best_so_far(recipe: Recipe, frame: Frame) -> charts.Series:
     if not len(records):
         return [], []
     evaluations = records[:, EVALUATION].astype(int).tolist()
-    figures = charts.rounded(recipe.settings.problem.figure(records[:, ENERGY])).tolist()
+    figures = charts.rounded(
+        captions_of(recipe.settings.problem).figure(records[:, ENERGY])
+    ).tolist()
     return [*evaluations, frame.counts.evaluations], [*figures, figures[-1]]
 
 

@@ -1,33 +1,22 @@
-"""Signs, and all that the rest of the package may ask of a problem."""
+"""Signs, and the mathematics of a problem."""
 
 import copy
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labs_pce import limits
 from labs_pce.errors import InputError
-from labs_pce.problem.records import Record
-
-if TYPE_CHECKING:
-    from labs_pce.problem.quadratic import Ising
 
 Floats = NDArray[np.float64]
 Signs = NDArray[np.int8]
 SequenceLike = ArrayLike | str
 Loss = Callable[[Floats, float, float], tuple[float, Floats]]
 """From the correlators, alpha and beta to a number, and its derivative by each correlator."""
-
-_FACTS_OF_ONE_KIND = {
-    "merit_factor": "the merit factor is for LABS alone; see energy",
-    "cut": "the cut is for MaxCut alone; see energy",
-    "objective": "the objective is for QUBO alone; see energy",
-    "partition": "partition is for MaxCut and QUBO alone; see sequence",
-}
 
 
 def decode(correlators: ArrayLike) -> Signs:
@@ -101,70 +90,8 @@ def checked_choice(choose: object, size: int) -> int:
     return limits.whole_number("choose", choose, 1, size - 1, f" (of {size} signs)")
 
 
-class Bars(NamedTuple):
-    """Bars on axes named `x` and `y`. Those of a random answer stay within `reach`."""
-
-    x: str
-    y: str
-    heights: list[float]
-    reach: float
-
-
-class Graph(NamedTuple):
-    """Named vertices, each with a place and a side, and edges as pairs of their numbers."""
-
-    names: list[str]
-    places: Floats
-    sides: Signs
-    edges: NDArray[np.int64]
-
-
-class Picture(NamedTuple):
-    """What shows an answer."""
-
-    title: str
-    caption: str
-    drawing: Bars | Graph
-
-
-class Flips:
-    """Encoded signs, and what a move would gain. A move flips the signs at one place, or at two.
-
-    This form scores each trial afresh, and never scores half of a swap, which may be infeasible.
-    """
-
-    def __init__(self, problem: "BaseProblem", signs: Signs) -> None:
-        self.signs, self._problem = signs, problem
-        self._energy = problem.energy(problem.expand(signs))
-        self._last_trial: tuple[tuple[int, ...], float] = (), self._energy
-
-    def worth_trying(self) -> Iterable[int]:
-        """At least the signs whose flip gains."""
-        return self._problem.flips_to_try(self.signs).tolist()
-
-    def partners(self, plus: int) -> Iterable[int]:
-        """The - signs that this + might swap with, the best among them."""
-        return np.flatnonzero(self.signs < 0).tolist()
-
-    def gain(self, *places: int) -> float:
-        """How far the energy would fall."""
-        return self._energy - self._energy_after(places)
-
-    def flip(self, *places: int) -> None:
-        self._energy = self._energy_after(places)
-        self._last_trial = (), self._energy
-        self.signs[list(places)] *= -1
-
-    def _energy_after(self, places: tuple[int, ...]) -> float:
-        if places != self._last_trial[0]:
-            trial = self.signs.copy()
-            trial[list(places)] *= -1
-            self._last_trial = places, self._problem.energy(self._problem.expand(trial))
-        return self._last_trial[1]
-
-
 class BaseProblem:
-    """A new kind of problem needs a `size` and a `cost`. All else has an answer that it may better.
+    """A new kind of problem needs a `size` and a `cost`. Subclasses may override the other methods.
 
     Code outside this folder asks a problem, and never asks what kind it is.
     """
@@ -264,10 +191,6 @@ class BaseProblem:
         """The engine's form of `loss` after tanh, if it has one; in float32 unless `exact`."""
         return None
 
-    def as_ising(self) -> "Ising | None":
-        """Its couplings and fields, if its energy is quadratic. Compiled solvers use them."""
-        return None
-
     @functools.cached_property
     def scale(self) -> float:
         """The typical slope of the cost. Annealing measures by it, so the cost's unit is moot."""
@@ -300,81 +223,6 @@ class BaseProblem:
         """The energy of the signs that these correlators hold."""
         return self.energy(self.signs_of(correlators))
 
-    def flips(self, signs: Signs) -> Flips:
-        """The gains of flips. Flipping changes `signs` in place."""
-        return Flips(self, signs)
-
-    def flips_to_try(self, signs: Signs) -> NDArray[np.intp]:
-        """All of them, unless a problem can tell cheaply which flips gain."""
-        return np.arange(len(signs))
-
-    def local_search(self, signs: Signs) -> Iterator[None]:
-        """Change encoded signs in place, while any move gains. It pauses after each trial.
-
-        A move flips one sign, or with `choose` swaps a + and a -.
-        """
-        flips, improved = self.flips(signs), True
-        while improved:
-            improved = False
-            for move in self._moves(flips):
-                if flips.gain(*move) > 0:
-                    flips.flip(*move)
-                    improved = True
-                yield
-
-    def _moves(self, flips: Flips) -> Iterator[tuple[int, ...]]:
-        """One round of the moves that may gain. The signs change as it goes."""
-        if self.choose is None:
-            yield from ((i,) for i in flips.worth_trying())
-            return
-        for plus in np.flatnonzero(flips.signs > 0).tolist():
-            for minus in flips.partners(plus):
-                yield plus, minus
-                if flips.signs[plus] < 0:
-                    break
-
-    def polish(self, encoded: Signs) -> Signs:
-        """The signs at which local search ends."""
-        signs = encoded.copy()
-        for _ in self.local_search(signs):
-            pass
-        return signs
-
-    # How it is usually searched.
-
-    presets: tuple[str, ...] = ("default", "annealed")
-    own_settings: tuple[str, ...] = ()
-    """Which of the settings that need a special structure it can use."""
-    lowest_beta = -math.inf
-    """A negative reward holds the signs soft, which is how annealing begins."""
-
-    def preset(self, name: str) -> dict[str, Any]:
-        """The settings that are not the defaults.
-
-        With `steps` they are an annealing schedule, and the alphas are in units of one over a
-        typical correlator, since `pce.presets` has yet to size the circuit.
-        """
-        return self.schedule() | {"polish": True}
-
-    def schedule(self) -> dict[str, Any]:
-        return {
-            "steps": max(20 * self.size, 500),
-            "alpha": 1.0,
-            "final_alpha": 3.0,
-            "beta": -0.3,
-            "final_beta": 0.3,
-            "rate": 0.1,
-            "temperature": 0.05,
-        }
-
-    def usual_alpha(self, qubits: int, k: int) -> float:
-        """Where no preset and no user chooses it."""
-        return 1.5 * qubits
-
-    def best_preset(self, can_anneal: bool) -> str:
-        """The preset that "default" stands for."""
-        return "default"
-
     @property
     def target(self) -> float:
         """The energy at which a search stops, unless it is given another."""
@@ -382,54 +230,3 @@ class BaseProblem:
 
     def checked_target(self, target: object) -> float:
         return limits.real_number("target", target, -math.inf)
-
-    # What people say of an answer.
-
-    figure_name = "energy"
-    higher_is_better = False
-
-    @property
-    def meaning(self) -> str:
-        """What its energy and its figure are, for a newcomer."""
-        if self.higher_is_better:
-            return f"The energy is minus the {self.figure_name}, which is to be made high."
-        return "The energy is the cost of the signs, which is to be made low."
-
-    def figure(self, energy: Any) -> Any:
-        """The number that people quote, for one energy or an array of them."""
-        return energy
-
-    @property
-    def record(self) -> Record | None:
-        """The best known answer."""
-        return None
-
-    def standing(self, energy: float) -> str:
-        """How an energy compares with what is known, if anything is."""
-        return ""
-
-    def facts(self, sequence: str, energy: float) -> dict[str, Any]:
-        """What a result tells besides its signs and their energy, by attribute."""
-        return {}
-
-    def fact(self, name: str, sequence: str, energy: float) -> Any:
-        facts = self.facts(sequence, energy)
-        if name not in facts:
-            raise InputError(_FACTS_OF_ONE_KIND[name])
-        return facts[name]
-
-    def summary(self, energy: float) -> dict[str, str]:
-        """The first lines of a printed result, by their headings."""
-        lines = {"problem": self.description, "energy": f"{energy:.12g}"}
-        return lines | {self.figure_name: self.spelt(self.figure(energy))}
-
-    def spelt(self, figure: float) -> str:
-        return f"{figure:.12g}"
-
-    def picture(self, sequence: str) -> Picture:
-        bars = Bars("position", "sign", read_signs(sequence).tolist(), 1)
-        return Picture("Signs", "A bar stands for +, and hangs for −", bars)
-
-    def stored(self) -> dict[str, Any] | None:
-        """Its part of a model file; None if the settings say it all. A file cannot hold code."""
-        return {"kind": "own"}

@@ -12,27 +12,20 @@ from numpy.typing import NDArray
 from labs_pce.errors import InputError
 from labs_pce.limits import MAX_SEQUENCE_LENGTH, whole_number
 from labs_pce.problem.base import (
-    Bars,
     BaseProblem,
-    Flips,
     Floats,
-    Picture,
     SequenceLike,
     Signs,
     checked_signs,
     spell,
 )
-from labs_pce.problem.records import Record, best_known, merit_factor_of, standing
+from labs_pce.problem.records import best_known, merit_factor_of
 
 if TYPE_CHECKING:
     from labs_pce._kernels.loss import LabsLoss
 
 # Above this length the FFT beats direct correlation.
 _FFT_LENGTH = 500
-_LONGEST_FOR_RESTARTS = 60
-# Where annealing overtakes the tuned descents in equal time; see docs/method.md.
-_LONGEST_FOR_TUNED = 100
-_LONGEST_FOR_TUNED_SKEW = 190
 
 
 @dataclass(unsafe_hash=True)
@@ -91,9 +84,6 @@ class Labs(BaseProblem):
     def energy_of(self, correlators: Floats) -> int:
         return self._engine.score(correlators)
 
-    def flips(self, signs: Signs) -> Flips:
-        return _SidelobeFlips(self, signs)
-
     @functools.cached_property
     def _expansion(self) -> tuple[NDArray[np.int64], Signs]:
         return expansion(self.size, self.skew)
@@ -104,128 +94,13 @@ class Labs(BaseProblem):
 
         return LabsLoss(*self._expansion)
 
-    presets = ("default", "restarts", "paper", "tuned", "annealed")
-    own_settings = ("skew", "slides")
-    lowest_beta = 0
-
-    def preset(self, name: str) -> dict[str, Any]:
-        if name == "annealed":
-            return self.schedule()
-        if name == "tuned":
-            return self._tuned()
-        return {"optimizer": "slsqp"} if name == "paper" else {}
-
-    def _tuned(self) -> dict[str, Any]:
-        """Simple rules through the best settings at N = 18, 22, 26 and 46 (scripts/tune_preset.py).
-
-        The sidelobe term grows as N^2 and the reward as N, so the best beta grows with N. Depth
-        made no clear difference, so it stays the paper's.
-        """
-        signs = self.variables
-        return {
-            "alpha": round(min(3 + 0.11 * signs, 25.0), 2),
-            "beta": round(max(0.37 * (signs - 7), 3.0), 2),
-            "tolerance": round(min(max(1.8 / signs**2, 3e-4), 8e-3), 5),
-            "slides": 40,
-        }
-
-    def schedule(self) -> dict[str, Any]:
-        first, last, temperature = (0.11, 0.55, 0.12) if self.skew else (0.08, 0.68, 0.08)
-        return {
-            "steps": min(max(15 * self.variables, 500), 20_000),
-            "alpha": 1.2,
-            "final_alpha": 3.5,
-            "beta": round(first * self.size, 1),
-            "final_beta": round(last * self.size, 1),
-            "rate": 0.22,
-            "temperature": temperature,
-        }
-
-    def best_preset(self, can_anneal: bool) -> str:
-        if self.size <= _LONGEST_FOR_RESTARTS:
-            return "restarts"
-        longest = _LONGEST_FOR_TUNED_SKEW if self.skew else _LONGEST_FOR_TUNED
-        return "annealed" if can_anneal and self.size > longest else "tuned"
-
     @property
     def target(self) -> int:
         """The best known energy; or else 0, which no sequence has."""
-        return self.record.energy if self.record else 0
+        return record.energy if (record := best_known(self.size)) else 0
 
     def checked_target(self, target: object) -> int:
         return whole_number("target", target, 0, sys.maxsize)
-
-    figure_name = "merit factor"
-    higher_is_better = True
-    meaning = "The energy E is the sum of the squared sidelobes, and the merit factor is N²/2E."
-
-    def figure(self, energy: Any) -> Any:
-        return merit_factor_of(self.size, energy)
-
-    @functools.cached_property
-    def record(self) -> Record | None:
-        return best_known(self.size)
-
-    def standing(self, energy: float) -> str:
-        return standing(self.size, int(energy))
-
-    def facts(self, sequence: str, energy: float) -> dict[str, Any]:
-        return {"merit_factor": self.figure(energy)}
-
-    def summary(self, energy: float) -> dict[str, str]:
-        optimal = self.record and self.record.proven and energy == self.record.energy
-        return {
-            "length": str(self.size),
-            "energy": f"{energy} ({'the proven optimum' if optimal else self.standing(energy)})",
-            "merit factor": self.spelt(self.figure(energy)),
-        }
-
-    def spelt(self, figure: float) -> str:
-        return f"{figure:.3f}"
-
-    def picture(self, sequence: str) -> Picture:
-        heights = autocorrelations(sequence).tolist()
-        bars = Bars("shift", "autocorrelation", heights, 2 * math.sqrt(self.size))
-        return Picture("Sidelobes", "Overlaps with shifted copies; their squares add up to E", bars)
-
-    def stored(self) -> None:
-        return None
-
-
-class _SidelobeFlips(Flips):
-    """A flip changes two products in each sidelobe, so its gain takes N steps and not N^2."""
-
-    def __init__(self, problem: Labs, signs: Signs) -> None:
-        self.signs, self._problem = signs, problem
-        self._size, self._skew = problem.size, problem.skew
-        whole = problem.expand(signs)
-        self._sidelobes = autocorrelations(whole).astype(np.float64)
-        # Zeros at both ends stand for the partners that a sign lacks.
-        self._padded = np.pad(whole.astype(np.float64), self._size)
-
-    def gain(self, *places: int) -> float:
-        after = self._sidelobes_after(self._with_mirrors(places))
-        return float(self._sidelobes @ self._sidelobes - after @ after)
-
-    def flip(self, *places: int) -> None:
-        changed = self._with_mirrors(places)
-        self._sidelobes = self._sidelobes_after(changed)
-        self._padded[changed] *= -1
-        self.signs[list(places)] *= -1
-
-    def _with_mirrors(self, places: tuple[int, ...]) -> list[int]:
-        mirrors = [self._size - 1 - i for i in places] if self._skew else []
-        return [self._size + place for place in {*places, *mirrors}]
-
-    def _sidelobes_after(self, places: list[int]) -> Floats:
-        x, sidelobes = self._padded, self._sidelobes
-        for at in places:
-            partners = x[at + 1 : at + self._size] + x[at - 1 : at - self._size : -1]
-            sidelobes = sidelobes - 2 * x[at] * partners
-            x[at] *= -1
-        for at in places:
-            x[at] *= -1
-        return sidelobes
 
 
 def autocorrelations(sequence: SequenceLike) -> NDArray[np.int64]:

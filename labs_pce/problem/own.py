@@ -1,4 +1,4 @@
-"""A problem made of a user's own cost, and the checks on any function that a user hands us."""
+"""A problem made of a user's own cost."""
 
 import warnings
 from abc import ABC
@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 from autograd import value_and_grad
-from autograd.extend import defvjp, primitive
 
 from labs_pce import limits
-from labs_pce.errors import InputError
 from labs_pce.problem.base import BaseProblem, Floats, Signs, checked_choice, nearly_hard_signs
+from labs_pce.problem.functions import autograd_hint, called, check_gradient, finite, guarded
 
 
 class Problem(BaseProblem, ABC):
@@ -96,68 +95,3 @@ class Problem(BaseProblem, ABC):
         if self._score is None:
             return float(called("cost", self._cost, signs.astype(np.float64)))
         return float(called("score", self._score, signs.astype(np.float64)))
-
-
-def check_gradient(
-    name: str,
-    value_at: Callable[[Floats], float],
-    gradient_at: Callable[[Floats], Floats],
-    point: Floats,
-    direction: Floats,
-    hint: str,
-) -> None:
-    """Compare a gradient with finite differences along one direction."""
-    # A short step avoids kinks, and a long one rounding.
-    differences = [
-        (value_at(point + step * direction) - value_at(point - step * direction)) / (2 * step)
-        for step in (1e-6, 1e-4, 1e-2)
-    ]
-    slopes = gradient_at(point)
-    claimed = float(slopes @ direction)
-    allowed = 1e-3 * np.linalg.norm(slopes) * np.abs(direction).max()
-    if min(abs(claimed - found) for found in differences) > allowed:
-        raise InputError(
-            f"the gradient does not match the {name}: along a random direction it gives "
-            f"{claimed:.6g}, and finite differences give {differences[1]:.6g}{hint}"
-        )
-
-
-@primitive
-def traced(y: Floats, value_and_slopes: Callable[[Floats], tuple[float, Floats]]) -> float:
-    """The value of a function that knows its own slopes, in a form that autograd can follow."""
-    return value_and_slopes(y)[0]
-
-
-defvjp(traced, lambda _, y, value_and_slopes: lambda weight: weight * value_and_slopes(y)[1])
-
-
-def autograd_hint(name: str) -> str:
-    return f"; write the {name} with pennylane.numpy, or give its gradient"
-
-
-def called(
-    name: str, function: Callable[[Any], Any], x: Floats, shape: tuple[int, ...] = ()
-) -> Floats:
-    return finite(name, guarded(name, function, x), shape)
-
-
-def guarded(
-    name: str, function: Callable[..., Any], x: Floats, *more: float, hint: str = ""
-) -> Any:
-    try:
-        # A copy, since a user's function may write to its argument.
-        return function(x.copy(), *more)
-    except Exception as error:
-        raise InputError(f"the {name} raised {type(error).__name__}: {error}{hint}") from error
-
-
-def finite(name: str, value: Any, shape: tuple[int, ...] = ()) -> Floats:
-    array = np.asarray(value)
-    if array.shape != shape or array.dtype.kind not in "fiu":
-        wanted = f"{shape[0]} real numbers" if shape else "one real number"
-        found = f"an array of shape {array.shape}" if array.shape else repr(value)
-        raise InputError(f"the {name} must return {wanted}, not {found}")
-    if not np.isfinite(array).all():
-        stray = array[~np.isfinite(array)][0]
-        raise InputError(f"the {name} returned {stray}, which is not finite")
-    return array.astype(np.float64)

@@ -2,28 +2,18 @@
 
 import functools
 import hashlib
-import itertools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labs_pce import limits
-from labs_pce.errors import InputError
 from labs_pce.problem.base import (
-    Bars,
     BaseProblem,
-    Flips,
     Floats,
-    Graph,
-    Picture,
     Signs,
-    read_signs,
     typical_slope,
 )
-
-_MOST_VERTICES_DRAWN, _MOST_EDGES_DRAWN = 100, 400
 
 
 class Ising(BaseProblem):
@@ -74,7 +64,7 @@ class Ising(BaseProblem):
     def cost(self, y: Any) -> Any:
         if isinstance(y, np.ndarray):
             return self.cost_and_gradient(y)[0]
-        from labs_pce.problem.own import traced  # Autograd cannot follow a sparse product.
+        from labs_pce.problem.functions import traced  # Autograd cannot follow a sparse product.
 
         return traced(y, self.cost_and_gradient)
 
@@ -94,14 +84,6 @@ class Ising(BaseProblem):
         energy = self.cost(signs.astype(np.float64))
         return int(energy) if energy.is_integer() else energy
 
-    def partition(self, sequence: str) -> tuple[list[Hashable], list[Hashable]]:
-        """The names of those on the + side, and of those on the - side."""
-        named = list(zip(self.names, sequence, strict=True))
-        return [v for v, sign in named if sign == "+"], [v for v, sign in named if sign == "-"]
-
-    def as_ising(self) -> "Ising":
-        return self
-
     @functools.cached_property
     def digest(self) -> str:
         """It is stored, so neither `description` nor `_identity` may change."""
@@ -116,72 +98,10 @@ class Ising(BaseProblem):
         numbers = np.concatenate([*parts, [self.constant + 0.0]]).astype("<f8")
         return hashlib.sha256(numbers.tobytes()).hexdigest()
 
-    def flips(self, signs: Signs) -> Flips:
-        return _FieldFlips(self, signs)
 
-    def flips_to_try(self, signs: Signs) -> NDArray[np.intp]:
-        return np.fromiter(self.flips(signs).worth_trying(), np.intp)
-
-    def picture(self, sequence: str) -> Picture:
-        signs = read_signs(sequence).astype(np.float64)
-        pulls = self.couplings @ signs + self.fields
-        if self.choose is not None:
-            # A pull that all share cancels in a swap.
-            pulls += self.threshold(-pulls)
-        rises = np.sort(-2 * signs * pulls).tolist()
-        bars = Bars("signs, from the loosest", "cost of a flip", rises, 2 * self.scale)
-        move = "What its flip" if self.choose is None else "About what its half of a swap"
-        return Picture("Firmness", f"{move} would add to the energy", bars)
-
-    def schedule(self) -> dict[str, Any]:
-        return {
-            "steps": 40 * self.size,
-            "alpha": 1.0,
-            "final_alpha": 3.3,
-            "beta": -2.0,
-            "final_beta": -0.1,
-            "rate": 0.2,
-            "temperature": 0.1,
-        }
-
-
-class _FieldFlips(Flips):
-    """Keeps the field on each sign. A gain is one product, and a flip moves its neighbours'."""
-
-    def __init__(self, problem: Ising, signs: Signs) -> None:
-        self.signs, self._couplings = signs, problem.couplings
-        self._fields = problem.couplings @ signs.astype(np.float64) + problem.fields
-        # A gain that is only rounding could be had again and again.
-        self._rounding = 1e-13 * (problem.pulls + np.abs(problem.fields) + np.abs(self._fields))
-
-    def worth_trying(self) -> Iterable[int]:
-        gains = 2 * self.signs * self._fields
-        worth = np.flatnonzero(gains > 0)
-        return worth[np.argsort(-gains[worth], kind="stable")].tolist()
-
-    def partners(self, plus: int) -> Iterable[int]:
-        """The best alone."""
-        fields = self._fields.copy()
-        neighbours, couplings = self._row(plus)
-        fields[neighbours] -= 2 * couplings
-        return [int(np.where(self.signs < 0, fields, np.inf).argmin())]
-
-    def gain(self, *places: int) -> float:
-        gain = sum(2 * float(self.signs[i] * self._fields[i]) for i in places)
-        for i, j in itertools.combinations(places, 2):
-            neighbours, couplings = self._row(i)
-            gain -= 4 * float(self.signs[i] * self.signs[j] * couplings[neighbours == j].sum())
-        return gain if abs(gain) > sum(self._rounding[i] for i in places) else 0.0
-
-    def flip(self, *places: int) -> None:
-        for i in places:
-            self.signs[i] *= -1
-            neighbours, couplings = self._row(i)
-            self._fields[neighbours] += 2 * self.signs[i] * couplings
-
-    def _row(self, i: int) -> tuple[NDArray[np.int64], Floats]:
-        row = slice(*self._couplings.indptr[i : i + 2])
-        return self._couplings.indices[row], self._couplings.data[row]
+def as_ising(problem: BaseProblem) -> Ising | None:
+    """The couplings and fields of a quadratic problem, for compiled solvers."""
+    return problem if isinstance(problem, Ising) else None
 
 
 class MaxCut(Ising):
@@ -189,49 +109,11 @@ class MaxCut(Ising):
 
     name = "MaxCut"
     loss_name = "annealed"
-    meaning = "The cut is the weight of the edges between the two sides. The energy is minus that."
-    figure_name = "cut"
-    higher_is_better = True
 
     def __init__(self, adjacency: Any, names: Sequence[Hashable] | None = None) -> None:
         self.adjacency = adjacency = adjacency.tocsr().astype(np.float64)
         fields = np.zeros(adjacency.shape[0])
         super().__init__(adjacency / 2, fields, -float(adjacency.sum()) / 4, names)
-
-    def figure(self, energy: Any) -> Any:
-        return 0 - energy  # Not -energy, which would make a cut of -0.0.
-
-    def picture(self, sequence: str) -> Picture:
-        if self.size > _MOST_VERTICES_DRAWN or self.adjacency.nnz > 2 * _MOST_EDGES_DRAWN:
-            return super().picture(sequence)
-        places, edges = self._layout
-        graph = Graph([str(name) for name in self.names], places, read_signs(sequence), edges)
-        return Picture("The two sides", "Blue is + and orange is −; green edges are cut", graph)
-
-    @functools.cached_property
-    def _layout(self) -> tuple[Floats, Any]:
-        import networkx
-
-        edges = np.argwhere(np.triu(self.adjacency.toarray(), 1))
-        graph = networkx.empty_graph(self.size)
-        graph.add_edges_from(edges.tolist())
-        # Kamada and Kawai's layout is the clearer, but would fling separate parts far apart.
-        if networkx.is_connected(graph):
-            places = networkx.kamada_kawai_layout(graph)
-        else:
-            places = networkx.circular_layout(graph)
-        return np.array([places[vertex] for vertex in range(self.size)]), edges
-
-    def facts(self, sequence: str, energy: float) -> dict[str, Any]:
-        return {"cut": self.figure(energy), "partition": self.partition(sequence)}
-
-    def stored(self) -> dict[str, Any] | None:
-        from scipy.sparse import triu
-
-        if type(self) not in MAXCUT_BY_LOSS.values():
-            return super().stored()  # A user's subclass may have changed the loss.
-        edges = triu(self.adjacency, 1)
-        return {"kind": "maxcut", "loss": self.loss_name, "names": self.names, "entries": edges}
 
 
 class FirstPaperMaxCut(MaxCut):
@@ -256,22 +138,6 @@ class FirstPaperMaxCut(MaxCut):
         weight = beta * self._guaranteed_cut
         loss = y @ pull / 2 + weight * mean_square**2
         return float(loss), pull + 4 * weight * mean_square / self.size * y
-
-    def preset(self, name: str) -> dict[str, Any]:
-        if name == "annealed":
-            raise InputError("the first paper's loss is not annealed; leave out the loss or preset")
-        return {
-            "paulis": "k-body",
-            "k": 2 if self.size <= 200 else 3,
-            "depth": 10,
-            "beta": 0.5,
-            "optimizer": "adam",
-            "tolerance": 1e-4,
-            "polish": True,
-        }
-
-    def usual_alpha(self, qubits: int, k: int) -> float:
-        return 1.5 * qubits ** (k // 2)
 
 
 MAXCUT_BY_LOSS: dict[str, type[MaxCut]] = {"annealed": MaxCut, "paper": FirstPaperMaxCut}
@@ -313,8 +179,7 @@ class Qubo(Ising):
         from scipy.sparse import diags_array
 
         self.matrix, self.offset = matrix.tocsr().astype(np.float64), offset
-        self.maximise = self.higher_is_better = maximise
-        self.figure_name = "objective" if maximise else "energy"
+        self.maximise = maximise
         sense = -1 if maximise else 1
         # Put b = (1 + s) / 2, and use s_i^2 = 1 on the diagonal.
         both = sense * (self.matrix + self.matrix.T) / 4
@@ -331,19 +196,3 @@ class Qubo(Ising):
         objective = float(bits @ (self.matrix @ bits)) + self.offset
         energy = -objective if self.maximise else objective
         return int(energy) if energy.is_integer() else energy
-
-    def figure(self, energy: Any) -> Any:
-        return 0 - energy if self.maximise else energy
-
-    def facts(self, sequence: str, energy: float) -> dict[str, Any]:
-        return {"objective": self.figure(energy), "partition": self.partition(sequence)}
-
-    def stored(self) -> dict[str, Any] | None:
-        if type(self) is not Qubo:
-            return super().stored()  # A user's subclass may have changed the loss.
-        stored = {"kind": "qubo", "offset": float(self.offset), "entries": self.matrix}
-        if self.names != tuple(range(self.size)):
-            stored["names"] = self.names
-        if self.maximise:
-            stored["maximise"] = True
-        return stored

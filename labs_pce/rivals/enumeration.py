@@ -9,7 +9,7 @@ import numpy as np
 
 from labs_pce.errors import InputError
 from labs_pce.problem.base import BaseProblem, Floats, Signs, spell
-from labs_pce.problem.quadratic import Ising
+from labs_pce.problem.quadratic import Ising, as_ising
 from labs_pce.search.stepper import Counts, Improvement, Snapshot, Solver, Task
 
 # Each is some hours' work.
@@ -36,7 +36,7 @@ class Enumeration(Solver):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         problem = task.settings.problem
-        ising = problem.as_ising()
+        ising = as_ising(problem)
         if answers(problem) > (_MOST_OF_AN_ISING if ising else _MOST_OF_ANOTHER):
             raise InputError(
                 f"exhaustive search would have to try about 1e{math.log10(answers(problem)):.0f} "

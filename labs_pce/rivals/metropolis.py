@@ -13,7 +13,8 @@ from labs_pce._kernels.arrays import Integers
 from labs_pce._kernels.compiler import inner_kernel, kernel
 from labs_pce._kernels.randomness import Stream, new_stream, random_below, uniform
 from labs_pce.problem.base import BaseProblem, Floats, Signs
-from labs_pce.problem.quadratic import Ising
+from labs_pce.problem.flips import flips_of
+from labs_pce.problem.quadratic import Ising, as_ising
 
 # Looking a draw up is several times quicker than a logarithm.
 _DRAWS = -np.log((np.arange(2**13) + 0.5) / 2**13)
@@ -43,7 +44,7 @@ class Walk:
         self._prepare()
 
     def _prepare(self) -> None:
-        self._flips = self.problem.flips(self._signs)
+        self._flips = flips_of(self.problem, self._signs)
 
     def run(self, count: int, temperature: float, enough: float) -> None:
         """So many moves; or fewer, to end at a new best that is low `enough`."""
@@ -127,7 +128,7 @@ class IsingWalk(Walk):
 
 
 def new_walk(problem: BaseProblem) -> Walk:
-    ising = problem.as_ising()
+    ising = as_ising(problem)
     return IsingWalk(ising) if ising else Walk(problem)
 
 

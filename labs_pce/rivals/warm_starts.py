@@ -72,7 +72,7 @@ class QeMtsSolver(MemeticSolver):
 
 
 def _best_shot(task: Task) -> str:
-    from labs_pce.rivals.counterdiabatic import MAX_LENGTH, sample
+    from labs_pce.paper.counterdiabatic import MAX_LENGTH, sample
 
     settings = task.settings
     if settings.length > MAX_LENGTH:

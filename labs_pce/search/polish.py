@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 
 from labs_pce.problem.base import BaseProblem, read_signs, spell
+from labs_pce.problem.flips import local_search
 from labs_pce.search.stepper import Improvement, Snapshot, Solver
 
 _SLICE_SECONDS = 0.015
@@ -17,7 +18,7 @@ class LocalSearch:
     def __init__(self, problem: BaseProblem, found: Improvement) -> None:
         self._problem, self._found = problem, found
         self._signs = read_signs(found.sequence)[: problem.variables]
-        self._trials = problem.local_search(self._signs)
+        self._trials = local_search(problem, self._signs)
 
     def work(self, seconds: float) -> bool:
         """Go on for about so long. Returns whether no flip gains any more."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 
 from numba.core import event
 
+from labs_pce.problem.captions import captions_of
 from labs_pce.search.stepper import Snapshot, Task
 
 
@@ -53,8 +54,8 @@ def progress_bar(task: Task) -> Iterator[Callable[[Snapshot, float], None]]:
             )
         energy = snapshot.best.energy
         text = f"energy {energy:.12g}{goal}, "
-        if problem.figure_name != "energy":
-            text += f"{problem.figure_name} {problem.spelt(problem.figure(energy))}, "
+        if captions_of(problem).figure_name != "energy":
+            text += f"{captions_of(problem).figure_name} {captions_of(problem).spelt(captions_of(problem).figure(energy))}, "
         text += f"{snapshot.counts.evaluations:,} evaluations"
         first = not bar.desc
         bar.set_description_str(text, refresh=False)

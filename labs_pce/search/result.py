@@ -12,6 +12,7 @@ from labs_pce.pce.circuit import shifted_circuits
 from labs_pce.pce.model import Model, restart_model
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import Floats
+from labs_pce.problem.captions import captions_of
 from labs_pce.search.stepper import Improvement
 
 DEFAULT_SCHEDULES = 4
@@ -116,7 +117,7 @@ class Result:
         return self._fact("partition")
 
     def _fact(self, name: str) -> Any:
-        return self.settings.problem.fact(name, self.sequence, self.energy)
+        return captions_of(self.settings.problem).fact(name, self.sequence, self.energy)
 
     @property
     def circuit_executions(self) -> int | None:
@@ -145,16 +146,18 @@ class Result:
         settings = dict.fromkeys(self.settings.as_dict()) | self.settings.in_effect()
         values = {name: getattr(self, name) for name in _IN_JSON} | {
             "merit_factor": None,
-            "best_known_energy": problem.record.energy if problem.record else None,
+            "best_known_energy": captions_of(problem).record.energy
+            if captions_of(problem).record
+            else None,
             "solver": self.settings.solver,
             "preset": self.settings.preset,
             "method": self.settings.method,
             "settings": {name: plain_value(value) for name, value in settings.items()},
         }
-        return values | plain_facts(problem.facts(self.sequence, self.energy))
+        return values | plain_facts(captions_of(problem).facts(self.sequence, self.energy))
 
     def _summary(self) -> dict[str, str]:
-        lines = self.settings.problem.summary(self.energy)
+        lines = captions_of(self.settings.problem).summary(self.energy)
         if self.settings.polish:
             lines["raw energy"] = f"{self.raw_energy:.12g} (before local search)"
         return lines | {

@@ -23,6 +23,7 @@ from labs_pce.dashboard.session import Session
 from labs_pce.dashboard.sweep import Sweep
 from labs_pce.errors import InputError
 from labs_pce.plots import charts, live
+from labs_pce.problem.captions import captions_of
 from tests.dashboard.visiting import finished, step
 
 GRAPH = nx.random_regular_graph(3, 20, seed=1)
@@ -108,12 +109,12 @@ def test_every_tab_agrees_with_the_library_and_opens_again(case, tmp_path):
     assert (names["best"].energy, names["best"].sequence) == (best.energy, best.sequence)
     rows = list(csv.DictReader(io.StringIO(downloads.trace_table(page.live))))
     assert min(float(row["energy"]) for row in rows) == best.energy
-    figures = [float(row[problem.figure_name.replace(" ", "_")]) for row in rows]
+    figures = [float(row[captions_of(problem).figure_name.replace(" ", "_")]) for row in rows]
     drawn = live.score_chart(page.live.recipe, page.live.frame)
     assert drawn["data"][-2]["y"][-1] == pytest.approx(figures[-1], abs=np.ptp(figures) / 1000)
     low, high = drawn["layout"]["yaxis"]["range"]
     assert low <= min(figures) <= max(figures) <= high
-    assert problem.record or high - low < 20 * np.ptp(figures)
+    assert captions_of(problem).record or high - low < 20 * np.ptp(figures)
     assert json.loads(downloads.model_file(page.live))["angles"]
 
     sweep = Sweep(page.visitor, page.recipe, ("alpha", [3.0]), ("beta", [0.1]), 1)
@@ -123,14 +124,16 @@ def test_every_tab_agrees_with_the_library_and_opens_again(case, tmp_path):
         assert item.finished, item.status
     cell = next(iter(sweep._settings.values()))
     energies = [one.energy for one in recipes.Recipe(cell).trainer().restart(0)]
-    assert sweep.means == [float(problem.spelt(problem.figure(min(energies))))]
+    assert sweep.means == [
+        float(captions_of(problem).spelt(captions_of(problem).figure(min(energies))))
+    ]
     if not case.startswith("labs"):
         assert list(race.entrants) == ["pce", "simulated-annealing", "relaxation"]
         optimum = labs_pce.solve(problem, solver="exhaustive").energy
         assert all(optimum <= heats[0].course[-1].energy for heats in race.entrants.values())
         report = downloads.report_page(page.live, board._report())
         words = report[report.index("<body>") :].lower()
-        assert problem.spelt(problem.figure(best.energy)) in words
+        assert captions_of(problem).spelt(captions_of(problem).figure(best.energy)) in words
         assert not [word for word in ("merit", "sidelobe", "tabu", "best known") if word in words]
 
     page.history.save()
@@ -283,11 +286,11 @@ def test_the_pictures_show_the_cut_and_what_a_flip_costs():
     signs = np.random.default_rng(0).choice([-1, 1], 20)
     sequence = "".join("+" if sign > 0 else "-" for sign in signs)
     problem = labs_pce.maxcut(GRAPH)
-    uncut, cut, _ = charts.picture(problem.picture(sequence))["data"]
+    uncut, cut, _ = charts.picture(captions_of(problem).picture(sequence))["data"]
     plus = [name for name, sign in zip(problem.names, signs, strict=True) if sign > 0]
     assert cut["x"].count(None) == nx.cut_size(GRAPH, plus) == 30 - uncut["x"].count(None)
 
     problem, signs = labs_pce.qubo(MATRIX), signs[:14]
     rises = [problem.energy(signs * flip) - problem.energy(signs) for flip in 1 - 2 * np.eye(14)]
-    (bars,) = charts.picture(problem.picture(sequence[:14]))["data"]
+    (bars,) = charts.picture(captions_of(problem).picture(sequence[:14]))["data"]
     assert bars["y"] == pytest.approx(sorted(rises))

@@ -19,8 +19,8 @@ from labs_pce.errors import InputError
 from labs_pce.formats.models import load_model
 from labs_pce.live import trace
 from labs_pce.live.run import LiveRun
+from labs_pce.paper import stored
 from labs_pce.pce.settings import Settings
-from labs_pce.studies.paper import stored
 from tests.dashboard.visiting import restarted, step
 
 

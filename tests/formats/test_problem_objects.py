@@ -15,6 +15,7 @@ from scipy import sparse
 
 from labs_pce import InputError, Model, maxcut, qubo, solve
 from labs_pce.formats.models import dumps_model, from_document, load_model, to_document
+from labs_pce.problem.captions import captions_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -257,7 +258,10 @@ def test_a_model_file_keeps_the_names_and_the_sense(problem, version):
     document = json.loads(dumps_model(model, model.random_angles()))
     loaded = from_document(document)[0].problem
     assert (document["version"], loaded.names) == (version, problem.names)
-    assert (loaded.figure_name, energies(loaded)) == (problem.figure_name, energies(problem))
+    assert (captions_of(loaded).figure_name, energies(loaded)) == (
+        captions_of(problem).figure_name,
+        energies(problem),
+    )
 
 
 def test_the_frozen_sample_of_a_named_qubo_that_is_maximised():

@@ -226,7 +226,7 @@ def test_what_would_take_too_long_is_refused(qubits, options, cause):
 def test_a_path_may_begin_with_a_tilde(service, monkeypatch, tmp_path, cli):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path / "home"))
-    monkeypatch.setattr("labs_pce.hardware.experiment.EPOCHS", 2)
+    monkeypatch.setattr("labs_pce.paper.experiment.EPOCHS", 2)
     for words in (
         "run 13 --depth 2 --save-model ~/model.json --backend ionq-simulator --record ~/run.json",
         "run --model ~/model.json --backend ionq-simulator --record ~/run.json",

@@ -13,6 +13,8 @@ from scipy.optimize import brentq
 import labs_pce
 from benchmarks.choosing import bisection, portfolio
 from labs_pce import InputError, Model, Problem, hardware, maxcut, qubo, solve
+from labs_pce.problem.flips import flips_of, local_search
+from labs_pce.problem.presets import presets_of
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "model-v3-choose.json"
 ASSETS = portfolio(12, seed=1)
@@ -41,7 +43,9 @@ def feasible(size, k):
 )
 def test_every_answer_is_feasible_and_the_best_is_that_of_brute_force(problem, given):
     short = (
-        {"steps": 60} if "steps" in problem.preset("default") and "optimizer" not in given else {}
+        {"steps": 60}
+        if "steps" in presets_of(problem).values("default") and "optimizer" not in given
+        else {}
     )
     result = solve(problem, seed=1, max_evaluations=900, **short, **given)
     assert {found.sequence.count("+") for found in result.improvements} == {4}
@@ -75,7 +79,7 @@ def test_a_loss_of_ones_own_sees_the_shifted_correlators():
 
 def test_local_search_stays_feasible_and_leaves_no_swap_that_gains(problem):
     signs = np.array([1] * 4 + [-1] * 8, np.int8)
-    assert {int(signs.sum()) for _ in problem.local_search(signs)} == {-4}
+    assert {int(signs.sum()) for _ in local_search(problem, signs)} == {-4}
     swaps = (other for other in feasible(12, 4) if (other != signs).sum() == 2)
     assert min(map(problem.energy, swaps)) >= problem.energy(signs)
 
@@ -93,7 +97,7 @@ def test_a_score_is_asked_only_of_feasible_answers(solver):
 
 def test_the_gain_of_a_swap_is_the_fall_in_energy(problem):
     signs = np.array([1] * 4 + [-1] * 8, np.int8)
-    flips = problem.flips(signs)
+    flips = flips_of(problem, signs)
     for swap in [(0, 5), (5, 7), (1, 0), (2, 11), (11, 2)]:
         before, gain = problem.energy(signs), flips.gain(*swap)
         flips.flip(*swap)

@@ -13,6 +13,7 @@ import labs_pce
 from labs_pce import InputError, Problem, maxcut, qubo, solve
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.labs import Labs
+from labs_pce.problem.quadratic import as_ising
 from labs_pce.rivals.metropolis import IsingWalk, Walk
 from labs_pce.search.stepper import Task
 from tests.search.stepping import run_to_end
@@ -33,7 +34,7 @@ def solved(request):
     problem = PROBLEMS[name](choose)
     every = np.array(list(itertools.product([1, -1], repeat=problem.size)))
     feasible = every if choose is None else every[(every > 0).sum(axis=1) == choose]
-    if ising := problem.as_ising():
+    if ising := as_ising(problem):
         pairs = (feasible @ ising.couplings.toarray() * feasible).sum(axis=1) / 2
         return problem, pairs + feasible @ ising.fields + ising.constant
     return problem, [problem.energy(signs) for signs in feasible]

@@ -4,9 +4,10 @@ from dataclasses import replace
 import pytest
 
 from labs_pce import InputError, best_known, energy, is_skew_symmetric, solve
+from labs_pce.paper.counterdiabatic import sample
 from labs_pce.pce.settings import Settings
+from labs_pce.problem.captions import captions_of
 from labs_pce.problem.labs import as_signs
-from labs_pce.rivals.counterdiabatic import sample
 from labs_pce.search import loop, stepper
 from labs_pce.search.loop import create_solver
 from labs_pce.search.pce_solver import pce_solver
@@ -82,7 +83,7 @@ def test_pce_hands_over_when_half_of_the_time_is_up(monkeypatch, given):
     assert end.best.angles is None
     if settings.steps:
         annealed = [found for found in end.improvements if found.angles is not None][-1]
-        assert settings.problem.figure(annealed.energy) > 4
+        assert captions_of(settings.problem).figure(annealed.energy) > 4
 
 
 def test_qe_mts_evolves_copies_of_the_best_shot_and_counts_no_shots():

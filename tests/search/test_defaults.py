@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_info
 
 import labs_pce
-from labs_pce.formats.migrations import lift_settings
+from labs_pce.formats.migrations.settings import lift_settings
 from labs_pce.pce.presets import PRESETS
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.search.trainer import Trainer

@@ -11,6 +11,7 @@ import pytest
 
 import labs_pce
 from labs_pce.pce.settings import Settings
+from labs_pce.problem.flips import flips_of, local_search
 from labs_pce.problem.labs import Labs
 from labs_pce.search import loop, polish
 from labs_pce.search.stepper import Task
@@ -49,18 +50,20 @@ def slow_flips(monkeypatch):
 def test_a_gain_is_the_fall_in_energy(problem):
     generator = np.random.default_rng(0)
     signs = generator.choice([-1, 1], problem.variables).astype(np.int8)
-    flips = problem.flips(signs)
+    flips = flips_of(problem, signs)
     for i in generator.integers(problem.variables, size=100):
         before, gain = problem.energy(problem.expand(signs)), flips.gain(i)
         flips.flip(i)
         assert before - problem.energy(problem.expand(signs)) == pytest.approx(gain)
 
 
-def test_every_flip_that_gains_is_among_those_to_try(problem):
+def test_local_search_ends_where_no_flip_gains(problem):
     signs = np.random.default_rng(0).choice([-1, 1], problem.variables).astype(np.int8)
-    gaining = {i for i in range(len(signs)) if problem.flips(signs).gain(i) > 0}
-    assert gaining
-    assert gaining <= set(problem.flips_to_try(signs))
+    start = problem.energy(problem.expand(signs))
+    list(local_search(problem, signs))
+    neighbours = signs * (1 - 2 * np.eye(len(signs), dtype=np.int8))
+    lowest = min(problem.energy(problem.expand(each)) for each in neighbours)
+    assert problem.energy(problem.expand(signs)) <= min(lowest, start - 1e-9)
 
 
 @pytest.mark.parametrize("given", [{"steps": 7}, {"optimizer": "adam", "steps": 0}], ids=str)
@@ -69,7 +72,9 @@ def test_slices_and_workers_change_nothing(problem, slow_flips, given):
     whole = run_to_end(task(), 1000)
     assert run_to_end(task(), 1) == run_to_end(task(workers=2), 3) == whole
     signs = np.array([1 if sign == "+" else -1 for sign in whole.best.sequence], np.int8)
-    assert np.array_equal(problem.polish(signs[: problem.variables]), signs[: problem.variables])
+    assert (
+        max(map(flips_of(problem, signs[: problem.variables]).gain, range(problem.variables))) <= 0
+    )
 
 
 @pytest.mark.parametrize(

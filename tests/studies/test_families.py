@@ -15,7 +15,8 @@ from pennylane import numpy as pnp
 import labs_pce
 from labs_pce import workbook
 from labs_pce.errors import InputError
-from labs_pce.plots.study_figures import tuning_curves
+from labs_pce.paper.study_figures import tuning_curves
+from labs_pce.problem.captions import captions_of
 from labs_pce.search import loop
 from labs_pce.studies.run import tuning
 from labs_pce.studies.run.plan import plan
@@ -280,7 +281,7 @@ def test_a_sweep_scores_energies_between_chance_and_the_target(out, family, figu
         energies = np.sort(workbook.best_energies(problem, starts=4, **same))
         expected = (chance - energies) / (chance - lowest(problem))
         assert point.ratios == pytest.approx(expected, abs=0.06)
-        assert getattr(point, figure) == pytest.approx(problem.figure(energies).mean())
+        assert getattr(point, figure) == pytest.approx(captions_of(problem).figure(energies).mean())
     again = labs_pce.sweep("steps", [2, 30], label="mine", **given)
     assert again["mean"].tolist() == points["mean"].tolist()
     assert labs_pce.best_values(again)[["label", "instance"]].to_numpy().tolist() == [

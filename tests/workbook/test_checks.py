@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import labs_pce
 from labs_pce import workbook as wb
-from labs_pce.exercises import EXERCISES
+from labs_pce.workbook.exercises import EXERCISES
 
 
 def all_signs(n):

@@ -11,8 +11,8 @@ import pytest
 import labs_pce
 from labs_pce import hardware, workbook
 from labs_pce.cli.workbook import STAMP, fingerprint, shipped_notebooks
-from labs_pce.exercises import EXERCISES
-from labs_pce.plots.board import PLOTLY_MIME
+from labs_pce.workbook.board import PLOTLY_MIME
+from labs_pce.workbook.exercises import EXERCISES
 from scripts.build_notebooks import SOLUTION, WIDGET_MIME, execute
 
 PATHS = shipped_notebooks()

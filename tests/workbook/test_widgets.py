@@ -9,7 +9,7 @@ from plotly.graph_objects import Figure, Scatter
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
 from labs_pce import workbook as wb
-from labs_pce.plots import widgets
+from labs_pce.workbook import widgets
 
 until = functools.partial(wait_for, seconds=300, every=0.01)
 

@@ -14,6 +14,8 @@ from labs_pce.errors import InputError
 from labs_pce.formats.store import Cells
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.captions import captions_of
+from labs_pce.problem.quadratic import as_ising
 from labs_pce.rivals.enumeration import answers
 from labs_pce.search import loop
 from labs_pce.search.stepper import Task
@@ -67,7 +69,7 @@ class Instance:
 
     def _search_for_target(self) -> tuple[Task, str]:
         problem, budget = self.problem, self.rival_evaluations
-        small_ising = problem.as_ising() and problem.variables <= _MOST_ISING_SIGNS
+        small_ising = as_ising(problem) and problem.variables <= _MOST_ISING_SIGNS
         if small_ising or answers(problem) <= _MOST_ANSWERS:
             return Task(Settings.of(problem, solver="exhaustive")), PROVEN
         # Its seed is fixed, so every solver gets one target; and no run of a study has that seed.
@@ -150,13 +152,14 @@ class Family:
 
     def _instance(self, length: int, seed: int) -> Instance:
         problem = self._problem(length, seed)
-        sweeps = _ISING_SWEEPS if problem.as_ising() else _SWEEPS
+        sweeps = _ISING_SWEEPS if as_ising(problem) else _SWEEPS
         budget = self._rival_evaluations or sweeps * problem.variables
         known = None
         if (users := self._users_target(length, seed)) is not None:
             known = Target(users, USERS)
         elif problem.target > -math.inf:
-            is_proven = problem.record is not None and problem.record.proven
+            record = captions_of(problem).record
+            is_proven = record is not None and record.proven
             known = Target(problem.target, PROVEN if is_proven else USERS)
         instance = Instance(problem, seed, budget, known, self._searched)
         if users is not None and users > np.median(instance.random_energies(_TRIES_AT_RANDOM)):

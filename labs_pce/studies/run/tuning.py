@@ -17,6 +17,7 @@ from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.formats.tables import Row
 from labs_pce.pce.settings import OPTIONS, Settings, SolverKeywords, takes_settings
 from labs_pce.problem.base import BaseProblem, Floats
+from labs_pce.problem.captions import captions_of
 from labs_pce.problem.labs import golay_bound
 from labs_pce.problem.records import best_known
 from labs_pce.search import loop
@@ -250,10 +251,10 @@ def sweep(
     if family:
         problems = [varied.problem for _, varied, _ in planned]
         figures = [
-            np.mean(each.figure(_energies(row["energies"])))
+            np.mean(captions_of(each).figure(_energies(row["energies"])))
             for each, row in zip(problems, rows, strict=True)
         ]
-        frame[problems[0].figure_name.replace(" ", "_")] = figures
+        frame[captions_of(problems[0]).figure_name.replace(" ", "_")] = figures
     return frame
 
 

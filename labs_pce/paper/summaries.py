@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike
 from labs_pce.formats.tables import format_table
-from labs_pce.hardware.experiment import EXACT_READS, study_rows
 from labs_pce.hardware.measurement import DEFAULT_SHOTS
 from labs_pce.hardware.training import PAPER_LENGTH
+from labs_pce.paper.experiment import EXACT_READS, study_rows
 from labs_pce.problem.records import best_known
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from labs_pce import hardware
+from labs_pce.paper import stored
+from labs_pce.paper.resources import crossover_length, crossovers
 from labs_pce.studies.fit import frames
-from labs_pce.studies.paper import stored
-from labs_pce.studies.paper.resources import crossover_length, crossovers
 from tests.hardware.examples import small
 
 

@@ -12,12 +12,12 @@ import pandas as pd
 from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike, read_text, user_path, write_atomically
 from labs_pce.formats.tables import format_table
+from labs_pce.paper import large, protocol, published, stored, verdicts
+from labs_pce.paper.published import PAPER_SIZES, fitted_evaluations
+from labs_pce.paper.stored import LABELS, Folder
 from labs_pce.studies.fit.fits import Difference, difference, fit_one, medians
 from labs_pce.studies.fit.frames import LEVELS, costs, select
 from labs_pce.studies.fit.regression import least_squares
-from labs_pce.studies.paper import large, protocol, published, stored, verdicts
-from labs_pce.studies.paper.published import PAPER_SIZES, fitted_evaluations
-from labs_pce.studies.paper.stored import LABELS, Folder
 from labs_pce.studies.run import tuning
 from labs_pce.studies.run.rows import Lengths
 

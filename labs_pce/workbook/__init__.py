@@ -10,9 +10,14 @@ from labs_pce._package import lazy_names
 
 if TYPE_CHECKING:
     from labs_pce import hardware
-    from labs_pce.checks import check_answer
+    from labs_pce.paper.hardware_figures import measured_correlators
+    from labs_pce.paper.published import PAPER_SIZES
+    from labs_pce.paper.stored import stored_difference, stored_runs
+    from labs_pce.paper.study_figures import time_to_solution
     from labs_pce.pce.words import unbiased_classes
-    from labs_pce.plots.figures import (
+    from labs_pce.studies.run.tuning import best_energies, descend
+    from labs_pce.workbook.checks import check_answer
+    from labs_pce.workbook.figures import (
         circuit_diagram,
         correlators_on_tanh,
         side_by_side,
@@ -21,12 +26,7 @@ if TYPE_CHECKING:
         stored_table,
         use_style,
     )
-    from labs_pce.plots.hardware_figures import measured_correlators
-    from labs_pce.plots.study_figures import time_to_solution
-    from labs_pce.plots.widgets import bit_flipper, live_training, play
-    from labs_pce.studies.paper.published import PAPER_SIZES
-    from labs_pce.studies.paper.stored import stored_difference, stored_runs
-    from labs_pce.studies.run.tuning import best_energies, descend
+    from labs_pce.workbook.widgets import bit_flipper, live_training, play
 else:
     __getattr__, __dir__ = lazy_names(__name__, __file__)
 

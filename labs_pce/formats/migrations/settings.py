@@ -6,6 +6,7 @@ from typing import Any
 from labs_pce.pce import presets
 from labs_pce.pce.settings import Settings, problem_of, usual_values
 from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.presets import presets_of
 from labs_pce.solvers import SOLVERS
 
 _ONCE_IGNORED = ("k", "depth", "tolerance", "kick_size", "temperature")
@@ -23,11 +24,14 @@ def lift_settings(length: int | BaseProblem, stored: Mapping[str, Any]) -> dict[
     if solver is None or "training" not in solver.takes:
         return dict(stored)
     problem = problem_of(length, given.get("skew"))
-    if preset == "default" and "restarts" in problem.presets:
+    if preset == "default" and "restarts" in presets_of(problem).names:
         preset = "restarts"
 
     rest = {name: value for name, value in given.items() if name not in _ONCE_IGNORED}
-    if "k" in given and given.get("paulis", problem.preset(preset).get("paulis")) == "k-body":
+    if (
+        "k" in given
+        and given.get("paulis", presets_of(problem).values(preset).get("paulis")) == "k-body"
+    ):
         rest["k"] = given["k"]
     rate = rest.pop("rate", None)
     settings = Settings.of(problem, preset, **rest)

@@ -3,19 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from labs_pce.rivals.warm_starts import PCE_RESTARTS
-from labs_pce.studies.fit.fits import Difference, difference, fit_one, medians
-from labs_pce.studies.fit.frames import costs, of_parity
-from labs_pce.studies.fit.regression import geometric_mean
-from labs_pce.studies.paper import stored
-from labs_pce.studies.paper.published import (
+from labs_pce.paper import stored
+from labs_pce.paper.published import (
     PAPER_SIZES,
     PublishedFit,
     fitted_evaluations,
     published_fit,
     published_fits,
 )
-from labs_pce.studies.paper.stored import Folder
+from labs_pce.paper.stored import Folder
+from labs_pce.rivals.warm_starts import PCE_RESTARTS
+from labs_pce.studies.fit.fits import Difference, difference, fit_one, medians
+from labs_pce.studies.fit.frames import costs, of_parity
+from labs_pce.studies.fit.regression import geometric_mean
 from labs_pce.studies.run.plan import WITH_POPULATION
 from labs_pce.studies.run.rows import Lengths, parse_lengths
 

@@ -20,12 +20,13 @@ from labs_pce.live.run import Frame, LiveRun, Recipe
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
 from labs_pce.plots import charts, live, theme
-from labs_pce.plots.board import Board, Slider
 from labs_pce.plots.charts import Chart
-from labs_pce.plots.figures import panels
 from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.captions import captions_of
 from labs_pce.problem.labs import SequenceLike, as_signs, energy, merit_factor
 from labs_pce.problem.records import standing
+from labs_pce.workbook.board import Board, Slider
+from labs_pce.workbook.figures import panels
 
 _MOST_BUTTONS = 200
 _FIRST_EVALUATIONS = 60
@@ -237,8 +238,8 @@ def _status(run: LiveRun) -> str:
     if best is None:
         return f"{state}."
     score = f"Best energy {best.energy:,.10g}"
-    if problem.figure_name != "energy":
-        score += f", {problem.figure_name} {problem.spelt(problem.figure(best.energy))}"
+    if captions_of(problem).figure_name != "energy":
+        score += f", {captions_of(problem).figure_name} {captions_of(problem).spelt(captions_of(problem).figure(best.energy))}"
     if (method := run.recipe.settings.method) != "default":
         score += f". Method: {method}"
     return f"{state}: {counts.evaluations:,} evaluations, descent {counts.restarts:,}. {score}."
@@ -396,7 +397,7 @@ class LiveTraining(Board):
         # Each qubit makes the correlators shorter.
         reach = min(1.03, 5 * 2 ** (-settings.qubits / 2))
         soft["layout"]["xaxis"]["range"] = [-reach, reach]
-        return soft, charts.picture(settings.problem.picture(frame.sequence))
+        return soft, charts.picture(captions_of(settings.problem).picture(frame.sequence))
 
     def _draw(self, trouble: str = "") -> None:
         run, frame = self.run, self.run.frame

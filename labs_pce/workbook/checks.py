@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from labs_pce.errors import InputError
-from labs_pce.exercises import EXERCISES, WrongAnswerError, brief, expect
 from labs_pce.limits import one_of
+from labs_pce.workbook.exercises import EXERCISES, WrongAnswerError, brief, expect
 
 
 class _NoAnswerError(Exception):

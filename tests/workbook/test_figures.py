@@ -6,7 +6,8 @@ from plotly.graph_objects import Figure, Scatter
 
 import labs_pce
 from labs_pce import workbook as wb
-from labs_pce.plots import charts, figures, theme
+from labs_pce.plots import charts, theme
+from labs_pce.workbook import figures
 
 BARKER = "+++++--++-+-+"
 

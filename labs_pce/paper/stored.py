@@ -10,11 +10,11 @@ from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike, user_path
 from labs_pce.formats.store import Cells, Layout
 from labs_pce.limits import one_of
-from labs_pce.rivals.qaoa import minimum_finding_calls
+from labs_pce.paper import large, protocol
+from labs_pce.paper.published import PAPER_SIZES, qaoa_probabilities
+from labs_pce.paper.qaoa import minimum_finding_calls
 from labs_pce.studies.fit import frames
 from labs_pce.studies.fit.fits import Difference, difference
-from labs_pce.studies.paper import large, protocol
-from labs_pce.studies.paper.published import PAPER_SIZES, qaoa_probabilities
 from labs_pce.studies.run import tuning
 from labs_pce.studies.run.rows import Lengths
 

@@ -14,6 +14,9 @@ from scipy.special import stdtrit
 
 from labs_pce.errors import InputError
 from labs_pce.limits import one_of, whole_number
+from labs_pce.paper import large, report, stored, verdicts
+from labs_pce.paper.published import published_fit
+from labs_pce.paper.stored import LABELS
 from labs_pce.plots import theme
 from labs_pce.studies.fit.fits import METHODS, fit_one, medians
 from labs_pce.studies.fit.frames import (
@@ -26,9 +29,6 @@ from labs_pce.studies.fit.frames import (
     select,
 )
 from labs_pce.studies.fit.regression import least_squares
-from labs_pce.studies.paper import large, report, stored, verdicts
-from labs_pce.studies.paper.published import published_fit
-from labs_pce.studies.paper.stored import LABELS
 from labs_pce.studies.run import tuning
 from labs_pce.studies.run.rows import Lengths
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from labs_pce._package import bundled
 from labs_pce.limits import real_number, whole_number
-from labs_pce.rivals import sector
+from labs_pce.paper import sector
 
 MAX_LENGTH = 24
 

@@ -11,15 +11,15 @@ from scipy import stats
 
 import labs_pce
 from labs_pce._package import bundled
+from labs_pce.paper import large, protocol, published, report, stored, verdicts
+from labs_pce.paper.report import figure, fill
+from labs_pce.paper.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDABLE
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.labs import energy
 from labs_pce.problem.records import best_known
 from labs_pce.search.pce_solver import pce_solver
 from labs_pce.search.stepper import Task
 from labs_pce.studies.fit.fits import difference
-from labs_pce.studies.paper import large, protocol, published, report, stored, verdicts
-from labs_pce.studies.paper.report import figure, fill
-from labs_pce.studies.paper.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDABLE
 from labs_pce.studies.run.plan import plan
 from tests.studies.synthetic import synthetic
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.limits import MAX_SEED, whole_number
-from labs_pce.rivals import sector
+from labs_pce.paper import sector
 
 MAX_LENGTH = 20
 MAX_SHOTS = 10_000_000

@@ -7,7 +7,7 @@ import pytest
 import labs_pce
 from labs_pce import InputError
 from labs_pce._package import bundled
-from labs_pce.rivals import counterdiabatic, qaoa, sector
+from labs_pce.paper import counterdiabatic, qaoa, sector
 
 PUBLISHED = np.loadtxt(bundled("data", "published", "qaoa_p12.csv"), delimiter=",", skiprows=1)
 

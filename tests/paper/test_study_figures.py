@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import labs_pce
-from labs_pce.plots import study_figures
-from labs_pce.studies.paper import stored, verdicts
+from labs_pce.paper import stored, study_figures, verdicts
 from tests.studies.synthetic import synthetic
 
 

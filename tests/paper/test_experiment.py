@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 
 from labs_pce import InputError, hardware
-from labs_pce.hardware import experiment
-from labs_pce.hardware.experiment import STUDIES
-from labs_pce.hardware.summaries import approximation_ratios, over_starts, shots_in_all
-from labs_pce.plots import hardware_figures as figures
-from labs_pce.studies.paper.resources import crossovers
+from labs_pce.paper import experiment
+from labs_pce.paper import hardware_figures as figures
+from labs_pce.paper.experiment import STUDIES
+from labs_pce.paper.resources import crossovers
+from labs_pce.paper.summaries import approximation_ratios, over_starts, shots_in_all
 from tests.hardware.examples import small
 
 ROOT = Path(__file__).parents[2]

@@ -28,12 +28,12 @@ from labs_pce.hardware.training import (
     parameter_shift,
     train,
 )
+from labs_pce.paper.resources import shot_bound
 from labs_pce.pce.model import Model
 from labs_pce.pce.paulis import capacity
 from labs_pce.problem.base import Floats
 from labs_pce.search.loop import solve
 from labs_pce.search.trainer import Trainer, Wrap
-from labs_pce.studies.paper.resources import shot_bound
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import labs_pce
-from labs_pce.studies.paper import large, protocol, stored
+from labs_pce.paper import large, protocol, stored
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "large-n-1.csv"
 

@@ -13,9 +13,10 @@ from plotly.graph_objects import Figure
 
 from labs_pce.errors import InputError
 from labs_pce.limits import one_of, whole_number
+from labs_pce.paper import hardware_figures, study_figures
 from labs_pce.pce.circuit import Circuit, Gate
 from labs_pce.pce.model import Model
-from labs_pce.plots import charts, hardware_figures, study_figures, theme
+from labs_pce.plots import charts, theme
 from labs_pce.plots.charts import Chart
 from labs_pce.problem.labs import SequenceLike
 

@@ -6,10 +6,11 @@ import numpy as np
 from plotly import graph_objects as go
 from plotly.subplots import make_subplots
 
-from labs_pce.hardware.experiment import EXACT_READS, study_rows
 from labs_pce.hardware.measurement import Measurement
 from labs_pce.hardware.sharpening import encoded_signs
-from labs_pce.hardware.summaries import (
+from labs_pce.paper.experiment import EXACT_READS, study_rows
+from labs_pce.paper.resources import Crossover, crossovers
+from labs_pce.paper.summaries import (
     CASE_NAMES,
     NOISE_NAMES,
     READ_NAMES,
@@ -19,7 +20,6 @@ from labs_pce.hardware.summaries import (
     summary,
 )
 from labs_pce.plots import theme
-from labs_pce.studies.paper.resources import Crossover, crossovers
 
 _COLOURS = (theme.BLUE, theme.VERMILION, theme.GREEN, theme.PURPLE)
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up")

@@ -9,8 +9,8 @@ from tqdm import tqdm
 
 from labs_pce.formats.files import PathLike, user_path
 from labs_pce.formats.store import Layout, Store
+from labs_pce.paper.published import PAPER_SIZES, fitted_evaluations
 from labs_pce.pce.paulis import capacity
-from labs_pce.studies.paper.published import PAPER_SIZES, fitted_evaluations
 from labs_pce.studies.run.bench import carry_out
 from labs_pce.studies.run.plan import Run, plan
 from labs_pce.studies.run.rows import STUDY
@@ -196,7 +196,7 @@ def run_part(
     """Add to `folder` whatever it lacks of this part; return a line that says where it stands."""
     folder = user_path(folder)
     if part == "qaoa":
-        from labs_pce.rivals.qaoa import ground_state_probability
+        from labs_pce.paper.qaoa import ground_state_probability
 
         store = Store(out := folder / QAOA_FILE, QAOA)
         missing = [length for length in QAOA_SIZES if not store.find({"length": length})]
@@ -214,7 +214,7 @@ def run_part(
         ]
         return f"{out}: {sum(map(len, done))} points of {STARTS} starts"
     if part == LARGE:
-        from labs_pce.studies.paper import large
+        from labs_pce.paper import large
 
         planned = large.plan(SEED)
         out = folder / LARGE_FILE

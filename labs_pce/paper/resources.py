@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from labs_pce import limits
 from labs_pce.errors import InputError
-from labs_pce.studies.paper.published import EVEN_SIZES, published_fit
+from labs_pce.paper.published import EVEN_SIZES, published_fit
 
 Scaling = tuple[float, float]
 """c and b of c b^N evaluations."""
@@ -144,8 +144,8 @@ def crossovers(
 
 def _scaling(fits: str, solver: str, level: int) -> Scaling:
     if fits == "ours":
+        from labs_pce.paper import stored
         from labs_pce.studies.fit.fits import fit_one
-        from labs_pce.studies.paper import stored
 
         runs = stored.runs(solver)
         runs = runs[runs["length"].isin(EVEN_SIZES)]
