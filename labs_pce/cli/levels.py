@@ -5,23 +5,19 @@ import json
 import sys
 
 from labs_pce import limits
+from labs_pce.cli.options import add_keywords, given_keywords
 from labs_pce.formats.tables import format_row
 from labs_pce.problem.labs import merit_factor_of
 from labs_pce.rivals.levels import COLUMNS, DEFAULT_SECONDS, Levels, levels, stored_levels
+
+_KEYWORDS = ("recompute", "seconds", "workers")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("length", type=int, metavar="N", help="number of signs")
     add("--through", type=int, metavar="LAST", help="do every length from N to LAST")
-    add("--recompute", action="store_true", help="search even if the shipped table has the answer")
-    add(
-        "--seconds",
-        type=float,
-        default=DEFAULT_SECONDS,
-        help="time limit of the search at each length (default %(default)g)",
-    )
-    add("--workers", type=int, default=1, help="threads (default 1)")
+    add_keywords(parser, levels, _KEYWORDS)
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print a line of JSON for each length")
     form.add_argument("--csv", action="store_true", help="print rows like the shipped table's")
@@ -35,13 +31,9 @@ def run(arguments: argparse.Namespace) -> None:
         last = limits.whole_number("--through", arguments.through, first, limits.MAX_SEARCH_LENGTH)
     for length in range(first, last + 1):
         if sys.stderr.isatty() and (arguments.recompute or not stored_levels(length)):
-            print(f"searching N = {length} for up to {arguments.seconds:g} s", file=sys.stderr)
-        found = levels(
-            length,
-            seconds=arguments.seconds,
-            workers=arguments.workers,
-            recompute=arguments.recompute,
-        )
+            seconds = arguments.seconds or DEFAULT_SECONDS
+            print(f"searching N = {length} for up to {seconds:g} s", file=sys.stderr)
+        found = levels(length, **given_keywords(arguments, _KEYWORDS))
         if arguments.csv:
             if length == first:
                 print(format_row(COLUMNS), end="")

@@ -1,12 +1,14 @@
-"""Flags that several commands share: those for a problem, and those for the settings."""
+"""Flags that several commands share: for a function's keywords, a problem, and the settings."""
 
 import argparse
-from collections.abc import Iterable
-from typing import Any
+import inspect
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, get_args
 
 from labs_pce.errors import InputError
 from labs_pce.pce.paulis import PAULI_SETS
-from labs_pce.pce.settings import OPTIONS, help_for
+from labs_pce.pce.options import OPTIONS, help_for
 from labs_pce.problem.base import BaseProblem
 
 _ALL = tuple(
@@ -31,6 +33,51 @@ _READERS_OF = {
     "first_index": ("maxcut",),
     "loss": ("maxcut",),
 }
+
+
+def add_keywords(
+    parser: argparse._ActionsContainer,
+    function: Callable[..., Any],
+    names: Iterable[str],
+    **metavars: str,
+) -> None:
+    """Add a flag for each of these parameters of `function`, to a parser or one of its groups.
+
+    The annotation gives the flag's type, and the docstring's Parameters section its help. A flag
+    is required if its parameter has no default. `metavars` name the values, as in `out="FILE"`.
+    """
+    parameters = inspect.signature(function).parameters
+    for name in names:
+        annotation, default = parameters[name].annotation, parameters[name].default
+        kinds = get_args(annotation) or [annotation]
+        text = _description(function, name)
+        form: dict[str, Any] = {"required": default is inspect.Parameter.empty}
+        if bool in kinds:
+            form["action"] = "store_true" if default is False else argparse.BooleanOptionalAction
+        else:
+            form["type"] = next((kind for kind in (str, float, int) if kind in kinds), str)
+            form["metavar"] = metavars.get(name)
+            if isinstance(default, int | float | str):
+                text += f" (default {default})"
+        parser.add_argument(_flag(name), default=None, help=text.replace("%", "%%"), **form)
+
+
+def given_keywords(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Those of these flags that were given, as keywords. The rest keep the function's defaults."""
+    values = {name: getattr(arguments, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _description(function: Callable[..., Any], name: str) -> str:
+    """A parameter's entry in a numpydoc docstring, in the style of argparse's own help."""
+    entry = rf"^(?:\w+, )*{name}(?:, \w+)*(?: :.*)?\n((?:    .+\n?)+)"
+    found = re.search(entry, inspect.getdoc(function) or "", re.MULTILINE)
+    text = " ".join(found[1].split()).replace("`", "").removesuffix(".") if found else ""
+    return re.sub(r"^[A-Z](?=[a-z ])", lambda capital: capital[0].lower(), text)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def add_problem(parser: argparse.ArgumentParser, title: str = "a problem other than LABS") -> None:
@@ -63,7 +110,7 @@ def given_problem(arguments: argparse.Namespace) -> BaseProblem | None:
     for name in keywords:
         if not any(reader in given for reader in _READERS_OF[name]):
             readers = " or ".join(f"--{reader}" for reader in _READERS_OF[name])
-            raise InputError(f"--{name.replace('_', '-')} goes with {readers}")
+            raise InputError(f"{_flag(name)} goes with {readers}")
     if "maxcut" not in given and "qubo" not in given:
         return None
 
@@ -82,7 +129,7 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] = _ALL) -
     group = parser.add_argument_group("settings")
     group.add_argument("--preset", metavar="NAME", help=help_for("preset"))
     for name in names:
-        option, flag = OPTIONS[name], "--" + name.replace("_", "-")
+        option, flag = OPTIONS[name], _flag(name)
         form: dict[str, Any] = {"type": option.kind, "help": help_for(name)}
         if option.kind is bool:
             action = argparse.BooleanOptionalAction if name == "polish" else "store_true"
@@ -94,8 +141,7 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] = _ALL) -
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The settings on the command line, as keywords for `Settings.of`."""
-    values = {name: getattr(arguments, name, None) for name in ("preset", *_ALL)}
-    return {name: value for name, value in values.items() if value is not None}
+    return given_keywords(arguments, ("preset", *_ALL))
 
 
 def _paulis(text: str) -> str | list[str]:

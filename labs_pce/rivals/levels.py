@@ -54,9 +54,9 @@ def levels(
     length : int
         The number of signs, N. The table holds 3 to 46.
     seconds : float, optional
-        The time limit of a search.
+        The time limit of the search at one length.
     workers : int, optional
-        Its threads.
+        The number of threads.
     recompute : bool, optional
         Search even if the table has the answer.
 
