@@ -15,8 +15,8 @@ from scipy import sparse
 
 from benchmarks.timing import use_one_thread
 from labs_pce._kernels.arrays import Floats
-from labs_pce.pce.loss import loss_of
 from labs_pce.pce.model import Model
+from labs_pce.pce.parts import loss_of
 from labs_pce.pce.tape import operations
 
 Evaluation = Callable[[Floats], tuple[float, Floats]]

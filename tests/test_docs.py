@@ -11,7 +11,7 @@ import pytest
 import labs_pce
 from labs_pce import dashboard, hardware, workbook
 from labs_pce.cli import COMMANDS, _parser, _shield_sequences
-from labs_pce.pce.settings import OPTIONS
+from labs_pce.pce.options import OPTIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -32,7 +32,8 @@ from labs_pce.hardware.record import (
 )
 from labs_pce.hardware.training import PAPER_DEFAULTS, experiment_settings, train
 from labs_pce.pce.circuit import LAYERS
-from labs_pce.pce.settings import OPTIONS, Settings
+from labs_pce.pce.options import OPTIONS
+from labs_pce.pce.settings import Settings
 from labs_pce.search import loop
 from labs_pce.search.progress import progress_bar
 from labs_pce.search.result import DEFAULT_SCHEDULES, Result

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from typing import Any, get_args
 
 from labs_pce.errors import InputError
-from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.options import OPTIONS, help_for
+from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.problem.base import BaseProblem
 
 _ALL = tuple(

@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     from labs_pce import hardware
     from labs_pce._kernels.loss import LabsLoss
     from labs_pce.formats.models import UnstoredError
-    from labs_pce.pce.loss import loss_of
+    from labs_pce.pce.parts import loss_of
 
     length, trained = arguments.length, None
     precision = {"epsilon": arguments.epsilon, "delta": arguments.delta}

@@ -12,7 +12,8 @@ from labs_pce.dashboard.parts import Part
 from labs_pce.limits import MIN_SEARCH_LENGTH
 from labs_pce.live.controls import TUNABLE, Range, first_knob, slider_range
 from labs_pce.pce.circuit import LAYERS
-from labs_pce.pce.settings import OPTIONS, Settings
+from labs_pce.pce.options import OPTIONS
+from labs_pce.pce.settings import Settings
 from labs_pce.problem.presets import presets_of
 
 SLIDERS = ("length", "alpha", "beta", "depth")

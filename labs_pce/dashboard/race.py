@@ -14,7 +14,8 @@ from labs_pce.dashboard.spread import levelled, polishing
 from labs_pce.errors import InputError
 from labs_pce.live.controls import first_knob
 from labs_pce.live.run import SLICE_SECONDS, Recipe
-from labs_pce.pce.settings import OPTIONS, Settings
+from labs_pce.pce.options import OPTIONS
+from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, theme
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.captions import captions_of

@@ -17,8 +17,9 @@ from labs_pce.live.controls import TUNABLE, first_knob, holding, max_depth
 from labs_pce.live.run import Recipe, read_moves
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.circuit import LAYERS
+from labs_pce.pce.options import OPTIONS
 from labs_pce.pce.presets import ANNEALERS
-from labs_pce.pce.settings import OPTIONS, Settings
+from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.presets import presets_of
 

@@ -17,8 +17,9 @@ from labs_pce.errors import InputError
 from labs_pce.limits import one_of
 from labs_pce.live.controls import TUNABLE, first_knob, max_depth
 from labs_pce.live.run import Recipe
+from labs_pce.pce.options import OPTIONS
 from labs_pce.pce.paulis import PAULI_SETS
-from labs_pce.pce.settings import OPTIONS, Settings
+from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts
 from labs_pce.problem.captions import captions_of
 from labs_pce.problem.presets import presets_of

@@ -227,7 +227,7 @@ def _advice(summary: dict[str, Any]) -> Iterable[str]:
 
 def _summary(settings: Settings, runs: list[Run]) -> dict[str, Any]:
     """QOBLIB's 30 columns, in its order."""
-    from labs_pce.pce.encodings import space_of
+    from labs_pce.pce.parts import space_of
 
     best = min(energy(run.sequence) for run in runs)
     successful = [run for run in runs if energy(run.sequence) == best]

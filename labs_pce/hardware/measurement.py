@@ -31,8 +31,8 @@ from labs_pce.hardware.record import (
     records_in,
 )
 from labs_pce.limits import MAX_QUBITS, one_of, whole_number
-from labs_pce.pce.loss import loss_of
 from labs_pce.pce.model import Model
+from labs_pce.pce.parts import loss_of
 from labs_pce.problem.base import BaseProblem, read_signs
 from labs_pce.problem.captions import captions_of
 from labs_pce.search.result import plain_facts

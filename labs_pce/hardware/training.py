@@ -19,8 +19,9 @@ from labs_pce.hardware.record import MAX_LOCAL_SHOTS
 from labs_pce.hardware.sharpening import deadline_after
 from labs_pce.pce.circuit import LAYERS, shifted_circuits
 from labs_pce.pce.model import Model
+from labs_pce.pce.options import Keywords, takes_settings
 from labs_pce.pce.paulis import capacity
-from labs_pce.pce.settings import Keywords, Settings, problem_of, takes_settings
+from labs_pce.pce.settings import Settings, problem_of
 from labs_pce.pce.words import to_words
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.presets import presets_of

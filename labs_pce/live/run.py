@@ -20,7 +20,8 @@ from labs_pce.errors import InputError
 from labs_pce.formats.migrations.settings import lift_settings
 from labs_pce.live.controls import TUNABLE, Knob, first_knob, holding, pace_for
 from labs_pce.live.trace import Trace
-from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
+from labs_pce.pce.options import SolverKeywords, takes_settings
+from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.search.stepper import Counts, Improvement, slices
 from labs_pce.search.trainer import Progress, Step, Trainer

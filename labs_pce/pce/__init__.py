@@ -9,7 +9,8 @@ In the paper's order:
 5. `optimisers`  The gradient moves the angles.
 6. `descent`     The loop that joins 3, 4 and 5, under a schedule. **Start reading here.**
 
-The rest serves users. `settings` declares what can be chosen, and `presets` chooses it for a size.
-`words` checks a choice of Pauli words and has the engine draw them. `ansatz` and `own_loss` take a
-user's circuit and loss. `model` holds one circuit with its loss; `tape` writes it for PennyLane.
+The rest serves users. `options` declares the settings, `presets` chooses them for a size, and
+`settings` holds one choice; `parts` builds 3, 4 and 5 from it. `words` checks a choice of Pauli
+words and has the engine draw them. `ansatz` and `own_loss` take a user's circuit and loss. `model`
+holds one circuit with its loss; `tape` writes it for PennyLane.
 """

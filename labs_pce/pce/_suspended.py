@@ -7,21 +7,13 @@ import threading
 import time
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from labs_pce.errors import InputError
+from labs_pce.pce.optimisers import Outcome
 from labs_pce.problem.base import Floats
-
-
-class Outcome(NamedTuple):
-    """What an evaluation led to. `cpu_seconds` were spent in another thread."""
-
-    iteration: bool
-    stalled: bool
-    used_gradient: bool = True
-    cpu_seconds: float = 0.0
 
 
 class _Abandoned(BaseException):

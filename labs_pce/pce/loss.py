@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labs_pce.pce.settings import Settings
-from labs_pce.problem.base import BaseProblem, Floats, Loss, nearly_hard_signs
+from labs_pce.problem.base import BaseProblem, Floats, Loss
 
 _MOST_NEWTON_STEPS = 50
 
@@ -55,30 +54,3 @@ class Choosing:
                 break
             shifted = shifted - math.tanh(excess / (steepness.sum() + 1e-12)) / alpha
         return shifted, steepness
-
-
-def loss_of(settings: Settings, *, exact: bool = True) -> Loss:
-    """The user's loss if they gave one, and else the problem's: compiled, if the engine has it."""
-    problem = settings.problem
-    loss = settings.loss or _problems_own(problem, exact)
-    return loss if problem.choose is None else Choosing(loss, problem)
-
-
-def scale_of(settings: Settings) -> float:
-    """The loss's typical slope. A user's may be in other units than the problem's own.
-
-    Their ratio is rounded to a power of ten, so that a variant of the loss takes the same steps.
-    """
-    problem, alpha, beta = settings.problem, settings.alpha, settings.beta
-    if settings.loss is None:
-        return problem.scale
-    point = nearly_hard_signs(problem.variables, seed=0) * min(1 / alpha, 1)
-    theirs, ours = (
-        np.linalg.norm(loss(point, alpha, beta)[1])
-        for loss in (settings.loss, _problems_own(problem, exact=True))
-    )
-    return problem.scale * (10.0 ** round(math.log10(theirs / ours)) if theirs and ours else 1)
-
-
-def _problems_own(problem: BaseProblem, exact: bool) -> Loss:
-    return problem.compiled_loss(exact) or TanhLoss(problem)

@@ -14,8 +14,7 @@ from labs_pce._kernels.randomness import new_stream
 from labs_pce._kernels.simulator import Simulator
 from labs_pce.errors import InputError
 from labs_pce.pce.circuit import LAYERS
-from labs_pce.pce.encodings import draw_words
-from labs_pce.pce.loss import loss_of
+from labs_pce.pce.parts import draw_words, loss_of
 from labs_pce.pce.paulis import RANDOM_SETS
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import to_words

@@ -1,17 +1,23 @@
 """The optimisers. Each makes one descent, an evaluation at a time."""
 
 import math
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from labs_pce._kernels import lbfgs
 from labs_pce._kernels.randomness import Stream, uniform
-from labs_pce.pce._suspended import Outcome, Slsqp, Suspended
-from labs_pce.pce.encodings import Encoding, at_starting_size, space_of, stride_at
-from labs_pce.pce.loss import scale_of
-from labs_pce.pce.settings import Settings
+from labs_pce.pce.encodings import Space, at_starting_size
 from labs_pce.problem.base import Floats
+
+
+class Outcome(NamedTuple):
+    """What an evaluation led to. `cpu_seconds` were spent in another thread."""
+
+    iteration: bool
+    stalled: bool
+    used_gradient: bool = True
+    cpu_seconds: float = 0.0
 
 
 class Optimiser(Protocol):
@@ -25,42 +31,31 @@ class Optimiser(Protocol):
     def tell(self, loss: float, gradient: Floats, temperature: float) -> Outcome: ...
 
 
-def new_optimiser(
-    settings: Settings, start: Floats, encoding: Encoding, stream: Stream
-) -> Optimiser:
-    space = space_of(settings)
-    if settings.optimizer == "lbfgs":
-        return Lbfgs(start, settings.tolerance)
-    if settings.optimizer == "adam":
-        # Under a schedule the loss itself changes, so a lack of gain says nothing.
-        patience = math.inf if settings.steps else 20
-        # The rate is for angles, and a control's parameters have another size.
-        return Adam(start, settings.tolerance, settings.rate / np.pi * space.spread, patience)
-    if settings.optimizer == "momentum":
-        return Momentum(start, settings, stride_at(start, encoding, settings.qubits), stream)
-    if settings.optimizer == "slsqp":
-        # The authors' MaxCut code bounds its angles, which about halves a descent's evaluations.
-        return Slsqp(start, settings.tolerance, space.spread if settings.has_circuit else np.inf)
-    custom: Any = settings.optimizer
-    return Suspended(lambda calls: custom(calls.loss_and_gradient, start.copy()), len(start))
-
-
 class Momentum:
     """A heavy ball with friction, shaken by noise: Langevin dynamics, for annealing.
 
     Distance is counted in strides and the loss in its typical slope, so that one `rate` and one
-    `temperature` mean the same for any circuit, control and unit of the weights.
+    `temperature` mean the same for any circuit, control and unit of the weights. The parameters of
+    a `control` are kept at their starting size.
     """
 
     FRICTION = 0.15
 
-    def __init__(self, start: Floats, settings: Settings, stride: float, stream: Stream) -> None:
+    def __init__(
+        self,
+        start: Floats,
+        rate: float,
+        stride: float,
+        slope: float,
+        stream: Stream,
+        control: Space | None,
+    ) -> None:
         self.trial = start.copy()
         self._velocity, self._stream = np.zeros_like(start), stream
-        self._pull = settings.rate * stride**2 / scale_of(settings)
+        self._pull = rate * stride**2 / slope
         # Noise uniform on (-1, 1) has a variance of 1/3.
-        self._shake = stride * math.sqrt(6 * self.FRICTION * settings.rate)
-        self._control = None if settings.has_circuit else space_of(settings)
+        self._shake = stride * math.sqrt(6 * self.FRICTION * rate)
+        self._control = control
 
     def tell(self, loss: float, gradient: Floats, temperature: float) -> Outcome:
         noise = self._shake * math.sqrt(temperature) * uniform(self._stream, len(gradient))

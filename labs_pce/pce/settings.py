@@ -1,238 +1,41 @@
-"""Every setting of a search, declared once for Python, the command line, widgets and dashboard."""
+"""The settings of one search: what the user gave, checked, and the rest derived."""
 
 import contextlib
-import dataclasses
-import inspect
-import typing
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypedDict, TypeVar
+from collections.abc import Mapping
+from dataclasses import dataclass, field, make_dataclass
+from typing import Any
 
 from labs_pce import limits
 from labs_pce.errors import InputError
 from labs_pce.pce import presets
 from labs_pce.pce.circuit import LAYERS, Circuit, ansatz_circuit
-from labs_pce.pce.paulis import PAULI_SETS
+from labs_pce.pce.options import ADAM_RATE, DEFAULT_TOLERANCES, OPTIONS
 from labs_pce.pce.presets import PRESETS
-from labs_pce.pce.words import PauliChoice, refuse_stuck_words, resolve_set
+from labs_pce.pce.words import refuse_stuck_words, resolve_set
 from labs_pce.problem.base import BaseProblem
-from labs_pce.problem.labs import Labs, SequenceLike, to_text
+from labs_pce.problem.labs import Labs
 from labs_pce.problem.presets import presets_of
 from labs_pce.solvers import SOLVERS
 
-ANSATZES = (*LAYERS, "statevector")
-DEFAULT_TOLERANCES = {"lbfgs": 1e-3, "slsqp": 1e-2, "adam": 1e-3, "momentum": 1e-3}
-OPTIMIZERS = tuple(DEFAULT_TOLERANCES)
-ADAM_RATE = 0.05
+# A search still follows its preset if only these differ.
+_BESIDE_A_PRESET = ("solver", "skew", "paulis", "k", "qubits", "ansatz", "loss", "polish")
 
-_ENCODING = ("solver", "skew", "paulis", "k", "qubits", "ansatz", "loss", "polish")
-_NEED_A_STRUCTURE = ("skew", "slides")
-
-
-class Needs(NamedTuple):
-    """When a setting has an effect: in words, and as a test of the settings."""
-
-    words: str
-    is_met: Callable[["Settings"], object]
-
-
-_A_SCHEDULE = Needs("steps, the length of the descent", lambda s: s.steps)
-_AN_ANNEALER = Needs("the optimizer momentum or adam", lambda s: s.optimizer in presets.ANNEALERS)
+_FIELDS = [(name, Any, option.default) for name, option in OPTIONS.items()]
+_OneFieldEach: Any = make_dataclass("_OneFieldEach", _FIELDS, frozen=True, kw_only=True)
 
 
 @dataclass(frozen=True)
-class Option:
-    """What a form needs to offer one setting. It applies to the solvers that take its `group`.
-
-    A setting of the kind `object` is code, which only Python can give.
-    """
-
-    kind: type
-    group: str | None
-    help: str
-    low: float = 0
-    high: float = 0
-    choices: tuple[str, ...] = ()
-    above: bool = False
-    """Whether `low` itself is out of range."""
-    needs: Needs | None = None
-
-    @property
-    def solvers(self) -> tuple[str, ...]:
-        return tuple(name for name, entry in SOLVERS.items() if self.group in (None, *entry.takes))
-
-
-def _option(default: Any, *arguments: Any, **keywords: Any) -> Any:
-    return field(default=default, metadata={"option": Option(*arguments, **keywords)})
-
-
-@dataclass(frozen=True)
-class Settings:
+class Settings(_OneFieldEach):
     """All that decides a search, except the seed. Make one with `Settings.of`, which checks it.
 
-    `given` is what the user chose. Each other field is that choice, or else is derived from the
-    preset and the problem. `method` names that preset, with "default" resolved for the problem.
-    A solver that does not train has None for it, and for the settings of training.
+    It has an attribute for each of `options.Keywords`: what the user chose, which `given` keeps,
+    or else a value derived from the preset and the problem. `method` names that preset, with
+    "default" resolved. A solver that does not train has None for it and for training's settings.
     """
 
     problem: BaseProblem
     given: Mapping[str, Any] = field(compare=False, repr=False)
     method: str | None = field(compare=False, repr=False)
-
-    length: int = _option(
-        0, int, None, "number of signs, N", limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH
-    )
-    solver: str = _option("pce", str, None, "search method", choices=tuple(SOLVERS))
-    skew: bool = _option(False, bool, "skew", "search only skew-symmetric sequences (odd N)")
-    alpha: float = _option(
-        None,
-        float,
-        "training",
-        "steepness of tanh(alpha <P>); 1.5 per qubit unless given",
-        0,
-        1e4,
-        above=True,
-    )
-    beta: float = _option(
-        15.0, float, "training", "reward for keeping correlators away from zero", 0, 1e6
-    )
-    depth: int = _option(
-        15,
-        int,
-        "circuit",
-        "layers of the circuit",
-        1,
-        limits.MAX_DEPTH,
-        needs=Needs("the ansatz brickwork or native", lambda s: s.ansatz in LAYERS),
-    )
-    paulis: PauliChoice = _option(
-        "noncommuting",
-        str,
-        "circuit",
-        "the Pauli words whose signs hold the sequence",
-        choices=PAULI_SETS,
-    )
-    k: int = _option(
-        2,
-        int,
-        "circuit",
-        "letters in a word; giving it chooses the k-body set",
-        1,
-        limits.MAX_QUBITS,
-        needs=Needs("the Pauli set k-body", lambda s: s.paulis == "k-body"),
-    )
-    qubits: int = _option(
-        None,
-        int,
-        "circuit",
-        "the fewest that hold N, and at least 4, unless given",
-        2,
-        limits.MAX_QUBITS,
-    )
-    ansatz: Any = _option(
-        "brickwork",
-        str,
-        "circuit",
-        "rotations and MS gates, IonQ's native gates, or no circuit at all",
-        choices=ANSATZES,
-    )
-    loss: Any = _option(
-        None,
-        object,
-        "training",
-        "a function of (correlators, alpha, beta) that returns the loss, or (loss, gradient)",
-    )
-    check_gradient: bool | None = _option(
-        None, object, "training", "False if the gradient of your loss differs from it on purpose"
-    )
-    optimizer: str | Callable[..., Any] = _option(
-        "lbfgs", str, "training", "how the angles are trained", choices=OPTIMIZERS
-    )
-    tolerance: float = _option(
-        None,
-        float,
-        "training",
-        "a descent has stalled when a step gains less than this",
-        0,
-        1,
-        above=True,
-        needs=Needs(
-            "the optimizer lbfgs, slsqp or adam, and no steps",
-            lambda s: s.optimizer in ("lbfgs", "slsqp", "adam") and not s.steps,
-        ),
-    )
-    kicks: int = _option(
-        0, int, "training", "descents from a jolted minimum before a fresh restart", 0, 1e6
-    )
-    kick_size: float = _option(
-        0.3,
-        float,
-        "training",
-        "size of a jolt, as a share of the starting range",
-        0,
-        1,
-        above=True,
-        needs=Needs("kicks", lambda s: s.kicks),
-    )
-    slides: int = _option(
-        0,
-        int,
-        "training",
-        "descents from the last minimum moved one place along, before a fresh restart",
-        0,
-        1e6,
-    )
-    steps: int = _option(
-        0,
-        int,
-        "training",
-        "evaluations in a descent, for annealing; 0 runs until it stalls",
-        0,
-        1e9,
-        needs=_AN_ANNEALER,
-    )
-    final_alpha: float | None = _option(
-        None,
-        float,
-        "training",
-        "alpha moves evenly to this over the steps",
-        0,
-        1e4,
-        above=True,
-        needs=_A_SCHEDULE,
-    )
-    final_beta: float | None = _option(
-        None,
-        float,
-        "training",
-        "beta moves evenly to this over the steps",
-        0,
-        1e6,
-        needs=_A_SCHEDULE,
-    )
-    rate: float = _option(
-        0.2,
-        float,
-        "training",
-        f"step size of momentum, or of adam, where it is {ADAM_RATE} unless given",
-        0,
-        100,
-        above=True,
-        needs=_AN_ANNEALER,
-    )
-    temperature: float = _option(
-        0.0,
-        float,
-        "training",
-        "noise in momentum's steps; it falls to 0 over the steps",
-        0,
-        100,
-        needs=Needs("the optimizer momentum", lambda s: s.optimizer == "momentum"),
-    )
-    polish: bool = _option(
-        False, bool, "training", "local search by single flips; on by default except for LABS"
-    )
-    start: str | None = _option(None, str, "start", "a sequence to start from")
 
     @classmethod
     def of(cls, length: int | BaseProblem, preset: str | None = None, **given: Any) -> "Settings":
@@ -241,11 +44,12 @@ class Settings:
         if unknown := next((name for name in given if name not in OPTIONS), None):
             raise InputError(f"there is no setting {unknown!r}; there are {', '.join(OPTIONS)}")
         problem = problem_of(length, given.get("skew"))
-        given = {name: _checked(name, value, problem) for name, value in given.items()}
+        lowest_beta = presets_of(problem).lowest_beta
+        given = {n: OPTIONS[n].checked(n, value, lowest_beta) for n, value in given.items()}
         solver = given.get("solver", "pce")
         _refuse_what_does_not_apply(given, solver, problem)
-        if "k" in given:
-            given.setdefault("paulis", "k-body")
+        for name in list(given):
+            given = dict(OPTIONS[name].implies) | given
         if preset is not None:
             limits.one_of("preset", preset, PRESETS)
 
@@ -288,8 +92,8 @@ class Settings:
                 f"start has {len(self.start or '')} elements, but length is {self.length}"
             )
         for name, option in OPTIONS.items():
-            # Zero turns a thing off, which holds anyway; but it is a value like any other for beta.
-            is_asked = self.given.get(name) or (name == "final_beta" and name in self.given)
+            # A default of zero turns a thing off, which holds anyway.
+            is_asked = name in self.given and not self.given[name] == option.default == 0
             if is_asked and option.needs and not self.applies(name):
                 raise InputError(f"{name} needs {option.needs.words}")
         # A circuit from a model file has no source, and keeps the words that it was stored with.
@@ -330,7 +134,9 @@ class Settings:
         """The preset that trains this way, whatever the encoding, or None."""
         if not self.trains:
             return None
-        encoding = {name: value for name, value in self.in_effect().items() if name in _ENCODING}
+        encoding = {
+            name: value for name, value in self.in_effect().items() if name in _BESIDE_A_PRESET
+        }
         others = (preset for preset in presets_of(self.problem).names if preset != "default")
         for preset in dict.fromkeys([self.method, *others]):
             with contextlib.suppress(InputError):
@@ -372,21 +178,14 @@ class Settings:
         }
 
 
-OPTIONS: Mapping[str, Option] = {
-    declared.name: declared.metadata["option"]
-    for declared in dataclasses.fields(Settings)
-    if declared.metadata
-}
-
-
 def problem_of(length: object, skew: object = None) -> BaseProblem:
     """A number stands for LABS of that length."""
     if isinstance(length, Labs):
         return problem_of(length.size, length.skew if skew is None else skew)
     if isinstance(length, BaseProblem):
         return length
-    size = limits.whole_number("length", length, limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH)
-    problem = Labs(size, _truth("skew", False if skew is None else skew))
+    size = OPTIONS["length"].checked("length", length)
+    problem = Labs(size, OPTIONS["skew"].checked("skew", False if skew is None else skew))
     if problem.skew and size % 2 == 0:
         raise InputError(f"skew symmetry needs an odd length, not {size}")
     return problem
@@ -431,107 +230,14 @@ def _with_own_loss(values: dict[str, Any], problem: BaseProblem) -> dict[str, An
     return values
 
 
-def _checked(name: str, value: Any, problem: BaseProblem) -> Any:
-    option = OPTIONS[name]
-    if name == "paulis":
-        return value if isinstance(value, str) or not isinstance(value, Iterable) else tuple(value)
-    if name == "loss" or (name == "optimizer" and callable(value)):
-        return value
-    if name == "ansatz" and hasattr(value, "on"):
-        return value
-    if name == "start":
-        return value if isinstance(value, str) and value == "legendre" else to_text(value)
-    if option.kind is int:
-        why = " (each qubit doubles the memory of the state)" if name == "qubits" else ""
-        return limits.whole_number(name, value, int(option.low), int(option.high), why)
-    if option.kind is float:
-        low = (
-            max(presets_of(problem).lowest_beta, -option.high)
-            if name.endswith("beta")
-            else option.low
-        )
-        return limits.real_number(name, value, low, option.high, above=option.above)
-    if option.kind is str:
-        return limits.one_of(name, value, SOLVERS if name == "solver" else option.choices)
-    return _truth(name, value)
-
-
-def _truth(name: str, value: object) -> bool:
-    if value not in (True, False):
-        raise InputError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
 def _refuse_what_does_not_apply(given: dict[str, Any], solver: str, problem: BaseProblem) -> None:
     for name, value in given.items():
         if solver not in OPTIONS[name].solvers and (value or OPTIONS[name].kind is not bool):
             raise InputError(f"{name} does not apply to the {solver} solver")
-        if name in _NEED_A_STRUCTURE and value and name not in presets_of(problem).own_settings:
+        if OPTIONS[name].for_labs and value and name not in presets_of(problem).own_settings:
             raise InputError(f"{name} is for LABS alone")
     if not SOLVERS[solver].accepts(problem):
         raise InputError(
             f"the {solver} solver is for LABS alone; "
             "the classical rival for this problem is simulated-annealing"
         )
-
-
-class Keywords(TypedDict, total=False):
-    """The settings as keywords, for editors: write `**settings: Unpack[Keywords]`."""
-
-    preset: str | None
-    skew: bool | None
-    alpha: float | None
-    beta: float | None
-    depth: int | None
-    paulis: str | Sequence[str] | None
-    k: int | None
-    qubits: int | None
-    ansatz: Any
-    loss: Callable[..., Any] | None
-    check_gradient: bool | None
-    optimizer: str | Callable[..., Any] | None
-    tolerance: float | None
-    kicks: int | None
-    kick_size: float | None
-    slides: int | None
-    steps: int | None
-    final_alpha: float | None
-    final_beta: float | None
-    rate: float | None
-    temperature: float | None
-    polish: bool | None
-    start: SequenceLike | None
-
-
-class SolverKeywords(Keywords, total=False):
-    solver: str | None
-
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def takes_settings(function: Function) -> Function:
-    """Spell out `**settings` for `inspect`, and at the docstring's line `**settings` for `help`."""
-    signature = inspect.signature(function)
-    *own, rest = signature.parameters.values()
-    kinds = typing.get_args(rest.annotation)[0].__annotations__
-    names = [n for n in ("preset", *OPTIONS) if n in kinds and n not in signature.parameters]
-    added = [
-        inspect.Parameter(n, rest.KEYWORD_ONLY, default=None, annotation=kinds[n]) for n in names
-    ]
-    vars(function)["__signature__"] = signature.replace(parameters=[*own, *added])
-    entries = "\n".join(f"{name} : optional\n    {help_for(name)}" for name in names)
-    function.__doc__ = (inspect.getdoc(function) or "").replace("**settings", entries)
-    return function
-
-
-def help_for(name: str) -> str:
-    if name == "preset":
-        return f"a starting point for the other settings: {', '.join(PRESETS)}"
-    option, default = OPTIONS[name], getattr(Settings, name)
-    text = option.help
-    if option.choices:
-        text += f": {', '.join(option.choices)}"
-    if default not in (None, False):
-        text += f" ({default} unless the preset chooses it)"
-    return text

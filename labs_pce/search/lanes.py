@@ -25,8 +25,7 @@ from labs_pce._kernels.loss import LabsLoss
 from labs_pce._kernels.simd.floats import LANES, aligned_zeros
 from labs_pce._kernels.tallies import ENERGY, EVALUATIONS, NO_ENERGY, NUMBER, Counter
 from labs_pce.pce.circuit import Circuit
-from labs_pce.pce.encodings import space_of
-from labs_pce.pce.loss import loss_of
+from labs_pce.pce.parts import loss_of, space_of
 from labs_pce.pce.paulis import RANDOM_SETS
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import set_rule

@@ -15,7 +15,8 @@ from typing import Self, Unpack
 import numpy as np
 
 from labs_pce import limits
-from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
+from labs_pce.pce.options import SolverKeywords, takes_settings
+from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.search.memory import check_memory, naming_lack_of_memory
 from labs_pce.search.polish import Polished

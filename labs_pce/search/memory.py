@@ -1,15 +1,13 @@
 """Refusing settings that need more memory than there is, before the system kills the process."""
 
 import contextlib
-import math
-import os
-import re
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+import psutil
+
 from labs_pce.errors import InputError
-from labs_pce.pce.encodings import space_of
+from labs_pce.pce.parts import space_of
 from labs_pce.pce.settings import Settings
 
 ADVICE = "use fewer qubits, layers or workers"
@@ -52,19 +50,8 @@ def _bytes_of_a_worker(settings: Settings) -> int:
 
 
 def _free_bytes() -> float:
-    """The least that the machine, a container and `ulimit` allow, of those that can be read."""
-    limits: list[float] = [math.inf]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with contextlib.suppress(OSError):
-        report = Path("/proc/meminfo").read_text(encoding="ascii")
-        if kilobytes := re.findall(r"^(?:MemAvailable|SwapFree): *(\d+)", report, re.MULTILINE):
-            limits.append(1024 * sum(map(int, kilobytes)))
+    """What the machine has free, or a container's limit if that is less."""
+    free: float = psutil.virtual_memory().available
     with contextlib.suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii")))
-    if sys.platform != "win32":
-        import resource
-
-        if (soft := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            limits.append(soft)
-    return min(limits)
+        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii")))
+    return free

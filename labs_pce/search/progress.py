@@ -34,7 +34,7 @@ def seconds_between_lines() -> float:
 def progress_bar(task: Task) -> Iterator[Callable[[Snapshot, float], None]]:
     """Shows the time used and the best energy. Searches under half a second show nothing."""
     bar = None
-    problem, seconds = task.settings.problem, task.seconds
+    captions, seconds = captions_of(task.settings.problem), task.seconds
     goal = f" (target {task.target})" if task.target and math.isfinite(task.target) else ""
 
     def show(snapshot: Snapshot, elapsed: float) -> None:
@@ -54,8 +54,8 @@ def progress_bar(task: Task) -> Iterator[Callable[[Snapshot, float], None]]:
             )
         energy = snapshot.best.energy
         text = f"energy {energy:.12g}{goal}, "
-        if captions_of(problem).figure_name != "energy":
-            text += f"{captions_of(problem).figure_name} {captions_of(problem).spelt(captions_of(problem).figure(energy))}, "
+        if captions.figure_name != "energy":
+            text += f"{captions.figure_name} {captions.spelt(captions.figure(energy))}, "
         text += f"{snapshot.counts.evaluations:,} evaluations"
         first = not bar.desc
         bar.set_description_str(text, refresh=False)

@@ -142,19 +142,17 @@ class Result:
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, as `labs-pce solve --json` prints them."""
-        problem = self.settings.problem
+        captions = captions_of(self.settings.problem)
         settings = dict.fromkeys(self.settings.as_dict()) | self.settings.in_effect()
         values = {name: getattr(self, name) for name in _IN_JSON} | {
             "merit_factor": None,
-            "best_known_energy": captions_of(problem).record.energy
-            if captions_of(problem).record
-            else None,
+            "best_known_energy": captions.record.energy if captions.record else None,
             "solver": self.settings.solver,
             "preset": self.settings.preset,
             "method": self.settings.method,
             "settings": {name: plain_value(value) for name, value in settings.items()},
         }
-        return values | plain_facts(captions_of(problem).facts(self.sequence, self.energy))
+        return values | plain_facts(captions.facts(self.sequence, self.energy))
 
     def _summary(self) -> dict[str, str]:
         lines = captions_of(self.settings.problem).summary(self.energy)

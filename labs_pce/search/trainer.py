@@ -15,10 +15,10 @@ from labs_pce import limits
 from labs_pce._kernels.randomness import Stream, new_stream, uniform
 from labs_pce.errors import InputError
 from labs_pce.pce.descent import Ramp, Schedule, descend
-from labs_pce.pce.encodings import Encoding, at_starting_size, draw_words, new_encoding, space_of
-from labs_pce.pce.loss import loss_of
+from labs_pce.pce.encodings import Encoding
 from labs_pce.pce.model import Model, restart_model
-from labs_pce.pce.optimisers import Outcome, new_optimiser
+from labs_pce.pce.optimisers import Outcome
+from labs_pce.pce.parts import draw_words, loss_of, new_encoding, new_optimiser, space_of
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.search.memory import check_memory
@@ -78,15 +78,12 @@ class Trainer:
         """A `start` takes the place of the random angles, and `steps` that of the setting."""
         settings, stream = self.settings, new_stream(self.seed, number)
         self._steps = steps or settings.steps
-        is_free = settings.solver == "relaxation"
-        codes = np.zeros(0, np.int64) if is_free else draw_words(settings, stream)
+        self._noiseless.set_codes(draw_words(settings, stream))
         angles = self._jolt(stream, 1.0) if start is None else start
 
         for slides in range(settings.slides + 1):
-            # Each sign takes over its neighbour's word, which moves the sequence one place left.
-            self._noiseless.set_codes(np.roll(codes, -slides) if slides else codes)
-            if slides and is_free:
-                angles = np.roll(at_starting_size(angles, self._space), -1)
+            if slides:
+                angles = self._noiseless.slide(angles)
             encoding = self._with_noise(number, slides)
             for kicks in range(settings.kicks + 1):
                 if kicks:

@@ -17,8 +17,9 @@ from labs_pce.errors import InputError, LabsError
 from labs_pce.limits import whole_number
 from labs_pce.live.controls import PACES, TUNABLE, Knob, holding, slider_range
 from labs_pce.live.run import Frame, LiveRun, Recipe
+from labs_pce.pce.options import SolverKeywords, takes_settings
 from labs_pce.pce.paulis import PAULI_SETS
-from labs_pce.pce.settings import Settings, SolverKeywords, takes_settings
+from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, live, theme
 from labs_pce.plots.charts import Chart
 from labs_pce.problem.base import BaseProblem

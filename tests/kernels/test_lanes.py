@@ -11,8 +11,7 @@ from labs_pce._kernels.lanes.loss import exact_energy
 from labs_pce._kernels.pauli_draws import draw_set
 from labs_pce._kernels.randomness import new_stream
 from labs_pce._kernels.simd.floats import LANES, aligned_zeros, rows
-from labs_pce.pce.encodings import new_encoding, space_of
-from labs_pce.pce.loss import loss_of
+from labs_pce.pce.parts import loss_of, new_encoding, space_of
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import set_rule
 from labs_pce.problem.base import decode

@@ -12,8 +12,9 @@ from threadpoolctl import threadpool_info
 
 import labs_pce
 from labs_pce.formats.migrations.settings import lift_settings
+from labs_pce.pce.options import OPTIONS
 from labs_pce.pce.presets import PRESETS
-from labs_pce.pce.settings import OPTIONS, Settings
+from labs_pce.pce.settings import Settings
 from labs_pce.search.trainer import Trainer
 from labs_pce.solvers import SOLVERS
 from tests.search.stepping import take

@@ -6,14 +6,15 @@ import math
 import signal
 import subprocess
 import sys
+import types
 
 import numpy as np
 import pytest
 
 import labs_pce
 from labs_pce.formats.models import load_model
-from labs_pce.pce.settings import OPTIONS, Settings, SolverKeywords
-from labs_pce.search import memory
+from labs_pce.pce.options import OPTIONS, SolverKeywords
+from labs_pce.pce.settings import Settings
 from labs_pce.search.loop import run
 from labs_pce.search.stepper import Task
 from labs_pce.solvers import SOLVERS, Entry
@@ -239,7 +240,7 @@ def test_a_classical_solver_has_no_settings_of_a_circuit():
 def test_settings_that_outgrow_the_memory_are_refused_before_they_try(
     monkeypatch, tmp_path, cli, given, cause
 ):
-    monkeypatch.setattr(memory, "_free_bytes", lambda: 2e9)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: types.SimpleNamespace(available=2e9))
     code, output, errors = cli("solve", 13, *(f"--{name}={v}" for name, v in given.items()))
     assert (code, output, errors.count("\n")) == (2, "", 1)
     assert cause in errors

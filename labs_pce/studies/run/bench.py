@@ -16,7 +16,7 @@ from labs_pce._package import __version__
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.files import PathLike
 from labs_pce.formats.store import Cells, Layout, Store
-from labs_pce.pce.settings import Keywords, takes_settings
+from labs_pce.pce.options import Keywords, takes_settings
 from labs_pce.search.loop import create_solver
 from labs_pce.search.memory import check_memory
 from labs_pce.studies.run.families import Maker, UsersTarget, family_of

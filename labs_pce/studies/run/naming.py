@@ -7,7 +7,8 @@ from typing import Any
 from labs_pce import limits
 from labs_pce.pce import presets
 from labs_pce.pce.ansatz import Ansatz
-from labs_pce.pce.settings import ADAM_RATE, DEFAULT_TOLERANCES, Settings, usual_values
+from labs_pce.pce.options import ADAM_RATE, DEFAULT_TOLERANCES
+from labs_pce.pce.settings import Settings, usual_values
 from labs_pce.problem.labs import Labs
 from labs_pce.studies.run.families import Family, digest
 

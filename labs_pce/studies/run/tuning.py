@@ -15,7 +15,8 @@ from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike
 from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.formats.tables import Row
-from labs_pce.pce.settings import OPTIONS, Settings, SolverKeywords, takes_settings
+from labs_pce.pce.options import OPTIONS, SolverKeywords, takes_settings
+from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.problem.captions import captions_of
 from labs_pce.problem.labs import golay_bound
