@@ -34,7 +34,7 @@ SOLVERS = {
     "pce-memetic": Entry(
         "labs_pce.rivals.warm_starts:PceMemeticSolver", ("skew", "training", "circuit")
     ),
-    "qe-mts": Entry("labs_pce.rivals.warm_starts:QeMtsSolver", ("skew",)),
+    "qe-mts": Entry("labs_pce.paper.qe_mts:QeMtsSolver", ("skew",)),
     "relaxation": Entry("labs_pce.search.pce_solver:pce_solver", ("skew", "training"), True),
     "simulated-annealing": Entry(
         "labs_pce.rivals.annealing:annealing_solver", ("skew",), True, sweeps=20_000

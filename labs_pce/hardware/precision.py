@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_ndtr, logsumexp
 
+from labs_pce.formats.models import check_model
+from labs_pce.errors import InputError
 from labs_pce.hardware import noise
 from labs_pce.hardware.measurement import losses_of, planned_jobs
 from labs_pce.hardware.readout import Floats, Readout, Tally, sample
 from labs_pce.hardware.record import BACKENDS
-from labs_pce.hardware.sharpening import check_model, encoded_signs, margins
-from labs_pce.limits import MAX_SEED, one_of, whole_number
-from labs_pce.paper.resources import check_precision
+from labs_pce.hardware.sharpening import encoded_signs, margins
+from labs_pce.limits import MAX_SEED, one_of, real_number, whole_number
 from labs_pce.pce.model import Model
 
 MAX_REPEATED_QUBITS = 14
@@ -188,3 +189,9 @@ def _fewest(enough: Callable[[int], bool]) -> int | None:
         middle = max(math.isqrt(max(too_few, 1) * plenty), too_few + 1)
         too_few, plenty = (too_few, middle) if enough(middle) else (middle, plenty)
     return plenty
+
+
+def check_precision(epsilon: float, delta: float) -> None:
+    real_number("epsilon", epsilon, 0, above=True)
+    if real_number("delta", delta, 0, 1, above=True) == 1:
+        raise InputError("delta is the chance of missing the precision, so it must be below 1")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from labs_pce import limits
 from labs_pce.errors import InputError
+from labs_pce.hardware.precision import check_precision
 from labs_pce.paper.published import EVEN_SIZES, published_fit
 
 Scaling = tuple[float, float]
@@ -54,12 +55,6 @@ def shot_bound(length: int, *, alpha: float, beta: float, epsilon: float, delta:
     if not math.isfinite(bound):
         raise InputError("the bound is above 1e308; raise epsilon, or lower alpha or beta")
     return max(math.ceil(bound), 1)
-
-
-def check_precision(epsilon: float, delta: float) -> None:
-    limits.real_number("epsilon", epsilon, 0, above=True)
-    if limits.real_number("delta", delta, 0, 1, above=True) == 1:
-        raise InputError("delta is the chance of missing the precision, so it must be below 1")
 
 
 def crossover_length(

@@ -10,13 +10,13 @@ from labs_pce._package import lazy_names
 
 if TYPE_CHECKING:
     from labs_pce import hardware
-    from labs_pce.paper.hardware_figures import measured_correlators
     from labs_pce.paper.published import PAPER_SIZES
     from labs_pce.paper.stored import stored_difference, stored_runs
     from labs_pce.paper.study_figures import time_to_solution
     from labs_pce.pce.words import unbiased_classes
-    from labs_pce.studies.run.tuning import best_energies, descend
+    from labs_pce.plots.measurement import measured_correlators
     from labs_pce.workbook.checks import check_answer
+    from labs_pce.workbook.descents import best_energies, descend
     from labs_pce.workbook.figures import (
         circuit_diagram,
         correlators_on_tanh,

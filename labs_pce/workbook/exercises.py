@@ -208,7 +208,7 @@ def _momentum(heavy_ball: Answer) -> None:
 
 @exercise("ratios(45, starts=1000, ...) passes any other setting on. Take the mean, unrounded.")
 def _control(with_circuit: float, without_circuit: float) -> None:
-    from labs_pce.studies.run.tuning import best_energies
+    from labs_pce.workbook.descents import best_energies
 
     for name, value, solver in (
         ("with_circuit", with_circuit, "pce"),

@@ -124,13 +124,13 @@ def bench(
             label=label,
             **given,
         )
-        outcome = carry_out(
+        tally = carry_out(
             planned, out, workers=workers, scheduler=scheduler, minutes=minutes, progress=progress
         )
-    return to_frame(map(STUDY.own, outcome.rows))
+    return to_frame(map(STUDY.own, tally.rows))
 
 
-class Outcome(NamedTuple):
+class Tally(NamedTuple):
     """The planned runs that the file now has, how many are new, and how many it still lacks."""
 
     rows: list[Cells]
@@ -156,7 +156,7 @@ def carry_out(
     scheduler: str | None = None,
     minutes: float | None = None,
     progress: bool = False,
-) -> Outcome:
+) -> Tally:
     """Do the planned runs that the file lacks, in order."""
     workers = limits.whole_number("workers", workers, 1, limits.MAX_WORKERS)
     if scheduler is not None and workers > 1:
@@ -185,7 +185,7 @@ def carry_out(
             new = _drive(waiting, store, pool, bar, 60 * (minutes or math.inf))
     rows = [row for run in planned if (row := store.find(run.id))]
     rows.sort(key=lambda row: (row["length"], row["run"]))
-    return Outcome(rows, new, len(planned) - len(rows))
+    return Tally(rows, new, len(planned) - len(rows))
 
 
 def _pool(run: Run, workers: int, scheduler: str | None) -> Pool:

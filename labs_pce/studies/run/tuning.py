@@ -1,4 +1,4 @@
-"""Descents from random starts: one in full, many, and sweeps of a setting to choose its value."""
+"""Sweeps of one setting over many descents, to choose its value."""
 
 import contextlib
 from collections.abc import Iterable, Sequence
@@ -6,7 +6,6 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from tqdm import tqdm
 
 from labs_pce import limits
@@ -22,7 +21,6 @@ from labs_pce.problem.captions import captions_of
 from labs_pce.problem.labs import golay_bound
 from labs_pce.problem.records import best_known
 from labs_pce.search import loop
-from labs_pce.search.trainer import Trainer
 from labs_pce.studies.run.families import Family, Instance, Maker, UsersTarget, family_of
 from labs_pce.studies.run.naming import Marks, describe, revision, users_code
 from labs_pce.studies.run.plan import derive_seed
@@ -37,6 +35,7 @@ from labs_pce.studies.run.rows import (
     relabel,
     whole,
 )
+from labs_pce.studies.significance import beats
 
 # Every numeric setting of a descent, but for those that decide the qubits and so the curve.
 _NUMERIC = tuple(
@@ -46,7 +45,6 @@ _NUMERIC = tuple(
 )
 SETTINGS = (*_NUMERIC, "paulis")
 TWO_BODY = "paulis=k-body"
-SIGNIFICANCE = 0.05
 MAX_STARTS = 10_000_000
 _RANDOM_ANSWERS = 256
 
@@ -95,72 +93,6 @@ SWEEPS = Layout(
 )
 _Point = tuple[Cells, Settings, Instance | None]
 _CURVE = ["setting", "settings", "qubits", "length"]
-
-
-@takes_settings
-def descend(
-    length: int | BaseProblem, *, seed: int = 0, **settings: Unpack[SolverKeywords]
-) -> pd.DataFrame:
-    """Make one descent from random angles, and record every step of it.
-
-    Parameters
-    ----------
-    length : int or Problem
-        The length of a LABS sequence, or a problem.
-    seed : int
-        Chooses the start.
-    **settings
-
-    Returns
-    -------
-    DataFrame
-        A row for each `evaluation`, with its `loss`, `energy` and `correlators`. Any kicks and
-        slides belong to the descent, here and in `best_energies`.
-
-    Examples
-    --------
-    >>> from labs_pce.workbook import descend
-    >>> losses = descend(13)["loss"]
-    >>> bool(losses.iloc[-1] < losses.iloc[0])
-    True
-    """
-    steps = Trainer(_descending(length, settings), _seed(seed)).restart(0)
-    rows = [
-        (evaluation, step.loss, step.energy, step.correlators)
-        for evaluation, step in enumerate(steps, 1)
-    ]
-    return pd.DataFrame(rows, columns=["evaluation", "loss", "energy", "correlators"])
-
-
-@takes_settings
-def best_energies(
-    length: int | BaseProblem,
-    *,
-    starts: int = 1000,
-    seed: int = 0,
-    **settings: Unpack[SolverKeywords],
-) -> NDArray[Any]:
-    """Make many descents from random angles, and give the lowest energy that each sees.
-
-    Parameters
-    ----------
-    length : int or Problem
-        The length of a LABS sequence, or a problem.
-    starts : int
-        The number of descents.
-    seed : int
-        Chooses the starts.
-    **settings
-
-    Examples
-    --------
-    >>> from labs_pce.workbook import best_energies
-    >>> int(best_energies(7, starts=50).min())
-    3
-    """
-    starts = limits.whole_number("starts", starts, 1, MAX_STARTS)
-    energies = loop.best_energies(_descending(length, settings), _seed(seed), starts)
-    return energies if isinstance(length, BaseProblem) else energies.astype(np.int64)
 
 
 @takes_settings
@@ -222,6 +154,7 @@ def sweep(
     """
     limits.one_of("setting", setting, SETTINGS)
     starts = limits.whole_number("starts", starts, 2, MAX_STARTS)
+    seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
     workers = limits.whole_number("workers", workers, 1, limits.MAX_WORKERS)
     if settings.get(setting) is not None:
         raise InputError(f"{setting} is being swept, so it cannot also be fixed")
@@ -230,7 +163,7 @@ def sweep(
         raise InputError(f"values must be a list of the {kind} to try for {setting}")
     family, label = family_of(problem, target, rival_evaluations), checked_label(label)
     with users_code(settings, problem=problem, target=target) as (given, marks):
-        planned = _points(setting, values, lengths, starts, _seed(seed), given, marks, family)
+        planned = _points(setting, values, lengths, starts, seed, given, marks, family)
         store = None if out is None else Store(out, SWEEPS)
         for point, _, instance in planned:
             if store and instance:
@@ -285,7 +218,7 @@ def _points(
         seeds = [derive_seed(seed, length, "sweep")]
         instance = family.instances(length, seeds)[0] if family else None
         problem = instance.problem if instance else length
-        here = [_descending(problem, given | choice) for choice in choices]
+        here = [descent_settings(problem, given | choice) for choice in choices]
         given = given | {"preset": here[0].method}  # The longest length chooses for all.
         cases[:0] = [(varied, instance) for varied in here]
     last_word = revision(varied for varied, _ in cases)
@@ -367,7 +300,7 @@ def best_values(sweeps: pd.DataFrame) -> pd.DataFrame:
         best = int(np.argmax(points["ratios"].map(np.mean)))
         others = list(points["ratios"])
         winner = others.pop(best)
-        beaten = [_beats(winner, other, len(others)) for other in others]
+        beaten = [beats(winner, other, len(others)) for other in others]
         chosen.append((points.iloc[best], bool(others) and all(beaten)))
     rows = [(*point[[*_CURVE, *names, "value"]], settled) for point, settled in chosen]
     return pd.DataFrame(rows, columns=[*_CURVE, *names, "best", "settled"])
@@ -381,16 +314,9 @@ def two_body_depths(sweeps: pd.DataFrame) -> pd.DataFrame:
 def first_unbeaten(samples: list[Floats]) -> int:
     def is_beaten(index: int) -> bool:
         later = samples[index + 1 :]
-        return any(_beats(other, samples[index], len(later)) for other in later)
+        return any(beats(other, samples[index], len(later)) for other in later)
 
     return next(index for index in range(len(samples)) if not is_beaten(index))
-
-
-def _beats(winner: Floats, loser: Floats, tests: int) -> bool:
-    from scipy.stats import ks_2samp
-
-    # "greater" is about the first's distribution function, so its values are the smaller.
-    return bool(ks_2samp(loser, winner, "greater", "asymp").pvalue < SIGNIFICANCE / tests)
 
 
 def to_frame(rows: list[Cells]) -> pd.DataFrame:
@@ -437,14 +363,11 @@ def _energies(histogram: str) -> Floats:
     return np.repeat(*_pairs(histogram))
 
 
-def _descending(length: int | BaseProblem, given: Any) -> Settings:
+def descent_settings(length: int | BaseProblem, given: Any) -> Settings:
+    """The settings for single descents, which only two solvers make."""
     settings = Settings.of_descent(length, **given)
     if settings.solver not in ("pce", "relaxation"):
         raise InputError(
             f"descents are made by the pce solver and by relaxation, not by {settings.solver}"
         )
     return settings
-
-
-def _seed(seed: int) -> int:
-    return limits.whole_number("seed", seed, 0, limits.MAX_SEED)
