@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from labs_pce.errors import InputError
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
 Amplitudes = NDArray[np.complex128]
 

@@ -11,14 +11,12 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce._kernels.arrays import Floats, real_vector
+from labs_pce._kernels.arrays import Floats, Singles, real_vector
 from labs_pce._kernels.compiler import kernel
 from labs_pce._kernels.lanes.loss import tanh_and_slope
 from labs_pce._kernels.loss import LabsLoss
 from labs_pce._kernels.simd.floats import aligned_zeros, rows_of_eight, zeros_like
 from labs_pce._kernels.simd.packs import total
-
-Singles = NDArray[np.float32]
 
 
 class FourierLoss(LabsLoss):
@@ -27,13 +25,12 @@ class FourierLoss(LabsLoss):
     def __init__(self, source: NDArray[np.int64], sign: NDArray[np.int8]) -> None:
         super().__init__(source, sign)
         vectors = max(1 << (self.length - 1).bit_length() >> 3, 1)
-        self._count = int(source.max()) + 1
         self._roots = _roots(vectors)
         self._work = aligned_zeros(4 * vectors, lanes=8).reshape(4, -1)
 
     def __call__(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
-        correlators = real_vector("correlators", correlators, self._count)
-        gradient = np.zeros(self._count)
+        correlators = real_vector("correlators", correlators, self._free)
+        gradient = np.zeros(self._free)
         tables = self.source, self.sign, self._roots, self._work
         return _loss(correlators, float(alpha), float(beta), *tables, gradient), gradient
 

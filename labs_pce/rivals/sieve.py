@@ -165,7 +165,7 @@ def _forced_by_residues(evens: Strands, row: int, odds: Blocks, block: int) -> A
 
 @inner_kernel
 def _bound(levels: NDArray[np.int64]) -> int:
-    """The highest energy that would be news. The energies of a length agree modulo 4."""
+    """The highest energy that would change `levels`. A length's energies agree modulo 4."""
     if levels[-1] == UNKNOWN:
         return HIGHEST_ENERGY
     bound = levels[-1] - 4

@@ -49,8 +49,8 @@ from labs_pce.search.stepper import Counts, Improvement, Task
 
 _IDLE = -1
 _TALLY_ROWS = 4096
-# Threads settle with the shared budget this often, in evaluations.
-_INSTALMENT = 1 << 14
+# A thread updates the shared budget after at most this many evaluations.
+_BUDGET_BATCH = 1 << 14
 
 
 # The places in Walk.state.
@@ -249,7 +249,7 @@ def _run_calls(
             running[NUMBER] = fetch_and_add(next_restart, 1)
             _begin_restart(walk, seed, running[NUMBER], start)
             spent = 1
-        spent += variables * take_steps(walk, min(allowance - spent, _INSTALMENT), threshold)
+        spent += variables * take_steps(walk, min(allowance - spent, _BUDGET_BATCH), threshold)
         allowance = fetch_and_add(budget, -spent) - spent
         running[EVALUATIONS] = 1 + variables * walk.state[STEP]
         running[ITERATIONS], running[ENERGY] = walk.state[STEP], walk.state[BEST_ENERGY]

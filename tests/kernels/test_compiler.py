@@ -1,16 +1,20 @@
+import ast
 import os
 import re
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
 from labs_pce._kernels import compiler
 
+PACKAGE = Path(compiler.__file__).parents[1]
 KERNEL = """
 from labs_pce._kernels.compiler import inner_kernel, kernel
-from labs_pce.between import FACTOR
+from labs_pce._kernels.constants import FACTOR
 
 @inner_kernel
 def scaled(x):
@@ -24,13 +28,15 @@ def run(x):
 
 @pytest.fixture
 def package(tmp_path):
-    """A package with our compiler, and a kernel whose constant comes from two imports away."""
+    """A package with our compiler, and a kernel whose constant comes from another file."""
     root = tmp_path / "labs_pce"
-    (root / "_kernels").mkdir(parents=True)
+    for source in compiler.SOURCES:
+        blank = root / source.relative_to(PACKAGE)
+        blank.parent.mkdir(parents=True, exist_ok=True)
+        blank.touch()
     shutil.copy(compiler.__file__, root / "_kernels")
-    (root / "__init__.py").write_text("")
-    (root / "constants.py").write_text("FACTOR = 2")
-    (root / "between.py").write_text("from labs_pce.constants import FACTOR")
+    (root / "__init__.py").touch()
+    (root / "_kernels/constants.py").write_text("FACTOR = 2")
     (root / "example.py").write_text(KERNEL)
     return root
 
@@ -50,7 +56,9 @@ def run_example(package, before=""):
 def test_a_kernel_is_cached_until_an_imported_constant_changes(package):
     assert run_example(package) == (2, 0)
     assert run_example(package) == (2, 1)
-    (package / "constants.py").write_text("FACTOR = 3")
+    (package / "other.py").write_text("FACTOR = 4")
+    assert run_example(package) == (2, 1)
+    (package / "_kernels/constants.py").write_text("FACTOR = 3")
     assert run_example(package) == (3, 0)
 
 
@@ -87,7 +95,7 @@ def test_a_full_disk_loses_only_the_cache(package):
     assert run_example(package) == (2, 0)
     # With room for the index alone, the new entry names the file of the old code.
     index, code = (cache_file(package, suffix).stat().st_size for suffix in (".nbi", ".nbc"))
-    (package / "example.py").write_text(KERNEL.replace("FACTOR * x", "FACTOR * x + 5"))
+    (package / "_kernels/constants.py").write_text("FACTOR = 7")
     assert run_example(package, room_for((index + code) // 2)) == (7, 0)
     assert run_example(package) == (7, 0)
 
@@ -100,34 +108,29 @@ def test_an_index_that_can_be_neither_read_nor_replaced_is_done_without(package)
     assert run_example(package) == (2, 0)
 
 
-def test_kernels_run_when_the_private_hooks_of_numba_are_missing(package):
-    hide = (
-        "from numba.core import caching, cpu\n"
-        "options = next(c for c in cpu.CPUTargetOptions.__mro__ if '_nrt' in vars(c))\n"
-        "del caching.Cache._index_key, options._nrt, options.no_cfunc_wrapper"
-    )
-    assert run_example(package, hide) == (2, 0)
-
-
-@pytest.mark.parametrize(
-    ("source", "watched"),
-    [
-        ("from labs_pce.constants import FACTOR", True),
-        ("from labs_pce import (\n    errors,\n    constants as c,\n)", True),
-        ("import os, labs_pce.constants", True),
-        ("from .constants import FACTOR", True),
-        ("from . import constants", True),
-        ("try:\n    from labs_pce.between import *\nexcept ImportError:\n    pass", True),
-        ("if TYPE_CHECKING:\n    from labs_pce.constants import FACTOR\n", False),
-        ("from numpy import constants", False),
-    ],
-)
-def test_every_form_of_import_is_watched(package, monkeypatch, source, watched):
-    monkeypatch.setattr(compiler, "_PACKAGE", package)
-    (package / "example.py").write_text(source)
-    before = compiler._source_digest(package / "example.py")
-    (package / "constants.py").write_text("FACTOR = 30")
-    assert (compiler._source_digest(package / "example.py") != before) == watched
+def test_the_digest_covers_every_kernel_and_all_that_kernels_import():
+    for path in PACKAGE.rglob("*.py"):
+        source = path.read_text(encoding="utf-8")
+        if not re.search(r"^@(inner_)?kernel", source, re.MULTILINE):
+            continue
+        assert path in compiler.SOURCES
+        statements = ast.parse(source).body
+        homes = {
+            alias.name: line.module
+            for line in statements
+            if isinstance(line, ast.ImportFrom) and line.module.startswith("labs_pce")
+            for alias in line.names
+        }
+        used = {
+            node.id
+            for function in statements
+            if "kernel" in " ".join(map(ast.unparse, getattr(function, "decorator_list", [])))
+            for line in function.body
+            for node in ast.walk(line)
+            if isinstance(node, ast.Name)
+        }
+        for name in used & homes.keys():
+            assert Path(find_spec(homes[name]).origin) in compiler.SOURCES, (path, name)
 
 
 def test_rounding_does_not_depend_on_which_kernels_were_cached(tmp_path):

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce._kernels.arrays import Amplitudes, Floats, Integers
+from labs_pce._kernels.arrays import Amplitudes, Floats, Integers, Singles
 from labs_pce._kernels.bits import popcount
 from labs_pce._kernels.compiler import inner_kernel, kernel
 from labs_pce._kernels.simd.floats import (
@@ -32,7 +32,6 @@ from labs_pce._kernels.walsh import transform_rows
 if TYPE_CHECKING:
     from labs_pce.pce.circuit import Circuit
 
-Singles = NDArray[np.float32]
 Complex = tuple[Vector, Vector]
 Eight = tuple[Vector, ...]
 
@@ -112,7 +111,7 @@ def _arranged(circuit: "Circuit") -> tuple[Integers, Integers, NDArray[np.uint16
     entries = np.zeros((len(layers), 1 << qubits - 3, 2), np.uint16)
     indices = np.arange(0, 1 << qubits, 8, dtype=np.uint16)
     for layer, members in enumerate(layers):
-        # The two tables take turns in memory, so the first entries are at rows 0 and 2.
+        # The two tables are interleaved in memory, so the first entries are at rows 0 and 2.
         entries[layer] = (0, 2)
         steps = [4, 4]
         for place, block in enumerate(members):

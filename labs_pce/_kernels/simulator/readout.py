@@ -15,7 +15,7 @@ from labs_pce._kernels.compiler import inner_kernel, kernel
 from labs_pce._kernels.simd.packs import DOUBLE, SINGLE, join, load, repeat, store, swap, total
 from labs_pce._kernels.walsh import transform
 
-# Single words take turns on this many amplitudes while those are in the first-level cache.
+# Each single word is applied to this many amplitudes while they are in the L1 cache.
 _RUN = 1024
 # Python sees Ctrl-C after a kernel has visited about this many amplitudes.
 _SLICE = 2**26
