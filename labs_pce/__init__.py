@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from labs_pce.errors import InputError, LabsError
     from labs_pce.formats.graphs import maxcut, qubo
     from labs_pce.formats.sequences.checking import check
-    from labs_pce.live.run import replay
+    from labs_pce.live.replay import replay
     from labs_pce.pce.ansatz import Ansatz
     from labs_pce.pce.model import Model
     from labs_pce.pce.own_loss import soft_energy

@@ -1,6 +1,7 @@
 """labs-pce dashboard"""
 
 import argparse
+import importlib
 import os
 import signal
 import sys
@@ -50,10 +51,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     # Here, so that --help does not wait for Panel.
-    from labs_pce.dashboard import pool, recipes, store
-    from labs_pce.dashboard.door import Offer
-    from labs_pce.dashboard.history import history_in
-    from labs_pce.dashboard.server import Plan, open_server
+    from labs_pce.dashboard import pool
+    from labs_pce.dashboard.kept import recipes, store
+    from labs_pce.dashboard.kept.history import history_in
+    from labs_pce.dashboard.serving.door import Offer
+    from labs_pce.dashboard.serving.server import Plan, open_server
 
     folder = store.folder_of(arguments.store)
     if folder.is_file():
@@ -75,7 +77,8 @@ def run(arguments: argparse.Namespace) -> None:
     server = open_server(plan, Offer(history, problem, store_is_chosen), arguments.layout)
     # The thread that answers pages should not wait long behind those that compute.
     sys.setswitchinterval(0.001)
-    # The first visitor should not wait for its threads.
+    # The first visitor should wait neither for the page's modules nor for the threads.
+    importlib.import_module("labs_pce.dashboard.board")
     pool.shared()
     server.start()
     print(f"The dashboard is at {plan.url(server.port)} (Ctrl-C stops it)")

@@ -6,7 +6,7 @@ from labs_pce._package import lazy_names
 
 if TYPE_CHECKING:
     from labs_pce.dashboard.board import Dashboard
-    from labs_pce.dashboard.server import launch
+    from labs_pce.dashboard.serving.server import launch
 else:
     __getattr__, __dir__ = lazy_names(__name__, __file__)
 

@@ -15,25 +15,27 @@ from bokeh.models import CustomJS
 from panel.viewable import Viewer
 
 from labs_pce._package import __version__
-from labs_pce.dashboard import own, pool, recipes
-from labs_pce.dashboard.compare import Compare
-from labs_pce.dashboard.door import COOKIE_SECONDS, VISITOR_COOKIE, arrival, visitor_secret
-from labs_pce.dashboard.downloads import Sections
-from labs_pce.dashboard.form import Form
-from labs_pce.dashboard.history import history_in
-from labs_pce.dashboard.history_tab import HistoryTab
-from labs_pce.dashboard.items import Run
-from labs_pce.dashboard.panel_serve import guard_session
-from labs_pce.dashboard.parts import Screen, asset, render
-from labs_pce.dashboard.race import Race
-from labs_pce.dashboard.race_tab import RaceTab
-from labs_pce.dashboard.results import Results
+from labs_pce.dashboard import pool
+from labs_pce.dashboard.assets import asset, render
+from labs_pce.dashboard.kept import own, recipes
+from labs_pce.dashboard.kept.history import history_in
+from labs_pce.dashboard.kept.items import Run
+from labs_pce.dashboard.kept.race import Race
+from labs_pce.dashboard.kept.store import folder_of
+from labs_pce.dashboard.kept.sweep import Sweep
+from labs_pce.dashboard.serving.door import COOKIE_SECONDS, VISITOR_COOKIE, arrival, visitor_secret
+from labs_pce.dashboard.serving.panel_serve import guard_session
 from labs_pce.dashboard.session import ADDRESS_FIELDS, Session
-from labs_pce.dashboard.share import Share, signpost
-from labs_pce.dashboard.store import folder_of
-from labs_pce.dashboard.sweep import Sweep
-from labs_pce.dashboard.sweep_tab import SweepTab
-from labs_pce.dashboard.train import Train
+from labs_pce.dashboard.tabs.compare import Compare
+from labs_pce.dashboard.tabs.downloads import Sections
+from labs_pce.dashboard.tabs.form import Form
+from labs_pce.dashboard.tabs.history import HistoryTab
+from labs_pce.dashboard.tabs.parts import Screen
+from labs_pce.dashboard.tabs.race import RaceTab
+from labs_pce.dashboard.tabs.results import Results
+from labs_pce.dashboard.tabs.share import Share, signpost
+from labs_pce.dashboard.tabs.sweep import SweepTab
+from labs_pce.dashboard.tabs.train import Train
 from labs_pce.problem.base import BaseProblem
 
 _FOOTER = "Every circuit here is simulated; nothing is sent to a quantum computer."

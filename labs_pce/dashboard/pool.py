@@ -18,7 +18,7 @@ from collections.abc import Generator
 from dataclasses import dataclass
 
 from labs_pce.errors import LabsError
-from labs_pce.live.run import replay
+from labs_pce.live.replay import replay
 from labs_pce.search.loop import solve
 
 BATCH_SECONDS = 900

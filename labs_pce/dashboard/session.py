@@ -10,15 +10,15 @@ from typing import Any
 
 import param
 
-from labs_pce.dashboard import links, recipes
-from labs_pce.dashboard.history import History, Kind
-from labs_pce.dashboard.items import Run
-from labs_pce.dashboard.store import Entry, LockedError
+from labs_pce.dashboard.kept import links, recipes
+from labs_pce.dashboard.kept.history import History, Kind
+from labs_pce.dashboard.kept.items import MAX_PINS, Run
+from labs_pce.dashboard.kept.store import Entry, LockedError
 from labs_pce.errors import InputError, LabsError
 from labs_pce.live.controls import TUNABLE, holding
-from labs_pce.live.run import LiveRun, Recipe
+from labs_pce.live.recipe import Recipe
+from labs_pce.live.run import LiveRun
 
-MAX_PINS = 5
 MAX_MOVES = 5000
 MAX_NAME = 80
 ADDRESS_FIELDS = (*links.LINK_FIELDS, "run", "watch")

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from labs_pce.problem.base import Floats
+from labs_pce.search.stepper import Counts, Improvement
 from labs_pce.search.trainer import Step
 
 Rows = NDArray[np.float64]
@@ -84,6 +86,19 @@ class Trace:
             began,
             buffer,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A run after one slice. From `sequence` on, the fields are of its last evaluation."""
+
+    counts: Counts = field(default_factory=Counts)
+    trace: Trace = field(default_factory=Trace)
+    best: Improvement | None = None
+    sequence: str = ""
+    correlators: Floats = field(default_factory=lambda: np.zeros(0))
+    alpha: float = 0.0
+    beta: float = 0.0
 
 
 def bands_of(rows: Rows) -> Bands:

@@ -1,13 +1,21 @@
 """The charts of a live run."""
 
 import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from labs_pce.live import trace
-from labs_pce.live.run import Frame, Move, Recipe
-from labs_pce.live.trace import ENERGY, EVALUATION, Bands
+from labs_pce.live.recipe import Move, Recipe
+from labs_pce.live.trace import ENERGY, EVALUATION, Bands, Frame
 from labs_pce.plots import charts, theme
 from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.problem.captions import captions_of
+
+Part = dict[str, Any]
+"""A trace or a shape."""
 
 _MARKS_SHOWN = 12
 _SYMBOLS = {"alpha": "α", "beta": "β"}
@@ -24,14 +32,15 @@ def loss_chart(
 ) -> charts.Chart:
     """The loss of the `whole` run or of its latest evaluations, with restarts and moves marked."""
     span, bands, breaks = _in_sight(recipe, frame, whole)
-    low, total, high = bands[:, trace.LOSSES].T
-    band = charts.Band(bands[:, trace.LAST], low, total / bands[:, trace.SIZE], high)
-    extent = [low.min(), high.max()] if len(bands) else behind[1] if behind else []
-    bottom, top = charts.steady_range(extent)
+    losses = _low_mean_high(bands, trace.LOSSES)
+    bottom, top = _steady_range(losses if len(bands) else behind[1] if behind else [])
     x = [at for first in breaks for at in (first, first, None)]
-    restarts = charts.line("restart", x, [bottom, top, None] * len(breaks), theme.GREY)
-    restarts["line"] |= {"width": 1, "dash": "dot"}
-    drawn = [*charts.faint(behind), restarts, *charts.band("loss", band, theme.BLUE, breaks)]
+    y = [bottom, top, None] * len(breaks)
+    drawn = [
+        *_faint(behind),
+        charts.line("restart", x, y, theme.GREY, width=1, dash="dot"),
+        *_band("loss", bands, losses, theme.BLUE, breaks),
+    ]
     return charts.chart(
         drawn,
         "evaluations",
@@ -39,44 +48,38 @@ def loss_chart(
         xaxis={"range": span},
         yaxis={"range": [bottom, top]},
         showlegend=True,
-        shapes=charts.mark_shapes(_marks(recipe, frame, span)),
+        shapes=_move_marks(recipe, frame, span, labelled=True),
     )
 
 
 def score_chart(
     recipe: Recipe, frame: Frame, whole: bool = True, behind: charts.Series | None = None
 ) -> charts.Chart:
+    """The same for the problem's figure, with the best so far and any record."""
     span, bands, breaks = _in_sight(recipe, frame, whole)
-    problem = recipe.settings.problem
-    name = captions_of(problem).figure_name
-    low, total, high = bands[:, trace.ENERGIES].T
-    energies = low, total / bands[:, trace.SIZE], high
-    band = charts.Band(bands[:, trace.LAST], *map(captions_of(problem).figure, energies))
+    captions = captions_of(recipe.settings.problem)
+    figures = captions.figure(_low_mean_high(bands, trace.ENERGIES))
     best = best_so_far(recipe, frame)
     drawn = [
         # A phone has room for two names, and the chart of the loss names the faint curve.
-        *(curve | {"showlegend": False} for curve in charts.faint(behind, shape="hv")),
-        *charts.band(name, band, theme.GREEN, breaks, width=1.5),
+        *(curve | {"showlegend": False} for curve in _faint(behind, shape="hv")),
+        *_band(captions.figure_name, bands, figures, theme.GREEN, breaks, width=1.5),
         charts.line("best so far", *best, theme.VERMILION, shape="hv"),
     ]
-    marks = [mark._replace(label="") for mark in _marks(recipe, frame, span)]
+    if captions.record:
+        heights = [0, math.ceil(1.12 * max([captions.record.merit_factor, *best[1][-1:]]))]
+    else:
+        heights = _steady_range([*figures.flat, *best[1][-1:], *(behind[1][-1:] if behind else [])])
     chart = charts.chart(
         drawn,
         "evaluations",
-        name,
+        captions.figure_name,
         xaxis={"range": span},
+        yaxis={"range": heights},
         showlegend=True,
-        shapes=charts.mark_shapes(marks),
+        shapes=_move_marks(recipe, frame, span, labelled=False),
     )
-    if captions_of(problem).record:
-        highest = max(
-            [captions_of(problem).figure(captions_of(problem).record.energy), *best[1][-1:]]
-        )
-        chart["layout"]["yaxis"]["range"] = [0, math.ceil(1.12 * highest)]
-    else:
-        seen = [*band.edge, *band.other_edge, *best[1][-1:], *(behind[1][-1:] if behind else [])]
-        chart["layout"]["yaxis"]["range"] = charts.steady_range(seen)
-    return charts.with_record(chart, captions_of(problem).record)
+    return charts.with_record(chart, captions.record)
 
 
 def from_threshold(problem: BaseProblem, frame: Frame) -> Floats:
@@ -91,9 +94,8 @@ def best_so_far(recipe: Recipe, frame: Frame) -> charts.Series:
     if not len(records):
         return [], []
     evaluations = records[:, EVALUATION].astype(int).tolist()
-    figures = charts.rounded(
-        captions_of(recipe.settings.problem).figure(records[:, ENERGY])
-    ).tolist()
+    captions = captions_of(recipe.settings.problem)
+    figures = charts.rounded(captions.figure(records[:, ENERGY])).tolist()
     return [*evaluations, frame.counts.evaluations], [*figures, figures[-1]]
 
 
@@ -116,7 +118,7 @@ def _in_sight(recipe: Recipe, frame: Frame, whole: bool) -> tuple[list[int], Ban
     return span, course.bands if whole else trace.bands_of(recent), marked
 
 
-def _marks(recipe: Recipe, frame: Frame, span: list[int]) -> list[charts.Mark]:
+def _move_marks(recipe: Recipe, frame: Frame, span: list[int], labelled: bool) -> list[Part]:
     """The latest moves in sight that have acted. Those close together are one drag of a slider."""
     gap = (span[1] - span[0]) / 25
     drags: list[list[Move]] = []
@@ -127,10 +129,55 @@ def _marks(recipe: Recipe, frame: Frame, span: list[int]) -> list[charts.Mark]:
             drags[-1].append(move)
         else:
             drags.append([move])
-    return [_mark(drag) for drag in drags[-_MARKS_SHOWN:] if drag[-1].evaluation >= span[0]]
+    in_sight = [drag for drag in drags[-_MARKS_SHOWN:] if drag[-1].evaluation >= span[0]]
+    return [shape for drag in in_sight for shape in _drag_mark(drag, labelled)]
 
 
-def _mark(drag: list[Move]) -> charts.Mark:
-    ends = {move.name: move.value for move in drag}
-    label = " ".join(f"{_SYMBOLS[name]}={ends[name]:g}" for name in sorted(ends))
-    return charts.Mark(drag[0].evaluation, drag[-1].evaluation, label)
+def _drag_mark(drag: list[Move], labelled: bool) -> Iterator[Part]:
+    """A line where the drag began, and a tint for as long as it went on."""
+    first, last = drag[0].evaluation, drag[-1].evaluation
+    ends = {move.name: move.value for move in drag if labelled}
+    text = " ".join(f"{_SYMBOLS[name]}={ends[name]:g}" for name in sorted(ends))
+    label = {"text": text, "textposition": "end", "textangle": 0}
+    label |= {"xanchor": "left", "yanchor": "top"}
+    place = {"yref": "paper", "x0": first, "x1": first, "y0": 0, "y1": 1}
+    yield {"type": "line", **place, "line": {"color": theme.PURPLE, "width": 1.5}, "label": label}
+    if last > first:
+        tint = {"fillcolor": theme.translucent(theme.PURPLE), "line": {"width": 0}}
+        yield {"type": "rect", **place, "x1": last, **tint}
+
+
+def _low_mean_high(bands: Bands, columns: slice) -> Floats:
+    low, total, high = bands[:, columns].T
+    return np.array([low, total / bands[:, trace.SIZE], high])
+
+
+def _band(
+    name: str, bands: Bands, values: Floats, colour: str, breaks: list[int], **look: Any
+) -> list[Part]:
+    """Two traces: the band, which is empty if it has no width, and its mean, cut at `breaks`."""
+    x = bands[:, trace.LAST].astype(int).tolist()
+    low, mean, high = charts.rounded(values).tolist()
+    outline = ([], []) if low == high else (x + x[::-1], low + high[::-1])
+    area = charts.line(name, *outline, colour, width=0)
+    area |= {"fill": "toself", "fillcolor": theme.translucent(colour, 0.25)}
+    area |= {"showlegend": False, "hoverinfo": "skip"}
+    for index in np.searchsorted(x, breaks)[::-1]:
+        x.insert(index, None)
+        mean.insert(index, None)
+    return [area, charts.line(name, x, mean, colour, **look)]
+
+
+def _faint(curve: charts.Series | None, **look: Any) -> list[Part]:
+    """An earlier run's curve, to lie behind the others."""
+    colour = theme.translucent(theme.GREY, 0.45)
+    return [charts.line("last run", *curve, colour, width=1.5, **look)] if curve else []
+
+
+def _steady_range(values: ArrayLike) -> list[float]:
+    """An axis with room for these values, which seldom changes as more of them come."""
+    low, high = (np.min(values), np.max(values)) if np.size(values) else (0, 1)
+    # Values that share a large offset must not be flattened by it.
+    spread = max(high - low, min(abs(high) / 2, 4 * (high - low))) or abs(high) / 2 or 1
+    step = 2.0 ** math.floor(math.log2(spread)) / 2
+    return [(math.floor(low / step) - 0.1) * step, (math.floor(high / step) + 1.1) * step]

@@ -16,7 +16,9 @@ from plotly.graph_objects import Figure
 from labs_pce.errors import InputError, LabsError
 from labs_pce.limits import whole_number
 from labs_pce.live.controls import PACES, TUNABLE, Knob, holding, slider_range
-from labs_pce.live.run import Frame, LiveRun, Recipe
+from labs_pce.live.recipe import Recipe
+from labs_pce.live.run import LiveRun
+from labs_pce.live.trace import Frame
 from labs_pce.pce.options import SolverKeywords, takes_settings
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import Settings
@@ -225,24 +227,25 @@ def _listen_for_interrupts() -> None:
         loop.call_soon(when_idle)
 
 
-def _course(knob: Knob) -> str:
+def _schedule_note(knob: Knob) -> str:
     if knob.final is None:
         return "held"
     return f"{'falling' if knob.value > knob.final else 'rising'} to {knob.final:,.4g}"
 
 
 def _status(run: LiveRun) -> str:
-    counts, best, problem = run.frame.counts, run.frame.best, run.recipe.settings.problem
+    counts, best, settings = run.frame.counts, run.frame.best, run.recipe.settings
     state = "Running" if run.running else "Paused"
     if run.timed_out:
         state += " after ten minutes"
     if best is None:
         return f"{state}."
     score = f"Best energy {best.energy:,.10g}"
-    if captions_of(problem).figure_name != "energy":
-        score += f", {captions_of(problem).figure_name} {captions_of(problem).spelt(captions_of(problem).figure(best.energy))}"
-    if (method := run.recipe.settings.method) != "default":
-        score += f". Method: {method}"
+    captions = captions_of(settings.problem)
+    if captions.figure_name != "energy":
+        score += f", {captions.figure_name} {captions.spelt(captions.figure(best.energy))}"
+    if settings.method != "default":
+        score += f". Method: {settings.method}"
     return f"{state}: {counts.evaluations:,} evaluations, descent {counts.restarts:,}. {score}."
 
 
@@ -252,7 +255,7 @@ class LiveTraining(Board):
     def __init__(self, settings: Settings, seed: int) -> None:
         self.run = LiveRun(Recipe(settings, seed), seconds=_RUN_SECONDS)
         self.run.advance(_FIRST_EVALUATIONS)
-        self._first = settings
+        self._first_settings = settings
         self._chosen: dict[str, Any] = {}
         """What the reader has set since the last Reset."""
         self._sets: dict[str, Any] = {name: name for name in PAULI_SETS}
@@ -332,13 +335,13 @@ class LiveTraining(Board):
         self._begin_anew({})
 
     def _begin_anew(self, chosen: dict[str, Any]) -> None:
-        """With what the reader has chosen, and all else as the package would derive it."""
+        """Replace the run. Settings that the reader has not chosen are derived afresh."""
         circuit: dict[str, Any] = {n: chosen[n] for n in ("depth", "paulis") if n in chosen}
         if "paulis" in circuit:
             circuit["paulis"] = self._sets[circuit["paulis"]]
             if circuit["paulis"] != "k-body":
                 circuit["k"] = None
-        settings = self._first.replace(**circuit)
+        settings = self._first_settings.replace(**circuit)
         for name in chosen.keys() & TUNABLE:
             settings = holding(settings, name, chosen[name])
         recipe = Recipe(settings, self.run.recipe.seed)
@@ -406,7 +409,7 @@ class LiveTraining(Board):
             for name in TUNABLE:
                 slider, knob = self.controls[name], run.knob(name)
                 slider.value = knob.value if knob.held else float(f"{knob.value:.4g}")
-                slider.note = _course(knob)
+                slider.note = _schedule_note(knob)
             parts = [*live.curves(run.recipe, frame), *self._views(frame)]
             self.plot.draw(panels(parts, 2, height=520))
         self.say(trouble or _status(run), error=bool(trouble))

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from benchmarks.dashboard_rig import Visit, dashboard, free_port
-from labs_pce.dashboard.history import History
+from labs_pce.dashboard.kept.history import History
 from labs_pce.dashboard.session import Session
 
 OUTSIDE = re.compile(r"^https?://(?!(127\.0\.0\.1|localhost|lab\.test)[:/])")

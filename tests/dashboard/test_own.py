@@ -15,12 +15,14 @@ from pennylane import numpy as pnp
 
 import labs_pce
 from benchmarks.dashboard_rig import ROOT, wait_for
-from labs_pce.dashboard import Dashboard, downloads, launch, links, recipes
-from labs_pce.dashboard.history import History
-from labs_pce.dashboard.items import Run
-from labs_pce.dashboard.race import Race, Split
+from labs_pce.dashboard import Dashboard, launch
+from labs_pce.dashboard.kept import links, recipes
+from labs_pce.dashboard.kept.history import History
+from labs_pce.dashboard.kept.items import Run
+from labs_pce.dashboard.kept.race import Race, Split
+from labs_pce.dashboard.kept.sweep import Sweep
 from labs_pce.dashboard.session import Session
-from labs_pce.dashboard.sweep import Sweep
+from labs_pce.dashboard.tabs import downloads
 from labs_pce.errors import InputError
 from labs_pce.plots import charts, live
 from labs_pce.problem.captions import captions_of
@@ -149,7 +151,7 @@ def test_every_tab_agrees_with_the_library_and_opens_again(case, tmp_path):
 
 
 def test_compare_finds_that_a_starved_circuit_cuts_less(tmp_path, monkeypatch):
-    monkeypatch.setattr("labs_pce.dashboard.spread.RESTARTS", 20)
+    monkeypatch.setattr("labs_pce.dashboard.kept.spread.RESTARTS", 20)
     board = Dashboard(tmp_path, problem=labs_pce.maxcut(GRAPH))
     page = board._session
     page.set("polish", False)

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 import labs_pce
 from benchmarks.dashboard_rig import PATIENCE, ROOT, dashboard, wait_for
-from labs_pce.dashboard.store import FILE_NAME, Entry
+from labs_pce.dashboard.kept.store import FILE_NAME, Entry
 from tests.dashboard.test_own import CASES, GRAPH, visiting
 from tests.dashboard.visiting import downloaded, step
 

@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 
 from benchmarks.dashboard_rig import LOSS, MERIT, ROOT, dashboard, free_port, running, wait_for
 from labs_pce.live import trace
-from labs_pce.live.run import replay
+from labs_pce.live.replay import replay
 from labs_pce.pce.settings import Settings
 from labs_pce.search.trainer import Trainer
 from tests.dashboard.visiting import downloaded

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import labs_pce
-from labs_pce.dashboard import links, recipes
-from labs_pce.dashboard.form import range_of
+from labs_pce.dashboard.kept import links, recipes
+from labs_pce.dashboard.tabs.form import range_of
 from labs_pce.errors import InputError
 from labs_pce.live.controls import max_depth
-from labs_pce.live.run import Move, Recipe
+from labs_pce.live.recipe import Move, Recipe
 from labs_pce.pce.settings import Settings
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -32,6 +32,12 @@ def test_links_of_each_format_still_open():
     assert (recipe.settings.given["preset"], recipe.settings.given["depth"]) == ("annealed", 15)
     assert (recipe.settings.beta, recipe.settings.final_beta) == (1.7, 14.3)
     assert (recipe.seed, recipe.moves, faults) == (7, (Move(12, "beta", 1.7),), [])
+
+
+def test_an_old_row_of_alpha_and_beta_holds_a_value_from_when_it_first_differs():
+    recipe, faults = opened("v=2&alpha=6&beta=10&moves=2_6_10~5_6_20~8_7_20~9_6_10")
+    assert recipe.moves == ((5, "beta", 20), (8, "alpha", 7), (9, "alpha", 6), (9, "beta", 10))
+    assert faults == []
 
 
 def frozen(name):
@@ -137,7 +143,7 @@ def test_links_round_trip_exactly(length, alpha, beta, seed):
         ("seed=-1", "seed must be"),
         ("given=colour", "given was left out"),
         ("moves=1_2", "move"),
-        ("moves=1_-2_3", "alpha must be"),
+        ("moves=1_alpha_-2", "alpha must be"),
         ("moves=" + "~".join(f"{at}_1_1" for at in range(1, 202)), "200 moves"),
     ],
     ids=lambda text: text[:30],

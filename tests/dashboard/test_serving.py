@@ -16,7 +16,7 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
 from benchmarks.dashboard_rig import PATIENCE, ROOT, dashboard, free_port, wait_for
-from labs_pce.dashboard.server import Plan
+from labs_pce.dashboard.serving.server import Plan
 from labs_pce.errors import InputError
 
 

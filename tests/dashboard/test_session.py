@@ -9,12 +9,14 @@ import pytest
 
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
-from labs_pce.dashboard import downloads, history, links, recipes, results, session, share
-from labs_pce.dashboard.history_tab import HistoryTab
-from labs_pce.dashboard.items import Run
-from labs_pce.dashboard.parts import Screen
+from labs_pce.dashboard import session
+from labs_pce.dashboard.kept import history, links, recipes
+from labs_pce.dashboard.kept.items import Run
 from labs_pce.dashboard.session import Session
-from labs_pce.dashboard.train import Train
+from labs_pce.dashboard.tabs import downloads, results, share
+from labs_pce.dashboard.tabs.history import HistoryTab
+from labs_pce.dashboard.tabs.parts import Screen
+from labs_pce.dashboard.tabs.train import Train
 from labs_pce.errors import InputError
 from labs_pce.formats.models import load_model
 from labs_pce.live import trace

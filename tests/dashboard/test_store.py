@@ -14,12 +14,13 @@ import numpy as np
 import pytest
 
 import labs_pce
-from labs_pce.dashboard import downloads, links, recipes, store
-from labs_pce.dashboard.history import History
-from labs_pce.dashboard.items import Run
-from labs_pce.dashboard.race import Race
+from labs_pce.dashboard.kept import links, recipes, store
+from labs_pce.dashboard.kept.history import History
+from labs_pce.dashboard.kept.items import Run
+from labs_pce.dashboard.kept.race import Race
+from labs_pce.dashboard.kept.sweep import Sweep
 from labs_pce.dashboard.session import Session
-from labs_pce.dashboard.sweep import Sweep
+from labs_pce.dashboard.tabs import downloads
 from labs_pce.live import trace
 from labs_pce.pce.settings import Settings
 from tests.dashboard.visiting import finished, restarted, step

@@ -12,18 +12,20 @@ import pytest
 
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
-from labs_pce.dashboard import compare, pool, recipes, spread
-from labs_pce.dashboard.form import Form
-from labs_pce.dashboard.items import Run
-from labs_pce.dashboard.parts import Screen
-from labs_pce.dashboard.race import Race, Split
-from labs_pce.dashboard.race_tab import RaceTab
-from labs_pce.dashboard.sweep import Sweep
-from labs_pce.dashboard.sweep_tab import AXES, SweepTab, read_values, usual_values
-from labs_pce.dashboard.train import EXPERIMENTS, Train
+from labs_pce.dashboard import pool
+from labs_pce.dashboard.kept import recipes, spread
+from labs_pce.dashboard.kept.items import Run
+from labs_pce.dashboard.kept.race import Race, Split
+from labs_pce.dashboard.kept.sweep import Sweep
+from labs_pce.dashboard.tabs import compare
+from labs_pce.dashboard.tabs.form import Form
+from labs_pce.dashboard.tabs.parts import Screen
+from labs_pce.dashboard.tabs.race import RaceTab
+from labs_pce.dashboard.tabs.sweep import AXES, SweepTab, read_values, usual_values
+from labs_pce.dashboard.tabs.train import EXPERIMENTS, Train
 from labs_pce.errors import InputError
 from labs_pce.live import trace
-from labs_pce.live.run import Recipe
+from labs_pce.live.recipe import Recipe
 from labs_pce.pce.settings import Settings
 from labs_pce.workbook import best_energies
 from tests.dashboard.visiting import finished, restarted, step
@@ -184,6 +186,7 @@ def test_the_axes_of_an_annealed_sweep_say_what_was_run(page, axis, title, ticks
 def test_the_beta_of_an_annealed_sweep_in_the_first_store_format_was_its_first_value():
     sweep = Sweep("", recipes.recipe_of(ANNEALED), ("beta", [0.0]), ("depth", [9]), 2)
     state = json.loads(json.dumps(sweep.state()[0])) | {"across": ["beta", [0.0, 30.0]]}
+    state["up"] = state.pop("axes")[1]
     del state["adapts"], state["recipe"]["given"], state["recipe"]["preset"], state["recipe"]["v"]
     state["means"] *= 2
     for _ in "as a release stored it", "as it is stored again":
@@ -294,9 +297,9 @@ def test_by_evaluations_each_solver_gets_the_budget_as_solve_would(length, setti
     kept = Race.restored("", state, b"", recipe)
     assert (kept.standings(), kept.caption) == (race.standings(), race.caption)
     assert kept.chart("evaluations") == race.chart("evaluations")
-    assert "earlier release" not in kept.caption
+    assert "without reruns" not in kept.caption
     del state["reruns"]
-    assert "earlier release" in Race.restored("", state, b"", recipe).caption
+    assert "without reruns" in Race.restored("", state, b"", recipe).caption
 
 
 def test_no_tab_claims_the_shots_and_noise_that_only_train_uses(page, monkeypatch):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from benchmarks.dashboard_rig import wait_for
 from labs_pce.dashboard import pool
-from labs_pce.dashboard.history import History
+from labs_pce.dashboard.kept.history import History
 from labs_pce.dashboard.session import Session
 
 

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from labs_pce.errors import InputError
-from labs_pce.live import run as live
-from labs_pce.live import trace
+from labs_pce.live import pacing, trace
 from labs_pce.live.controls import Knob
-from labs_pce.live.run import LiveRun, Move, Recipe, read_moves, replay
+from labs_pce.live.recipe import Move, Recipe
+from labs_pce.live.replay import replay
+from labs_pce.live.run import LiveRun
 from labs_pce.pce.settings import Settings
 from labs_pce.search.trainer import Progress, Trainer
 
@@ -26,8 +27,8 @@ def best_of(steps, settings):
 @pytest.fixture
 def clock(monkeypatch):
     fake = SimpleNamespace(now=0.0)
-    fake.monotonic = fake.perf_counter = lambda: fake.now
-    monkeypatch.setattr(live, "time", fake)
+    fake.monotonic = lambda: fake.now
+    monkeypatch.setattr(pacing, "time", fake)
     return fake
 
 
@@ -52,8 +53,7 @@ def test_moves_act_as_on_a_bare_trainer_and_replay():
     again = LiveRun(run.recipe)
     again.advance(110)
     assert np.array_equal(again.frame.trace.log, run.frame.trace.log)
-    for moves in (run.recipe.moves, [(10, 6, 40), (60, 3, 40)]):
-        assert replay(21, evaluations=110, seed=3, moves=moves) == best_of(steps, SETTINGS)
+    assert replay(21, evaluations=110, seed=3, moves=run.recipe.moves) == best_of(steps, SETTINGS)
 
 
 def test_a_change_before_the_start_or_undone_is_no_move():
@@ -145,17 +145,6 @@ def test_a_run_tells_what_is_held_and_can_hold_the_first_value_of_a_schedule():
     assert set(unstarted.frame.trace.log[:, trace.BETA]) == {20}
 
 
-def test_a_row_of_alpha_and_beta_holds_a_value_from_when_it_first_differs():
-    settings = Settings.of(21, steps=99, alpha=6, final_alpha=9, beta=10, final_beta=50)
-    rows = [(2, 6, 10), (5, 6, 20), (8, 7, 20), (9, 6, 10)]
-    assert read_moves(rows, settings) == (
-        Move(5, "beta", 20),
-        Move(8, "alpha", 7),
-        Move(9, "alpha", 6),
-        Move(9, "beta", 10),
-    )
-
-
 def test_a_run_goes_on_from_a_frame_as_if_it_had_never_stopped():
     moves = (Move(5, "beta", 30), Move(140, "alpha", 4))
     run = LiveRun(Recipe(Settings.of(21, kicks=1), moves=moves))
@@ -174,17 +163,17 @@ def test_a_loss_of_ones_own_is_the_one_replayed():
     run = LiveRun(Recipe(Settings.of(7, loss=all_plus), moves=(Move(3, "beta", 1),)))
     run.advance(9)
     assert run.frame.trace.log[-1, trace.LOSS] == pytest.approx(-run.frame.correlators.sum())
-    assert replay(7, evaluations=9, loss=all_plus, moves=[(3, 6, 1)]) == run.frame.best
+    assert replay(7, evaluations=9, loss=all_plus, moves=[(3, "beta", 1)]) == run.frame.best
 
 
 @pytest.mark.parametrize(
     "moves",
     [
-        [(5, 6, 1), (5, 6, 2)],
-        [(0, 6, 1)],
+        [(5, 6, 1)],
+        [(0, "beta", 1)],
         [(1, 2)],
-        [(1, 0, 1)],
-        [(1, None, 1)],
+        [(1, "alpha", 0)],
+        [(1, "beta", None)],
         [(1, "depth", 1)],
         [(5, "beta", 1), (4, "alpha", 1)],
         3,

@@ -2,7 +2,8 @@ import numpy as np
 
 import labs_pce
 from labs_pce.live import trace
-from labs_pce.live.run import LiveRun, Move, Recipe
+from labs_pce.live.recipe import Move, Recipe
+from labs_pce.live.run import LiveRun
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import live
 

@@ -22,7 +22,8 @@ from playwright.sync_api import expect
 
 import labs_pce
 from benchmarks.dashboard_rig import wait_for
-from labs_pce.live.run import LiveRun, Recipe
+from labs_pce.live.recipe import Recipe
+from labs_pce.live.run import LiveRun
 from labs_pce.pce.settings import Settings
 
 pytestmark = pytest.mark.browser

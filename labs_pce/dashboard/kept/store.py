@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import platformdirs
 
-from labs_pce.dashboard.links import MAX_LINK_MOVES
+from labs_pce.dashboard.kept.links import MAX_LINK_MOVES
 from labs_pce.errors import LabsError
 from labs_pce.formats.documents import check_version
 from labs_pce.formats.files import user_path
 
 VARIABLE = "LABS_PCE_STORE"
 FILE_NAME = "dashboard.sqlite"
-VERSION = 3
+VERSION = 4
 FULL_BYTES = 10**9
 """For all visitors together. Beyond it, the logs that were used longest ago make room."""
 
@@ -36,7 +36,7 @@ _SCHEMA = (
     "CREATE TABLE IF NOT EXISTS deleted (id TEXT PRIMARY KEY) WITHOUT ROWID",
     """CREATE TRIGGER IF NOT EXISTS note_deletion AFTER DELETE ON items
     BEGIN INSERT OR IGNORE INTO deleted VALUES (old.id); END""",
-    # Rows of earlier versions stay as they are, but their readers would misread ours.
+    # Rows already there stay as they are, and are lifted when they are read.
     f"PRAGMA user_version = {VERSION}",
 )
 _ADVICE = {

@@ -1,16 +1,17 @@
 """What the store keeps of a recipe and of a frame, as JSON data. docs/dashboard.md has the schema.
 
-Each key and each column is spelt out here, so that renaming a field changes nothing that is stored.
+Each key is spelt out here, so that renaming a field changes nothing that is stored.
 """
 
 from typing import Any
 
 import numpy as np
 
-from labs_pce.dashboard import links, own, recipes
-from labs_pce.formats.migrations.settings import lift_settings
+from labs_pce.dashboard.kept import links, own, recipes
+from labs_pce.formats.migrations.dashboard import lift_recipe
 from labs_pce.live import trace
-from labs_pce.live.run import Frame, Recipe, read_moves
+from labs_pce.live.recipe import Recipe, read_moves
+from labs_pce.live.trace import Frame
 from labs_pce.pce.settings import Settings
 from labs_pce.search.stepper import Counts, Improvement
 
@@ -27,33 +28,27 @@ def recipe_data(recipe: Recipe) -> Data:
         **own.names(recipe.settings),
         "preset": preset,
         "given": given,
-        "moves": [[move.evaluation, move.name, move.value] for move in recipe.moves],
+        "moves": list(map(list, recipe.moves)),
     }
 
 
 def recipe_from(data: Data, home: Recipe) -> Recipe:
     """`home` has the problem, circuit and loss, which the data can only name."""
     own.check(data, home.settings)
-    values = {name: data[name] for name in recipes.SETTINGS if name in data}
-    values |= own.keywords(home.settings)
-    length, preset = values.pop("length"), data.get("preset", "default")
-    # Before version 3 of the store, a recipe had no version of its own.
-    if "v" not in data:
-        values = lift_settings(length, values)
-        preset = recipes.todays_preset(preset, home.settings)
-    settings = Settings.of_descent(length, **values)
-    if "given" in data:
-        settings = recipes.with_choices(settings, preset, data["given"])
-    else:
-        settings = recipes.with_guessed_choices(settings)
-    moves = read_moves(data["moves"], settings)
+    parts = own.keywords(home.settings)
+    length = parts.get("length") or data["length"]
+    values = lift_recipe(length, data | parts)
+    spelt_out = {name: values[name] for name in values.keys() & {*recipes.SETTINGS, *parts}}
+    settings = Settings.of_descent(**spelt_out)
+    settings = recipes.with_choices(settings, values["preset"], values.get("given", ()))
+    moves = read_moves(values["moves"], settings)
     return Recipe(settings, data["seed"], data["shots"], data["noise"], moves)
 
 
 def frame_data(frame: Frame) -> Data:
     course = frame.trace
     return {
-        "counts": _counts_data(frame.counts),
+        "counts": list(frame.counts),
         "trace": {
             "recent": course.recent.tolist(),
             "bands": course.bands.tolist(),
@@ -74,9 +69,9 @@ def log_bytes(frame: Frame) -> bytes:
 
 
 def frame_from(data: Data, log: bytes) -> Frame:
-    if data["best"] is None:
+    if (best := data["best"]) is None:
         return Frame()
-    counts, stored = _counts_from(data["counts"]), data["trace"]
+    counts, stored = Counts(*data["counts"]), data["trace"]
     course = trace.Trace(
         recent=np.array(stored["recent"]),
         bands=np.array(stored["bands"]),
@@ -91,7 +86,9 @@ def frame_from(data: Data, log: bytes) -> Frame:
     return Frame(
         counts=counts,
         trace=course,
-        best=_best_from(data["best"]),
+        best=Improvement(
+            **best | {"counts": Counts(*best["counts"]), "angles": np.array(best["angles"])}
+        ),
         sequence=data["sequence"],
         correlators=np.array(data["correlators"]),
         alpha=data["alpha"],
@@ -99,36 +96,13 @@ def frame_from(data: Data, log: bytes) -> Frame:
     )
 
 
-def _counts_data(counts: Counts) -> list[int]:
-    return [counts.evaluations, counts.gradients, counts.iterations, counts.restarts]
-
-
-def _counts_from(data: list[int]) -> Counts:
-    evaluations, gradients, iterations, restarts = data
-    return Counts(
-        evaluations=evaluations, gradients=gradients, iterations=iterations, restarts=restarts
-    )
-
-
 def _best_data(best: Improvement) -> Data:
     return {
         "energy": best.energy,
         "sequence": best.sequence,
-        "counts": _counts_data(best.counts),
+        "counts": list(best.counts),
         "angles": np.asarray(best.angles).tolist(),
         "slides": best.slides,
         "alpha": best.alpha,
         "beta": best.beta,
     }
-
-
-def _best_from(data: Data) -> Improvement:
-    return Improvement(
-        energy=data["energy"],
-        sequence=data["sequence"],
-        counts=_counts_from(data["counts"]),
-        angles=np.array(data["angles"]),
-        slides=data["slides"],
-        alpha=data["alpha"],
-        beta=data["beta"],
-    )

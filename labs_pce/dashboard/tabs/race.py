@@ -5,9 +5,9 @@ import math
 
 import panel as pn
 
-from labs_pce.dashboard.batch import BatchTab
-from labs_pce.dashboard.parts import Table
-from labs_pce.dashboard.race import COSTS, RIVALS, Race, rivals_on
+from labs_pce.dashboard.kept.race import COSTS, RIVALS, Race, rivals_on
+from labs_pce.dashboard.tabs.batch import BatchTab
+from labs_pce.dashboard.text import Table
 from labs_pce.plots import charts
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.captions import captions_of
@@ -17,9 +17,10 @@ HEATS = (1, 5, 11)
 
 
 def _notes(problem: BaseProblem) -> list[str]:
+    figure = captions_of(problem).figure_name
     return [
         " ".join(RIVALS[solver].note for solver in rivals_on(problem)),
-        f"A heat goes to the best {captions_of(problem).figure_name}; among equals, to the first to reach it. "
+        f"A heat goes to the best {figure}; among equals, to the first to reach it. "
         "By evaluations, each solver gets the fewest that any made in its time; one that made more "
         "is rerun with that budget, and ends at a dot. The winner has both the most heats and the "
         "best median; if nobody has, the leaders are level. That is a count, not a significance "

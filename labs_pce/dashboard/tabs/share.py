@@ -8,17 +8,17 @@ from urllib.parse import urlsplit
 
 import panel as pn
 
-from labs_pce.dashboard import links, own
-from labs_pce.dashboard.door import arrival, is_loopback
-from labs_pce.dashboard.downloads import (
+from labs_pce.dashboard.kept import links, own
+from labs_pce.dashboard.serving.door import arrival, is_loopback
+from labs_pce.dashboard.tabs.downloads import (
     Sections,
     download_button,
     download_buttons,
+    file_name,
     python_lines,
     report_page,
 )
-from labs_pce.dashboard.items import Run
-from labs_pce.dashboard.parts import Part, Screen
+from labs_pce.dashboard.tabs.parts import Part, Screen
 
 _WATCHING = "Whoever opens this sees the run live and follows you to the next, but cannot steer."
 _ONLY_HERE = (
@@ -123,7 +123,7 @@ class Share(Part):
             self._python,
         )
 
-    async def _report(self) -> tuple[Run, str]:
+    async def _report(self) -> tuple[str, str]:
         if self._waits:
             raise asyncio.CancelledError
         self._waits, self._impatient = True, False
@@ -135,6 +135,7 @@ class Share(Part):
                 if not self.dialog.open:
                     raise asyncio.CancelledError
             run, sections = self.session.run, self._sections()
-            return run, await asyncio.to_thread(report_page, run.live, sections, unfinished)
+            page = await asyncio.to_thread(report_page, run.live, sections, unfinished)
+            return file_name(run, "report.html"), page
         finally:
             self._waits = self._waiting.visible = False

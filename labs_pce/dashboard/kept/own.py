@@ -6,10 +6,8 @@ A name is a word for people and a digest, as in MaxCut-p0123456789a. Only the di
 from collections.abc import Mapping
 from typing import Any
 
-from labs_pce._kernels.randomness import new_stream
 from labs_pce.errors import InputError
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.words import draw_codes, movable
 from labs_pce.problem.presets import presets_of
 
 USUAL = {"problem": "LABS", "circuit": "a built-in circuit", "loss": "the usual loss"}
@@ -78,15 +76,6 @@ def check(fields: Mapping[str, Any], home: Settings) -> None:
                 for side in (fields, here)
             )
             raise AbsentError(f"it was made with {theirs}, and this dashboard has {ours}")
-
-
-def check_old_words(settings: Settings, seed: int, restart: int) -> None:
-    """Releases drew words that a circuit cannot move. Such a restart now has other words."""
-    if has_circuit(settings):
-        stream = new_stream(seed, restart)
-        codes = draw_codes(settings.paulis, settings.variables, settings.qubits, settings.k, stream)
-        if not movable(settings.circuit, codes).all():
-            raise AbsentError("an earlier release made it, with words that its circuit cannot move")
 
 
 def _digest(name: object) -> str | None:

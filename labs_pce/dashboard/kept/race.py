@@ -7,18 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
-from labs_pce.dashboard import pool, states
-from labs_pce.dashboard.batch import Batch
-from labs_pce.dashboard.parts import Table, counted
-from labs_pce.dashboard.spread import levelled, polishing
+from labs_pce.dashboard import pool
+from labs_pce.dashboard.kept import states
+from labs_pce.dashboard.kept.batch import Batch
+from labs_pce.dashboard.kept.spread import levelled, polishing
+from labs_pce.dashboard.text import Table, counted
 from labs_pce.errors import InputError
 from labs_pce.live.controls import first_knob
-from labs_pce.live.run import SLICE_SECONDS, Recipe
+from labs_pce.live.recipe import Recipe
+from labs_pce.live.run import SLICE_SECONDS
 from labs_pce.pce.options import OPTIONS
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, theme
 from labs_pce.problem.base import BaseProblem
-from labs_pce.problem.captions import captions_of
 from labs_pce.search.loop import Search
 from labs_pce.search.stepper import Snapshot, Task
 from labs_pce.solvers import SOLVERS
@@ -168,7 +169,7 @@ def _marks(heats: Sequence[Heat], cost: str) -> list[Mark]:
     """The marks of all solvers in one heat."""
     limit = math.inf
     if cost == "evaluations":
-        # The first store format has no reruns, so there the limit cuts a course off.
+        # The limit cuts off a course that was stored without its rerun.
         limit, heats = _fewest_evaluations(heats), [heat.rerun or heat for heat in heats]
     # A warm start whose best came before it handed over is PCE, and only noise parts the two.
     found_by_pce: dict[tuple[int, float], Split] = {}
@@ -264,7 +265,7 @@ class Race(Batch):
             for heats in self._played
             for heat in heats
         ):
-            caption += " An earlier release ran it with no reruns; by evaluations it is cut off."
+            caption += " It was stored without reruns, so by evaluations it is cut off."
         return caption
 
     def described(self) -> tuple[str, str]:
@@ -310,21 +311,11 @@ class Race(Batch):
 
     def chart(self, cost: str) -> charts.Chart:
         """The best figure against "evaluations" or "seconds": each heat, and the median."""
-        problem, faint, medians, dots = self.problem, [], [], []
+        faint, medians, dots = [], [], []
         # A heat that was stopped halfway would drag the median down for good.
         counting = self.heats if self.busy else self.over
         for solver, heats in self.entrants.items():
-            courses = [
-                [
-                    (
-                        getattr(s, cost),
-                        float(captions_of(problem).spelt(captions_of(problem).figure(s.energy))),
-                    )
-                    for s in course
-                ]
-                for course in (heat.course for heat in heats)
-                if course
-            ]
+            courses = [self._points(heat.course, cost) for heat in heats if heat.course]
             colour = theme.solver_colour(solver)
             every = [point for course in courses for point in (*course, (None, None))]
             faint.append(_steps(solver, every, theme.translucent(colour, 0.25), width=1))
@@ -337,19 +328,20 @@ class Race(Batch):
         drawn = charts.chart(
             faint + medians + dots,
             title,
-            f"best {captions_of(problem).figure_name}",
+            f"best {self.captions.figure_name}",
             xaxis=charts.LOG_AXIS,
             showlegend=True,
         )
-        return charts.with_record(drawn, captions_of(problem).record)
+        return charts.with_record(drawn, self.captions.record)
+
+    def _points(self, splits: Sequence[Split], cost: str) -> list[tuple[float, float]]:
+        spelt, figure = self.captions.spelt, self.captions.figure
+        return [(getattr(split, cost), float(spelt(figure(split.energy)))) for split in splits]
 
     def _rerun_dots(self, solver: str) -> dict[str, Any]:
         ends = [heat.rerun.course[-1] for heat in self.entrants[solver][: self.over] if heat.rerun]
-        x = [end.evaluations for end in ends]
-        y = [
-            float(captions_of(self.problem).spelt(captions_of(self.problem).figure(end.energy)))
-            for end in ends
-        ]
+        points = self._points(ends, "evaluations")
+        x, y = [cost for cost, _ in points], [figure for _, figure in points]
         name, colour = f"{RIVALS[solver].name}, rerun", theme.solver_colour(solver)
         dots = charts.points(name, x, y, color=colour, size=7)
         return dots | {"legendgroup": solver, "showlegend": False}
@@ -368,12 +360,12 @@ class Race(Batch):
             ]
             rows.append([RIVALS[solver].name, *(row if played else ["–"] * len(row))])
         won = "Heats won by time", "Heats won by evaluations"
-        median = f"Median {captions_of(self.problem).figure_name}"
+        median = f"Median {self.captions.figure_name}"
         return Table(("Solver", median, *won, "Median at equal evaluations"), rows)
 
     def _median_figure(self, energies: list[float]) -> str:
-        figures = [captions_of(self.problem).figure(energy) for energy in energies]
-        return captions_of(self.problem).spelt(statistics.median(figures)) if figures else "–"
+        figures = [self.captions.figure(energy) for energy in energies]
+        return self.captions.spelt(statistics.median(figures)) if figures else "–"
 
     @property
     def reached_target(self) -> bool:
@@ -401,15 +393,11 @@ class Race(Batch):
 
 
 def _course_data(heat: Heat | None) -> list[list[float]]:
-    course = heat.course if heat else ()
-    return [[split.evaluations, split.seconds, split.energy] for split in course]
+    return list(map(list, heat.course)) if heat else []
 
 
 def _course_from(data: list[list[Any]]) -> tuple[Split, ...]:
-    return tuple(
-        Split(evaluations=evaluations, seconds=seconds, energy=energy)
-        for evaluations, seconds, energy in data
-    )
+    return tuple(Split(*split) for split in data)
 
 
 def _steps(solver: str, points: list[Any], colour: str, **look: Any) -> dict[str, Any]:

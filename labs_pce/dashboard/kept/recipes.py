@@ -8,13 +8,12 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from labs_pce.dashboard import own
+from labs_pce.dashboard.kept import own
 from labs_pce.errors import InputError
-from labs_pce.formats.migrations.settings import lift_settings
 from labs_pce.hardware.training import PAPER_LENGTH, experiment_settings
 from labs_pce.limits import MIN_SEARCH_LENGTH, one_of, whole_number
 from labs_pce.live.controls import TUNABLE, first_knob, holding, max_depth
-from labs_pce.live.run import Recipe, read_moves
+from labs_pce.live.recipe import Recipe, read_moves
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.options import OPTIONS
@@ -41,8 +40,9 @@ SETTINGS = tuple(
 )
 KINDS: dict[str, type] = {name: OPTIONS[name].kind for name in SETTINGS}
 KINDS |= {"seed": int, "shots": int, "noise": bool}
+_LABELS = {"length": "N", "paulis": "Pauli set", "optimizer": "optimiser"}
 _LINK_LENGTH = 21
-"""What a link without a length has always meant."""
+"""What a link without a length means."""
 
 # Other settings follow from these, so they are settled first.
 _LEADING = ("skew", "paulis", "k", "qubits", "ansatz", "optimizer", "steps")
@@ -76,6 +76,10 @@ FIRST = {"length": 101, "preset": "annealed"}
 """What the bare address opens, for LABS."""
 
 
+def label_of(name: str) -> str:
+    return _LABELS.get(name, name.replace("_", " "))
+
+
 def parsed(name: str, text: str) -> Any:
     """A value of the right type; None for an empty one. Anything else is left for the checks."""
     kind, text = KINDS.get(name, str), text.strip().replace("−", "-")
@@ -94,7 +98,7 @@ def parsed(name: str, text: str) -> Any:
         return text
 
 
-def _checked_length(values: Mapping[str, Any]) -> int | BaseProblem:
+def checked_length(values: Mapping[str, Any]) -> int | BaseProblem:
     """The length or problem, once the sizes are known to be within the dashboard's limits."""
     given = {name: value for name, value in values.items() if value is not None}
     length: int | BaseProblem = given.get("length", _LINK_LENGTH)
@@ -113,7 +117,7 @@ def _checked_length(values: Mapping[str, Any]) -> int | BaseProblem:
 
 def recipe_of(values: Mapping[str, Any]) -> Recipe:
     """Check values against the dashboard's limits first, so that each has one range."""
-    length = _checked_length(values)
+    length = checked_length(values)
     given = {n: value for n, value in values.items() if value is not None and n != "length"}
     if not isinstance(ansatz := given.get("ansatz", Settings.ansatz), Ansatz):
         one_of("ansatz", ansatz, LAYERS)
@@ -131,13 +135,6 @@ def recipe_of(values: Mapping[str, Any]) -> Recipe:
             f"for SLSQP is {MAX_SLSQP_ANGLES}; lower the depth or choose lbfgs"
         )
     return Recipe(settings, seed, shots, noise, read_moves(moves, settings))
-
-
-def lifted_recipe_of(values: Mapping[str, Any]) -> Recipe:
-    """The run that these values meant before the default followed N."""
-    names = values.keys() & {"preset", *OPTIONS} - {"length"}
-    lifted = lift_settings(_checked_length(values), {name: values[name] for name in names})
-    return recipe_of({name: values[name] for name in values.keys() - names} | lifted)
 
 
 def _on_fitting_qubits(length: int | BaseProblem, given: dict[str, Any]) -> Settings:
@@ -196,9 +193,7 @@ def with_choices(spelt_out: Settings, preset: str, given: Collection[str]) -> Se
     """
     one_of("preset", preset, presets_of(spelt_out.problem).names)
     wanted = spelt_out.in_effect()
-    stored = {name: getattr(spelt_out, one_of("a setting", name, SETTINGS)) for name in given}
-    # Releases let a setting with no effect be given. Today only a zero may be.
-    chosen = {name: value for name, value in stored.items() if name in wanted or not value}
+    chosen = {name: getattr(spelt_out, one_of("a setting", name, SETTINGS)) for name in given}
     chosen |= {"length": spelt_out.length} | own.keywords(spelt_out)
     with contextlib.suppress(InputError):
         settings = Settings.of(preset=preset, **chosen)
@@ -209,17 +204,6 @@ def with_choices(spelt_out: Settings, preset: str, given: Collection[str]) -> Se
         if settings.in_effect() == wanted:
             return settings
     return spelt_out
-
-
-def todays_preset(stored: str, settings: Settings) -> str:
-    """The name of a preset that was stored before the default followed N."""
-    return "restarts" if stored == "default" and not own.has_problem(settings) else stored
-
-
-def with_guessed_choices(spelt_out: Settings) -> Settings:
-    """For links and stores whose format does not say what was given: the fewest choices."""
-    guesses = (with_choices(spelt_out, preset, ()) for preset in ("restarts", "tuned", "annealed"))
-    return min(guesses, key=lambda settings: len(settings.given))
 
 
 def changed(recipe: Recipe, **changes: Any) -> Recipe:

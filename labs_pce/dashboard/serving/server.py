@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-import importlib
 import os
 import re
 import secrets
@@ -24,16 +23,22 @@ from tornado.web import RequestHandler
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from labs_pce._package import bundled
-from labs_pce.dashboard import recipes
-from labs_pce.dashboard.door import PAGE_COOKIES, Door, Offer, is_loopback, words_alone
-from labs_pce.dashboard.history import history_in
-from labs_pce.dashboard.store import folder_of
+from labs_pce.dashboard.kept import recipes
+from labs_pce.dashboard.kept.history import history_in
+from labs_pce.dashboard.kept.store import folder_of
+from labs_pce.dashboard.serving.door import (
+    LOOPBACK,
+    PAGE_COOKIES,
+    Door,
+    Offer,
+    is_loopback,
+    words_alone,
+)
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.files import read_text, user_path
 from labs_pce.limits import whole_number
 from labs_pce.problem.base import BaseProblem
 
-LOOPBACK = "127.0.0.1"
 ALL_INTERFACES = "0.0.0.0"
 _MAX_MESSAGE_BYTES = 2_000_000
 # Cookies ignore ports, so a browser also sends those of every other program on this host.
@@ -154,8 +159,6 @@ def open_server(plan: Plan, offer: Offer, layout: str | None = None) -> Any:
         cause = error.strerror or error
         raise LabsError(f"cannot listen on {plan.address} port {plan.port}: {cause}") from error
     server.io_loop.asyncio_loop.set_exception_handler(_report_unless_tab_closed)
-    # The first visitor should not wait for this.
-    importlib.import_module("labs_pce.dashboard.board")
     return server
 
 

@@ -16,10 +16,11 @@ from bokeh.server.util import create_hosts_allowlist
 from bokeh.server.views.doc_handler import DocHandler
 from tornado.web import RequestHandler
 
-from labs_pce.dashboard.history import History
-from labs_pce.dashboard.parts import render
+from labs_pce.dashboard.assets import render
+from labs_pce.dashboard.kept.history import History
 from labs_pce.problem.base import BaseProblem
 
+LOOPBACK = "127.0.0.1"
 VISITOR_COOKIE = "labs_pce_visitor"
 PAGE_COOKIES = ("labs_pce_theme", "labs_pce_guide")
 COOKIE_SECONDS = 400 * 86_400

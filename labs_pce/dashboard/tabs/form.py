@@ -7,8 +7,9 @@ from typing import Any
 import panel as pn
 import param
 
-from labs_pce.dashboard import own, recipes
-from labs_pce.dashboard.parts import Part
+from labs_pce.dashboard.kept import own, recipes
+from labs_pce.dashboard.kept.recipes import label_of
+from labs_pce.dashboard.tabs.parts import Part
 from labs_pce.limits import MIN_SEARCH_LENGTH
 from labs_pce.live.controls import TUNABLE, Range, first_knob, slider_range
 from labs_pce.pce.circuit import LAYERS
@@ -19,7 +20,6 @@ from labs_pce.problem.presets import presets_of
 SLIDERS = ("length", "alpha", "beta", "depth")
 MAIN = (*SLIDERS, "paulis")
 FINALS = {f"final_{name}": name for name in TUNABLE}
-LABELS = {"length": "N", "paulis": "Pauli set", "optimizer": "optimiser"}
 _HELP = {
     "length": "signs in the sequence",
     "alpha": "how sharply a correlator turns into a sign",
@@ -34,10 +34,6 @@ _HELP = {
     "noise": "simulated errors after each gate, at IonQ's published rates for Forte",
 }
 _WATCHING = "These settings, pins, sweep and race are someone else's. Copy to steer is in Train."
-
-
-def label_of(name: str) -> str:
-    return LABELS.get(name, name.replace("_", " "))
 
 
 def range_of(name: str, settings: Settings) -> Range:

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from labs_pce.dashboard import links, own, recipes
-from labs_pce.dashboard.items import Item, Run, new_id
-from labs_pce.dashboard.store import Entry, LockedError, Store, StoreError
+from labs_pce.dashboard.kept import links, own, recipes
+from labs_pce.dashboard.kept.items import Item, Run, new_id
+from labs_pce.dashboard.kept.store import Entry, LockedError, Store, StoreError
 from labs_pce.errors import InputError, LabsError
-from labs_pce.live.run import Recipe
+from labs_pce.live.recipe import Recipe
 
 SAVE_SECONDS = 2
 UNWATCHED_SECONDS = 300

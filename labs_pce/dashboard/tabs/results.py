@@ -7,8 +7,10 @@ from typing import Any
 
 import panel as pn
 
-from labs_pce.dashboard import pool, recipes
-from labs_pce.dashboard.parts import Part, Table
+from labs_pce.dashboard import pool
+from labs_pce.dashboard.kept import recipes
+from labs_pce.dashboard.tabs.parts import Part
+from labs_pce.dashboard.text import Table
 from labs_pce.errors import InputError
 from labs_pce.formats.sequences.checking import Score, check_content
 from labs_pce.formats.sequences.notations import NOTATIONS

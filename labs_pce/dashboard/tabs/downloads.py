@@ -11,15 +11,18 @@ import numpy as np
 import panel as pn
 
 from labs_pce._package import __version__
-from labs_pce.dashboard import links, own, recipes, states
-from labs_pce.dashboard.items import Run
-from labs_pce.dashboard.parts import Screen, Table, counted, render
-from labs_pce.dashboard.store import Entry
+from labs_pce.dashboard.assets import render
+from labs_pce.dashboard.kept import links, own, recipes, states
+from labs_pce.dashboard.kept.items import Run
+from labs_pce.dashboard.kept.store import Entry
+from labs_pce.dashboard.tabs.parts import Screen
+from labs_pce.dashboard.text import Table, counted
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.models import dumps_model
 from labs_pce.formats.tables import format_row
 from labs_pce.live import trace
-from labs_pce.live.run import Frame, LiveRun
+from labs_pce.live.run import LiveRun
+from labs_pce.live.trace import Frame
 from labs_pce.plots import theme
 from labs_pce.plots.charts import Chart
 from labs_pce.problem.base import BaseProblem
@@ -66,8 +69,9 @@ def _trace_table(frame: Frame, problem: BaseProblem | None = None) -> str:
     for name in ("evaluation", "restart", "energy"):
         columns[name] = map(recipes.spelt, columns[name])
     if problem:
-        figures = map(captions_of(problem).figure, rows[:, trace.ENERGY].tolist())
-        columns.setdefault(captions_of(problem).figure_name.replace(" ", "_"), figures)
+        captions = captions_of(problem)
+        figures = map(captions.figure, rows[:, trace.ENERGY].tolist())
+        columns.setdefault(captions.figure_name.replace(" ", "_"), figures)
     if (gaps := np.diff(rows[:, trace.EVALUATION], prepend=0) - 1).any():
         columns["rows_left_out_before"] = gaps.astype(int).tolist()
     lines = (",".join(map(str, row)) + "\n" for row in zip(*columns.values(), strict=True))
@@ -93,6 +97,7 @@ def report_page(run: LiveRun, sections: Sections, unfinished: Sequence[str] = ()
         moves=counted(len(recipe.moves), "move") if recipe.moves else None,
         best=best,
         problem=recipe.settings.problem,
+        captions=captions_of(recipe.settings.problem),
         counts=run.frame.counts,
         sections=sections,
         unfinished=unfinished,
@@ -147,8 +152,8 @@ def file_name(run: Run, ending: str) -> str:
 
 def download_buttons(screen: Screen, chosen: Callable[[], Run]) -> list[pn.widgets.FileDownload]:
     def button(label: str, ending: str, make: Callable[[LiveRun], str]) -> pn.widgets.FileDownload:
-        async def file() -> tuple[Run, str]:
-            return (run := chosen()), await asyncio.to_thread(make, run.live)
+        async def file() -> tuple[str, str]:
+            return file_name(run := chosen(), ending), await asyncio.to_thread(make, run.live)
 
         return download_button(screen, label, ending, file)
 
@@ -165,22 +170,14 @@ def stored_button(
         text = await asyncio.to_thread(make, *screen.session.history.stored(entry.id))
         return f"{entry.kind}-{entry.number}-{ending}", text
 
-    return _button(screen, label, ending, file)
+    return download_button(screen, label, ending, file)
 
 
 def download_button(
-    screen: Screen, label: str, ending: str, make: Callable[[], Awaitable[tuple[Run, str]]]
-) -> pn.widgets.FileDownload:
-    async def file() -> tuple[str, str]:
-        run, text = await make()
-        return file_name(run, ending), text
-
-    return _button(screen, label, ending, file)
-
-
-def _button(
     screen: Screen, label: str, ending: str, make: Callable[[], Awaitable[tuple[str, str]]]
 ) -> pn.widgets.FileDownload:
+    """`make` gives the file's name and its text."""
+
     async def file() -> io.StringIO:
         try:
             button.filename, text = await make()

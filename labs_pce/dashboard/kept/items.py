@@ -8,10 +8,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import ClassVar, Self
 
-from labs_pce.dashboard import own, pool, recipes, states
-from labs_pce.dashboard.store import Entry
-from labs_pce.live.run import Frame, LiveRun, Recipe
+from labs_pce.dashboard import pool
+from labs_pce.dashboard.kept import own, recipes, states
+from labs_pce.dashboard.kept.store import Entry
+from labs_pce.formats.migrations.dashboard import why_not_resumed
+from labs_pce.live.recipe import Recipe
+from labs_pce.live.run import LiveRun
+from labs_pce.live.trace import Frame
 from labs_pce.problem.captions import captions_of
+
+MAX_PINS = 5
 
 
 def new_id() -> str:
@@ -114,8 +120,8 @@ class Run(Item):
     def described(self) -> tuple[str, str]:
         recipe, frame, outcome = self.best_recipe, self.live.frame, "not started"
         if frame.best:
-            problem = recipe.settings.problem
-            figure = f"{captions_of(problem).figure_name} {captions_of(problem).spelt(captions_of(problem).figure(frame.best.energy))}"
+            captions = captions_of(recipe.settings.problem)
+            figure = f"{captions.figure_name} {captions.spelt(captions.figure(frame.best.energy))}"
             outcome = f"{figure} in {frame.counts.evaluations:,} evaluations"
         moved = "; moved while it ran" if self.live.recipe.moves else ""
         return recipes.summary(recipe) + moved, outcome
@@ -132,11 +138,9 @@ class Run(Item):
     @classmethod
     def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
         recipe = states.recipe_from(state["recipe"], home)
+        if reason := why_not_resumed(state, recipe.settings):
+            raise own.AbsentError(reason)
         frame = states.frame_from(state["frame"], log)
-        if frame.best and "v" not in state["recipe"]:
-            # The model is rebuilt from the best restart, and training goes on from the last.
-            for counts in frame.best.counts, frame.counts:
-                own.check_old_words(recipe.settings, recipe.seed, counts.restarts - 1)
         run = cls(owner, recipe, state["pace"] or math.inf, frame)
         run.previous = state["previous"]
         return run

@@ -7,25 +7,27 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from labs_pce.dashboard import pool
-from labs_pce.dashboard.session import MAX_PINS
-from labs_pce.live.run import SLICE_SECONDS, Recipe
+from labs_pce.dashboard.kept.items import MAX_PINS
+from labs_pce.live.recipe import Recipe
+from labs_pce.live.run import SLICE_SECONDS
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts
 from labs_pce.problem.captions import captions_of
 from labs_pce.search.loop import Search
 from labs_pce.search.stepper import Task
+from labs_pce.studies.significance import SIGNIFICANCE, two_sided
 
 RESTARTS = 500
-SIGNIFICANCE = 0.05
 EVALUATION = "An evaluation computes the loss and its gradient once."
 _LEVEL = SIGNIFICANCE / MAX_PINS
 """Bonferroni's correction, for the most pins there can be: so no verdict depends on other pins."""
 _FEWEST_RESTARTS, _ANNEALED_EVALUATIONS = 20, 100_000
 METHOD = (
     "One descent is mostly luck, so each run's settings and seed make many restarts, without shots "
-    "or noise. A mean comes with its 95% interval. A verdict is a two-sided Mann–Whitney test on "
-    f"the best of each restart. It is significant below p = {_LEVEL:g}, so that even {MAX_PINS} "
-    f"pins raise a false alarm at most {SIGNIFICANCE:.0%} of the time. It does not weigh the cost."
+    "or noise. A mean comes with its 95% interval. A verdict is a two-sided Kolmogorov–Smirnov "
+    f"test on the best of each restart. It is significant below p = {_LEVEL:g}, so that even "
+    f"{MAX_PINS} pins raise a false alarm at most {SIGNIFICANCE:.0%} of the time. It does not "
+    "weigh the cost."
 )
 
 
@@ -40,15 +42,12 @@ class Spread:
     evaluations: int = 0
 
     def slices(self) -> pool.Slices:
-        problem = self.settings.problem
+        figure = captions_of(self.settings.problem).figure
         task = Task(self.settings, self.seed, restarts=self.wanted)
         with Search(task, slice_seconds=SLICE_SECONDS) as search:
             for snapshot in search:
                 self.evaluations += sum(int(evaluations) for evaluations, _ in snapshot.ended)
-                found = [
-                    float(captions_of(problem).figure(levelled(energy)))
-                    for _, energy in snapshot.ended
-                ]
+                found = [float(figure(levelled(energy))) for _, energy in snapshot.ended]
                 # A new list, since the page reads this one from another thread.
                 self.figures = self.figures + found
                 yield 0
@@ -72,18 +71,15 @@ def polishing(recipe: Recipe) -> str:
 
 
 def verdict(figures: list[float], reference: list[float], higher_is_better: bool = True) -> str:
-    from scipy.stats import mannwhitneyu
-
     if not figures or not reference:
         return "too few restarts"
     if len({*figures, *reference}) == 1:
         return "no difference at all"
-    test = mannwhitneyu(figures, reference)
+    higher, p_value = two_sided(figures, reference)
     # Rounded down, so that what is shown lies on the same side of the level.
-    shown = "p < 0.001" if test.pvalue < 0.001 else f"p = {math.floor(1000 * test.pvalue) / 1000:g}"
-    if test.pvalue >= _LEVEL:
+    shown = "p < 0.001" if p_value < 0.001 else f"p = {math.floor(1000 * p_value) / 1000:g}"
+    if p_value >= _LEVEL:
         return f"not significant ({shown})"
-    higher = test.statistic > len(figures) * len(reference) / 2
     finding = "higher" if higher else "lower"
     if not higher_is_better:
         finding += ", so worse" if higher else ", so better"
@@ -101,4 +97,5 @@ def mean_of(spread: Spread) -> str:
     if min(figures) < max(figures):
         # A problem spells its figures exactly, which their mean does not deserve.
         mean = round(mean, charts.decimals_for(figures))
-    return f"{captions_of(spread.settings.problem).spelt(mean)} ± {float(f'{reach:.2g}'):g} over {count}"
+    shown = captions_of(spread.settings.problem).spelt(mean)
+    return f"{shown} ± {float(f'{reach:.2g}'):g} over {count}"

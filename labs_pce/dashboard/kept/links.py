@@ -2,36 +2,22 @@
 
 import contextlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 from urllib.parse import urlencode
 
-from labs_pce.dashboard import own
-from labs_pce.dashboard.recipes import (
-    KINDS,
-    choices_of,
-    home_recipe,
-    lifted_recipe_of,
-    parsed,
-    recipe_of,
-    spelt,
-    stated_values,
-    todays_preset,
-    with_choices,
-    with_guessed_choices,
-)
+from labs_pce.dashboard.kept import own, recipes
+from labs_pce.dashboard.kept.recipes import KINDS, spelt
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import check_version
-from labs_pce.live.controls import TUNABLE
-from labs_pce.live.run import SPELT_OUT_BY_RELEASES, Recipe
+from labs_pce.formats.migrations.dashboard import lift_recipe, link_version
+from labs_pce.live.recipe import Recipe
 from labs_pce.pce.settings import Settings
 
 MAX_LINK_MOVES = 200
 
 LINK_VERSION = 4
-_IN_EVERY_OLD_LINK = {*SPELT_OUT_BY_RELEASES, "length", "skew", "depth", "ansatz", "seed", "noise"}
-"""The fields of every link that a dashboard made before format 4. One typed by hand has fewer."""
 _WAY_ON = "To take its settings all the same, put this dashboard's names in the link"
 _ALIASES = {"n": "length", "optimiser": "optimizer"}
 LINK_FIELDS = {*KINDS, *_ALIASES, *own.USUAL, "v", "preset", "given", "moves"}
@@ -45,10 +31,10 @@ def fits(recipe: Recipe) -> bool:
 
 def to_link(recipe: Recipe) -> str:
     """The query of a link."""
-    preset, given = choices_of(recipe.settings)
+    preset, given = recipes.choices_of(recipe.settings)
     fields = {
         "v": LINK_VERSION,
-        **stated_values(recipe),
+        **recipes.stated_values(recipe),
         "preset": preset,
         "given": "~".join(given) or "~",  # An empty field would not reach the server.
         "moves": "~".join("_".join(map(spelt, move)) for move in recipe.moves) or None,
@@ -65,33 +51,18 @@ def from_link(query: Mapping[str, str], home: Recipe | None = None) -> tuple[Rec
         for name in fields
         if name not in LINK_FIELDS and not _NOT_OURS.fullmatch(name)
     }
-    check_version(fields.get("v", 1), LINK_VERSION)
-    home = home or home_recipe()
+    version = link_version(fields)
+    check_version(version or LINK_VERSION, LINK_VERSION)
+    home = home or recipes.home_recipe()
     if not fields.keys() & LINK_FIELDS:
         return home, _messages(faults)
-    is_typed = "v" not in fields and not fields.keys() >= _IN_EVERY_OLD_LINK
-    is_old = not is_typed and int(fields.get("v", 1)) < 4
-    _check_parts(fields, home.settings, is_typed)
+    _check_parts(fields, home.settings, is_typed=version is None)
     for name in own.fixed(home.settings) & fields.keys():
         faults[name] = "it does not apply to this dashboard"
         del fields[name]
-    # Beside `given` the values are spelt out, so the preset only says where they came from.
-    preset = fields.pop("preset", "default") if "given" in fields else None
-    if preset is not None:
-        fields["preset"] = todays_preset("default", home.settings)
-        preset = todays_preset(preset, home.settings) if is_old else preset
-    read = lifted_recipe_of if is_old else recipe_of
-    recipe, left_out = _from_good_fields(fields, own.keywords(home.settings), read)
-    faults |= left_out
-    settings = recipe.settings
-    if preset is not None:
-        try:
-            settings = with_choices(settings, preset, re.findall("[^~]+", fields["given"]))
-        except InputError as error:
-            faults["given"] = str(error)
-    elif fields.keys() >= _IN_EVERY_OLD_LINK and is_old:
-        settings = with_guessed_choices(settings)
-    return replace(recipe, settings=settings), _messages(faults)
+    known = own.keywords(home.settings) | {"v": int(version or LINK_VERSION)}
+    recipe, left_out = _from_good_fields(fields, known)
+    return recipe, _messages(faults | left_out)
 
 
 def _messages(faults: Mapping[str, str]) -> list[str]:
@@ -113,37 +84,50 @@ def _check_parts(fields: Mapping[str, str], home: Settings, is_typed: bool) -> N
     own.check(assumed | (dict(fields) if "circuit" in named else named), home)
 
 
+def _recipe_of(parsed: Mapping[str, Any]) -> Recipe:
+    length = recipes.checked_length(parsed)
+    values = lift_recipe(length, parsed)
+    if "given" not in values:
+        return recipes.recipe_of(values)
+    # The values are spelt out, so the preset only says where they came from.
+    preset, given = values.pop("preset", "default"), values.pop("given")
+    recipe = recipes.recipe_of(values | {"preset": "restarts" if isinstance(length, int) else None})
+    return replace(recipe, settings=recipes.with_choices(recipe.settings, preset, given))
+
+
 def _from_good_fields(
-    fields: Mapping[str, str], values: dict[str, Any], read: Callable[[dict[str, Any]], Recipe]
+    fields: Mapping[str, str], values: dict[str, Any]
 ) -> tuple[Recipe, dict[str, str]]:
-    texts = {name: fields[name] for name in ("preset", *KINDS, "moves") if name in fields}
+    texts = {name: fields[name] for name in ("given", "preset", *KINDS, "moves") if name in fields}
     with contextlib.suppress(InputError):
-        return read(values | {name: _field(name, text) for name, text in texts.items()}), {}
+        return _recipe_of(values | {name: _field(name, text) for name, text in texts.items()}), {}
     faults = {}
     # Twice, since one field may be good only beside a later one.
     for name in [*texts, *texts]:
         try:
             more = values | {name: _field(name, texts[name])}
-            read(more)
+            _recipe_of(more)
         except InputError as error:
             faults[name] = str(error)
         else:
             values = more
             faults.pop(name, None)
-    return read(values), faults
+    return _recipe_of(values), faults
 
 
 def _field(name: str, text: str) -> Any:
+    if name == "given":
+        return re.findall("[^~]+", text)
     if name != "moves":
-        return parsed(name, text)
+        return recipes.parsed(name, text)
     if (count := text.count("~") + 1) > MAX_LINK_MOVES:
         raise InputError(f"a link holds at most {MAX_LINK_MOVES} moves, not {count}")
     return tuple(map(_move, text.split("~")))
 
 
-def _move(text: str) -> tuple[int, str | float, float]:
+def _move(text: str) -> tuple[int, str, float]:
     try:
-        evaluation, second, third = text.split("_")
-        return int(evaluation), second if second in TUNABLE else float(second), float(third)
+        evaluation, name, value = text.split("_")
+        return int(evaluation), name, float(value)
     except ValueError:
         raise InputError(f"the move {text[:40]!r} is not like 12_beta_30") from None

@@ -10,15 +10,15 @@ from urllib.parse import urlsplit
 import pandas as pd
 import panel as pn
 
-from labs_pce.dashboard import downloads
-from labs_pce.dashboard.items import Item, Run
-from labs_pce.dashboard.parts import Part, Screen, Table, counted
-from labs_pce.dashboard.server import LOOPBACK
+from labs_pce.dashboard.kept.items import Item, Run
+from labs_pce.dashboard.kept.store import Entry
+from labs_pce.dashboard.serving.door import LOOPBACK
 from labs_pce.dashboard.session import MAX_NAME
-from labs_pce.dashboard.store import Entry
+from labs_pce.dashboard.tabs import downloads
+from labs_pce.dashboard.tabs.parts import Part, Screen
+from labs_pce.dashboard.text import Table, counted
 from labs_pce.errors import InputError
 from labs_pce.plots import charts, live
-from labs_pce.problem.captions import captions_of
 
 
 class HistoryTab(Part):
@@ -33,7 +33,7 @@ class HistoryTab(Part):
         self._id = self._doomed = ""
 
     def build(self) -> pn.Column:
-        screen, name = self.screen, captions_of(self.session.recipe.settings.problem).figure_name
+        screen, name = self.screen, self.captions.figure_name
         self._absence = screen.text()
         self._table = pn.widgets.Tabulator(
             self._rows(),

@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import panel as pn
 
-from labs_pce.dashboard import own, pool, recipes
-from labs_pce.dashboard.items import Run
-from labs_pce.dashboard.parts import Part, Screen, Table, counted
+from labs_pce.dashboard import pool
+from labs_pce.dashboard.kept import own, recipes
+from labs_pce.dashboard.kept.items import Run
+from labs_pce.dashboard.tabs.parts import Part, Screen
+from labs_pce.dashboard.text import Table, counted
 from labs_pce.live import trace
 from labs_pce.live.controls import PACES
-from labs_pce.live.run import RUN_SECONDS, Frame, LiveRun
+from labs_pce.live.run import RUN_SECONDS, LiveRun
+from labs_pce.live.trace import Frame
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, live
-from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.captions import Picture, captions_of
 
 GUIDE = """
@@ -81,7 +83,7 @@ class Train(Part):
     def __init__(self, screen: Screen) -> None:
         super().__init__(screen)
         settings = self.session.recipe.settings
-        name, picture = captions_of(settings.problem).figure_name.capitalize(), self._picture_of("")
+        name, picture = self.captions.figure_name.capitalize(), self._picture_of("")
         self._introduction = screen.text(_introduction(settings))
         self.guide = screen.box("card guide", self._introduction, self._experiments())
         self.controls = self._controls()
@@ -107,7 +109,7 @@ class Train(Part):
         )
         self.merit = screen.card(
             name,
-            f"{'Higher' if captions_of(settings.problem).higher_is_better else 'Lower'} is better. "
+            f"{'Higher' if self.captions.higher_is_better else 'Lower'} is better. "
             "Drag to zoom, double-click to undo",
             plot(self._merit, f"{name} against evaluations", "live"),
             classes="merit",
@@ -243,7 +245,7 @@ class Train(Part):
         if run.timed_out:
             return f"Paused at the limit of {RUN_SECONDS // 60} minutes; it can go on."
         state = "Training" if busy else "Paused" if done else "Ready"
-        if busy and run.catching_up:
+        if busy and run.behind:
             state = "Returning to where it stood"
         if not session.mine:
             return f"{state}. You are watching someone else's run."
@@ -273,9 +275,7 @@ class Train(Part):
     def _picture_of(self, sequence: str) -> Picture:
         """Before the first evaluation, that of any signs: it has the title and the axes."""
         problem = self.session.live.recipe.settings.problem
-        return captions_of(problem).picture(
-            sequence or problem.sequence_of(np.ones(problem.variables))
-        )
+        return self.captions.picture(sequence or problem.sequence_of(np.ones(problem.variables)))
 
     def _sidelobes(self) -> charts.Chart:
         sequence = self.session.live.frame.sequence
@@ -300,7 +300,7 @@ class Train(Part):
     def report(self) -> dict[str, charts.Chart | Table]:
         if not (best := self.session.live.frame.best):
             return {}
-        name = captions_of(self.session.recipe.settings.problem).figure_name
+        name = self.captions.figure_name
         picture = self._picture_of(best.sequence)
         loss, merit = live.curves(self.session.live.recipe, self.session.live.frame)
         return {
@@ -330,9 +330,9 @@ def _earlier_best(run: LiveRun, frame: Frame, *_: int) -> charts.Series:
 def _introduction(settings: Settings) -> str:
     if not own.has_problem(settings):
         return GUIDE
-    problem = settings.problem
+    problem, meaning = settings.problem, captions_of(settings.problem).meaning
     return (
-        f"<p><b>{escape(problem.description)}.</b> {escape(captions_of(problem).meaning)} <b>PCE</b> reads each "
+        f"<p><b>{escape(problem.description)}.</b> {escape(meaning)} <b>PCE</b> reads each "
         "sign from a correlator, an average measured on a few simulated qubits. It trains their "
         "circuit on the <b>loss</b>, a smooth form of the energy. This tab shows the circuit's own "
         "signs, with no local search.</p>"
@@ -341,24 +341,19 @@ def _introduction(settings: Settings) -> str:
 
 def _terms(settings: Settings) -> dict[str, str]:
     """The names of the figures above the charts, and what each means."""
-    problem = settings.problem
+    captions = captions_of(settings.problem)
+    name, better = captions.figure_name, "higher" if captions.higher_is_better else "lower"
     loss = "The energy of the soft signs tanh(α⟨P⟩), less a reward, set by β, for their size."
-    terms = {
-        f"Best {captions_of(problem).figure_name}": f"{captions_of(problem).meaning} {_better(problem)}."
-    }
-    if captions_of(problem).figure_name == "energy":
+    terms = {f"Best {name}": f"{captions.meaning} A {better} {name} is better."}
+    if name == "energy":
         terms["Energy now"] = "That of the signs at the last evaluation."
     else:
-        terms["Best energy"] = f"{captions_of(problem).meaning} A lower energy is better."
+        terms["Best energy"] = f"{captions.meaning} A lower energy is better."
     return terms | {
         "Loss": f"The function {settings.loss} of the correlators." if settings.loss else loss,
         "Evaluations": "How often the loss was computed. A restart draws new angles and words.",
         "Evaluations a second": "What the server achieves, up to the pace that you ask for.",
     }
-
-
-def _better(problem: BaseProblem) -> str:
-    return f"A {'higher' if captions_of(problem).higher_is_better else 'lower'} {captions_of(problem).figure_name} is better"
 
 
 def _short(number: float, digits: int = 7) -> str:
@@ -370,18 +365,17 @@ def _short(number: float, digits: int = 7) -> str:
 def _figures(run: LiveRun) -> str:
     """Under each of `_terms`, a value and a note."""
     frame, settings = run.frame, run.recipe.settings
-    problem, best, record = settings.problem, frame.best, captions_of(settings.problem).record
+    captions = captions_of(settings.problem)
+    best, record = frame.best, captions.record
     figure = energy = loss = rate = "–"
     figure_note = energy_note = loss_note = restart = ""
     if best:
-        figure = (
-            captions_of(problem).spelt(captions_of(problem).figure(best.energy)).replace("-", "−")
-        )
+        figure = captions.spelt(captions.figure(best.energy)).replace("-", "−")
         if len(figure) > _LONGEST_FIGURE:
-            figure = _short(captions_of(problem).figure(best.energy))
+            figure = _short(captions.figure(best.energy))
         loss = _short(frame.trace.recent[-1, trace.LOSS], 5)
         now = _short(frame.trace.recent[-1, trace.ENERGY])
-        if captions_of(problem).figure_name == "energy":
+        if captions.figure_name == "energy":
             energy = now
         else:
             energy, loss_note = _short(best.energy), f"E now {now}"
@@ -390,7 +384,7 @@ def _figures(run: LiveRun) -> str:
             rate = f"{run.rate:,.0f}"
     if record:
         name = charts.record_name(record)
-        share = captions_of(problem).figure(best.energy) / record.merit_factor if best else 0
+        share = captions.figure(best.energy) / record.merit_factor if best else 0
         figure_note = f'{name} {record.merit_factor:.3f}<progress value="{share:.3f}"></progress>'
         energy_note = f"{name} {record.energy:,}"
     elif not own.has_problem(settings):
@@ -409,14 +403,14 @@ def _figures(run: LiveRun) -> str:
 
 
 def _news(run: LiveRun) -> str:
-    problem, best = run.recipe.settings.problem, run.frame.best
-    record = captions_of(problem).record
+    captions, best = captions_of(run.recipe.settings.problem), run.frame.best
+    record = captions.record
     if not record or not best or best.energy > record.energy:
         return ""
     when = f"at evaluation {best.counts.evaluations:,}"
     if record.proven:
         return f"Reached the proven optimum, {record.energy}, {when}."
-    return f"Energy {best.energy:.0f}, {when}: {captions_of(problem).standing(best.energy)}."
+    return f"Energy {best.energy:.0f}, {when}: {captions.standing(best.energy)}."
 
 
 def _signs(sequence: str | None, length: int) -> str:

@@ -8,20 +8,18 @@ import statistics
 from dataclasses import replace
 from typing import Any, Self
 
-from labs_pce.dashboard import pool, recipes, states
-from labs_pce.dashboard.batch import Batch
-from labs_pce.dashboard.form import label_of
-from labs_pce.dashboard.spread import Spread, polishing
+from labs_pce.dashboard import pool
+from labs_pce.dashboard.kept import recipes, states
+from labs_pce.dashboard.kept.batch import Batch
+from labs_pce.dashboard.kept.recipes import label_of
+from labs_pce.dashboard.kept.spread import Spread, polishing
 from labs_pce.errors import InputError
+from labs_pce.formats.migrations.dashboard import lift_sweep
+from labs_pce.formats.migrations.settings import lift_settings
 from labs_pce.live.controls import TUNABLE, first_knob
-from labs_pce.live.run import Recipe
+from labs_pce.live.recipe import Recipe
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, theme
-from labs_pce.problem.captions import captions_of
-
-# In the store, as in `solve`, the alpha or beta of a schedule is its first value.
-_STORED = {"alpha": "held_alpha", "beta": "held_beta", "first_alpha": "alpha", "first_beta": "beta"}
-_RESTORED = {stored: name for name, stored in _STORED.items()}
 
 Axis = tuple[str, list[Any]]
 
@@ -50,7 +48,7 @@ class Sweep(Batch):
         self.means: list[float | None] = [None] * len(self.cells)
         self.refusal = ""
         self.adapts = True
-        """Whether a schedule adapts to each cell's values. In old stored sweeps it did not."""
+        """Whether a schedule adapts to each cell's values. Only a stored sweep may say no."""
 
     @property
     def plan(self) -> tuple[Axis, Axis, int]:
@@ -65,8 +63,9 @@ class Sweep(Batch):
         cell = recipes.changed(self.recipe, **chosen)
         if self.adapts or not cell.settings.steps:
             return cell
-        given = {"length": cell.settings.problem.argument, **cell.settings.given}
-        return replace(cell, settings=recipes.lifted_recipe_of(given).settings)
+        problem = cell.settings.problem
+        fixed = Settings.of(problem, **lift_settings(problem, cell.settings.given))
+        return replace(cell, settings=fixed)
 
     @functools.cached_property
     def _settings(self) -> dict[int, Settings]:
@@ -78,7 +77,6 @@ class Sweep(Batch):
         return settings
 
     def slices(self) -> pool.Slices:
-        problem = self.recipe.settings.problem
         for index in range(len(self.cells)):
             try:
                 spread = Spread(self.recipe_of(index).settings, self.recipe.seed, self.restarts)
@@ -86,7 +84,7 @@ class Sweep(Batch):
                 self.refusal = str(error)
                 continue
             yield from spread.slices()
-            self.means[index] = float(captions_of(problem).spelt(statistics.fmean(spread.figures)))
+            self.means[index] = float(self.captions.spelt(statistics.fmean(spread.figures)))
             yield 0
 
     @property
@@ -112,7 +110,7 @@ class Sweep(Batch):
 
     def best(self) -> int | None:
         filled = self._filled
-        choose = max if captions_of(self.recipe.settings.problem).higher_is_better else min
+        choose = max if self.captions.higher_is_better else min
         return choose(filled, key=lambda index: filled[index]) if filled else None
 
     def _title(self, axis: str) -> str:
@@ -137,19 +135,15 @@ class Sweep(Batch):
         return f"{varied} vary; otherwise {self.summary}", self.outcome
 
     def state(self) -> tuple[states.Data, bytes]:
-        names = _STORED if self.recipe.settings.steps else {}
-        across, up = ((names.get(name, name), values) for name, values in (self.across, self.up))
-        plan = {"across": across, "up": up, "restarts": self.restarts, "adapts": self.adapts}
+        plan = {"axes": [self.across, self.up], "restarts": self.restarts, "adapts": self.adapts}
         return self._shared_state(**plan, means=self.means, refusal=self.refusal)
 
     @classmethod
     def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
-        recipe = states.recipe_from(state["recipe"], home)
-        names = _RESTORED if recipe.settings.steps else {}
-        across, up = ((names.get(n, n), values) for n, values in (state["across"], state["up"]))
-        sweep = cls(owner, recipe, across, up, state["restarts"])
-        sweep.means, sweep.refusal = state["means"], state["refusal"]
-        sweep.adapts = state.get("adapts", False)
+        state = lift_sweep(state)
+        across, up = map(tuple, state["axes"])
+        sweep = cls(owner, states.recipe_from(state["recipe"], home), across, up, state["restarts"])
+        sweep.means, sweep.refusal, sweep.adapts = state["means"], state["refusal"], state["adapts"]
         sweep._stored_error = state.get("error", "")
         return sweep
 
@@ -169,7 +163,7 @@ class Sweep(Batch):
             "y": [recipes.spelt(y) for y in ys],
             "z": [self.means[row * len(xs) : (row + 1) * len(xs)] for row in range(len(ys))],
             "colorscale": theme.SCALE,
-            "reversescale": not captions_of(self.recipe.settings.problem).higher_is_better,
+            "reversescale": not self.captions.higher_is_better,
             "showscale": False,
             "xgap": 2,
             "ygap": 2,

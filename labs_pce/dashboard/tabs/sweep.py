@@ -8,20 +8,19 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from labs_pce.dashboard import own, recipes
-from labs_pce.dashboard.batch import BatchTab
-from labs_pce.dashboard.form import label_of
-from labs_pce.dashboard.spread import EVALUATION
-from labs_pce.dashboard.sweep import Sweep, subject_of
+from labs_pce.dashboard.kept import own, recipes
+from labs_pce.dashboard.kept.recipes import label_of
+from labs_pce.dashboard.kept.spread import EVALUATION
+from labs_pce.dashboard.kept.sweep import Sweep, subject_of
+from labs_pce.dashboard.tabs.batch import BatchTab
 from labs_pce.errors import InputError
 from labs_pce.limits import one_of
 from labs_pce.live.controls import TUNABLE, first_knob, max_depth
-from labs_pce.live.run import Recipe
+from labs_pce.live.recipe import Recipe
 from labs_pce.pce.options import OPTIONS
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts
-from labs_pce.problem.captions import captions_of
 from labs_pce.problem.presets import presets_of
 
 AXES = {
@@ -75,12 +74,9 @@ def read_values(axis: str, text: str, settings: Settings) -> list[Any]:
     words = _words(name, text)
     is_range = len(words) == 3 and words[1] == "to" and name != "paulis"
     values = [recipes.parsed(name, word) for word in (words[::2] if is_range else words)]
-    high = OPTIONS[name].high
-    low = (
-        max(presets_of(settings.problem).lowest_beta, -high)
-        if name == "beta"
-        else OPTIONS[name].low
-    )
+    low, high = OPTIONS[name].low, OPTIONS[name].high
+    if name == "beta":
+        low = max(presets_of(settings.problem).lowest_beta, -high)
     for value in values:
         if name == "paulis":
             one_of("a Pauli set", value, PAULI_SETS)
@@ -120,7 +116,7 @@ class SweepTab(BatchTab[Sweep]):
 
     def build(self) -> pn.Column:
         screen, settings = self.screen, self.session.recipe.settings
-        name = captions_of(settings.problem).figure_name
+        name = self.captions.figure_name
         choices = {label_of(axis): axis for axis in AXES if axis not in own.fixed(settings)}
         self._axes = [screen.select("Across", choices), screen.select("Up", choices, value="beta")]
         self._values = [
@@ -251,7 +247,7 @@ class SweepTab(BatchTab[Sweep]):
         if not (sweep := self._latest):
             return {}
         method = (
-            f"A cell is the mean of each restart's best {captions_of(sweep.recipe.settings.problem).figure_name}"
+            f"A cell is the mean of each restart's best {sweep.captions.figure_name}"
             ", without shots or noise. No test is made, and the best cell owes something to luck."
         )
         return {

@@ -6,16 +6,25 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from labs_pce.dashboard import pool, recipes
-from labs_pce.dashboard.items import Run
-from labs_pce.dashboard.parts import Part, Screen, Table
-from labs_pce.dashboard.spread import EVALUATION, METHOD, Spread, mean_of, restarts_for, verdict
+from labs_pce.dashboard import pool
+from labs_pce.dashboard.kept import recipes
+from labs_pce.dashboard.kept.items import Run
+from labs_pce.dashboard.kept.spread import (
+    EVALUATION,
+    METHOD,
+    Spread,
+    mean_of,
+    restarts_for,
+    verdict,
+)
+from labs_pce.dashboard.tabs.parts import Part, Screen
+from labs_pce.dashboard.text import Table
 from labs_pce.live import trace
-from labs_pce.live.run import LiveRun, Recipe
+from labs_pce.live.recipe import Recipe
+from labs_pce.live.run import LiveRun
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, live, theme
-from labs_pce.problem.base import BaseProblem
-from labs_pce.problem.captions import captions_of
+from labs_pce.problem.captions import Captions, captions_of
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 
@@ -30,8 +39,8 @@ class Contender:
     job: pool.Job
 
     @property
-    def problem(self) -> BaseProblem:
-        return self.recipe.settings.problem
+    def captions(self) -> Captions:
+        return captions_of(self.recipe.settings.problem)
 
     def against(self, reference: "Contender") -> str:
         if self is reference:
@@ -43,8 +52,9 @@ class Contender:
         if not (self.job.done and reference.job.done):
             return "still computing"
         figures = self.spread.figures, reference.spread.figures
-        finding = verdict(*figures, captions_of(self.problem).higher_is_better)
-        return finding if self.problem.size == reference.problem.size else f"N differs; {finding}"
+        finding = verdict(*figures, self.captions.higher_is_better)
+        same_size = self.captions.problem.size == reference.captions.problem.size
+        return finding if same_size else f"N differs; {finding}"
 
 
 class Compare(Part):
@@ -71,7 +81,7 @@ class Compare(Part):
         ]
         tools = self._pin, self._chosen, *self._for_pins, self._against, self._status
         toolbar = screen.box("row toolbar", *tools)
-        name = self._figure_name
+        name = self.captions.figure_name
         spread = screen.plot(
             self, self._spread_chart, f"{name.capitalize()}s for each run's settings", "live"
         )
@@ -86,10 +96,6 @@ class Compare(Part):
                 "pair", screen.card("Loss", "", loss), screen.card(f"Best {name}", "", best)
             ),
         )
-
-    @property
-    def _figure_name(self) -> str:
-        return captions_of(self.session.live.recipe.settings.problem).figure_name
 
     @property
     def _reference(self) -> Contender:
@@ -167,12 +173,12 @@ class Compare(Part):
         return words
 
     def _warnings(self) -> str:
-        warnings, sizes = [], sorted({one.problem.size for one in self._contenders})
+        warnings, sizes = [], sorted({one.captions.problem.size for one in self._contenders})
         if len(sizes) > 1:
             warnings.append(
                 f"N differs between these runs ({', '.join(map(str, sizes))}). The "
-                f"{self._figure_name} depends on N, so a difference need not come from the other "
-                "settings."
+                f"{self.captions.figure_name} depends on N, so a difference need not come from "
+                "the other settings."
             )
         if any(one.recipe.shots or one.recipe.noise for one in self._contenders):
             warnings.append("The restarts are exact, so no verdict is about shots or noise.")
@@ -186,9 +192,7 @@ class Compare(Part):
         for one in self._contenders:
             best, count, found = one.run.live.frame.best, len(one.spread.figures), "–"
             if best:
-                figure = captions_of(one.problem).spelt(
-                    captions_of(one.problem).figure(best.energy)
-                )
+                figure = one.captions.spelt(one.captions.figure(best.energy))
                 found = f"{figure} at α {best.alpha:.4g}, β {best.beta:.4g}"
             cost = f"{one.spread.evaluations / count:,.0f}" if count else "…"
             finding = one.against(reference), mean_of(one.spread)
@@ -203,9 +207,7 @@ class Compare(Part):
                 "type": "violin",
                 "name": theme.plain(one.name),
                 "x0": place,
-                "y": [
-                    float(captions_of(one.problem).spelt(figure)) for figure in one.spread.figures
-                ],
+                "y": [float(one.captions.spelt(figure)) for figure in one.spread.figures],
                 "line": {"color": one.look["color"], "width": 1.5},
                 "box": {"visible": True},
                 "meanline": {"visible": True},
@@ -217,7 +219,7 @@ class Compare(Part):
             if one.spread.figures
         ]
         names = {"tickvals": [v["x0"] for v in violins], "ticktext": [v["name"] for v in violins]}
-        return self._with_record(charts.chart(violins, "", self._figure_name, xaxis=names))
+        return self._with_record(charts.chart(violins, "", self.captions.figure_name, xaxis=names))
 
     def _overlay(self, title: str, curve: Any, **look: Any) -> charts.Chart:
         lines = []
@@ -231,13 +233,15 @@ class Compare(Part):
 
     def _best_chart(self) -> charts.Chart:
         best = self._overlay(
-            self._figure_name, lambda run: live.best_so_far(run.recipe, run.frame), shape="hv"
+            self.captions.figure_name,
+            lambda run: live.best_so_far(run.recipe, run.frame),
+            shape="hv",
         )
         return self._with_record(best)
 
     def _with_record(self, chart: charts.Chart) -> charts.Chart:
         """Only if all the runs have the same one."""
-        records = {captions_of(one.problem).record for one in self._contenders}
+        records = {one.captions.record for one in self._contenders}
         return charts.with_record(chart, records.pop() if len(records) == 1 else None)
 
     def report(self) -> dict[str, charts.Chart | Table | str]:
@@ -248,7 +252,7 @@ class Compare(Part):
             "Pinned runs": self._findings(),
             "How the pins are compared": f"{self._warnings()} {self._method_text()}".strip(),
             "Spread over restarts": self._spread_chart(),
-            f"Best {self._figure_name} of each run": self._best_chart(),
+            f"Best {self.captions.figure_name} of each run": self._best_chart(),
         }
 
 

@@ -9,21 +9,21 @@ import contextlib
 import functools
 import json
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from html import escape
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import jinja2
-import pandas as pd
 import panel as pn
 import param
 from panel.custom import JSComponent
 from panel.viewable import Viewable, Viewer
 
+from labs_pce.dashboard.assets import FOLDER, asset
 from labs_pce.dashboard.session import Session
+from labs_pce.dashboard.text import Table
 from labs_pce.plots import theme
 from labs_pce.plots.charts import Chart
+from labs_pce.problem.captions import Captions, captions_of
 
 # Milliseconds from one request of the plots to the next.
 _LIVE, _PROGRESSING, _IDLE = 60, 250, 700
@@ -31,41 +31,14 @@ _LIVE, _PROGRESSING, _IDLE = 60, 250, 700
 # many while the browser lags.
 _WIDGET_SECONDS, _WIDGET_TURN = 0.3, 5
 
-_ASSETS = Path(__file__).with_name("assets")
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
-)
-
-
-def asset(name: str) -> str:
-    return (_ASSETS / name).read_text(encoding="utf-8")
-
-
-def render(name: str, **values: Any) -> str:
-    """One of the pages that are not Panel's. All that a template prints is escaped."""
-    return _TEMPLATES.get_template(name).render(values)
-
-
 # Panel sends a sheet's text once for each object, but an address that ends in .css only once.
 _STYLESHEET = f"data:text/css;base64,{base64.b64encode(asset('style.css').encode()).decode()}#.css"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
-
-
-class Table(NamedTuple):
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-
-    def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(self.rows, columns=self.headings)
 
 
 class Plot(JSComponent):
     """A plotly chart that can change many times a second, which Panel's own pane cannot."""
 
-    _esm = _ASSETS / "plot.js"
+    _esm = FOLDER / "plot.js"
 
     key = param.Integer()
     screen_name = param.String()
@@ -235,6 +208,11 @@ class Part(Viewer):
     def __init__(self, screen: Screen) -> None:
         super().__init__()
         self.screen, self.session = screen, screen.session
+
+    @property
+    def captions(self) -> Captions:
+        """Those of the present run's problem."""
+        return captions_of(self.session.live.recipe.settings.problem)
 
     def build(self) -> Viewable:
         """Make its widgets. This waits until it is first shown, so that the page loads sooner."""

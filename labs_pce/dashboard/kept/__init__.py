@@ -1,0 +1,1 @@
+"""What is kept: runs, sweeps and races, their recipes, links and the store. No widget is here."""

@@ -1,0 +1,1 @@
+"""Serving the page: the server, its login, and the guards on Panel's own server."""

@@ -1,0 +1,1 @@
+"""What a visitor sees: each tab, the settings and the Share dialog."""
