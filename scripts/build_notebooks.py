@@ -23,9 +23,9 @@ from nbclient import NotebookClient
 from nbformat import NotebookNode
 from PIL import Image
 
-from labs_pce.cli.workbook import STAMP, fingerprint, shipped_notebooks
 from labs_pce.formats.files import write_atomically
 from labs_pce.workbook.board import PLOTLY_MIME
+from labs_pce.workbook.copies import STAMP, fingerprint, shipped_notebooks
 
 WIDGET_MIME = "application/vnd.jupyter.widget-view+json"
 WIDTH = 860

@@ -40,44 +40,30 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Output:
-    """Standard output, whose failures are told apart from those of any other file."""
+    """A standard stream that flushes each write, so that a failure is met at once and named.
 
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
+    Unless it is `essential`, they are ignored: a closed terminal must not end a long search.
+    """
+
+    def __init__(self, stream: TextIO, essential: bool) -> None:
+        self._stream, self._essential = stream, essential
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
-        with self._naming_failure():
-            self._stream.write(text)
-        return len(text)
-
-    def flush(self) -> None:
-        with self._naming_failure():
-            self._stream.flush()
-
-    @contextlib.contextmanager
-    def _naming_failure(self) -> Iterator[None]:
         try:
-            yield
+            self._stream.write(text)
+            self._stream.flush()
         except OSError as error:
             # Python's last flush would fail too, and say so.
             with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
                 os.dup2(nowhere.fileno(), self._stream.fileno())
-            self._report(error)
-
-    def _report(self, error: OSError) -> None:
-        if isinstance(error, BrokenPipeError):
-            raise error
-        raise LabsError(f"cannot write standard output: {error.strerror or error}") from error
-
-
-class _Messages(_Output):
-    """Standard error. A progress line for a terminal that has closed must not end the work."""
-
-    def _report(self, error: OSError) -> None:
-        pass
+            if self._essential and isinstance(error, BrokenPipeError):
+                raise
+            if self._essential:
+                raise LabsError(f"cannot write standard output: {error.strerror}") from error
+        return len(text)
 
 
 @contextlib.contextmanager
@@ -92,17 +78,6 @@ def on_termination(handler: Callable[..., object] | signal.Handlers) -> Iterator
         yield
 
 
-@contextlib.contextmanager
-def _checked_output() -> Iterator[None]:
-    output: Any = sys.stdout and _Output(sys.stdout)  # None if it was closed before we began.
-    with contextlib.redirect_stdout(output):
-        try:
-            yield
-        finally:
-            if output:
-                output.flush()
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Exit 2 means bad input, 1 another failure, 130 an interrupt."""
     words = list(sys.argv[1:] if argv is None else argv)
@@ -111,18 +86,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Users' labels may hold characters that the terminal's code page lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
-    messages: Any = sys.stderr and _Messages(sys.stderr)
-    with contextlib.redirect_stderr(messages), on_termination(signal.default_int_handler):
+    # A stream is None if it was closed before we began.
+    output: Any = sys.stdout and _Output(sys.stdout, essential=True)
+    messages: Any = sys.stderr and _Output(sys.stderr, essential=False)
+    with (
+        contextlib.redirect_stdout(output),
+        contextlib.redirect_stderr(messages),
+        on_termination(signal.default_int_handler),
+    ):
         return _run(words)
 
 
 def _run(words: list[str]) -> int:
     try:
-        with _checked_output():
-            arguments = _parser(words[0] if words else "").parse_args(_shield_sequences(words))
-            with warnings.catch_warnings():
-                warnings.showwarning = _show_note
-                return int(arguments.run(arguments) or 0)
+        arguments = _parser(words[0] if words else "").parse_args(_shield_sequences(words))
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_note
+            return int(arguments.run(arguments) or 0)
     except LabsError as error:
         print(f"labs-pce: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -37,11 +37,11 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.csv:
             if length == first:
                 print(format_row(COLUMNS), end="")
-            print("".join(map(format_row, found.rows(length))), end="", flush=True)
+            print("".join(map(format_row, found.rows(length))), end="")
         elif arguments.json:
-            print(json.dumps({"length": length, **found.as_dict()}), flush=True)
+            print(json.dumps({"length": length, **found.as_dict()}))
         else:
-            print(_describe(length, found), flush=True)
+            print(_describe(length, found))
 
 
 def _describe(length: int, found: Levels) -> str:

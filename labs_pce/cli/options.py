@@ -16,23 +16,8 @@ _ALL = tuple(
     for name, option in OPTIONS.items()
     if name not in ("length", "start") and option.kind is not object
 )
-# Each flag is a keyword of these readers.
-_READERS_OF = {
-    "choose": ("maxcut", "qubo"),
-    "format": ("maxcut", "qubo"),
-    "maximise": ("qubo",),
-    "vartype": ("qubo",),
-    "offset": ("qubo",),
-    "offsets": ("qubo",),
-    "weight": ("maxcut",),
-    "unweighted": ("maxcut",),
-    "repeats": ("maxcut",),
-    "ignore_case": ("maxcut",),
-    "comments": ("maxcut",),
-    "first_line": ("maxcut",),
-    "first_index": ("maxcut",),
-    "loss": ("maxcut",),
-}
+_QUBO_KEYWORDS = ("choose", "format", "maximise", "vartype", "offset", "offsets")
+_GRAPH_KEYWORDS = ("weight", "repeats", "ignore_case", "comments", "first_line", "first_index")
 
 
 def add_keywords(
@@ -103,26 +88,26 @@ def add_problem(parser: argparse.ArgumentParser, title: str = "a problem other t
 
 def given_problem(arguments: argparse.Namespace) -> BaseProblem | None:
     """The problem that the flags of `add_problem` describe, or None if they name no file."""
-    given = {name: value for name, value in vars(arguments).items() if value is not None}
-    if "maxcut" in given and "qubo" in given:
+    files = given_keywords(arguments, ("maxcut", "qubo"))
+    keywords = given_keywords(arguments, (*_QUBO_KEYWORDS, *_GRAPH_KEYWORDS, "loss"))
+    if len(files) > 1:
         raise InputError("give one problem: --maxcut FILE or --qubo FILE")
-    keywords = {name: given[name] for name in _READERS_OF if name in given}
-    for name in keywords:
-        if not any(reader in given for reader in _READERS_OF[name]):
-            readers = " or ".join(f"--{reader}" for reader in _READERS_OF[name])
-            raise InputError(f"{_flag(name)} goes with {readers}")
-    if "maxcut" not in given and "qubo" not in given:
+    if arguments.unweighted:
+        if "weight" in keywords or "maxcut" not in files:
+            raise InputError("--unweighted goes with --maxcut, in place of --weight NAME")
+        keywords["weight"] = None
+    if not files and not keywords:
         return None
 
     from labs_pce import maxcut, qubo  # Here, so that LABS does not wait for SciPy.
 
-    if keywords.pop("unweighted", False):
-        if "weight" in keywords:
-            raise InputError("give --weight NAME or --unweighted, not both")
-        keywords["weight"] = None
-    if "maxcut" in given:
-        return maxcut(given["maxcut"], **keywords)
-    return qubo(given["qubo"], **keywords)
+    readers: dict[str, Callable[..., BaseProblem]] = {"maxcut": maxcut, "qubo": qubo}
+    for name in keywords:
+        takers = [kind for kind in readers if name in inspect.signature(readers[kind]).parameters]
+        if not files.keys() & takers:
+            raise InputError(f"{_flag(name)} goes with {' or '.join(map(_flag, takers))}")
+    ((kind, path),) = files.items()
+    return readers[kind](path, **keywords)
 
 
 def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] = _ALL) -> None:

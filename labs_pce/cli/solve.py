@@ -6,8 +6,14 @@ import json
 import signal
 from typing import TYPE_CHECKING
 
-from labs_pce.cli import on_termination
-from labs_pce.cli.options import add_problem, add_settings, given_problem, given_settings
+from labs_pce.cli import on_termination, qoblib_flags
+from labs_pce.cli.options import (
+    add_problem,
+    add_settings,
+    given_keywords,
+    given_problem,
+    given_settings,
+)
 from labs_pce.errors import InputError
 from labs_pce.formats import qoblib
 from labs_pce.pce.settings import Settings
@@ -20,6 +26,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("length", type=int, nargs="?", metavar="N", help="number of signs, for LABS")
+    # Not by `add_keywords`, since importing `solve` would make --help wait for numba.
     add("--seed", type=int, help="repeats a search; drawn at random and reported if not given")
     add("--seconds", type=float, help="time limit (default 60)")
     add(
@@ -28,12 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="stop at this energy (for LABS the best known; 0 is never met)",
     )
     add("--max-evaluations", type=int, metavar="COUNT", help="stop after this many evaluations")
-    add("--workers", type=int, default=1, help="threads (default 1)")
+    add("--workers", type=int, help="threads (default 1)")
     add("--start", help="a file, a sequence or 'legendre': where tabu or memetic search begins")
     add("--notation", help="how --start is written, if it could be read in two ways")
     add("--save-model", metavar="FILE", help="write the circuit that holds the best sequence")
     add("--json", action="store_true", help="print the result as JSON")
-    qoblib.add_arguments(parser)
+    qoblib_flags.add_arguments(parser)
     add_problem(parser, "other problems, in place of N")
     add_settings(parser)
 
@@ -47,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
     from labs_pce.search.loop import solve
 
     problem = _problem(arguments)
-    qoblib.check_requested(arguments, [arguments.length])
+    qoblib_flags.check_requested(arguments, [arguments.length])
     settings = given_settings(arguments)
     if arguments.start is not None:
         settings["start"] = _start(arguments)
@@ -57,29 +64,21 @@ def run(arguments: argparse.Namespace) -> None:
         if not Settings.of(problem, **settings).has_circuit:
             raise InputError("--save-model needs a solver and ansatz that use a circuit")
         check_model_path(arguments.save_model)
-    result = solve(
-        problem,
-        seed=arguments.seed,
-        seconds=arguments.seconds,
-        target=arguments.target,
-        max_evaluations=arguments.max_evaluations,
-        workers=arguments.workers,
-        progress=True,
-        **settings,
-    )
-    # A terminal that closes signals twice. And none of these three, by failing, may lose another.
+    budget = given_keywords(arguments, ("seed", "seconds", "target", "max_evaluations", "workers"))
+    result = solve(problem, progress=True, **budget, **settings)
+    # A closing terminal signals twice. If one of the three outputs fails, the others still run.
     with on_termination(signal.SIG_IGN), contextlib.ExitStack() as afterwards:
         afterwards.callback(_submit, result, arguments)
         if arguments.save_model is not None:
             afterwards.callback(_save_model, result, arguments.save_model)
-        print(json.dumps(result.as_dict()) if arguments.json else result, flush=True)
+        print(json.dumps(result.as_dict()) if arguments.json else result)
 
 
 def _submit(result: "Result", arguments: argparse.Namespace) -> None:
     found_after = result.seconds if result.stopped == "target" else None
     times = result.seconds, result.cpu_seconds, found_after
     run = qoblib.Run(result.sequence, *times, result.stopped == "exhausted")
-    qoblib.write_requested(arguments, result.settings, [run])
+    qoblib_flags.write_requested(arguments, result.settings, [run])
 
 
 def _save_model(result: "Result", path: str) -> None:

@@ -1,12 +1,12 @@
 """The charts of one search, as plain plotly data.
 
 A dict costs microseconds where a validated Figure costs milliseconds, so live views redraw from
-these. `figures` turns the same charts into Figures.
+these. The workbook turns the same charts into Figures.
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,23 +26,6 @@ LOG_AXIS = {"type": "log", "dtick": 1, "exponentformat": "SI"}
 _MAX_BARS = 150
 
 
-class Mark(NamedTuple):
-    """The evaluations during which something was changed."""
-
-    first: int
-    last: int
-    label: str
-
-
-class Band(NamedTuple):
-    """A curve of means, and the two edges that all its values lie between."""
-
-    x: NDArray[np.float64]
-    edge: NDArray[np.float64]
-    mean: NDArray[np.float64]
-    other_edge: NDArray[np.float64]
-
-
 def chart(traces: list[dict[str, Any]], x: str, y: str, **layout: Any) -> Chart:
     """Traces on titled axes; `layout` adds to the rest."""
     for axis, title in (("xaxis", x), ("yaxis", y)):
@@ -56,8 +39,8 @@ def line(name: str, x: Any, y: Any, colour: str, **look: Any) -> dict[str, Any]:
         "type": "scatter",
         "mode": "lines",
         "name": name,
-        "x": listed(x),
-        "y": listed(y),
+        "x": np.asarray(x).tolist(),
+        "y": np.asarray(y).tolist(),
         "line": {"color": colour, "width": 2, **look},
     }
 
@@ -67,14 +50,10 @@ def points(name: str, x: ArrayLike, y: ArrayLike, **marker: Any) -> dict[str, An
         "type": "scatter",
         "mode": "markers",
         "name": name,
-        "x": listed(x),
-        "y": listed(y),
+        "x": np.asarray(x).tolist(),
+        "y": np.asarray(y).tolist(),
         "marker": marker,
     }
-
-
-def listed(values: ArrayLike) -> list[Any]:
-    return list(values) if isinstance(values, list) else np.asarray(values).tolist()
 
 
 def decimals_for(values: ArrayLike) -> int:
@@ -113,53 +92,6 @@ def with_record(merit_chart: Chart, record: Record | None) -> Chart:
     layout["shapes"] = [level_line, *layout.get("shapes", [])]
     layout["yaxis"]["autorangeoptions"] = {"include": [0, 1.15 * level]}
     return merit_chart
-
-
-def mark_shapes(marks: Iterable[Mark]) -> list[dict[str, Any]]:
-    """A line where each change began, and a tint for as long as it went on."""
-    shapes: list[dict[str, Any]] = []
-    for first, last, label in marks:
-        place = {"yref": "paper", "x0": first, "x1": first, "y0": 0, "y1": 1}
-        text = {"text": label, "textposition": "end", "textangle": 0}
-        text |= {"xanchor": "left", "yanchor": "top"}
-        look = {"color": theme.PURPLE, "width": 1.5}
-        shapes.append({"type": "line", **place, "line": look, "label": text})
-        if last > first:
-            tint = {"fillcolor": theme.translucent(theme.PURPLE), "line": {"width": 0}}
-            shapes.append({"type": "rect", **place, "x1": last, **tint})
-    return shapes
-
-
-def band(
-    name: str, values: Band, colour: str, breaks: Sequence[int] = (), **look: Any
-) -> list[dict[str, Any]]:
-    """Two traces: the band, which is empty if it has no width, and its mean, cut at `breaks`."""
-    x, (edge, mean, other_edge) = values.x.astype(int).tolist(), rounded(values[1:])
-    outline: Series = [], []
-    if not np.array_equal(edge, other_edge):
-        outline = x + x[::-1], [*edge.tolist(), *other_edge[::-1].tolist()]
-    area = line(name, *outline, colour, width=0)
-    area |= {"fill": "toself", "fillcolor": theme.translucent(colour, 0.25)}
-    y = mean.tolist()
-    for index in np.searchsorted(values.x, breaks)[::-1]:
-        x.insert(index, None)
-        y.insert(index, None)
-    return [area | {"showlegend": False, "hoverinfo": "skip"}, line(name, x, y, colour, **look)]
-
-
-def faint(curve: Series | None, **look: Any) -> list[dict[str, Any]]:
-    """An earlier run's curve, to lie behind the others."""
-    colour = theme.translucent(theme.GREY, 0.45)
-    return [line("last run", *curve, colour, width=1.5, **look)] if curve else []
-
-
-def steady_range(values: ArrayLike) -> list[float]:
-    """An axis with room for these values, which seldom changes as more of them come."""
-    low, high = (np.min(values), np.max(values)) if np.size(values) else (0, 1)
-    # Values that share a large offset must not be flattened by it.
-    spread = max(high - low, min(abs(high) / 2, 4 * (high - low))) or abs(high) / 2 or 1
-    step = 2.0 ** math.floor(math.log2(spread)) / 2
-    return [(math.floor(low / step) - 0.1) * step, (math.floor(high / step) + 1.1) * step]
 
 
 def _bars(name: str, heights: list[float], colours: str | list[str]) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import html
 from collections.abc import Collection
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -33,7 +32,6 @@ SOLVER_COLOURS = {
 }
 SCALE = "Viridis"
 FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
-NOTEBOOK_CSS = Path(__file__).with_name("notebook.css").read_text(encoding="utf-8")
 
 _WIDEST_WITH_HALVES = 6
 

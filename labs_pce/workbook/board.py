@@ -13,6 +13,7 @@ from plotly.offline import get_plotlyjs
 
 from labs_pce.plots import theme
 from labs_pce.plots.charts import Chart
+from labs_pce.workbook.jupyterlab import NOTEBOOK_CSS
 
 PLOTLY_MIME = "application/vnd.plotly.v1+json"
 
@@ -82,7 +83,7 @@ class Plot(anywidget.AnyWidget):
     """
 
     _esm = _script("plot.js")
-    _css = theme.NOTEBOOK_CSS
+    _css = NOTEBOOK_CSS
     figure = traitlets.Unicode().tag(sync=True)
     text = traitlets.Unicode().tag(sync=True)
     error = traitlets.Bool().tag(sync=True)

@@ -1,8 +1,9 @@
 """Tells a reader whether the answer to an exercise is right, and never what the right one is."""
 
-import ast
+import contextlib
+import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -50,15 +51,11 @@ def check_answer(
             exercise = EXERCISES[one_of("exercise", cases, EXERCISES)]
             hint = hint or exercise.hint
             answers = [_answer(name, names) for name in exercise.answers]
-            try:
+            with _as_wrong_answer(cases):
                 exercise.check(*answers)
-            except WrongAnswerError:
-                raise
-            except Exception as error:
-                raise _stopped(cases, error) from error
         elif isinstance(cases, Mapping) and cases:
             for expression, right in cases.items():
-                expect(_readable(expression), _value(expression, names), right, tolerance)
+                expect(expression, _value(expression, names), right, tolerance)
         else:
             raise InputError(
                 "cases must be an exercise's name, or a dict of expressions and values"
@@ -82,34 +79,30 @@ def _answer(name: str, names: dict[str, Any]) -> Any:
 
     def tried(*given: Any) -> Any:
         """A check brings data that the reader cannot see, so an error must say what it was."""
-        try:
+        plain = (np.ndarray, list, int, float)
+        shown = (brief(each) if isinstance(each, plain) else "…" for each in given)
+        with _as_wrong_answer(f"{name}({', '.join(shown)})"):
             return answer(*given)
-        except WrongAnswerError:
-            raise
-        except Exception as error:
-            plain = (np.ndarray, list, int, float)
-            shown = (brief(each) if isinstance(each, plain) else "…" for each in given)
-            raise _stopped(f"{name}({', '.join(shown)})", error) from error
 
     return tried if callable(answer) else answer
 
 
 def _value(expression: str, names: dict[str, Any]) -> Any:
+    with _as_wrong_answer(expression):
+        try:
+            return eval(expression, names)
+        except NameError as error:
+            if error.name in re.findall(r"\w+", expression):
+                raise _NoAnswerError(error.name) from error
+            raise
+
+
+@contextlib.contextmanager
+def _as_wrong_answer(trial: str) -> Iterator[None]:
+    """Report any error in the reader's code as a wrong answer."""
     try:
-        return eval(expression, names)
+        yield
+    except (WrongAnswerError, _NoAnswerError):
+        raise
     except Exception as error:
-        used = {node.id for node in ast.walk(ast.parse(expression)) if isinstance(node, ast.Name)}
-        if isinstance(error, NameError) and error.name in used:
-            raise _NoAnswerError(error.name) from error
-        raise _stopped(_readable(expression), error) from error
-
-
-def _stopped(what: str, error: Exception) -> WrongAnswerError:
-    return WrongAnswerError(f"{what} stops with {type(error).__name__}: {error}")
-
-
-def _readable(expression: str) -> str:
-    for node in ast.walk(ast.parse(expression)):
-        if isinstance(node, ast.Lambda) and (text := ast.get_source_segment(expression, node)):
-            return f"for one function f, {expression.replace(text, 'f')}"
-    return expression
+        raise WrongAnswerError(f"{trial} stops with {type(error).__name__}: {error}") from error

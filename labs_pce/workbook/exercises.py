@@ -1,10 +1,9 @@
 """What each exercise of the workbook must do, notebook by notebook.
 
 A check sees the reader's answer and nothing else of the notebook, so no edit there can upset it.
-Readers' copies ask for a check by name: a name, and what it asks for, are kept for good.
+Released notebooks ask for a check by name, so a name and what it asks for must not change.
 """
 
-import functools
 import inspect
 import itertools
 import math
@@ -13,9 +12,13 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
+import pandas as pd
+import pennylane as qml
 
 import labs_pce
+from labs_pce.workbook.descents import best_energies
 
 Check = Callable[..., None]
 Answer = Callable[..., Any]
@@ -126,13 +129,7 @@ _ANTICOMMUTING = ("XI", "YI", "ZX", "ZY", "ZZ")
 
 
 def _matrix(word: str) -> Any:
-    letters = {
-        "I": np.eye(2),
-        "X": [[0, 1], [1, 0]],
-        "Y": [[0, -1j], [1j, 0]],
-        "Z": np.diag([1, -1]),
-    }
-    return functools.reduce(np.kron, [np.array(letters[letter]) for letter in word])
+    return qml.pauli.string_to_pauli_word(word).matrix(wire_order=range(len(word)))
 
 
 @exercise(
@@ -160,8 +157,6 @@ def _favourites(strength: Answer) -> None:
 
 @exercise("MS gate number b acts on wires layer + 2b and layer + 2b + 1, both modulo n.")
 def _wider_wall(wide_brickwork: Answer) -> None:
-    import pennylane as qml
-
     for n in (4, 6, 8):
         angles = np.random.default_rng(n).uniform(-np.pi, np.pi, (5, 5 * n // 2))
         gates = qml.tape.make_qscript(wide_brickwork)(angles.copy(), n).operations
@@ -208,8 +203,6 @@ def _momentum(heavy_ball: Answer) -> None:
 
 @exercise("ratios(45, starts=1000, ...) passes any other setting on. Take the mean, unrounded.")
 def _control(with_circuit: float, without_circuit: float) -> None:
-    from labs_pce.workbook.descents import best_energies
-
     for name, value, solver in (
         ("with_circuit", with_circuit, "pce"),
         ("without_circuit", without_circuit, "relaxation"),
@@ -223,8 +216,6 @@ def _control(with_circuit: float, without_circuit: float) -> None:
 
 @exercise("Group by solver and length; .transform('median') gives each row its group's median.")
 def _long_tail(share_beyond: Answer) -> None:
-    import pandas as pd
-
     groups = {
         ("pce", 5): [1, 2, 2, 4, 9],
         ("pce", 6): [10, 20, 30, 70, 200],
@@ -301,8 +292,6 @@ def _parameter_shift(shift_rule: Answer) -> None:
 
 @exercise("A bit equals its square, so the diagonal scores the guests. See nx.to_numpy_array.")
 def _guests(party: Answer) -> None:
-    import networkx as nx
-
     for people, quarrels in ((3, [(0, 1)]), (5, [(0, 3), (1, 2), (1, 3), (2, 3)])):
         graph = nx.empty_graph(people)
         graph.add_edges_from(quarrels)

@@ -19,6 +19,7 @@ from labs_pce.pce.model import Model
 from labs_pce.plots import charts, theme
 from labs_pce.plots.charts import Chart
 from labs_pce.problem.labs import SequenceLike
+from labs_pce.workbook.jupyterlab import NOTEBOOK_CSS
 
 _COLUMN_GAP = 0.2
 """Of a column's width. The other sizes are in pixels."""
@@ -53,7 +54,7 @@ def use_style() -> None:
     pio.templates.default = "labs_pce"
     px.defaults.height = 360
     if hasattr(get_ipython(), "kernel"):
-        display_html(f"<style>{theme.NOTEBOOK_CSS}</style>", raw=True)
+        display_html(f"<style>{NOTEBOOK_CSS}</style>", raw=True)
 
 
 def _figure_of(chart: Chart, height: int = 340) -> Figure:

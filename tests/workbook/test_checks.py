@@ -362,9 +362,3 @@ def test_what_is_no_exercise_is_an_error(cases):
 )
 def test_cases_written_in_a_cell_are_judged_and_never_raise(answer, said, capsys):
     assert said in verdict(answer, "{'twice(1)': [1, 1], 'twice(2)': [2, 2]}, hint='Two.'", capsys)
-
-
-def test_a_released_check_prints_neither_its_lambda_nor_its_value(capsys):
-    cases = "{'round(shift_rule(lambda theta: round(np.sin(theta), 2), 1), 2)': 0.54}"
-    said = verdict("shift_rule = lambda f, t: (f(t + 1e-6) - f(t)) / 1e-6", cases, capsys)
-    assert said == "Not yet: for one function f, round(shift_rule(f, 1), 2) gives 0.\n"

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from labs_pce.cli import workbook
+from labs_pce.workbook import copies
 
 SHIPPED = {
     path.name: path.read_bytes().replace(b"](../docs/", b"](docs/")
-    for path in workbook.shipped_notebooks()
+    for path in copies.shipped_notebooks()
 }
 
 
@@ -65,7 +65,7 @@ def copy_of(name, *, older=False, edited=False):
     notebook = json.loads(SHIPPED[name])
     if older:
         del notebook["cells"][3:]
-        notebook["metadata"][workbook.STAMP] = workbook.fingerprint(notebook)
+        notebook["metadata"][copies.STAMP] = copies.fingerprint(notebook)
     notebook["cells"][1] |= {"outputs": [], "execution_count": 99}
     notebook["cells"].append({"cell_type": "code", "source": ["mine = 1"] * edited})
     return json.dumps(notebook).encode()
@@ -100,14 +100,6 @@ def test_tells_an_older_copy_from_an_edited_one_and_updates_only_that(cli):
     assert contents(Path("mine")) == updated | {beside.name: b"more edits"} and "beside" in out
 
 
-def test_knows_a_copy_from_before_the_stamp(cli, monkeypatch):
-    first = {"cells": [{"cell_type": "markdown", "source": ["# 1. The problem"]}], "metadata": {}}
-    Path("01_problem.ipynb").write_text(json.dumps(first))
-    assert "with your edits" in cli("workbook", ".", "--no-launch")[1]
-    monkeypatch.setattr(workbook, "_UNSTAMPED", [workbook.fingerprint(first)])
-    assert "you have not edited" in cli("workbook", ".", "--no-launch")[1]
-
-
 def test_every_link_in_a_readers_folder_leads_somewhere(cli):
     cli("workbook", ".", "--no-launch")
     texts = {page: page.read_text(encoding="utf-8") for page in Path("docs").glob("*.md")}
@@ -132,13 +124,13 @@ def test_every_link_in_a_readers_folder_leads_somewhere(cli):
 def release(tmp_path, monkeypatch):
     """A small release, whose one notebook links to the manual."""
     root = tmp_path / "release"
-    monkeypatch.setattr(workbook, "bundled", root.joinpath)
+    monkeypatch.setattr(copies, "bundled", root.joinpath)
     for folder in ("notebooks", "docs"):
         (root / folder).mkdir(parents=True)
 
     def ship(version):
         notebook = {"cells": [{"source": [f"[{version}](../docs/a.md)"]}]}
-        notebook["metadata"] = {workbook.STAMP: workbook.fingerprint(notebook)}
+        notebook["metadata"] = {copies.STAMP: copies.fingerprint(notebook)}
         (root / "notebooks/01_a.ipynb").write_text(json.dumps(notebook))
         for name in "abc":
             (root / f"docs/{name}.md").write_text(version)
@@ -199,6 +191,7 @@ def test_refuses_a_file_and_a_bad_port(cli):
 
 
 def test_reports_a_jupyterlab_that_fails(cli, monkeypatch):
-    monkeypatch.setattr(workbook, "open_jupyterlab", lambda *_, **__: 3)
+    Path("jupyterlab.py").write_text("raise SystemExit(3)")
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
     code, _, err = cli("workbook")
     assert code == 1 and "exit code 3" in err

@@ -10,8 +10,8 @@ import pytest
 
 import labs_pce
 from labs_pce import hardware, workbook
-from labs_pce.cli.workbook import STAMP, fingerprint, shipped_notebooks
 from labs_pce.workbook.board import PLOTLY_MIME
+from labs_pce.workbook.copies import STAMP, fingerprint, shipped_notebooks
 from labs_pce.workbook.exercises import EXERCISES
 from scripts.build_notebooks import SOLUTION, WIDGET_MIME, execute
 

@@ -10,7 +10,7 @@ import plotly.express as px
 import plotly.io as pio
 import pytest
 
-from labs_pce.cli.workbook import shipped_notebooks
+from labs_pce.workbook.copies import shipped_notebooks
 
 CELLS = nbformat.read(shipped_notebooks()[5], as_version=4).cells
 CODE = [cell.source for cell in CELLS if cell.cell_type == "code"]
