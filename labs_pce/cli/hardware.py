@@ -6,21 +6,22 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from labs_pce import hardware
 from labs_pce.cli import hardware_run
+from labs_pce.cli.options import add_keywords, given_keywords
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import has_entry
 from labs_pce.formats.files import check_writable, read_text, write_atomically
 from labs_pce.formats.tables import format_table
+from labs_pce.hardware.ionq import IonQ
 from labs_pce.hardware.measurement import Measurement
 from labs_pce.hardware.native import native_circuit
-from labs_pce.hardware.noise import NOISE_SCALES
 from labs_pce.hardware.record import backend_named, load_record
-from labs_pce.hardware.training import PAPER_LENGTH
 from labs_pce.paper.experiment import STUDIES
 from labs_pce.paper.resources import FITS, crossovers
+
+_EXPERIMENT = ("length", "starts", "seed")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,15 +30,21 @@ def add_arguments(parser: ArgumentParser) -> None:
     def command(name: str, action: Callable[[Namespace], None], summary: str) -> ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         added.set_defaults(action=action)
+        if name in ("resume", "cancel", "analyse"):
+            added.add_argument("record", metavar="RECORD", help="the job record of the run")
+        if name not in ("export", "experiment"):
+            added.add_argument("--json", action="store_true", help="print the result as JSON")
         return added
 
-    _run_flags(command("run", _run, "train a circuit, or load one, and measure it"))
-    for name, action, summary in (
-        ("resume", _resume, "carry on an interrupted run"),
-        ("cancel", _cancel, "cancel a run's jobs at IonQ"),
-        ("analyse", _analyse, "analyse a run's raw results again, offline"),
-    ):
-        _record_flags(command(name, action, summary), name)
+    running = command("run", _run, "train a circuit, or load one, and measure it")
+    hardware_run.add_arguments(running)
+    _ionq_flags(running, "max_cost", "wait", "debiasing")
+    resuming = command("resume", _resume, "carry on an interrupted run")
+    add_keywords(resuming, hardware.resume, ["resubmit"])
+    _ionq_flags(resuming, "max_cost", "wait")
+    _ionq_flags(command("cancel", _cancel, "cancel a run's jobs at IonQ"))
+    analysing = command("analyse", _analyse, "analyse a run's raw results again, offline")
+    add_keywords(analysing, hardware.analyse, ["mitigation"])
     _export_flags(command("export", _export, "write a model as OpenQASM or IonQ's JSON"))
     _experiment_flags(command("experiment", _experiment, "the paper's LABS experiment, simulated"))
     _crossover_flags(command("crossover", _crossover, "the LABS length where PCE overtakes tabu"))
@@ -47,47 +54,18 @@ def run(arguments: Namespace) -> None:
     arguments.action(arguments)
 
 
-def _run_flags(parser: ArgumentParser) -> None:
-    hardware_run.add_arguments(parser)
-    _json_flag(parser)
-    _ionq_flags(parser).add_argument(
-        "--debiasing", action="store_true", default=None, help="IonQ's own mitigation; costs more"
-    )
-
-
-def _record_flags(parser: ArgumentParser, name: str) -> None:
-    parser.add_argument("record", metavar="RECORD", help="the job record of the run")
-    _json_flag(parser)
-    if name == "analyse":
-        parser.add_argument("--mitigation", help=f"{', '.join(NOISE_SCALES)} (default as run)")
-    elif name == "cancel":
-        _ionq_flags(parser, paying=False)
-    else:
-        _ionq_flags(parser).add_argument(
-            "--resubmit", action="store_true", help="send failed, cancelled or deleted jobs again"
+def _ionq_flags(parser: ArgumentParser, *names: str) -> None:
+    group = parser.add_argument_group("IonQ (the key is read from IONQ_API_KEY)")
+    add_keywords(group, IonQ, ["url", *names], max_cost="COST", wait="SECONDS")
+    if "max_cost" in names:
+        group.add_argument(
+            "--yes", dest="confirm", action="store_true", default=None, help="accept the cost"
         )
 
 
-def _json_flag(parser: ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print the result as JSON")
-
-
-def _ionq_flags(parser: ArgumentParser, paying: bool = True) -> Any:
-    group = parser.add_argument_group("IonQ (the key is read from IONQ_API_KEY)")
-    add = group.add_argument
-    add("--url", help="the API's address (default LABS_PCE_IONQ_URL, or IonQ's own)")
-    if paying:
-        add("--yes", dest="confirm", action="store_true", default=None, help="accept the cost")
-        add("--max-cost", type=float, metavar="COST", help="refuse a higher estimate")
-        add("--wait", type=float, metavar="SECONDS", help="how long to wait (default 3600)")
-    return group
-
-
-def _ionq(arguments: Namespace) -> Any:
-    """IonQ's options, if any were given."""
-    names = ("url", "confirm", "max_cost", "wait", "debiasing")
-    given = {name: v for name in names if (v := getattr(arguments, name, None)) is not None}
-    return hardware.IonQ(**given) if given else None
+def _ionq(arguments: Namespace) -> IonQ | None:
+    given = given_keywords(arguments, ("url", "confirm", "max_cost", "wait", "debiasing"))
+    return IonQ(**given) if given else None
 
 
 def _run(arguments: Namespace) -> None:
@@ -102,7 +80,7 @@ def _show(measurement: Measurement, arguments: Namespace) -> None:
 def _resume(arguments: Namespace) -> None:
     record = load_record(arguments.record)
     ionq = _ionq(arguments) if record.machine.remote and not record.finished else None
-    measurement = hardware.resume(arguments.record, resubmit=arguments.resubmit, ionq=ionq)
+    measurement = hardware.resume(arguments.record, resubmit=bool(arguments.resubmit), ionq=ionq)
     if measurement is None:
         print("every result is stored; run the tape again to read them", file=sys.stderr)
     else:
@@ -111,10 +89,8 @@ def _resume(arguments: Namespace) -> None:
 
 def _cancel(arguments: Namespace) -> None:
     statuses = hardware.cancel(arguments.record, ionq=_ionq(arguments))
-    lines = [f"{job}  {status}" for job, status in statuses.items()] or [
-        "IonQ has none of the jobs"
-    ]
-    print(json.dumps(statuses) if arguments.json else "\n".join(lines))
+    table = "\n".join(f"{job}  {status}" for job, status in statuses.items())
+    print(json.dumps(statuses) if arguments.json else table or "IonQ has none of the jobs")
 
 
 def _analyse(arguments: Namespace) -> None:
@@ -156,15 +132,13 @@ def _experiment_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", metavar="FOLDER", help="run or resume there; without it, show the stored results")
     add("--study", action="append", choices=list(STUDIES), help="only this one; may be repeated")
-    add("--length", type=int, metavar="N", help=f"number of signs (default {PAPER_LENGTH})")
-    add("--starts", type=int, help="of the training study (default 500)")
-    add("--seed", type=int, help="(default 0)")
+    add_keywords(parser, hardware.run_experiment, _EXPERIMENT, length="N")
     add("--page", metavar="FILE.md", help="also put the tables in this page's marked places")
 
 
 def _experiment(arguments: Namespace) -> None:
     studies = arguments.study or list(STUDIES)
-    given = {n: v for n in ("length", "starts", "seed") if (v := getattr(arguments, n)) is not None}
+    given = given_keywords(arguments, _EXPERIMENT)
     if arguments.page:
         check_writable(arguments.page, "a page with a place marked like <!-- errors -->", _is_page)
         read_text(arguments.page)  # It must exist already.
@@ -190,43 +164,27 @@ def _is_page(path: Path) -> bool:
 
 def _crossover_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "--fits",
-        choices=FITS,
-        default="paper",
-        help="whose median fits, over even N (default paper)",
-    )
+    add("--fits", choices=FITS, default="paper", help="whose median fits (default paper)")
     add("--level", type=int, help="0 for the optimum, 1 or 2 for the next energies (default all)")
     for solver in ("pce", "tabu"):
         add(f"--{solver}", type=float, nargs=2, metavar=("C", "B"), help="a fit c b^N of your own")
     add("--exponent", type=float, help="an evaluation costs N to this power (default 8.5 and 9)")
     add("--slowdown", type=float, help="a gate's time over a CPU cycle's (default 5e2 and 6e6)")
-    add("--json", action="store_true", help="print the table as JSON")
 
 
 def _crossover(arguments: Namespace) -> None:
     names = ("level", "pce", "tabu", "exponent", "slowdown")
-    rows = crossovers(arguments.fits, **{name: getattr(arguments, name) for name in names})
+    rows = crossovers(arguments.fits, **given_keywords(arguments, names))
     if arguments.json:
         print(json.dumps([dataclasses.asdict(row) for row in rows]))
         return
     header = ["Level", "Machine", "Measure", "Overhead", "Computed N", "Published N"]
-    lines = [
-        [
-            r.level,
-            r.machine,
-            r.measure,
-            f"{r.slowdown:g} N^{r.exponent:g}",
-            r.length or "never",
-            r.published,
-        ]
-        for r in rows
-    ]
+    lines = []
+    for row in rows:
+        overhead, length = f"{row.slowdown:g} N^{row.exponent:g}", row.length or "never"
+        lines.append([row.level, row.machine, row.measure, overhead, length, row.published])
     print(format_table(header, lines, markdown=True), end="\n\n")
     for row in {row.level: row for row in rows}.values():
-        print(
-            "Level {}: PCE {:.4g} x {:.4f}^N, tabu {:.4g} x {:.4f}^N".format(
-                row.level, *row.pce, *row.tabu
-            )
-        )
+        pce, tabu = (f"{c:.4g} x {b:.4f}^N" for c, b in (row.pce, row.tabu))
+        print(f"Level {row.level}: PCE {pce}, tabu {tabu}")
     print("These extend fits over short sequences far beyond the lengths measured.")

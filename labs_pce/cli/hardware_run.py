@@ -8,24 +8,24 @@ from pathlib import Path
 from typing import Any
 
 from labs_pce import limits
-from labs_pce.cli.options import add_settings, given_settings
+from labs_pce.cli.options import add_keywords, add_settings, given_keywords, given_settings
 from labs_pce.errors import InputError
+from labs_pce.formats.documents import Document, digest_of
 from labs_pce.formats.files import user_path
+from labs_pce.formats.migrations.records import model_digests
 from labs_pce.formats.models import Trained, check_model_path, load_model, save_model, to_document
 from labs_pce.hardware import measurement
 from labs_pce.hardware.ionq import IonQ
-from labs_pce.hardware.measurement import DEFAULT_SHOTS, Measurement
+from labs_pce.hardware.measurement import DEFAULT_SHOTS, Measurement, measure
 from labs_pce.hardware.noise import NOISE_SCALES
 from labs_pce.hardware.preparing import MOST_SIGNS
 from labs_pce.hardware.reading import Reading
 from labs_pce.hardware.record import (
-    BACKENDS,
     DEFAULT_FOLDER,
     Backend,
     Record,
     backend_named,
     check_record_path,
-    digest_of,
     load_record,
     locked,
     records_in,
@@ -43,7 +43,7 @@ _SHAPE = ("ansatz", "paulis", "depth", "k", "qubits")
 _SETTINGS = ("k", "qubits", "alpha", "beta", "skew", "optimizer", "tolerance")
 _SCHEDULE = ("steps", "final_alpha", "final_beta", "rate", "temperature")
 _READOUT = ("backend", "shots", "total_shots", "seed", "zne", "service", "debiasing")
-# Each takes some seconds, and unlike a time it repeats. The usual circuit has the quickest kernel.
+# Budgets of some seconds, in evaluations so that a run repeats. Shaped circuits run more slowly.
 _EVALUATIONS, _EVALUATIONS_IF_SHAPED = 8_000_000, 100_000
 _SHALLOW = 50  # Two-qubit gates, as in the paper's experiment.
 
@@ -51,10 +51,9 @@ _SHALLOW = 50  # Two-qubit gates, as in the paper's experiment.
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("length", type=int, nargs="?", metavar="N", help="the LABS length; optional with --model")
-    add("--backend", default="local", help=f"{', '.join(BACKENDS)} (default local)")
-    budget = parser.add_mutually_exclusive_group().add_argument
-    budget("--shots", type=int, help=f"for each basis (default {DEFAULT_SHOTS}, or more if needed)")
-    budget("--total-shots", type=int, metavar="S", help="the most to spend on all bases together")
+    add_keywords(parser, measure, ["backend", "mitigation", "record"], record="FILE")
+    add_keywords(parser.add_mutually_exclusive_group(), measure, ["shots", "total_shots"])
+    parser.set_defaults(backend="local", mitigation="none")
     add(
         "--sharpen",
         action=BooleanOptionalAction,
@@ -64,10 +63,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="for the training and the shots (default 0)")
     add("--seconds", type=float, help="search this long, and sharpen no longer")
     add("--starts", type=int, help="train this many starts and measure the best")
-    add("--mitigation", default="none", help=f"{', '.join(NOISE_SCALES)} (default none)")
     add("--model", metavar="FILE", help="measure this saved model's signs, of any problem")
     add("--save-model", metavar="FILE", help="write the model that is measured")
-    add("--record", metavar="FILE", help="where jobs and raw results go (for IonQ, in ionq-jobs)")
     for name, default in PAPER_DEFAULTS.items():
         choices = ", ".join(LAYERS if name == "ansatz" else OPTIONS[name].choices)
         help_text = f"{choices or OPTIONS[name].help} (the paper's circuit has {default})"
@@ -80,18 +77,18 @@ def run(arguments: Namespace, ionq: IonQ | None) -> Measurement:
     _check(arguments, backend)
     ionq = (ionq or IonQ()) if backend.remote else None
     loaded = _loaded(arguments)
-    command = _command(arguments, ionq, loaded)
+    document = loaded and to_document(*loaded)
+    command = _command(arguments, ionq, document)
     with contextlib.ExitStack() as stack:
         if ionq and not arguments.record:
             # Two runs at once could train different circuits, and each pay for its own.
             stack.enter_context(locked(Path(DEFAULT_FOLDER, digest_of(command))))
-        if earlier := _earlier_run(arguments, command, loaded):
-            return _carried_on(earlier, arguments, ionq)
+        if earlier := _earlier_run(arguments, command, document):
+            return _resumed(earlier, arguments, ionq)
         reading = _reading(arguments, backend, loaded)
         trained = reading.model, reading.angles
-        options = {name: getattr(arguments, name) for name in ("backend", "shots", "seed")}
-        options |= {"total_shots": reading.total_shots, "mitigation": arguments.mitigation}
-        plan = measurement.planned_record(*trained, **options, ionq=ionq)
+        asked = arguments.backend, arguments.shots, reading.total_shots, arguments.seed
+        plan = measurement.planned_record(*trained, *asked, arguments.mitigation, ionq)
         plan.command = command
         return measurement.measure_plan(plan, *trained, arguments.record, ionq)
 
@@ -101,9 +98,8 @@ def _check(arguments: Namespace, backend: Backend) -> None:
     limits.whole_number("seed", arguments.seed, 0, limits.MAX_SEED)
     if arguments.shots is not None:
         backend.checked_shots(arguments.shots)
-    for name in ("total_shots", "starts"):
-        if (count := getattr(arguments, name)) is not None:
-            limits.whole_number(name, count, 1)
+    for name, count in given_keywords(arguments, ("total_shots", "starts")).items():
+        limits.whole_number(name, count, 1)
     if arguments.seconds is not None:
         limits.real_number("seconds", arguments.seconds, 0, above=True)
     measurement.check_mitigation(arguments.mitigation, backend)
@@ -113,10 +109,8 @@ def _check(arguments: Namespace, backend: Backend) -> None:
         check_model_path(arguments.save_model)
     if arguments.record is not None:
         check_record_path(arguments.record)
-        if (
-            user_path(arguments.record).resolve()
-            == user_path(arguments.save_model or ".").resolve()
-        ):
+        paths = arguments.record, arguments.save_model or "."
+        if len({user_path(path).resolve() for path in paths}) == 1:
             raise InputError("--record and --save-model name the same file")
 
 
@@ -126,7 +120,7 @@ def _loaded(arguments: Namespace) -> Trained | None:
             raise InputError("give the number of signs N, or a saved model with --model")
         return None
     idle = ["starts", *given_settings(arguments), *([] if arguments.sharpen else ["seconds"])]
-    if name := next((name for name in idle if getattr(arguments, name) is not None), None):
+    if name := next(iter(given_keywords(arguments, idle)), None):
         flag = name.replace("_", "-")
         raise InputError(f"--{flag} is for training, and --model is trained already")
     model, angles = load_model(arguments.model)
@@ -135,30 +129,28 @@ def _loaded(arguments: Namespace) -> Trained | None:
     return model, angles
 
 
-def _command(arguments: Namespace, ionq: IonQ | None, loaded: Trained | None) -> dict[str, Any]:
-    """What was asked. It, and not the circuit, tells a run again: timed training never repeats."""
+def _command(arguments: Namespace, ionq: IonQ | None, model: Document | None) -> Document:
+    """What was asked. A rerun is known by this, since timed training gives other circuits."""
     names = ("length", "backend", "shots", "total_shots", "seed", "sharpen", "seconds", "starts")
-    asked = {name: getattr(arguments, name) for name in names} | given_settings(arguments)
+    asked = given_keywords(arguments, names) | given_settings(arguments)
     asked["zne"] = arguments.mitigation == "zne"
     if ionq:
         asked |= {"service": ionq.url, "debiasing": ionq.debiasing}
-    if loaded:
-        asked |= {"length": loaded[0].length, "model": digest_of(to_document(*loaded))}
-    return {name: value for name, value in asked.items() if value is not None}
+    if model:
+        asked |= {"length": model["length"], "model": digest_of(model)}
+    return asked
 
 
-def _earlier_run(
-    arguments: Namespace, command: dict[str, Any], loaded: Trained | None
-) -> Record | None:
-    """The record that this command made before. It stops at one that it only may have made."""
+def _earlier_run(arguments: Namespace, command: Document, model: Document | None) -> Record | None:
+    """The record that this command made before. One that it may have made is an error."""
     if arguments.record is None:
         records = list(records_in(DEFAULT_FOLDER)) if "service" in command else []
     else:
         records = [load_record(arguments.record)] if user_path(arguments.record).exists() else []
-    if made := next((record for record in records if _is_of(record, command)), None):
+    if made := next((record for record in records if _is_of(record, command, model)), None):
         return made
     for record in records:
-        if record.command is None and _could_be_of(record, command, loaded):
+        if record.command is None and _could_be_of(record, command, model):
             raise InputError(
                 f"{record.path} may already record this run, so nothing was submitted; carry it on "
                 f"with: labs-pce hardware resume {record.path}; or name a new file with --record"
@@ -168,19 +160,20 @@ def _earlier_run(
     return None
 
 
-def _is_of(record: Record, command: dict[str, Any]) -> bool:
+def _is_of(record: Record, command: Document, model: Document | None) -> bool:
     """Whether this command made the record, or measures the model that its run saved."""
     if record.command is None:
         return False
-    return record.command == command or (
-        command.get("model") == digest_of(record.model)
+    digests = model_digests(model) if model else []
+    return record.command in [command, *(command | {"model": name} for name in digests)] or (
+        digest_of(record.model) in digests
         and (bool(record.command.get("sharpen")) or not command["sharpen"])
         and all(record.command.get(name) == command.get(name) for name in _READOUT)
     )
 
 
-def _could_be_of(record: Record, command: dict[str, Any], loaded: Trained | None) -> bool:
-    """Records before version 3 do not hold their command, so compare all that they do show."""
+def _could_be_of(record: Record, command: Document, model: Document | None) -> bool:
+    """For a record that holds no command, as from `measure`: whether all that it shows agrees."""
     if record.model is None:
         return False
     shown = {name: record.model.get(name) for name in ("length", "ansatz", "depth", "qubits", "k")}
@@ -192,11 +185,11 @@ def _could_be_of(record: Record, command: dict[str, Any], loaded: Trained | None
     return (
         shots == record.shots
         and all(command.get(name, value) == value for name, value in shown.items())
-        and (loaded is None or loaded[0].paulis == record.model.get("paulis"))
+        and (model is None or model["paulis"] == record.model.get("paulis"))
     )
 
 
-def _carried_on(record: Record, arguments: Namespace, ionq: IonQ | None) -> Measurement:
+def _resumed(record: Record, arguments: Namespace, ionq: IonQ | None) -> Measurement:
     assert record.path
     print(f"resuming {record.path}, which holds this run", file=sys.stderr)
     if arguments.save_model:
@@ -220,11 +213,11 @@ def _reading(arguments: Namespace, backend: Backend, loaded: Trained | None) -> 
     scales = len(NOISE_SCALES[arguments.mitigation])
     reading = Reading(model, angles, backend, arguments.shots, arguments.total_shots, scales)
     # The search's own words need dozens of bases, and at IonQ each basis is a job.
-    is_dear = backend.remote or model.circuit.two_qubit_gates > _SHALLOW
+    is_costly = backend.remote or model.circuit.two_qubit_gates > _SHALLOW
     try:
         if result and result.stopped == "interrupted" and backend.remote:
             raise KeyboardInterrupt
-        if arguments.sharpen and is_dear and not (loaded or is_shaped):
+        if arguments.sharpen and is_costly and not (loaded or is_shaped):
             reading.prepare()
         elif arguments.sharpen:
             reading.sharpen(arguments.seconds or loop.DEFAULT_SECONDS)

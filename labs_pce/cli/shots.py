@@ -2,19 +2,24 @@
 
 import argparse
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from labs_pce._kernels.loss import LabsLoss
+from labs_pce.cli.options import given_keywords
 from labs_pce.errors import InputError
+from labs_pce.formats.models import UnstoredError, load_model
+from labs_pce.hardware.precision import Repetitions, shots_needed
+from labs_pce.hardware.sharpening import sharpen
+from labs_pce.hardware.training import train
 from labs_pce.paper.resources import shot_bound
+from labs_pce.pce.parts import loss_of
 from labs_pce.pce.paulis import capacity
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import MIN_DEFAULT_QUBITS, fewest_qubits
 
-if TYPE_CHECKING:
-    from labs_pce.formats.models import Trained
-
 # Up to here, training and measuring the two-body set take seconds.
-_QUICK_QUBITS = 11
+_LONGEST_SIMULATED = capacity("k-body", 11)
+_SIMULATED = ("simulated_shots", "bases", "sign_shots", "sharpened_sign_shots")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,12 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, help="steepness of tanh (default 1.5 per qubit of the two-body set)")
     add("--beta", type=float, help=f"weight of the reward term (default {Settings.beta:g})")
     add("--epsilon", type=float, default=1.0, help="largest error of the loss (default 1)")
-    add(
-        "--delta",
-        type=float,
-        default=0.05,
-        help="chance of a wrong sign, or of a larger error (default 0.05)",
-    )
+    add("--delta", type=float, default=0.05, help="chance of missing (default 0.05)")
     add("--seed", type=int, default=0, help="for the training and the shots (default 0)")
     which = parser.add_mutually_exclusive_group()
     which.add_argument("--model", metavar="FILE", help="simulate this model, and train none")
@@ -37,16 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from labs_pce import hardware
-    from labs_pce._kernels.loss import LabsLoss
-    from labs_pce.formats.models import UnstoredError
-    from labs_pce.pce.parts import loss_of
-
     length, trained = arguments.length, None
     precision = {"epsilon": arguments.epsilon, "delta": arguments.delta}
-    loss = {n: v for n in ("alpha", "beta") if (v := getattr(arguments, n)) is not None}
+    loss = given_keywords(arguments, ("alpha", "beta"))
     if arguments.model:
-        trained = hardware.load_model(arguments.model)
+        trained = load_model(arguments.model)
         settings = trained[0].settings
         length = settings.length if length is None else length
         for name, value in {"length": length, **loss}.items():
@@ -60,34 +55,22 @@ def run(arguments: argparse.Namespace) -> None:
         loss = {"alpha": 1.5 * qubits, "beta": Settings.beta} | loss
     has_bound = trained is None or isinstance(loss_of(trained[0].settings), LabsLoss)
     bound = shot_bound(length, **loss, **precision) if has_bound else None
-    quick = 3 <= length <= capacity("k-body", _QUICK_QUBITS)
-    if trained is None and quick and not arguments.bound_only:
-        trained = hardware.train(length, seed=arguments.seed, **loss)
+    if trained is None and 3 <= length <= _LONGEST_SIMULATED and not arguments.bound_only:
+        trained = train(length, seed=arguments.seed, **loss)
     result: dict[str, Any] = {"length": length, **loss, **precision, "shots": bound}
+    result |= dict.fromkeys(_SIMULATED)
     has_loss = True
-    try:
-        result["simulated_shots"] = trained and hardware.shots_needed(
-            *trained, **precision, seed=arguments.seed
-        )
-    except UnstoredError:
-        result["simulated_shots"], has_loss = None, False
-    result |= _for_the_signs(trained, arguments.delta)
+    if trained:
+        model, angles = trained
+        try:
+            result["simulated_shots"] = shots_needed(*trained, **precision, seed=arguments.seed)
+        except UnstoredError:
+            has_loss = False
+        plain, sharp = Repetitions(model, angles), Repetitions(model, sharpen(model, angles))
+        result["bases"] = plain.bases
+        result["sign_shots"] = plain.shots_for_signs(arguments.delta)
+        result["sharpened_sign_shots"] = sharp.shots_for_signs(arguments.delta)
     print(json.dumps(result) if arguments.json else _text(result, has_loss))
-
-
-def _for_the_signs(trained: "Trained | None", delta: float) -> dict[str, int | None]:
-    from labs_pce.hardware.precision import Repetitions
-    from labs_pce.hardware.sharpening import sharpen
-
-    if trained is None:
-        return dict.fromkeys(("bases", "sign_shots", "sharpened_sign_shots"))
-    model, angles = trained
-    plain, sharp = Repetitions(model, angles), Repetitions(model, sharpen(model, angles))
-    return {
-        "bases": plain.bases,
-        "sign_shots": plain.shots_for_signs(delta),
-        "sharpened_sign_shots": sharp.shots_for_signs(delta),
-    }
 
 
 def _text(result: dict[str, Any], has_loss: bool) -> str:
@@ -98,12 +81,7 @@ def _text(result: dict[str, Any], has_loss: bool) -> str:
         return f"{shots:,} ({shots * bases:,} in all)" if shots else "more than 1e15"
 
     for_loss = needed("simulated_shots") if has_loss else "unknown (a file cannot hold your code)"
-    bound = (
-        "none (it is for the LABS loss alone)"
-        if result["shots"] is None
-        else f"{result['shots']:.3g}"
-    )
-    longest = capacity("k-body", _QUICK_QUBITS)
+    bound = f"{result['shots']:.3g}" if result["shots"] else "none (it is for the LABS loss alone)"
     lines = [
         "Shots for each basis, with a chance of {delta:g} of missing".format(**result),
         "(N = {length}, alpha = {alpha:g}, beta = {beta:g})".format(**result),
@@ -115,6 +93,6 @@ def _text(result: dict[str, Any], has_loss: bool) -> str:
         f"  the paper's bound  {bound}",
         "These are simulated, for one trained circuit without gate noise."
         if result["bases"]
-        else f"A circuit is simulated for N from 3 to {longest}, or with --model.",
+        else f"A circuit is simulated for N from 3 to {_LONGEST_SIMULATED}, or with --model.",
     ]
     return "\n".join(lines)

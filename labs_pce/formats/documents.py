@@ -1,6 +1,7 @@
 """Versioned JSON files, read with messages that name the file, the place and the cause."""
 
 import contextlib
+import hashlib
 import json
 from collections.abc import Iterator
 from typing import Any, TypeVar
@@ -44,6 +45,16 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> Document:
     return document
 
 
+def dumps(document: Document) -> str:
+    """JSON with a key a line. Indenting every edge or gate would make a file long and slow."""
+    lines = ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in document.items())
+    return f"{{\n{lines}\n}}\n"
+
+
+def digest_of(document: Document | None) -> str:
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:12]
+
+
 def has_entry(path: PathLike, key: str, value: str) -> bool:
     """Whether a JSON file is an object with this entry, such as the name of its format."""
     with inside(str(path)):
@@ -59,16 +70,14 @@ def checked(document: Any, schema: type[Schema]) -> Schema:
         raise InputError(str(error).replace("`$.", "`")) from error
 
 
-class _Header(msgspec.Struct):
-    version: int
-
-
 def check_format(document: Any, name: str, version: int) -> None:
     found = document.get("format") if isinstance(document, dict) else None
     if found != name:
         cause = 'it has no "format"' if found is None else f'its "format" is {found!r:.60}'
         raise InputError(f"this is not a {name}: {cause}")
-    check_version(checked(document, _Header).version, version)
+    with inside('"version"'):
+        written = checked(document.get("version"), int)
+    check_version(written, version)
 
 
 def check_version(written: int | str, newest: int) -> None:

@@ -4,7 +4,6 @@ The file holds data only. Reading one never runs code, so a user's own cost or l
 """
 
 import contextlib
-import json
 import math
 import warnings
 from collections.abc import Callable, Hashable
@@ -16,7 +15,15 @@ from msgspec import Meta, Struct
 from numpy.typing import ArrayLike
 
 from labs_pce.errors import InputError
-from labs_pce.formats.documents import Document, check_format, checked, has_entry, inside, parse
+from labs_pce.formats.documents import (
+    Document,
+    check_format,
+    checked,
+    dumps,
+    has_entry,
+    inside,
+    parse,
+)
 from labs_pce.formats.files import PathLike, check_writable, read_text, write_atomically
 from labs_pce.limits import MAX_SEARCH_LENGTH
 from labs_pce.pce.ansatz import Ansatz
@@ -188,25 +195,16 @@ def load_model(
 
 def dumps_model(model: Model, angles: ArrayLike) -> str:
     """The text that `save_model` writes."""
-    document = to_document(model, angles)
-    if document["version"] == 1:
-        return json.dumps(document, indent=1) + "\n"
-    return f"{{\n{key_lines(document, ' ')}\n}}\n"
-
-
-def key_lines(document: Document, indent: str) -> str:
-    """JSON with a key a line. Indenting every edge or gate would make a file long and slow."""
-    return ",\n".join(f'{indent}"{key}": {json.dumps(value)}' for key, value in document.items())
+    return dumps(to_document(model, angles))
 
 
 def to_document(model: Model, angles: ArrayLike) -> Document:
-    """Version 1, which every release reads, unless the problem, ansatz or loss needs another."""
-    if not isinstance(model, Model):
-        raise InputError(f"a Model is needed, not {model!r:.60}; only a circuit's search has one")
-    settings, sequence = model.settings, model.sequence(angles)
+    """The file's content. Job records name a model by its digest, so keys must not come or go."""
+    check_model(model)
+    settings, problem, sequence = model.settings, model.problem, model.sequence(angles)
     document: Document = {
         "format": FORMAT,
-        "version": 1,
+        "version": VERSION,
         **{name: getattr(settings, name) for name in _SETTINGS},
         "set": settings.paulis if isinstance(settings.paulis, str) else None,
         "seed": model.seed,
@@ -215,71 +213,69 @@ def to_document(model: Model, angles: ArrayLike) -> Document:
         "angles": np.asarray(angles, np.float64).tolist(),
     }
     if isinstance(settings.ansatz, Ansatz):
-        document |= {"version": 2, "ansatz": settings.ansatz.as_dict(), "depth": None}
-    if stored := _stored_form(model.problem):
-        document |= {"version": 2, "problem": _as_json(model.problem, stored), "energy": None}
+        document |= {"ansatz": settings.ansatz.as_dict(), "depth": None}
+    if not isinstance(problem, Labs):
+        document |= {"problem": _problem_document(problem), "energy": None}
         with contextlib.suppress(UnstoredError):
-            document["energy"] = model.problem.energy(sequence)
-        if stored["kind"] == "qubo" and {"names", "maximise"} & document["problem"].keys():
-            document["version"] = 3
-    if model.problem.choose is not None:
-        document |= {"version": 3, "choose": model.problem.choose}
+            document["energy"] = problem.energy(sequence)
+    if problem.choose is not None:
+        document["choose"] = problem.choose
     if isinstance(loss := settings.loss, UnstoredLoss):
         value = loss.value if list(loss.angles) == document["angles"] else None
-        document |= {"version": 3, "loss": {"name": loss.name, "value": value}}
+        document["loss"] = {"name": loss.name, "value": value}
     elif loss:
-        document |= {"version": 3, "loss": {"name": str(loss), "value": model.loss(angles)}}
+        document["loss"] = {"name": str(loss), "value": model.loss(angles)}
     return document
 
 
-def _stored_form(problem: Any) -> Document | None:
-    """None for LABS, of which the settings say all. A user's subclass has code, so is "own"."""
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"a Model is needed, not {model!r:.60}; only a circuit's search has one, "
+            "and hardware.prepare makes one for any result"
+        )
+
+
+def _problem_document(problem: Any) -> Document:
+    """A subclass of a graph or a QUBO may have code of its own, so it is stored as "own"."""
     from scipy.sparse import triu
 
     if type(problem) in MAXCUT_BY_LOSS.values():
-        edges = triu(problem.adjacency, 1)
-        return {
-            "kind": "maxcut",
-            "loss": problem.loss_name,
-            "names": problem.names,
-            "entries": edges,
-        }
-    if type(problem) is Qubo:
-        stored = {"kind": "qubo", "offset": float(problem.offset), "entries": problem.matrix}
+        matrix = triu(problem.adjacency, 1).tocoo()
+        stored = {"kind": "maxcut", "loss": problem.loss_name, "names": _json_names(problem)}
+    elif type(problem) is Qubo:
+        matrix = problem.matrix.tocoo()
+        stored = {"kind": "qubo", "offset": float(problem.offset)}
         if problem.names != tuple(range(problem.size)):
-            stored["names"] = problem.names
-        return stored | ({"maximise": True} if problem.maximise else {})
-    return None if isinstance(problem, Labs) else {"kind": "own"}
+            stored["names"] = _json_names(problem)
+        if problem.maximise:
+            stored["maximise"] = True
+    else:
+        return {"kind": "own"}
+    kept = matrix.data != 0
+    if kept.sum() > _MOST_ENTRIES:
+        warnings.warn(
+            f"the {problem.name} is too large to store; give it to load_model as problem=",
+            stacklevel=2,
+        )
+        return {"kind": "own"}
+    columns = (part[kept].tolist() for part in (matrix.row, matrix.col, matrix.data))
+    return stored | {"entries": sorted(map(list, zip(*columns, strict=True)))}
 
 
-def _as_json(problem: BaseProblem, stored: Document) -> Document:
-    """A problem's stored form, in which `names` may be any objects and `entries` is sparse."""
-    stored = dict(stored)
-    if "names" in stored:
-        names = [name_as_json(name, str(name)) for name in stored["names"]]
-        are_distinct = len(set(map(_as_name, names))) == len(names)
-        stored["names"] = names if are_distinct else [list(pair) for pair in enumerate(names)]
-    if "entries" in stored:
-        matrix = stored["entries"].tocoo()
-        kept = matrix.data != 0
-        if kept.sum() > _MOST_ENTRIES:
-            warnings.warn(
-                f"the {problem.name} is too large to store; give it to load_model as problem=",
-                stacklevel=2,
-            )
-            return {"kind": "own"}
-        columns = (part[kept].tolist() for part in (matrix.row, matrix.col, matrix.data))
-        stored["entries"] = sorted(map(list, zip(*columns, strict=True)))
-    return stored
+def _json_names(problem: Any) -> list[Any]:
+    """Names that JSON cannot hold become text, and are numbered if that makes two alike."""
+    names = [_json_name(name, str(name)) for name in problem.names]
+    are_distinct = len(set(map(_as_name, names))) == len(names)
+    return names if are_distinct else [list(pair) for pair in enumerate(names)]
 
 
-def name_as_json(name: Any, otherwise: str | None = None) -> Any:
-    """A vertex's or variable's name as JSON data, or `otherwise` if JSON would not give it back."""
+def _json_name(name: Any, fallback: str | None = None) -> Any:
     if isinstance(name, tuple):
-        parts = list(map(name_as_json, name))
-        return otherwise if None in parts else parts
+        parts = list(map(_json_name, name))
+        return fallback if None in parts else parts
     name = name.item() if isinstance(name, np.generic) else name
-    return name if type(name) in (str, int, float, bool) else otherwise
+    return name if type(name) in (str, int, float, bool) else fallback
 
 
 def _as_name(stored: Any) -> Hashable:
@@ -324,11 +320,10 @@ def _check_loss(found: float, stated: float | None) -> None:
 
 def _model(stored: _StoredModel, problem: BaseProblem, loss: Document) -> Model:
     settings = {name: getattr(stored, name) for name in ("qubits", "alpha", "beta", "skew", "seed")}
+    settings |= loss | {"ansatz": stored.ansatz, "depth": stored.depth}
     if isinstance(stored.ansatz, dict):
-        settings |= loss | {"ansatz": Ansatz.from_dict(stored.ansatz)}
-    else:
-        settings |= loss | {"ansatz": stored.ansatz, "depth": stored.depth}
-    # The words decide. The set's name is kept only while it still draws those very words.
+        settings |= {"ansatz": Ansatz.from_dict(stored.ansatz), "depth": None}
+    # The stored words take precedence. The set's name is kept only if it draws the same words.
     with contextlib.suppress(InputError):  # An Ansatz may move too few words of the set.
         k = stored.k if stored.set == "k-body" else None
         model = Model(problem, **settings, paulis=stored.set or stored.paulis, k=k)

@@ -1,7 +1,7 @@
 """Forte in PennyLane: its native gates, a model's tape in them, and a device for every backend.
 
 The gates are pennylane-ionq's, with the matrices and gradients that the plugin lacks. They keep its
-units: GPI, GPI2 and MS take turns, and ZZ takes radians, as IsingZZ does.
+units: the angles of GPI, GPI2 and MS are in turns, where one turn is 2 pi. ZZ's is in radians.
 """
 
 import copy
@@ -141,7 +141,7 @@ class MS(_Simulable, plugin.MS):
     __init__ = plugin.MS.__init__
 
 
-_STANDS_FOR = {
+_REPLACEMENTS = {
     plugin.GPI: GPI,
     plugin.GPI2: GPI2,
     plugin.ZZ: ZZ,
@@ -152,13 +152,13 @@ _STANDS_FOR = {
 
 
 def _differentiable(operation: Any) -> Any:
-    """The same gate, but not the plugin's own, which has no shift rule and no decomposition."""
+    """Replace a gate of the plugin, which has no shift rule or decomposition, by ours."""
     if isinstance(operation, qml.ops.op_math.SymbolicOp):  # An adjoint, a power or a control.
         operation = copy.copy(operation)
         operation.hyperparameters["base"] = _differentiable(operation.base)
-    elif type(operation) in _STANDS_FOR:
+    elif type(operation) in _REPLACEMENTS:
         with qml.QueuingManager.stop_recording():
-            return _STANDS_FOR[type(operation)](*operation.data, wires=operation.wires)
+            return _REPLACEMENTS[type(operation)](*operation.data, wires=operation.wires)
     return operation
 
 

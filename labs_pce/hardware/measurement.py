@@ -16,7 +16,7 @@ from labs_pce.formats.models import Function, Trained, UnstoredError, from_docum
 from labs_pce.hardware import noise
 from labs_pce.hardware.ionq import IonQ
 from labs_pce.hardware.native import NativeCircuit, to_native
-from labs_pce.hardware.readout import Floats, Readout, Tally, measurement_bases, sample
+from labs_pce.hardware.readout import Readout, Tally, measurement_bases, sample
 from labs_pce.hardware.record import (
     COMPLETED,
     DEFAULT_FOLDER,
@@ -33,7 +33,7 @@ from labs_pce.hardware.record import (
 from labs_pce.limits import MAX_QUBITS, one_of, whole_number
 from labs_pce.pce.model import Model
 from labs_pce.pce.parts import loss_of
-from labs_pce.problem.base import BaseProblem, read_signs
+from labs_pce.problem.base import BaseProblem, Floats, read_signs
 from labs_pce.problem.captions import captions_of
 from labs_pce.search.result import plain_facts
 
@@ -154,11 +154,11 @@ class Measurement:
             "ideal_correlators": self.ideal_correlators.tolist(),
             "record": None if self.record is None else str(self.record),
         }
-        problem = self.model.problem
         if values["energy"] is not None:
-            values |= plain_facts(captions_of(problem).facts(self.sequence, self.energy))
-            ideal = "ideal_" + captions_of(problem).figure_name.replace(" ", "_")
-            values[ideal] = captions_of(problem).figure(values["ideal_energy"])
+            captions = captions_of(self.model.problem)
+            values |= plain_facts(captions.facts(self.sequence, self.energy))
+            ideal = "ideal_" + captions.figure_name.replace(" ", "_")
+            values[ideal] = captions.figure(values["ideal_energy"])
         return values
 
     def __repr__(self) -> str:
@@ -175,13 +175,10 @@ class Measurement:
             f"({self.bit_error_rate:.1%})",
             "energy": _beside(energy, ideal_energy, ".12g"),
         }
-        problem = self.model.problem
         if energy is not None and ideal_energy is not None:
-            measured, ideal = (
-                captions_of(problem).spelt(captions_of(problem).figure(e))
-                for e in (energy, ideal_energy)
-            )
-            rows[captions_of(problem).figure_name] = f"{measured}, ideal {ideal}"
+            captions = captions_of(self.model.problem)
+            measured, ideal = (captions.spelt(captions.figure(e)) for e in (energy, ideal_energy))
+            rows[captions.figure_name] = f"{measured}, ideal {ideal}"
         rows["loss"] = _beside(loss, ideal_loss, ".6g")
         if loss is None:
             missing = "loss" if self.model.settings.loss else "problem"
@@ -217,10 +214,9 @@ def measure(
         ``ionq-simulator-forte-1``, ``ionq-simulator-forte-enterprise-1``, or the paid
         ``qpu.forte-1`` and ``qpu.forte-enterprise-1``.
     shots : int, optional
-        For each basis that the model's Pauli words need; 4000 by default. Some need hundreds.
+        For each basis; 4000 by default. Some sets of Pauli words need hundreds of bases.
     total_shots : int, optional
-        Instead of `shots`, the most to spend in all. They are shared evenly between the bases, in
-        as many jobs as the backend's limit on a job requires.
+        Instead of `shots`, the most to spend in all, shared evenly between the bases.
     seed : int
         For the shots of a simulation.
     mitigation : str
@@ -273,7 +269,7 @@ def measure_plan(
 ) -> Measurement:
     if path is None and ionq:
         path = Path(DEFAULT_FOLDER, f"{plan.digest}.json")
-        if not path.exists():  # An earlier release may have named the same request otherwise.
+        if not path.exists():  # A record is known by what it asks, whatever its name.
             path = next((r.path for r in records_in(path.parent) if r.asks_the_same(plan)), path)
     with opened(plan, path) as stored:
         carry_out(stored, ionq)
@@ -313,8 +309,7 @@ def resume(
         stored = load_record(record)
         trained = None if stored.model is None else model_of(stored, problem, loss)
         if not stored.finished:
-            service = service_for(stored.backend, ionq) if stored.machine.remote else None
-            carry_out(stored, service, resubmit)
+            carry_out(stored, (ionq or IonQ()) if stored.machine.remote else None, resubmit)
     return trained and _measurement_of(stored, *trained)
 
 
@@ -356,7 +351,7 @@ def analyse(
     record : path
         The run's job record.
     mitigation : str, optional
-        By default that of the run. ``zne`` needs a run that was made with it.
+        ``none``, ``rescale`` or ``zne``; by default the run's. ``zne`` needs a run made with it.
     problem, loss : optional
         As for `load_model`.
 
@@ -403,9 +398,8 @@ def service_for(backend: str, ionq: IonQ | None) -> IonQ | None:
 
 
 def new_record(backend: str, shots: int, seed: int, jobs: list[Job], ionq: IonQ | None) -> Record:
-    if ionq is None:
-        return Record(backend, shots, seed, jobs)
-    return Record(backend, shots, seed, jobs, service=ionq.url, debiasing=ionq.debiasing)
+    service, debiasing = (ionq.url, ionq.debiasing) if ionq else (None, False)
+    return Record(backend, shots, seed, jobs, service=service, debiasing=debiasing)
 
 
 def carry_out(record: Record, ionq: IonQ | None, resubmit: bool = False) -> None:

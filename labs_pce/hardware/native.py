@@ -137,17 +137,17 @@ def translate(
 
 
 class _Writer:
-    """Z rotations cost no gate: each wire owes one, which shifts the phases of its later pulses."""
+    """Z rotations are virtual: each turns its wire's frame, and so the phases of later pulses."""
 
-    def __init__(self, owed: Sequence[float]) -> None:
+    def __init__(self, frames: Sequence[float]) -> None:
         self.gates: list[NativeGate] = []
-        self._owed = list(owed)
+        self._frames = list(frames)
 
     def add(self, name: str, wires: tuple[int, ...], turns: Sequence[float]) -> None:
         if name in ("GPI", "GPI2"):
             self.pulse(name, wires[0], turns[0])
         elif name == "RZ":
-            self._owed[wires[0]] += turns[0]
+            self._frames[wires[0]] += turns[0]
         elif name == "ZZ":
             self._zz(wires, turns[0])
         elif name == "MS":
@@ -161,14 +161,14 @@ class _Writer:
             self._about_axes("RZ", wires, ({"RX": 0.0, "RY": 0.25}[name],), turns[0])
 
     def pulse(self, name: str, wire: int, phase: float) -> None:
-        self.gates.append(NativeGate(name, (wire,), (phase - self._owed[wire]) % 1.0))
+        self.gates.append(NativeGate(name, (wire,), (phase - self._frames[wire]) % 1.0))
 
     def ending(self, basis: str | None) -> Gates:
-        last = _Writer(self._owed)
-        for wire, owed in enumerate(self._owed):
-            if basis is None and owed % 1.0:
+        last = _Writer(self._frames)
+        for wire, frame in enumerate(self._frames):
+            if basis is None and frame % 1.0:
                 # GPI(0) and then GPI(a/2) make a Z rotation by a.
-                last.gates += [NativeGate("GPI", (wire,), phase) for phase in (0.0, owed % 1.0 / 2)]
+                last.gates += [NativeGate("GPI", (wire,), phase) for phase in (0.0, frame % 1 / 2)]
             elif basis is not None and basis[wire] in _READOUT_PHASES:
                 last.pulse("GPI2", wire, _READOUT_PHASES[basis[wire]])
         return tuple(last.gates)
@@ -188,7 +188,7 @@ class _Writer:
         rest = math.remainder(angle, 0.5)
         if round(2 * (angle - rest)) % 2:
             for wire in wires:
-                self._owed[wire] += 0.5
+                self._frames[wire] += 0.5
         flip = [NativeGate("GPI", wires[:1], 0.0)] if rest < 0 else []
         self.gates += [*flip, NativeGate("ZZ", wires, abs(rest)), *flip]
 

@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 
 from labs_pce._kernels.simulator import Simulator
 from labs_pce.hardware.native import Gates, NativeCircuit, NativeGate
-from labs_pce.hardware.readout import Estimates, Floats
+from labs_pce.hardware.readout import Estimates
 from labs_pce.pce.circuit import Circuit
 from labs_pce.pce.words import Codes, to_codes
+from labs_pce.problem.base import Floats
 
 DEPOLARISING_RATES = {"GPI": 0.00026667, "GPI2": 0.00026667, "ZZ": 0.00494933}
 NOISE_SCALES = {"none": (1,), "rescale": (1,), "zne": (1, 3)}

@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_ndtr, logsumexp
 
-from labs_pce.formats.models import check_model
 from labs_pce.errors import InputError
+from labs_pce.formats.models import check_model
 from labs_pce.hardware import noise
 from labs_pce.hardware.measurement import losses_of, planned_jobs
-from labs_pce.hardware.readout import Floats, Readout, Tally, sample
+from labs_pce.hardware.readout import Readout, Tally, sample
 from labs_pce.hardware.record import BACKENDS
 from labs_pce.hardware.sharpening import encoded_signs, margins
 from labs_pce.limits import MAX_SEED, one_of, real_number, whole_number
 from labs_pce.pce.model import Model
+from labs_pce.problem.base import Floats
 
 MAX_REPEATED_QUBITS = 14
 MOST_SHOTS = 10**15  # Counts stay exact in float64 up to here.
@@ -37,12 +38,12 @@ class Repetitions:
         whole_number("qubits", model.qubits, 1, most, " (the limit for repeated measurements)")
         self._words = model.paulis
         self._gate_noise = gate_noise
-        self._jobs = planned_jobs(model, angles)
-        self._readout = Readout(self._words, [job.basis for job in self._jobs])
+        jobs = planned_jobs(model, angles)
+        self._circuit, self.bases = jobs[0].circuit, len(jobs)
+        self._readout = Readout(self._words, [job.basis for job in jobs])
         self.model = model
         self.angles = np.array(angles, np.float64)
         self._signs = encoded_signs(model.problem, model.expectations(angles))
-        self.bases = len(self._jobs)
         self._chances: dict[int, list[tuple[NDArray[np.int64], Floats]]] = {}
 
     def correlators(
@@ -53,12 +54,12 @@ class Repetitions:
             scale: self._readout.estimates(
                 [
                     Tally(outcomes, sample(chances, shots, generator, repeats).counts)
-                    for outcomes, chances in self._at(scale)
+                    for outcomes, chances in self._distributions(scale)
                 ]
             )
             for scale in noise.NOISE_SCALES[mitigation]
         }
-        return noise.mitigated(mitigation, by_scale, self._jobs[0].circuit, self._words).values
+        return noise.mitigated(mitigation, by_scale, self._circuit, self._words).values
 
     def read_chance(self, shots: int, generator: np.random.Generator) -> float:
         """The share of 2,000 reads, of so many shots a basis, in which no sign is wrong."""
@@ -82,13 +83,13 @@ class Repetitions:
         """Each word's margin, in standard errors of one shot a basis."""
         tallies = [
             Tally(outcomes, (MOST_SHOTS * chances).astype(np.int64))
-            for outcomes, chances in self._at(1)
+            for outcomes, chances in self._distributions(1)
         ]
         means, errors = self._readout.estimates(tallies)
         each = margins(self.model.problem, means, self._signs)
         return each / np.maximum(errors * math.sqrt(MOST_SHOTS), 1e-9)
 
-    def _at(self, scale: int) -> list[tuple[NDArray[np.int64], Floats]]:
+    def _distributions(self, scale: int) -> list[tuple[NDArray[np.int64], Floats]]:
         if scale not in self._chances:
             circuits = [job.circuit for job in planned_jobs(self.model, self.angles, (scale,))]
             exact = noise.probabilities(circuits, self._gate_noise)
@@ -98,7 +99,7 @@ class Repetitions:
     def _merged(self, basis: int, chances: Floats) -> tuple[NDArray[np.int64], Floats]:
         """Outcomes and their chances. Where there are many, those that read alike count as one."""
         outcomes = np.arange(len(chances))
-        if len(self._jobs) * len(chances) <= _FEW_OUTCOMES:
+        if self.bases * len(chances) <= _FEW_OUTCOMES:
             return outcomes, chances
         signs = np.array(list(self._readout.signs(basis, outcomes)), np.int8)
         _, first, kinds = np.unique(signs, axis=1, return_index=True, return_inverse=True)

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.errors import InputError
-
-Floats = NDArray[np.float64]
+from labs_pce.problem.base import Floats
 
 _ACTS = str.maketrans("IXYZ", "0111")
 

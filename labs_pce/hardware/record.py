@@ -13,13 +13,20 @@ from typing import Any
 
 import filelock
 import numpy as np
-from msgspec import Struct
 
 from labs_pce.errors import InputError, LabsError
-from labs_pce.formats.documents import Document, check_format, checked, has_entry, inside, parse
+from labs_pce.formats.documents import (
+    Document,
+    check_format,
+    checked,
+    dumps,
+    has_entry,
+    inside,
+    parse,
+)
 from labs_pce.formats.files import PathLike, check_writable, read_text, user_path, write_atomically
-from labs_pce.formats.models import key_lines
-from labs_pce.hardware.native import NativeCircuit
+from labs_pce.formats.migrations.records import lift_record
+from labs_pce.hardware.native import Gates, NativeCircuit
 from labs_pce.hardware.noise import NOISE_SCALES
 from labs_pce.hardware.readout import Tally, sample
 from labs_pce.limits import MAX_FILE_BYTES, MAX_SEED, one_of, real_number, whole_number
@@ -29,10 +36,9 @@ VERSION = 3
 DEFAULT_FOLDER = "ionq-jobs"
 
 PLANNED = "planned"
-UNKNOWN = "unknown"
+UNKNOWN = "unknown"  # From just before a job is sent until its id is on disk.
 SUBMITTED = "submitted"
 COMPLETED = "completed"
-"""A job is `unknown` from just before it is sent until its id is on disk."""
 DEAD = ("failed", "canceled")
 JOB_ID = re.compile("[A-Za-z0-9_-]{1,100}")
 
@@ -48,8 +54,6 @@ _MIN_DEBIASED_SHOTS = 500
 _MOST_OUTCOMES = 10**7  # Each takes about 200 bytes.
 # IonQ's sums may miss 1 slightly. A larger gap means that outcomes were lost.
 _SUM_TOLERANCE = 0.02
-# Version 1 spells each circuit out whole, which a deep model with many bases cannot afford.
-_MOST_GATES_IN_VERSION_1 = 50_000
 
 
 @dataclass(frozen=True)
@@ -109,7 +113,7 @@ def backend_named(name: object) -> Backend:
 
 @dataclass(eq=False)
 class Job:
-    """One circuit, which ends by turning `basis` into Z. `reply` is IonQ's last word on it."""
+    """One circuit, which ends by turning `basis` into Z. `reply` is IonQ's latest description."""
 
     circuit: NativeCircuit
     basis: str
@@ -156,24 +160,25 @@ class Record:
         return all(job.result is not None for job in self.jobs)
 
     def _request(self) -> list[Any]:
-        return [self.backend, self.shots, self.seed, self.service, self.debiasing, self.model]
-
-    def _essence(self) -> list[Any]:
-        """The request, without the parts of a model file that releases write differently."""
-        model = [(self.model or {}).get(key) for key in ("paulis", "angles", "sequence", "energy")]
-        return [*self._request()[:-1], model, len(self.jobs)]
+        """What is asked, but for the circuits. How the model's file is written plays no part."""
+        keys = ("paulis", "angles", "sequence", "energy")
+        model = self.model and [self.model.get(key) for key in keys]
+        return [self.backend, self.shots, self.seed, self.service, self.debiasing, model]
 
     def asks_the_same(self, other: "Record") -> bool:
         """Whether two records are of one request, however far each has got."""
-        return self._essence() == other._essence() and all(
-            (mine.basis, mine.circuit.gates) == (theirs.basis, theirs.circuit.gates)
-            for mine, theirs in zip(self.jobs, other.jobs, strict=True)
-        )
+        return self._request() == other._request() and self._circuits() == other._circuits()
+
+    def _circuits(self) -> list[tuple[str, Gates]]:
+        return [(job.basis, job.circuit.gates) for job in self.jobs]
 
     @property
     def digest(self) -> str:
-        """Names a request's file. If it changed, a script run again would pay again."""
-        hashed = hashlib.sha256(json.dumps(self._request(), sort_keys=True)[:-1].encode())
+        """Names a request's file. `ForteDevice` also seeds its shots by it, so it must not change.
+
+        It hashes one JSON list a job at a time, since the whole can take gigabytes.
+        """
+        hashed = hashlib.sha256(json.dumps(self._request())[:-1].encode())
         for job in self.jobs:
             text = json.dumps((job.basis, job.circuit.as_input()), sort_keys=True)
             hashed.update(f", {text}".encode())
@@ -202,31 +207,16 @@ class Record:
     def save(self) -> None:
         if self.path is None:
             return
-        shared = sum(job.circuit.size for job in self.jobs) > _MOST_GATES_IN_VERSION_1
-        version = 2 if shared or (self.model or {}).get("version", 1) != 1 else 1
-        version = 3 if self.command else version
-        left_out = ("path", "jobs") if self.command else ("path", "jobs", "command")
-        document = {"format": FORMAT, "version": version, "simulated": self.machine.simulated}
-        document |= {key: value for key, value in vars(self).items() if key not in left_out}
-        if version == 1:
-            jobs = [{**vars(job), "circuit": job.circuit.as_input()} for job in self.jobs]
-        else:
-            document["bodies"], jobs = _with_shared_bodies(self.jobs)
-        listed = "\n }, {\n".join(key_lines(job, "  ") for job in jobs)
-        write_atomically(
-            self.path, f'{{\n{key_lines(document, " ")},\n "jobs": [{{\n{listed}\n }}]\n}}\n'
-        )
-
-
-def _with_shared_bodies(jobs: list[Job]) -> tuple[list[Document], list[Document]]:
-    bodies: list[Document] = []
-    written = []
-    for (qubits, body), group in itertools.groupby(jobs, lambda job: job.circuit[:2]):
-        for job in group:
-            ending = NativeCircuit(qubits, job.circuit.ending).as_input()
-            written.append({"body": len(bodies), **vars(job), "circuit": ending})
-        bodies.append(NativeCircuit(qubits, body).as_input())
-    return bodies, written
+        bodies: list[Document] = []
+        jobs = []
+        for (qubits, body), group in itertools.groupby(self.jobs, lambda job: job.circuit[:2]):
+            for job in group:
+                ending = NativeCircuit(qubits, job.circuit.ending).as_input()
+                jobs.append({"body": len(bodies), **vars(job), "circuit": ending})
+            bodies.append(NativeCircuit(qubits, body).as_input())
+        document = {"format": FORMAT, "version": VERSION, "simulated": self.machine.simulated}
+        document |= {key: value for key, value in vars(self).items() if key not in ("path", "jobs")}
+        write_atomically(self.path, dumps(document | {"jobs": jobs, "bodies": bodies}))
 
 
 def load_record(path: PathLike) -> Record:
@@ -234,10 +224,10 @@ def load_record(path: PathLike) -> Record:
     with inside(str(path)):
         document = parse(text)
         check_format(document, FORMAT, VERSION)
+        document = lift_record(document)
         record = checked(document | {"jobs": [], "path": None}, Record)
-        stored = checked(document, _StoredJobs)
-        bodies = [NativeCircuit.from_input(body) for body in stored.bodies]
-        for number, job in enumerate(stored.jobs, 1):
+        bodies = list(map(NativeCircuit.from_input, checked(document["bodies"], list)))
+        for number, job in enumerate(checked(document.get("jobs"), list[Document]), 1):
             with inside(f"job {number}"):
                 record.jobs.append(_job(job, bodies))
         if not record.jobs:
@@ -246,14 +236,13 @@ def load_record(path: PathLike) -> Record:
     return record
 
 
-class _StoredJobs(Struct):
-    jobs: list[Document]
-    bodies: list[Document] = []
-
-
 def records_in(folder: PathLike) -> Iterator[Record]:
-    """Every record there. A damaged file is an error, since it may hold paid jobs."""
+    """Every record there, with those that a user named, as for fresh shots, last.
+
+    A damaged file is an error, since it may hold paid jobs.
+    """
     paths = sorted(user_path(folder).glob("*.json"))
+    paths.sort(key=lambda path: not re.fullmatch("[0-9a-f]{12}", path.stem))
     return (load_record(path) for path in paths if _is_record(path))
 
 
@@ -265,21 +254,15 @@ def _is_record(path: Path) -> bool:
     return has_entry(path, "format", FORMAT)
 
 
-def digest_of(document: Document | None) -> str:
-    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:12]
-
-
-def _job(document: Any, bodies: list[NativeCircuit]) -> Job:
-    circuit = NativeCircuit.from_input(document.get("circuit"))
-    if bodies or "body" in document:
-        body = bodies[whole_number("body", checked(document.get("body"), int), 0, len(bodies) - 1)]
-        if circuit.qubits != body.qubits or circuit.two_qubit_gates:
-            raise InputError("only one-qubit gates on the same qubits may follow a body")
-        circuit = body._replace(ending=circuit.gates)
+def _job(document: Document, bodies: list[NativeCircuit]) -> Job:
+    ending = NativeCircuit.from_input(document.get("circuit"))
+    body = bodies[whole_number("body", checked(document.get("body"), int), 0, len(bodies) - 1)]
+    if ending.qubits != body.qubits or ending.two_qubit_gates:
+        raise InputError("only one-qubit gates on the same qubits may follow a body")
     # A missing status must not default to `planned`, or the job would be sent again.
     one_of("status", document.get("status"), (PLANNED, UNKNOWN, SUBMITTED, COMPLETED, *DEAD))
-    job = checked(document | {"circuit": (circuit.qubits, ())}, Job)
-    job.circuit = circuit
+    job = checked(document | {"circuit": (body.qubits, ())}, Job)
+    job.circuit = body._replace(ending=ending.gates)
     if len(job.basis) != job.circuit.qubits or set(job.basis) - set("XYZ"):
         raise InputError(f"the basis must be {job.circuit.qubits} letters from X, Y and Z")
     if job.id is not None and not JOB_ID.fullmatch(job.id):

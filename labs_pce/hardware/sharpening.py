@@ -15,6 +15,7 @@ from tqdm import tqdm
 from labs_pce import limits
 from labs_pce._kernels.simulator import Simulator
 from labs_pce.errors import InputError
+from labs_pce.formats.models import check_model
 from labs_pce.pce.descent import Ramp, Schedule, descend
 from labs_pce.pce.model import Model
 from labs_pce.pce.optimisers import Lbfgs
@@ -108,7 +109,7 @@ class Sharpener:
         if sequence is not None:
             self.signs = _encodable(problem, sequence)
         self.angles = np.array(angles, np.float64)
-        self.wrong, self.margin = self._judged(self.angles)
+        self.wrong, self.margin = self._score(self.angles)
         # With `choose` the threshold is free, so what counts is the gap between the two sides:
         # the sum of their least values. Otherwise all signs are measured from zero, as one side.
         self._sides: list[slice | NDArray[np.bool_]] = [slice(None)]
@@ -120,16 +121,14 @@ class Sharpener:
     def run(self, *, starts: int = 1, seconds: float | None = None, progress: bool = False) -> None:
         starts = limits.whole_number("starts", starts, 1)
         deadline = deadline_after(seconds)
-        stages = len(_QUICK) + starts * len(_THOROUGH)
-        with progress_bar("sharpening", stages, progress) as bar:
-            self._through(_QUICK, self.angles, deadline, bar)
+        with progress_bar("sharpening", len(_QUICK) + starts * len(_THOROUGH), progress) as bar:
+            self._run_stages(_QUICK, self.angles, deadline, bar)
             for start in range(max(starts, _STARTS_BEFORE_GIVING_UP)):
-                if time.monotonic() >= deadline or (start >= starts and not self.wrong):
+                if (start >= starts and not self.wrong) or time.monotonic() >= deadline:
                     break
-                if start >= starts:
-                    bar.total += len(_THOROUGH)
+                bar.total = len(_QUICK) + max(starts, start + 1) * len(_THOROUGH)
                 angles = self.model.random_angles(start) if start else self.angles
-                self._through(_THOROUGH, angles, deadline, bar)
+                self._run_stages(_THOROUGH, angles, deadline, bar)
 
     def loss(self, correlators: Floats, steepness: float, _: float) -> tuple[float, Floats]:
         """Minus a smooth minimum of the margins m, log(sum(exp(-t m))) / t, and its slopes."""
@@ -142,7 +141,7 @@ class Sharpener:
             slopes[side] = -self.signs[side] * weights / total
         return value, slopes
 
-    def _through(
+    def _run_stages(
         self, stages: list[tuple[float, int]], angles: Floats, deadline: float, bar: tqdm
     ) -> None:
         for done, (steepness, steps) in enumerate(stages):
@@ -165,20 +164,15 @@ class Sharpener:
             if time.monotonic() >= deadline:
                 return
 
-    def _judged(self, angles: Floats) -> tuple[int, float]:
+    def _score(self, angles: Floats) -> tuple[int, float]:
         problem, correlators = self.model.problem, self.model.expectations(angles)
         wrong = encoded_signs(problem, correlators) != self.signs
         return int(wrong.sum()), float(margins(problem, correlators, self.signs).min())
 
     def _keep_if_better(self, angles: Floats) -> None:
-        wrong, margin = self._judged(angles)
+        wrong, margin = self._score(angles)
         if (wrong, -margin) < (self.wrong, -self.margin):
             self.angles, self.wrong, self.margin = angles, wrong, margin
-
-
-def check_model(model: object) -> None:
-    if not isinstance(model, Model):
-        raise InputError(f"a Model is needed, not {model!r:.60}; prepare makes one for any result")
 
 
 def _encodable(problem: BaseProblem, sequence: SequenceLike) -> Signs:

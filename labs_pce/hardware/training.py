@@ -31,11 +31,11 @@ PAPER_LENGTH = 120
 
 PAPER_DEFAULTS: dict[str, Any] = {"ansatz": "native", "paulis": "k-body", "depth": 10}
 _COMFORTABLE_QUBITS = 16
-# A search gives a descent up early for a fresh start. A circuit to deploy is trained to the end.
+# A search abandons a slow descent for a restart. A circuit to measure is trained to convergence.
 _TOLERANCE = 1e-5
-# A steep tanh is content with faint correlators, which shots misread. So other problems anneal
-# with this fraction of a search's alpha, unless one of these settings says otherwise.
-_GENTLER, _OWN_ALPHA = 3, {"alpha", "final_alpha", "preset"}
+# A large alpha leaves small correlators, which shots misread. So other problems anneal with a
+# search's alpha divided by this, unless one of these settings is given.
+_ALPHA_DIVISOR, _OWN_ALPHA = 3, {"alpha", "final_alpha", "preset"}
 _TO_Z = {
     "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
     "Y": np.array([[1, -1j], [1, 1j]]) / np.sqrt(2),
@@ -55,14 +55,14 @@ def experiment_settings(length: int | BaseProblem = PAPER_LENGTH, **given: Any) 
     anneals = "steps" in presets_of(problem).values("default")
     if anneals and settings.final_alpha and not _OWN_ALPHA & given.keys():
         return settings.replace(
-            alpha=round(settings.alpha / _GENTLER, 1),
-            final_alpha=round(settings.final_alpha / _GENTLER, 1),
+            alpha=round(settings.alpha / _ALPHA_DIVISOR, 1),
+            final_alpha=round(settings.final_alpha / _ALPHA_DIVISOR, 1),
         )
     return settings
 
 
 def _defaults(problem: BaseProblem, given: dict[str, Any]) -> dict[str, Any]:
-    """The paper's experiment, but for what the problem's own preset has settled."""
+    """The paper's settings, except those that the problem's default preset sets."""
     if given.get("preset") == "annealed":
         return {}
     usual, chosen = presets_of(problem).values("default"), dict(PAPER_DEFAULTS)
@@ -122,6 +122,7 @@ def train(
     trainer = Trainer(experiment_settings(length, **settings), seed)
     numbers = range(limits.whole_number("starts", starts, 1))
     in_time = itertools.takewhile(lambda start: not start or time.monotonic() < deadline, numbers)
+    # Unlike a search, this compares where each start ends, since that is what gets measured.
     lasts = (first_and_last_epoch(trainer, start, deadline)[1] for start in in_time)
     return min(lasts, key=lambda pair: exact_energy(*pair))
 

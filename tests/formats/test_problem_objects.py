@@ -250,14 +250,13 @@ def test_a_result_quotes_the_objective_and_the_names(solver):
 
 
 @pytest.mark.parametrize(
-    ("problem", "version"),
-    [(qubo(np.eye(3)), 2), (qubo(np.eye(3), maximise=True), 3), (qubo(PROFIT, choose=1), 3)],
+    "problem", [qubo(np.eye(3)), qubo(np.eye(3), maximise=True), qubo(PROFIT, choose=1)]
 )
-def test_a_model_file_keeps_the_names_and_the_sense(problem, version):
+def test_a_model_file_keeps_the_names_and_the_sense(problem):
     model = Model(problem)
     document = json.loads(dumps_model(model, model.random_angles()))
     loaded = from_document(document)[0].problem
-    assert (document["version"], loaded.names) == (version, problem.names)
+    assert loaded.names == problem.names
     assert (captions_of(loaded).figure_name, energies(loaded)) == (
         captions_of(problem).figure_name,
         energies(problem),

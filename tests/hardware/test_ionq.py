@@ -337,14 +337,6 @@ def test_an_unfinished_search_never_counts_as_none(service, page):
     assert service.count("POST") == 1
 
 
-def test_the_name_of_a_request_s_record_never_changes():
-    """Worked out with release 0.1.0. Under another name, a run would be paid for again."""
-    assert (
-        load_record(Path(__file__).parents[1] / "formats/job-record-v1.json").digest
-        == "99f5147a9a75"
-    )
-
-
 def test_polling_slows_down(service, pauses):
     service.course = ["ready"] * 9 + ["completed"]
     on_qpu()

@@ -69,7 +69,6 @@ def saved(kind, **settings):
 def test_any_model_is_saved_measured_and_analysed(kind, ansatz, cli):
     model, angles = saved(kind, ansatz=ansatz)
     text = Path("model.json").read_text(encoding="utf-8")
-    version = 1 if (kind, ansatz) == ("labs", "native") else 2
     given = {"problem": model.problem} if kind == "own" else {}
     loaded, same_angles = hardware.load_model("model.json", **given)
     assert loaded.loss(same_angles) == pytest.approx(model.loss(angles), rel=1e-12)
@@ -82,7 +81,7 @@ def test_any_model_is_saved_measured_and_analysed(kind, ansatz, cli):
     assert ("merit factor" in repr(measured)) == (kind == "labs")
     assert hardware.analyse("run.json", **given).as_dict() == measured.as_dict()
     for name in ("model.json", "run.json"):
-        assert json.loads(Path(name).read_text(encoding="utf-8"))["version"] == version
+        assert json.loads(Path(name).read_text(encoding="utf-8"))["version"] == 3
     noisy = ("--backend", "local-forte-1", "--mitigation", "zne", "--shots", 10**8, "--json")
     noisy += ("--no-sharpen",)
     printed = json.loads(cli("hardware", "run", "--model", "model.json", *noisy)[1])

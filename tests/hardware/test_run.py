@@ -1,14 +1,14 @@
 """`hardware run`: a good sequence as read, and never paid for twice."""
 
+import hashlib
 import json
 from pathlib import Path
 
+import pennylane as qml
 import pytest
 
 import labs_pce
 from labs_pce import hardware
-from labs_pce.cli import hardware_run
-from labs_pce.hardware.record import load_record
 from tests.hardware.examples import paying
 from tests.hardware.test_sharpening import interrupt_after
 
@@ -60,11 +60,11 @@ def test_with_no_budget_a_prepared_circuit_gets_the_shots_that_it_needs(run, mon
 
 
 @pytest.mark.parametrize("record", ["", "--record run.json"])
-def test_a_timed_command_run_again_trains_and_pays_nothing(run, service, monkeypatch, record):
+def test_a_timed_command_run_again_trains_and_pays_nothing(run, service, record):
     words = f"50 --seconds 0.1 {PAID} {record}"
     assert run(f"{words} --wait 0")[0] == 1
-    monkeypatch.setattr(hardware_run, "_reading", None)
-    code, read, _ = run(f"{words} --save-model paid.json")
+    code, read, said = run(f"{words} --save-model paid.json")
+    assert "resuming" in said and "trained" not in said
     assert (code, len(service.jobs)) == (0, 3)
     assert labs_pce.Model.sequence(*hardware.load_model("paid.json")) == read["ideal_sequence"]
     assert run(f"{words} --mitigation rescale")[1]["mitigation"] == "rescale"
@@ -102,15 +102,38 @@ def test_a_command_stops_at_its_record_of_version_1(run, cli, service, flags):
         assert run(f"5 --depth 1 {PAID} --no-sharpen {other}")[0] == 0
 
 
-def test_a_script_finds_its_record_though_the_model_is_now_written_otherwise(service):
-    trained = hardware.load_model(FORMATS / "model-v1-idle-k.json")
-    first = hardware.measure(*trained, backend="qpu.forte-1", ionq=paying())
-    old = load_record(first.record)
-    old.model["k"] = 3
-    old.path = old.path.rename(old.path.with_name(f"{old.digest}.json"))
-    old.save()
-    again = hardware.measure(*trained, backend="qpu.forte-1", ionq=paying())
-    assert (again.record, len(service.jobs)) == (old.path, first.circuits)
+def test_a_script_finds_its_record_of_version_1_and_sends_only_what_is_missing(service):
+    old = json.loads((FORMATS / "job-record-v1-run.json").read_text(encoding="utf-8"))
+    old["jobs"][0] |= {"status": "planned", "id": None, "result": None}
+    Path("model.json").write_text(json.dumps(old["model"]), "utf-8")
+    path = Path("ionq-jobs/0123456789ab.json")
+    path.parent.mkdir()
+    path.write_text(json.dumps(old | {"service": service.url}), "utf-8")
+    for _ in range(2):
+        trained = hardware.load_model("model.json")
+        assert hardware.measure(*trained, backend="qpu.forte-1", ionq=paying()).record == path
+        assert [job.request["input"] for job in service.jobs] == [old["jobs"][0]["circuit"]]
+    assert json.loads(path.read_text(encoding="utf-8"))["version"] == 3
+
+
+@pytest.mark.parametrize("name", ["model-v1.json", "model-v2-maxcut.json", "model-v3-qubo.json"])
+def test_a_command_that_names_its_model_in_an_older_version_is_not_paid_again(run, service, name):
+    text = (FORMATS / name).read_text(encoding="utf-8")
+    Path("model.json").write_text(text, "utf-8")
+    first = run(f"--model model.json {PAID}")[1]
+    record = json.loads(Path(first["record"]).read_text(encoding="utf-8"))
+    as_written = json.dumps(json.loads(text), sort_keys=True).encode()
+    record["command"]["model"] = hashlib.sha256(as_written).hexdigest()[:12]
+    Path(first["record"]).write_text(json.dumps(record), "utf-8")
+    assert "resuming" in run(f"--model model.json {PAID}")[2]
+    assert len(service.jobs) == first["circuits"]
+
+
+def test_a_device_draws_the_shots_of_release_0_1_0():
+    """Their seed is the name of the request. Under another, a script would pay again."""
+    tape = qml.tape.QuantumScript([hardware.GPI2(0.1, wires=0)], [qml.counts()], shots=10**6)
+    (counts,) = qml.execute([tape], hardware.ForteDevice(1, backend="local"))
+    assert counts["0"] == 499813
 
 
 @pytest.mark.parametrize("shape", ["", "--depth 3"])
@@ -121,9 +144,9 @@ def test_ctrl_c_keeps_the_model_and_sends_no_job(run, service, monkeypatch, shap
     assert labs_pce.energy(labs_pce.Model.sequence(*hardware.load_model("kept.json"))) == 6
 
 
-def test_a_path_is_checked_before_the_training(run, monkeypatch):
+def test_a_path_is_checked_before_the_training(run):
     Path("graph.txt").write_text("1 2\n", encoding="utf-8")
-    monkeypatch.setattr(hardware_run, "_reading", None)
     for flag in ("--save-model", "--record"):
-        assert "will not replace" in run(f"13 {flag} graph.txt")[2]
+        # Training would refuse this length, with another message.
+        assert "will not replace" in run(f"5000 {flag} graph.txt")[2]
     assert Path("graph.txt").read_text(encoding="utf-8") == "1 2\n"

@@ -9,7 +9,7 @@ from time import monotonic, sleep
 
 from labs_pce.errors import InputError, LabsError
 from labs_pce.hardware.ionq.client import Client, ServiceError, api_key, printable, service_url
-from labs_pce.hardware.ionq.jobs import Jobs, way_on
+from labs_pce.hardware.ionq.jobs import Jobs, resume_hint
 from labs_pce.hardware.record import PLANNED, Job, Record
 from labs_pce.limits import real_number
 
@@ -63,11 +63,11 @@ class IonQ:
         Is given the estimate (`cost`, `unit`, `jobs`, `shots`, `backend`) before paid jobs, and
         must return True. By default the user is asked. True agrees in advance, and needs a cap.
     max_cost : float, optional
-        A cap on the sum of all the estimates that this object accepts, in IonQ's unit.
+        A cap on the sum of all the estimates accepted, in IonQ's unit.
     wait : float
         Seconds to wait for results. The jobs go on afterwards.
     debiasing : bool
-        IonQ's own error mitigation. It needs 500 shots, and changes the price.
+        Use IonQ's own error mitigation. It needs 500 shots, and changes the price.
     report : function
         Is given each line of progress, and each warning.
 
@@ -148,9 +148,9 @@ class IonQ:
             try:
                 yield Jobs(client, record)
             except ServiceError as error:
-                raise LabsError(f"{error}{way_on(record)}") from error
+                raise LabsError(f"{error}{resume_hint(record)}") from error
             except KeyboardInterrupt:
-                self.report(f"stopped here, but jobs already sent go on{way_on(record)}")
+                self.report(f"stopped here, but jobs already sent go on{resume_hint(record)}")
                 raise
 
     def _estimate(self, jobs: Jobs, record: Record, unsent: list[Job]) -> Estimate:

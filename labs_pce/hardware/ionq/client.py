@@ -22,7 +22,7 @@ URL_VARIABLE = "LABS_PCE_IONQ_URL"
 
 _REQUEST_SECONDS = 30.0
 _RETRY_PAUSES = (1, 2, 4, 8, 16)
-_SHORT_PAUSE = 60  # This long is always waited out, whatever the deadline.
+_SHORT_PAUSE = 60  # Seconds. A pause up to this is taken even past the deadline.
 _SHORTEST_KEY = 8
 _ADVICE = {
     401: f"IonQ rejected the key in {KEY_VARIABLE}",
@@ -42,7 +42,7 @@ class ServiceError(LabsError):
         self.may_have_acted = may_have_acted
 
     @property
-    def passing(self) -> bool:
+    def transient(self) -> bool:
         return self.status in (None, 408, 429) or (self.status or 0) >= 500
 
     @property
@@ -121,19 +121,18 @@ class Client:
         self._http.close()
 
     def get(self, path: str, query: dict[str, Any] | None = None) -> Any:
-        return self.insist("GET", path, params=query)
+        return self.send_with_retries("GET", path, params=query)
 
-    def insist(self, method: str, path: str, **content: Any) -> Any:
-        """Make a request that is harmless to repeat, while its failure may be a passing one."""
-        # Once every try has failed, all those pauses must not come again: in an outage for each
-        # job, or for one job at each poll.
+    def send_with_retries(self, method: str, path: str, **content: Any) -> Any:
+        """For a request that is harmless to repeat. Only transient failures are retried."""
+        # Once the retries have run out, try only once, or each job and poll would sit them out.
         if self._failing or path in self._failing_paths:
             return self.send(method, path, **content)
         for pause in _RETRY_PAUSES:
             try:
                 return self.send(method, path, **content)
             except ServiceError as error:
-                if not error.passing:
+                if not error.transient:
                     raise
                 self._pause = max(pause, self._pause)
         self._failing = True

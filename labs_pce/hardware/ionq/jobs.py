@@ -29,7 +29,7 @@ _JOB_TYPE = "ionq.circuit.v1"
 _TAG = "labs_pce_tag"
 _NAME = "labs-pce"
 _DELETED = "deleted"
-_SECOND_LOOKS = (2, 8)  # Seconds. A new job, or a new result, may take a moment to appear.
+_LOOKUP_PAUSES = (2, 8)  # Seconds. A new job, or a new result, may take a moment to appear.
 _PAGE = 100
 _MOST_PAGES = 10_000
 # IonQ's specification has the first of each. Its manual and qiskit-ionq have the others.
@@ -37,7 +37,7 @@ _COST_FIELDS = (["estimated_total_cost"], ["estimated_cost"], ["estimated_cost",
 _UNIT_FIELDS = (["estimated_unit"], ["cost_unit"], ["estimated_cost", "unit"])
 
 
-def way_on(record: Record) -> str:
+def resume_hint(record: Record) -> str:
     if record.path is None or not record.path.exists():
         return ""
     return f". To carry on: {_command('resume', record)}"
@@ -163,7 +163,7 @@ class Jobs:
 
     def _not_found(self, jobs: list[Job], look: Callable[[Job], bool]) -> list[Job]:
         """The jobs that `look` misses three times."""
-        for pause in (*_SECOND_LOOKS, None):
+        for pause in (*_LOOKUP_PAUSES, None):
             jobs = [job for job in jobs if not look(job)]
             if not jobs or pause is None:
                 break
@@ -209,7 +209,7 @@ class Jobs:
             sent["shots",] = self._record.shots
         return (
             not _field(described, "metadata", _TAG)
-            # Earlier releases' names end before the tag.
+            # A name may be null, or end before the tag.
             and _name(job).startswith(str(described.get("name") or ""))
             and all(_field(described, *keys) in (None, 0, value) for keys, value in sent.items())
         )
@@ -343,7 +343,9 @@ class Jobs:
     def _cancel(self, job_id: str) -> str:
         status = self._describe(job_id)["status"]
         if status not in (COMPLETED, _DELETED, *DEAD):
-            status = _field(self.client.insist("PUT", f"/jobs/{job_id}/status/cancel"), "status")
+            status = _field(
+                self.client.send_with_retries("PUT", f"/jobs/{job_id}/status/cancel"), "status"
+            )
         return printable(status)
 
 
