@@ -11,34 +11,77 @@ import urllib.request
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import networkx as nx
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
-# From the manual, so that its table of folders stays true.
-LAYERS = re.findall(
-    r"^\| `(\w+)/` \|[^|]*\|$", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M
+LAYERS = (
+    *("_kernels", "problem", "pce", "search", "rivals", "formats", "studies", "hardware", "live"),
+    *("plots", "paper", "workbook", "dashboard", "cli"),
 )
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in ROOT.glob("labs_pce/**/*.py")
+}
 
 
-def imported_modules(path):
-    """All but those that only a type checker imports."""
+def imported_modules(path, for_types=False):
+    """Each name imported anywhere in the file; those for a type checker alone only if asked."""
     tree = ast.parse(path.read_text(encoding="utf-8"))
-    tree.body = [line for line in tree.body if not ast.unparse(line).startswith("if TYPE_CHECKING")]
+    if not for_types:
+        tree.body = [x for x in tree.body if not ast.unparse(x).startswith("if TYPE_CHECKING")]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_imports_point_one_way():
+def home_of(name):
+    """The module that a dotted name is, or is defined in. Lazy names lead on to their homes."""
+    if name in MODULES:
+        return name
+    module, _, attribute = name.rpartition(".")
+    stub = MODULES[module].with_suffix(".pyi")
+    if stub.exists():
+        (home,) = re.findall(rf"from (\S+) import {attribute} as", stub.read_text(encoding="utf-8"))
+        return module + home
+    return module
+
+
+def our_imports(module, for_types=False):
+    names = imported_modules(MODULES[module], for_types)
+    return {home_of(name) for name in names if name.startswith("labs_pce")} - {module}
+
+
+def layer_of(module):
+    """None for the few modules that lie beside the folders."""
+    return next((layer for layer in LAYERS if f"{module}.".startswith(f"labs_pce.{layer}.")), None)
+
+
+def test_the_manual_lists_the_folders_in_their_order():
+    manual = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    assert tuple(re.findall(r"^\| `(\w+)/` \|[^|]*\|$", manual, re.MULTILINE)) == LAYERS
     assert {path.parent.name for path in ROOT.glob("labs_pce/*/__init__.py")} == set(LAYERS)
-    for index, layer in enumerate(LAYERS):
-        later = tuple(f"labs_pce.{name}" for name in LAYERS[index + 1 :])
-        for path in (ROOT / "labs_pce" / layer).rglob("*.py"):
-            assert not [name for name in imported_modules(path) if name.startswith(later)], path
+
+
+def test_imports_point_one_way():
+    """So only the front ends reach paper/, and the public names of hardware/."""
+    upward = [
+        (module, imported)
+        for module in filter(layer_of, MODULES.keys() - {"labs_pce.hardware._exports"})
+        for imported in filter(layer_of, our_imports(module))
+        if LAYERS.index(layer_of(imported)) > LAYERS.index(layer_of(module))
+    ]
+    assert upward == []
+
+
+def test_no_imports_go_round_in_a_circle():
+    graph = nx.DiGraph({module: our_imports(module, for_types=True) for module in MODULES})
+    assert [circle for circle in nx.strongly_connected_components(graph) if len(circle) > 1] == []
 
 
 def test_every_library_that_we_import_is_declared():

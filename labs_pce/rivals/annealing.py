@@ -2,7 +2,7 @@
 
 A move flips one sign, or with `choose` swaps a + and a -. Each move tried is an evaluation. A
 restart first quenches random signs, and takes its temperatures from the moves that would then go
-uphill, so the cost's unit is moot. Each restart is four times as long as the last, and the one
+uphill, so the cost's unit does not matter. Each restart is four times as long as the last, and the one
 that a limit would cut off is fitted to end there.
 """
 
@@ -84,16 +84,16 @@ class _Annealer(Worker):
 
     def close(self) -> None:
         if self._work:
-            self._sight()
+            self._record_best()
 
     def _restart(self, number: int) -> Generator[None, None, None]:
         walk, length = self._walk, self._length(number)
         walk.begin(self._task.seed, number)
         self._seen = self._lowest = math.inf
-        self._sight()
+        self._record_best()
         claim(self._budget, -1)
         began = self._moves
-        # One that begins when the time is all but up could only be hurried into nonsense.
+        # A restart that begins after the deadline has no time to fit its schedule to.
         may_fit = began < self._moves_in_time
 
         def end() -> float:
@@ -121,7 +121,7 @@ class _Annealer(Worker):
             self._moves += walk.moves - before
             claim(self._budget, before - walk.moves)
             if walk.moves == until or walk.lowest <= enough:
-                self._sight()
+                self._record_best()
             if self._lowest <= target:
                 self._budget[0] = 0
             yield
@@ -133,8 +133,8 @@ class _Annealer(Worker):
         left = self._task.max_evaluations - (length - first) // (_GROWTH - 1)
         return left if 0 < left < (1 + _GROWTH) * length else length
 
-    def _sight(self) -> None:
-        """A walk adds up changes, so the energy that is told is worked out afresh."""
+    def _record_best(self) -> None:
+        """Score the walk's best afresh, since a running sum gathers rounding errors."""
         walk = self._walk
         if walk.lowest < self._seen:
             self._seen, signs = walk.lowest, self._problem.expand(walk.best)

@@ -12,8 +12,8 @@ from labs_pce.problem.base import BaseProblem, Floats, Signs, spell
 from labs_pce.problem.quadratic import Ising, as_ising
 from labs_pce.search.stepper import Counts, Improvement, Snapshot, Solver, Task
 
-# Each is some hours' work.
-_MOST_OF_AN_ISING, _MOST_OF_ANOTHER = 2**42, 2**30
+# The most answers to try: each limit is some hours' work.
+_MAX_ISING_ANSWERS, _MAX_OTHER_ANSWERS = 2**42, 2**30
 _SIGNS_IN_A_BLOCK = 14
 
 
@@ -37,7 +37,7 @@ class Enumeration(Solver):
         super().__init__(task)
         problem = task.settings.problem
         ising = as_ising(problem)
-        if answers(problem) > (_MOST_OF_AN_ISING if ising else _MOST_OF_ANOTHER):
+        if answers(problem) > (_MAX_ISING_ANSWERS if ising else _MAX_OTHER_ANSWERS):
             raise InputError(
                 f"exhaustive search would have to try about 1e{math.log10(answers(problem)):.0f} "
                 "answers; try the simulated-annealing solver"
@@ -50,11 +50,7 @@ class Enumeration(Solver):
     def advance(self, evaluations: int) -> Snapshot:
         end = self._tried + max(evaluations, 1)
         while self._tried < end and not self._stopped:
-            block = next(self._blocks, None)
-            if block is None:
-                self._stopped = "exhausted"
-            else:
-                self._enter(block)
+            self._enter(next(self._blocks))
         return self.snapshot()
 
     def snapshot(self) -> Snapshot:
@@ -74,10 +70,10 @@ class Enumeration(Solver):
                 self._tried, self._stopped = found.counts.evaluations, "target"
                 return
         self._tried += len(energies)
-        if self._tried == task.max_evaluations and self._tried < answers(problem):
-            self._stopped = "evaluations"
-        elif self._tried == answers(problem):
+        if self._tried == answers(problem):
             self._stopped = "exhausted"
+        elif self._tried == task.max_evaluations:
+            self._stopped = "evaluations"
 
 
 def _with_pluses(size: int, pluses: int) -> Iterator[Signs]:
