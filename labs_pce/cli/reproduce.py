@@ -2,7 +2,7 @@
 
 import argparse
 
-from labs_pce.cli.bench import add_resources
+from labs_pce.cli.bench import add_resources, given_resources
 from labs_pce.limits import one_of
 from labs_pce.paper.protocol import PARTS, run_part
 
@@ -28,12 +28,4 @@ def run(arguments: argparse.Namespace) -> None:
 
             print(f"wrote {write_report(arguments.out, arguments.page)}")
             continue
-        status = run_part(
-            part,
-            arguments.out,
-            workers=arguments.workers,
-            scheduler=arguments.scheduler,
-            minutes=arguments.minutes,
-            progress=not arguments.quiet,
-        )
-        print(status, flush=True)
+        print(run_part(part, arguments.out, **given_resources(arguments)), flush=True)

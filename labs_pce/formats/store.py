@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,9 +40,7 @@ class Layout:
     `columns` gives each column's type, or a function `(row, column)` that reads it. Rows with the
     same `key` cells are the same piece of work; the first stands unless `supersedes(new, old)`.
     The `version_column` is among the columns, and is filled in and checked here.
-
-    The columns that were `added` since version 1 join a file with the first row that fills one.
-    A row that fills none is still of version 1, which earlier releases read.
+    `lift` brings a table's rows of earlier versions up to this one, before they are read.
     """
 
     name: str
@@ -52,26 +50,7 @@ class Layout:
     version_column: str | None = "format"
     optional: Collection[str] = ()
     supersedes: Callable[[Cells, Cells], bool] = lambda new, old: False
-    added: Collection[str] = ()
-
-    @property
-    def first_columns(self) -> list[str]:
-        return [column for column in self.columns if column not in self.added]
-
-    def stamped(self, cells: Cells, replaced: Cells) -> Cells:
-        """With the version that a reader needs. A row may ask for a later one by itself."""
-        if self.version_column is None:
-            return cells
-        is_plain = self.added and all(cells.get(column) is None for column in self.added)
-        needed = 1 if is_plain else self.version
-        others = (each.get(self.version_column) or 1 for each in (cells, replaced))
-        return cells | {self.version_column: max(needed, *others)}
-
-    def own(self, cells: Cells) -> Cells:
-        """In a row of version 1, a column with an `added` one's name is the user's."""
-        if cells.get(self.version_column or "") != 1:
-            return cells
-        return {name: value for name, value in cells.items() if name not in self.added}
+    lift: Callable[[Table], None] = lambda table: None
 
     def key_of(self, cells: Mapping[str, Any]) -> tuple[Any, ...]:
         return tuple(cells.get(column) for column in self.key)
@@ -85,7 +64,9 @@ class Layout:
         text = stored_text(content, name)
         table = parse_table(text, self._required, name=name)
         found: dict[tuple[Any, ...], Cells] = {}
-        for row in whole_rows(table, text):
+        table.rows = whole_rows(table, text)
+        self.lift(table)
+        for row in table.rows:
             cells = self.cells(row)
             key = self.key_of(cells)
             if key not in found or self.supersedes(cells, found[key]):
@@ -96,10 +77,7 @@ class Layout:
         """A row's values. An empty optional cell is None."""
         self.check_version(row)
         values: Cells = row.cells
-        is_first = self.added and row.integer(self.version_column or "") == 1
-        for column in self.first_columns if is_first else self.columns:
-            if column in self.added and column not in row.table.columns:
-                continue
+        for column in self.columns:
             empty = column not in self._required and not row.get(column)
             values[column] = None if empty else self.value(row, column)
         return values
@@ -117,7 +95,7 @@ class Layout:
 
     @functools.cached_property
     def _required(self) -> list[str]:
-        return [column for column in self.first_columns if column not in self.optional]
+        return [column for column in self.columns if column not in self.optional]
 
 
 def stored_text(content: bytes, name: str) -> str:
@@ -148,7 +126,7 @@ class Store:
         self._layout = layout
         self._rows: dict[tuple[Any, ...], Cells] = {}
         self._lines: dict[tuple[Any, ...], str] = {}
-        self._columns = layout.first_columns
+        self._columns = list(layout.columns)
         self._seen: tuple[int, ...] | None = None
         # Refuse another kind of file before putting a lock beside it.
         self._parse(self._read())
@@ -172,27 +150,22 @@ class Store:
         self._refresh()
         return self._rows.get(self._layout.key_of(cells))
 
-    def add(self, *rows: Mapping[str, Any]) -> None:
+    def add(self, *rows: Cells) -> None:
         """Record all of the rows or, if killed, none. Those that tell nothing new are dropped."""
         layout = self._layout
+        blank = dict.fromkeys(layout.columns)
+        version = {layout.version_column: layout.version} if layout.version_column else {}
         with self._locked():
             before, self._seen = len(self._rows), None  # If writing fails, the file is read again.
             changed = []
             for row in rows:
                 key = layout.key_of(row)
-                blank = dict.fromkeys(layout.first_columns)
-                cells = layout.stamped({**blank, **row}, self._rows.get(key, {}))
-                if key not in self._rows or layout.supersedes(cells, self._rows[key]):
-                    self._rows[key] = self._rows.get(key, {}) | cells
+                if key not in self._rows or layout.supersedes(row, self._rows[key]):
+                    self._rows[key] = self._rows.get(key, blank) | row | version
                     self._lines.pop(key, None)
                     changed.append(key)
-            filled = (name for row in rows for name in layout.added if row.get(name) is not None)
-            columns = self._with_added([*self._columns, *filled])
-            if changed and columns != self._columns:
-                self._columns, self._lines = columns, {}
-                self._rewrite()
             # Appending is quickest, but safe only where a line that is cut short shows it.
-            elif len(changed) == len(self._rows) - before == 1 and self._columns[-1] == "format":
+            if len(changed) == len(self._rows) - before == 1 and self._columns[-1] == "format":
                 line = self._line(changed[0]).encode()
                 self.check_room(len(line))
                 with self.path.open("ab") as stream:
@@ -234,7 +207,9 @@ class Store:
         content = self._read()
         self._rows = self._parse(content)
         self._lines = {}
-        self._columns = self._with_added(name for row in self._rows.values() for name in row)
+        stored = (name for row in self._rows.values() for name in row)
+        columns = dict.fromkeys([*self._layout.columns, *stored])
+        self._columns = sorted(columns, key=lambda column: column == "format")
         lines = [line for line in decode(content).split("\n") if line.strip(",; \t")]
         spare = len(lines) - 1 - len(self._rows)
         ours = content.startswith(format_row(self._columns).encode()) and content.endswith(b"\n")
@@ -245,16 +220,12 @@ class Store:
             self._rewrite()
         self._seen = self._stamp()
 
-    def _with_added(self, names: Iterable[str]) -> list[str]:
-        columns = dict.fromkeys([*self._layout.first_columns, *names])
-        return sorted(columns, key=lambda column: column == "format")
-
     def _read(self) -> bytes:
         return read_bytes(self.path) if os.path.lexists(self.path) else b""
 
     def _parse(self, content: bytes) -> dict[tuple[Any, ...], Cells]:
         begun = content.strip()
-        header = format_row(self._layout.first_columns).encode()
+        header = format_row(self._layout.columns).encode()
         if not begun or (b"," in begun and header.startswith(begun)):
             return {}
         try:

@@ -1,10 +1,11 @@
 """The paper's experiment and our additions to it, simulated. Each study is a resumable CSV."""
 
 import csv
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,7 @@ from labs_pce.pce.paulis import capacity
 from labs_pce.problem.base import Floats
 from labs_pce.search.loop import solve
 from labs_pce.search.trainer import Trainer, Wrap
+from labs_pce.studies.run.resume import Job, complete
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -283,8 +285,6 @@ def run_experiment(
     >>> len(hardware.study_rows("training", "mine"))
     6
     """
-    from tqdm.auto import tqdm
-
     longest = capacity("k-body", MAX_EXACT_QUBITS)
     length = limits.whole_number(
         "length", length, limits.MIN_SEARCH_LENGTH, longest, " (exact noise takes too much memory)"
@@ -293,7 +293,7 @@ def run_experiment(
     seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
     named = [studies] if isinstance(studies, str) else studies
     for study in [limits.one_of("study", name, STUDIES) for name in named]:
-        path, (layout, list_pieces, work) = user_path(folder) / f"{study}.csv", STUDIES[study]
+        path, (layout, list_pieces, _) = user_path(folder) / f"{study}.csv", STUDIES[study]
         store, pieces = Store(path, layout), list_pieces(length, starts)
         lengths = {piece["length"] for piece in pieces}
         for row in store.rows:
@@ -302,15 +302,16 @@ def run_experiment(
                     f"{path} holds a run with seed {row['seed']} and length {row['length']}; "
                     "give those, or another folder"
                 )
-        done = {tuple(row[name] for name in pieces[0]) for row in store.rows}
-        missing = [piece for piece in pieces if tuple(piece.values()) not in done]
-        for piece in tqdm(missing, study, disable=not (progress and missing)):
-            label = {"data": "simulated", "seed": seed, **piece}
-            store.add(*(label | _rounded(row, layout) for row in work(seed, **piece)))
+        jobs = [Job(piece, functools.partial(_rows, STUDIES[study], seed)) for piece in pieces]
+        complete(jobs, store, study, progress)
 
 
-def _rounded(row: Cells, layout: Layout) -> Cells:
-    return {n: v and float(f"{v:.5g}") if layout.columns[n] is float else v for n, v in row.items()}
+def _rows(study: Study, seed: int, **piece: Any) -> Iterator[Cells]:
+    """The rows of one piece, labelled, with their real numbers to five digits."""
+    for row in study.work(seed, **piece):
+        reals = {n: v for n, v in row.items() if v and study.layout.columns[n] is float}
+        rounded = {name: float(f"{value:.5g}") for name, value in reals.items()}
+        yield {"data": "simulated", "seed": seed} | row | rounded
 
 
 def study_rows(study: str, folder: PathLike | None = None) -> "pd.DataFrame":

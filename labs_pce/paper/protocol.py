@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from labs_pce.formats.files import PathLike, user_path
-from labs_pce.formats.store import Layout, Store
+from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.paper.published import PAPER_SIZES, fitted_evaluations
 from labs_pce.pce.paulis import capacity
 from labs_pce.studies.run.bench import carry_out
 from labs_pce.studies.run.plan import Run, plan
+from labs_pce.studies.run.resume import Job, complete
 from labs_pce.studies.run.rows import STUDY
 
 SEED = 0
@@ -185,23 +184,21 @@ def sweeps() -> Iterator[tuple[str, Iterable[float], dict[str, Any]]]:
 
 
 def run_part(
-    part: str,
-    folder: PathLike,
-    *,
-    workers: int = 1,
-    scheduler: str | None = None,
-    minutes: float | None = None,
-    progress: bool = False,
+    part: str, folder: PathLike, *, workers: int = 1, progress: bool = False, **resources: Any
 ) -> str:
-    """Add to `folder` whatever it lacks of this part; return a line that says where it stands."""
+    """Add to `folder` whatever it lacks of this part; return a line that says where it stands.
+
+    The keywords are those of `carry_out`.
+    """
     folder = user_path(folder)
     if part == "qaoa":
         from labs_pce.paper.qaoa import ground_state_probability
 
-        store = Store(out := folder / QAOA_FILE, QAOA)
-        missing = [length for length in QAOA_SIZES if not store.find({"length": length})]
-        for length in tqdm(missing, part, unit="length", disable=not (progress and missing)):
-            store.add({"length": length, "p_opt": float(f"{ground_state_probability(length):.8g}")})
+        def simulate(length: int) -> list[Cells]:
+            return [{"p_opt": float(f"{ground_state_probability(length):.8g}")}]
+
+        jobs = [Job({"length": length}, simulate) for length in QAOA_SIZES]
+        complete(jobs, Store(out := folder / QAOA_FILE, QAOA), part, progress)
         return f"{out}: {len(QAOA_SIZES)} lengths"
     if part == "tuning":
         from labs_pce.studies.run.tuning import sweep
@@ -223,13 +220,5 @@ def run_part(
         planned = TIMINGS[part].plan()
         out = folder / study_file(TIMINGS[part].study)
         layout = STUDY
-    outcome = carry_out(
-        planned,
-        out,
-        layout,
-        workers=workers,
-        scheduler=scheduler,
-        minutes=minutes,
-        progress=progress,
-    )
-    return f"{out}: {outcome}"
+    tally = carry_out(planned, out, layout, workers=workers, progress=progress, **resources)
+    return f"{out}: {tally}"

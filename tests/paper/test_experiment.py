@@ -10,6 +10,7 @@ from labs_pce.paper import hardware_figures as figures
 from labs_pce.paper.experiment import STUDIES
 from labs_pce.paper.resources import crossovers
 from labs_pce.paper.summaries import approximation_ratios, over_starts, shots_in_all
+from labs_pce.plots.measurement import measured_correlators
 from tests.hardware.examples import small
 
 ROOT = Path(__file__).parents[2]
@@ -143,7 +144,7 @@ def test_the_manual_s_crossovers_are_the_command_s(cli):
 
 def test_figures_draw_their_data_and_say_where_it_is_from():
     measurement = hardware.measure(*small(), shots=50)
-    scatter = figures.measured_correlators(measurement)
+    scatter = measured_correlators(measurement)
     assert len(scatter.data[2].x) == round(18 * measurement.bit_error_rate)
     boxes, rows = figures.training_boxes(), hardware.study_rows("training")
     assert sorted(y for box in boxes.data for y in box.y) == sorted(approximation_ratios(rows))

@@ -1,20 +1,17 @@
-import contextlib
 import csv
 import json
 import shutil
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pandas as pd
 import pennylane as qml
 import pytest
 
 import labs_pce
+from labs_pce.pce import presets
 from labs_pce.pce.settings import Settings
-from labs_pce.problem.labs import Labs
 from labs_pce.studies.fit.frames import load
-from labs_pce.studies.run import workers
 from labs_pce.studies.run.plan import plan
 from labs_pce.studies.run.rows import parse_lengths
 
@@ -98,7 +95,7 @@ def test_qubits_that_grow_with_the_length_are_still_one_experiment():
 
 def test_a_preset_that_follows_the_length_is_one_experiment_until_it_changes(monkeypatch):
     def keys(slope, **given):
-        monkeypatch.setattr(Labs, "preset", lambda self, name: {"beta": slope * self.size})
+        monkeypatch.setattr(presets, "values", lambda _, labs, given: {"beta": slope * labs.size})
         return {run.key for run in plan("pce", [15, 30], 1, preset="tuned", **given)}
 
     assert len(keys(0.5)) == 1
@@ -228,12 +225,6 @@ def test_a_users_circuit_is_one_experiment_on_any_workers(tmp_path):
     pd.testing.assert_frame_equal(alone, study(2, "b.csv", workers=2))
     assert len({*alone.key}) == 1
     assert len({*alone.key, *study(3, "a.csv").key}) == 2
-
-
-def test_windows_gets_no_more_processes_than_it_takes(monkeypatch):
-    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
-    with contextlib.closing(workers.ProcessPool(100)) as pool:
-        assert pool.width() == 61
 
 
 def test_lengths():

@@ -296,7 +296,6 @@ def test_the_pauli_set_can_be_swept(out):
     labs_pce.sweep("paulis", ["commuting", "k-body", own], **given)
     points = labs_pce.sweep("paulis", ["commuting", "k-body", own], **given)
     assert points.qubits.tolist() == [5, 4, 4]
-    assert pd.read_csv(out)["format"].tolist() == [1, 2, 2, 2]
     for point, paulis in zip(points.itertuples(), ["commuting", "k-body", own], strict=True):
         energies = workbook.best_energies(16, starts=6, seed=point.seed, depth=2, paulis=paulis)
         assert sorted(point.ratios) == sorted(24 / energies)

@@ -94,7 +94,7 @@ def test_the_frozen_sample_resumes(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (",1\n", ",3\n", "upgrade"),
+        (",1\n", ",4\n", "upgrade"),
         ("24x1", "24x99999999999", "line 2: energies"),
         ("x", "y", "line 2: energies"),
         ("energies", "e", "no column"),

@@ -147,7 +147,7 @@ def _may_be_outcome(table: Table, column: str, cost: str) -> bool:
         timed = (row for row in table.rows if not NO_VALUE.fullmatch(row.get(cost)))
         if any(0 < (number(row.get(column)) or 0) <= amount(row, cost) for row in timed):
             return True
-    is_known = column in STUDY.columns or _COUNTER.fullmatch(column)
+    is_known = column.removeprefix("own_") in STUDY.columns or _COUNTER.fullmatch(column)
     roles = [role for role, pattern in _USUAL_NAMES.items() if _is_named(pattern, column)]
     if len(counts) < 2 or (is_known and not roles) or (roles and roles != ["solved"]):
         return False

@@ -25,9 +25,9 @@ from labs_pce.studies.fit.columns import (
 )
 from labs_pce.studies.run.families import differ
 from labs_pce.studies.run.rows import (
-    ADDED,
     ALWAYS_FILLED,
     COLUMNS,
+    LABEL_AND_INSTANCE,
     STUDY,
     TEXT_COLUMNS,
     Lengths,
@@ -69,8 +69,8 @@ def read_runs(
     given = zip(("length", "cost", "solver", "solved"), columns, strict=False)
     named = {role: column_name(str(name)) for role, name in given if name is not None}
     if isinstance(source, pd.DataFrame):
-        is_ours = set(COLUMNS) - set(ADDED) <= set(source) and source["solved"].dtype == bool
-        if is_ours and not named:
+        has_our_columns = set(COLUMNS) - set(LABEL_AND_INSTANCE) <= set(source)
+        if has_our_columns and source["solved"].dtype == bool and not named:
             return to_frame(source.to_dict("records")), unit or UNITS[0]
         indexed = any(name and name not in source for name in source.index.names)
         texts = {"the table": source.to_csv(index=indexed)}
@@ -105,6 +105,7 @@ def _table(text: str, name: str, named: Mapping[str, str], lengths: Lengths | No
     table = find_table(text, lacking, name)
     if {"key", "format", *ALWAYS_FILLED} <= set(table.columns):
         table.rows = whole_rows(table, text)
+        STUDY.lift(table)
     length, solver = (column_for(table, role, named) or "" for role in ("length", "solver"))
     table.rows = without_summaries(table, length, solver)
     if lengths is None and table.ends_in_sums():
@@ -145,7 +146,7 @@ def _runs(table: Table, unit: str, named: Mapping[str, str]) -> Iterator[Cells]:
     solved = outcome_column(table, named, cost, used=(length, solver, cost))
     timed = {row.get(solver) for row in table.rows if not NO_VALUE.fullmatch(row.get(cost))}
     others = [c for c in COLUMNS if c in table.columns and c not in (length, solver, cost, solved)]
-    needed = [f"{unit}_1", f"{unit}_2", *ADDED]
+    needed = [f"{unit}_1", f"{unit}_2", *LABEL_AND_INSTANCE]
     if "key" in table.columns:
         needed += ["seed", "replicate"]
     file_name = Path(table.name).stem
@@ -166,12 +167,12 @@ def _runs(table: Table, unit: str, named: Mapping[str, str]) -> Iterator[Cells]:
 
 
 def _study_cells(row: Row, columns: list[str], needed: list[str]) -> Cells:
-    # In any other table, columns with the names that format 2 added mean something else.
-    is_recent = row.get("key") and row.get("settings") and row.get("format") != "1"
+    # In anyone else's table, a column such as `label` or `instance` means something else.
+    is_ours = row.get("key") and row.get("settings")
     cells = {}
     for column in columns:
         cell = row.get(column)
-        if (is_recent and cell) if column in ADDED else not NO_VALUE.fullmatch(cell):
+        if (is_ours and cell) if column in LABEL_AND_INSTANCE else not NO_VALUE.fullmatch(cell):
             with contextlib.suppress(*() if column in needed else (InputError,)):
                 cells[column] = STUDY.value(row, column)
     return cells

@@ -28,14 +28,16 @@ class Line(NamedTuple):
 
 
 def least_squares(x: Floats, y: Floats) -> Line:
-    slope, intercept = _line(x, y)
-    unexplained = float(np.sum((y - intercept - slope * x) ** 2))
-    total = float(np.sum((y - y.mean()) ** 2))
-    r2 = max(0.0, 1 - unexplained / total) if np.ptp(y) else 1.0
+    from scipy.stats import linregress
+
+    line = linregress(x, y)
+    slope, intercept = float(line.slope), float(line.intercept)
+    r2 = float(line.rvalue**2) if np.ptp(y) else 1.0
     if len(x) < 3:
         return Line(slope, intercept, None, None, r2)
-    margin = _student(len(x)) * math.sqrt(unexplained / (len(x) - 2) / (len(x) * x.var()))
-    return Line(slope, intercept, margin, margin * math.sqrt(np.mean(x**2)), r2)
+    errors = np.nan_to_num([line.stderr, line.intercept_stderr])  # A flat line has no scatter.
+    slope_margin, intercept_margin = (_student(len(x)) * errors).tolist()
+    return Line(slope, intercept, slope_margin, intercept_margin, r2)
 
 
 def censored_least_squares(x: Floats, y: Floats, reached: Flags) -> Line:
@@ -53,11 +55,11 @@ def censored_least_squares(x: Floats, y: Floats, reached: Flags) -> Line:
     groups = [np.flatnonzero(x == value) for value in np.unique(x)]
     # Resampling within a length would show no scatter where it has one run.
     groups = groups if min(map(len, groups)) >= FEWEST_TO_RESAMPLE else [np.arange(len(x))]
-    lines: list[tuple[float, float]] = []
+    lines: list[Floats] = []
     while len(lines) < _RESAMPLES:
         picks = np.concatenate([rng.choice(group, len(group)) for group in groups])
         if np.ptp(x[picks]):
-            lines.append(_line(x[picks], _completed(x[picks], y[picks], reached[picks])))
+            lines.append(np.polyfit(x[picks], _completed(x[picks], y[picks], reached[picks]), 1))
     margins = _student(int(reached.sum())) * np.std(lines, axis=0, ddof=1)
     return line._replace(slope_margin=float(margins[0]), intercept_margin=float(margins[1]))
 
@@ -157,7 +159,7 @@ def _completed(x: Floats, y: Floats, reached: Flags) -> Floats:
     slope = math.inf
     for _ in range(_IMPUTATIONS):
         previous = slope
-        slope = _line(x, completed)[0]
+        slope = np.polyfit(x, completed, 1)[0]
         if abs(slope - previous) < 5e-5:
             break
         residuals = y - slope * x
@@ -171,12 +173,6 @@ def _completed(x: Floats, y: Floats, reached: Flags) -> Floats:
         completed = y.copy()
         completed[hidden] = slope * x[hidden] + beyond[~exact] / survival[~exact]
     return completed
-
-
-def _line(x: Floats, y: Floats) -> tuple[float, float]:
-    centred = x - x.mean()
-    slope = float(centred @ y / (centred @ centred))
-    return slope, float(y.mean() - slope * x.mean())
 
 
 def _student(points: int) -> float:

@@ -22,8 +22,9 @@ from labs_pce.search.memory import check_memory
 from labs_pce.studies.run.families import Maker, UsersTarget, family_of
 from labs_pce.studies.run.naming import users_code
 from labs_pce.studies.run.plan import Run, plan
+from labs_pce.studies.run.resume import unfinished
 from labs_pce.studies.run.rows import STUDY, Lengths, relabel
-from labs_pce.studies.run.workers import DaskPool, Pool, ProcessPool, ThreadPool
+from labs_pce.studies.run.workers import DaskPool, LocalPool, Pool
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,10 +62,10 @@ def bench(
     solver : str
         Any solver that `solve` takes.
     lengths : int, str or iterable of int
-        Such as ``range(20, 30)``, ``"20,24"``, ``"27-38"``, or ``"15-45:2"`` for every other one.
+        Such as ``"20,24"``, ``"27-38"``, or ``"15-45:2"`` for every other one.
         With no preset, all of them run the default method of the longest.
     runs : int or mapping
-        Runs at each length, or a count for each length.
+        Runs at each length. In Python, a mapping gives each length its own count.
     out : path
         The study's CSV file. A rerun does only the runs that it lacks.
     problem : callable, optional
@@ -83,12 +84,12 @@ def bench(
     workers : int
         Runs at a time. No count depends on it.
     scheduler : str, optional
-        The address of a Dask scheduler, in place of `workers`.
+        The address of a Dask scheduler, such as tcp://HOST:8786, in place of `workers`.
     seconds, max_evaluations : optional
         The budget of one run. A run that spends it is kept, as unsolved. LABS needs one
         above N = 66, where no optimum is proven.
     replicates : int, optional
-        Populations that the runs of a memetic solver share.
+        Populations that the runs of a memetic solver share; by default 10 for a warm start.
     minutes : float, optional
         Begin no run after this long.
     progress : bool
@@ -127,7 +128,7 @@ def bench(
         tally = carry_out(
             planned, out, workers=workers, scheduler=scheduler, minutes=minutes, progress=progress
         )
-    return to_frame(map(STUDY.own, tally.rows))
+    return to_frame(tally.rows)
 
 
 class Tally(NamedTuple):
@@ -169,7 +170,7 @@ def carry_out(
             run.instance.check_against(store.find(run.id))
     for key, label in {run.key: run.label for run in planned if run.label}.items():
         relabel(store, label, {"key": key})
-    waiting = deque(run for run in planned if not run.is_answered_by(store.find(run.id)))
+    waiting = deque(unfinished(planned, store))
     if minutes is None:
         lacking = (run for run in waiting if store.find(run.id) is None)
         store.check_room(sum(run.length + _LEAST_ROW_BYTES for run in lacking))
@@ -193,11 +194,11 @@ def _pool(run: Run, workers: int, scheduler: str | None) -> Pool:
         return DaskPool(scheduler)
     # Compile here, where Ctrl-C can reach, and once rather than in every worker.
     create_solver(run.task).finish()
-    # Another process could not import a user's loss or cost.
+    # The kernels release the interpreter, so threads are enough, but SLSQP holds it.
+    # A user's loss or cost stays in this process, since it may keep state.
     has_users_code = run.task.settings.loss or run.instance
-    if workers > 1 and run.task.settings.optimizer == "slsqp" and not has_users_code:
-        return ProcessPool(workers)
-    return ThreadPool(workers)
+    holds_interpreter = run.task.settings.optimizer == "slsqp"
+    return LocalPool(workers, processes=workers > 1 and holds_interpreter and not has_users_code)
 
 
 def _bar(label: str, total: int, left: int, shown: bool) -> tqdm:

@@ -1,22 +1,22 @@
 """The words that name an experiment at every length. A study's key is their hash."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from labs_pce import limits
 from labs_pce.pce import presets
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.options import ADAM_RATE, DEFAULT_TOLERANCES
-from labs_pce.pce.settings import Settings, usual_values
+from labs_pce.pce.settings import Settings
 from labs_pce.problem.labs import Labs
 from labs_pce.studies.run.families import Family, digest
 
 Marks = Mapping[str, str]
 """The fingerprints of a user's code, by keyword."""
 
-_SHORT_LENGTHS = range(limits.MIN_SEARCH_LENGTH, 200)
-_LONG_LENGTHS = (300, 500, 1000, 2000, 4000, 10_000)
+_SAMPLE_LENGTHS = (*range(limits.MIN_SEARCH_LENGTH, 200), 300, 500, 1000, 2000, 4000, 10_000)
+"""Where a preset is evaluated, to tell whether it follows the length and to hash it."""
 
 
 @contextlib.contextmanager
@@ -47,7 +47,7 @@ def describe(
     preset, values = settings.method or "default", settings.as_dict()
     chosen = settings.given.keys() & values.keys()
     if "k" in chosen:
-        chosen.add("paulis")  # Stored rows that name k alone ran without the k-body set.
+        chosen.add("paulis")  # Giving k chooses the k-body set.
     chosen -= {"solver", swept}
     if settings.given.get("start") == "legendre":
         values["start"] = "legendre"
@@ -60,9 +60,7 @@ def describe(
         task = {name: values[name] for name in ("problem", "target") if name in values}
         return f"{words(task | family.words())} {words(own)}".strip()
     solver = {"solver": settings.solver}
-    # Stored studies hold the hash that `tuned` has on the short lengths alone.
-    lengths = _SHORT_LENGTHS if preset == "tuned" else (*_SHORT_LENGTHS, *_LONG_LENGTHS)
-    course = [words(presets.values(preset, Labs(length), solver), ".6g") for length in lengths]
+    course = [words(presets.values(preset, Labs(n), solver), ".6g") for n in _SAMPLE_LENGTHS]
     if len(set(course)) > 1:
         return f"preset={preset}@{digest(*course).hex()[:6]} {words(own)}".strip()
     chosen |= presets.values(preset, settings.problem, solver).keys() & values.keys()
@@ -78,22 +76,6 @@ def _title(settings: Settings, name: str) -> str:
     if name in ("problem", "ansatz"):
         return "".join(getattr(settings, name).name.split())
     return str(settings.loss) if name == "loss" else "own"
-
-
-def revision(study: Iterable[Settings]) -> str:
-    """A last word for settings under which release 0.1 ran another search, to keep its rows apart.
-
-    It did not adapt a schedule to the values given, and took no rate for Adam.
-    """
-    for settings in study:
-        if settings.method is None:
-            continue
-        given = {name: value for name, value in settings.given.items() if name != "preset"}
-        usual = usual_values(settings.problem, settings.method, given)
-        sets_adams_rate = settings.optimizer == "adam" and settings.rate != ADAM_RATE
-        if sets_adams_rate or presets.steadied(usual, given) != usual:
-            return " revision=2"
-    return ""
 
 
 def words(values: Mapping[str, Any], precision: str = "") -> str:

@@ -18,7 +18,7 @@ from labs_pce.search import loop
 from labs_pce.search.result import Result
 from labs_pce.search.stepper import Task
 from labs_pce.studies.run.families import RIVAL, USERS, Family, Instance, digest
-from labs_pce.studies.run.naming import Marks, describe, revision, words
+from labs_pce.studies.run.naming import Marks, describe, words
 from labs_pce.studies.run.rows import Lengths, checked_label, parse_lengths, plain
 
 WARM_STARTS = ("pce-memetic", "qe-mts")
@@ -110,9 +110,8 @@ class Run:
         for level, target in enumerate(self.targets[1:3], start=1):
             row[f"target_{level}"] = target
             first = next((found for found in result.improvements if found.energy <= target), None)
-            if first is not None:
-                row[f"evaluations_{level}"] = first.counts.evaluations
-                row[f"iterations_{level}"] = first.counts.iterations
+            for unit in ("evaluations", "iterations"):
+                row[f"{unit}_{level}"] = first and getattr(first.counts, unit)
         if self.label:
             row["label"] = self.label
         return row | {
@@ -164,7 +163,6 @@ def plan(
         length: loop.with_start(Settings.of(problem, longest.method, solver=solver, **given))
         for length, problem in problems.items()
     }
-    last_word = revision(by_length.values())
     follows_length = preset in (None, "default") and longest.method in ("tuned", "annealed")
     preset = str(longest.method) if follows_length else preset or "default"
     planned = []
@@ -176,7 +174,7 @@ def plan(
         if family:
             cases = [(settings.replace(length=each.problem), each) for each in instances[length]]
         targets = () if family else _targets(settings, bounded)
-        description = describe(settings, marks, family) + last_word
+        description = describe(settings, marks, family)
         # A schedule is fitted to its budget, so runs under unlike budgets must not be pooled.
         budget_in_key = ends_by_itself or bool(settings.steps) or solver == RIVAL
         if budget_in_key:

@@ -9,15 +9,14 @@ from typing import Any
 
 from labs_pce import limits
 from labs_pce.errors import InputError
+from labs_pce.formats.migrations.studies import lift_study
 from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.formats.tables import Row
-from labs_pce.solvers import SOLVERS
 
 Lengths = int | str | Iterable[int]
 
 ALWAYS_FILLED = ("solver", "length", "run", "evaluations", "seconds", "solved")
 _LONGEST_LABEL = 60
-_LONGEST_WITH_FIRST_DEFAULT = 60
 # Beyond these a table's columns overflow, or the sums of squares in a fit do.
 _LARGEST_COUNT, _LARGEST_AMOUNT = 2**63 - 1, 1e100
 
@@ -84,31 +83,22 @@ def _study_seed(row: Row, column: str) -> str:
     return re.sub(r"[.,]0*$", "", row.text(column))
 
 
-def _preset(row: Row, column: str) -> str:
-    """Release 0.1 wrote "default" for `restarts` at every length of LABS."""
-    solver = SOLVERS.get(row.get("solver"))
-    trains_labs = solver and "training" in solver.takes and not row.get("target_status")
-    is_long = whole(row, "length") > _LONGEST_WITH_FIRST_DEFAULT
-    preset = row.text(column)
-    return "restarts" if preset == "default" and trains_labs and is_long else preset
-
-
 def _supersedes(new: Cells, old: Cells) -> bool:
     if (new["solved"], new["evaluations"]) == (old["solved"], old["evaluations"]):
         return is_relabelled(new, old)
     return not old["solved"] and (new["solved"] or new["evaluations"] > old["evaluations"])
 
 
-ADDED: dict[str, Any] = {
+LABEL_AND_INSTANCE: dict[str, Any] = {
     "label": str,
     "instance": str,
     "instance_seed": whole,
     "target_status": str,
 }
-"""The columns that format 2 added to studies and to sweeps."""
+"""Columns of both studies and sweeps, empty unless the user gives a label or a problem."""
 TEXT_COLUMNS = (
     *("solver", "sequence", "preset", "settings", "key", "study_seed", "version"),
-    *(column for column, kind in ADDED.items() if kind is str),
+    *(column for column, kind in LABEL_AND_INSTANCE.items() if kind is str),
 )
 _COLUMNS: dict[str, Any] = {
     "solver": str,
@@ -123,14 +113,14 @@ _COLUMNS: dict[str, Any] = {
     **dict.fromkeys(("iterations_1", "iterations_2"), whole),
     **dict.fromkeys(("target", "target_1", "target_2", "energy"), real),
     "sequence": str,
-    "preset": _preset,
+    "preset": str,
     "settings": str,
     "key": str,
     "replicate": whole,
     "seed": whole,
     "study_seed": _study_seed,
     "version": str,
-    **ADDED,
+    **LABEL_AND_INSTANCE,
     "format": int,
 }
 STUDY = Layout(
@@ -139,9 +129,9 @@ STUDY = Layout(
     # A budget is no part of what makes two rows the same run.
     key=("key", "length", "run", "replicate", "seed"),
     optional=_COLUMNS.keys() - {*ALWAYS_FILLED, "key", "seed", "format"},
-    version=2,
+    version=3,
     supersedes=_supersedes,
-    added=ADDED,
+    lift=lift_study,
 )
 COLUMNS = tuple(_COLUMNS)[:-1]
 

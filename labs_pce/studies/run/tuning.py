@@ -1,6 +1,7 @@
 """Sweeps of one setting over many descents, to choose its value."""
 
 import contextlib
+import functools
 from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
@@ -12,6 +13,7 @@ from labs_pce import limits
 from labs_pce._package import __version__
 from labs_pce.errors import InputError
 from labs_pce.formats.files import PathLike
+from labs_pce.formats.migrations.studies import lift_sweeps
 from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.formats.tables import Row
 from labs_pce.pce.options import OPTIONS, SolverKeywords, takes_settings
@@ -22,10 +24,11 @@ from labs_pce.problem.labs import golay_bound
 from labs_pce.problem.records import best_known
 from labs_pce.search import loop
 from labs_pce.studies.run.families import Family, Instance, Maker, UsersTarget, family_of
-from labs_pce.studies.run.naming import Marks, describe, revision, users_code
+from labs_pce.studies.run.naming import Marks, describe, users_code
 from labs_pce.studies.run.plan import derive_seed
+from labs_pce.studies.run.resume import Job, complete
 from labs_pce.studies.run.rows import (
-    ADDED,
+    LABEL_AND_INSTANCE,
     Lengths,
     checked_label,
     is_relabelled,
@@ -82,14 +85,15 @@ _POINT: dict[str, Any] = {
     "starts": whole,
     "seed": whole,
 }
-_ADDED = {**ADDED, "target": real, "baseline": real}
+_OPTIONAL = {**LABEL_AND_INSTANCE, "target": real, "baseline": real}
 SWEEPS = Layout(
     "sweeps",
-    {**_POINT, "energies": _histogram, "version": str, **_ADDED, "format": int},
+    {**_POINT, "energies": _histogram, "version": str, **_OPTIONAL, "format": int},
     tuple(_POINT),
-    version=2,
+    version=3,
+    optional=_OPTIONAL,
     supersedes=is_relabelled,
-    added=_ADDED,
+    lift=lift_sweeps,
 )
 _Point = tuple[Cells, Settings, Instance | None]
 _CURVE = ["setting", "settings", "qubits", "length"]
@@ -164,23 +168,22 @@ def sweep(
     family, label = family_of(problem, target, rival_evaluations), checked_label(label)
     with users_code(settings, problem=problem, target=target) as (given, marks):
         planned = _points(setting, values, lengths, starts, seed, given, marks, family)
-        store = None if out is None else Store(out, SWEEPS)
-        for point, _, instance in planned:
-            if store and instance:
-                instance.check_against(store.find(point))
-            if store and label:
-                relabel(store, label, {"setting": setting, "settings": point["settings"]})
-        rows = []
-        for point, varied, instance in tqdm(planned, setting, unit="point", disable=not progress):
-            row = store.find(point) if store else None
-            if row is None:
-                row = point | _measured(varied, point["seed"], starts, workers)
-                row |= _scale(instance) if instance else {}
-                row |= {"label": label} if label else {}
-                if store:
-                    # Format 1 has only numbers for values.
-                    store.add(row if setting in _NUMERIC else row | {"format": 2})
-            rows.append(row)
+        jobs = [
+            Job(point, functools.partial(_measure, varied, instance, label, workers))
+            for point, varied, instance in planned
+        ]
+        if out is None:
+            shown = tqdm(jobs, setting, disable=not progress)
+            rows = [job.id | row for job in shown for row in job.work(**job.id)]
+        else:
+            store = Store(out, SWEEPS)
+            for point, _, instance in planned:
+                if instance:
+                    instance.check_against(store.find(point))
+                if label:
+                    relabel(store, label, {"setting": setting, "settings": point["settings"]})
+            complete(jobs, store, setting, progress)
+            rows = [row for job in jobs if (row := store.find(job.id))]
     frame = to_frame(rows)
     if family:
         problems = [varied.problem for _, varied, _ in planned]
@@ -221,7 +224,6 @@ def _points(
         here = [descent_settings(problem, given | choice) for choice in choices]
         given = given | {"preset": here[0].method}  # The longest length chooses for all.
         cases[:0] = [(varied, instance) for varied in here]
-    last_word = revision(varied for varied, _ in cases)
     points = {}
     for varied, instance in cases:
         # `k` is for one set alone, but names the whole curve.
@@ -232,7 +234,7 @@ def _points(
         written = _written(varied.given[setting])
         # A seed for each point, since the test needs independent samples.
         own_seed = derive_seed(seed, varied.length, setting, written)
-        key = setting, written, varied.length, varied.qubits, others + last_word, starts, own_seed
+        key = setting, written, varied.length, varied.qubits, others, starts, own_seed
         points[key] = dict(zip(_POINT, key, strict=True)), varied, instance
     return list(points.values())
 
@@ -243,11 +245,14 @@ def _written(value: Any) -> float | str:
     return value if isinstance(value, str) else float(value)
 
 
-def _measured(settings: Settings, seed: int, starts: int, workers: int) -> Cells:
-    energies = loop.best_energies(settings, seed, starts, workers)
+def _measure(
+    settings: Settings, instance: Instance | None, label: str | None, workers: int, /, **point: Any
+) -> list[Cells]:
+    energies = loop.best_energies(settings, point["seed"], point["starts"], workers)
     pairs = zip(*np.unique(energies, return_counts=True), strict=True)
     histogram = " ".join(f"{plain(energy)}x{count}" for energy, count in pairs)
-    return {"energies": histogram, "version": __version__}
+    row = {"energies": histogram, "version": __version__, "label": label}
+    return [row | _scale(instance) if instance else row]
 
 
 def _scale(instance: Instance) -> Cells:
@@ -322,7 +327,7 @@ def first_unbeaten(samples: list[Floats]) -> int:
 def to_frame(rows: list[Cells]) -> pd.DataFrame:
     """Rows of a sweeps file, as `sweep` returns them."""
     found = []
-    for row in map(SWEEPS.own, rows):
+    for row in rows:
         score = _labs_score if None in (row.get("target"), row.get("baseline")) else _score
         ratios, more = score(row, _energies(row["energies"]))
         error = ratios.std(ddof=1) / np.sqrt(len(ratios))

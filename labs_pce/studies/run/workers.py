@@ -1,87 +1,63 @@
 """Where runs are done: this machine's threads or processes, or a Dask cluster."""
 
-import multiprocessing
 import os
 import pickle
 import signal
-import sys
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from typing import Any, Protocol
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import psutil
 
 from labs_pce._package import __version__
 from labs_pce.errors import InputError, LabsError
 from labs_pce.studies.run.plan import Run
 
 _CONNECT_SECONDS = 10
-_MOST_PROCESSES_ON_WINDOWS = 61
 
 
-class Pool(Protocol):
+class LocalPool:
+    """This machine's threads, or its processes."""
+
+    def __init__(self, workers: int, *, processes: bool) -> None:
+        self._workers, self._processes = workers, processes
+        self._closed = threading.Event()
+        self._executor: Any = ThreadPoolExecutor(workers, "labs-pce-bench")
+        if processes:
+            from joblib.externals.loky import ProcessPoolExecutor
+
+            self._executor = ProcessPoolExecutor(
+                workers, initializer=_end_with, initargs=(os.getpid(),)
+            )
+
     def width(self) -> int:
-        """How many runs can go on at once, just now."""
+        """How many runs can go on at once."""
+        return self._workers
 
     def submit(self, run: Run) -> Any:
         """Start a run; return a future of its row."""
+        return self._executor.submit(run.measure, bool if self._processes else self._closed.is_set)
 
     def close(self) -> None:
         """Abandon whatever is still running."""
-
-
-class ThreadPool:
-    """The kernels release the interpreter, so threads are enough and need no start-up."""
-
-    def __init__(self, workers: int) -> None:
-        self._workers = workers
-        self._closed = threading.Event()
-        self._executor = ThreadPoolExecutor(workers, "labs-pce-bench")
-
-    def width(self) -> int:
-        return self._workers
-
-    def submit(self, run: Run) -> Any:
-        return self._executor.submit(run.measure, self._closed.is_set)
-
-    def close(self) -> None:
         self._closed.set()
-        self._executor.shutdown(wait=False, cancel_futures=True)
+        if self._processes:
+            self._executor.shutdown(kill_workers=True)
+        else:
+            self._executor.shutdown(wait=False, cancel_futures=True)
 
 
-class ProcessPool:
-    """For SLSQP, which holds the interpreter while it works."""
+def _end_with(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
 
-    def __init__(self, workers: int) -> None:
-        if sys.platform == "win32":
-            workers = min(workers, _MOST_PROCESSES_ON_WINDOWS)
-        self._workers = workers
-        context = multiprocessing.get_context("spawn")
-        # The pipe closes when we do, even under kill -9, and takes the workers with it.
-        self._their_end, self._lifeline = context.Pipe(duplex=False)
-        self._executor = ProcessPoolExecutor(workers, context, _follow, (self._their_end,))
-
-    def width(self) -> int:
-        return self._workers
-
-    def submit(self, run: Run) -> Any:
-        return self._executor.submit(run.measure, bool)
-
-    def close(self) -> None:
-        self._lifeline.close()
-        self._executor.shutdown(cancel_futures=True)
-        self._their_end.close()
-
-
-def _follow(lifeline: Any) -> None:
-    def exit_when_cut() -> None:
+    def wait_and_exit() -> None:
         try:
-            lifeline.recv()
+            psutil.Process(parent).wait()
         finally:
             os._exit(0)
 
-    # These reach a whole job at once. The parent decides, and its end is ours.
-    for name in signal.Signals.__members__.keys() & {"SIGINT", "SIGTERM", "SIGHUP"}:
-        signal.signal(signal.Signals[name], signal.SIG_IGN)
-    threading.Thread(target=exit_when_cut, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait_and_exit, daemon=True).start()
 
 
 class DaskPool:
@@ -129,3 +105,6 @@ class DaskPool:
 
     def close(self) -> None:
         self._client.close()
+
+
+Pool = LocalPool | DaskPool
