@@ -87,8 +87,9 @@ def run(arguments: Namespace, ionq: IonQ | None) -> Measurement:
             return _resumed(earlier, arguments, ionq)
         reading = _reading(arguments, backend, loaded)
         trained = reading.model, reading.angles
-        asked = arguments.backend, arguments.shots, reading.total_shots, arguments.seed
-        plan = measurement.planned_record(*trained, *asked, arguments.mitigation, ionq)
+        options = {name: getattr(arguments, name) for name in ("backend", "shots", "seed")}
+        options |= {"total_shots": reading.total_shots, "mitigation": arguments.mitigation}
+        plan = measurement.planned_record(*trained, **options, ionq=ionq)
         plan.command = command
         return measurement.measure_plan(plan, *trained, arguments.record, ionq)
 
