@@ -4,6 +4,7 @@ import argparse
 import itertools
 import json
 from collections import Counter
+from collections.abc import Sequence
 
 from labs_pce.cli.options import add_keywords, given_keywords
 from labs_pce.formats.tables import format_table
@@ -99,7 +100,7 @@ def _differences(differences: list[Difference]) -> str:
     return f"{title}\n{_with_notes(rows, differences)}"
 
 
-def _with_notes(rows: list[dict[str, object]], results: list[Fit] | list[Difference]) -> str:
+def _with_notes(rows: list[dict[str, object]], results: Sequence[Fit | Difference]) -> str:
     """A table of the rows, with the results' notes as footnotes."""
     notes = dict.fromkeys(each.note for each in results if each.note)
     marks = {note: f"[{number}]" for number, note in enumerate(notes, start=1)}

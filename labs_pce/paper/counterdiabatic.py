@@ -14,11 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from labs_pce.limits import MAX_SEED, whole_number
 from labs_pce.paper import sector
-
-MAX_LENGTH = 20
-MAX_SHOTS = 10_000_000
 
 Floats = NDArray[np.float64]
 
@@ -40,18 +36,11 @@ class Shots:
 def sample(length: int, shots: int, seed: int) -> Shots:
     """Measure the circuit `shots` times."""
     energies, probabilities = distribution(length)
-    shots = whole_number("shots", shots, 1, MAX_SHOTS)
-    generator = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
+    generator = np.random.default_rng(seed)
     stored = generator.choice(len(energies), shots, p=probabilities)
-    even, odd = sector.alternate_bits(int(length))
+    even, odd = sector.alternate_bits(length)
     images = generator.choice(np.array([0, even, odd, even ^ odd], np.int64), shots)
-    return Shots(int(length), stored ^ images, energies[stored])
-
-
-def distribution(length: int) -> tuple[NDArray[np.int64], Floats]:
-    """For each sequence that begins with ++, its energy and the chance of it or of its 3 images."""
-    why = " (the counterdiabatic circuit is simulated on one qubit a sign)"
-    return _distribution(whole_number("length", length, sector.MIN_LENGTH, MAX_LENGTH, why))
+    return Shots(length, stored ^ images, energies[stored])
 
 
 def commutator_norms(length: int) -> tuple[float, float, float]:
@@ -71,7 +60,8 @@ def commutator_norms(length: int) -> tuple[float, float, float]:
 
 
 @functools.cache
-def _distribution(length: int) -> tuple[NDArray[np.int64], Floats]:
+def distribution(length: int) -> tuple[NDArray[np.int64], Floats]:
+    """For each sequence that begins with ++, its energy and the chance of it or of its 3 images."""
     first, at_start, at_end = commutator_norms(length)
     # The integral of G_1 / G_2 from lam = 0 to 1.
     angle = first * math.pi / (2 * math.sqrt(at_start * at_end))

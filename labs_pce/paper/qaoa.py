@@ -4,16 +4,10 @@ From |+>^N, each layer applies exp(-i (gamma / N) H) with H = (E - N(N-1)/2) / 2
 exp(-i beta sum_j X_j).
 """
 
-import functools
-import math
-
 import numpy as np
 
 from labs_pce._package import bundled
-from labs_pce.limits import real_number, whole_number
 from labs_pce.paper import sector
-
-MAX_LENGTH = 24
 
 
 def schedule() -> list[tuple[float, float]]:
@@ -26,17 +20,6 @@ def schedule() -> list[tuple[float, float]]:
 
 def ground_state_probability(length: int) -> float:
     """The simulated chance that one shot is optimal. Time to solution is its inverse."""
-    why = " (QAOA is simulated on one qubit a sign; beyond that there are only published figures)"
-    return _probability(whole_number("length", length, sector.MIN_LENGTH, MAX_LENGTH, why))
-
-
-def minimum_finding_calls(probability: float) -> float:
-    """The circuit calls that ideal quantum minimum finding needs, up to a constant factor."""
-    return 1 / math.sqrt(real_number("probability", probability, 0, 1, above=True))
-
-
-@functools.cache
-def _probability(length: int) -> float:
     energies = sector.energies(length).astype(np.int16)
     mixer = sector.mixer_eigenvalues(length) + length
     state = np.full(len(energies), len(energies) ** -0.5, np.complex128)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from labs_pce.errors import InputError
-from labs_pce.paper.counterdiabatic import MAX_LENGTH, sample
+from labs_pce.paper.counterdiabatic import sample
 from labs_pce.problem.labs import energy, skew_expand, to_text
 from labs_pce.rivals.memetic import MemeticSolver, population_seed
 from labs_pce.search.stepper import Task
 
+MAX_LENGTH = 20
 SHOTS = 100_000
 
 

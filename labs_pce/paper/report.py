@@ -232,8 +232,6 @@ def _comparisons(folder: Folder) -> Texts:
             ratios = _ratio(counted), _ratio(timed)
             if counted:
                 rows.append((LABELS[study], estimate(counted.b_first), _base_gap(counted), *ratios))
-            if reference == "pce":
-                yield from zip((f"{study}-evaluations", f"{study}-seconds"), ratios, strict=True)
         heads = (f"{what} {whose}" for what in ("b minus", "Evaluations over", "Seconds over"))
         yield f"against-{reference}", _table(("Solver", "b", *heads), rows)
     for study in ("mostly-commuting", "commuting"):
@@ -285,7 +283,6 @@ def _evaluation_costs(folder: Folder) -> Texts:
         for study, cost in seconds.dropna().items()
     ]
     yield "evaluation-costs", _table(("Solver", "Nanoseconds", "Tabu evaluations"), rows)
-    yield "pce-evaluation-in-flips", figure(seconds["pce"] / seconds["tabu"])
     yield "circuits-per-evaluation", figure(per_evaluation("pce", "circuit_executions"))
 
 

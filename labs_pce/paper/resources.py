@@ -80,10 +80,7 @@ def crossover_length(
 
 
 def _checked(name: str, scaling: Scaling) -> Scaling:
-    try:
-        c, b = scaling
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be the two numbers c and b of c b^N") from None
+    c, b = scaling
     return (
         limits.real_number(f"{name}'s c", c, 0, above=True),
         limits.real_number(f"{name}'s b", b, 1),
@@ -142,11 +139,8 @@ def _scaling(fits: str, solver: str, level: int) -> Scaling:
         from labs_pce.paper import stored
         from labs_pce.studies.fit.fits import fit_one
 
-        runs = stored.runs(solver)
-        runs = runs[runs["length"].isin(EVEN_SIZES)]
-        ours = None if runs.empty else fit_one(runs, level, "even", "median")
-        if ours is None:
-            raise InputError(f"the stored {solver} study has no fit for level {level}")
+        ours = fit_one(stored.runs(solver, lengths=EVEN_SIZES), level, "even", "median")
+        assert ours is not None
         return ours.c, ours.b
     theirs = published_fit(solver, level=level)
     return theirs.at(0), theirs.b

@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 
 from labs_pce._kernels.walsh import transform
 
-MIN_LENGTH = 3
-
 _ALTERNATE_BITS = 0x5555_5555_5555_5555
 
 

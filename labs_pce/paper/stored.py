@@ -12,7 +12,6 @@ from labs_pce.formats.store import Cells, Layout
 from labs_pce.limits import one_of
 from labs_pce.paper import large, protocol
 from labs_pce.paper.published import PAPER_SIZES, qaoa_probabilities
-from labs_pce.paper.qaoa import minimum_finding_calls
 from labs_pce.studies.fit import frames
 from labs_pce.studies.fit.fits import Difference, difference
 from labs_pce.studies.run import tuning
@@ -125,7 +124,7 @@ def qaoa(folder: Folder = None) -> pd.DataFrame:
     columns = {"simulated": ours, "published": qaoa_probabilities()}
     table = pd.DataFrame({name: pd.Series(p, dtype=float) for name, p in columns.items()})
     chance = table["simulated"].fillna(table["published"])
-    table = table.assign(shots=1 / chance, minimum_finding=chance.map(minimum_finding_calls))
+    table = table.assign(shots=1 / chance, minimum_finding=chance**-0.5)
     return table.sort_index().rename_axis("length").reset_index()
 
 

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import labs_pce
-from labs_pce import InputError
 from labs_pce._package import bundled
 from labs_pce.paper import counterdiabatic, qaoa, sector
 
@@ -40,12 +39,6 @@ def test_qaoa_matches_the_whole_state_below_the_published_sizes(length):
             state = np.cos(beta) * state - 1j * np.sin(beta) * state[index ^ 1 << bit]
     expected = np.sum(np.abs(state[energies == energies.min()]) ** 2)
     assert qaoa.ground_state_probability(length) == pytest.approx(expected, rel=1e-10)
-
-
-def test_minimum_finding_gives_the_published_base():
-    lengths, probabilities = PUBLISHED[PUBLISHED[:, 0] >= 28].T
-    calls = [qaoa.minimum_finding_calls(probability) for probability in probabilities]
-    assert np.exp(np.polyfit(lengths, np.log(calls), 1)[0]) == pytest.approx(1.21, abs=0.005)
 
 
 def trotter_probabilities(length, steps):
@@ -121,19 +114,3 @@ def test_the_largest_circuit_lowers_the_energy_and_obeys_its_seed():
     assert shots.energies.mean() < 0.8 * 190
     assert labs_pce.energy(shots.signs(7)) == shots.energies[7]
     assert shots.patterns.tolist() == again.patterns.tolist() != other.patterns.tolist()
-
-
-@pytest.mark.parametrize(
-    ("function", "arguments", "message"),
-    [
-        (qaoa.ground_state_probability, [25], "3 to 24.*published"),
-        (qaoa.ground_state_probability, [2], "3 to 24"),
-        (qaoa.minimum_finding_calls, [0], "probability"),
-        (counterdiabatic.sample, [21, 10, 0], "3 to 20"),
-        (counterdiabatic.sample, [10, 0, 0], "shots"),
-        (counterdiabatic.sample, [10, 10, -1], "seed"),
-    ],
-)
-def test_what_cannot_be_simulated_is_refused(function, arguments, message):
-    with pytest.raises(InputError, match=message):
-        function(*arguments)

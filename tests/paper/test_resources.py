@@ -61,6 +61,8 @@ def test_our_fits_come_from_the_stored_runs_on_the_paper_s_even_sizes(monkeypatc
         lines = [f"{solver},{length},0,{cost},1,true\n" for length, cost in costs.items()]
         header = "solver,length,run,evaluations,seconds,solved\n"
         Path(f"{solver}.csv").write_text(header + "".join(lines), encoding="utf-8")
-    monkeypatch.setattr(stored, "runs", lambda solver: frames.load(f"{solver}.csv"))
+    monkeypatch.setattr(
+        stored, "runs", lambda solver, lengths: frames.select(frames.load(f"{solver}.csv"), lengths)
+    )
     row = crossovers("ours", level=0)[0]
     assert (*row.pce, *row.tabu) == pytest.approx((1000, 1.3, 5000, 1.4), rel=1e-4)

@@ -225,7 +225,7 @@ def test_a_label_names_a_series_without_repeating_it(cli, out, label):
     words = "bench", "--lengths", "8,10", "--runs", 2, "--out", out
     cli(*words)
     cli(*words, "--depth", 9)
-    assert "label" not in out.read_text("utf-8")
+    assert pd.read_csv(out).label.isna().all()
     assert "0 of them new" in cli(*words, "--depth", 9, "--label", label)[1]
     cli(*words, "--depth", 9, "--runs", 3)
     fits = json.loads(cli("fit", out, "--json")[1])
@@ -249,7 +249,7 @@ def test_an_old_file_takes_a_problem_and_keeps_its_rows(out):
     again = labs_pce.bench(lengths="10,12,14", runs=2, out=out, depth=10)
     after = pd.read_csv(out, dtype=str)
     assert len(after) == len(old) + 2
-    pd.testing.assert_frame_equal(after[: len(old)][old.columns], old)
+    pd.testing.assert_frame_equal(after[: len(old)][old.columns], old.assign(format="3"))
     assert set(again.instance) == {fit.label for fit in labs_pce.fit(out)} == {""}
 
 

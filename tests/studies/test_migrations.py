@@ -35,11 +35,11 @@ def test_a_users_column_keeps_its_text_when_we_take_its_name(copy):
     assert after.to_numpy().tolist() == [["ours", "a", "none"], ["ours", "b", "none"]]
 
 
-def test_a_sweep_whose_rate_was_ignored_is_a_curve_of_its_own(copy):
-    out = copy("sweeps-1-adam.csv")
-    labs_pce.sweep("beta", [5], lengths=10, starts=2, optimizer="adam", rate=0.2, out=out)
-    settings = "optimizer=adam rate=0.2"
-    assert pd.read_csv(out).settings.tolist() == [f"{settings} release=0.1", settings]
+def test_a_sweep_whose_schedule_now_adapts_is_a_curve_of_its_own(copy):
+    out = copy("sweeps-1-annealed.csv")
+    old = pd.read_csv(out).settings[0]
+    labs_pce.sweep("alpha", [2, 50], lengths=10, starts=2, preset="annealed", steps=20, out=out)
+    assert pd.read_csv(out).settings.tolist() == [f"{old} release=0.1"] * 2 + [old] * 2
 
 
 def test_format_3_resumes_unchanged(copy):

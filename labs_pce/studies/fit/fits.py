@@ -137,7 +137,8 @@ def fit(
     lengths : int, str or iterable of int, optional
         Fit only these, such as ``"20,24"`` or ``"27-38"``.
     parity : {"even", "odd", "all"}, optional
-        By default, each that has two lengths or more; for a problem of your own, all.
+        Which lengths to fit. By default, each parity that has two lengths or more;
+        for a problem of your own, all.
     level : {0, 1, 2}, optional
         The optimum, or the second or third lowest energy. By default, each that is recorded.
     unit : {"evaluations", "iterations", "seconds", "cpu_seconds"}, optional
@@ -145,9 +146,10 @@ def fit(
     bootstrap : int, optional
         Draws for a bootstrap interval. By default only studies with replicates are resampled.
         None is given from fewer than five runs a length.
-    length_column, cost_column, solver_column, solved_column : str, optional
-        The columns of a table that does not use their usual names. ``solved_column="none"`` says
-        that every run is solved.
+    length_column, cost_column, solver_column : str, optional
+        The column's name, in a table that does not use a usual one.
+    solved_column : str, optional
+        Likewise, for whether a run reached its target. ``"none"`` says that every run did.
 
     Returns
     -------
