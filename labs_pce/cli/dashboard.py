@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> None:
     password = arguments.password
     if password is None:
         password = os.environ.get(PASSWORD_VARIABLE) or None
-    plan = Plan.of(
+    plan = Plan(
         port=arguments.port,
         share=arguments.share,
         address=arguments.address,

@@ -19,7 +19,6 @@ from labs_pce.dashboard import pool
 from labs_pce.dashboard.assets import asset, render
 from labs_pce.dashboard.kept import own, recipes
 from labs_pce.dashboard.kept.history import history_in
-from labs_pce.dashboard.kept.items import Run
 from labs_pce.dashboard.kept.race import Race
 from labs_pce.dashboard.kept.store import folder_of
 from labs_pce.dashboard.kept.sweep import Sweep
@@ -140,7 +139,7 @@ class Dashboard(Viewer):
         self.controls.append(signpost(screen))
         self.loss, self.merit, self.sequences = train.loss, train.merit, train.sequences
         self.sidelobes, self.correlators = train.sidelobes, train.correlators
-        self.history = HistoryTab(screen, [Run, Sweep, Race], self._go_to)
+        self.history = HistoryTab(screen, self._go_to)
         self.compare, self.results = Compare(screen), Results(screen)
         self.sweep, self.race = SweepTab(screen), RaceTab(screen)
         self.guide.visible = pn.state.cookies.get("labs_pce_guide") != "hidden"

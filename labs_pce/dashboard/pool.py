@@ -32,8 +32,8 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
-class Share:
-    """One visitor's account of the time that the pool has given them."""
+class Account:
+    """The time that the pool has given one visitor, and whether a thread serves them now."""
 
     used: float = 0.0
     served: bool = False
@@ -41,7 +41,7 @@ class Share:
 
 @dataclass(eq=False)
 class Job:
-    share: Share
+    account: Account
     slices: Slices
     due: float = 0.0
     cancelled: bool = False
@@ -60,13 +60,13 @@ class Pool:
         self._jobs: list[Job] = []
         self._changed = threading.Condition()
         self._level = 0.0
-        self._shares: weakref.WeakValueDictionary[str, Share] = weakref.WeakValueDictionary()
+        self._accounts: weakref.WeakValueDictionary[str, Account] = weakref.WeakValueDictionary()
         for _ in range(threads):
             threading.Thread(target=self._serve, name="labs-pce pool", daemon=True).start()
 
     def submit(self, visitor: str, slices: Slices) -> Job:
         with self._changed:
-            job = Job(self._shares.setdefault(visitor, Share()), slices)
+            job = Job(self._accounts.setdefault(visitor, Account()), slices)
             self._jobs.append(job)
             self._changed.notify()
         return job
@@ -85,15 +85,15 @@ class Pool:
             while True:
                 now = time.monotonic()
                 # A visitor holds one thread at most, however slow their slices are.
-                free = [job for job in self._jobs if not job.share.served]
+                free = [job for job in self._jobs if not job.account.served]
                 if ready := [job for job in free if job.due <= now]:
                     break
                 soonest = min((job.due for job in free), default=math.inf)
                 self._changed.wait(min(soonest - now, 60))
-            job = min(ready, key=lambda job: (job.share.used, job.due))
+            job = min(ready, key=lambda job: (job.account.used, job.due))
             # Time not asked for cannot be saved up and spent later at others' cost.
-            self._level = job.share.used = max(job.share.used, self._level - 0.001)
-            job.share.served, job.due = True, math.inf
+            self._level = job.account.used = max(job.account.used, self._level - 0.001)
+            job.account.served, job.due = True, math.inf
             return job
 
     def _run(self, job: Job) -> None:
@@ -110,8 +110,8 @@ class Pool:
             job.error = f"the computation failed ({type(error).__name__}); see the server's log"
         with self._changed:
             now = time.monotonic()
-            job.share.used += now - job.slice_began
-            job.share.served, job.slice_began = False, math.inf
+            job.account.used += now - job.slice_began
+            job.account.served, job.slice_began = False, math.inf
             if delay is None:
                 job.done = True
                 self._jobs.remove(job)

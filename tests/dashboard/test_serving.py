@@ -80,15 +80,15 @@ def nginx(program, folder, upstream, port=None):
 
 
 def test_the_default_is_loopback_and_sharing_makes_a_password():
-    assert (Plan.of().address, Plan.of().password) == ("127.0.0.1", None)
-    first, second = Plan.of(share=True), Plan.of(share=True)
+    assert (Plan().address, Plan().password) == ("127.0.0.1", None)
+    first, second = Plan(share=True), Plan(share=True)
     assert first.address == "0.0.0.0"
     assert first.url(80, for_others=True) == f"http://{socket.gethostname()}:80/"
-    assert first.url(80) == Plan.of().url(80)
+    assert first.url(80) == Plan().url(80)
     assert len(first.password) >= 16
     assert first.password != second.password
-    assert Plan.of(share=True, password="chosen").password == "chosen"
-    assert Plan.of(origins=("https://Lab.example/",)).origins == ("lab.example",)
+    assert Plan(share=True, password="chosen").password == "chosen"
+    assert Plan(origins=("https://Lab.example/",)).origins == ("lab.example",)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_the_default_is_loopback_and_sharing_makes_a_password():
 )
 def test_careless_serving_is_refused(given):
     with pytest.raises(InputError):
-        Plan.of(**given)
+        Plan(**given)
 
 
 def test_a_port_in_use_or_a_file_for_a_store_is_one_message(cli, monkeypatch, tmp_path):

@@ -166,7 +166,7 @@ def test_a_watcher_who_compares_a_run_of_their_own_sees_their_own_pins(page):
     page.pin()
     step(own := Session(page.history, "other", {"length": "13"}), 1)
     watcher = Session(page.history, "other", {"run": page.run.id})
-    tab = HistoryTab(Screen(watcher), [Run], lambda name: None)
+    tab = HistoryTab(Screen(watcher), lambda name: None)
     assert tab.view
     tab._compare()
     assert watcher.pins() == [own.run]

@@ -1,5 +1,5 @@
 // The plots of one dashboard share a Feed, which has one request under way at a time.
-// parts.py answers the requests.
+// tabs/parts.py answers the requests.
 
 const CONFIG = {displayModeBar: false, showTips: false, doubleClick: false};
 const AXES = ["xaxis", "yaxis"];
@@ -90,7 +90,7 @@ class Feed {
     }
   }
 
-  // The run lives on the server and the address names it, so a reload is all the mending it takes.
+  // The run lives on the server and the address names it, so a reload restores the page.
   async reconnect() {
     if (this.lost) return;
     this.lost = true;

@@ -44,7 +44,7 @@ class History:
         self._absences: dict[str, str] = {}
         self._listed: dict[str, list[Entry]] = {}
         self._listed_lately: set[str] = set()
-        self._lock_met = ""
+        self._lock_error = ""
         self._writing = threading.Lock()
         self._hurry = threading.Event()
 
@@ -116,8 +116,8 @@ class History:
         """Write what has changed, and let go of what nobody has looked at lately."""
         with self._writing:
             try:
-                if self._items or self._deleted or self.trouble or self._lock_met:
-                    self._agree_with_store()
+                if self._items or self._deleted or self.trouble or self._lock_error:
+                    self._sync_with_store()
                 self.trouble = ""
             except StoreError as error:
                 self.trouble = str(error)
@@ -141,14 +141,14 @@ class History:
                 logging.getLogger(__name__).exception("saving the history failed")
                 self.trouble = f"saving failed ({type(error).__name__}); see the server's log"
 
-    def _agree_with_store(self) -> None:
+    def _sync_with_store(self) -> None:
         items = list(self._items.values())
         try:
             rows = self.store.entries_of(item.id for item in items)
         except StoreError as error:
-            self._lock_met = str(error) if isinstance(error, LockedError) else ""
+            self._lock_error = str(error) if isinstance(error, LockedError) else ""
             raise
-        self._lock_met, grown = "", False
+        self._lock_error, grown = "", False
         # First, since it may make room on a full disk.
         for id in list(self._deleted):
             self.store.delete(id)
@@ -208,12 +208,12 @@ class History:
 
     def _read(self, read: Callable[[str], Read], key: str) -> Read:
         """Pages wait while this runs, so after one wait for a lock only `save` tries again."""
-        if self._lock_met:
-            raise LockedError(self._lock_met)
+        if self._lock_error:
+            raise LockedError(self._lock_error)
         try:
             return read(key)
         except LockedError as error:
-            self._lock_met = str(error)
+            self._lock_error = str(error)
             self.save_soon()
             raise
         except StoreError as error:

@@ -1,4 +1,4 @@
-"""What a visitor computes, and a run as one such item. batch.py has the other kinds."""
+"""What a visitor computes, and a run as one such item. The others are a sweep and a race."""
 
 import contextlib
 import math

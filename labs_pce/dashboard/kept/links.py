@@ -18,7 +18,7 @@ from labs_pce.pce.settings import Settings
 MAX_LINK_MOVES = 200
 
 LINK_VERSION = 4
-_WAY_ON = "To take its settings all the same, put this dashboard's names in the link"
+_ADVICE = "To take its settings all the same, put this dashboard's names in the link"
 _ALIASES = {"n": "length", "optimiser": "optimizer"}
 LINK_FIELDS = {*KINDS, *_ALIASES, *own.USUAL, "v", "preset", "given", "moves"}
 # Mail programs, Panel and Bokeh add these to an address.
@@ -75,7 +75,7 @@ def _check_parts(fields: Mapping[str, str], home: Settings, is_typed: bool) -> N
         try:
             own.check(fields, home)
         except own.AbsentError as error:
-            raise InputError(f"{error}. {_WAY_ON}") from error
+            raise InputError(f"{error}. {_ADVICE}") from error
         return
     assumed = own.names(home) | {"qubits": str(home.qubits)}
     if "length" in fields:

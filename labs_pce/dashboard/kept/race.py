@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 from labs_pce.dashboard import pool
 from labs_pce.dashboard.kept import states
 from labs_pce.dashboard.kept.batch import Batch
-from labs_pce.dashboard.kept.spread import levelled, polishing
+from labs_pce.dashboard.kept.spread import polishing, rounded_energy
 from labs_pce.dashboard.text import Table, counted
 from labs_pce.errors import InputError
 from labs_pce.live.controls import first_knob
@@ -125,7 +125,7 @@ class Heat:
     def best_within(self, evaluations: float) -> Split:
         """Where it first reached its lowest energy."""
         allowed = (split for split in self.course if split.evaluations <= evaluations)
-        return min(allowed, key=lambda split: levelled(split.energy))
+        return min(allowed, key=lambda split: rounded_energy(split.energy))
 
     def slices(self) -> pool.Slices:
         with Search(self.task, slice_seconds=SLICE_SECONDS, processor_time=True) as search:
@@ -178,7 +178,7 @@ def _marks(heats: Sequence[Heat], cost: str) -> list[Mark]:
         best = heat.best_within(limit)
         if heat.task.settings.solver in ("pce", "pce-memetic"):
             best = found_by_pce.setdefault((best.evaluations, best.energy), best)
-        marks.append(Mark(max(levelled(best.energy), heat.task.target), getattr(best, cost)))
+        marks.append(Mark(max(rounded_energy(best.energy), heat.task.target), getattr(best, cost)))
     return marks
 
 

@@ -169,20 +169,17 @@ def home_recipe(
     return recipe_of(values | {"loss": recipe_of(values).settings.loss})
 
 
-def offered(settings: Settings) -> list[str]:
-    """The settings that a visitor may choose."""
-    fixed = own.fixed(settings)
-    return [name for name in SETTINGS if name not in fixed]
-
-
 def values_of(recipe: Recipe) -> dict[str, Any]:
-    settings = {name: getattr(recipe.settings, name) for name in offered(recipe.settings)}
+    """All that a visitor may choose."""
+    fixed = own.fixed(recipe.settings)
+    settings = {name: getattr(recipe.settings, name) for name in SETTINGS if name not in fixed}
     return settings | {"seed": recipe.seed, "shots": recipe.shots, "noise": recipe.noise}
 
 
 def choices_of(settings: Settings) -> tuple[str, list[str]]:
     """The preset that the user chose, and the names of the settings that they gave."""
-    given = [name for name in offered(settings) if name == "length" or name in settings.given]
+    chosen = {"length", *settings.given} - own.fixed(settings)
+    given = [name for name in SETTINGS if name in chosen]
     return settings.given.get("preset", "default"), given
 
 

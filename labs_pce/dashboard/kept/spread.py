@@ -47,13 +47,13 @@ class Spread:
         with Search(task, slice_seconds=SLICE_SECONDS) as search:
             for snapshot in search:
                 self.evaluations += sum(int(evaluations) for evaluations, _ in snapshot.ended)
-                found = [float(figure(levelled(energy))) for _, energy in snapshot.ended]
+                found = [float(figure(rounded_energy(energy))) for _, energy in snapshot.ended]
                 # A new list, since the page reads this one from another thread.
                 self.figures = self.figures + found
                 yield 0
 
 
-def levelled(energy: float) -> float:
+def rounded_energy(energy: float) -> float:
     """Equally good answers may differ in their last digits, which must not decide a verdict."""
     return energy if float(energy).is_integer() else float(f"{energy:.12g}")
 

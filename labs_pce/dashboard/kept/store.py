@@ -46,7 +46,7 @@ _ADVICE = {
     sqlite3.SQLITE_NOTADB: "; move the file away",
 }
 # A run's link replays it, unless it has too many moves or needs a part of the user's own.
-_SPARE_LOGS = """
+_REPLAYABLE_LOGS = """
 SELECT id FROM items JOIN (SELECT id, sum(bytes) OVER (ORDER BY used DESC) AS total FROM items)
 USING (id) WHERE total > ? AND name = '' AND NOT pinned AND id IN (SELECT id FROM logs)
 AND CASE WHEN json_valid(state) THEN
@@ -165,7 +165,7 @@ class Store:
     def make_room(self) -> None:
         """If the store is full, drop old logs that a replay can make again. Every item stays."""
         with self._transaction(_SAVER_WAIT, writes=True) as database:
-            ids = database.execute(_SPARE_LOGS, [FULL_BYTES, MAX_LINK_MOVES]).fetchall()
+            ids = database.execute(_REPLAYABLE_LOGS, [FULL_BYTES, MAX_LINK_MOVES]).fetchall()
             database.executemany("DELETE FROM logs WHERE id = ?", ids)
             database.executemany("UPDATE items SET bytes = length(state) WHERE id = ?", ids)
 

@@ -13,7 +13,7 @@ from bokeh.util.token import check_token_signature, generate_jwt_token
 from labs_pce.dashboard.serving.door import PAGE_COOKIES, VISITOR_COOKIE, is_loopback, words_alone
 from labs_pce.errors import LabsError
 
-_WAY_ON = "Its owner can serve it with labs-pce dashboard FILE.py --share."
+_ADVICE = "Its owner can serve it with labs-pce dashboard FILE.py --share."
 
 
 def guard_session() -> None:
@@ -63,6 +63,6 @@ def _clean_token(context: Any) -> None:
 
 
 def _refuse(reason: str) -> NoReturn:
-    words = f"{reason} {_WAY_ON}"
+    words = f"{reason} {_ADVICE}"
     pn.state.curdoc.template = words_alone(words)
     raise LabsError(words)

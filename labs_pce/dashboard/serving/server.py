@@ -9,7 +9,6 @@ import socket
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -45,19 +44,11 @@ _MAX_MESSAGE_BYTES = 2_000_000
 _MAX_HEADER_BYTES = 1_000_000
 
 
-@dataclass(frozen=True)
 class Plan:
-    """Where to listen and whom to let in. Make one with `Plan.of`, which checks it."""
+    """Where to listen and whom to let in."""
 
-    address: str
-    port: int
-    password: str | None
-    prefix: str
-    origins: tuple[str, ...]
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         *,
         port: int = 0,
         share: bool = False,
@@ -65,7 +56,7 @@ class Plan:
         password: str | None = None,
         prefix: str = "",
         origins: tuple[str, ...] = (),
-    ) -> "Plan":
+    ) -> None:
         whole_number("port", port, 0, 65535)
         address = address or (ALL_INTERFACES if share else LOOPBACK)
         if ":" in address:
@@ -79,7 +70,8 @@ class Plan:
         prefix = prefix.strip("/")
         if not re.fullmatch(r"([\w-]+(/[\w-]+)*)?", prefix, re.ASCII):
             raise InputError(f"a prefix is a path such as /labs, not {prefix!r}")
-        return cls(address, port, password, prefix and f"/{prefix}", tuple(map(_host, origins)))
+        self.address, self.port, self.password = address, port, password
+        self.prefix, self.origins = prefix and f"/{prefix}", tuple(map(_host, origins))
 
     def url(self, port: int, for_others: bool = False) -> str:
         host = self.address
@@ -187,7 +179,7 @@ def launch(
     'http://127.0.0.1:'
     """
     home = recipes.home_recipe(problem, ansatz, loss, check_gradient)
-    plan, offer = Plan.of(), Offer(history_in(folder_of(store), home))
+    plan, offer = Plan(), Offer(history_in(folder_of(store), home))
     port: Future[int] = Future()
 
     def serve() -> None:

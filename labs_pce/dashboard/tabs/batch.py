@@ -57,8 +57,16 @@ class BatchTab(Part, Generic[Kind]):
         if batch := self._latest:
             batch.stop()
 
-    def _caption_of(self, batch: Kind) -> str:
-        if batch.recipe == self._recipe:
-            return batch.caption
-        changed = f"The settings have changed since; a new {batch.kind} takes the new ones."
-        return f"{batch.caption} {changed}"
+    def _build_controls(self) -> None:
+        screen, kind = self.screen, self.kind.kind
+        self._run = screen.button(f"Run {kind}", self._begin, color="primary")
+        self._stop = screen.button(f"Stop {kind}", self._end)
+        self._status, self._caption = screen.text(classes="status"), screen.text(classes="help")
+
+    def _refresh_controls(self, batch: Kind) -> None:
+        screen, caption = self.screen, batch.caption
+        screen.show(self._run, disabled=not self.session.mine)
+        screen.show(self._stop, disabled=not (self.session.mine and batch.busy))
+        if batch.recipe != self._recipe:
+            caption += f" The settings have changed since; a new {batch.kind} takes the new ones."
+        screen.say(self._caption, caption)

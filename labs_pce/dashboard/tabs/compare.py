@@ -147,8 +147,7 @@ class Compare(Part):
             self._reference_id = ""
         choices = {"Now": "", **options}
         screen.show(self._against, options=choices, value=self._reference_id, disabled=not pins)
-        screen.say(self._warning, warning := self._warnings())
-        screen.show(self._warning, visible=bool(warning))
+        screen.warn(self._warning, self._warnings())
         screen.show(self._pin, disabled=not self.session.mine)
         for button in self._for_pins:
             screen.show(button, disabled=not (self.session.mine and pins))

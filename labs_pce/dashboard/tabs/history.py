@@ -11,7 +11,9 @@ import pandas as pd
 import panel as pn
 
 from labs_pce.dashboard.kept.items import Item, Run
+from labs_pce.dashboard.kept.race import Race
 from labs_pce.dashboard.kept.store import Entry
+from labs_pce.dashboard.kept.sweep import Sweep
 from labs_pce.dashboard.serving.door import LOOPBACK
 from labs_pce.dashboard.session import MAX_NAME
 from labs_pce.dashboard.tabs import downloads
@@ -20,17 +22,17 @@ from labs_pce.dashboard.text import Table, counted
 from labs_pce.errors import InputError
 from labs_pce.plots import charts, live
 
+_KINDS: dict[str, type[Item]] = {kind.kind: kind for kind in (Run, Sweep, Race)}
+
 
 class HistoryTab(Part):
     """Lists the visitor's own runs, sweeps and races, even while they watch someone else's."""
 
-    def __init__(
-        self, screen: Screen, kinds: list[type[Item]], go_to: Callable[[str], None]
-    ) -> None:
+    def __init__(self, screen: Screen, go_to: Callable[[str], None]) -> None:
         super().__init__(screen)
-        self._kinds, self._go_to = {kind.kind: kind for kind in kinds}, go_to
+        self._go_to = go_to
         self._entries: list[Entry] = []
-        self._id = self._doomed = ""
+        self._id = self._to_delete = ""
 
     def build(self) -> pn.Column:
         screen, name = self.screen, self.captions.figure_name
@@ -55,7 +57,7 @@ class HistoryTab(Part):
         self._name = pn.widgets.TextInput(label="Name", max_length=MAX_NAME, **screen.look("field"))
         screen.on(self._name, lambda name: self._edit(name=name.strip()))
         first = screen.button("Open", self._open, color="primary")
-        self._delete = screen.button("Delete", lambda: setattr(self, "_doomed", self._entry.id))
+        self._delete = screen.button("Delete", lambda: setattr(self, "_to_delete", self._entry.id))
         self._for_all = [first, self._name]
         self._for_runs = [
             screen.button("Compare", self._compare),
@@ -72,7 +74,7 @@ class HistoryTab(Part):
             "row advice",
             self._question,
             screen.button("Delete for good?", self._remove),
-            screen.button("Keep it", lambda: setattr(self, "_doomed", "")),
+            screen.button("Keep it", lambda: setattr(self, "_to_delete", "")),
         )
         self.refresh()
         note = (
@@ -105,11 +107,11 @@ class HistoryTab(Part):
 
     def _choose(self, rows: list[int]) -> None:
         if rows and rows[0] < len(self._entries):
-            self._id, self._doomed = self._entries[rows[0]].id, ""
+            self._id, self._to_delete = self._entries[rows[0]].id, ""
         self.screen.show(self._name, value=self._entry.name)
 
     def _edit(self, **changes: Any) -> None:
-        self.session.edit(self._kinds[self._entry.kind], self._entry.id, **changes)
+        self.session.edit(_KINDS[self._entry.kind], self._entry.id, **changes)
 
     def _open(self) -> None:
         if self._entry.kind == Run.kind:
@@ -126,9 +128,9 @@ class HistoryTab(Part):
         self._go_to("Compare")
 
     def _remove(self) -> None:
-        doomed, self._doomed = self._doomed, ""
-        if doomed:
-            self.session.delete(doomed)
+        id, self._to_delete = self._to_delete, ""
+        if id:
+            self.session.delete(id)
 
     def _rows(self) -> pd.DataFrame:
         rows = [
@@ -154,7 +156,7 @@ class HistoryTab(Part):
         if ids and self._id not in ids:
             self._choose([0])
         show(self._table, selection=[ids.index(self._id)] if ids else [])
-        asked = bool(ids) and self._doomed == self._id
+        asked = bool(ids) and self._to_delete == self._id
         show(self._asking, visible=asked)
         if asked:
             self.screen.say(self._question, f"{self._entry.title} cannot be brought back.")

@@ -136,6 +136,10 @@ class Screen(param.Parameterized):
     def say(self, pane: pn.pane.HTML, words: str) -> None:
         self.show(pane, object=escape(words))
 
+    def warn(self, pane: pn.pane.HTML, words: str) -> None:
+        """As `say`, but with no words the pane is hidden."""
+        self.show(pane, object=escape(words), visible=bool(words))
+
     def fill(self, pane: pn.pane.DataFrame, table: Table) -> None:
         frame = table.frame() if table.rows else None
         if frame is None or not frame.equals(pane.object):

@@ -37,9 +37,7 @@ class RaceTab(BatchTab[Race]):
         screen = self.screen
         self._heats = screen.select("Heats", list(HEATS), value=HEATS[1])
         self._seconds = screen.select("Seconds each", list(SECONDS), value=SECONDS[1])
-        self._run = screen.button("Run race", self._begin, color="primary")
-        self._stop = screen.button("Stop race", self._end)
-        self._status, self._caption = screen.text(classes="status"), screen.text(classes="help")
+        self._build_controls()
         self._verdict, self._standings = screen.text(), screen.table()
         self._table = screen.table()
         self._reached = screen.card("To the best known energy", "", self._table)
@@ -79,9 +77,7 @@ class RaceTab(BatchTab[Race]):
     def refresh(self) -> None:
         self._follow_latest()
         screen, race = self.screen, self._race
-        screen.show(self._run, disabled=not self.session.mine)
-        screen.show(self._stop, disabled=not (self.session.mine and race.busy))
-        screen.say(self._caption, self._caption_of(race))
+        self._refresh_controls(race)
         early = "the best known energy, or " if math.isfinite(race.problem.target) else ""
         invitation = f"Each solver runs until {early}its time is up."
         screen.say(self._status, race.status if race.number else invitation)

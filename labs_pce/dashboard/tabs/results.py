@@ -130,12 +130,10 @@ class Results(Part):
             self._given = self._upload.value or b"", self._upload.filename[:100]
             self.screen.show(self._text, value="", value_input="")
 
-    @property
-    def _found(self) -> list[Score]:
-        return list(self._scores.value)
-
     def _records(self) -> charts.Chart:
-        return _records_chart(tuple((score.length, score.merit_factor) for score in self._found))
+        return _records_chart(
+            tuple((score.length, score.merit_factor) for score in self._scores.value)
+        )
 
     @property
     def busy(self) -> bool:
@@ -157,7 +155,7 @@ class Results(Part):
                 "; ".join([score.standing, *score.disagreements]),
                 f"{score.origin}: {NOTATIONS[score.notation]}",
             ]
-            for score in self._found
+            for score in self._scores.value
         ]
         screen.fill(
             self._scored, Table(("N", "Energy", "Merit factor", "Standing", "Read as"), rows)

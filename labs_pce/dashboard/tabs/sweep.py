@@ -130,10 +130,8 @@ class SweepTab(BatchTab[Sweep]):
         self._preview = Sweep("", self.session.recipe, ("alpha", []), ("beta", []), 0)
         # Now, since a suggestion that waited for a refresh would replace what was typed meanwhile.
         self._follow()
-        self._run = screen.button("Run sweep", self._begin, color="primary")
-        self._stop = screen.button("Stop sweep", self._end)
+        self._build_controls()
         self._best = screen.button("Load the best cell", lambda: self._load(self._sweep.best()))
-        self._status, self._caption = screen.text(classes="status"), screen.text(classes="help")
         plot = screen.plot(
             self, lambda: self._sweep.chart(), f"Mean {name} by two settings", "tall"
         )
@@ -234,10 +232,8 @@ class SweepTab(BatchTab[Sweep]):
         self._follow()
         screen, sweep, mine = self.screen, self._sweep, self.session.mine
         can_load = mine and sweep.best() is not None
-        screen.show(self._run, disabled=not mine)
-        screen.show(self._stop, disabled=not (mine and sweep.busy))
         screen.show(self._best, disabled=not can_load)
-        screen.say(self._caption, self._caption_of(sweep))
+        self._refresh_controls(sweep)
         status = sweep.status if sweep.number else "Choose two settings and run the sweep."
         if can_load and not sweep.busy:
             status += " Click one to load its settings."

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from html import escape
 from typing import Any, NamedTuple
 
@@ -104,14 +105,22 @@ class Train(Part):
             "Loss",
             "What training lowers",
             self._whole,
-            plot(self._loss, "Loss against evaluations", "live"),
+            plot(
+                lambda: self._curve(live.loss_chart, _earlier_loss),
+                "Loss against evaluations",
+                "live",
+            ),
             classes="loss",
         )
         self.merit = screen.card(
             name,
             f"{'Higher' if self.captions.higher_is_better else 'Lower'} is better. "
             "Drag to zoom, double-click to undo",
-            plot(self._merit, f"{name} against evaluations", "live"),
+            plot(
+                lambda: self._curve(live.score_chart, _earlier_best),
+                f"{name} against evaluations",
+                "live",
+            ),
             classes="merit",
         )
         self.sidelobes = screen.card(
@@ -218,12 +227,10 @@ class Train(Part):
         show(self._pace, value=min(range(len(PACES)), key=lambda i: PACES[i] < run.pace))
         pace = "flat out" if math.isinf(run.pace) else f"{run.pace:g} a second"
         self.screen.say(self._pace_name, pace)
-        self.screen.say(self._advice, session.advice)
-        show(self._advice, visible=bool(session.advice))
+        self.screen.warn(self._advice, session.advice)
         self._refresh_exhibit()
         trouble = session.history.trouble
-        self.screen.say(self._trouble, trouble and _UNSAVED.format(trouble))
-        show(self._trouble, visible=bool(trouble))
+        self.screen.warn(self._trouble, trouble and _UNSAVED.format(trouble))
         show(self._whole, visible=not self._must_show_all)
         # Read first and sent last, so that the figures beside "Paused" are the final ones.
         status = escape(self._state())
@@ -258,19 +265,13 @@ class Train(Part):
     def _must_show_all(self) -> bool:
         return bool(self.session.live.pace >= _BLUR or self.session.live.settings.steps)
 
-    def _curve(self, draw: Any, earlier: Any) -> charts.Chart:
+    def _curve(self, draw: Callable[..., charts.Chart], earlier: Any) -> charts.Chart:
+        """The present run's chart, with the run that it replaced behind it."""
         recipe, frame = self.session.live.recipe, self.session.live.frame
         whole = self._whole.value or self._must_show_all
         last = self.session.found(Run, self.session.run.previous)
         behind = last and earlier(last.live, last.live.frame, *live.span_of(recipe, frame, whole))
-        chart: charts.Chart = draw(recipe, frame, whole, behind)
-        return chart
-
-    def _loss(self) -> charts.Chart:
-        return self._curve(live.loss_chart, _earlier_loss)
-
-    def _merit(self) -> charts.Chart:
-        return self._curve(live.score_chart, _earlier_best)
+        return draw(recipe, frame, whole, behind)
 
     def _picture_of(self, sequence: str) -> Picture:
         """Before the first evaluation, that of any signs: it has the title and the axes."""
