@@ -14,19 +14,18 @@ DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d"
 _PLAIN_SIGNS = str.maketrans(dict.fromkeys(DASHES, "-") | dict.fromkeys("'’", " "))
 
 # Such as #N/A or #NAME?: a damaged cell, which must not pass for a comment.
-SPREADSHEET_ERROR = r"#N/A|#[A-Z/0]{3,12}[!?]|Err:\d+"
-
-_TRUE = "true t yes y wahr vrai verdadero verdadeiro vero waar sant sand tosi prawda истина"
-_FALSE = "false f no n falsch faux falso onwaar falskt falsk usann epätosi fałsz ложь"
-TRUTH_WORDS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
+SPREADSHEET_ERROR = r"[#]N/A|[#][A-Z/0]{3,12}[!?]|Err:\d+"
+COMMENT_MARK = rf"(?!{SPREADSHEET_ERROR})(?:#|%|//)"
 
 MAX_ROW_CELLS = MAX_SEQUENCE_LENGTH + 1000
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _EMPTY_LINES = re.compile(r"[\s,;|]*\n")
 _EXCEL_SEP = re.compile(r'"?sep=([\t;|, ])"?[\t;|, ]*$', re.IGNORECASE | re.MULTILINE)
-_COMMENT = re.compile(rf'"?(?!{SPREADSHEET_ERROR})(#|%|//)')
+_COMMENT = re.compile(f'"?{COMMENT_MARK}')
 _QUOTED_OR_BRACED = re.compile(r'"[^"]*"|\{[^{}]*\}')
+# Such as `Ayr Ely 0,5` or `0,5 1 2,5`.
 _BLANKS_AND_DECIMAL_COMMAS = re.compile(r"([^\s,]+\s+)+[^\s,]*\d,\d+|([-+−]?\d+(,\d+)?(\s+|$)){2,}")
+# For each decimal mark: plain digits with perhaps an exponent, or digits in groups of three.
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)(\d*([{mark}]\d*)?([eE][+-]?\d+)?"
@@ -125,6 +124,16 @@ def number(cell: str, decimal_mark: str = ".") -> float | None:
     return None if plain is None else float(plain)
 
 
+def is_number(cell: str) -> bool:
+    return any(plain_number(cell, mark) for mark in ".,")
+
+
+def two_readings(cell: str) -> str:
+    """The words with which a number such as 1,234 is refused."""
+    small, large = cell.replace(",", "."), re.sub("[.,]", "", cell)
+    return f"{cell!r} could be {small} or {large}; write {small}0 or {large}"
+
+
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
     """The mark of the first number that has only one reading: 0,5 shows it, but 1,500 does not.
 
@@ -140,6 +149,5 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
             if marks and ("," in cell or delimiter == ";"):
                 doubtful = doubtful or cell
     if doubtful:
-        small, large = doubtful.replace(",", "."), re.sub("[.,]", "", doubtful)
-        raise InputError(f"{doubtful!r} could be {small} or {large}; write {small}0 or {large}")
+        raise InputError(two_readings(doubtful))
     return "."

@@ -6,17 +6,14 @@ import gzip
 import io
 import itertools
 import lzma
-import math
 import os
 import re
 import shutil
 import tempfile
-import tokenize
-import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from bs4 import UnicodeDammit
@@ -27,6 +24,11 @@ from labs_pce.limits import MAX_FILE_BYTES
 PathLike = str | os.PathLike[str]
 
 NPY_SIGNATURE = b"\x93NUMPY"
+_UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _NOT_TEXT = {
     b"PK\x03\x04": "an Excel workbook, .npz or other zip archive; save it as CSV or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel or Word file; save it as CSV or plain text",
@@ -48,14 +50,11 @@ def user_path(path: object) -> Path:
     name = os.fsdecode(path)
     if not name or "\0" in name:
         raise InputError(f"{name!r} is not the name of a file or folder")
-    try:
-        return Path(name).expanduser()
-    except RuntimeError as error:
-        # "~draft.csv" is an ordinary name, but "~typo/a.csv" must not make a folder "~typo".
-        first, *rest = Path(name).parts
-        if (first != "~" and not rest) or Path(first).exists():
-            return Path(name)
-        raise InputError(f"cannot find the home folder {first} of {name}") from error
+    target = Path(os.path.expanduser(name))  # noqa: PTH111  Path.expanduser fails on "~draft.csv".
+    first = Path(*target.parts[:1])
+    if first.name.startswith("~") and first != target and not first.exists():
+        raise InputError(f"cannot find the home folder {first} of {name}")
+    return target
 
 
 def read_text(path: PathLike) -> str:
@@ -64,15 +63,12 @@ def read_text(path: PathLike) -> str:
 
 
 def read_bytes(path: PathLike) -> bytes:
-    source = user_path(path)
     try:
-        if source.is_dir():
-            raise InputError(f"cannot read {path}: it is a folder, not a file")
-        with source.open("rb") as stream:
+        if user_path(path).is_dir():
+            raise IsADirectoryError("it is a folder, not a file")
+        with user_path(path).open("rb") as stream:
             return read_stream(stream, str(path))
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
+    except (OSError, UnicodeError) as error:
         raise InputError(f"cannot read {path}: {_cause(error)}") from error
 
 
@@ -85,42 +81,21 @@ def read_stream(stream: BinaryIO, name: str) -> bytes:
 
 def unpacked(data: bytes, name: str) -> bytes:
     """The contents of a gzip, bzip2 or xz file, within the size limit. Other data is unchanged."""
-    stream: io.BufferedIOBase
-    if data.startswith(b"\x1f\x8b"):
-        stream = gzip.GzipFile(fileobj=io.BytesIO(data))
-    elif re.match(rb"BZh\d1AY&SY", data):
-        stream = bz2.BZ2File(io.BytesIO(data))
-    elif data.startswith(b"\xfd7zXZ"):
-        stream = lzma.LZMAFile(io.BytesIO(data))  # noqa: SIM115
-    else:
-        return data
-    try:
-        with stream:
-            contents = stream.read(MAX_FILE_BYTES + 1)
-    except (OSError, EOFError, MemoryError, lzma.LZMAError, zlib.error) as error:
-        raise InputError(f"{name} is compressed, but damaged or cut short: {error}") from None
-    _refuse_oversize(contents, f"{name}, once unpacked,")
-    return contents
+    for signature, unpack in _UNPACKERS.items():
+        if re.match(signature, data):
+            try:
+                return read_stream(unpack(io.BytesIO(data)), f"{name}, once unpacked,")
+            except (OSError, EOFError, MemoryError, lzma.LZMAError, zlib.error) as error:
+                raise InputError(f"{name} is compressed, but damaged or cut short") from error
+    return data
 
 
 def load_array(content: bytes, name: str) -> np.ndarray:
-    """The numbers of a .npy file. Unlike numpy.load, it does not trust the header's size."""
-    stream = io.BytesIO(content)
-    npy = np.lib.format
+    """The array of a .npy file. Pickles are refused, since they can run code."""
     try:
-        with warnings.catch_warnings(action="ignore"):
-            first = npy.read_magic(stream) == (1, 0)
-            read_header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
-            shape, by_column, dtype = read_header(stream)
-    except (ValueError, TypeError, IndexError, SyntaxError, RecursionError, tokenize.TokenError):
-        raise InputError(f"{name} has a damaged .npy header") from None
-    if dtype.kind not in "biuf" or len(shape) not in (1, 2) or min(shape) < 1:
-        raise InputError(f"{name} must hold numbers in one or two dimensions, and no pickles")
-    count = math.prod(shape)
-    if count * dtype.itemsize > len(content) - stream.tell():
-        raise InputError(f"{name} is cut short: it holds fewer elements than its header promises")
-    flat = np.frombuffer(content, dtype, count, stream.tell())
-    return flat.reshape([int(size) for size in shape], order="F" if by_column else "C")
+        return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+    except Exception:  # Damage surfaces as many kinds of error.
+        raise InputError(f"{name} is a damaged .npy file, or holds pickles") from None
 
 
 def decode(data: bytes | str, name: str = "the text") -> str:

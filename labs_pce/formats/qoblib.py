@@ -1,56 +1,37 @@
 """Solution files and submissions for QOBLIB, the Quantum Optimization Benchmarking Library."""
 
-import argparse
 import datetime
-import math
 import os
 import platform
 import re
 import statistics
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from labs_pce._package import __version__
 from labs_pce.errors import InputError
-from labs_pce.formats.files import (
-    PathLike,
-    check_writable,
-    read_bytes,
-    unused_backup,
-    user_path,
-    write_atomically,
-)
+from labs_pce.formats import files
 from labs_pce.formats.sequences.checking import read_one
 from labs_pce.formats.sequences.notations import convert, run_lengths
-from labs_pce.formats.tables import column_name, format_row, read_table
+from labs_pce.formats.tables import column_name, format_row, parse_table
 from labs_pce.pce.settings import Settings
-from labs_pce.problem.labs import SequenceLike, as_signs, energy, to_text
+from labs_pce.problem.labs import SequenceLike, energy, to_text
 from labs_pce.solvers import SOLVERS
 
 FEWEST_RUNS = 5  # that QOBLIB asks of a stochastic solver
 _LONGEST = 100  # of QOBLIB's LABS instances
 _SECONDS_FOR_LOCK = 10
 _SIMULATED = "The quantum circuit was simulated."
-# The cells that are no measurement of the runs, each with the pattern of what we write there.
-# Anything else in one of them is the user's, and passes to the next summary.
+# Cells that both we and the user may fill, each with the pattern of what we write there.
 _OUR_WORDS = {
-    "Submitter": "",
-    "Affiliation": "",
     "Reference": r"labs-pce \S+",
-    "Optimality Bound": "",
     "Modeling Approach": "Quartic objective in spins",
-    "# Non-Zero Coefficients": "",
-    "Coefficients Type": "",
-    "Coefficients Range": "",
     "Workflow": rf"({'|'.join(SOLVERS)})(, .*| \(preset \w+\))?",
     "Hardware Specifications": r"([a-z\d_]*|\w+ Family \d.*), \w+ logical cores, \w*",
-    "GPU Runtime": "",
-    "QPU Runtime": "",
-    "Other HW Runtime": "",
     "Remarks": re.escape(_SIMULATED),
 }
+_NOT_ALWAYS_MEASURED = ("Time to Solution", "CPU Runtime")
 
 
 class Run(NamedTuple):
@@ -63,43 +44,10 @@ class Run(NamedTuple):
     exhausted: bool = False  # whether the run searched everything
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("QOBLIB").add_argument
-    add("--qoblib", metavar="FOLDER", help="write a submission, unless a better one is there")
-    add("--submitter", metavar="NAMES", help="its authors, joined by commas")
-    add("--affiliation", metavar="NAMES", help="their institutions, one for each author")
-
-
-def check_requested(arguments: argparse.Namespace, lengths: Iterable[int]) -> None:
-    """Refuse, before any search, a submission that could not be written."""
-    if arguments.qoblib is None:
-        if arguments.submitter or arguments.affiliation:
-            raise InputError("--submitter and --affiliation go with --qoblib")
-        return
-    for length in sorted(set(lengths), reverse=True):
-        if length > _LONGEST:
-            raise InputError(f"--qoblib takes QOBLIB's lengths, up to {_LONGEST}, not {length}")
-        _checked_paths(arguments.qoblib, length)
-
-
-def write_requested(
-    arguments: argparse.Namespace, settings: Settings, runs: Iterable[Run]
-) -> Path | None:
-    """Do what the flags ask for the runs of one length. Returns the folder, if it was written."""
-    if arguments.qoblib is None:
-        return None
-    home, notes = write_submission(
-        arguments.qoblib, settings, runs, arguments.submitter, arguments.affiliation
-    )
-    for note in notes:
-        print(f"labs-pce: note: {note}", file=sys.stderr)
-    return home
-
-
 def write_submission(
-    folder: PathLike,
+    folder: files.PathLike,
     settings: Settings,
-    runs: Iterable[Run],
+    runs: list[Run],
     submitter: str | None = None,
     affiliation: str | None = None,
 ) -> tuple[Path | None, list[str]]:
@@ -109,11 +57,8 @@ def write_submission(
     """
     from filelock import SoftFileLock
 
-    runs = list(runs)
-    if {len(as_signs(run.sequence)) for run in runs} != {settings.length}:
-        raise InputError(f"a QOBLIB submission needs runs of one length, here {settings.length}")
-    summary = _summary(settings, runs)
-    solution, table = _checked_paths(folder, settings.length)
+    summary = _summary(settings, runs) | {"Submitter": submitter, "Affiliation": affiliation}
+    solution, table = checked_paths(folder, settings.length)
     home = table.parent
     try:
         home.mkdir(parents=True, exist_ok=True)
@@ -121,21 +66,20 @@ def write_submission(
         with SoftFileLock(home / ".lock", timeout=_SECONDS_FOR_LOCK):
             rows = _rows(table)
             earlier = rows[0] if rows else {}
-            if reason := _why_better(earlier, _energy_in(solution), summary):
+            if reason := _why_better(earlier, solution, summary):
                 return None, [f"{home} was kept: {reason}"]
-            summary |= _filled_in(earlier, summary)
-            summary["Submitter"] = submitter or summary["Submitter"]
-            summary["Affiliation"] = affiliation or summary["Affiliation"]
+            summary |= dict(_filled_in(earlier, summary))
             notes = list(_advice(summary))
             if _says_more(rows, summary):
                 # Outside the submission, which should hold only what QOBLIB expects.
-                backup = unused_backup(home.parent / table.name)
-                write_atomically(backup, read_bytes(table))
+                backup = files.unused_backup(home.parent / table.name)
+                files.write_atomically(backup, files.read_bytes(table))
                 notes.append(f"the summary that was there is now {backup}")
             cells = ["N/A" if value in (None, "") else value for value in summary.values()]
-            write_atomically(solution, solution_text(min((r.sequence for r in runs), key=energy)))
+            best = min((run.sequence for run in runs), key=energy)
+            files.write_atomically(solution, solution_text(best))
             # QOBLIB compares the header exactly, so it gets no apostrophes and no byte-order mark.
-            write_atomically(table, ",".join(summary) + "\n" + format_row(cells))
+            files.write_atomically(table, ",".join(summary) + "\n" + format_row(cells))
     except OSError as error:
         raise InputError(f"cannot write {home}: {error.strerror or error}") from error
     return home, [f"{home}: {note}" for note in notes]
@@ -148,14 +92,16 @@ def solution_text(sequence: SequenceLike) -> str:
     return "\n".join([*comments, *convert(to_text(sequence), "bits"), ""])
 
 
-def _checked_paths(folder: PathLike, length: int) -> tuple[Path, Path]:
+def checked_paths(folder: files.PathLike, length: int) -> tuple[Path, Path]:
     """Those of the solution and the summary, which are free or hold an earlier submission."""
-    home = user_path(folder) / f"labs{length:03d}"
+    if length > _LONGEST:
+        raise InputError(f"--qoblib takes QOBLIB's lengths, up to {_LONGEST}, not {length}")
+    home = files.user_path(folder) / f"labs{length:03d}"
     solution, table = home / f"{home.name}_solution.sol", home / f"{home.name}_summary.csv"
-    check_writable(
+    files.check_writable(
         solution, f"a solution of length {length}", lambda path: len(read_one(path)) == length
     )
-    check_writable(table, "a QOBLIB summary", lambda path: bool(_rows(path)))
+    files.check_writable(table, "a QOBLIB summary", lambda path: bool(_rows(path)))
     return solution, table
 
 
@@ -165,24 +111,19 @@ def _rows(table: Path) -> list[dict[str, str]]:
         return []
     return [
         {name: cell for name, cell in row.cells.items() if cell not in ("", "N/A")}
-        for row in read_table(table, ["problem", "best_objective_value"]).rows
+        for row in parse_table(files.read_text(table), ["problem", "best_objective_value"]).rows
     ]
 
 
-def _energy_in(solution: Path) -> float:
-    return energy(read_one(solution)) if solution.exists() and solution.stat().st_size else math.inf
-
-
-def _filled_in(earlier: dict[str, str], summary: dict[str, Any]) -> dict[str, str]:
-    """The cells that the user wrote. A new proof replaces their bound."""
-    kept = {}
-    for column, ours in _OUR_WORDS.items():
+def _filled_in(earlier: dict[str, str], summary: dict[str, Any]) -> Iterable[tuple[str, str]]:
+    """The cells that the user wrote: those that we leave empty, or that are not in our words."""
+    for column, new in summary.items():
         cell = earlier.get(column_name(column))
-        if cell and not re.fullmatch(ours, cell):
-            kept[column] = cell
-    if summary["Optimality Bound"] is not None:
-        kept.pop("Optimality Bound", None)
-    return kept
+        if cell and column in _OUR_WORDS:
+            if not re.fullmatch(_OUR_WORDS[column], cell):
+                yield column, cell
+        elif cell and new in (None, "") and column not in _NOT_ALWAYS_MEASURED:
+            yield column, cell
 
 
 def _says_more(rows: list[dict[str, str]], summary: dict[str, Any]) -> bool:
@@ -194,14 +135,14 @@ def _says_more(rows: list[dict[str, str]], summary: dict[str, Any]) -> bool:
     )
 
 
-def _why_better(earlier: dict[str, str], its_energy: float, summary: dict[str, Any]) -> str | None:
-    best = summary["Best Objective Value"]
+def _why_better(earlier: dict[str, str], solution: Path, summary: dict[str, Any]) -> str | None:
+    """Why the submission that is there should stay, if it should."""
+    if not solution.exists() or not solution.stat().st_size:
+        return None
+    its_energy, best = energy(read_one(solution)), summary["Best Objective Value"]
     if its_energy < best:
         return f"its energy, {its_energy}, is better than {best}"
-    # A summary of the older 27 columns cannot be submitted, so an equal result replaces it.
-    if its_energy != best or "paradigm" not in earlier:
-        return None
-    if summary["Optimality Bound"] is not None:
+    if its_energy > best or summary["Optimality Bound"] is not None:
         return None
     if earlier.get("optimality_bound") == str(best):
         return "it has the same energy, and a proof that this is optimal"

@@ -13,19 +13,18 @@ from decimal import Decimal
 from labs_pce.errors import InputError
 from labs_pce.formats.cells import (
     SPREADSHEET_ERROR,
-    TRUTH_WORDS,
     decimal_mark,
     delimiter_of,
-    number,
+    is_number,
     plain_number,
     records,
+    two_readings,
 )
-from labs_pce.formats.files import PathLike, read_text
 
 MAX_ROWS = 1_000_000
 _LINES_ABOVE_HEADER = 200
 _LONGEST_HEADER = 20_000
-COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#|```")
+_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#|```")
 _MARKDOWN_RULE = re.compile(r":?-+:?")
 # Numbers with one reading: exactly three decimals could be a thousands separator's group.
 _PLAIN = re.compile(r"\d{1,30}(\.(\d{1,2}|\d{4,30}))?", re.ASCII)
@@ -34,6 +33,9 @@ TOTALS = re.compile(
     r"\W*",
     re.IGNORECASE,
 )
+_TRUE = "true t yes y wahr vrai verdadero verdadeiro vero waar sant sand tosi prawda истина"
+_FALSE = "false f no n falsch faux falso onwaar falskt falsk usann epätosi fałsz ложь"
+_TRUTHS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 _FIGURE = re.compile(r"[-+−]?\d.*|[-–]?|none|censored")
 # Text that would be taken for a formula, for a comment or for guarded text gets an apostrophe.
 _NEEDS_GUARD = tuple("=+-@＝＋－＠#'")
@@ -63,7 +65,7 @@ class Table:
         if len(self.rows) < 4:
             return False
         *above, last = self.rows
-        figures = [c for c in self.columns if any(number(last.get(c), mark) for mark in ".,")]
+        figures = [c for c in self.columns if is_number(last.get(c)) and last.get(c).strip("0.,")]
         with contextlib.suppress(InputError):
             sums = (sum(row.number(c) for row in above if row.get(c)) for c in figures)
             return len(figures) > 1 and all(
@@ -143,17 +145,14 @@ class Row:
             raise self.refusal(column, "a whole number" if whole else "a number")
         if mark := self.table.decimal_mark(column):
             return point if mark == "." else comma
-        small, large = sorted((point, comma), key=len, reverse=True)
-        if whole and not float(small).is_integer():
-            return large
-        raise self.error(
-            f"{column} is {text!r}, which could be {small} or {large}; write {small}0 or {large}"
-        )
+        if whole and not float(max(point, comma, key=len)).is_integer():
+            return min(point, comma, key=len)
+        raise self.error(f"{column} {two_readings(text)}")
 
 
 def truth(cell: str) -> bool | None:
     """What a word such as TRUE or no says, or 1 or 0. None for anything else."""
-    return cell[0] == "1" if re.fullmatch(r"[01]([.,]0*)?", cell) else TRUTH_WORDS.get(cell.lower())
+    return cell[0] == "1" if re.fullmatch(r"[01]([.,]0*)?", cell) else _TRUTHS.get(cell.lower())
 
 
 def column_name(cell: str) -> str:
@@ -161,13 +160,8 @@ def column_name(cell: str) -> str:
     return "_".join(re.findall(r"[^\s_-]+", cell.lower().lstrip("'# ")))
 
 
-def read_table(path: PathLike, required: Collection[str]) -> Table:
-    """Read a table whose header has at least the `required` columns."""
-    return parse_table(read_text(path), required, name=str(path))
-
-
 def parse_table(text: str, required: Collection[str], *, name: str = "the table") -> Table:
-    """Like `read_table`, for text in hand."""
+    """The table whose header has at least the `required` columns."""
     return find_table(text, lambda columns: [c for c in required if c not in columns], name)
 
 
@@ -203,6 +197,7 @@ def _header(
             names = [column_name(cell) for cell in next(records(bare, delimiter, name))[1]]
             tops_figures = delimiter_of(below) == delimiter and re.search(r"(^|\W)\d", below)
             is_data = any(each[:1].isdigit() for each in names)
+            # The header is the line with the least of these faults, the gravest first.
             rank = len(lacking(names)), is_data, not tops_figures, line[0] == "#", delimiter == " "
             if any(each[:1].isalpha() for each in names):
                 ranked.append((rank, index, delimiter, names))
@@ -225,7 +220,7 @@ def _rows(table: Table, body: str) -> Iterator[Row]:
         is_header = filled[-1][-1:].lower() == header[-1][-1:] and (
             [column_name(cell[:100]) for cell in filled] == header
         )
-        if is_rule or is_header or COMMENT.match(filled[0]):
+        if is_rule or is_header or _COMMENT.match(filled[0]):
             continue
         row = Row(table, line, tuple(map(shared.setdefault, cells[:width], cells)))
         if any(cells[width:]):

@@ -199,8 +199,8 @@ def test_each_row_of_a_matrix_is_a_sequence():
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (npy(np.array([1, None]), allow_pickle=True), "no pickles"),
-        (npy(np.ones(3)).replace(b"(3,), }" + b" " * 11, b"(999999999999,), }"), "cut short"),
+        (npy(np.array([1, None]), allow_pickle=True), "pickles"),
+        (npy(np.ones(3)).replace(b"(3,), }" + b" " * 11, b"(999999999999,), }"), "damaged"),
         (npy(np.ones(3))[:20], "damaged"),
         (npy(np.array([1, -1, 2])), "element 3 is 2"),
         (npy(np.ones(101)), "from 2 to 100"),
@@ -219,11 +219,11 @@ def test_limits_and_bad_arrays(content, cause):
         check_content(content, max_length=100, max_sequences=30)
 
 
-@pytest.mark.parametrize("limit", ["MAX_WORDS", "MAX_LINES"])
+@pytest.mark.parametrize("limit", ["MAX_WORDS", "MAX_LINES", "MAX_TEXT_WORDS_IN_LINE"])
 def test_too_many_words_or_lines_are_refused(monkeypatch, limit):
     monkeypatch.setattr(checking, limit, 200)
     with pytest.raises(InputError, match="limit of 200"):
-        check_content("word\n" * 300)
+        check_content("word\n" * 300 + "word " * 300)
 
 
 def test_pasted_text_is_never_a_path(tmp_path):
@@ -252,6 +252,10 @@ def test_figures_match_their_definitions(s):
     assert score.skew_symmetric == (
         n % 2 == 1 and all(s[middle + j] == (-1) ** j * s[middle - j] for j in range(middle + 1))
     )
+
+
+def test_a_sequence_is_found_in_a_long_row_of_other_numbers():
+    assert read_one("27 3.5 " * 100_000 + BARKER_7) == BARKER_7
 
 
 def test_a_million_elements():

@@ -59,9 +59,7 @@ def as_rustworkx(pairs):
 
 FRAMES = {
     "dict": dict,
-    "series": pd.Series,
     "pivot": lambda p: table(p).pivot(index="source", columns="target", values="weight"),
-    "pivot, no values": lambda p: table(p).pivot(index="source", columns="target"),
     "pivot, filled": lambda p: table(p).pivot_table("weight", "source", "target", fill_value=0),
     "unstack": lambda p: pd.Series(p).unstack(),
     "unstack, filled": lambda p: pd.Series(p).unstack(fill_value=0),
@@ -71,7 +69,7 @@ GRAPHS = FRAMES | {
     "generator": lambda p: iter(triples(p)),
     "frame": table,
     "frame, reordered": lambda p: table(p).iloc[::-1, ::-1],
-    "frame, other names": lambda p: table(p, ["from", "to", "weight"]).set_index(["from", "to"]),
+    "frame, other names": lambda p: table(p, ["from", "to", "weight"]),
     "view": lambda p: as_networkx(p).edges,
     "view with data": lambda p: as_networkx(p).edges(data=True),
     "rustworkx": as_rustworkx,
@@ -224,6 +222,9 @@ def test_a_rustworkx_graph_as_pennylane_makes_it():
         (qubo, dimod.ConstrainedQuadraticModel(), "constraints"),
         (qubo, dimod.Integer("n"), "BinaryQuadraticModel"),
         (qubo, nx.path_graph(3), "use labs_pce.maxcut"),
+        (qubo, table(PROFIT).pivot(index="source", columns="target"), "several levels"),
+        (maxcut, table(PROFIT).set_index(["source", "target"]), "several levels"),
+        (maxcut, pd.Series(PROFIT), "must be square"),
         (maxcut, [], "no edge"),
         (maxcut, list({(0, 1): 5, (1, 2): 7}.items()), "each edge as"),
         (maxcut, [(0, None)], "missing"),

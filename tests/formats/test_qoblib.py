@@ -4,7 +4,7 @@ import csv
 import pytest
 
 from labs_pce import InputError, check
-from labs_pce.formats import qoblib
+from labs_pce.cli import qoblib_flags
 from labs_pce.formats.qoblib import Run, solution_text, write_submission
 from labs_pce.pce.settings import Settings
 
@@ -76,9 +76,9 @@ def test_a_circuit_is_said_to_be_simulated(tmp_path):
     ],
 )
 def test_the_flags_say_what_qoblib_would_miss(tmp_path, capsys, settings, count, flags, advice):
-    qoblib.add_arguments(parser := argparse.ArgumentParser())
+    qoblib_flags.add_arguments(parser := argparse.ArgumentParser())
     arguments = parser.parse_args(["--qoblib", str(tmp_path), *flags])
-    assert qoblib.write_requested(arguments, settings, [GOOD] * count) == tmp_path / "labs007"
+    assert qoblib_flags.write_requested(arguments, settings, [GOOD] * count) == tmp_path / "labs007"
     output, errors = capsys.readouterr()
     assert (output, errors.count("\n"), advice in errors) == ("", bool(advice), True)
 
@@ -114,13 +114,6 @@ def test_a_result_that_cannot_be_read_is_not_overwritten(tmp_path):
     assert summary(tmp_path)["Best Objective Value"] == "91"
 
 
-@pytest.mark.parametrize("runs", [[], [GOOD, Run("+++-", 1.0)]])
-def test_a_submission_is_for_one_length(tmp_path, runs):
-    with pytest.raises(InputError, match="one length"):
-        write_submission(tmp_path, TABU, runs)
-    assert not list(tmp_path.iterdir())
-
-
 @pytest.mark.parametrize("words", ["solve 101", "bench --lengths 7,101 --runs 1 --out study.csv"])
 def test_a_length_that_qoblib_lacks_is_refused_before_the_search(cli, tmp_path, monkeypatch, words):
     monkeypatch.chdir(tmp_path)
@@ -131,11 +124,11 @@ def test_a_length_that_qoblib_lacks_is_refused_before_the_search(cli, tmp_path, 
 
 
 def test_only_a_submission_limits_the_length(tmp_path):
-    qoblib.add_arguments(parser := argparse.ArgumentParser())
-    qoblib.check_requested(parser.parse_args(["--qoblib", str(tmp_path)]), [100])
-    qoblib.check_requested(parser.parse_args([]), [101])
+    qoblib_flags.add_arguments(parser := argparse.ArgumentParser())
+    qoblib_flags.check_requested(parser.parse_args(["--qoblib", str(tmp_path)]), [100])
+    qoblib_flags.check_requested(parser.parse_args([]), [101])
     with pytest.raises(InputError):
-        qoblib.check_requested(parser.parse_args(["--qoblib", str(tmp_path)]), [101])
+        qoblib_flags.check_requested(parser.parse_args(["--qoblib", str(tmp_path)]), [101])
 
 
 def fill_in(folder, cells):

@@ -48,6 +48,13 @@ def doubt(question: str, keyword: str, *values: str) -> InputError:
     return InputError(f'{question}; give {flag} (in Python, {keyword}="{values[0]}")')
 
 
+def yes_or_no(question: str, keyword: str, opposite: str = "") -> InputError:
+    """The same for a keyword that is True or False. `opposite` is the flag for False."""
+    flag = keyword.replace("_", "-")
+    flags = f"--{flag} or --{opposite or 'no-' + flag}"
+    return InputError(f"{question}; give {flags} (in Python, {keyword}=True or False)")
+
+
 def refuse_oversize(size: int, entries: int | np.integer = 0) -> None:
     if size > MAX_SEARCH_LENGTH:
         raise InputError(f"{size:,} variables are over the limit of {MAX_SEARCH_LENGTH:,}")

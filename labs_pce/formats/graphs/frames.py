@@ -11,7 +11,14 @@ import pandas as pd
 
 from labs_pce.errors import InputError
 from labs_pce.formats.cells import SPREADSHEET_ERROR, decimal_mark, number
-from labs_pce.formats.graphs.entries import Entries, Reading, doubt, matrix_entries, refuse_oversize
+from labs_pce.formats.graphs.entries import (
+    Entries,
+    Reading,
+    doubt,
+    matrix_entries,
+    refuse_oversize,
+    yes_or_no,
+)
 
 _END = re.compile(r"(source|src|from|target|dst|dest|to)(node)?(id)?|[uvij]|(node|vertex)[12ab]")
 _NO_VALUE = re.compile(rf"(?i)nan|n/?a|null|none|{SPREADSHEET_ERROR}")
@@ -25,6 +32,10 @@ def heading(cell: object) -> str:
 def names_ends(header: Iterable[object]) -> bool:
     """Whether this is a header such as `source,target`."""
     return sum(bool(_END.fullmatch(heading(cell))) for cell in header) == 2
+
+
+def heads_edges(header: Sequence[object] | pd.Index) -> bool:
+    return names_ends(header) or "weight" in map(heading, header)
 
 
 def numbers(frame: pd.DataFrame, blank: bool = False) -> np.ndarray:
@@ -110,10 +121,8 @@ def _one_spelling(names: list[Any], reading: Reading) -> list[Any]:
     spelt = [firsts.setdefault(_folded(x), x) if isinstance(x, str) else x for x in names]
     for name, first in zip(names, spelt, strict=True):
         if name != first and not reading.ignore_case:
-            raise InputError(
-                f"{first!r:.60} and {name!r:.60} differ only in case or spelling; give "
-                "--ignore-case or --no-ignore-case (in Python, ignore_case=True or False)"
-            )
+            question = f"{first!r:.60} and {name!r:.60} differ only in case or spelling"
+            raise yes_or_no(question, "ignore_case")
     return spelt
 
 
@@ -129,7 +138,8 @@ def edge_table(frame: pd.DataFrame, reading: Reading, headed: bool) -> Entries:
         others = [k for k, key in enumerate(keys) if k not in weighed and key not in _NEVER_WEIGHTS]
         ends = [k for k in others if _END.fullmatch(keys[k])] if names_ends(keys) else others[:2]
         if not weighed:
-            figures = [k for k in others if k not in ends and _has_digits(frame.iloc[:1000, k])]
+            rest = {k: "".join(map(str, frame.iloc[:1000, k])) for k in others if k not in ends}
+            figures = [k for k, cells in rest.items() if re.search(r"\d", cells)]
             refuse_other_weights([frame.columns[k] for k in figures], reading)
     else:
         ends, weighed = [0, 1][: len(keys)], list(range(2, len(keys)))
@@ -145,10 +155,6 @@ def edge_table(frame: pd.DataFrame, reading: Reading, headed: bool) -> Entries:
     return listed(frame.iloc[:, ends], weights, reading)
 
 
-def _has_digits(cells: pd.Series) -> bool:
-    return any(re.search(r"\d", str(cell)) for cell in cells)
-
-
 def payload_weights(payloads: Iterable[Any], reading: Reading) -> np.ndarray:
     """The weights of edges that carry a number, a mapping of attributes, or nothing."""
     weights, others, weighed = [], set(), False
@@ -161,9 +167,7 @@ def payload_weights(payloads: Iterable[Any], reading: Reading) -> np.ndarray:
                 others |= {name for name, x in payload.items() if re.match(r"\W*\d", str(x))}
             payload = found
         # PennyLane's rustworkx graphs carry "" on an edge with no weight.
-        bare = (
-            reading.weight is None or payload is None or (isinstance(payload, str) and not payload)
-        )
+        bare = reading.weight is None or (isinstance(payload, str | None) and not payload)
         weights.append(1.0 if bare else _number(payload))
     if not weighed:
         refuse_other_weights([x for x in others if heading(x) not in _NEVER_WEIGHTS], reading)
@@ -191,10 +195,8 @@ def labelled_matrix(values: np.ndarray, down: list[Any], across: list[Any], pivo
         if not counting or (not pivot and counting in counts and not any(map(str.isdigit, other))):
             return matrix_entries(values, names)
     if (odd := set(rows) ^ set(columns)) and not pivot:
-        raise doubt(
-            f"the label {min(odd)!r:.60} is on one side only; mend the labels, or if each is a "
-            "variable, as in a pivot table", "format", "pivot",
-        )  # fmt: skip
+        fault = f"the label {min(odd)!r:.60} is on one side only"
+        raise doubt(f"{fault}; mend the labels, or if each is a variable", "format", "pivot")
     refuse_oversize(len({*rows, *columns}), np.count_nonzero(values) // 2)
     label = dict(zip(columns, across, strict=True)) | dict(zip(rows, down, strict=True))
     names = in_order(label[key] for key in rows + columns) if odd else [label[x] for x in columns]

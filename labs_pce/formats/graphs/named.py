@@ -6,7 +6,6 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +24,7 @@ from labs_pce.formats.graphs.entries import (
     matrix_entries,
     refuse_oversize,
     with_mirror,
+    yes_or_no,
 )
 from labs_pce.formats.graphs.sheet import Sheet, wholes
 from labs_pce.limits import MAX_FILE_BYTES
@@ -38,19 +38,31 @@ _MARKS = {
     "qbsolv": r"^ *p[ \t]+qubo[ \t]",
     "dimacs": r"^ *p[ \t]+(edges?|col)[ \t]+\d+[ \t]+\d",
     "coo": r"^#.*vartype *[=:]",
+    # networkx's dated header, or else "vertex degree" above "neighbour {attributes}"
     "adjlist": r"^# GMT .*\n#|\A\S+[ ,]\d+\n[^\s,]+[ ,]\{",
 }
+_ATTRIBUTES = re.compile(r"\{(?:'.*?)?\}")  # as in networkx's line 1 2 {'weight': 3}
 _SUFFIXES = ("adjlist", "gml", "graphml", "mtx", "qs", "coo")
+# Sought in the top of the text, with the file's name as its last line.
 _NOT_READ = {
+    r"\.(graph|metis)\Z": plain.METIS,
     r"^\*vertices|\.net\Z": "a Pajek file; give networkx.read_pajek(path) to maxcut",
-    r"<gexf": "a GEXF file; give networkx.read_gexf(path) to maxcut",
-    r"^(strict )?(di)?graph\b.*\{$": "a Graphviz file; give networkx.nx_pydot.read_dot(path)",
-    r"\.(tgf|lgl)\Z": "in a format of graphs that is not read; save a list of edges",
+    r"<gexf|^(strict )?(di)?graph\b.*\{$|\.(tgf|lgl)\Z": "in a format of graphs that is not read; "
+    "give maxcut the graph from networkx.read_gexf or the like",
     r"\A\s*\[?\s*\{": "JSON or a printed dict; load it in Python, as dimod.BQM.from_serializable "
     "or networkx.node_link_graph do",
     r"^(subject to|s\.t\.|binar(y|ies))\s*$|\.(lp|mps)\Z": "an LP file; give qubo the model from "
     "dimod.cqm_to_bqm(dimod.lp.load(file))",
 }
+_ONCE_OR_TWICE = (
+    "lines 'i j q' do not say whether a pair counts once or twice, nor whether the "
+    "variables are bits or spins. For twice, put a line 'variables entries' above; for once"
+)
+# A comment such as "# ObjectiveOffset 2.5" or "% n=2, constant term: -3".
+_OFFSET = re.compile(
+    r"(?im)(?:^|[#%,;])[ \t]*(?:objective ?)?(?:offset|constant(?: term)?)"
+    r'[ \t=:,;]+(\S+?)[,;"]*(?:\s|$)'
+)
 
 
 def graph(path: files.PathLike, reading: Reading) -> Entries:
@@ -68,9 +80,9 @@ def graph(path: files.PathLike, reading: Reading) -> Entries:
         first = 1 if reading.first_index is None else reading.first_index
         return plain.counted(sheet, counts, replace(reading, first_index=first))
     refuse_oversize(0, text.count("{"))
-    if "{" in text and (attributes := re.findall(r"\{(?:'.*?)?\}", text)):
+    if "{" in text and (attributes := _ATTRIBUTES.findall(text)):
         weights = iter(frames.payload_weights(map(_literal, attributes), reading).tolist())
-        text = re.sub(r"\{(?:'.*?)?\}", lambda _: repr(next(weights)), text)
+        text = _ATTRIBUTES.sub(lambda _: repr(next(weights)), text)
         reading, layout = replace(reading, weight="weight"), "edges"
     sheet = Sheet(text, reading.comments)
     layout = layout or plain.graph_layout(sheet, reading)
@@ -108,10 +120,7 @@ def qubo(path: files.PathLike, reading: Reading) -> Entries:
     )
     if reading.maximise is None and (unsaid or re.search(r"(?i)maximi[sz]|sense\W+max", remarks)):
         why = "MQLib maximises in this layout, and Biq Mac minimises"
-        raise InputError(
-            f"{why if unsaid else 'a comment speaks of maximising'}; give --maximise or "
-            "--minimise (in Python, maximise=True or False)"
-        )
+        raise yes_or_no(why if unsaid else "a comment speaks of maximising", "maximise", "minimise")
     return terms._replace(offset=terms.offset + _stated_offset(remarks, reading))
 
 
@@ -119,7 +128,7 @@ def _opened(path: files.PathLike, reading: Reading, formats: tuple[str, ...]) ->
     """The text and its format, if that is known yet. A binary file gives its entries instead."""
     data = files.unpacked(files.read_bytes(path), "the file")
     name = re.sub(r"\.(gz|bz2|xz)$", "", str(path).lower())
-    if data.startswith(b"\x93NUMPY"):
+    if data.startswith(files.NPY_SIGNATURE):
         array = files.load_array(data, "the file")
         return (objects.graph if "edges" in formats else objects.qubo)(array, reading), None
     if data.startswith(b"PK") and b".npy" in data[:200]:
@@ -134,8 +143,6 @@ def _opened(path: files.PathLike, reading: Reading, formats: tuple[str, ...]) ->
         for mark, what in _NOT_READ.items():
             if re.search(mark, f"{top}\n{name}", re.I | re.M):
                 raise InputError(f"it is {what}")
-        if suffix in ("graph", "metis"):
-            raise InputError(plain.METIS)
         if "edges" in formats and "# ObjectiveOffset" in top:
             layout = "qs"
     if layout and layout not in formats:
@@ -171,54 +178,41 @@ def _through_networkx(text: str, layout: str, reading: Reading) -> Entries:
     import networkx as nx  # Here, since it is slow to import.
 
     refuse_oversize(0, max(text.count("<edge"), text.count("edge [")) // 2)
-    parsers: dict[str, Callable[[str], Any]] = {
-        "gml": _gml,
-        "graphml": _graphml,
-        "adjlist": _adjlist,
-    }
     try:
         with warnings.catch_warnings(action="ignore"):
-            parsed = parsers[layout](text)
+            if layout == "gml":
+                parsed = nx.parse_gml(text, label=None)
+            elif layout == "graphml":
+                parsed = nx.parse_graphml(_with_edge_defaults(text))
+            else:
+                parse = nx.parse_multiline_adjlist if "{" in text else nx.parse_adjlist
+                lines, delimiter = _adjacency_lines(text)
+                parsed = parse(iter(lines), comments="\0", delimiter=delimiter)
     except Exception as error:  # networkx lets many kinds of error through.
         raise InputError(f"it cannot be read as {layout}: {' '.join(str(error).split())}") from None
     default = parsed.graph.get("edge_default", {})
     for *_, attributes in parsed.edges(data=True) if default else ():
         attributes.update(default | attributes)
     edges = objects.graph(parsed, reading)
-    if layout == "gml" and "multigraph" not in text:
-        edges = edges._replace(parallel=False)
     labels = nx.get_node_attributes(parsed, "label") if layout == "gml" else {}
     names = frames.as_written(labels.get(name, name) for name in edges.names)
     return edges._replace(names=names) if len(set(names)) == len(names) else edges
 
 
-def _gml(text: str) -> Any:
-    import networkx as nx
-
-    if "multigraph" not in text:  # Other programs repeat edges without saying so.
-        text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
-    return nx.parse_gml(text, label=None)
-
-
-def _graphml(text: str) -> Any:
-    import networkx as nx
-
-    if "<!ENTITY" in text or len(re.findall(r"<graph[\s>]", text)) > 1:
+def _with_edge_defaults(graphml: str) -> str:
+    """networkx overlooks the default of a key for "all", which a key with no "for" is too."""
+    if "<!ENTITY" in graphml or len(re.findall(r"<graph[\s>]", graphml)) > 1:
         raise ValueError("it must hold one graph, and no entities")
-    # networkx overlooks the default of a key for "all", which a key with no "for" is too.
-    text = re.sub(r"""<key\b(?![^>]*\bfor=)""", '<key for="all"', text)
-    return nx.parse_graphml(re.sub(r"""\bfor=["']all["']""", 'for="edge"', text))
+    graphml = re.sub(r"<key\b(?![^>]*\bfor=)", '<key for="all"', graphml)
+    return re.sub(r"""\bfor=["']all["']""", 'for="edge"', graphml)
 
 
-def _adjlist(text: str) -> Any:
-    import networkx as nx
-
+def _adjacency_lines(text: str) -> tuple[list[str], str | None]:
+    """The lines that are no comments, and their delimiter, which is None for blanks."""
     text = re.sub(r"(?m)^[#%].*", "", text)
     lines = [line.strip() for line in text.split("\n") if line.strip()]
     refuse_oversize(0 if "{" in text else len(lines))
-    delimiter = next((mark for mark in "\t;," if mark in re.sub(r"\{.*", "", text)), None)
-    parse = nx.parse_multiline_adjlist if "{" in text else nx.parse_adjlist
-    return parse(iter(lines), comments="\0", delimiter=delimiter)
+    return lines, next((mark for mark in "\t;," if mark in re.sub(r"\{.*", "", text)), None)
 
 
 def _under_p_line(text: str) -> tuple[Sheet, list[int]]:
@@ -256,11 +250,7 @@ def _coo(sheet: Sheet, remarks: str, reading: Reading) -> Entries:
     stated = re.search(r"vartype *[=:] *(\w+)", remarks.lower())
     vartype = stated[1] if stated else reading.vartype
     if vartype not in ("binary", "spin"):
-        question = (
-            "lines 'i j q' do not say whether a pair counts once or twice, nor whether the "
-            "variables are bits or spins. For twice, put a line 'variables entries' above; for once"
-        )
-        raise doubt(question, "vartype", "binary", "spin")
+        raise doubt(_ONCE_OR_TWICE, "vartype", "binary", "spin")
     if reading.vartype not in (None, vartype):
         raise InputError(f"it says that its vartype is {vartype}, not {reading.vartype}")
     terms = plain.triples(sheet, reading)
@@ -268,8 +258,7 @@ def _coo(sheet: Sheet, remarks: str, reading: Reading) -> Entries:
 
 
 def _stated_offset(remarks: str, reading: Reading) -> float:
-    label = r"(?:objective ?)?(?:offset|constant(?: term)?)"
-    found = re.findall(rf"(?im)(?:^|[#%,;])[ \t]*{label}[ \t=:,;]+(\S+?)[,;\"]*(?:\s|$)", remarks)
+    found = _OFFSET.findall(remarks)
     offsets = {number(cell, "," if "," in cell else ".") for cell in found}
     if len(offsets) == 1 and (offset := offsets.pop()) is not None:
         return offset

@@ -33,7 +33,7 @@ def graph(source: Any, reading: Reading) -> Entries:
     if hasattr(source, "weighted_edge_list"):
         return _rustworkx(source, reading)
     if isinstance(source, pd.DataFrame):
-        return _graph_frame(source, reading)
+        return _graph_frame(_flat(source), reading)
     if _maps_pairs(source):
         return _edge_list(_triples(source), reading)
     if sparse.issparse(source) or isinstance(source, bytes) or not isinstance(source, Iterable):
@@ -62,6 +62,7 @@ def qubo(source: Any, reading: Reading) -> Entries:
     if hasattr(source, "is_multigraph") or hasattr(source, "weighted_edge_list"):
         raise InputError("this is a graph; use labs_pce.maxcut")
     if isinstance(source, pd.DataFrame):
+        source = _flat(source)
         if not reading.format and _lists_entries(source):
             raise InputError(_ONCE_OR_TWICE)
         return _matrix_frame(source, reading)
@@ -100,13 +101,11 @@ def _edge_list(edges: Sequence[Any], reading: Reading) -> Entries:
     refuse_oversize(0, len(edges) // 2)
     for edge in edges:
         is_row = isinstance(edge, tuple | list | np.ndarray) and len(edge) in (2, 3)
-        if not is_row or (
-            len(edge) == 2 and isinstance(edge[0], tuple) > isinstance(edge[1], tuple)
-        ):
+        # The items of a dict, ((u, v), weight), would pass for pairs.
+        is_item = is_row and len(edge) == 2 and isinstance(edge[0], tuple)
+        if not is_row or (is_item and not isinstance(edge[1], tuple)):
             raise InputError(f"give each edge as (u, v) or (u, v, weight), not {edge!r:.60}")
-    ends = pd.DataFrame(
-        {k + 1: pd.Series([edge[k] for edge in edges], dtype=object) for k in (0, 1)}
-    )
+    ends = pd.DataFrame([(edge[0], edge[1]) for edge in edges], columns=[1, 2], dtype=object)
     payloads = (edge[2] if len(edge) > 2 else None for edge in edges)
     return frames.listed(ends, frames.payload_weights(payloads, reading), reading)
 
@@ -127,9 +126,7 @@ def _rustworkx(source: Any, reading: Reading) -> Entries:
 
 
 def _maps_pairs(source: Any) -> bool:
-    """A dict, or a pandas Series with two levels. One of SciPy's formats is a dict too."""
-    is_series = isinstance(source, pd.Series) and source.index.nlevels == 2
-    return is_series or (isinstance(source, Mapping) and not sparse.issparse(source))
+    return isinstance(source, Mapping) and not sparse.issparse(source)  # SciPy's DOK is a dict.
 
 
 def _triples(mapping: Any) -> list[tuple[Any, Any, Any]]:
@@ -144,13 +141,25 @@ def _is_unlabelled(axis: pd.Index) -> bool:
     return isinstance(axis, pd.RangeIndex) and axis.name is None and axis.start == 0
 
 
+def _same_labels(labels: Iterable[Any], others: Iterable[Any]) -> bool:
+    return set(map(str, labels)) == set(map(str, others))
+
+
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with one level of labels on each side."""
+    if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
+        raise InputError("its labels have several levels; use reset_index, or pivot with values=")
+    if frame.shape[1] == len(frame) + 1 and _same_labels(frame.iloc[:, 0], frame.columns[1:]):
+        return frame.set_index(frame.columns[0]).rename_axis(None)  # read_csv without index_col
+    return frame
+
+
 def _lists_entries(frame: pd.DataFrame) -> bool:
     """Whether its header or its shape says that each row is an edge or a term."""
-    if any(frame.columns.names) or set(map(str, frame.index)) == set(map(str, frame.columns)):
+    if frame.columns.name or _same_labels(frame.index, frame.columns):
         return False
-    if frames.names_ends(frame.columns) or "weight" in map(frames.heading, frame.columns):
+    if frames.heads_edges(frame.columns):
         return True
-    frame = _with_row_labels(frame)
     is_numbered = frame.index.dtype.kind in "iu" and frame.columns.dtype.kind not in "iu"
     has_names = not all(kind.kind in "biuf" for kind in frame.infer_objects().dtypes)
     is_oblong = len(frame) != len(frame.columns)
@@ -158,35 +167,16 @@ def _lists_entries(frame: pd.DataFrame) -> bool:
 
 
 def _graph_frame(frame: pd.DataFrame, reading: Reading) -> Entries:
-    if frame.index.nlevels == 2 and frame.columns.nlevels == 1 and frame.shape[1] == 1:
-        frame = frame.reset_index()  # a weight for each pair
     layout = reading.format or ("edges" if _lists_entries(frame) else None)
-    if (
-        not layout
-        and len(frame) < 4
-        and _is_unlabelled(frame.index)
-        and frame.shape[0] == frame.shape[1]
-    ):
+    if not layout and _is_unlabelled(frame.index) and len(frame) == len(frame.columns) < 4:
         layout = _edges_or_matrix(frame.to_numpy())
     if layout == "edges":
         return frames.edge_table(frame, reading, headed=not _is_unlabelled(frame.columns))
     return _matrix_frame(frame, reading)
 
 
-def _with_row_labels(frame: pd.DataFrame) -> pd.DataFrame:
-    """read_csv leaves the rows' labels in the first column, unless it is given index_col."""
-    if _is_unlabelled(frame.index) and frame.shape[1] == len(frame) + 1:
-        first, *across = map(str, frame.columns)
-        if first == "Unnamed: 0" or set(map(str, frame.iloc[:, 0])) == set(across):
-            return frame.set_index(frame.columns[0]).rename_axis(None)
-    return frame
-
-
 def _matrix_frame(frame: pd.DataFrame, reading: Reading) -> Entries:
-    if frame.columns.nlevels == 2 > frame.index.nlevels and len(frame.columns.unique(0)) == 1:
-        frame = frame.droplevel(0, axis=1)  # pivot without values= names them above the labels.
-    frame = _with_row_labels(frame)
-    pivot = reading.format == "pivot" or (any(frame.index.names) and any(frame.columns.names))
+    pivot = reading.format == "pivot" or bool(frame.index.name and frame.columns.name)
     down = frame.index.tolist() if pivot or not _is_unlabelled(frame.index) else []
     across = frame.columns.tolist() if pivot or not _is_unlabelled(frame.columns) else []
     values = frames.numbers(frame, blank=bool(down and across))

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from labs_pce.errors import InputError
+from labs_pce.formats.cells import is_number
 from labs_pce.formats.graphs import frames
-from labs_pce.formats.graphs.entries import Entries, Reading, doubt, refuse_oversize
+from labs_pce.formats.graphs.entries import Entries, Reading, doubt, refuse_oversize, yes_or_no
 from labs_pce.formats.graphs.objects import is_adjacency
-from labs_pce.formats.graphs.sheet import Sheet, is_number, wholes
+from labs_pce.formats.graphs.sheet import Sheet, wholes
+from labs_pce.limits import MAX_SEARCH_LENGTH
 
 METIS = (
-    "it is a METIS graph, which is not read; drop its first line, begin line i with the number i, "
+    "a METIS graph, which is not read; drop its first line, begin line i with the number i, "
     "and if it has no weights give --format adjlist. For a list of edges give --format edges"
 )
 
@@ -24,59 +26,42 @@ def graph_layout(sheet: Sheet, reading: Reading) -> str:
     if reading.first_line:
         return "gset" if reading.first_line == "count" else "edges"
     is_labelled = not sheet.first[0] and all(row[0] in sheet.first for _, row in sheet.head)
-    if (_heads_edges(sheet.first) and not is_labelled) or reading.weight not in ("weight", None):
+    if (frames.heads_edges(sheet.first) and not is_labelled) or reading.weight not in (
+        "weight",
+        None,
+    ):
         return "edges"
     if _is_metis(sheet, counts):
-        raise InputError(METIS)
+        raise InputError(f"it is {METIS}")
     if sheet.width > 3:
-        ragged = sheet.delimiter == " " and len(sheet.head[-1][1]) < sheet.width
-        has_words = any(map(_is_word, sheet.head[-1][1][1:]))
-        return "edges" if ragged or has_words else "matrix"
-    small_matrix = _small_adjacency(sheet)
-    if small_matrix and (len(counts) == 1 or not all(map(is_number, sheet.first))):
-        return "matrix"
-    if len(counts) == 1 or (len(wholes(sheet.first[:2])) == 2 and _is_count(sheet)):
-        return "gset"
-    if small_matrix:
+        return "edges" if any(map(_is_word, sheet.head[-1][1][1:])) else "matrix"
+    if _is_small_adjacency(sheet):
         if all(wholes(row[:2]) and len(row) == sheet.width for _, row in sheet.head):
             raise doubt("its rows may be a matrix or edges", "format", "matrix", "edges")
         return "matrix"
+    if 0 < len(counts) < max(sheet.width, 2):  # The first row is too short for an edge.
+        return "gset"
     # A first line such as "4 3" or "4 4 3" is an edge, unless it may count what follows.
-    if counts and counts[0] == counts[-2] and counts[-1] in _rows_below(sheet):
+    if counts and counts[0] == counts[-2] and counts[-1] == sheet.rows_below:
         other = "gset" if len(counts) == 2 else "mtx"
         if all(max(wholes(row[:2]), default=np.inf) <= counts[0] for _, row in sheet.head):
             raise doubt("its first line may be a count or an edge", "format", other, "edges")
     return "edges"
 
 
-def _rows_below(sheet: Sheet) -> range:
-    """How many rows may follow the first, without reading them all."""
-    if sheet.is_short:
-        return range(len(sheet.head) - 1, len(sheet.head))
-    lines = sheet.text.count("\n") + 1 - sheet.head[0][0]
-    return range(lines - len(re.findall(r"\n(?=[ \t,;]*(?:\n|\Z))", sheet.text)), lines + 1)
-
-
-def _is_count(sheet: Sheet) -> bool:
-    """Whether the first row is too short for an edge, or ends in a word as in "4 4 J"."""
-    if len(sheet.first) == 3:
-        return sheet.first[2].isalpha() and int(float(sheet.first[1])) in _rows_below(sheet)
-    return sheet.width == 3
-
-
 def _is_metis(sheet: Sheet, counts: list[int]) -> bool:
-    """Under "vertices edges", each vertex has a line, and each edge stands in two of them."""
+    """Under "vertices edges code", a vertex has a line, and each edge stands in two of them."""
     if len(counts) not in (2, 3) or sheet.width < 3 or sheet.delimiter != " ":
         return False
     size, edges, code = [*counts, 0][:3]
-    if code not in (0, 1, 10, 11) or size > 10**4 or size not in _rows_below(sheet):
+    if code not in (0, 1, 10, 11) or size > min(MAX_SEARCH_LENGTH, sheet.text.count("\n")):
         return False
-    return len(sheet.text.split()) - len(counts) == 2 * edges * (1 + code % 10) + size * (
-        code // 10
-    )
+    vertex_weights, edge_weights = divmod(code, 10)
+    numbers = 2 * edges * (1 + edge_weights) + size * vertex_weights
+    return sheet.rows_below <= size and len(sheet.text.split()) == len(counts) + numbers
 
 
-def _small_adjacency(sheet: Sheet) -> bool:
+def _is_small_adjacency(sheet: Sheet) -> bool:
     if len(sheet.head) > 4:
         return False
     try:
@@ -86,10 +71,6 @@ def _small_adjacency(sheet: Sheet) -> bool:
     table = np.zeros((len(found.names),) * 2)
     table[found.rows, found.columns] = found.weights
     return bool(table.any()) and is_adjacency(table)
-
-
-def _heads_edges(row: list[str]) -> bool:
-    return frames.names_ends(row) or "weight" in map(frames.heading, row)
 
 
 def qubo_layout(sheet: Sheet) -> str:
@@ -127,10 +108,7 @@ def edges(sheet: Sheet, reading: Reading) -> Entries:
     for line in sheet.tagged if reading.comments is None and not is_numbered else ():
         row = line.split(sheet.delimiter.strip(" ") or None)
         if len(row) == frame.shape[1] and not frames.names_ends(row):
-            raise InputError(
-                f"{line!r:.60} may be a comment or an edge; give --comments or --no-comments "
-                "(in Python, comments=True or False)"
-            )
+            raise yes_or_no(f"{line!r:.60} may be a comment or an edge", "comments")
     if reading.first_index is None:
         return found
     if not is_numbered or min(found.names, default=1) < reading.first_index:
@@ -152,19 +130,19 @@ def _has_header(sheet: Sheet, reading: Reading) -> bool:
     # All are words. A vertex is likely to stand in another row too, and a heading is not.
     below = set(sheet.table(skip=1).to_numpy().ravel())
     recurs = not below.isdisjoint(first)
-    if below and recurs == _heads_edges(first):
+    if below and recurs == frames.heads_edges(first):
         question = f"line {sheet.head[0][0]} may be a header or an edge"
         raise doubt(question, "first_line", "header", "edge")
-    return _heads_edges(first)
+    return frames.heads_edges(first)
 
 
-def counted(sheet: Sheet, counts: list[int], reading: Reading, skip: int = 1) -> Entries:
+def counted(sheet: Sheet, counts: list[int], reading: Reading) -> Entries:
     """Lines "i j" or "i j weight" under a count of vertices, and perhaps of lines."""
     if not counts:
         raise InputError(f"line {sheet.head[0][0]} must count the vertices and the edges")
     size, *stated = counts
     refuse_oversize(size, max(stated, default=0) // (2 if reading.format == "mtx" else 1))
-    frame = sheet.table(skip)
+    frame = sheet.table(skip=1)
     if len(frame) and frame.shape[1] not in (2, 3):
         raise InputError(f"each line must be 'i j weight', but there are {frame.shape[1]} columns")
     values = frames.numbers(frame).reshape(-1, frame.shape[1] if len(frame) else 3)
@@ -192,21 +170,14 @@ def triples(sheet: Sheet, reading: Reading) -> Entries:
 
 def matrix(sheet: Sheet, reading: Reading) -> Entries:
     """A square of numbers, perhaps under its size, or with labels on one side or both."""
-    first, rows = sheet.first, [row for _, row in sheet.head]
-    pivot = reading.format == "pivot"
-    sized = wholes(first) == [sheet.width] and sheet.width in _rows_below(sheet)
-    has_words = not is_number(first[0]) and sum(map(_is_word, first[1:])) > len(first[1:]) / 2
-    starts = [row[0] for row in rows[1:]]
-    # Numbers are labels beside a corner that is none, or if pandas put 0, 1, 2 above a square.
-    numbered = len(first) > 1 and wholes(first) == list(range(len(first)))
-    numbered = numbered and len(first) in _rows_below(sheet)
-    is_corner = not first[0] or (_is_word(first[0]) and all(map(is_number, starts)))
-    cornered = is_corner and all(starts) and (not first[0] or sheet.width - 1 in _rows_below(sheet))
-    headed = pivot or has_words or numbered or (cornered and len(rows) > 1)
+    first, pivot = sheet.first, reading.format == "pivot"
+    starts = [row[0] for _, row in sheet.head[1:]]
+    sized = wholes(first) == [sheet.width] and sheet.width == sheet.rows_below
+    headed = pivot or _labels_columns(sheet, starts)
     frame = sheet.table(skip=sized or headed)
     across, down = (first if headed else []), []
-    words = sum(map(_is_word, starts)) > len(starts) / 2
-    if words or (headed and (pivot or not first[0] or frame.shape[1] == len(frame) + 1)):
+    has_spare_column = pivot or not first[0] or frame.shape[1] == len(frame) + 1
+    if _mostly_words(starts) or (headed and has_spare_column):
         labels = frame.iloc[:, :1]
         if (blank := labels.isna().to_numpy()).any():
             raise frames.bad_cell(labels, blank, "a label")
@@ -225,6 +196,24 @@ def matrix(sheet: Sheet, reading: Reading) -> Entries:
     return frames.labelled_matrix(values, down, frames.as_written(across), pivot)
 
 
+def _labels_columns(sheet: Sheet, starts: list[str]) -> bool:
+    """Whether the first row holds labels. `starts` are the first cells of the rows below."""
+    corner, *others = sheet.first
+    if is_number(corner):  # pandas writes 0, 1, 2 above a square.
+        is_counting = bool(others) and wholes(sheet.first) == list(range(len(sheet.first)))
+        return is_counting and len(sheet.first) == sheet.rows_below
+    if _mostly_words(others):
+        return True
+    # Numbers are labels only beside a corner that is empty, or is the one word in a square.
+    is_title = _is_word(corner) and all(map(is_number, starts))
+    is_corner = not corner or (is_title and sheet.width - 1 == sheet.rows_below)
+    return is_corner and bool(starts) and all(starts)
+
+
+def _mostly_words(cells: list[str]) -> bool:
+    return 2 * sum(map(_is_word, cells)) > len(cells)
+
+
 def _is_word(cell: str) -> bool:
     return bool(cell) and not is_number(cell) and cell.lower() not in ("true", "false", "nan")
 
@@ -235,25 +224,24 @@ def _whole_square(
     """The matrix, once it is seen to be square, with blanks only on the diagonal or a triangle."""
     size, width = values.shape
     if size != width:
-        raise doubt(
-            f"a matrix must be square, but this has {size} rows of {width} numbers; if it is not "
-            "meant for one", "format", "edges", "adjlist", "coo",
-        )  # fmt: skip
+        shape = f"a matrix must be square, but this has {size} rows of {width} numbers"
+        raise doubt(f"{shape}; if it is no matrix", "format", "edges", "adjlist", "coo")
     if not (blank := np.isnan(values)).any():
         return values
     below = np.tri(size, k=-1, dtype=bool)
     upper = below, sheet.margin, ((0, 1), (1, 0))
     lower = below.T, sheet.columns - sheet.margin - size, ((1, 0), (0, 1))
-    for triangle, spare_columns, shift in (upper, lower):
+    for blank_half, spare_columns, padding in (upper, lower):
         # Blanks between words would move the numbers of a row to the left.
-        if size > 1 and blank[triangle].all() and sheet.delimiter != " ":
+        if size > 1 and blank[blank_half].all() and sheet.delimiter != " ":
             if labelled or not spare_columns:
                 return values
             # A blank column may be the diagonal's, and then one of the rows is blank too.
             if len(re.findall(r"(?m)^.*[,;\t]", sheet.text)) != size + 1:
                 raise InputError("a blank column may belong to the triangle; type its zeros")
-            return np.pad(values, shift)
+            return np.pad(values, padding)
     np.fill_diagonal(blank, sheet.delimiter == " " or not blank.diagonal().all())
     if (blank := blank & np.isnan(values)).any():
-        raise frames.bad_cell(frame, blank, "a number")
+        wanted = "a number" if sheet.delimiter != " " else "a number (or give --format adjlist)"
+        raise frames.bad_cell(frame, blank, wanted)
     return values

@@ -1,5 +1,6 @@
 """A problem's text as cells: the first rows to show its layout, and the rest through pandas."""
 
+import functools
 import io
 import itertools
 import re
@@ -10,6 +11,7 @@ import pandas as pd
 
 from labs_pce.errors import InputError
 from labs_pce.formats import cells
+from labs_pce.formats.cells import is_number
 from labs_pce.formats.graphs.entries import refuse_oversize
 from labs_pce.formats.graphs.frames import names_ends
 from labs_pce.limits import MAX_FILE_BYTES
@@ -19,11 +21,8 @@ _IS_OLD = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD else {}
 _HEAD = 12
 _LONGEST_LINE = 500_000
+# What stands between an innermost pair of brackets. Quoted text may hold any character.
 _GROUP = r"""[\[(]((?:[^\[\]()"']++|"[^"]*+"|'[^']*+')*+)[\])]"""
-
-
-def is_number(cell: str) -> bool:
-    return any(cells.number(cell, mark) is not None for mark in ".,")
 
 
 def wholes(row: list[str]) -> list[int]:
@@ -41,7 +40,7 @@ class Sheet:
         self.tagged: list[str] = []  # comments such as "#tea,milk", which may be rows
         self._comments = comments
         if "#" in text or "%" in text or "//" in text:
-            comment = rf'\n[ \t]*(?!{cells.SPREADSHEET_ERROR})(?:[#%]|//|"# ).*'
+            comment = rf'\n[ \t]*(?:{cells.COMMENT_MARK}|"# ).*'
             text = re.sub(comment, self._remark, "\n" + text)[1:]
         plain = _without_brackets(text)
         self.bracketed, text = plain != text, plain.rstrip(" \n")
@@ -56,6 +55,12 @@ class Sheet:
         self.text = text
         self._read_head()
 
+    @functools.cached_property
+    def rows_below(self) -> int:
+        """How many rows follow the first, found without parsing them."""
+        body = self.text.split("\n", self.head[0][0] - 1)[-1]
+        return body.count("\n") - len(re.findall(r"\n(?=[ \t,;|]*(?:\n|\Z))", body))
+
     def _remark(self, comment: re.Match[str]) -> str:
         if re.match(r"\n[#%]\w", comment[0]):
             if self._comments is False:
@@ -68,7 +73,7 @@ class Sheet:
         head = list(itertools.islice(cells.records(self.text, self.delimiter, "the table"), _HEAD))
         if not head:
             raise InputError("it holds no edges or entries")
-        self.is_short, self.columns = len(head) < _HEAD, max(len(row) for _, row in head)
+        self.columns = max(len(row) for _, row in head)
         for _, row in head:
             while not row[-1]:
                 row.pop()
@@ -138,6 +143,7 @@ def _without_brackets(text: str) -> str:
     """A printed list or array as a row a line. Other text is unchanged."""
     if re.search(r"\[,1\]", text[:1000]):
         return re.sub(r"\[,(\d+)\]|\[(\d+),\]", r"V\1\2", text)  # R's labels
+    # The first bracket may follow "Q =" and "array(".
     start = re.match(r"(\s*+)(?:\w+ *= *)?(?:[\w.]+\()?(?=[\[(])", text)
     if not start:
         return text

@@ -33,10 +33,17 @@ Source = files.PathLike | bytes | ArrayLike
 MAX_SEQUENCES = 100_000
 MAX_WORDS = 5_000_000
 MAX_LINES = 200_000
+MAX_TEXT_WORDS_IN_LINE = 400_000
 # A few lines of run lengths can unfold into gigabytes, so the total is bounded too.
 _TOTAL_IN_LONGEST = 20
-# A folder or an ending marks a file name.
-_FILE_NAME = re.compile(r"[^\n\[{#]*([^\W\d][^\n\[{#&]*[/\\].*|\.[a-zA-Z]\w{0,4})|[\d~.]*/.*")
+_FILE_NAME = re.compile(
+    r"""
+      [^\n\[{#]* \.[a-zA-Z]\w{0,4}              # It has an ending,
+    | [^\n\[{#]* [^\W\d] [^\n\[{#&]* [/\\] .*   # or a folder with a letter in its name,
+    | [\d~.]* / .*                              # or a folder such as ~, .. or 13.
+    """,
+    re.VERBOSE,
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -157,6 +164,9 @@ def _entries(text: Any, length: int | None, notation: str | None, most: int) -> 
     one_row = not re.search(r"[\n\[\](){;]", whole) or whole == "\n".join(words)
     if words and one_row and all(map(is_element, set(words))) and "-1,0" not in whole:
         return [Entry(whole, 1)]
+    for line in (line for line in text.split("\n") if len(line) > MAX_TEXT_WORDS_IN_LINE):
+        if sum(word[0].isalpha() for word in split_cells(line)) > MAX_TEXT_WORDS_IN_LINE:
+            raise InputError(f"a line is over the limit of {MAX_TEXT_WORDS_IN_LINE:,} text words")
     text = unfolded(text, length)
     if text.count("\n") > MAX_LINES:
         raise InputError(f"it is over the limit of {MAX_LINES:,} lines")
@@ -171,7 +181,7 @@ def _array_entries(array: Any) -> Iterator[Entry]:
         values = np.asarray(array)
     except ValueError:
         raise InputError("its rows have different lengths") from None
-    if values.dtype.kind not in "biuf" or values.ndim not in (1, 2):
+    if values.dtype.kind not in "biuf" or values.ndim not in (1, 2) or not values.size:
         raise InputError("it must hold numbers in one or two dimensions")
     for number, row in enumerate([values.ravel()] if values.shape[1:] in ((), (1,)) else values, 1):
         low = 0 if (row == 0).any() else -1
@@ -186,17 +196,7 @@ def _read(entry: Entry, length: int | None, notation: str | None, limit: int) ->
         expected = length or entry.stated_length()
         if expected is not None:
             limits.whole_number("the stated length", expected, 2, limit)
-        text = entry.text
-        if "hex" in entry.label.lower()[-8:] and not is_plain(text):  # Digits are no run lengths.
-            text = "0x" + text.lower().removeprefix("0x")
-        if entry.in_table and len(text) < (expected or 0) and re.fullmatch("1[01]*", text):
-            if notation is None:
-                raise InputError(
-                    f"{len(text)} bits are too few for length {expected}; give --notation bits "
-                    "if they lost their leading zeros, or --notation skew-half"
-                )
-            text = text.zfill(expected or 0) if notation == "bits" else text
-        read_as, signs = read(text, expected, notation, limit)
+        read_as, signs = read(_restored(entry, expected, notation), expected, notation, limit)
         if length not in (None, len(signs)):
             raise InputError(
                 f"the length given is {length}, but as {NOTATIONS[read_as]} "
@@ -208,6 +208,21 @@ def _read(entry: Entry, length: int | None, notation: str | None, limit: int) ->
     except InputError as error:
         raise InputError(f"line {entry.line}: {error}") from None
     return read_as, signs
+
+
+def _restored(entry: Entry, length: int | None, notation: str | None) -> str:
+    """The entry's text with the 0x that its label implies, or the zeros that a spreadsheet lost."""
+    text = entry.text
+    if "hex" in entry.label.lower()[-8:] and not is_plain(text):
+        return "0x" + text.lower().removeprefix("0x")
+    if not (entry.in_table and length and len(text) < length and re.fullmatch("1[01]*", text)):
+        return text
+    if notation is None:
+        raise InputError(
+            f"{len(text)} bits are too few for length {length}; give --notation bits "
+            "if they lost their leading zeros, or --notation skew-half"
+        )
+    return text.zfill(length) if notation == "bits" else text
 
 
 def _score(entry: Entry, notation: str, signs: str, origin: str) -> Score:

@@ -11,18 +11,26 @@ from typing import NamedTuple
 from labs_pce.formats.cells import plain_number
 from labs_pce.formats.sequences.notations import split_cells
 
-_LABELS = {
-    "length": r"n|l|len|length",
-    "energy": r"e|energy|energies|objective(?:[ _]value)?",
-    "merit factor": r"f|mf|merit(?:[ _-]?factor)?",
-    "peak sidelobe": r"psl|peak[ _-]?sidelobe(?:[ _]level)?",
-}
-_BEST = r"(?:(?:best|final|min|minimum|lowest|sidelobe|sequence|seq)[ _-]?)?"
-_NUMBER = r"[+-]?\d++(?:\.\d++|,\d++(?![,.]))?(?:e[+-]?\d++)?(?![\w+-]|\.\.)"
+_LABEL = r"""
+    (?: (?: best | final | min | minimum | lowest | sidelobe | sequence | seq ) [ _-]? )?
+    (?: (?P<length>        n | l | len | length )
+      | (?P<energy>        e | energy | energies | objective (?:[ _]value)? )
+      | (?P<merit_factor>  f | mf | merit (?:[ _-]?factor)? )
+      | (?P<peak_sidelobe> psl | peak [ _-]? sidelobe (?:[ _]level)? ) )
+    (?: [ _] (?: best | min | found ) )?
+"""
 FIGURE = re.compile(
-    r"(?i)(?=[a-z])(?<![\w.%-])((?:(?:target|mean|average|median|known|initial|raw|run)[ -])?"
-    rf"{_BEST}(?:{'|'.join(_LABELS.values())})(?:[ _](?:best|min|found))?)"
-    rf"[\"']?(?:\s*+[:=>]\s*+[\"']?|\s++(?:is |of )?)(\[[\d.,\s]++\]|{_NUMBER})"
+    rf"""
+    (?<![\w.%-]) (?=[a-z])
+    (?P<label>
+        (?: (?: target | mean | average | median | known | initial | raw | run ) [ -] )?  # no claim
+        {_LABEL} )
+    ["']? (?: \s*+ [:=>] \s*+ ["']? | \s++ (?: is\ | of\ )? )
+    (?P<value>
+        \[ [\d.,\s]++ \]                                     # a list, with one for each sequence
+      | [+-]? \d++ (?: \.\d++ | ,\d++ (?![,.]) )? (?: e[+-]?\d++ )? (?! [\w+-] | \.\. ) )
+    """,
+    re.VERBOSE | re.IGNORECASE,
 )
 
 
@@ -59,10 +67,8 @@ class Entry:
 
 def figure_named(label: str) -> str | None:
     """The figure that a label names. `target energy` and the like name none."""
-    for name, pattern in _LABELS.items():
-        if re.fullmatch(rf"{_BEST}(?:{pattern})(?:[ _](?:best|min|found))?", label.lower()):
-            return name
-    return None
+    found = re.fullmatch(_LABEL, label, re.VERBOSE | re.IGNORECASE)
+    return str(found.lastgroup).replace("_", " ") if found else None
 
 
 def attach(text: str, entries: list[Entry]) -> None:
@@ -74,8 +80,8 @@ def attach(text: str, entries: list[Entry]) -> None:
         blank_lines += [] if content.strip() else [line]
         leads = bool(FIGURE.match(content.lstrip(" \t#%/*-{<\"'")))
         for found in FIGURE.finditer(content):
-            if name := figure_named(found[1]):
-                values = split_cells(found[2]) if "[" in found[2] else [found[2]]
+            if name := figure_named(found["label"]):
+                values = split_cells(found["value"]) if "[" in found["value"] else [found["value"]]
                 figures += [Figure(name, value, line, found.start(), leads) for value in values]
         line += 1 + content.count("\v")
     scopes: tuple[Callable[[Entry | Figure], object], ...] = (

@@ -9,41 +9,72 @@ import re
 from collections.abc import Iterator
 
 from labs_pce.errors import InputError
-from labs_pce.formats.cells import SPREADSHEET_ERROR
+from labs_pce.formats.cells import COMMENT_MARK, SPREADSHEET_ERROR
 from labs_pce.formats.sequences.figures import FIGURE, Entry, attach
 from labs_pce.formats.sequences.notations import ELEMENT, ELEMENTWISE, is_element, split_cells
 
+# Each label is sought at the end of a heading, or of the text before a word.
 SEQUENCE_LABEL = re.compile(
-    r"(?i)(?<![a-z/])(?:sequence|seq|bit ?string|spins|hex|rle|run[ _-]lengths?|indices"
-    r"|(?<!exit.)(?<!error.)(?<!status.)(?<!return.)code)(?: \d+:)?\W*$"
+    r"""
+    (?<![a-z/])
+    (?: sequence | seq | bit\ ?string | spins | hex | rle | run[ _-]lengths? | indices
+      | (?<!exit.) (?<!error.) (?<!status.) (?<!return.) code )
+    (?:\ \d+:)? \W*$    # perhaps numbered, as in "Sequence 2:"
+    """,
+    re.VERBOSE | re.IGNORECASE,
 )
 COUNT_LABEL = re.compile(r"(?i)(?<![a-z])(?:seed|step|id|shot|count|eval\w*|iter\w*)s?\W*$")
-COMMENT = re.compile(rf"(?<!\S)(?!{SPREADSHEET_ERROR})(?:#|%|//)")
+_AFTER_LABEL = re.compile(r"([:=>\t]|  )\W*$")  # One blank is too little: "sequence 12" is prose.
+COMMENT = re.compile(rf"(?<!\S){COMMENT_MARK}")
 
-# Damage is let into a sequence, to be refused with its place: a stray character in a string,
-# a closing "...", and a word between two elements.
+# These patterns let damage into a sequence, so that it is refused with its place, not skipped.
 _STRING = re.compile(
-    r"(?=.*\+)(?=.*-)(?:[+-]{3,}+(?:\.\.\.)?|(?=.{5})[+-]++[^+-][+-]++)"
-    r"|(?!10*$)(?:[01]{7,}+(?:\.\.\.)?|[01]{4,}+[g-zG-Z?][01]{3,}+)"
+    r"""
+      (?=.*\+) (?=.*-)                       # Both signs occur:
+      (?: [+-]{3,}+ (?:\.\.\.)?              # three or more, perhaps cut short,
+        | (?=.{5}) [+-]++ [^+-] [+-]++ )     # or with one stray character.
+    | (?!10*$)                               # Not a round number, but bits:
+      (?: [01]{7,}+ (?:\.\.\.)?              # seven or more, perhaps cut short,
+        | [01]{4,}+ [g-zG-Z?] [01]{3,}+ )    # or with one stray letter.
+    """,
+    re.VERBOSE,
 )
-_WORD = re.compile(r"[^\s,;|&:=<>\[\](){}\"']++")
-_CELL = rf"(?=[-+.#\d]|(?i:nan|n/a|true|false)\b){_WORD.pattern}"
-_STRAY = rf"(?<=[01+-])(?:[\s,;]++{_WORD.pattern}){{1,2}}?(?=[\s,;]++{ELEMENT}(?![\w.]))"
-_ROW_OR_WORD = re.compile(rf"(?:^,)?{_CELL}(?:[\s,;&]++{_CELL}|{_STRAY})*+|{_WORD.pattern}")
-_CODE = re.compile(r"[a-fA-F]*\d[\w.+]*|[-+\d\s.,;|&]+|#[A-Z/0]+[!?]?")
+_WORD = r"""[^\s,;|&:=<>\[\](){}"']++"""
+_CELL = rf"(?=[-+.#\d]|(?i:nan|n/a|true|false)\b){_WORD}"  # a word that begins like a number
+_ROW_OR_WORD = re.compile(
+    rf"""
+      (?:^,)? {_CELL}                                # A row is a cell,
+      (?: [\s,;&]++ {_CELL}                          # and further cells,
+        | (?<=[01+-]) (?: [\s,;]++ {_WORD} ){{1,2}}? # or one or two stray words after an element
+          (?= [\s,;]++ {ELEMENT} (?![\w.]) )         # and before another.
+      )*+
+    | {_WORD}
+    """,
+    re.VERBOSE,
+)
+# What may be hex or run lengths, spaced runs or indices, or a spreadsheet's ruin of them.
+_CODE = re.compile(rf"[a-fA-F]*\d[\w.+]*|[-+\d\s.,;|&]+|{SPREADSHEET_ERROR}")
+# Too short to be plain, but a sequence if it stands in quotes or square brackets.
 _SHORT = re.compile(r"[01]{4,6}|\+{3,}|[01](?:[, ]++[01]){2,5}")
-# The rows of published tables: the length, other figures, and last the run lengths.
-_PUBLISHED = re.compile(r"(\d{1,9})\D.{0,60}?(?:[\t|&] *| (?=\d{3}))(\d{3,}|\d++(?: \d++)++)")
-_GROUPS = re.compile(r"[01]{4,}+ [01]{3}[01 ]*+|[+-]{2,}+ [+-]{2}[ +-]*+")
+# A line of bits or signs in groups, such as "1110 010".
+_GROUPS = re.compile(r"(?=.*[1+])(?:[01]{4,}+ [01]{3}[01 ]*+|[+-]{2,}+ [+-]{2}[ +-]*+)")
+_PUBLISHED_ROW = re.compile(
+    r"""
+    (?P<length> \d{1,9} ) \D .{0,60}?     # the length and other figures
+    (?: [\t|&]\ * | \ (?=\d{3}) )         # the end of a cell
+    (?P<runs> \d{3,} | \d++ (?:\ \d++)++ )
+    """,
+    re.VERBOSE,
+)
 
 
 def is_plain(text: str) -> bool:
     """Whether it can only be a sequence: signs, many bits, or cells that are mostly elements."""
     cells = split_cells(text)
-    elements = set(filter(is_element, set(cells)))
-    count = sum(map(elements.__contains__, cells))
     if len(cells) == 1:
         return bool(_STRING.fullmatch(cells[0]))
+    elements = set(filter(is_element, set(cells)))
+    count = sum(cell in elements for cell in cells)
     if elements <= {"1"}:  # Run lengths are full of ones too.
         return count == len(cells) >= 7
     return count >= (7 if elements == {"0", "1"} else 3) and 2 * count > len(cells)
@@ -55,6 +86,7 @@ def in_lines(text: str, length: int | None, notation: str | None, most: int) -> 
     following = 1
     for whole in text.split("\n"):
         line, following = following, following + 1 + whole.count("\v")
+        # A stated figure is blanked out, and the colon keeps its neighbours apart.
         content = FIGURE.sub(lambda found: ":".ljust(len(found[0])), COMMENT.split(whole, 1)[0])
         found = list(itertools.islice(_in_line(content, line, notation), most + 1))
         entries += found
@@ -64,41 +96,63 @@ def in_lines(text: str, length: int | None, notation: str | None, most: int) -> 
             raise InputError(f"it is over the limit of {most} sequences")
     if entries:
         bare = [entry for entry in bare if _counts_beside_others(entry, notation)]
+    elif not bare:
+        return []
     entries = sorted(entries + bare, key=lambda entry: entry.line)
     attach(text, entries)
     return _unwrapped(entries, length, notation)
 
 
 def _in_line(content: str, line: int, notation: str | None) -> Iterator[Entry]:
-    if _GROUPS.fullmatch(content.strip()) and "+" in content.replace("1", "+"):
+    whole = content.strip()
+    if _GROUPS.fullmatch(whole):
         yield Entry(content, line)
         return
-    asked, spaced = notation not in (None, *ELEMENTWISE), notation in ("spaced-runs", "indices")
     for row in _ROW_OR_WORD.finditer(content):
         if row[0].isalpha():
             continue
-        # A row of numbers that is no sequence may still hold one, such as bits beside a count.
-        for found in itertools.chain([row], _WORD.finditer(content, row.start(), row.end())):
-            text = found[0] if "..." in found[0] else found[0].rstrip(".")
-            label = content[max(found.start() - 40, 0) : found.start()]
-            named = SEQUENCE_LABEL.search(label) and re.search(r"([:=>\t]|  )\W*$", label)
-            wanted = asked and found is row and len(text) > 2 and text.isalnum() != spaced
-            enclosed = label[-1:] in ("[", '"', "'") and _SHORT.fullmatch(text)
-            is_code = (named or wanted) and _CODE.fullmatch(text)
-            if (is_code or enclosed or is_plain(text)) and not COUNT_LABEL.search(label):
-                yield Entry(text, line, found.start() + 1, label, alone=text == content.strip())
-                if found is row:
+        for place, (text, start) in enumerate(_row_then_words(row)):
+            before = content[max(start - 40, 0) : start]
+            counts = is_plain(text) or (start == row.start() and _is_labelled(text, before))
+            if place == 0:
+                is_enclosed = before.endswith(("[", '"', "'")) and _SHORT.fullmatch(text)
+                counts = counts or bool(is_enclosed) or _is_asked_for(text, notation)
+            if counts and not COUNT_LABEL.search(before):
+                yield Entry(text, line, start + 1, before, alone=text == whole)
+                if place == 0:
                     break
+
+
+def _row_then_words(row: re.Match[str]) -> Iterator[tuple[str, int]]:
+    """Each with its place. A row that is no sequence may hold one, such as bits beside a count."""
+    text = row[0] if "..." in row[0] else row[0].rstrip(".")  # It may end a sentence.
+    yield text, row.start()
+    for word in re.finditer(_WORD, text):
+        cell = word[0] if "..." in word[0] else word[0].rstrip(".")
+        if cell != text and (word.start() == 0 or _STRING.fullmatch(cell)):
+            yield cell, row.start() + word.start()
+
+
+def _is_labelled(text: str, before: str) -> bool:
+    return bool(
+        _CODE.fullmatch(text) and _AFTER_LABEL.search(before) and SEQUENCE_LABEL.search(before)
+    )
+
+
+def _is_asked_for(text: str, notation: str | None) -> bool:
+    if notation in (None, *ELEMENTWISE) or len(text) < 3 or not _CODE.fullmatch(text):
+        return False
+    return text.isalnum() != (notation in ("spaced-runs", "indices"))
 
 
 def _standing_alone(content: str, line: int) -> Entry | None:
     text = content.strip(" \t\v,;:|[](){}\"'")
     if not (_CODE.fullmatch(text) or is_element(text)):
         return None
-    if row := _PUBLISHED.fullmatch(text):
-        runs = row[2].split() if " " in row[2] else row[2]
-        if sum(int(run[:9]) for run in runs) == int(row[1]):
-            return Entry(row[2], line)
+    if row := _PUBLISHED_ROW.fullmatch(text):
+        runs = row["runs"].split() if " " in row["runs"] else row["runs"]
+        if sum(int(run[:9]) for run in runs) == int(row["length"]):
+            return Entry(row["runs"], line)
     return Entry(text, line, content.index(text) + 1, alone=True)
 
 

@@ -5,6 +5,7 @@ import re
 import string
 
 from labs_pce.errors import InputError
+from labs_pce.formats.cells import SPREADSHEET_ERROR
 from labs_pce.limits import one_of
 from labs_pce.problem.labs import is_skew_symmetric, skew_expand, to_text
 
@@ -22,8 +23,15 @@ NOTATIONS = {
 }
 
 ELEMENTWISE = ("signs", "bits", "list")
+# 1, -1 or 0, also as 1.0 or 1.0e+00; a lone sign; or a truth value.
 ELEMENT = r"(?:[+-]?[01](?:\.0*+)?(?:[eE][+-]0++)?|[+-]|(?i:true|false))"
 is_element = re.compile(ELEMENT).fullmatch
+
+_ONE_STRING = re.compile("[01]+|[+-]+")
+_HEX = re.compile("(?i)(0x)?[0-9a-f]+")
+_COUNT = "[1-9][0-9]{0,8}"
+_EMPTY_CELL = re.compile(r"^[,;]|[,;] *[,;]|\t\t")
+_RUINED = re.compile(rf"(?i)\d(\.\d+)?e\+[1-9]\d*|{SPREADSHEET_ERROR}")  # 1.11001E+12 or #NAME?
 
 _SIGNS = str.maketrans("10", "+-")
 _BITS = str.maketrans("+-", "10")
@@ -81,7 +89,7 @@ def read(text: str, length: int | None, notation: str | None, limit: int) -> tup
         raise InputError(f"the sequence is longer than the limit of {limit} elements")
     if not cells or "..." in text:
         raise BadCellError("the sequence is missing or cut short", max(text.find("..."), 0))
-    if gap := re.search(r"^[,;]|[,;] *[,;]|\t\t", text):
+    if gap := _EMPTY_CELL.search(text):
         raise BadCellError("an element is empty", gap.end() - 1)
     if notation not in (None, "skew-half"):
         return _decode(text, cells, length, notation, limit)
@@ -100,29 +108,31 @@ def read(text: str, length: int | None, notation: str | None, limit: int) -> tup
 def _possible(cells: list[str], length: int | None) -> list[str]:
     """The notations that the characters allow. Damaged text is a list, which names the fault."""
     word = "".join(cells).lower()
-    if re.fullmatch(r"\d(\.\d+)?e\+[1-9]\d*|#[a-z/0]+[!?]?", word):
+    if _RUINED.fullmatch(word):
         raise InputError(f"a spreadsheet has turned the sequence into {cells[0][:20]}")
-    if 6 < max(map(len, cells)) < len(word) != length and re.fullmatch("[01]+|[+-]+", word):
+    if 6 < max(map(len, cells)) < len(word) != length and _ONE_STRING.fullmatch(word):
         raise InputError(f"give --length {len(word)} for one sequence, or put each on its own line")
     if not word.strip("01"):
         return ["bits", "spaced-runs"] if {"1"} < set(cells) <= {"1", "10", "11"} else ["bits"]
-    if len(cells) > 1 and all(re.fullmatch("[1-9][0-9]{0,8}", cell) for cell in set(cells)):
+    if len(cells) > 1 and all(re.fullmatch(_COUNT, cell) for cell in set(cells)):
         rising = all(int(a) < int(b) for a, b in itertools.pairwise(cells))
         if length is None and (len(cells[0] + cells[-1]) > 2 or (rising and len(cells) > 4)):
             raise InputError("give --notation spaced-runs, or --notation indices with --length")
         return ["spaced-runs", *["indices"] * (rising and int(cells[-1]) <= (length or 0))]
-    if len(cells) > 1 or not re.fullmatch("[0-9a-z]+", word) or re.match("[01]{4,}[g-z]", word):
+    is_damaged_bits = re.match("[01]{4,}[g-z]", word)
+    if len(cells) > 1 or is_damaged_bits or not (word.isascii() and word.isalnum()):
         return ["list"]
-    is_hex = re.fullmatch("(0x)?[0-9a-f]+", word)
+    return _hex_or_runs(word, length)
+
+
+def _hex_or_runs(word: str, length: int | None) -> list[str]:
+    is_hex = _HEX.fullmatch(word)
     kinds = ["hex-right", "hex-left", *["skew-hex"] * ((length or 0) % 2)]
     names = [name for name in kinds if is_hex and length and _is_exact_hex(word, length, name)]
     # Runs of ten and more are rare, so text full of letters is hex or a word.
     few_letters = 8 * sum(map(str.isalpha, word)) <= len(word)
-    if (
-        "0" not in word
-        and len(word) > 1
-        and (few_letters or sum(int(run, 36) for run in word) == length)
-    ):
+    could_be_runs = "0" not in word and len(word) > 1
+    if could_be_runs and (few_letters or sum(int(run, 36) for run in word) == length):
         names.append("runs")
     if not names and is_hex:
         fault = f"does not fit {length} bits" if length else "needs --length"
@@ -149,13 +159,13 @@ def _decode(
         _demand(text, r"[1-9a-zA-Z]++(?!\s+\S)", "a single word of run lengths")
         return notation, _runs([int(run, 36) for run in cells[0]], limit)
     if notation == "spaced-runs":
-        _demand(text, "[1-9][0-9]{0,17}", "a run length")
+        _demand(text, _COUNT, "a run length")
         return notation, _runs([int(run) for run in cells], limit)
     if length is None:
         raise InputError(f"{notation} does not fix the length; give --length")
     if notation != "indices":
         return notation, _hex("".join(cells), length, notation)
-    _demand(text, "[1-9][0-9]{0,8}", "a position from 1")
+    _demand(text, _COUNT, "a position from 1")
     ones = set(map(int, cells))
     if max(ones, default=0) > length:
         raise InputError(f"the position {max(ones)} is beyond the length, {length}")
@@ -175,7 +185,7 @@ def _demand(text: str, pattern: str, wanted: str) -> None:
 
 
 def _elements(text: str, cells: list[str]) -> tuple[str, str]:
-    if re.fullmatch("[+-]+|[01]+", word := "".join(cells)):
+    if _ONE_STRING.fullmatch(word := "".join(cells)):
         return "signs" if word[0] in "+-" else "bits", word.translate(_SIGNS)
     if len(cells) == 1:
         stray = word.lstrip("+-" if word[0] in "+-" else "01")
@@ -190,7 +200,7 @@ def _elements(text: str, cells: list[str]) -> tuple[str, str]:
 
 
 def _hex(word: str, length: int, notation: str) -> str:
-    if not re.fullmatch("(0[xX])?[0-9a-fA-F]+", word):
+    if not _HEX.fullmatch(word):
         raise InputError(f"{word[:20]!r} is not hex")
     if notation == "skew-hex" and length % 2 == 0:
         raise InputError(f"skew symmetry needs an odd length, not {length}")
