@@ -93,7 +93,7 @@ def template(dark: bool = False) -> dict[str, Any]:
     }
 
 
-def style(figure: "Figure", dark: bool = False) -> "Figure":
+def style(figure: "Figure") -> "Figure":
     """Give `figure` the project's look, and return it."""
-    figure.layout.template = template(dark)
+    figure.layout.template = template()
     return figure

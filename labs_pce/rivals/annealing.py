@@ -2,20 +2,20 @@
 
 A move flips one sign, or with `choose` swaps a + and a -. Each move tried is an evaluation. A
 restart first quenches random signs, and takes its temperatures from the moves that would then go
-uphill, so the cost's unit does not matter. Each restart is four times as long as the last, and the one
-that a limit would cut off is fitted to end there.
+uphill, so the cost's unit does not matter. Each restart is four times as long as the last, and the
+one that a limit would cut off is fitted to end there.
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Iterator
 
 import numpy as np
 
 from labs_pce._kernels.bits import claim
-from labs_pce._kernels.tallies import Counter
 from labs_pce.problem.base import Floats, spell
-from labs_pce.rivals.metropolis import Walk, new_walk
-from labs_pce.search.restarts import Report, RestartSolver, Worker, as_tallies
+from labs_pce.rivals.metropolis import new_walk
+from labs_pce.search.pausing import PausingWorker
+from labs_pce.search.restarts import RestartSolver
 from labs_pce.search.stepper import Counts, Improvement, Task
 
 _FIRST_SWEEPS, _GROWTH = 64, 4
@@ -42,66 +42,33 @@ def temperatures(changes: Floats, sweep: int) -> Floats:
     return np.append(np.geomspace(hot, cold, _STAGES - 1), 0.0)
 
 
-class _Annealer(Worker):
-    """A worker that makes one restart after another."""
-
+class _Annealer(PausingWorker):
     def __init__(self, task: Task) -> None:
-        self._task, self._problem = task, task.settings.problem
+        super().__init__(task)
+        self._problem = task.settings.problem
         self._sweep = self._problem.variables
-        self._walk: Walk = new_walk(self._problem)
-        self._work: Generator[None, None, None] | None = None
-        self._number = self._moves = 0
-        self._moves_in_time = math.inf
-        self._finished: list[tuple[int, ...]] = []
-        self._energies: dict[int, float] = {}
-        self._sightings: list[Improvement] = []
+        self._walk = new_walk(self._problem)
+        self._number = 0
         self._seen = self._lowest = math.inf
-        self._budget = np.zeros(1, np.int64)
-
-    def keep_time(self, share: float) -> None:
-        if self._moves:
-            self._moves_in_time = self._moves / share
-
-    def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
-        self._budget = budget
-        while budget[0] > 0:
-            if self._work is None:
-                if (number := claim(next_restart, 1)) >= self._task.restarts:
-                    break
-                self._number, self._work = number, self._restart(number)
-            if next(self._work, True):
-                self._work = None
-                self._finished.append(self._tally())
-                self._energies[self._number] = self._lowest
-        report = Report(
-            as_tallies(self._finished),
-            as_tallies([self._tally()] if self._work else []),
-            [sighting for sighting in self._sightings if sighting.energy < threshold],
-            energies=self._energies,
-        )
-        self._finished, self._energies, self._sightings = [], {}, []
-        return report
 
     def close(self) -> None:
-        if self._work:
+        if self.work:
             self._record_best()
 
-    def _restart(self, number: int) -> Generator[None, None, None]:
+    def restart(self, number: int) -> Iterator[bool]:
+        self._number = number
         walk, length = self._walk, self._length(number)
-        walk.begin(self._task.seed, number)
+        walk.begin(self.task.seed, number)
         self._seen = self._lowest = math.inf
         self._record_best()
-        claim(self._budget, -1)
-        began = self._moves
+        began = self.evaluations
         # A restart that begins after the deadline has no time to fit its schedule to.
-        may_fit = began < self._moves_in_time
+        may_fit = began < self.affordable
 
         def end() -> float:
             """If the time would not hold the next restart too, this one takes it all."""
-            left = self._moves_in_time - began
-            is_last = (
-                may_fit and left < (1 + _GROWTH) * length and self._task.max_evaluations > left
-            )
+            left = self.affordable - began
+            is_last = may_fit and left < (1 + _GROWTH) * length and self.task.max_evaluations > left
             return left if is_last else length
 
         quench = min(_QUENCH_SWEEPS * self._sweep, length)
@@ -110,27 +77,29 @@ class _Annealer(Worker):
             for done, temperature in enumerate(temperatures(walk.last_changes, self._sweep)):
                 stage = math.ceil((end() - walk.moves) / (_STAGES - done))
                 yield from self._stage(temperature, walk.moves + stage)
+        self.ended.append((Counts(walk.moves, restarts=number + 1), self._lowest))
 
-    def _stage(self, temperature: float, until: int) -> Generator[None, None, None]:
-        walk, target = self._walk, self._task.target
+    def _stage(self, temperature: float, until: int) -> Iterator[bool]:
+        walk, target = self._walk, self.task.target
         # A walk adds up changes, so rounding may leave it just above a target that it has met.
         enough = target + 1e-9 * abs(target) if math.isfinite(target) else target
         while walk.moves < until:
             before = walk.moves
-            walk.run(min(until - before, max(int(self._budget[0]), 1)), temperature, enough)
-            self._moves += walk.moves - before
-            claim(self._budget, before - walk.moves)
+            walk.run(min(until - before, max(int(self.budget[0]), 1)), temperature, enough)
+            self.evaluations += walk.moves - before
+            claim(self.budget, before - walk.moves)
             if walk.moves == until or walk.lowest <= enough:
                 self._record_best()
             if self._lowest <= target:
-                self._budget[0] = 0
-            yield
+                self.budget[0] = 0
+            self.running = Counts(walk.moves, restarts=self._number + 1)
+            yield True
 
     def _length(self, number: int) -> int:
         """If the evaluations would not hold the next restart too, this one takes them all."""
         first = _FIRST_SWEEPS * self._sweep
         length = first * _GROWTH ** min(number, 20)
-        left = self._task.max_evaluations - (length - first) // (_GROWTH - 1)
+        left = self.task.max_evaluations - (length - first) // (_GROWTH - 1)
         return left if 0 < left < (1 + _GROWTH) * length else length
 
     def _record_best(self) -> None:
@@ -140,7 +109,4 @@ class _Annealer(Worker):
             self._seen, signs = walk.lowest, self._problem.expand(walk.best)
             if (energy := self._problem.energy(signs)) < self._lowest:
                 self._lowest, counts = energy, Counts(walk.best_at, restarts=self._number + 1)
-                self._sightings.append(Improvement(energy, spell(signs), counts))
-
-    def _tally(self) -> tuple[int, ...]:
-        return self._number, self._walk.moves, 0, 0, 0
+                self.sightings.append(Improvement(energy, spell(signs), counts))

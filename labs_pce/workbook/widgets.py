@@ -272,7 +272,7 @@ class LiveTraining(Board):
         for name in (*TUNABLE, "pace"):
             self.controls[name].add_class("labs-pce-noted")
         self.controls["depth"].disabled = not settings.applies("depth")
-        self.controls["paulis"].disabled = settings.solver == "relaxation"
+        self.controls["paulis"].disabled = not settings.applies("paulis")
         self.buttons = {
             name: ipywidgets.Button(description=name, layout={"width": "92px"})
             for name in ("Start", "Pause", "Reset")

@@ -35,12 +35,6 @@ def test_the_records_separate_what_is_proven():
     assert (max(proven.x), min(known.x)) == (66, 67)
 
 
-def test_a_figure_can_be_darkened():
-    figure = wb.sidelobes(BARKER)
-    light = figure.layout.template.layout.paper_bgcolor
-    assert theme.style(figure, dark=True).layout.template.layout.paper_bgcolor < light
-
-
 def test_plain_text_has_no_markup_left():
     escaped = theme.plain("<a href='x'>R&D</a> $x$ %{y} 5%")
     assert escaped == "&lt;a href='x'&gt;R&amp;D&lt;/a&gt; &#36;x&#36; &#37;{y} 5%"
