@@ -67,7 +67,7 @@ def score_chart(
         charts.line("best so far", *best, theme.VERMILION, shape="hv"),
     ]
     if captions.record:
-        heights = [0, math.ceil(1.12 * max([captions.record.merit_factor, *best[1][-1:]]))]
+        heights = [0.0, math.ceil(1.12 * max([captions.record.merit_factor, *best[1][-1:]]))]
     else:
         heights = _steady_range([*figures.flat, *best[1][-1:], *(behind[1][-1:] if behind else [])])
     chart = charts.chart(
@@ -158,7 +158,7 @@ def _band(
     """Two traces: the band, which is empty if it has no width, and its mean, cut at `breaks`."""
     x = bands[:, trace.LAST].astype(int).tolist()
     low, mean, high = charts.rounded(values).tolist()
-    outline = ([], []) if low == high else (x + x[::-1], low + high[::-1])
+    outline: charts.Series = ([], []) if low == high else (x + x[::-1], low + high[::-1])
     area = charts.line(name, *outline, colour, width=0)
     area |= {"fill": "toself", "fillcolor": theme.translucent(colour, 0.25)}
     area |= {"showlegend": False, "hoverinfo": "skip"}
