@@ -1,8 +1,8 @@
 """One PCE model: a circuit, a set of Pauli words and the loss, as functions of the angles."""
 
 import threading
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,7 @@ from labs_pce._kernels.randomness import new_stream
 from labs_pce._kernels.simulator import Simulator
 from labs_pce.errors import InputError
 from labs_pce.pce.circuit import LAYERS
+from labs_pce.pce.options import ModelKeywords, takes_settings
 from labs_pce.pce.parts import draw_words, loss_of
 from labs_pce.pce.paulis import RANDOM_SETS
 from labs_pce.pce.settings import Settings
@@ -21,38 +22,21 @@ from labs_pce.pce.words import to_words
 from labs_pce.problem.base import BaseProblem, Floats
 
 
+@takes_settings
 class Model:
     """A circuit, one set of Pauli words and a loss, as functions of the angles, in float64.
 
-    A Model never changes: threads may share it, and it pickles.
+    For LABS it has the paper's values at every length, unless it is given a preset. For another
+    problem it has those with which `solve` begins. It never changes: threads may share it, and it
+    pickles.
 
     Parameters
     ----------
     length : int or Problem
         The length of a LABS sequence, or another problem.
-    preset : str, optional
-        Start from the circuit, alpha and beta with which this preset begins. For LABS it is
-        "restarts", the paper's values, at every length.
-    qubits, depth : int, optional
-        The circuit's size. For LABS: the fewest qubits that hold the signs, at least 4, and 15
-        layers. For another problem, what `solve` would choose.
-    alpha, beta : float, optional
-        The steepness of tanh(alpha <P>), and the reward for large soft signs. For LABS: 1.5 per
-        qubit, and 15. For another problem, those with which `solve` would begin.
-    paulis : str or list of str, optional
-        "noncommuting" (the default), "commuting", "mostly-commuting", "k-body", or your own words.
-    k : int, optional
-        The letters in a k-body word, 2 by default. Giving it chooses that set.
-    ansatz : str or Ansatz, optional
-        "brickwork" (the default), "native" for IonQ's gates, or your own circuit.
-    loss : callable, optional
-        Your own, as a function of (correlators, alpha, beta); see `soft_energy`.
-    check_gradient : bool, optional
-        False if that loss's gradient differs from it on purpose.
-    skew : bool, optional
-        Encode only the first half of a skew-symmetric sequence.
     seed : int, optional
         Picks the Pauli words, if the set is a random one.
+    **settings
 
     Examples
     --------
@@ -64,36 +48,11 @@ class Model:
     """
 
     def __init__(
-        self,
-        length: int | BaseProblem,
-        *,
-        preset: str | None = None,
-        qubits: int | None = None,
-        depth: int | None = None,
-        alpha: float | None = None,
-        beta: float | None = None,
-        paulis: str | Sequence[str] | None = None,
-        k: int | None = None,
-        ansatz: Any = None,
-        loss: Callable[..., Any] | None = None,
-        check_gradient: bool | None = None,
-        skew: bool = False,
-        seed: int = 0,
+        self, length: int | BaseProblem, *, seed: int = 0, **given: Unpack[ModelKeywords]
     ) -> None:
-        self.settings = settings = Settings.of_descent(
-            length,
-            preset,
-            qubits=qubits,
-            depth=depth,
-            alpha=alpha,
-            beta=beta,
-            paulis=paulis,
-            k=k,
-            ansatz=ansatz,
-            loss=loss,
-            check_gradient=check_gradient,
-            skew=skew,
-        )
+        if stray := given.keys() - ModelKeywords.__annotations__.keys():
+            raise InputError(f"{min(stray)} is no setting of a Model; see solve")
+        self.settings = settings = Settings.of_descent(length, **given)
         if not settings.has_circuit:
             raise InputError(
                 f"a Model needs a circuit, and the {settings.ansatz} ansatz has none; "
@@ -213,18 +172,11 @@ def restart_model(
         paulis = to_words(
             np.roll(_restart_codes(settings, seed, restart), -slides), settings.qubits
         )
-    return Model(
-        settings.problem,
-        paulis=paulis,
-        alpha=settings.alpha if alpha is None else alpha,
-        beta=settings.beta if beta is None else beta,
-        qubits=settings.qubits,
-        depth=settings.depth if settings.applies("depth") else None,
-        k=settings.k if paulis == "k-body" else None,
-        ansatz=settings.ansatz,
-        loss=settings.loss,
-        skew=settings.skew,
-    )
+    given = {n: v for n, v in settings.in_effect().items() if n in ModelKeywords.__annotations__}
+    if paulis != "k-body":
+        given.pop("k", None)
+    moved = {name: value for name, value in (("alpha", alpha), ("beta", beta)) if value is not None}
+    return Model(settings.problem, **given | moved | {"paulis": paulis})
 
 
 def _restart_codes(settings: Settings, seed: int, restart: int) -> NDArray[np.int64]:

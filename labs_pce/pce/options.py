@@ -86,8 +86,8 @@ _STALLING = Needs(
 )
 
 
-class Keywords(TypedDict, total=False):
-    """The settings. A function that takes them has `**settings: Unpack[Keywords]`."""
+class ModelKeywords(TypedDict, total=False):
+    """The settings of a circuit, its words and its loss."""
 
     preset: str | None
     skew: Annotated[
@@ -156,6 +156,11 @@ class Keywords(TypedDict, total=False):
     check_gradient: Annotated[
         object, Option("False if the gradient of your loss differs from it on purpose")
     ]
+
+
+class Keywords(ModelKeywords, total=False):
+    """Those of a search too. A function that takes them has `**settings: Unpack[Keywords]`."""
+
     optimizer: Annotated[
         str | Callable[..., Any] | None,
         Option(
@@ -242,7 +247,7 @@ def takes_settings(function: Function) -> Function:
     added = [
         inspect.Parameter(n, rest.KEYWORD_ONLY, default=None, annotation=kinds[n]) for n in names
     ]
-    vars(function)["__signature__"] = signature.replace(parameters=[*own, *added])
+    function.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
     entries = "\n".join(f"{name} : optional\n    {help_for(name)}" for name in names)
     function.__doc__ = (inspect.getdoc(function) or "").replace("**settings", entries)
     return function
