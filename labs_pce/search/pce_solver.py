@@ -2,15 +2,14 @@
 
 import math
 import time
-from collections.abc import Generator
+from collections.abc import Iterator
 from dataclasses import replace
 
-from labs_pce._kernels.bits import claim
-from labs_pce._kernels.tallies import Counter
 from labs_pce.search.lanes import LanesWorker, fits_in_lanes
+from labs_pce.search.pausing import PausingWorker
 from labs_pce.search.polish import LocalSearch
-from labs_pce.search.restarts import Report, RestartSolver, Worker, as_tallies
-from labs_pce.search.stepper import Counts, Improvement, Task
+from labs_pce.search.restarts import RestartSolver
+from labs_pce.search.stepper import Improvement, Task
 from labs_pce.search.trainer import Progress, Trainer
 
 # A first evaluation compiles the kernels. It is worth wasting only while it is cheap.
@@ -34,68 +33,41 @@ def pce_solver(task: Task) -> RestartSolver:
     return RestartSolver(task, TrainerWorker, task.restarts)
 
 
-class TrainerWorker(Worker):
+class TrainerWorker(PausingWorker):
     """Runs one restart at a time on a `Trainer`, and fits its schedule to the task's limits."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self._trainer = task, Trainer(task.settings, task.seed)
-        self._work: Generator[bool, None, None] | None = None
-        self._evaluations, self._affordable, self._closing = 0, math.inf, False
-        self._running: Counts | None = None
-        self._ended: list[tuple[Counts, float]] = []
-        self._sightings: list[Improvement] = []
-        self._helper_cpu_seconds = 0.0
-
-    def keep_time(self, share: float) -> None:
-        if self._evaluations:
-            self._affordable = self._evaluations / share
-
-    def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
-        while claim(budget, -1) > 0:
-            if self._work is None:
-                if (number := claim(next_restart, 1)) >= self._task.restarts:
-                    break
-                self._work = self._restart(number)
-            if not next(self._work, False):
-                self._work = None
-        report = Report(
-            as_tallies([_tally(counts) for counts, _ in self._ended]),
-            as_tallies([_tally(self._running)] if self._running else []),
-            [sighting for sighting in self._sightings if sighting.energy < threshold],
-            self._helper_cpu_seconds,
-            {counts.restarts - 1: energy for counts, energy in self._ended},
-        )
-        self._ended, self._sightings, self._helper_cpu_seconds = [], [], 0.0
-        return report
+        super().__init__(task)
+        self._trainer, self._closing = Trainer(task.settings, task.seed), False
 
     def close(self) -> None:
         """End the restart where it stands, so that the next report has its best signs."""
         self._closing = True
-        if self._work:
-            next(self._work, None)
+        if self.work:
+            next(self.work, None)
 
-    def _restart(self, number: int) -> Generator[bool, None, None]:
+    def restart(self, number: int) -> Iterator[bool]:
         """Pauses after each evaluation, and after as much local search as one would take."""
-        task, trainer, settings = self._task, self._trainer, self._task.settings
+        task, trainer, settings = self.task, self._trainer, self.task.settings
         progress, began = Progress(settings.problem), time.perf_counter()
         # One that begins when the time is all but up could only be hurried into nonsense.
-        may_hurry = self._evaluations < self._affordable
+        may_hurry = self.evaluations < self.affordable
         reported, checkpoint = math.inf, -1
 
         def report(best: Improvement) -> None:
             nonlocal reported
             if best.energy < reported:
                 reported = best.energy
-                self._sightings.append(replace(best, counts=progress.seen_at))
+                self.sightings.append(replace(best, counts=progress.seen_at))
 
         for step in trainer.restart(number, steps=self._steps_within_limit(number)):
             progress.add(step)
             assert progress.best
-            self._evaluations += 1
-            self._helper_cpu_seconds += step.outcome.cpu_seconds
-            if step.ends_restart and self._running:
+            self.evaluations += 1
+            self.helper_cpu_seconds += step.outcome.cpu_seconds
+            if step.ends_restart and self.running:
                 break
-            self._running = progress.counts
+            self.running = progress.counts
             reached = int(trainer.progress * _REPORTS_A_SCHEDULE)
             if not settings.steps or reached != checkpoint or progress.best.energy <= task.target:
                 checkpoint = reached
@@ -106,8 +78,8 @@ class TrainerWorker(Worker):
             if self._closing:
                 report(progress.best)
                 return
-            if may_hurry and self._affordable < math.inf:
-                trainer.hurry(int(self._affordable) - self._evaluations)
+            if may_hurry and self.affordable < math.inf:
+                trainer.hurry(int(self.affordable) - self.evaluations)
 
         # The last evaluation is told only with its polished signs, or a limit might end the search
         # between the two.
@@ -120,17 +92,11 @@ class TrainerWorker(Worker):
                 yield True
             best = local.best
         report(best)
-        self._running = None
-        self._ended.append((progress.counts, best.energy))
+        self.ended.append((progress.counts, best.energy))
 
     def _steps_within_limit(self, number: int) -> int:
         """The schedule that the limit on evaluations would cut off is shortened to end there."""
-        settings = self._task.settings
+        settings = self.task.settings
         before = number * settings.steps * (1 + settings.kicks) * (1 + settings.slides)
-        left = self._task.max_evaluations - before
+        left = self.task.max_evaluations - before
         return left if 0 < left < settings.steps else settings.steps
-
-
-def _tally(counts: Counts) -> tuple[int, ...]:
-    """A tally holds only whole energies, so the report gives them apart."""
-    return counts.restarts - 1, counts.evaluations, counts.gradients, counts.iterations, 0
