@@ -3,7 +3,6 @@
 import argparse
 import itertools
 import json
-from collections import Counter
 from collections.abc import Sequence
 
 from labs_pce.cli.options import add_keywords, given_keywords
@@ -43,18 +42,13 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _fits(fits: list[Fit]) -> str:
     blocks = []
-    keys_by_label = Counter(label for label, _ in {(each.label, each.key) for each in fits})
     for (solver, settings, key), group in itertools.groupby(
         fits, lambda each: (each.solver, each.settings, each.key)
     ):
         own = list(group)
         name = f"{solver} ({settings}, key {key})" if key else solver
-        if label := own[0].label:
-            name = (
-                f"{label} ({solver}, {settings})"
-                if keys_by_label[label] == 1
-                else f"{label}, {name}"
-            )
+        if own[0].label:
+            name = f"{own[0].label}, {name}"
         rows = [_fit_row(each) for each in own]
         if all(each.bootstrap_low is None for each in own):
             for row in rows:

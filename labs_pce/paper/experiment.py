@@ -334,7 +334,5 @@ def study_rows(study: str, folder: PathLike | None = None) -> "pd.DataFrame":
 
     layout = STUDIES[limits.one_of("study", study, STUDIES)].layout
     home = bundled("data", "hardware") if folder is None else user_path(folder)
-    columns = [name for name in layout.columns if name not in ("version", "data")]
-    return pd.DataFrame(layout.read(home / f"{study}.csv"), columns=columns).assign(
-        data="simulated"
-    )
+    rows = pd.DataFrame(layout.read(home / f"{study}.csv"), columns=list(layout.columns))
+    return rows.drop(columns=["version", "data"]).assign(data="simulated")

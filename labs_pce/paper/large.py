@@ -17,7 +17,7 @@ from labs_pce.problem.base import decode
 from labs_pce.problem.labs import merit_factor
 from labs_pce.search.stepper import Task
 from labs_pce.studies.run.naming import describe
-from labs_pce.studies.run.plan import Run, derive_seed
+from labs_pce.studies.run.plan import Run, derive_seed, search
 
 LENGTHS = (101, 201, 401, 701, 1001, 2001)
 RUNS = 6
@@ -84,7 +84,7 @@ class Trial(Run):
         }
 
     def measure(self, abandoned: Callable[[], bool]) -> Cells | None:
-        if (result := self.search(abandoned)) is None:
+        if (result := search(self.task, abandoned)) is None:
             return None
         row = self.id | {"evaluations": result.evaluations}
         if (model := result.model) and result.angles is not None:

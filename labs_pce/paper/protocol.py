@@ -1,6 +1,6 @@
 """Every stored study, declared once, in parts that can be run and resumed by name."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.paper.published import PAPER_SIZES, fitted_evaluations
 from labs_pce.pce.paulis import capacity
 from labs_pce.studies.run.bench import carry_out
-from labs_pce.studies.run.plan import Run, plan
+from labs_pce.studies.run.plan import WITH_POPULATION, Run, plan
 from labs_pce.studies.run.resume import Job, complete
 from labs_pce.studies.run.rows import STUDY
 
@@ -31,135 +31,66 @@ LARGE_FILE = Path("studies", LARGE, "runs.csv")
 SWEEPS_FILE = Path("tuning", "sweeps.csv")
 
 
-def study_file(study: str) -> Path:
-    return Path("studies", f"{study}.csv")
-
-
-def _pce_fit_times(factor: float) -> Callable[[int], float]:
-    return lambda length: factor * fitted_evaluations(length)
-
-
-def _classical_budget(length: int) -> float:
-    return max(1e7, 100 * fitted_evaluations(length, "tabu"))
+def study_file(part: str) -> Path:
+    return Path("studies", f"{part.removesuffix('-more')}.csv")
 
 
 @dataclass(frozen=True)
 class Timing:
-    """Runs that go into the file of `study`. Unless `runs` is given: 50, and 10 from N = 41.
+    """Runs of one solver and `settings` at each length.
 
-    Budgets are in evaluations, so that they censor the same runs on every machine.
+    Unless `runs` is given there are 50, and 10 from N = 41; memetic solvers have 10 populations
+    of 10. A descending solver's budget is `patience` times the paper's PCE fit. Budgets are in
+    evaluations, so that they censor the same runs on every machine.
     """
 
     summary: str
-    study: str
     solver: str
     lengths: tuple[int, ...]
-    budget: Callable[[int], float] = field(default=_pce_fit_times(40))
-    runs: int | None = None
     settings: dict[str, Any] = field(default_factory=dict)
-
-    def runs_by_length(self) -> dict[int, int]:
-        return {length: self.runs or (10 if length >= 41 else 50) for length in self.lengths}
+    runs: int | None = None
+    patience: int = 40
 
     def plan(self) -> list[Run]:
-        return plan(
-            self.solver,
-            self.lengths,
-            self.runs_by_length(),
-            seed=SEED,
-            max_evaluations={length: round(self.budget(length)) for length in self.lengths},
-            **self.settings,
-        )
+        fixed = 100 if self.solver in WITH_POPULATION else self.runs
+        runs = {length: fixed or (10 if length >= 41 else 50) for length in self.lengths}
+        budget = {length: round(self._budget(length)) for length in runs}
+        return plan(self.solver, runs, runs, seed=SEED, max_evaluations=budget, **self.settings)
+
+    def _budget(self, length: int) -> float:
+        if self.solver in ("pce", "relaxation"):
+            return self.patience * fitted_evaluations(length)
+        return max(1e7, 100 * fitted_evaluations(length, "tabu"))
 
 
 TIMINGS = {
-    "pce": Timing("PCE on the paper's sizes", "pce", "pce", PAPER_SIZES),
-    "pce-more": Timing("PCE on the rest of 27-39, and odd sizes from 15", "pce", "pce", MORE_SIZES),
-    "tabu": Timing("tabu search on all those sizes", "tabu", "tabu", ALL_SIZES, _classical_budget),
-    "pce-memetic": Timing(
-        "PCE + memetic tabu on them, 10 populations of 10 runs",
-        "pce-memetic",
-        "pce-memetic",
-        ALL_SIZES,
-        _classical_budget,
-        runs=100,
-    ),
+    "pce": Timing("PCE on the paper's sizes", "pce", PAPER_SIZES),
+    "pce-more": Timing("PCE on the rest of 27-39, and odd sizes from 15", "pce", MORE_SIZES),
+    "tabu": Timing("tabu search on all those sizes", "tabu", ALL_SIZES),
+    "pce-memetic": Timing("PCE + memetic tabu on them", "pce-memetic", ALL_SIZES),
     "memetic": Timing(
-        "memetic tabu on them and on 10-20, 10 populations of 10 runs",
-        "memetic",
-        "memetic",
-        (*SMALL_SIZES, *ALL_SIZES),
-        _classical_budget,
-        runs=100,
-        settings={"replicates": 10},
+        "memetic tabu on them and on 10-20", "memetic", SMALL_SIZES + ALL_SIZES, {"replicates": 10}
     ),
-    "qe-mts": Timing(
-        "QE-MTS on 10-20, 10 populations of 10 runs",
-        "qe-mts",
-        "qe-mts",
-        SMALL_SIZES,
-        _classical_budget,
-        runs=100,
-    ),
-    "relaxation": Timing(
-        "the control with no quantum state, on all of PCE's sizes",
-        "relaxation",
-        "relaxation",
-        ALL_SIZES,
-    ),
+    "qe-mts": Timing("QE-MTS on 10-20", "qe-mts", SMALL_SIZES),
+    "relaxation": Timing("the control with no quantum state", "relaxation", ALL_SIZES),
     "statevector": Timing(
-        "the control with no circuit, on the paper's sizes",
-        "statevector",
-        "pce",
-        PAPER_SIZES,
-        settings={"ansatz": "statevector"},
+        "the control with no circuit", "pce", PAPER_SIZES, {"ansatz": "statevector"}
     ),
-    "tuned": Timing(
-        "preset tuned on the paper's sizes",
-        "tuned",
-        "pce",
-        PAPER_SIZES,
-        settings={"preset": "tuned"},
-    ),
+    "tuned": Timing("preset tuned on the paper's sizes", "pce", PAPER_SIZES, {"preset": "tuned"}),
     "relaxation-tuned": Timing(
-        "the control with no quantum state under preset tuned, on the paper's sizes",
-        "relaxation-tuned",
-        "relaxation",
-        PAPER_SIZES,
-        settings={"preset": "tuned"},
+        "the same with no quantum state", "relaxation", PAPER_SIZES, {"preset": "tuned"}
     ),
     "mostly-commuting": Timing(
-        "the mostly commuting set on 28-36",
-        "mostly-commuting",
-        "pce",
-        SET_SIZES,
-        settings={"paulis": "mostly-commuting"},
+        "the mostly commuting set on 28-36", "pce", SET_SIZES, {"paulis": "mostly-commuting"}
     ),
     "commuting": Timing(
-        "the strictly commuting set on 28-36, 10 runs",
-        "commuting",
-        "pce",
-        SET_SIZES,
-        _pce_fit_times(5),
-        10,
-        {"paulis": "commuting"},
+        "the strictly commuting set", "pce", SET_SIZES, {"paulis": "commuting"}, runs=10, patience=5
     ),
     "slsqp": Timing(
-        "preset paper (SLSQP) on the paper's sizes to 24, 10 runs",
-        "slsqp",
-        "pce",
-        SLSQP_SIZES,
-        _pce_fit_times(100),
-        10,
-        {"preset": "paper"},
+        "preset paper (SLSQP) to 24", "pce", SLSQP_SIZES, {"preset": "paper"}, runs=10, patience=100
     ),
 }
-
-
-def planned_runs(study: str) -> int:
-    parts = (timing for timing in TIMINGS.values() if timing.study == study)
-    return sum(sum(timing.runs_by_length().values()) for timing in parts)
-
+"""By part. Each has a file of its own name, but pce-more adds to that of pce."""
 
 PARTS = {
     **{name: timing.summary for name, timing in TIMINGS.items()},
@@ -213,12 +144,8 @@ def run_part(
     if part == LARGE:
         from labs_pce.paper import large
 
-        planned = large.plan(SEED)
-        out = folder / LARGE_FILE
-        layout = large.LAYOUT
+        planned, out, layout = large.plan(SEED), folder / LARGE_FILE, large.LAYOUT
     else:
-        planned = TIMINGS[part].plan()
-        out = folder / study_file(TIMINGS[part].study)
-        layout = STUDY
+        planned, out, layout = TIMINGS[part].plan(), folder / study_file(part), STUDY
     tally = carry_out(planned, out, layout, workers=workers, progress=progress, **resources)
     return f"{out}: {tally}"

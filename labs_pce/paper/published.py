@@ -5,7 +5,6 @@ import functools
 from dataclasses import dataclass
 
 from labs_pce._package import bundled
-from labs_pce.errors import InputError
 
 EVEN_SIZES = (20, 24, 28, 32, 34, 36, 38, 40, 42, 44)
 ODD_SIZES = (13, 21, 27, 41, 43, 45)
@@ -14,7 +13,7 @@ PAPER_SIZES = tuple(sorted(EVEN_SIZES + ODD_SIZES))
 
 @dataclass(frozen=True)
 class PublishedFit:
-    """A published fit of c b^N evaluations. What the source leaves out is None.
+    """A published fit of c b^N evaluations. What the source leaves out is NaN.
 
     `sizes` is "paper" for `PAPER_SIZES`, or a range such as "27-38". Besides our solvers' names,
     `solver` may be "commuting" (PCE with that set), "qaoa" or "qaoa-qmf".
@@ -27,51 +26,34 @@ class PublishedFit:
     parity: str
     method: str
     b: float
-    b_low: float | None
-    b_high: float | None
-    c: float | None
-    c_low: float | None
-    c_high: float | None
-    r2: float | None
-
-    def at(self, length: int) -> float:
-        """The fitted number of evaluations at this length."""
-        if self.c is None:
-            raise InputError(f"the published {self.solver} fit on {self.sizes} gives no constant c")
-        return self.c * self.b**length
+    b_low: float
+    b_high: float
+    c: float
+    c_low: float
+    c_high: float
+    r2: float
 
 
 @functools.cache
 def published_fits() -> tuple[PublishedFit, ...]:
-    fits = []
-    for source, solver, sizes, level, parity, method, b, *rest in _rows("fits.csv"):
-        figures = (float(cell) if cell else None for cell in rest)
-        fits.append(
-            PublishedFit(source, solver, sizes, int(level), parity, method, float(b), *figures)
-        )
-    return tuple(fits)
-
-
-def published_fit(
-    solver: str,
-    *,
-    level: int = 0,
-    parity: str = "even",
-    method: str = "median",
-    sizes: str = "paper",
-) -> PublishedFit:
-    wanted = solver, level, parity, method, sizes
-    for fit in published_fits():
-        if (fit.solver, fit.level, fit.parity, fit.method, fit.sizes) == wanted:
-            return fit
-    raise InputError(
-        f"no {method} fit of {solver} is published for level {level}, {parity} sizes, {sizes}"
+    return tuple(
+        PublishedFit(source, solver, sizes, int(level), parity, method, *map(float, figures))
+        for source, solver, sizes, level, parity, method, *figures in _rows("fits.csv")
     )
 
 
-def fitted_evaluations(length: int, solver: str = "pce", level: int = 0) -> float:
+def published_fit(
+    solver: str, level: int = 0, parity: str = "even", sizes: str = "paper"
+) -> PublishedFit:
+    """The fit through the medians."""
+    fits = {(f.solver, f.level, f.parity, f.sizes, f.method): f for f in published_fits()}
+    return fits[solver, level, parity, sizes, "median"]
+
+
+def fitted_evaluations(length: int, solver: str = "pce") -> float:
     """The median evaluations that the paper's fit for this length's parity predicts."""
-    return published_fit(solver, level=level, parity="odd" if length % 2 else "even").at(length)
+    fit = published_fit(solver, parity="odd" if length % 2 else "even")
+    return fit.c * fit.b**length
 
 
 @functools.cache
@@ -82,4 +64,4 @@ def qaoa_probabilities() -> dict[int, float]:
 
 def _rows(name: str) -> list[list[str]]:
     with bundled("data", "published", name).open(encoding="utf-8", newline="") as table:
-        return list(csv.reader(table))[1:]
+        return [[cell or "nan" for cell in row] for row in csv.reader(table)][1:]

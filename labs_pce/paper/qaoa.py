@@ -10,14 +10,6 @@ from labs_pce._package import bundled
 from labs_pce.paper import sector
 
 
-def schedule() -> list[tuple[float, float]]:
-    """The published (gamma, beta) of each layer. It is the same for every N."""
-    table = np.genfromtxt(
-        bundled("data", "published", "qaoa_schedule_p12.csv"), delimiter=",", names=True
-    )
-    return [(float(row["gamma"]), float(row["beta"])) for row in table]
-
-
 def ground_state_probability(length: int) -> float:
     """The simulated chance that one shot is optimal. Time to solution is its inverse."""
     energies = sector.energies(length).astype(np.int16)
@@ -25,7 +17,8 @@ def ground_state_probability(length: int) -> float:
     state = np.full(len(energies), len(energies) ** -0.5, np.complex128)
     # Both operators take few values, so phases are looked up. Their constants are global phases.
     levels = np.arange(int(energies.max()) + 2 * length)
-    for gamma, beta in schedule():
+    schedule = bundled("data", "published", "qaoa_schedule_p12.csv")  # The same for every N.
+    for _, gamma, beta in np.loadtxt(schedule, delimiter=",", skiprows=1):
         state *= np.exp(-0.5j * gamma / length * levels)[energies]
         sector.multiply_in_x_basis(state, np.exp(-1j * beta * levels)[mixer])
     return float(np.sum(np.abs(state[energies == energies.min()]) ** 2))

@@ -25,16 +25,8 @@ Texts = Iterator[tuple[str, str]]
 
 MISSING = "–"
 _MARKED = re.compile(r"<!-- ([a-z0-9-]+) -->.*?<!-- /\1 -->", re.DOTALL)
-_MAIN = (
-    "pce",
-    "statevector",
-    "relaxation",
-    "tuned",
-    "relaxation-tuned",
-    "tabu",
-    "memetic",
-    "pce-memetic",
-)
+_DESCENDING = ("pce", "statevector", "relaxation", "tuned", "relaxation-tuned")
+_MAIN = (*_DESCENDING, "tabu", "memetic", "pce-memetic")
 _PUBLISHED_TUNING = {"depth": 15, "alpha": 6, "beta": 15}
 # A shorter tabu run takes milliseconds, much of them set-up.
 _TIMED_SIZES = tuple(length for length in PAPER_SIZES if length >= 38)
@@ -129,19 +121,6 @@ def _large_n(folder: Folder) -> Texts:
         for rival in ("tabu", "relaxation"):
             columns[f"PCE − {rival}"] = written(large.lead(factors, "pce", rival), "+")
         yield name, _by_length(columns, columns.get("PCE", cells).dropna().index)
-
-    trained = large.trained(runs).groupby("length").median(numeric_only=True)
-    shots = {
-        "Qubits": trained["qubits"].map("{:.0f}".format),
-        "Evaluations": trained["budget"],
-        "Median correlator": trained["median_correlator"],
-        "90% of F: shots a word": trained["shots_90"],
-        "90% of F: in all": trained["shots_90"] * trained.index,
-        "One wrong sign: shots a word": trained["shots"],
-        "One wrong sign: in all": trained["shots"] * trained.index,
-        "Circuits in training": trained["circuit_executions"],
-    }
-    yield "large-n-shots", _by_length(shots, large.LENGTHS)
     yield "large-n-minutes", estimate(runs["cpu_seconds"].sum(min_count=1) / 60, spec=".0f")
 
 
@@ -326,36 +305,26 @@ def _tuning(folder: Folder) -> Texts:
 
 def _qaoa(folder: Folder) -> Texts:
     qaoa = stored.qaoa(folder).set_index("length")
+    qaoa["shots"] = 1 / qaoa["simulated"].fillna(qaoa["published"])
     simulated = qaoa.dropna(subset="simulated")
-    heads = "Simulated p", "Published p", "Shots, 1/p", "Minimum finding, 1/√p"
-    yield "qaoa", _by_length(qaoa.set_axis(heads, axis=1), simulated.index)
+    table = qaoa.set_axis(["Simulated p", "Published p", "Shots, 1/p"], axis=1)
+    yield "qaoa", _by_length(table, simulated.index)
     worst = (simulated["simulated"] / simulated["published"] - 1).abs().max()
     yield "qaoa-error", estimate(worst, spec=".1e")
     for name, own in {"simulated": simulated, "published": qaoa.loc[28:]}.items():
-        base = math.nan
-        if len(own) > 1:
-            line = least_squares(own.index.to_numpy(float), np.log(own["shots"].to_numpy()))
-            base = math.exp(line.slope)
+        slope = np.polyfit(own.index, np.log(own["shots"]), 1)[0] if len(own) > 1 else math.nan
+        base = math.exp(slope)
         yield f"qaoa-base-{name}", estimate(base)
         yield f"qmf-base-{name}", estimate(base**0.5)
 
 
 def _inventory(folder: Folder) -> Texts:
     rows = [
-        (
-            f"`{study}`",
-            runs["settings"].iloc[0],
-            runs["length"].nunique(),
-            len(runs),
-            protocol.planned_runs(study),
-            (~runs["solved"]).sum(),
-            f"{runs['cpu_seconds'].sum() / 60:.1f}",
-        )
+        (study, runs["settings"].iloc[0], runs["length"].nunique(), len(runs), sum(~runs["solved"]))
         for study in stored.STUDIES
         if not (runs := stored.runs(study, folder)).empty
     ]
-    heads = "Study", "Settings", "Sizes", "Runs", "Planned", "Censored", "CPU minutes"
-    yield "inventory", _table(heads, rows)
+    yield "inventory", _table(("Study", "Settings", "Sizes", "Runs", "Censored"), rows)
     seconds = stored.runs("pce", folder, PAPER_SIZES)["cpu_seconds"].sum(min_count=1)
     yield "pce-cpu-minutes", estimate(seconds / 60, spec=".0f")
 

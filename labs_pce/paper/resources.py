@@ -3,7 +3,6 @@
 import bisect
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from labs_pce import limits
 from labs_pce.errors import InputError
@@ -18,30 +17,16 @@ LEVELS = (0, 1, 2)
 
 _FARTHEST = 10**15
 
-
-class Machine(NamedTuple):
-    """A PCE evaluation costs N^exponent queries, each `slowdown` times a processor's cycle."""
-
-    exponent: float
-    slowdown: float
-
-
+# A PCE evaluation costs N^exponent queries, each `slowdown` times a processor's cycle.
 # The paper counts N^7 shots, N shifted circuits and N gates. Superconducting machines run the
 # gates of a layer at once, which leaves sqrt(N) steps.
-MACHINES = {"superconducting": Machine(8.5, 5e2), "trapped-ion": Machine(9.0, 6e6)}
+MACHINES = {"superconducting": (8.5, 5e2), "trapped-ion": (9.0, 6e6)}
 
 PUBLISHED_CROSSOVERS = {
-    (level, machine, measure): length
-    for level, lengths in enumerate(
-        [(1099, 1175, 1207, 1431), (3469, 3705, 3763, 4407), (2433, 2597, 2645, 3107)]
-    )
-    for (machine, measure), length in zip(
-        [(machine, measure) for machine in MACHINES for measure in ("queries", "wall time")],
-        lengths,
-        strict=True,
-    )
+    "superconducting": {"queries": (1099, 3469, 2433), "wall time": (1175, 3705, 2597)},
+    "trapped-ion": {"queries": (1207, 3763, 2645), "wall time": (1431, 4407, 3107)},
 }
-"""The table of Sciorilli et al., arXiv:2506.17391, by level, machine and measure."""
+"""The table of Sciorilli et al., arXiv:2506.17391, by machine, measure and level."""
 
 
 def shot_bound(length: int, *, alpha: float, beta: float, epsilon: float, delta: float) -> int:
@@ -61,7 +46,8 @@ def crossover_length(
     pce: Scaling, tabu: Scaling, exponent: float, slowdown: float = 1
 ) -> int | None:
     """The length from which c b^N N^exponent slowdown for PCE stays below tabu's c b^N, if any."""
-    (pce_c, pce_b), (tabu_c, tabu_b) = _checked("pce", pce), _checked("tabu", tabu)
+    pce_c, tabu_c = (limits.real_number("a fit's c", c, 0, above=True) for c, _ in (pce, tabu))
+    pce_b, tabu_b = (limits.real_number("a fit's b", b, 1) for _, b in (pce, tabu))
     exponent = limits.real_number("exponent", exponent, 0, 100)
     slowdown = limits.real_number("slowdown", slowdown, 0, above=True)
     gain = math.log(tabu_b) - math.log(pce_b)
@@ -77,14 +63,6 @@ def crossover_length(
     if wins(worst):
         return 1
     return bisect.bisect_left(range(_FARTHEST), True, math.ceil(worst), key=wins)
-
-
-def _checked(name: str, scaling: Scaling) -> Scaling:
-    c, b = scaling
-    return (
-        limits.real_number(f"{name}'s c", c, 0, above=True),
-        limits.real_number(f"{name}'s b", b, 1),
-    )
 
 
 @dataclass(frozen=True)
@@ -122,12 +100,12 @@ def crossovers(
     for each in LEVELS if level is None else [limits.whole_number("level", level, 0, LEVELS[-1])]:
         ours = _scaling(fits, "pce", each) if pce is None else pce
         theirs = _scaling(fits, "tabu", each) if tabu is None else tabu
-        for name, machine in MACHINES.items():
-            power = machine.exponent if exponent is None else exponent
-            clock = machine.slowdown if slowdown is None else slowdown
+        for name, (usual_exponent, usual_slowdown) in MACHINES.items():
+            power = usual_exponent if exponent is None else exponent
+            clock = usual_slowdown if slowdown is None else slowdown
             for measure, factor in (("queries", 1.0), ("wall time", clock)):
                 length = crossover_length(ours, theirs, power, factor)
-                published = PUBLISHED_CROSSOVERS[each, name, measure]
+                published = PUBLISHED_CROSSOVERS[name][measure][each]
                 rows.append(
                     Crossover(each, name, measure, length, published, ours, theirs, power, factor)
                 )
@@ -143,4 +121,4 @@ def _scaling(fits: str, solver: str, level: int) -> Scaling:
         assert ours is not None
         return ours.c, ours.b
     theirs = published_fit(solver, level=level)
-    return theirs.at(0), theirs.b
+    return theirs.c, theirs.b

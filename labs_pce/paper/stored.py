@@ -20,7 +20,7 @@ from labs_pce.studies.run.rows import Lengths
 Folder = PathLike | None
 """None stands for the shipped studies."""
 
-STUDIES = tuple(dict.fromkeys(timing.study for timing in protocol.TIMINGS.values()))
+STUDIES = tuple(dict.fromkeys(protocol.study_file(part).stem for part in protocol.TIMINGS))
 LABELS = {
     "pce": "PCE",
     "tabu": "tabu",
@@ -115,16 +115,10 @@ def sweeps(folder: Folder = None) -> pd.DataFrame:
 
 
 def qaoa(folder: Folder = None) -> pd.DataFrame:
-    """By length: QAOA's chance that a shot is optimal, `simulated` here and as `published`.
-
-    `shots` is one over that chance. `minimum_finding` is the root of `shots`: the order of circuit
-    calls under amplitude amplification, without constant factors.
-    """
+    """By length: QAOA's chance that a shot is optimal, `simulated` here and as `published`."""
     ours = {row["length"]: row["p_opt"] for row in _rows(protocol.QAOA, folder, protocol.QAOA_FILE)}
     columns = {"simulated": ours, "published": qaoa_probabilities()}
     table = pd.DataFrame({name: pd.Series(p, dtype=float) for name, p in columns.items()})
-    chance = table["simulated"].fillna(table["published"])
-    table = table.assign(shots=1 / chance, minimum_finding=chance**-0.5)
     return table.sort_index().rename_axis("length").reset_index()
 
 
@@ -140,7 +134,7 @@ def _rows(layout: Layout, folder: Folder, file: Path) -> list[Cells]:
 @functools.lru_cache(maxsize=4 * len(STUDIES))
 def _load(path: Path, *stamp: int) -> pd.DataFrame:
     """The stamp is here for the cache, so that a changed file is read again."""
-    frame = frames.load(path)
+    frame = frames.read_runs(path)[0]
     _refuse_a_mixture(frame, path)
     return frame
 

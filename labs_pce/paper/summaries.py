@@ -31,7 +31,7 @@ READ_NAMES = {
     ("annealed", "sharpened"): "annealed, sharpened, no gate noise",
     ("prepared", "sharpened"): "prepared, Forte-like",
 }
-_PLACES = {case: place for place, case in enumerate(READ_NAMES)}
+_QUALITY = ["Starts", "Best read", "Last state"]
 
 
 def shots_in_all(rows: "pd.DataFrame") -> "pd.DataFrame":
@@ -49,11 +49,9 @@ def approximation_ratios(rows: "pd.DataFrame", column: str = "energy") -> "pd.Se
 
 def over_starts(errors: "pd.DataFrame") -> "pd.DataFrame":
     """The errors study pooled over its starts: errors as root mean squares, rates as means."""
-    sizes = ["loss_error", "correlator_error"]
     keys = ["k", "qubits", "epoch", "backend", "mitigation", "shots"]
-    squared = errors.assign(**{name: errors[name] ** 2 for name in sizes})
-    pooled = squared.groupby(keys, sort=False)[[*sizes, "bit_error_rate"]].mean().reset_index()
-    return pooled.assign(**{name: pooled[name] ** 0.5 for name in sizes})
+    pooled = errors.groupby(keys, sort=False, as_index=False)
+    return pooled.agg({"loss_error": lambda e: (e**2).mean() ** 0.5, "bit_error_rate": "mean"})
 
 
 def summary(study: str, folder: PathLike | None = None) -> str:
@@ -77,8 +75,8 @@ def summary(study: str, folder: PathLike | None = None) -> str:
         return "There are no rows yet."
     try:
         return format_table(*_TABLES[study](rows), markdown=True)
-    except KeyError as error:
-        raise InputError(f"the {study} study lacks rows for {error}, or has no such case") from None
+    except (KeyError, ValueError) as error:
+        raise InputError(f"the {study} study has a missing or unknown case: {error}") from None
 
 
 def _errors(rows: "pd.DataFrame") -> _Table:
@@ -96,39 +94,24 @@ def _errors(rows: "pd.DataFrame") -> _Table:
     return [*header, "Loss error, first", "Loss error, last", "Wrong signs, last"], lines
 
 
-def _with_ratios(rows: "pd.DataFrame") -> "pd.DataFrame":
-    final = approximation_ratios(rows, "final_energy")
-    return rows.assign(ratio=approximation_ratios(rows), final_ratio=final)
-
-
-def _quality(group: "pd.DataFrame") -> list[Any]:
-    means = (
-        f"{ratio.mean():.3f}" + (f" ± {ratio.sem():.3f}" if len(ratio) > 1 else "")
-        for ratio in (group["ratio"], group["final_ratio"])
-    )
-    return [len(group), *means]
-
-
-_QUALITY = ["Starts", "Best read", "Last state"]
-
-
 def _training(rows: "pd.DataFrame") -> _Table:
-    groups = _with_ratios(rows).groupby(["k", "noise"], sort=False)
-    lines = [[k, NOISE_NAMES[noise], *_quality(group)] for (k, noise), group in groups]
+    groups = rows.groupby(["k", "noise"], sort=False)
+    lines = [[k, NOISE_NAMES[noise], *_quality(rows, own)] for (k, noise), own in groups]
     return ["k", "Simulated training", *_QUALITY], lines
 
 
 def _parameter_shift(rows: "pd.DataFrame") -> _Table:
     lines = [
-        [
-            f"{shots:,}" if shots else "exact",
-            *_quality(group),
-            (group["ratio"] >= 1).sum(),
-            f"{group['circuits'].max():,}" if shots else "",
-        ]
-        for shots, group in _with_ratios(rows).groupby("shots")
+        [shots or "exact", *_quality(rows, own), f"{own['circuits'].max():,}" if shots else ""]
+        for shots, own in rows.groupby("shots")
     ]
-    return ["Simulated shots", *_QUALITY, "Saw the optimum", "Circuits a start"], lines
+    return ["Simulated shots", *_QUALITY, "Circuits a start"], lines
+
+
+def _quality(rows: "pd.DataFrame", group: "pd.DataFrame") -> list[Any]:
+    ratios = (approximation_ratios(rows, name)[group.index] for name in ("energy", "final_energy"))
+    means = (f"{r.mean():.3f}" + (f" ± {r.sem():.3f}" if len(r) > 1 else "") for r in ratios)
+    return [len(group), *means]
 
 
 def _shots(rows: "pd.DataFrame") -> _Table:
@@ -149,7 +132,7 @@ def _sharpening(rows: "pd.DataFrame") -> _Table:
     ends = rows["length"].isin([PAPER_LENGTH, 360, rows["length"].max()])
     for length, at_length in shots_in_all(rows[ends]).groupby("length"):
         groups = dict(iter(at_length.groupby(["circuit", "stage"])))
-        for case in sorted(groups, key=lambda case: _PLACES[case]):
+        for case in sorted(groups, key=lambda case: list(READ_NAMES).index(case)):
             group = groups[case]
             usual = group.median(numeric_only=True)
             sizes = " / ".join(f"{usual[n]:.0f}" for n in ("qubits", "two_qubit_gates", "bases"))

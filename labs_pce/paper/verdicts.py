@@ -1,20 +1,15 @@
 """Each published figure beside ours, with a verdict, and the checks that explain the gaps."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 
-from labs_pce.paper import stored
-from labs_pce.paper.published import (
-    PAPER_SIZES,
-    PublishedFit,
-    fitted_evaluations,
-    published_fit,
-    published_fits,
-)
+from labs_pce.paper import published, stored
 from labs_pce.paper.stored import Folder
 from labs_pce.rivals.warm_starts import PCE_RESTARTS
 from labs_pce.studies.fit.fits import Difference, difference, fit_one, medians
-from labs_pce.studies.fit.frames import costs, of_parity
+from labs_pce.studies.fit.frames import costs
 from labs_pce.studies.fit.regression import geometric_mean
 from labs_pce.studies.run.plan import WITH_POPULATION
 from labs_pce.studies.run.rows import Lengths, parse_lengths
@@ -42,10 +37,9 @@ _CLAIMS = (
 )
 
 
-def judge_figure(ours: Estimate, published: Estimate) -> str:
+def judge_figure(ours: Estimate, reported: tuple[float, float, float]) -> str:
     value, low, high = ours
-    theirs = published[0]
-    their_low, their_high = published[1] or theirs, published[2] or theirs
+    theirs, their_low, their_high = np.nan_to_num(reported, nan=reported[0])
     if low is None or high is None:
         return UNDECIDABLE
     if high < their_low or low > their_high:
@@ -55,30 +49,30 @@ def judge_figure(ours: Estimate, published: Estimate) -> str:
     return REPRODUCED if agree and sharp else UNDECIDABLE
 
 
-def judge_claim(low: float | None, high: float | None, published: float) -> str:
+def judge_claim(low: float | None, high: float | None, theirs: float) -> str:
     """The claim is that a difference of bases is negative; ours lies between `low` and `high`."""
     if low is None or high is None:
         return UNDECIDABLE
     if high < 0:
         return REPRODUCED
-    return NOT_REPRODUCED if low > min(published, 0) else UNDECIDABLE
+    return NOT_REPRODUCED if low > min(theirs, 0) else UNDECIDABLE
 
 
 def bases(folder: Folder = None) -> pd.DataFrame:
     """A row for each published fit: its `published_b` and so on, our `b` and so on, a `verdict`."""
     rows = [
         _beside(theirs, study, folder)
-        for theirs in published_fits()
+        for theirs in published.published_fits()
         for study in _STUDIES_OF.get(theirs.solver, (theirs.solver,))
     ]
-    return pd.DataFrame(rows).astype(dict.fromkeys(("b", "b_low", "b_high", "c", "r2"), float))
+    return pd.DataFrame(rows)
 
 
 def claims(folder: Folder = None) -> pd.DataFrame:
     """A row for each claim that the `first` study's median base is below the `second`'s."""
     rows = []
     for first, rival, sizes, level, parity in _CLAIMS:
-        b = [published_fit(s, level=level, parity=parity, sizes=sizes).b for s in (first, rival)]
+        b = [published.published_fit(s, level, parity, sizes).b for s in (first, rival)]
         lengths = _lengths(sizes, parity)
         for second in _STUDIES_OF.get(rival, (rival,)):
             pair = [stored.runs(study, folder, lengths) for study in (first, second)]
@@ -104,7 +98,7 @@ def ratio_to_paper(
     ours = ours[np.isfinite(ours)]
     if ours.empty:
         return np.nan, None, None
-    return geometric_mean(ours.to_numpy() / list(map(fitted_evaluations, ours.index)))
+    return geometric_mean(ours.to_numpy() / list(map(published.fitted_evaluations, ours.index)))
 
 
 def pce_against_explanations(level: int, folder: Folder = None) -> list[Difference | None]:
@@ -132,14 +126,10 @@ def recharged_warm_starts(cost: float, folder: Folder = None) -> pd.DataFrame:
     return runs.assign(evaluations=runs["evaluations"] - runs["gradients"] + cost)
 
 
-def _beside(theirs: PublishedFit, study: str, folder: Folder) -> dict[str, object]:
+def _beside(theirs: published.PublishedFit, study: str, folder: Folder) -> dict[str, object]:
+    row = dataclasses.asdict(theirs) | {"study": study}
     figures = ("b", "b_low", "b_high", "c", "r2")
-    row: dict[str, object] = {"study": study}
-    row |= {
-        name: getattr(theirs, name) for name in ("source", "sizes", "level", "parity", "method")
-    }
-    row |= {f"published_{name}": getattr(theirs, name) for name in figures}
-    row |= dict.fromkeys(figures)
+    row |= {f"published_{name}": row[name] for name in figures} | dict.fromkeys(figures, np.nan)
     if study not in stored.STUDIES or study == "qe-mts":
         return row | {"verdict": UNDECIDABLE}  # Its sizes are beyond simulation here.
     lengths = _lengths(theirs.sizes, theirs.parity)
@@ -151,13 +141,10 @@ def _beside(theirs: PublishedFit, study: str, folder: Folder) -> dict[str, objec
         return row | {"verdict": NOT_RUN if runs.empty else UNDECIDABLE}
     low, high = (ours.bootstrap_low, ours.bootstrap_high) if draws else (ours.b_low, ours.b_high)
     verdict = judge_figure((ours.b, low, high), (theirs.b, theirs.b_low, theirs.b_high))
-    return (
-        row
-        | dict(zip(figures, (ours.b, low, high, ours.c, ours.r2), strict=True))
-        | {"verdict": verdict if ours.lengths == lengths else UNDECIDABLE}
-    )
+    row |= zip(figures, (ours.b, low, high, ours.c, ours.r2), strict=True)
+    return row | {"verdict": verdict if ours.lengths == lengths else UNDECIDABLE}
 
 
 def _lengths(sizes: str, parity: str) -> tuple[int, ...]:
-    every = pd.DataFrame({"length": PAPER_SIZES if sizes == "paper" else parse_lengths(sizes)})
-    return tuple(of_parity(every, parity)["length"])
+    paper = {"even": published.EVEN_SIZES, "odd": published.ODD_SIZES}
+    return paper[parity] if sizes == "paper" else parse_lengths(sizes)

@@ -5,10 +5,8 @@ from pathlib import Path
 import pytest
 
 from labs_pce import InputError, hardware
-from labs_pce.paper import experiment
-from labs_pce.paper import hardware_figures as figures
+from labs_pce.paper import experiment, figures
 from labs_pce.paper.experiment import STUDIES
-from labs_pce.paper.resources import crossovers
 from labs_pce.paper.summaries import approximation_ratios, over_starts, shots_in_all
 from labs_pce.plots.measurement import measured_correlators
 from tests.hardware.examples import small
@@ -148,13 +146,9 @@ def test_figures_draw_their_data_and_say_where_it_is_from():
     assert len(scatter.data[2].x) == round(18 * measurement.bit_error_rate)
     boxes, rows = figures.training_boxes(), hardware.study_rows("training")
     assert sorted(y for box in boxes.data for y in box.y) == sorted(approximation_ratios(rows))
-    errors, pooled = (
-        figures.loss_errors(),
-        over_starts(hardware.study_rows("errors")),
-    )
+    errors, pooled = figures.loss_errors(), over_starts(hardware.study_rows("errors"))
     drawn = sorted(y for trace in errors.data for y in trace.y)
     assert drawn == sorted(pooled[pooled["k"] == 2]["loss_error"])
-    others = figures.bit_errors(), figures.shots_against_bound(), figures.shots_against_length()
-    for figure in (scatter, boxes, errors, *others):
+    for figure in (scatter, boxes, errors, figures.shots_against_length()):
         assert "simulated" in json.dumps(figure.to_plotly_json(), default=str)
-    assert figures.crossover_bars(crossovers()).data[0].text[-1] == "never"
+    assert figures.crossover_bars().data[0].text[-1] == "never"

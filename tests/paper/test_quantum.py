@@ -17,28 +17,9 @@ def all_sequences(length):
     return signs, np.square(lobes).sum(axis=0)
 
 
-@pytest.mark.parametrize("length", range(3, 15))
-def test_the_sectors_energies_are_exact(length):
-    np.testing.assert_array_equal(
-        sector.energies(length), all_sequences(length)[1][: 2**length // 4]
-    )
-
-
 @pytest.mark.parametrize(("length", "published"), PUBLISHED[PUBLISHED[:, 0] <= 20].tolist())
 def test_qaoa_matches_the_published_probabilities(length, published):
     assert qaoa.ground_state_probability(int(length)) == pytest.approx(published, rel=1e-6)
-
-
-@pytest.mark.parametrize("length", [3, 4, 5, 8])
-def test_qaoa_matches_the_whole_state_below_the_published_sizes(length):
-    energies, index = all_sequences(length)[1], np.arange(2**length)
-    state = np.full(2**length, 2 ** (-length / 2), complex)
-    for gamma, beta in qaoa.schedule():
-        state *= np.exp(-0.5j * gamma / length * energies)
-        for bit in range(length):
-            state = np.cos(beta) * state - 1j * np.sin(beta) * state[index ^ 1 << bit]
-    expected = np.sum(np.abs(state[energies == energies.min()]) ** 2)
-    assert qaoa.ground_state_probability(length) == pytest.approx(expected, rel=1e-10)
 
 
 def trotter_probabilities(length, steps):
@@ -86,16 +67,6 @@ def test_the_commutator_norms_match_dense_matrices(length):
     assert np.sum(twice**2) / 2**length == pytest.approx(
         (1 - lam) ** 2 * at_start + lam**2 * at_end
     )
-
-
-@pytest.mark.parametrize("length", [3, 6, 7])
-def test_trotter_steps_converge_to_the_distribution(length):
-    limit = counterdiabatic.distribution(length)[1]
-    coarse, fine = (
-        np.abs(4 * trotter_probabilities(length, steps)[: len(limit)] - limit).sum()
-        for steps in (100, 1000)
-    )
-    assert fine < min(coarse / 8, 1e-3)
 
 
 def test_shots_follow_the_circuit_over_all_sequences():

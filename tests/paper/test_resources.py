@@ -1,14 +1,11 @@
 import json
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from labs_pce import hardware
-from labs_pce.paper import stored
 from labs_pce.paper.resources import crossover_length, crossovers
-from labs_pce.studies.fit import frames
 from tests.hardware.examples import small
 
 
@@ -55,14 +52,7 @@ def test_the_published_table_stands_beside_the_computed_one(cli):
     assert [row.length for row in own] == [5] * 4  # 2^N passes N^2 for good at 5.
 
 
-def test_our_fits_come_from_the_stored_runs_on_the_paper_s_even_sizes(monkeypatch):
-    for solver, (c, b) in {"pce": (1000, 1.3), "tabu": (5000, 1.4)}.items():
-        costs = {length: round(c * b**length) for length in (20, 24, 28)} | {21: 1, 22: 1}
-        lines = [f"{solver},{length},0,{cost},1,true\n" for length, cost in costs.items()]
-        header = "solver,length,run,evaluations,seconds,solved\n"
-        Path(f"{solver}.csv").write_text(header + "".join(lines), encoding="utf-8")
-    monkeypatch.setattr(
-        stored, "runs", lambda solver, lengths: frames.select(frames.load(f"{solver}.csv"), lengths)
-    )
+def test_our_fits_come_from_the_stored_runs_on_the_paper_s_even_sizes():
     row = crossovers("ours", level=0)[0]
-    assert (*row.pce, *row.tabu) == pytest.approx((1000, 1.3, 5000, 1.4), rel=1e-4)
+    # The median fits in docs/results.md.
+    assert (row.pce[1], row.tabu[1]) == pytest.approx((1.339, 1.345), abs=5e-4)

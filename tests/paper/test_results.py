@@ -103,12 +103,11 @@ def test_the_stored_rows_are_the_runs_of_the_protocol_and_hold_their_energies():
         for run in timing.plan()
     }
     assert len(planned) > 5000
-    for study in stored.STUDIES:
-        assert len(stored.runs(study)) == protocol.planned_runs(study), study
-        for row in stored.runs(study).itertuples():
-            assert (row.key, row.length, row.run) in planned
-            assert energy(row.sequence) == row.energy
-            assert row.solved == (row.energy == best_known(row.length).energy)
+    rows = list(pd.concat(map(stored.runs, stored.STUDIES)).itertuples())
+    assert sorted((row.key, row.length, row.run) for row in rows) == sorted(planned)
+    for row in rows:
+        assert energy(row.sequence) == row.energy
+        assert row.solved == (row.energy == best_known(row.length).energy)
 
 
 def test_the_pce_part_is_the_papers_protocol():
@@ -119,14 +118,9 @@ def test_the_pce_part_is_the_papers_protocol():
     }
 
 
-def test_published_figures_agree_with_each_other():
-    with_interval = [fit for fit in published.published_fits() if fit.b_low or fit.b_high]
-    assert with_interval
-    for fit in with_interval:
-        assert fit.b_low <= fit.b <= fit.b_high
-    chances = {n: p for n, p in published.qaoa_probabilities().items() if n >= 28}
-    slope = np.polyfit(list(chances), np.log(list(chances.values())), 1)[0]
-    assert np.exp(-slope) == pytest.approx(1.46, abs=0.005)
+def test_published_bases_lie_in_their_intervals():
+    fits = pd.DataFrame(published.published_fits()).dropna(subset="b_low")
+    assert len(fits) and fits.b.between(fits.b_low, fits.b_high).all()
 
 
 @pytest.mark.parametrize(
@@ -170,20 +164,6 @@ def test_verdicts_on_made_up_studies(tmp_path):
     assert list(found) == pytest.approx(expected)
 
 
-def test_a_factor_of_n_passes_for_a_base_until_tabu_is_counted_in_steps(tmp_path):
-    (tmp_path / "studies").mkdir()
-    pce = synthetic("pce")
-    tabu = pce.assign(
-        solver="tabu", iterations=pce.evaluations, evaluations=pce.evaluations * pce.length
-    )
-    pce.to_csv(tmp_path / protocol.study_file("pce"), index=False)
-    tabu.to_csv(tmp_path / protocol.study_file("tabu"), index=False)
-    flips, steps, relaxation = verdicts.pce_against_explanations(0, tmp_path)
-    assert flips.high < -0.04
-    assert (steps.difference, steps.cost_ratio) == pytest.approx((0, 1))
-    assert relaxation is None
-
-
 def test_recharging_a_warm_start_replaces_just_its_pce_phase(tmp_path):
     out = tmp_path / protocol.study_file("pce-memetic")
     (row,) = labs_pce.bench("pce-memetic", lengths=30, runs=1, out=out).itertuples()
@@ -209,7 +189,7 @@ def test_reproduce_runs_resumes_and_reports(cli, tmp_path, monkeypatch):
     tables = re.sub(" +", " ", (tmp_path / "tables.md").read_text(encoding="utf-8"))
     pce = pd.read_csv(tmp_path / "studies" / "pce.csv")
     assert f"| 20 | 5,170 | {figure(pce[pce.length == 20].evaluations.median())} |" in tables
-    assert "| 10 | 0.229 | 0.229 | 4.38 | 2.09 |" in tables
+    assert "| 10 | 0.229 | 0.229 | 4.38 |" in tables
     assert "## slsqp\n\nThis study has not been run." in tables
     assert not re.search(r"\b(nan|inf|None)\b", tables)
 

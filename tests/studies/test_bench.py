@@ -5,13 +5,12 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-import pennylane as qml
 import pytest
 
 import labs_pce
 from labs_pce.pce import presets
 from labs_pce.pce.settings import Settings
-from labs_pce.studies.fit.frames import load
+from labs_pce.studies.fit.frames import read_runs
 from labs_pce.studies.run.plan import plan
 from labs_pce.studies.run.rows import parse_lengths
 
@@ -143,7 +142,7 @@ def test_released_rows_keep_their_meaning(tmp_path):
         labs_pce.bench(lengths=length, runs=1, out=out, max_evaluations=5, **given)
         return len(rows_of(Path(out))) > before
 
-    assert load(out).preset.tolist()[:2] == ["default", "restarts"]
+    assert read_runs(out)[0].preset.tolist()[:2] == ["default", "restarts"]
     assert not is_new(20)
     assert not is_new(70, preset="restarts")
     assert not is_new(20, preset="annealed", alpha=2)
@@ -212,21 +211,6 @@ def test_legendre_needs_no_budget_and_can_start_tabu(cli, out):
     assert (runs.settings[0], runs.energy[0] <= built) == ("start=legendre", True)
 
 
-def test_a_users_circuit_is_one_experiment_on_any_workers(tmp_path):
-    def study(layers, name, **more):
-        template = qml.StronglyEntanglingLayers
-        ansatz = labs_pce.Ansatz(lambda angles, wires: template(angles, wires), (layers, 4, 3))
-        more |= {"ansatz": ansatz, "optimizer": "slsqp", "max_evaluations": 100}
-        return labs_pce.bench(lengths="8-9", runs=1, out=tmp_path / name, **more).drop(
-            columns=TIMES
-        )
-
-    alone = study(2, "a.csv")
-    pd.testing.assert_frame_equal(alone, study(2, "b.csv", workers=2))
-    assert len({*alone.key}) == 1
-    assert len({*alone.key, *study(3, "a.csv").key}) == 2
-
-
 def test_lengths():
     assert parse_lengths("24, 20,27 - 29,15-19:2,20") == (15, 17, 19, 20, 24, 27, 28, 29)
     assert parse_lengths(range(5, 8)) == (5, 6, 7)
@@ -240,7 +224,7 @@ def test_lengths():
         (["--lengths", ""], "empty"),
         (["--lengths", "2"], "length must be"),
         (["--lengths", "3-999999999"], "length must be"),
-        (["--lengths", "9000", "--solver", "tabu"], "no best energy is known"),
+        (["--lengths", "9000", "--solver", "tabu"], "no optimum is proven"),
         (["--lengths", "101", "--skew"], "might never end"),
         (["--lengths", "20,101"], "give a budget"),
         (["--runs", 0], "runs must be"),

@@ -138,7 +138,7 @@ def test_with_no_workers_it_says_so_and_keeps_to_its_minutes(cli, cluster, tmp_p
 @pytest.mark.parametrize(
     ("prelude", "cause"),
     [
-        ("sys.modules['labs_pce'] = None", "worker odd cannot import labs-pce"),
+        ("sys.modules['labs_pce'] = None", "worker odd has labs-pce none"),
         ("import labs_pce; labs_pce.__version__ = '0.0.1'", "worker odd has labs-pce 0.0.1, not"),
     ],
 )

@@ -15,7 +15,6 @@ from pennylane import numpy as pnp
 import labs_pce
 from labs_pce import workbook
 from labs_pce.errors import InputError
-from labs_pce.paper.study_figures import tuning_curves
 from labs_pce.problem.captions import captions_of
 from labs_pce.search import loop
 from labs_pce.studies.run import tuning
@@ -194,9 +193,8 @@ def test_a_users_problem_loss_and_circuit_on_any_workers(tmp_path, optimizer):
     ("more", "cause"),
     [
         ({"problem": glass(6, 0)}, "function of a length and a seed"),
-        ({"problem": lambda length: None}, r"problem\(6, \d+\) raised TypeError"),
         ({"problem": matrix}, "must return a problem"),
-        ({"problem": lambda length, seed: glass(9, seed)}, "has 9 signs, not 6"),
+        ({"problem": lambda length, seed: glass(9, seed)}, "a problem of 6 signs"),
         ({"problem": lambda length, seed: glass(length, None)}, "two instances"),
         ({"target": -3}, "might never end"),
         ({"problem": graph, "target": 9, "seconds": 1}, "it is an energy, so give minus a cut"),
@@ -205,7 +203,7 @@ def test_a_users_problem_loss_and_circuit_on_any_workers(tmp_path, optimizer):
         ({"rival_evaluations": 0}, "rival_evaluations must be"),
         ({"problem": None, "target": 3}, "go with problem="),
         ({"solver": "tabu"}, RIVAL),
-        ({"lengths": glass(6, 0)}, "give problem="),
+        ({"lengths": glass(6, 0)}, "length must be"),
         ({"label": " "}, "label must be"),
         ({"label": 3}, "label must be"),
     ],
@@ -230,7 +228,7 @@ def test_a_label_names_a_series_without_repeating_it(cli, out, label):
     cli(*words, "--depth", 9, "--runs", 3)
     fits = json.loads(cli("fit", out, "--json")[1])
     assert {(fit["label"], fit["runs"]) for fit in fits} == {("", 4), (label, 6)}
-    assert f"{label} (pce, depth=9): evaluations" in cli("fit", out)[1]
+    assert f"{label}, pce (depth=9, key " in cli("fit", out)[1]
     assert f"b of {label} minus b of pce" in cli("fit", out, "--compare", label, "pce")[1]
     assert "they are now 'other'" in cli(*words, "--depth", 9, "--label", "other")[2]
 
@@ -332,10 +330,6 @@ def test_the_figures_speak_of_the_series_and_the_target(out):
     assert "of 2 runs" in next(figure.select_traces({"marker_symbol": "circle"})).hovertext[0]
     unproven = runs.assign(target_status="unproven: the user's")
     assert "unproven" in workbook.time_to_solution(unproven).layout.title.text
-    sets = ["k-body", "commuting"]
-    points = labs_pce.sweep("paulis", sets, problem=glass, lengths=8, starts=2, label="mine")
-    (curve,) = tuning_curves(points, "paulis").data
-    assert (set(curve.x), curve.name) == (set(sets), "N = 8, mine")
 
 
 def test_a_figure_of_one_family_names_its_solvers_plainly_and_ticks_its_lengths(out):

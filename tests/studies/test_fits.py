@@ -91,6 +91,7 @@ def test_censoring_does_not_bend_the_fits():
     assert only(fits, "ensemble").b == pytest.approx(1.3, abs=0.025)
     assert only(fits, "ensemble").censored == (~frame.solved).sum()
     assert "34, 35 left out" in only(fits, "median").note
+    assert "Buckley-James" in only(fits, "ensemble").note
 
 
 def test_the_censored_interval_covers_the_true_base():
@@ -103,12 +104,6 @@ def test_the_censored_interval_covers_the_true_base():
         widths.append(line.slope_margin)
     assert covered >= 7
     assert np.mean(widths) < 0.08
-
-
-def test_the_text_says_how_censored_runs_were_handled(cli, saved):
-    _, output, _ = cli("fit", saved(synthetic(runs=9, budget=60_000)), "--parity", "even")
-    assert "Kaplan-Meier" in output
-    assert "Buckley-James" in output
 
 
 def test_the_bootstrap_sees_that_runs_of_one_population_are_alike():
@@ -290,15 +285,15 @@ HEADER = "solver,length,run,evaluations,seconds,solved\n"
 @pytest.mark.parametrize(
     ("text", "words", "cause"),
     [
-        (HEADER, [], "no runs"),
+        (HEADER, [], "solved run: none"),
         (HEADER + "a,20,0,5,1,true\n", [], "two lengths or more"),
         (HEADER + "a,20,0,5,1,0\na,22,0,5,1,0\n", [], "solved run: none"),
         (HEADER + "a,20,0,5,1,1\na,22,0,many,1,1\n", [], "line 3: evaluations is 'many'"),
         (HEADER + "a,20,0,-5,1,1\n", [], "cannot be negative"),
         (HEADER + "a,20,0,5,1,perhaps\n", [], "not true or false"),
-        (HEADER + "a,20,0,5,1,1\na,22,0,9,1,1\n", ["--level", 1], "do not record"),
+        (HEADER + "a,20,0,5,1,1\na,22,0,9,1,1\n", ["--level", 1], "needs evaluations to level 1"),
         (HEADER + "a,20,0,5,1,1\na,22,0,9,1,1\n", ["--unit", "iterations"], "for the iterations"),
-        (HEADER + "a,20,0,5,1,1\n", ["--compare", "a", "b"], "no solver or key 'b'"),
+        (HEADER + "a,20,0,5,1,1\n", ["--compare", "a", "b"], "0 series go by 'b'"),
         (HEADER + "a,20,0,5,1,1\n", ["--level", 1, "--unit", "seconds"], "level 0 only"),
         ("solver,length\na,20\n", [], "has solver, length; name one with --cost-column"),
         ("n,seconds\n10,\n12,\n", [], "no column of costs is filled"),

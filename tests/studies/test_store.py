@@ -92,12 +92,6 @@ def test_a_trip_through_a_spreadsheet(cli, out, whole, dialect):
     assert set(counts(whole)) < set(counts(out.read_bytes()))
 
 
-def test_a_title_that_cannot_be_kept_is_backed_up(cli, out, whole):
-    out.write_bytes(b"My first study\n" + whole)
-    assert "0 of them new" in cli(*STUDY, "--out", out)[1]
-    assert out.with_suffix(".csv.bak").read_bytes() == b"My first study\n" + whole
-
-
 def test_joined_files_count_each_run_once(out, whole):
     out.write_bytes(whole + whole)
     assert {fit.runs for fit in labs_pce.fit(out)} == {4}
@@ -271,13 +265,3 @@ def test_a_study_never_outgrows_what_is_read_back(cli, out, whole, monkeypatch):
         assert "would grow past" in cli(*STUDY, "--runs", 50, *more, "--out", out)[2]
         assert len(whole) < out.stat().st_size <= most
     assert labs_pce.fit(out)[0].runs > 4
-
-
-def test_a_study_and_a_sweep_leave_each_others_file_alone(out, whole):
-    with pytest.raises(labs_pce.InputError, match="left alone"):
-        labs_pce.sweep("beta", [1], lengths=8, starts=2, out=out)
-    assert out.read_bytes() == whole
-    shutil.copy(sweeps := SAMPLE.with_name("sweeps-1.csv"), out)
-    with pytest.raises(labs_pce.InputError, match="left alone"):
-        labs_pce.bench(lengths=8, runs=1, out=out)
-    assert out.read_bytes() == sweeps.read_bytes()

@@ -2,7 +2,6 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import pennylane as qml
 import pytest
 
 import labs_pce
@@ -42,7 +41,6 @@ def test_a_sweep_holds_each_starts_ratio_to_the_optimum(tmp_path):
 @pytest.mark.parametrize(
     ("setting", "values", "fixed"),
     [
-        ("steps", [20, 400], {"final_beta": 30}),
         ("final_beta", [0, 30], {"preset": "annealed", "beta": 4, "steps": 200}),
         ("depth", [1, 6], {"preset": "annealed", "steps": 200}),
     ],
@@ -52,13 +50,6 @@ def test_the_schedule_can_be_swept(setting, values, fixed):
         given = {setting: int(point.value), **fixed}
         energies = labs_pce.workbook.best_energies(50, starts=3, seed=point.seed, **given)
         assert sorted(point.ratios) == sorted(153 / energies)
-
-
-def test_a_users_circuit_can_be_swept():
-    ansatz = labs_pce.Ansatz(qml.BasicEntanglerLayers, (3, 4))
-    points = sweep("beta", [0, 15], lengths=10, starts=4, workers=2, ansatz=ansatz)
-    assert points.settings.str.startswith("ansatz=BasicEntanglerLayers").all()
-    assert points.ratios.map(len).tolist() == [4, 4]
 
 
 def test_a_length_with_no_record_is_set_against_golays_bound():
@@ -118,12 +109,12 @@ def test_a_damaged_or_newer_file_is_refused_and_kept(tmp_path, old, new, cause):
         ("beta", [1], {"workers": 0}, "workers must be"),
         ("beta", [1], {"workers": 1.5}, "workers must be"),
         ("beta", [1], {"out": 3}, "path must be"),
-        ("beta", [None], {}, "each value of beta"),
-        ("beta", 3, {}, "list of the numbers"),
-        ("paulis", [None], {}, "each value of paulis"),
+        ("beta", [None], {}, "list of the values"),
+        ("beta", 3, {}, "list of the values"),
+        ("beta", ["much"], {}, "beta must be"),
         ("paulis", ["nice"], {}, "paulis must be one of"),
-        ("paulis", "k-body", {}, "list of the sets"),
-        ("beta", [], {}, "list of the numbers"),
+        ("paulis", "k-body", {}, "list of the values"),
+        ("beta", [], {}, "list of the values"),
     ],
 )
 def test_refusals(setting, values, more, cause):

@@ -186,7 +186,7 @@ _records_chart = functools.lru_cache(maxsize=4)(charts.record_merit_factors)
 # The shipped studies do not change while the server runs, so visitors share this work.
 @functools.cache
 def study(rival: str, sizes: str, level: int, unit: str) -> tuple[charts.Chart, Table]:
-    from labs_pce.paper.study_figures import time_to_solution
+    from labs_pce.paper.scaling import time_to_solution
 
     if level and unit == "cpu_seconds":
         raise InputError("Seconds were recorded only for the optimum; choose evaluations.")

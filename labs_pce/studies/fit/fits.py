@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from labs_pce.errors import InputError
-from labs_pce.limits import one_of, whole_number
+from labs_pce.limits import whole_number
 from labs_pce.studies.fit import regression
 from labs_pce.studies.fit.frames import (
     LEVELS,
     Source,
-    beat_their_target,
     costs,
     experiments,
     name_of,
@@ -36,8 +35,13 @@ _TOO_FEW = (
 )
 
 
+class _Figures:
+    def as_dict(self) -> dict[str, Any]:
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in vars(self).items()}
+
+
 @dataclass(frozen=True)
-class Fit:
+class Fit(_Figures):
     """c b^N through the medians or through all runs, with 95% intervals from Student's t.
 
     An interval that the data cannot give is None, and `note` says why. `runs_by_length`
@@ -71,12 +75,9 @@ class Fit:
         """The fitted cost at this length."""
         return self.c * self.b**length
 
-    def as_dict(self) -> dict[str, Any]:
-        return _as_dict(self)
-
 
 @dataclass(frozen=True)
-class Difference:
+class Difference(_Figures):
     """The first median fit's base minus the second's, on the lengths that both have.
 
     `low` and `high` (95%, Student's t) come from a line through the ratio of the medians, so what
@@ -105,14 +106,6 @@ class Difference:
     runs_first: tuple[int, ...] = ()
     runs_second: tuple[int, ...] = ()
     note: str = ""
-
-    def as_dict(self) -> dict[str, Any]:
-        return _as_dict(self)
-
-
-def _as_dict(figures: Fit | Difference) -> dict[str, Any]:
-    values = dataclasses.asdict(figures).items()
-    return {name: list(value) if isinstance(value, tuple) else value for name, value in values}
 
 
 def fit(
@@ -185,16 +178,15 @@ def fit(
         ]
         found += filter(None, own)
         if not any(own):
-            unfitted.append(runs.iloc[0])
+            unfitted.append(_title(runs))
     if not found:
-        raise InputError(f"nothing to fit: {_why_not(frame, level or 0, parity or 'all', unit)}")
-    for run in unfitted:
-        name = run["label"] or run["solver"]
-        if run["settings"] and not run["label"]:
-            name += f" ({run['settings']})"
-        warnings.warn(
-            f"{name} is not fitted: fewer than two lengths have usable runs", stacklevel=2
+        solved = ", ".join(map(str, sorted(set(frame["length"][frame["solved"]])))) or "none"
+        raise InputError(
+            f"nothing to fit: a fit needs {unit} to level {level or 0}, from solved runs of one "
+            f"solver, settings and parity at two lengths or more (with a solved run: {solved})"
         )
+    for name in unfitted:
+        warnings.warn(f"{name} is not fitted: under two lengths have usable runs", stacklevel=2)
     return found
 
 
@@ -280,7 +272,7 @@ def fit_one(
     table = costs(of_parity(runs, parity), level, unit)
     notes = []
     bootstrap_low = bootstrap_high = None
-    if one_of("method", method, METHODS) == "median":
+    if method == "median":
         points = medians(table)
         hidden = points.index[np.isinf(points)]
         points = points[np.isfinite(points)]
@@ -288,11 +280,7 @@ def fit_one(
             return None
         line = regression.least_squares(points.index.to_numpy(float), np.log(points.to_numpy()))
         table = table[table["length"].isin(points.index)]
-        if len(hidden):
-            notes.append(
-                f"N = {', '.join(map(str, hidden))} left out, since censoring hides the median; "
-                "b may be too low"
-            )
+        notes += _on_hidden(hidden)
         if draws and not regression.can_resample(table):
             notes.append(_TOO_FEW)
         elif draws:
@@ -352,9 +340,7 @@ def difference(
         return None
     tables = [table[table["length"].isin(both.index)] for table in tables]
     first, second = (runs[runs["length"].isin(both.index)] for runs in (first, second))
-    notes = _on_targets(pd.concat([first, second]))
-    if len(hidden):
-        notes.append(f"N = {', '.join(map(str, hidden))} left out, since censoring hides a median")
+    notes = _on_targets(pd.concat([first, second])) + _on_hidden(hidden)
     solvers = {runs["solver"].iloc[0] for runs in (first, second)}
     if unit == "evaluations" and RIVAL in solvers and solvers & {"pce", "relaxation"}:
         notes.append(f"an evaluation of {RIVAL} is far cheaper, so compare costs in cpu_seconds")
@@ -401,13 +387,19 @@ def _counts(table: pd.DataFrame) -> tuple[int, ...]:
     return tuple(table.groupby("length").size().tolist())
 
 
+def _on_hidden(lengths: pd.Index) -> list[str]:
+    note = "N = {} left out, since censoring hides the median; b may be too low"
+    return [note.format(", ".join(map(str, lengths)))] if len(lengths) else []
+
+
 def _on_targets(runs: pd.DataFrame) -> list[str]:
     unproven = runs[runs["target_status"].str.startswith("unproven")]
     if unproven.empty:
         return []
     lengths = ", ".join(map(str, sorted(unproven["length"].unique())))
     note = f"the targets at N = {lengths} are unproven"
-    if beaten := int(beat_their_target(unproven).sum()):
+    energy, target = unproven["energy"].astype(float), unproven["target"].astype(float)
+    if beaten := sum((energy < target) & differ(energy, target)):
         note += f", and {beaten} of {len(unproven)} runs beat theirs"
     return [note]
 
@@ -434,31 +426,14 @@ def _named(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     found = [runs for runs in everything if name == name_of(runs)] or [
         runs for runs in everything if name in (runs["solver"].iloc[0], runs["key"].iloc[0])
     ]
-    if len(found) == 1:
-        return found[0]
-    choices = ", ".join(
-        name_of(runs) + " ({settings}, key {key})".format(**runs.iloc[0])
-        if runs["key"].iloc[0]
-        else name_of(runs)
-        for runs in found or everything
-    )
-    if found:
+    if len(found) != 1:
         raise InputError(
-            f"{name} was run with several settings; name one by its key or label: {choices}"
+            f"{len(found)} series go by {name!r}; name one by its key, label or solver: "
+            + (", ".join(map(_title, everything)) or "the study has no runs")
         )
-    raise InputError(
-        f"the study has no solver or key {name!r}, nor such a label; it has {choices or 'no runs'}"
-    )
+    return found[0]
 
 
-def _why_not(frame: pd.DataFrame, level: int, parity: str, unit: str) -> str:
-    frame = of_parity(frame, parity)
-    if frame.empty:
-        return "there are no runs at these lengths"
-    if costs(frame, level, unit).empty:
-        return f"the runs do not record {unit} to level {level}"
-    solved = ", ".join(map(str, sorted(frame["length"][frame["solved"]].unique()))) or "none"
-    return (
-        "a fit needs solved runs of one solver and settings at two lengths or more "
-        f"(lengths with a solved run: {solved})"
-    )
+def _title(runs: pd.DataFrame) -> str:
+    settings, key = runs[["settings", "key"]].iloc[0]
+    return name_of(runs) + (f" ({settings}, key {key})" if key or settings else "")

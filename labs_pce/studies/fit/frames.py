@@ -23,7 +23,6 @@ from labs_pce.studies.fit.columns import (
     outcome_column,
     without_summaries,
 )
-from labs_pce.studies.run.families import differ
 from labs_pce.studies.run.rows import (
     ALWAYS_FILLED,
     COLUMNS,
@@ -47,10 +46,6 @@ def to_frame(rows: Iterable[Cells], extra: Iterable[str] = ()) -> pd.DataFrame:
     numbers = {c: pd.to_numeric(frame[c]) for c in frame if c not in (*TEXT_COLUMNS, "solved")}
     texts = {c: frame[c].astype(object).fillna("").astype(str) for c in TEXT_COLUMNS}
     return frame.assign(**numbers, **texts, solved=frame["solved"].astype(bool))
-
-
-def load(source: Source) -> pd.DataFrame:
-    return read_runs(source)[0]
 
 
 def read_runs(
@@ -185,18 +180,14 @@ def experiments(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
     for _, runs in frame.groupby([solvers, "key", "settings"], sort=False):
         label = next(filter(None, reversed(runs["label"].tolist())), "")
         runs = runs.assign(solver=runs["solver"].value_counts().idxmax(), label=label)
-        _refuse_two_families(runs)
+        # `bench` keeps two families with one key out of a file, but files can be joined.
+        own = runs[runs["instance"] != ""].groupby(["length", "instance_seed"])
+        if own["instance"].nunique().gt(1).any():
+            raise InputError(
+                f"the runs of {name_of(runs)} met unlike instances under one length and seed, so "
+                "they cannot be pooled; fit their files one at a time"
+            )
         yield runs
-
-
-def _refuse_two_families(runs: pd.DataFrame) -> None:
-    """`bench` keeps two families with one key out of a file, but files can be joined."""
-    own = runs[runs["instance"] != ""].groupby(["length", "instance_seed"])
-    if own["instance"].nunique().gt(1).any():
-        raise InputError(
-            f"the runs of {name_of(runs)} met unlike instances under one length and seed, so they "
-            "cannot be pooled; fit their files one at a time"
-        )
 
 
 def name_of(runs: pd.DataFrame) -> str:
@@ -207,11 +198,6 @@ def name_of(runs: pd.DataFrame) -> str:
 def parities_of(runs: pd.DataFrame) -> tuple[str, ...]:
     """Even and odd lengths differ in LABS, whose rows are those that name no instance."""
     return ("all",) if runs["instance"].ne("").any() else PARITIES
-
-
-def beat_their_target(runs: pd.DataFrame) -> pd.Series:
-    energy, target = runs["energy"].astype(float), runs["target"].astype(float)
-    return (energy < target) & differ(energy, target)
 
 
 def select(frame: pd.DataFrame, lengths: Lengths | None) -> pd.DataFrame:
@@ -247,10 +233,5 @@ def costs(runs: pd.DataFrame, level: int = 0, unit: str = "evaluations") -> pd.D
         population = runs.groupby(["study_seed", "replicate"], dropna=False).ngroup().to_numpy()
     # A cost of zero has no logarithm. It is less than was measurable, so it joins the smallest.
     cost = np.maximum(cost, np.min(cost, where=cost > 0, initial=np.inf))
-    columns = {
-        "length": runs["length"].to_numpy(),
-        "cost": cost,
-        "reached": reached,
-        "population": population,
-    }
-    return pd.DataFrame({name: values[np.isfinite(cost)] for name, values in columns.items()})
+    table = runs[["length"]].assign(cost=cost, reached=reached, population=population)
+    return table[np.isfinite(cost)].reset_index(drop=True)

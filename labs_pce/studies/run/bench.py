@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 from tqdm import tqdm
 
 from labs_pce import limits
-from labs_pce._package import __version__
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.files import PathLike
 from labs_pce.formats.store import Cells, Layout, Store
@@ -251,7 +250,7 @@ def _drive(waiting: deque[Run], store: Store, pool: Pool, bar: tqdm, seconds: fl
 def _row_of(future: Any, run: Run) -> Cells:
     failure = f"run {run.number} at length {run.length}"
     try:
-        row: Cells | str | None = future.result()
+        row: Cells | None = future.result()
     except LabsError:
         raise
     except Exception as error:
@@ -260,8 +259,4 @@ def _row_of(future: Any, run: Run) -> Cells:
         ) from error
     if row is None:
         raise LabsError(f"{failure} was stopped on its worker; a rerun resumes here")
-    if isinstance(row, str):
-        raise LabsError(
-            f"{row}; install version {__version__} on every worker, and a rerun resumes here"
-        )
     return row

@@ -143,19 +143,17 @@ class Family:
 
     def words(self) -> dict[str, Any]:
         """Its part of a study's settings, besides its code."""
-        words: dict[str, Any] = {}
-        if isinstance(self._target, float | int):
-            words["target"] = self._target
-        if self._rival_evaluations is not None:
-            words["rival_evaluations"] = self._rival_evaluations
-        return words
+        words = {"target": self._target, "rival_evaluations": self._rival_evaluations}
+        return {name: value for name, value in words.items() if isinstance(value, float | int)}
 
     def _instance(self, length: int, seed: int) -> Instance:
         problem = self._problem(length, seed)
         sweeps = _ISING_SWEEPS if as_ising(problem) else _SWEEPS
         budget = self._rival_evaluations or sweeps * problem.variables
         known = None
-        if (users := self._users_target(length, seed)) is not None:
+        users = self._target(length, seed) if callable(self._target) else self._target
+        if users is not None:
+            users = limits.real_number(f"target({length}, {seed})", users, -math.inf)
             known = Target(users, USERS)
         elif problem.target > -math.inf:
             record = captions_of(problem).record
@@ -170,22 +168,13 @@ class Family:
         return instance
 
     def _problem(self, length: int, seed: int) -> BaseProblem:
-        problem = _called("problem", self._make, length, seed)
-        if not isinstance(problem, BaseProblem):
+        problem = self._make(length, seed)
+        if not isinstance(problem, BaseProblem) or problem.size != length:
             raise InputError(
-                f"problem({length}, {seed}) must return a problem from maxcut, qubo or Problem, "
-                f"not {type(problem).__name__}"
+                f"problem({length}, {seed}) must return a problem of {length} signs, "
+                "from maxcut, qubo or Problem"
             )
-        if problem.size != length:
-            raise InputError(f"problem({length}, {seed}) has {problem.size} signs, not {length}")
         return problem
-
-    def _users_target(self, length: int, seed: int) -> float | None:
-        if not callable(self._target):
-            return self._target
-        if (energy := _called("target", self._target, length, seed)) is None:
-            return None
-        return limits.real_number(f"target({length}, {seed})", energy, -math.inf)
 
 
 def family_of(
@@ -201,12 +190,3 @@ def family_of(
 
 def digest(*parts: object) -> bytes:
     return hashlib.sha256(" ".join(map(str, parts)).encode()).digest()
-
-
-def _called(name: str, function: Callable[[int, int], Any], length: int, seed: int) -> Any:
-    try:
-        return function(length, seed)
-    except Exception as error:
-        raise InputError(
-            f"{name}({length}, {seed}) raised {type(error).__name__}: {error}"
-        ) from error

@@ -29,14 +29,7 @@ MAX_RUNS = 1_000_000
 _LONGEST_SKEW_PROOF = 55
 # A spreadsheet saves 12 digits and more as 1.23457E+11.
 _SEED_RANGE = 10**11
-_FROM_RESULT = (
-    "evaluations",
-    "gradients",
-    "iterations",
-    "restarts",
-    "circuit_executions",
-    "sequence",
-)
+_COUNTS = ("evaluations", "gradients", "iterations", "restarts", "circuit_executions")
 
 
 @dataclass(frozen=True)
@@ -87,26 +80,17 @@ class Run:
             or row["seconds"] >= round(self.task.seconds, 6)
         )
 
-    def search(self, abandoned: Callable[[], bool]) -> Result | None:
-        """Do the run. One that is given up has no result: it would look like a censored one."""
-        result = loop.run(self.task, on_progress=lambda *_: abandoned())
-        return None if result.stopped in ("cancelled", "interrupted") else result
-
     def measure(self, abandoned: Callable[[], bool]) -> Cells | None:
-        if self.instance is None:
-            return self._row(abandoned)
-        if (target := self.instance.target(abandoned)) is None:
+        """Do the run, and return its row."""
+        task, aim = self.task, {}
+        if self.instance:
+            if (own := self.instance.target(abandoned)) is None:
+                return None
+            task = replace(task, target=self.instance.with_rounding(own.energy))
+            aim = self.instance.cells | {"target": plain(own.energy), "target_status": own.status}
+        if (result := search(task, abandoned)) is None:
             return None
-        aimed = replace(self.task, target=self.instance.with_rounding(target.energy))
-        if (row := replace(self, task=aimed)._row(abandoned)) is None:
-            return None
-        aim = {"target": plain(target.energy), "target_status": target.status}
-        return row | self.instance.cells | aim
-
-    def _row(self, abandoned: Callable[[], bool]) -> Cells | None:
-        if (result := self.search(abandoned)) is None:
-            return None
-        row = self.id | {name: getattr(result, name) for name in _FROM_RESULT}
+        row = self.id | {name: getattr(result, name) for name in _COUNTS}
         for level, target in enumerate(self.targets[1:3], start=1):
             row[f"target_{level}"] = target
             first = next((found for found in result.improvements if found.energy <= target), None)
@@ -116,16 +100,24 @@ class Run:
             row["label"] = self.label
         return row | {
             "energy": plain(result.energy),
+            "sequence": result.sequence,
             "solver": self.task.settings.solver,
             "seconds": round(result.seconds, 6),
             "cpu_seconds": round(result.cpu_seconds, 6),
-            "solved": result.energy <= self.task.target,
+            "solved": result.energy <= task.target,
             "target": self.task.target or None,
             "preset": self.preset,
             "settings": self.description,
             "study_seed": str(self.study_seed),
             "version": __version__,
+            **aim,
         }
+
+
+def search(task: Task, abandoned: Callable[[], bool]) -> Result | None:
+    """A run that is given up has no result: it would look like a censored one."""
+    result = loop.run(task, on_progress=lambda *_: abandoned())
+    return None if result.stopped in ("cancelled", "interrupted") else result
 
 
 def plan(
@@ -251,22 +243,12 @@ def _targets(settings: Settings, bounded: bool) -> tuple[int, ...]:
             raise KeyboardInterrupt
         return (int(result.energy),)
     record = best_known(length)
-    if record is None:
-        if bounded:
-            return (0,)  # Never met: each run spends its budget, and its row gives the energy.
+    if not bounded and (record is None or not record.proven or settings.skew):
         raise InputError(
-            f"no best energy is known for length {length}, so a run has no target; "
+            f"no optimum is proven for this search at length {length}, so a run might never end; "
             "give a budget in seconds or evaluations"
         )
-    if settings.skew and not bounded:
-        raise InputError(
-            f"the best known sequence of length {length} need not be skew-symmetric, so a run "
-            "might never end; give a budget in seconds or evaluations"
-        )
-    if not record.proven and not bounded:
-        raise InputError(
-            f"the best known energy at length {length} is out of a plain search's reach, so a run "
-            "might never end; give a budget in seconds or evaluations"
-        )
+    if record is None:
+        return (0,)  # Never met: each run spends its budget, and its row gives the energy.
     levels = None if settings.skew else stored_levels(length)
     return tuple(levels.energies) if levels else (record.energy,)

@@ -163,8 +163,4 @@ def _span(piece: str) -> range:
 
 
 def _length(value: object) -> int:
-    if hasattr(value, "energy"):
-        raise InputError(
-            "lengths must be numbers; give problem=, a function of a length and a seed"
-        )
     return limits.whole_number("length", value, limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH)

@@ -162,9 +162,9 @@ def sweep(
     workers = limits.whole_number("workers", workers, 1, limits.MAX_WORKERS)
     if settings.get(setting) is not None:
         raise InputError(f"{setting} is being swept, so it cannot also be fixed")
-    if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
-        kind = "numbers" if setting in _NUMERIC else "sets"
-        raise InputError(f"values must be a list of the {kind} to try for {setting}")
+    values = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+    if not values or any(value is None for value in values):
+        raise InputError(f"values must be a list of the values to try for {setting}")
     family, label = family_of(problem, target, rival_evaluations), checked_label(label)
     with users_code(settings, problem=problem, target=target) as (given, marks):
         planned = _points(setting, values, lengths, starts, seed, given, marks, family)
@@ -205,11 +205,6 @@ def _points(
     marks: Marks,
     family: Family | None,
 ) -> list[_Point]:
-    for value in values:
-        if setting in _NUMERIC:
-            limits.real_number(f"each value of {setting}", value, -np.inf)
-        elif value is None:
-            raise InputError(f"each value of {setting} must be a set's name or a list of words")
     choices = [{setting: value} for value in values]
     if setting == "paulis" and "k-body" in map(str, values):
         choices = [
@@ -336,11 +331,7 @@ def to_frame(rows: list[Cells]) -> pd.DataFrame:
         found.append(
             point | {"ratios": ratios, "mean": ratios.mean(), "error": error} | more | label
         )
-    if not found:
-        return pd.DataFrame(
-            columns=[*_POINT, "ratios", "mean", "error", "reference", "merit_factor"]
-        )
-    return pd.DataFrame(found)
+    return pd.DataFrame(found, columns=None if found else [*_POINT, "ratios"])
 
 
 def _labs_score(row: Cells, energies: Floats) -> tuple[Floats, Cells]:

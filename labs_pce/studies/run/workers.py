@@ -90,10 +90,10 @@ class DaskPool:
             worker = get_worker()
             try:
                 from labs_pce import __version__ as found
-            except ImportError as error:
-                return f"the Dask worker {worker.name} cannot import labs-pce ({error})"
+            except ImportError:
+                found = "none"
             if found != wanted:
-                return f"the Dask worker {worker.name} has labs-pce {found}, not {wanted}"
+                raise RuntimeError(f"worker {worker.name} has labs-pce {found}, not {wanted}")
             # Dask cannot stop a running task; it only marks it, when the client has gone.
             task = worker.state.tasks[worker.get_current_task()]
             return pickle.loads(pickled).measure(lambda: task.state == "cancelled")
