@@ -77,7 +77,7 @@ def test_a_report_shows_its_progress_and_says_when_it_is_incomplete(served, visi
     page.press("Report")
     page.shows(re.compile(r"would be incomplete.*\d+ of \d+ restarts"))
     report = downloaded(page, "Save it incomplete").read_text(encoding="utf-8")
-    for words in ("This report is incomplete", "An evaluation of PCE", "Smirnov"):
+    for words in ("This report is incomplete", "An evaluation of PCE", "Whitney"):
         assert words in report
     expect(page.button("Save it incomplete")).to_be_hidden()
     page.page.keyboard.press("Escape")

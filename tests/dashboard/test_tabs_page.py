@@ -224,5 +224,5 @@ def test_compare_sweep_and_race_outlive_a_reload_and_enter_the_report(served, vi
     page.page.goto((tmp_path / "report.html").as_uri())
     expect(page.page.locator(".js-plotly-plot")).to_have_count(5)
     page.shows(re.compile(r"significant.* \(p [<=] "))
-    for words in ("By time, ", "Kolmogorov–Smirnov", "No test is made", "only one flipped sign"):
+    for words in ("By time, ", "Mann–Whitney", "No test is made", "only one flipped sign"):
         page.shows(words)

@@ -15,7 +15,7 @@ from labs_pce.plots import charts
 from labs_pce.problem.captions import captions_of
 from labs_pce.search.loop import Search
 from labs_pce.search.stepper import Task
-from labs_pce.studies.significance import SIGNIFICANCE, two_sided
+from labs_pce.studies.significance import SIGNIFICANCE, judge
 
 RESTARTS = 500
 EVALUATION = "An evaluation computes the loss and its gradient once."
@@ -24,7 +24,7 @@ _LEVEL = SIGNIFICANCE / MAX_PINS
 _FEWEST_RESTARTS, _ANNEALED_EVALUATIONS = 20, 100_000
 METHOD = (
     "One descent is mostly luck, so each run's settings and seed make many restarts, without shots "
-    "or noise. A mean comes with its 95% interval. A verdict is a two-sided Kolmogorov–Smirnov "
+    "or noise. A mean comes with its 95% interval. A verdict is a two-sided Mann–Whitney "
     f"test on the best of each restart. It is significant below p = {_LEVEL:g}, so that even "
     f"{MAX_PINS} pins raise a false alarm at most {SIGNIFICANCE:.0%} of the time. It does not "
     "weigh the cost."
@@ -71,15 +71,18 @@ def polishing(recipe: Recipe) -> str:
 
 
 def verdict(figures: list[float], reference: list[float], higher_is_better: bool = True) -> str:
+    from scipy.stats import mannwhitneyu
+
     if not figures or not reference:
         return "too few restarts"
     if len({*figures, *reference}) == 1:
         return "no difference at all"
-    higher, p_value = two_sided(figures, reference)
+    significant, test = judge(mannwhitneyu, figures, reference, MAX_PINS)
     # Rounded down, so that what is shown lies on the same side of the level.
-    shown = "p < 0.001" if p_value < 0.001 else f"p = {math.floor(1000 * p_value) / 1000:g}"
-    if p_value >= _LEVEL:
+    shown = "p < 0.001" if test.pvalue < 0.001 else f"p = {math.floor(1000 * test.pvalue) / 1000:g}"
+    if not significant:
         return f"not significant ({shown})"
+    higher = test.statistic > len(figures) * len(reference) / 2
     finding = "higher" if higher else "lower"
     if not higher_is_better:
         finding += ", so worse" if higher else ", so better"
