@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 
+import pandas as pd
 import plotly.express as px
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
