@@ -17,21 +17,17 @@ _PIECE = re.compile(r"\s*[\[(]?[+−-]?\d{0,2}(\.0*)?[,\])]?")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    names = ", ".join(NOTATIONS)
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "sources",
         nargs="*",
         metavar="FILE_OR_SEQUENCE",
         help="files or sequences; - or nothing reads standard input",
     )
-    parser.add_argument(
-        "--length", type=int, metavar="N", help="the length; hex and skew halves need it"
-    )
-    parser.add_argument("--notation", metavar="NAME", help=f"how to read it, if in doubt: {names}")
-    parser.add_argument(
-        "--to", choices=NOTATIONS, metavar="NAME", help="print the sequences in this notation"
-    )
-    parser.add_argument("--json", action="store_true", help="print a JSON list")
+    add("--length", type=int, metavar="N", help="the length; hex and skew halves need it")
+    add("--notation", metavar="NAME", help=f"how to read it, if in doubt: {', '.join(NOTATIONS)}")
+    add("--to", choices=NOTATIONS, metavar="NAME", help="print the sequences in this notation")
+    add("--json", action="store_true", help="print a JSON list")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -40,11 +36,15 @@ def run(arguments: argparse.Namespace) -> int:
         sources = [" ".join(sources)]
     scores = [score for source in sources for score in _checked(source, arguments)]
     if arguments.json:
-        print(json.dumps([_as_json(score, arguments.to) for score in scores], indent=2))
+        to = arguments.to
+        items = [score.as_dict() | ({"converted": score.to(to)} if to else {}) for score in scores]
+        print(json.dumps(items, indent=2))
     elif arguments.to:
-        print("\n".join(_converted(score, arguments.to) for score in scores))
+        print("\n".join(score.to(arguments.to) for score in scores))
+    elif len(scores) == 1:
+        print(_report(scores[0]))
     else:
-        print(_report(scores[0]) if len(scores) == 1 else _table(scores))
+        print(format_table(list(_facts(scores[0])), [list(_facts(s).values()) for s in scores]))
     for score in scores:
         for message in score.disagreements:
             print(f"labs-pce: mismatch: {score.origin}: {message}", file=sys.stderr)
@@ -62,46 +62,21 @@ def _checked(source: str, arguments: argparse.Namespace) -> list[Score]:
     )
 
 
-def _converted(score: Score, notation: str) -> str:
-    try:
-        return score.to(notation)
-    except InputError as error:
-        raise InputError(f"{score.origin}: {error}") from None
-
-
-def _as_json(score: Score, notation: str | None) -> dict[str, object]:
-    return score.as_dict() | ({"converted": _converted(score, notation)} if notation else {})
-
-
-def _report(score: Score) -> str:
-    shown = score.sequence
-    if score.length > _LONGEST_SHOWN:
-        shown = f"{shown[:60]}... (--to signs prints it all)"
-    facts = {
+def _facts(score: Score) -> dict[str, object]:
+    return {
         "length": score.length,
         "energy": score.energy,
         "merit factor": f"{score.merit_factor:.4f}",
         "peak sidelobe": score.peak_sidelobe,
         "skew-symmetric": "yes" if score.skew_symmetric else "no",
         "standing": score.standing,
-        "read as": NOTATIONS[score.notation],
-        "sequence": shown,
+        "read as": score.notation,
     }
+
+
+def _report(score: Score) -> str:
+    shown = score.sequence
+    if score.length > _LONGEST_SHOWN:
+        shown = f"{shown[:60]}... (--to signs prints it all)"
+    facts = _facts(score) | {"read as": NOTATIONS[score.notation], "sequence": shown}
     return "\n".join(f"{label:<16}{value}" for label, value in facts.items())
-
-
-def _table(scores: list[Score]) -> str:
-    header = ("length", "energy", "merit factor", "peak", "skew", "read as", "standing")
-    rows = [
-        (
-            score.length,
-            score.energy,
-            f"{score.merit_factor:.4f}",
-            score.peak_sidelobe,
-            "yes" if score.skew_symmetric else "no",
-            score.notation,
-            score.standing,
-        )
-        for score in scores
-    ]
-    return format_table(header, rows)

@@ -2,13 +2,12 @@
 
 import argparse
 import json
-import sys
 
 from labs_pce import limits
 from labs_pce.cli.options import add_keywords, given_keywords
 from labs_pce.formats.tables import format_row
 from labs_pce.problem.labs import merit_factor_of
-from labs_pce.rivals.levels import COLUMNS, DEFAULT_SECONDS, Levels, levels, stored_levels
+from labs_pce.rivals.levels import COLUMNS, Levels, levels
 
 _KEYWORDS = ("recompute", "seconds", "workers")
 
@@ -24,15 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    first = last = limits.whole_number(
-        "length", arguments.length, limits.MIN_SEARCH_LENGTH, limits.MAX_SEARCH_LENGTH
-    )
+    first = last = arguments.length
     if arguments.through is not None:
         last = limits.whole_number("--through", arguments.through, first, limits.MAX_SEARCH_LENGTH)
     for length in range(first, last + 1):
-        if sys.stderr.isatty() and (arguments.recompute or not stored_levels(length)):
-            seconds = arguments.seconds or DEFAULT_SECONDS
-            print(f"searching N = {length} for up to {seconds:g} s", file=sys.stderr)
         found = levels(length, **given_keywords(arguments, _KEYWORDS))
         if arguments.csv:
             if length == first:

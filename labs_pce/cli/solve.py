@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import json
 import signal
-from typing import TYPE_CHECKING
 
 from labs_pce.cli import on_termination, qoblib_flags
 from labs_pce.cli.options import (
@@ -19,9 +18,6 @@ from labs_pce.formats import qoblib
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem
 
-if TYPE_CHECKING:
-    from labs_pce.search.result import Result
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -29,11 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     # Not by `add_keywords`, since importing `solve` would make --help wait for numba.
     add("--seed", type=int, help="repeats a search; drawn at random and reported if not given")
     add("--seconds", type=float, help="time limit (default 60)")
-    add(
-        "--target",
-        type=number,
-        help="stop at this energy (for LABS the best known; 0 is never met)",
-    )
+    add("--target", type=number, help="stop at this energy (LABS: the best known; 0 is never met)")
     add("--max-evaluations", type=int, metavar="COUNT", help="stop after this many evaluations")
     add("--workers", type=int, help="threads (default 1)")
     add("--start", help="a file, a sequence or 'legendre': where tabu or memetic search begins")
@@ -50,14 +42,17 @@ def number(text: str) -> float:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from labs_pce.formats.models import check_model_path
+    from labs_pce.formats.models import check_model_path, save_model
+    from labs_pce.formats.sequences.checking import read_one
     from labs_pce.search.loop import solve
 
     problem = _problem(arguments)
     qoblib_flags.check_requested(arguments, [arguments.length])
     settings = given_settings(arguments)
-    if arguments.start is not None:
-        settings["start"] = _start(arguments)
+    if arguments.start == "legendre":
+        settings["start"] = arguments.start
+    elif arguments.start is not None:
+        settings["start"] = read_one(arguments.start, arguments.length, arguments.notation)
     elif arguments.notation is not None:
         raise InputError("--notation goes with --start")
     if arguments.save_model is not None:
@@ -68,26 +63,15 @@ def run(arguments: argparse.Namespace) -> None:
     result = solve(problem, progress=True, **budget, **settings)
     # A closing terminal signals twice. If one of the three outputs fails, the others still run.
     with on_termination(signal.SIG_IGN), contextlib.ExitStack() as afterwards:
-        afterwards.callback(_submit, result, arguments)
+        found_after = result.seconds if result.stopped == "target" else None
+        times = result.seconds, result.cpu_seconds, found_after
+        entry = qoblib.Run(result.sequence, *times, result.stopped == "exhausted")
+        afterwards.callback(qoblib_flags.write_requested, arguments, result.settings, [entry])
+        afterwards.callback(print, json.dumps(result.as_dict()) if arguments.json else result)
         if arguments.save_model is not None:
-            afterwards.callback(_save_model, result, arguments.save_model)
-        print(json.dumps(result.as_dict()) if arguments.json else result)
-
-
-def _submit(result: "Result", arguments: argparse.Namespace) -> None:
-    found_after = result.seconds if result.stopped == "target" else None
-    times = result.seconds, result.cpu_seconds, found_after
-    run = qoblib.Run(result.sequence, *times, result.stopped == "exhausted")
-    qoblib_flags.write_requested(arguments, result.settings, [run])
-
-
-def _save_model(result: "Result", path: str) -> None:
-    from labs_pce.formats.models import save_model
-
-    model, angles = result.model, result.angles
-    if model is None or angles is None:
-        raise InputError("no model was saved: the best sequence came from the classical search")
-    save_model(path, model, angles)
+            if result.model is None or result.angles is None:
+                raise InputError("no model was saved: the classical search found the best sequence")
+            save_model(arguments.save_model, result.model, result.angles)
 
 
 def _problem(arguments: argparse.Namespace) -> int | BaseProblem:
@@ -97,11 +81,3 @@ def _problem(arguments: argparse.Namespace) -> int | BaseProblem:
         if arguments.length is None and getattr(arguments, flag) is not None:
             raise InputError(f"--{flag} is for LABS alone")
     return given_problem(arguments) or arguments.length
-
-
-def _start(arguments: argparse.Namespace) -> str:
-    from labs_pce.formats.sequences.checking import read_one
-
-    if arguments.start == "legendre":
-        return arguments.start
-    return read_one(arguments.start, arguments.length, arguments.notation)

@@ -1,1 +1,1 @@
-"""Plotly figures, notebook widgets and the dashboard."""
+"""The charts that the workbook and the dashboard share, and their look."""

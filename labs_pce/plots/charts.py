@@ -35,25 +35,16 @@ def chart(traces: list[dict[str, Any]], x: str, y: str, **layout: Any) -> Chart:
 
 def line(name: str, x: Any, y: Any, colour: str, **look: Any) -> dict[str, Any]:
     """A point of None leaves a gap."""
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "name": name,
-        "x": np.asarray(x).tolist(),
-        "y": np.asarray(y).tolist(),
-        "line": {"color": colour, "width": 2, **look},
-    }
+    return _scatter(name, x, y) | {"mode": "lines", "line": {"color": colour, "width": 2, **look}}
 
 
 def points(name: str, x: ArrayLike, y: ArrayLike, **marker: Any) -> dict[str, Any]:
-    return {
-        "type": "scatter",
-        "mode": "markers",
-        "name": name,
-        "x": np.asarray(x).tolist(),
-        "y": np.asarray(y).tolist(),
-        "marker": marker,
-    }
+    return _scatter(name, x, y) | {"mode": "markers", "marker": marker}
+
+
+def _scatter(name: str, x: ArrayLike, y: ArrayLike) -> dict[str, Any]:
+    x, y = np.asarray(x).tolist(), np.asarray(y).tolist()
+    return {"type": "scatter", "name": name, "x": x, "y": y}
 
 
 def decimals_for(values: ArrayLike) -> int:
@@ -94,24 +85,19 @@ def with_record(merit_chart: Chart, record: Record | None) -> Chart:
     return merit_chart
 
 
-def _bars(name: str, heights: list[float], colours: str | list[str]) -> dict[str, Any]:
-    return {
-        "type": "bar",
-        "name": name,
-        "x": list(range(1, len(heights) + 1)),
-        "y": heights,
-        "marker": {"color": colours, "line": {"width": 0}},
-    }
-
-
 def sequence_bars(sequence: SequenceLike) -> Chart:
     signs = checked_signs(sequence).tolist()
-    bars = _bars("sign", signs, [theme.BLUE if sign > 0 else theme.ORANGE for sign in signs])
-    return chart([bars], "position", "sign", bargap=0.15, yaxis={"tickvals": [-1, 1]})
+    colours = [theme.BLUE if sign > 0 else theme.ORANGE for sign in signs]
+    bars = _bar_chart("sign", signs, "position", "sign", colours)
+    bars["layout"]["yaxis"]["tickvals"] = [-1, 1]
+    return bars
 
 
 def sidelobes(sequence: SequenceLike) -> Chart:
-    return _bar_chart("sidelobe", autocorrelations(sequence).tolist(), "shift", "autocorrelation")
+    heights = autocorrelations(sequence).tolist()
+    bars = _bar_chart("sidelobe", heights, "shift", "autocorrelation")
+    bars["layout"]["yaxis"] |= theme.whole_ticks([0, *heights])
+    return bars
 
 
 def picture(shown: Picture, blank: bool = False) -> Chart:
@@ -148,19 +134,17 @@ def _graph_chart(graph: Graph) -> Chart:
         edges("cut", graph.edges[is_cut], theme.translucent(theme.GREEN, 0.7), 1.5),
         vertices | {"text": list(map(theme.plain, graph.names)), "hoverinfo": "text"},
     ]
-    xaxis, yaxis = (
-        {"visible": False, "range": [float(along.min()) - 0.12, float(along.max()) + 0.12]}
-        for along in places.T
-    )
-    return chart(traces, "", "", xaxis=xaxis, yaxis=yaxis)
+    return chart(traces, "", "", xaxis={"visible": False}, yaxis={"visible": False})
 
 
-def _bar_chart(name: str, heights: list[float], x: str, y: str) -> Chart:
-    if len(heights) > _MAX_BARS:
-        bars = line(name, np.arange(len(heights)) + 1, heights, theme.GREEN, width=1)
-    else:
-        bars = _bars(name, heights, theme.GREEN)
-    return chart([bars], x, y, bargap=0.25)
+def _bar_chart(name: str, heights: list[float], x: str, y: str, colour: Any = theme.GREEN) -> Chart:
+    """Many bars of one colour become a line, which is quicker to draw."""
+    places = list(range(1, len(heights) + 1))
+    bars: dict[str, Any] = {"type": "bar", "name": name, "x": places, "y": heights}
+    bars["marker"] = {"color": colour, "line": {"width": 0}}
+    if len(heights) > _MAX_BARS and isinstance(colour, str):
+        bars = line(name, places, heights, colour, width=1)
+    return chart([bars], x, y, xaxis=theme.whole_ticks(places))
 
 
 def correlators_on_tanh(correlators: ArrayLike, alpha: float) -> Chart:
@@ -170,14 +154,7 @@ def correlators_on_tanh(correlators: ArrayLike, alpha: float) -> Chart:
     colours = [theme.BLUE if value >= 0 else theme.ORANGE for value in values]
     traces = [
         line("tanh", grid.round(5), np.tanh(alpha * grid).round(4), theme.GREY, width=1.5),
-        points(
-            "correlators",
-            values.round(4),
-            np.tanh(alpha * values).round(4),
-            color=colours,
-            size=7,
-            opacity=0.85,
-        ),
+        points("correlators", values.round(4), np.tanh(alpha * values).round(4), color=colours),
     ]
     return chart(
         traces,

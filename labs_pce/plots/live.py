@@ -1,7 +1,6 @@
 """The charts of a live run."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -22,9 +21,9 @@ _SYMBOLS = {"alpha": "α", "beta": "β"}
 _WINDOW = 200
 
 
-def curves(recipe: Recipe, frame: Frame, whole: bool = True) -> tuple[charts.Chart, charts.Chart]:
+def curves(recipe: Recipe, frame: Frame) -> tuple[charts.Chart, charts.Chart]:
     """The charts of the loss and of the problem's figure, such as the merit factor."""
-    return loss_chart(recipe, frame, whole), score_chart(recipe, frame, whole)
+    return loss_chart(recipe, frame), score_chart(recipe, frame)
 
 
 def loss_chart(
@@ -41,15 +40,8 @@ def loss_chart(
         charts.line("restart", x, y, theme.GREY, width=1, dash="dot"),
         *_band("loss", bands, losses, theme.BLUE, breaks),
     ]
-    return charts.chart(
-        drawn,
-        "evaluations",
-        "loss",
-        xaxis={"range": span},
-        yaxis={"range": [bottom, top]},
-        showlegend=True,
-        shapes=_move_marks(recipe, frame, span, labelled=True),
-    )
+    marks = _move_marks(recipe, frame, span, labelled=True)
+    return _chart(drawn, "loss", span, [bottom, top], marks)
 
 
 def score_chart(
@@ -70,16 +62,14 @@ def score_chart(
         heights = [0.0, math.ceil(1.12 * max([captions.record.merit_factor, *best[1][-1:]]))]
     else:
         heights = _steady_range([*figures.flat, *best[1][-1:], *(behind[1][-1:] if behind else [])])
-    chart = charts.chart(
-        drawn,
-        "evaluations",
-        captions.figure_name,
-        xaxis={"range": span},
-        yaxis={"range": heights},
-        showlegend=True,
-        shapes=_move_marks(recipe, frame, span, labelled=False),
-    )
+    marks = _move_marks(recipe, frame, span, labelled=False)
+    chart = _chart(drawn, captions.figure_name, span, heights, marks)
     return charts.with_record(chart, captions.record)
+
+
+def _chart(drawn: list[Part], name: str, x: Any, y: Any, marks: list[Part]) -> charts.Chart:
+    axes = {"xaxis": {"range": x}, "yaxis": {"range": y}}
+    return charts.chart(drawn, "evaluations", name, showlegend=True, shapes=marks, **axes)
 
 
 def from_threshold(problem: BaseProblem, frame: Frame) -> Floats:
@@ -130,21 +120,17 @@ def _move_marks(recipe: Recipe, frame: Frame, span: list[int], labelled: bool) -
         else:
             drags.append([move])
     in_sight = [drag for drag in drags[-_MARKS_SHOWN:] if drag[-1].evaluation >= span[0]]
-    return [shape for drag in in_sight for shape in _drag_mark(drag, labelled)]
+    return [_drag_mark(drag, labelled) for drag in in_sight]
 
 
-def _drag_mark(drag: list[Move], labelled: bool) -> Iterator[Part]:
-    """A line where the drag began, and a tint for as long as it went on."""
-    first, last = drag[0].evaluation, drag[-1].evaluation
+def _drag_mark(drag: list[Move], labelled: bool) -> Part:
+    """A strip as wide as the drag was long. For a single move it is a line."""
     ends = {move.name: move.value for move in drag if labelled}
     text = " ".join(f"{_SYMBOLS[name]}={ends[name]:g}" for name in sorted(ends))
-    label = {"text": text, "textposition": "end", "textangle": 0}
-    label |= {"xanchor": "left", "yanchor": "top"}
-    place = {"yref": "paper", "x0": first, "x1": first, "y0": 0, "y1": 1}
-    yield {"type": "line", **place, "line": {"color": theme.PURPLE, "width": 1.5}, "label": label}
-    if last > first:
-        tint = {"fillcolor": theme.translucent(theme.PURPLE), "line": {"width": 0}}
-        yield {"type": "rect", **place, "x1": last, **tint}
+    label = {"text": text, "textposition": "top right", "xanchor": "left", "padding": 0}
+    place = {"yref": "paper", "x0": drag[0].evaluation, "x1": drag[-1].evaluation, "y0": 0, "y1": 1}
+    look = {"line": {"color": theme.PURPLE}, "fillcolor": theme.translucent(theme.PURPLE)}
+    return {"type": "rect", "label": label, **place, **look}
 
 
 def _low_mean_high(bands: Bands, columns: slice) -> Floats:

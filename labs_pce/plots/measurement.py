@@ -1,13 +1,12 @@
 """The figure of a measurement."""
 
 import numpy as np
+import plotly.express as px
 from plotly import graph_objects as go
 
 from labs_pce.hardware.measurement import Measurement
 from labs_pce.hardware.sharpening import encoded_signs
-from labs_pce.plots import theme
-
-_REFERENCE = {"color": theme.GREY, "dash": "dash", "width": 1.5}
+from labs_pce.plots import charts, theme
 
 
 def measured_correlators(measurement: Measurement) -> go.Figure:
@@ -26,28 +25,20 @@ def measured_correlators(measurement: Measurement) -> go.Figure:
     'local, 4,000 shots (simulated)'
     """
     ideal, measured = measurement.ideal_correlators, measurement.correlators
-    reach = 1.05 * np.abs([ideal, measured]).max()
-    figure = go.Figure()
-    figure.add_scatter(
-        x=[-reach, reach], y=[-reach, reach], mode="lines", line=_REFERENCE, name="no error"
-    )
     problem = measurement.model.problem
     wrong = encoded_signs(problem, ideal) != encoded_signs(problem, measured)
-    for name, chosen, colour, symbol in (
-        ("right sign", ~wrong, theme.BLUE, "circle"),
-        ("wrong sign", wrong, theme.VERMILION, "square"),
-    ):
-        figure.add_scatter(
-            x=ideal[chosen],
-            y=measured[chosen],
-            error_y={"array": measurement.standard_errors[chosen], "thickness": 1, "width": 0},
-            text=np.array(measurement.model.paulis)[chosen],
-            mode="markers",
-            marker={"color": colour, "symbol": symbol},
-            name=f"{name} ({chosen.sum()})",
-        )
-    figure.update_xaxes(title="exact correlator", zeroline=True)
-    figure.update_yaxes(title="correlator from counts")
+    names = f"wrong sign ({wrong.sum()})", f"right sign ({(~wrong).sum()})"
+    figure = px.scatter(
+        x=ideal,
+        y=measured,
+        error_y=measurement.standard_errors,
+        hover_name=list(measurement.model.paulis),
+        color=np.where(wrong, *names),
+        color_discrete_map=dict(zip(names, (theme.VERMILION, theme.BLUE), strict=True)),
+        labels={"x": "exact correlator", "y": "correlator from counts", "color": ""},
+    ).update_traces(error_y={"thickness": 1, "width": 0})
+    ends = [ideal.min(), ideal.max()]
+    figure.add_trace(charts.line("no error", ends, ends, theme.GREY, dash="dash"))
     kind = "simulated" if measurement.simulated else "measured"
     shots = sum(next(iter(measurement.counts.values())).values())
     title = f"{measurement.backend}, {shots:,} shots ({kind})"

@@ -72,7 +72,6 @@ def template(dark: bool = False) -> dict[str, Any]:
         "gridcolor": grid,
         "linecolor": edge,
         "zerolinecolor": edge,
-        "zerolinewidth": 1,
         "automargin": True,
         "ticklabelstandoff": 3,
         "title": {"standoff": 8, "font": {"size": 12}},
@@ -88,7 +87,6 @@ def template(dark: bool = False) -> dict[str, Any]:
             "xaxis": {**axis, "showline": True, "zeroline": False},
             "yaxis": axis,
             "legend": {"bgcolor": "rgba(0,0,0,0)"},
-            "hoverlabel": {"font": {"family": FONT}},
         }
     }
 

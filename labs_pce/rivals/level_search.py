@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.records import best_known
 from labs_pce.rivals.exhaustive import LEVELS, ExhaustiveSolver
@@ -28,29 +26,22 @@ def search_levels(
     hits = Counter[int]()
     with Search(Task(Settings.of(length, solver="tabu"), workers=workers)) as tabu:
 
-        def scout(enough: Callable[[list[int]], bool]) -> list[int]:
-            lowest: list[int] = []
-            while not enough(lowest):
-                energies, counts = np.unique(next(tabu).ended[:, 1].astype(int), return_counts=True)
-                hits.update(dict(zip(energies.tolist(), counts.tolist(), strict=True)))
-                lowest = sorted(hits)[:LEVELS]
-            return lowest
+        def scout(enough: Callable[[], bool]) -> None:
+            while not (hits and enough()):
+                hits.update(next(tabu).ended[:, 1].astype(int).tolist())
 
-        def settled(lowest: list[int]) -> bool:
-            return bool(lowest) and all(hits[energy] >= _SCOUTING_HITS for energy in lowest)
+        def settled() -> bool:
+            return all(hits[energy] >= _SCOUTING_HITS for energy in sorted(hits)[:LEVELS])
 
-        lowest = scout(lambda lowest: settled(lowest) or tabu.seconds >= _SCOUTING_SHARE * seconds)
+        scout(lambda: settled() or tabu.seconds >= _SCOUTING_SHARE * seconds)
         for_tabu = seconds
         if length <= _LONGEST_PROOF and tabu.seconds < seconds:
-            proven, spent = _prove(replace(tabu.task, seconds=seconds - tabu.seconds), lowest)
+            proven, spent = _prove(replace(tabu.task, seconds=seconds - tabu.seconds), list(hits))
             if proven:
                 return proven, True, (), 0
             for_tabu -= spent
-
-        def complete(lowest: list[int]) -> bool:
-            return len(lowest) == LEVELS or settled(lowest)
-
-        lowest = scout(lambda lowest: complete(lowest) and tabu.seconds >= for_tabu)
+        scout(lambda: (len(hits) >= LEVELS or settled()) and tabu.seconds >= for_tabu)
+    lowest = sorted(hits)[:LEVELS]
     if record := best_known(length):
         lowest = sorted({*lowest, record.energy})[:LEVELS]
     return tuple(lowest), False, tuple(hits[energy] for energy in lowest), hits.total()

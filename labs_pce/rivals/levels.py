@@ -9,7 +9,6 @@ from labs_pce import limits
 from labs_pce._package import bundled
 
 COLUMNS = ("length", "level", "energy", "proven", "method", "hits", "calls")
-DEFAULT_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Levels:
 
 
 def levels(
-    length: int, *, seconds: float = DEFAULT_SECONDS, workers: int = 1, recompute: bool = False
+    length: int, *, seconds: float = 20.0, workers: int = 1, recompute: bool = False
 ) -> Levels:
     """The three lowest energies of sequences of `length` signs.
 

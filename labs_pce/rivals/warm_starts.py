@@ -36,15 +36,12 @@ class PceMemeticSolver(Solver):
         is_late = self._time_is_up and self._phase is self._pce
         snapshot = self._phase.advance(1 if is_late else evaluations)
         if self._phase is self._pce and snapshot.best and (snapshot.stopped or is_late):
-            self._hand_over()
+            end = self._pce.finish()
+            if end.stopped != "target" and end.counts.evaluations < self.task.max_evaluations:
+                self._memetic.start_from(end.improvements[-1].sequence, end)
+                self._phase = self._memetic
         self.helper_cpu_seconds = self._pce.helper_cpu_seconds + self._memetic.helper_cpu_seconds
         return self.snapshot()
-
-    def _hand_over(self) -> None:
-        end = self._pce.finish()
-        if end.stopped != "target" and end.counts.evaluations < self.task.max_evaluations:
-            self._memetic.start_from(end.improvements[-1].sequence, end)
-            self._phase = self._memetic
 
     def keep_time(self, share: float) -> None:
         self._time_is_up = share >= PCE_SHARE

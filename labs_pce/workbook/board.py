@@ -18,10 +18,6 @@ from labs_pce.workbook.jupyterlab import NOTEBOOK_CSS
 PLOTLY_MIME = "application/vnd.plotly.v1+json"
 
 
-def _script(name: str) -> str:
-    return Path(__file__).with_name(name).read_text(encoding="utf-8")
-
-
 class Slider(anywidget.AnyWidget):
     """A slider that tells the reader's moves from the positions that we set.
 
@@ -29,7 +25,7 @@ class Slider(anywidget.AnyWidget):
     move. Here each trait travels one way: `moved` from the browser, and the rest to it.
     """
 
-    _esm = _script("slider.js")
+    _esm = Path(__file__).with_name("slider.js").read_text(encoding="utf-8")
     description = traitlets.Unicode().tag(sync=True)
     range = traitlets.Tuple().tag(sync=True)
     position = traitlets.Float().tag(sync=True)
@@ -46,10 +42,9 @@ class Slider(anywidget.AnyWidget):
             description=description,
             range=(0, len(notches) - 1, 1) if self._listed else tuple(notches),
             labels=tuple(f"{number:,.10g}" for number in self._listed),
-            position=self._position_of(value),
         )
-        self._moves = ipywidgets.CallbackDispatcher()
-        self.on_move = self._moves.register_callback
+        self.value = value
+        self.moves = ipywidgets.CallbackDispatcher()
 
     @property
     def value(self) -> float:
@@ -57,10 +52,7 @@ class Slider(anywidget.AnyWidget):
 
     @value.setter
     def value(self, value: float) -> None:
-        self.position = self._position_of(value)
-
-    def _position_of(self, value: float) -> float:
-        return self._listed.index(value) if self._listed else value
+        self.position = self._listed.index(value) if self._listed else value
 
     def _value_at(self, position: float) -> float:
         if self._listed:
@@ -72,7 +64,7 @@ class Slider(anywidget.AnyWidget):
     def _hear(self, change: Any) -> None:
         self.position = position = change.new["position"]
         # Another thread may set `position` at any time, so the value goes with the call.
-        self._moves(self._value_at(position))
+        self.moves(self._value_at(position))
         self.heard = change.new["count"]
 
 
@@ -82,7 +74,7 @@ class Plot(anywidget.AnyWidget):
     plotly's FigureWidget would send its 5 MB of script with every figure, and validate each update.
     """
 
-    _esm = _script("plot.js")
+    _esm = Path(__file__).with_name("plot.js").read_text(encoding="utf-8")
     _css = NOTEBOOK_CSS
     figure = traitlets.Unicode().tag(sync=True)
     text = traitlets.Unicode().tag(sync=True)
@@ -106,7 +98,6 @@ class Board(ipywidgets.VBox):
         self.plot, self.hint = Plot(), hint
         row = ipywidgets.HBox(list(controls), layout={"flex_flow": "row wrap"})
         super().__init__([row, self.plot])
-        self.add_class("labs-pce-board")
         self.plot.board_id = self.model_id
 
     def say(self, text: str, *, error: bool = False) -> None:

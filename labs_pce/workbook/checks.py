@@ -1,20 +1,12 @@
 """Tells a reader whether the answer to an exercise is right, and never what the right one is."""
 
-import contextlib
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from labs_pce.errors import InputError
 from labs_pce.limits import one_of
-from labs_pce.workbook.exercises import EXERCISES, WrongAnswerError, brief, expect
-
-
-class _NoAnswerError(Exception):
-    """Holds the name that the reader has yet to define."""
+from labs_pce.workbook.exercises import EXERCISES, WrongAnswerError, expect
 
 
 def check_answer(
@@ -46,63 +38,25 @@ def check_answer(
     Hint: Multiply.
     """
     names = sys._getframe(1).f_globals
+    own = cases if isinstance(cases, Mapping) else {}
+    exercise = None if own else EXERCISES[one_of("exercise", str(cases), EXERCISES)]
+    asked = exercise.answers if exercise else re.findall(r"\w+", " ".join(own))
     try:
-        if isinstance(cases, str):
-            exercise = EXERCISES[one_of("exercise", cases, EXERCISES)]
+        if exercise:
             hint = hint or exercise.hint
-            answers = [_answer(name, names) for name in exercise.answers]
-            with _as_wrong_answer(cases):
-                exercise.check(*answers)
-        elif isinstance(cases, Mapping) and cases:
-            for expression, right in cases.items():
-                expect(expression, _value(expression, names), right, tolerance)
-        else:
-            raise InputError(
-                "cases must be an exercise's name, or a dict of expressions and values"
+            exercise.check(*(eval(name, names) for name in asked))
+        for expression, right in own.items():
+            expect(expression, eval(expression, names), right, tolerance)
+    except Exception as error:  # The reader's code may raise anything.
+        if isinstance(error, NameError) and error.name in asked:
+            print(
+                f"Nothing to check yet. Define {error.name} in the cell above, run it, "
+                "and then run this one."
             )
-    except _NoAnswerError as name:
-        print(
-            f"Nothing to check yet. Define {name} in the cell above, run it, and then run this one."
-        )
-    except WrongAnswerError as fault:
-        print(f"Not yet: {fault}")
+            return
+        crash = f"on the check's own data, your answer stops with {type(error).__name__}: {error}"
+        print(f"Not yet: {error if isinstance(error, WrongAnswerError) else crash}")
         if hint:
             print(f"Hint: {hint}")
     else:
         print("Right! Your answer passes every check.")
-
-
-def _answer(name: str, names: dict[str, Any]) -> Any:
-    if name not in names:
-        raise _NoAnswerError(name)
-    answer = names[name]
-
-    def tried(*given: Any) -> Any:
-        """A check brings data that the reader cannot see, so an error must say what it was."""
-        plain = (np.ndarray, list, int, float)
-        shown = (brief(each) if isinstance(each, plain) else "…" for each in given)
-        with _as_wrong_answer(f"{name}({', '.join(shown)})"):
-            return answer(*given)
-
-    return tried if callable(answer) else answer
-
-
-def _value(expression: str, names: dict[str, Any]) -> Any:
-    with _as_wrong_answer(expression):
-        try:
-            return eval(expression, names)
-        except NameError as error:
-            if error.name in re.findall(r"\w+", expression):
-                raise _NoAnswerError(error.name) from error
-            raise
-
-
-@contextlib.contextmanager
-def _as_wrong_answer(trial: str) -> Iterator[None]:
-    """Report any error in the reader's code as a wrong answer."""
-    try:
-        yield
-    except (WrongAnswerError, _NoAnswerError):
-        raise
-    except Exception as error:
-        raise WrongAnswerError(f"{trial} stops with {type(error).__name__}: {error}") from error

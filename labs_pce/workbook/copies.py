@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 import tempfile
 from pathlib import Path
@@ -68,8 +69,6 @@ def copy_notebooks(folder: Path, update: bool = False) -> tuple[int, dict[str, l
                 added += 1
             elif note := _review(target, content, update):
                 notes.setdefault(note, []).append(source.name)
-    except FileExistsError:
-        raise InputError(f"cannot put the notebooks in {folder}: it is not a folder") from None
     except OSError as error:
         raise InputError(f"cannot put the notebooks in {folder}: {error.strerror}") from error
     try:
@@ -93,7 +92,6 @@ def _copy_manual(folder: Path) -> list[str]:
         if source.suffix == ".md":
             content = _readers_page(content)
         target = folder / name
-        target.parent.mkdir(parents=True, exist_ok=True)
         if not _create(target, content) and (present := target.read_bytes()) != content:
             if _digest(present) != before.get(name):
                 kept.append(name)
@@ -132,15 +130,7 @@ def _review(copy: Path, shipped: bytes, update: bool) -> str | None:
 
 
 def _create(path: Path, content: bytes) -> bool:
-    try:
-        file = path.open("xb")
-    except FileExistsError:
-        return False
-    try:
-        with file:
-            file.write(content)
-    except BaseException:
-        # Half a notebook would pass for the reader's own from then on.
-        path.unlink()
-        raise
-    return True
+    """Write a file unless its name is taken, and say whether it was free."""
+    if is_free := not os.path.lexists(path):
+        write_atomically(path, content)
+    return is_free

@@ -15,7 +15,7 @@ from labs_pce.studies.run.tuning import MAX_STARTS, descent_settings
 
 
 @takes_settings
-def record_descent(
+def descend(
     length: int | BaseProblem, *, seed: int = 0, **settings: Unpack[SolverKeywords]
 ) -> pd.DataFrame:
     """Make one descent from random angles, and record every step of it.
@@ -41,7 +41,8 @@ def record_descent(
     >>> bool(losses.iloc[-1] < losses.iloc[0])
     True
     """
-    steps = Trainer(descent_settings(length, settings), _seed(seed)).restart(0)
+    seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
+    steps = Trainer(descent_settings(length, settings), seed).restart(0)
     rows = [
         (evaluation, step.loss, step.energy, step.correlators)
         for evaluation, step in enumerate(steps, 1)
@@ -76,13 +77,6 @@ def best_energies(
     3
     """
     starts = limits.whole_number("starts", starts, 1, MAX_STARTS)
-    energies = loop.best_energies(descent_settings(length, settings), _seed(seed), starts)
+    seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
+    energies = loop.best_energies(descent_settings(length, settings), seed, starts)
     return energies if isinstance(length, BaseProblem) else energies.astype(np.int64)
-
-
-def _seed(seed: int) -> int:
-    return limits.whole_number("seed", seed, 0, limits.MAX_SEED)
-
-
-descend = record_descent
-"""Its name in the notebooks."""

@@ -50,13 +50,10 @@ def exercise(hint: str) -> Callable[[Check], Check]:
 
 def expect(trial: str, value: Any, right: Any, tolerance: float = 1e-6) -> None:
     expect_shape(trial, value, np.shape(right))
-    try:
-        if np.asarray(right).dtype.kind in "iufc":
-            agree = np.allclose(value, right, rtol=0, atol=tolerance)
-        else:
-            agree = np.array_equal(value, right)
-    except (TypeError, ValueError):
-        agree = False
+    if np.asarray(right).dtype.kind in "iufc":
+        agree = np.allclose(value, right, rtol=0, atol=tolerance)
+    else:
+        agree = np.array_equal(value, right)
     if not agree:
         raise WrongAnswerError(f"{trial} gives {brief(value)}.")
 
@@ -64,17 +61,8 @@ def expect(trial: str, value: Any, right: Any, tolerance: float = 1e-6) -> None:
 def expect_shape(trial: str, value: Any, shape: tuple[int, ...]) -> None:
     if value is None:
         raise WrongAnswerError(f"{trial} gives None. Is a return missing?")
-    try:
-        found = np.shape(value)
-    except ValueError:  # It is ragged.
-        found = None
-    if found != shape:
-        given = _size(found) if found else brief(value)
-        raise WrongAnswerError(f"{trial} gives {given}, where it should give {_size(shape)}.")
-
-
-def _size(shape: tuple[int, ...]) -> str:
-    return f"{' × '.join(map(str, shape))} values" if shape else "one value"
+    if np.shape(value) != shape:
+        raise WrongAnswerError(f"{trial} has the shape {np.shape(value)}, and should have {shape}.")
 
 
 def expect_gradient(function: Answer, size: int) -> None:
@@ -85,8 +73,6 @@ def expect_gradient(function: Answer, size: int) -> None:
 
 
 def brief(value: Any) -> str:
-    if isinstance(value, np.ndarray) and not value.ndim:  # As pnp gives its numbers.
-        value = value.item()
     with np.printoptions(precision=4, threshold=8, suppress=True):
         return textwrap.shorten(f"{value:.6g}" if isinstance(value, float) else str(value), 120)
 
@@ -128,10 +114,6 @@ def _skew_symmetry(best_skew_energy: Answer) -> None:
 _ANTICOMMUTING = ("XI", "YI", "ZX", "ZY", "ZZ")
 
 
-def _matrix(word: str) -> Any:
-    return qml.pauli.string_to_pauli_word(word).matrix(wire_order=range(len(word)))
-
-
 @exercise(
     "Which state gave the strength of exercise 1? np.linalg.eigh gives columns, the top last."
 )
@@ -141,7 +123,9 @@ def _shared_budget(fairest_state: Answer) -> None:
         state = fairest_state(np.array(x), list(words))
         expect_shape(trial, state, (2 ** len(words[0]),))
         expect(f"the length of {trial}", np.linalg.norm(state), 1)
-        held = np.array([np.vdot(state, _matrix(word) @ state).real for word in words])
+        wires = range(len(words[0]))
+        matrices = (qml.pauli.string_to_pauli_word(word).matrix(wires) for word in words)
+        held = np.array([np.vdot(state, matrix @ state).real for matrix in matrices])
         expect(f"reading the correlators of {trial}", held, x / np.sqrt(len(x)), 1e-4)
 
 

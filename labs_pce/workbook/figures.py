@@ -22,7 +22,7 @@ from labs_pce.workbook.jupyterlab import NOTEBOOK_CSS
 
 _ROW_HEIGHT = 320
 _HEADING = {"xref": "paper", "x": 0, "yref": "paper", "y": 1, "yshift": 22, "showarrow": False}
-_COLUMNS_IN_SIGHT = 32
+_COLUMNS_IN_SIGHT = 40
 
 FIGURES = {
     "records": lambda: _figure_of(charts.record_merit_factors(), height=400),
@@ -152,8 +152,8 @@ def circuit_diagram(model: Model) -> Figure:
         ends += [(column, wire, gate.name, label, colour) for wire in gate.wires]
         links += [*((column, wire) for wire in gate.wires), (None, None)]
     x, y, names, labels, colours = zip(*ends, strict=True)
-    gates = charts.points("gate", x, y, color=colours, symbol="square", size=19)
-    gates |= {"mode": "markers+text", "text": names, "textfont": {"color": "white", "size": 8}}
+    gates = charts.points("gate", x, y, color=colours, symbol="square", size=16)
+    gates |= {"mode": "markers+text", "text": names, "textfont": {"color": "white", "size": 7}}
     gates |= {"hovertext": labels, "hoverinfo": "text"}
     x, y = zip(*links, strict=True)
     diagram = charts.chart(

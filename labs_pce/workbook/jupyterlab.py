@@ -40,20 +40,16 @@ def open_jupyterlab(folder: Path, *, port: int | None = None, browser: bool = Tr
         ):
             environment[variable] = os.pathsep.join(filter(None, [first, os.getenv(variable)]))
         with subprocess.Popen(command, cwd=folder, env=environment) as server:
-            _wait_for(server)
+            # Ctrl-C reaches JupyterLab too, which asks before it stops.
+            previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            while server.returncode is None:
+                try:
+                    server.wait()
+                except KeyboardInterrupt:  # The command raises this for SIGTERM and SIGHUP.
+                    server.terminate()
+            signal.signal(signal.SIGINT, previous)
     if code := server.returncode:
         raise LabsError(f"JupyterLab stopped with exit code {code}; its messages are above")
-
-
-def _wait_for(server: subprocess.Popen[bytes]) -> None:
-    # Ctrl-C reaches JupyterLab too, which asks before it stops.
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    while server.returncode is None:
-        try:
-            server.wait()
-        except KeyboardInterrupt:  # The command raises this for SIGTERM and SIGHUP.
-            server.terminate()
-    signal.signal(signal.SIGINT, previous)
 
 
 def _configure(folder: Path) -> None:

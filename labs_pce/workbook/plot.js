@@ -1,15 +1,13 @@
-// The view of Plot in board.py. The first plot on a page asks the kernel for plotly.js.
+// The view of Plot in board.py. Until the page has plotly.js, each plot asks the kernel for it.
 
 const PLOTLY_MIME = "application/vnd.plotly.v1+json";
 const WIDGET_MIME = "application/vnd.jupyter.widget-view+json";
 const STILL_OF = "labs_pce_still_of";
 const STILL_NOTE = "This is the last picture. Run the cell to bring back its controls.";
 const NOTE_HEIGHT = 30;
-const GONE = "The kernel has stopped. Run the cell again, after those above it.";
-const OUT_OF_REACH = "There is no connection to the kernel. If it has stopped, run the cell again.";
+const GONE = "The kernel has stopped, or is out of reach. Run the cell again, after those above it.";
 const CONFIG = { displaylogo: false, showSendToCloud: false };
 const REST_PER_REDRAW = 2;
-const ASK_AGAIN_MS = 20000;
 const shared = (globalThis.labsPcePlots ??= {});
 
 function plotly(model) {
@@ -24,16 +22,7 @@ function plotly(model) {
       shared.resolve((shared.library = module.exports));
     }
   });
-  // The kernel that was asked may have been restarted before it answered.
-  const ask = () => {
-    if (shared.library) return;
-    if (!(Date.now() - shared.asked < ASK_AGAIN_MS)) {
-      shared.asked = Date.now();
-      model.send("plotly");
-    }
-    setTimeout(ask, 1000);
-  };
-  ask();
+  if (!shared.library) model.send("plotly");
   return shared.loaded;
 }
 
@@ -80,12 +69,10 @@ function saveAsStill(model, notebook) {
 
 // `link.trouble` says why the kernel that made the widget cannot be reached, if it cannot.
 function watch(kernel, link) {
+  let ended = false;
   const look = () => {
-    const ended = ["starting", "restarting", "autorestarting", "terminating", "dead"];
-    if (kernel.isDisposed || ended.includes(kernel.status)) link.trouble = GONE;
-    else if (link.trouble !== GONE) {
-      link.trouble = kernel.connectionStatus === "connected" ? "" : OUT_OF_REACH;
-    }
+    ended ||= kernel.isDisposed || /starting|terminating|dead/.test(kernel.status);
+    link.trouble = ended || kernel.connectionStatus !== "connected" ? GONE : "";
     link.dispatchEvent(new Event("change"));
   };
   for (const signal of [kernel.statusChanged, kernel.connectionStatusChanged, kernel.disposed]) {
@@ -99,7 +86,6 @@ function readout(model, el, link) {
   const say = () => {
     line.textContent = link.trouble || model.get("text");
     line.role = link.trouble || model.get("error") ? "alert" : null;
-    line.classList.toggle("labs-pce-cut-off", Boolean(link.trouble));
   };
   model.on("change:text change:error", say);
   link.addEventListener("change", say);

@@ -14,16 +14,14 @@ from IPython import get_ipython
 from plotly.graph_objects import Figure
 
 from labs_pce.errors import InputError, LabsError
-from labs_pce.limits import whole_number
+from labs_pce.limits import one_of, whole_number
 from labs_pce.live.controls import PACES, TUNABLE, Knob, holding, slider_range
 from labs_pce.live.recipe import Recipe
 from labs_pce.live.run import LiveRun
-from labs_pce.live.trace import Frame
 from labs_pce.pce.options import SolverKeywords, takes_settings
 from labs_pce.pce.paulis import PAULI_SETS
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, live, theme
-from labs_pce.plots.charts import Chart
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.captions import captions_of
 from labs_pce.problem.labs import SequenceLike, as_signs, energy, merit_factor
@@ -59,18 +57,15 @@ def play(draw: Callable[..., Figure], /, **choices: Any) -> Board:
     >>> widget = wb.play(draw, alpha=(1, 30, 1))
     """
     parameters = inspect.signature(draw).parameters
-    if unknown := choices.keys() - parameters.keys():
-        raise InputError(f"the function has no argument {min(unknown)}")
-    controls = {
-        name: _control(name, choice, parameters[name].default) for name, choice in choices.items()
-    }
-    board = Board(list(controls.values()), "controls for " + ", ".join(map(_label, controls)))
+    controls = {}
+    for name, choice in choices.items():
+        default = parameters[one_of("argument", name, parameters)].default
+        controls[name] = _control(name.replace("_", " "), choice, default)
+    board = Board(list(controls.values()), "controls for " + ", ".join(controls).replace("_", " "))
 
     def redraw() -> None:
-        figure = draw(**{name: widget.value for name, widget in controls.items()})
-        if not isinstance(figure, Figure):
-            raise InputError("the function must return a plotly figure")
-        board.plot.draw(figure.to_dict())
+        values = {name: widget.value for name, widget in controls.items()}
+        board.plot.draw(draw(**values).to_dict())
         board.say("")
 
     def on_change(_: object) -> None:
@@ -87,27 +82,19 @@ def play(draw: Callable[..., Figure], /, **choices: Any) -> Board:
 
 
 def _control(name: str, choice: Any, value: Any) -> Slider | ipywidgets.Dropdown:
-    is_range = isinstance(choice, tuple) and len(choice) == 3
-    if not is_range and not (isinstance(choice, list) and choice):
-        raise InputError(f"{name} must be (low, high, step) or a list of choices")
-    if is_range:
-        low, high, step = choice
-        if low > high or step <= 0:
-            raise InputError(f"{name} needs low <= high and a step above 0, not {choice}")
-        value = 0 if value is inspect.Parameter.empty else value
-        return Slider(_label(name), choice, min(max(value, low), high))
+    match choice:
+        case tuple((low, high, step)) if low <= high and step > 0:
+            value = 0 if value is inspect.Parameter.empty else value
+            return Slider(name, choice, min(max(value, low), high))
+    if not (isinstance(choice, list) and choice):
+        raise InputError(f"{name} must be a rising (low, high, step) or a list of choices")
     if value is inspect.Parameter.empty:
         value = choice[0]
     if value not in choice:
         raise InputError(f"{name} is {value!r} by default, which is not among its choices")
     if all(isinstance(item, int | float) and not isinstance(item, bool) for item in choice):
-        return Slider(_label(name), choice, value)
-    look = {"layout": {"width": "260px"}, "style": {"description_width": "initial"}}
-    return ipywidgets.Dropdown(description=_label(name), options=choice, value=value, **look)
-
-
-def _label(name: str) -> str:
-    return name.replace("_", " ")
+        return Slider(name, choice, value)
+    return ipywidgets.Dropdown(description=name, options=choice, value=value)
 
 
 def bit_flipper(sequence: SequenceLike) -> Board:
@@ -136,15 +123,10 @@ def bit_flipper(sequence: SequenceLike) -> Board:
         for button, sign in zip(buttons, signs, strict=True):
             button.description = "+" if sign > 0 else "−"
             button.style.button_color = theme.SKY if sign > 0 else theme.ORANGE
-            button.style.text_color = "black"
         bars, lobes = charts.sequence_bars(signs), charts.sidelobes(signs)
         bars["layout"]["title"] = {"text": f"flips so far: {len(energies) - 1}"}
         score = f"energy {energies[-1]}, merit factor {merit_factor(signs):.2f}"
         lobes["layout"]["title"] = {"text": score}
-        lobes["layout"]["yaxis"]["autorangeoptions"] = {"include": [-length / 2, length / 2]}
-        for chart in (bars, lobes):
-            chart["layout"]["xaxis"] |= theme.whole_ticks(chart["data"][0]["x"])
-        lobes["layout"]["yaxis"] |= theme.whole_ticks([0, length])
         board.plot.draw(panels([bars, lobes], 2, height=280))
         board.say(f"Your lowest energy is {min(energies)}: {standing(length, min(energies))}.")
 
@@ -185,18 +167,14 @@ def live_training(
     >>> widget = wb.live_training(101)
     """
     training = LiveTraining(Settings.of(length, **settings), seed)
-    cell = _running_cell()
+    # Front ends that do not name their cells get one run between them.
+    request = getattr(get_ipython(), "parent_header", None) or {}
+    cell = request.get("metadata", {}).get("cellId")
     if cell in _by_cell:
         _by_cell[cell].stop()
     _by_cell[cell] = training
     _listen_for_interrupts()
     return training
-
-
-def _running_cell() -> str | None:
-    """Front ends that do not name their cells get one run between them."""
-    request = getattr(get_ipython(), "parent_header", None) or {}
-    return request.get("metadata", {}).get("cellId")
 
 
 @functools.cache
@@ -258,19 +236,16 @@ class LiveTraining(Board):
         self._first_settings = settings
         self._chosen: dict[str, Any] = {}
         """What the reader has set since the last Reset."""
-        self._sets: dict[str, Any] = {name: name for name in PAULI_SETS}
         self._first_set = settings.paulis if isinstance(settings.paulis, str) else _OWN_WORDS
-        self._sets[self._first_set] = settings.paulis
+        sets = list(dict.fromkeys([*PAULI_SETS, self._first_set]))
         self.controls = {
             "alpha": Slider("alpha", slider_range("alpha", settings), settings.alpha),
             "beta": Slider("beta", slider_range("beta", settings), settings.beta),
             "pace": Slider("pace", list(PACES[:-1]), self.run.pace),
             "depth": Slider("depth", slider_range("depth", settings), settings.depth),
-            "paulis": _control("Pauli set", list(self._sets), self._first_set),
+            "paulis": _control("Pauli set", sets, self._first_set),
         }
         self.controls["pace"].note = "evaluations a second"
-        for name in (*TUNABLE, "pace"):
-            self.controls[name].add_class("labs-pce-noted")
         self.controls["depth"].disabled = not settings.applies("depth")
         self.controls["paulis"].disabled = not settings.applies("paulis")
         self.buttons = {
@@ -283,7 +258,7 @@ class LiveTraining(Board):
             "Start, Pause and Reset, and controls for alpha, beta, pace, depth and Pauli set",
         )
         self._lock = threading.Lock()
-        self._thread: threading.Thread | None = None
+        self.working = False
         self._stopped, self._refusal = False, ""
         self._draw()
 
@@ -291,12 +266,9 @@ class LiveTraining(Board):
         self.buttons["Pause"].on_click(lambda _: self._steer(self.run.pause))
         self.buttons["Reset"].on_click(lambda _: self._steer(self._reset))
         for name in (*TUNABLE, "pace", "depth"):
-            self.controls[name].on_move(functools.partial(self._moved, name))
+            choose = functools.partial(self._steer, self._choose, name)
+            self.controls[name].moves.register_callback(choose)
         self.controls["paulis"].observe(self._set_picked, "value")
-
-    @property
-    def working(self) -> bool:
-        return self._thread is not None
 
     def stop(self) -> None:
         """End the run for good."""
@@ -306,17 +278,10 @@ class LiveTraining(Board):
         for widget in (*self.buttons.values(), *self.controls.values()):
             widget.disabled = True
 
-    def _moved(self, name: str, value: Any) -> None:
-        self._steer(functools.partial(self._choose, name, value))
-
-    @property
-    def _chosen_set(self) -> str:
-        return self._chosen.get("paulis", self._first_set)
-
     def _set_picked(self, change: Any) -> None:
         # A menu also reports the values that we set.
-        if change.new != self._chosen_set:
-            self._moved("paulis", change.new)
+        if change.new != self._chosen.get("paulis", self._first_set):
+            self._steer(self._choose, "paulis", change.new)
 
     def _choose(self, name: str, value: Any) -> None:
         if name in TUNABLE:
@@ -336,11 +301,9 @@ class LiveTraining(Board):
 
     def _begin_anew(self, chosen: dict[str, Any]) -> None:
         """Replace the run. Settings that the reader has not chosen are derived afresh."""
-        circuit: dict[str, Any] = {n: chosen[n] for n in ("depth", "paulis") if n in chosen}
-        if "paulis" in circuit:
-            circuit["paulis"] = self._sets[circuit["paulis"]]
-            if circuit["paulis"] != "k-body":
-                circuit["k"] = None
+        circuit = {name: chosen[name] for name in chosen.keys() & {"depth"}}
+        if chosen.get("paulis", self._first_set) != self._first_set:
+            circuit |= {"paulis": chosen["paulis"], "k": None}
         settings = self._first_settings.replace(**circuit)
         for name in chosen.keys() & TUNABLE:
             settings = holding(settings, name, chosen[name])
@@ -353,12 +316,12 @@ class LiveTraining(Board):
         for name in TUNABLE:
             self.controls[name].range = slider_range(name, settings)
 
-    def _steer(self, action: Callable[[], None]) -> None:
+    def _steer(self, action: Callable[..., None], *arguments: Any) -> None:
         with self._lock:
             if self._stopped:
                 return
             try:
-                action()
+                action(*arguments)
             except LabsError as error:
                 self.run.pause()
                 self._refusal = str(error)
@@ -367,10 +330,10 @@ class LiveTraining(Board):
             # The controls show what runs, so one whose move was refused goes back.
             self.controls["pace"].value = self.run.pace
             self.controls["depth"].value = self.run.recipe.settings.depth
-            self.controls["paulis"].value = self._chosen_set
-            if self._thread is None:
-                self._thread = threading.Thread(target=self._work, name="training", daemon=True)
-                self._thread.start()
+            self.controls["paulis"].value = self._chosen.get("paulis", self._first_set)
+            if not self.working:
+                self.working = True
+                threading.Thread(target=self._work, name="training", daemon=True).start()
 
     def _work(self) -> None:
         drawn = 0.0
@@ -387,21 +350,12 @@ class LiveTraining(Board):
                     continue
                 if failure or not run.busy:
                     self._draw(failure or self._refusal)
-                    self._thread = None
+                    self.working = False
                     return
                 if run.running and time.monotonic() - drawn > _FRAME_SECONDS:
                     self._draw()
                     drawn = time.monotonic()
             time.sleep(min(nap, _NAP_SECONDS))
-
-    def _views(self, frame: Frame) -> tuple[Chart, Chart]:
-        """The last evaluation, on axes that hold still, so that the reader sees things move."""
-        settings = self.run.recipe.settings
-        soft = charts.correlators_on_tanh(live.from_threshold(settings.problem, frame), frame.alpha)
-        # Each qubit makes the correlators shorter.
-        reach = min(1.03, 5 * 2 ** (-settings.qubits / 2))
-        soft["layout"]["xaxis"]["range"] = [-reach, reach]
-        return soft, charts.picture(captions_of(settings.problem).picture(frame.sequence))
 
     def _draw(self, trouble: str = "") -> None:
         run, frame = self.run, self.run.frame
@@ -410,6 +364,13 @@ class LiveTraining(Board):
                 slider, knob = self.controls[name], run.knob(name)
                 slider.value = knob.value if knob.held else float(f"{knob.value:.4g}")
                 slider.note = _schedule_note(knob)
-            parts = [*live.curves(run.recipe, frame), *self._views(frame)]
+            settings = run.recipe.settings
+            correlators = live.from_threshold(settings.problem, frame)
+            soft = charts.correlators_on_tanh(correlators, frame.alpha)
+            # Each qubit makes the correlators shorter.
+            reach = min(1.03, 5 * 2 ** (-settings.qubits / 2))
+            soft["layout"]["xaxis"]["range"] = [-reach, reach]
+            answer = charts.picture(captions_of(settings.problem).picture(frame.sequence))
+            parts = [*live.curves(run.recipe, frame), soft, answer]
             self.plot.draw(panels(parts, 2, height=520))
         self.say(trouble or _status(run), error=bool(trouble))

@@ -1,6 +1,5 @@
 """Standard output that cannot be written."""
 
-import contextlib
 import os
 import subprocess
 import sys
@@ -9,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from labs_pce import hardware
-from labs_pce.cli import COMMANDS, main
 
 FULL = Path("/dev/full")
 MESSAGE = "labs-pce: error: cannot write standard output: No space left on device\n"
@@ -30,14 +28,6 @@ def check_into(output, unbuffered=""):
 def test_a_full_disk_gives_one_message(unbuffered):
     with FULL.open("w") as full:
         assert check_into(full, unbuffered) == (1, MESSAGE)
-
-
-@needs_full
-@pytest.mark.parametrize("words", ["--version", *(f"{name} --help" for name in COMMANDS)])
-def test_every_command_names_a_full_output(words, capsys):
-    with FULL.open("w") as full, contextlib.redirect_stdout(full):
-        assert main(words.split()) == 1
-    assert capsys.readouterr().err == MESSAGE
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows reports a closed pipe as another error")

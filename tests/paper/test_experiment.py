@@ -143,7 +143,8 @@ def test_the_manual_s_crossovers_are_the_command_s(cli):
 def test_figures_draw_their_data_and_say_where_it_is_from():
     measurement = hardware.measure(*small(), shots=50)
     scatter = measured_correlators(measurement)
-    assert len(scatter.data[2].x) == round(18 * measurement.bit_error_rate)
+    wrong = [x for trace in scatter.data if trace.name.startswith("wrong") for x in trace.x]
+    assert len(wrong) == round(18 * measurement.bit_error_rate)
     boxes, rows = figures.training_boxes(), hardware.study_rows("training")
     assert sorted(y for box in boxes.data for y in box.y) == sorted(approximation_ratios(rows))
     errors, pooled = figures.loss_errors(), over_starts(hardware.study_rows("errors"))

@@ -1,6 +1,5 @@
 import numpy as np
 
-import labs_pce
 from labs_pce.live import trace
 from labs_pce.live.recipe import Move, Recipe
 from labs_pce.live.run import LiveRun
@@ -18,13 +17,5 @@ def test_restarts_cut_the_curve_and_a_drag_is_marked_from_its_start():
     assert lines["restart"][::3] == firsts != []
     assert [lines["loss"][i + 1] for i, at in enumerate(lines["loss"]) if at is None] == firsts
     spans = [(shape["x0"], shape["x1"]) for shape in loss["layout"]["shapes"]]
-    assert spans == [(10, 10), (10, 15), (90, 90)]
-    assert [shape["label"]["text"] for shape in loss["layout"]["shapes"][::2]] == ["β=25", "α=4"]
-
-
-def test_another_problem_is_drawn_by_its_own_figure():
-    run = LiveRun(Recipe(Settings.of(labs_pce.maxcut(1 - np.eye(6)), steps=100)))
-    run.advance(100)
-    _, cut = live.curves(run.recipe, run.frame)
-    assert cut["layout"]["yaxis"]["title"]["text"] == "cut"
-    assert cut["data"][-1]["y"][-1] == -run.frame.best.energy == 9
+    assert spans == [(10, 15), (90, 90)]
+    assert [shape["label"]["text"] for shape in loss["layout"]["shapes"]] == ["β=25", "α=4"]

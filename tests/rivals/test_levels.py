@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from labs_pce import InputError, best_known, levels
+from labs_pce import best_known, levels
 from labs_pce._package import bundled
 from labs_pce.rivals import level_search
 from labs_pce.rivals.levels import stored_levels
@@ -76,11 +76,6 @@ def test_the_command_names_bad_input(cli, words, cause):
     code, out, error = cli("levels", *words)
     assert (code, out) == (2, "")
     assert cause in error
-
-
-def test_a_length_must_be_whole():
-    with pytest.raises(InputError, match="whole number"):
-        levels(20.5)
 
 
 def test_a_look_up_does_not_load_the_compiler():

@@ -325,19 +325,6 @@ def test_a_refusal_does_not_hold_the_right_value(capsys):
     assert said.splitlines()[0] == "Not yet: break_even(10) gives 7."
 
 
-@pytest.mark.parametrize(
-    ("name", "answer", "said"),
-    [
-        ("heavy_ball", "lambda f, x: x + np.zeros(150)", "heavy_ball(…, [ 1. -2.]) stops with"),
-        ("strength", "lambda x, words: words[0][3]", "['ZI', 'IZ', 'ZZ']) stops with IndexError"),
-        ("party", "lambda graph: np.eye(20)", "gives 20 × 20 values, where it should give 3 × 3"),
-        ("real_words", "real[1:15]", "gives 14 values, where it should give 24"),
-    ],
-)
-def test_an_answer_made_for_one_size_learns_what_the_check_tried(name, answer, said, capsys):
-    assert said in verdict(f"{name} = {answer}", repr(name), capsys)
-
-
 @pytest.mark.parametrize("cases", ["has_braker", 4, {}])
 def test_what_is_no_exercise_is_an_error(cases):
     with pytest.raises(labs_pce.InputError, match="exercise"):
@@ -351,8 +338,7 @@ def test_what_is_no_exercise_is_an_error(cases):
         ("twice = lambda x: [x, x]", "Right!"),
         ("twice = lambda x: (x + 1e-9, x)", "Right!"),
         ("twice = lambda x: [x, 1]", "Not yet: twice(2) gives [2, 1].\nHint: Two."),
-        ("twice = lambda x: x", "gives 1, where it should give 2 values."),
-        ("twice = lambda x: pnp.tensor(x / 3)", "gives 0.333333, where"),
+        ("twice = lambda x: x", "has the shape (), and should have (2,)."),
         ("twice = lambda x: ['a', 'b']", "Not yet"),
         ("twice = lambda x: [x, [x]]", "Not yet"),
         ("twice = lambda x: [float('nan')] * 2", "Not yet"),

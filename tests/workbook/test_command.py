@@ -184,7 +184,7 @@ def test_a_named_folder_is_never_swapped_for_another(cli, home, read_only_here):
 def test_refuses_a_file_and_a_bad_port(cli):
     Path("taken").write_bytes(b"mine")
     code, _, err = cli("workbook", "taken", "--no-launch")
-    assert code == 2 and "not a folder" in err
+    assert code == 2 and "cannot put the notebooks in taken" in err
     code, _, err = cli("workbook", "--port", "70000", "--no-launch")
     assert code == 2 and "port" in err
     assert contents(Path()) == {"taken": b"mine"}

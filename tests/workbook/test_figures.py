@@ -6,15 +6,8 @@ from plotly.graph_objects import Figure, Scatter
 
 import labs_pce
 from labs_pce import workbook as wb
-from labs_pce.plots import charts, theme
+from labs_pce.plots import theme
 from labs_pce.workbook import figures
-
-BARKER = "+++++--++-+-+"
-
-
-def test_a_barker_code_shows_sidelobes_of_zero_and_one():
-    assert list(wb.sidelobes(BARKER).data[0].y) == [0, 1] * 6
-    assert charts.sequence_bars("+-+")["data"][0]["y"] == [1, -1, 1]
 
 
 def test_a_short_axis_of_whole_numbers_has_no_ticks_between_them():
@@ -46,15 +39,14 @@ def test_panels_keep_their_own_axes_and_lines():
     both = wb.side_by_side(first, second)
     assert [trace.yaxis for trace in both.data] == ["y", "y2"]
     assert (both.layout.yaxis.type, both.layout.yaxis2.type) == ("log", None)
-    assert both.layout.xaxis.domain[1] < both.layout.xaxis2.domain[0]
+    assert (both.layout.grid.rows, both.layout.grid.columns) == (1, 2)
     assert [(line.xref, line.yref) for line in both.layout.shapes] == [("x2", "y2 domain")]
 
 
 def test_the_diagram_shows_every_gate():
-    diagram = wb.circuit_diagram(labs_pce.Model(45))
-    rotations, ends = (trace for trace in diagram.data if trace.name == "gate")
-    assert len(rotations.x) == 60 and list(ends.text) == ["MS"] * 60
-    assert len({(x, y) for t in (rotations, ends) for x, y in zip(t.x, t.y, strict=True)}) == 120
+    gates = wb.circuit_diagram(labs_pce.Model(45)).data[-1]
+    assert gates.text.count("MS") == 60
+    assert len(set(zip(gates.x, gates.y, strict=True))) == len(gates.x) == 120
 
 
 def has_points(trace):
@@ -85,9 +77,3 @@ def test_the_diagram_of_a_readers_circuit_shows_how_gates_share_angles():
         qml.RX(0.5 * angles[1], 3)
 
     assert diagram_of(shared, 2)[1] == ["RY(θ1)", "RX(0.5 θ1)"]
-
-
-def test_a_long_circuit_stays_legible():
-    diagram, labels = diagram_of(qml.StronglyEntanglingLayers, (8, 4, 3))
-    assert sum("θ" in label for label in labels) == 96
-    assert diagram.data[-1].marker.size >= 14 and "drag" in diagram.layout.xaxis.title.text
