@@ -5,13 +5,11 @@ import json
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
-from pathlib import Path
 
 from labs_pce import hardware
 from labs_pce.cli import hardware_run
 from labs_pce.cli.options import add_keywords, given_keywords
 from labs_pce.errors import InputError
-from labs_pce.formats.documents import has_entry
 from labs_pce.formats.files import check_writable, read_text, write_atomically
 from labs_pce.formats.tables import format_table
 from labs_pce.hardware.ionq import IonQ
@@ -27,7 +25,7 @@ _EXPERIMENT = ("length", "starts", "seed")
 def add_arguments(parser: ArgumentParser) -> None:
     commands = parser.add_subparsers(title="subcommands", metavar="SUBCOMMAND", required=True)
 
-    def command(name: str, action: Callable[[Namespace], None], summary: str) -> ArgumentParser:
+    def command(name: str, action: Callable[..., object], summary: str) -> ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         added.set_defaults(action=action)
         if name in ("resume", "cancel", "analyse"):
@@ -51,7 +49,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    arguments.action(arguments)
+    if measurement := arguments.action(arguments):
+        print(json.dumps(measurement.as_dict()) if arguments.json else measurement)
 
 
 def _ionq_flags(parser: ArgumentParser, *names: str) -> None:
@@ -68,23 +67,18 @@ def _ionq(arguments: Namespace) -> IonQ | None:
     return IonQ(**given) if given else None
 
 
-def _run(arguments: Namespace) -> None:
+def _run(arguments: Namespace) -> Measurement:
     ionq = _ionq(arguments) if backend_named(arguments.backend).remote else None
-    _show(hardware_run.run(arguments, ionq), arguments)
+    return hardware_run.run(arguments, ionq)
 
 
-def _show(measurement: Measurement, arguments: Namespace) -> None:
-    print(json.dumps(measurement.as_dict()) if arguments.json else measurement)
-
-
-def _resume(arguments: Namespace) -> None:
+def _resume(arguments: Namespace) -> Measurement | None:
     record = load_record(arguments.record)
     ionq = _ionq(arguments) if record.machine.remote and not record.finished else None
     measurement = hardware.resume(arguments.record, resubmit=bool(arguments.resubmit), ionq=ionq)
     if measurement is None:
         print("every result is stored; run the tape again to read them", file=sys.stderr)
-    else:
-        _show(measurement, arguments)
+    return measurement
 
 
 def _cancel(arguments: Namespace) -> None:
@@ -93,8 +87,8 @@ def _cancel(arguments: Namespace) -> None:
     print(json.dumps(statuses) if arguments.json else table or "IonQ has none of the jobs")
 
 
-def _analyse(arguments: Namespace) -> None:
-    _show(hardware.analyse(arguments.record, mitigation=arguments.mitigation), arguments)
+def _analyse(arguments: Namespace) -> Measurement:
+    return hardware.analyse(arguments.record, mitigation=arguments.mitigation)
 
 
 def _export_flags(parser: ArgumentParser) -> None:
@@ -108,24 +102,16 @@ def _export_flags(parser: ArgumentParser) -> None:
 def _export(arguments: Namespace) -> None:
     model, angles = hardware.load_model(arguments.model)
     if arguments.format == "qasm":
-        what, is_own_kind = "an OpenQASM program", _is_qasm
+        what, mark = "an OpenQASM program", "OPENQASM"
         text = hardware.to_qasm(model, angles, basis=arguments.basis)
     else:
-        what, is_own_kind = "the input of an IonQ job", _is_job_input
+        what, mark = "the input of an IonQ job", '{"gateset": "native"'
         text = json.dumps(native_circuit(model, angles, arguments.basis).as_input()) + "\n"
     if arguments.out:
-        check_writable(arguments.out, what, is_own_kind)
+        check_writable(arguments.out, what, lambda path: read_text(path).startswith(mark))
         write_atomically(arguments.out, text)
     else:
         print(text, end="")
-
-
-def _is_qasm(path: Path) -> bool:
-    return read_text(path).startswith("OPENQASM")
-
-
-def _is_job_input(path: Path) -> bool:
-    return has_entry(path, "gateset", "native")
 
 
 def _experiment_flags(parser: ArgumentParser) -> None:
@@ -139,9 +125,10 @@ def _experiment_flags(parser: ArgumentParser) -> None:
 def _experiment(arguments: Namespace) -> None:
     studies = arguments.study or list(STUDIES)
     given = given_keywords(arguments, _EXPERIMENT)
+    marked = [s for s in STUDIES if arguments.page and f"<!-- {s} -->" in read_text(arguments.page)]
     if arguments.page:
-        check_writable(arguments.page, "a page with a place marked like <!-- errors -->", _is_page)
-        read_text(arguments.page)  # It must exist already.
+        what = "a page with a place marked like <!-- errors -->"
+        check_writable(arguments.page, what, lambda _: bool(marked))
     if arguments.out:
         hardware.run_experiment(arguments.out, studies=studies, progress=True, **given)
     elif given:
@@ -150,16 +137,9 @@ def _experiment(arguments: Namespace) -> None:
     if arguments.page:
         from labs_pce.paper.report import fill
 
-        page = read_text(arguments.page)
-        tables = dict.fromkeys(STUDIES, "")
-        for name in STUDIES:
-            if f"<!-- {name} -->" in page:  # The folder need not hold the others.
-                tables[name] = f"\n\n{hardware.summary(name, arguments.out)}\n\n"
-        write_atomically(arguments.page, fill(page, tables))
-
-
-def _is_page(path: Path) -> bool:
-    return any(f"<!-- {name} -->" in read_text(path) for name in STUDIES)
+        tables = {name: f"\n\n{hardware.summary(name, arguments.out)}\n\n" for name in marked}
+        page = fill(read_text(arguments.page), dict.fromkeys(STUDIES, "") | tables)
+        write_atomically(arguments.page, page)
 
 
 def _crossover_flags(parser: ArgumentParser) -> None:

@@ -11,21 +11,20 @@ from labs_pce import limits
 from labs_pce.cli.options import add_keywords, add_settings, given_keywords, given_settings
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import Document, digest_of
-from labs_pce.formats.files import user_path
+from labs_pce.formats.files import check_writable, user_path
 from labs_pce.formats.migrations.records import model_digests
 from labs_pce.formats.models import Trained, check_model_path, load_model, save_model, to_document
 from labs_pce.hardware import measurement
 from labs_pce.hardware.ionq import IonQ
 from labs_pce.hardware.measurement import DEFAULT_SHOTS, Measurement, measure
 from labs_pce.hardware.noise import NOISE_SCALES
-from labs_pce.hardware.preparing import MOST_SIGNS
-from labs_pce.hardware.reading import Reading
+from labs_pce.hardware.preparing import Reading, light_words
 from labs_pce.hardware.record import (
     DEFAULT_FOLDER,
     Backend,
     Record,
     backend_named,
-    check_record_path,
+    is_record,
     load_record,
     locked,
     records_in,
@@ -75,7 +74,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace, ionq: IonQ | None) -> Measurement:
     backend = backend_named(arguments.backend)
     _check(arguments, backend)
-    ionq = (ionq or IonQ()) if backend.remote else None
+    ionq = measurement.service_for(arguments.backend, ionq)
     loaded = _loaded(arguments)
     document = loaded and to_document(*loaded)
     command = _command(arguments, ionq, document)
@@ -84,14 +83,16 @@ def run(arguments: Namespace, ionq: IonQ | None) -> Measurement:
             # Two runs at once could train different circuits, and each pay for its own.
             stack.enter_context(locked(Path(DEFAULT_FOLDER, digest_of(command))))
         if earlier := _earlier_run(arguments, command, document):
-            return _resumed(earlier, arguments, ionq)
+            print(f"resuming {earlier.path}, which holds this run", file=sys.stderr)
+            trained = measurement.model_of(earlier)
+            if arguments.save_model:
+                save_model(arguments.save_model, *trained)
+            finished = measurement.carry_out(earlier, earlier.path, ionq)
+            return Measurement(finished, *trained, arguments.mitigation)
         reading = _reading(arguments, backend, loaded)
-        trained = reading.model, reading.angles
-        options = {name: getattr(arguments, name) for name in ("backend", "shots", "seed")}
-        options |= {"total_shots": reading.total_shots, "mitigation": arguments.mitigation}
-        plan = measurement.planned_record(*trained, **options, ionq=ionq)
-        plan.command = command
-        return measurement.measure_plan(plan, *trained, arguments.record, ionq)
+        options = given_keywords(arguments, ("backend", "shots", "seed", "mitigation", "record"))
+        options |= {"total_shots": reading.total_shots, "ionq": ionq, "_command": command}
+        return measure(reading.model, reading.angles, **options)
 
 
 def _check(arguments: Namespace, backend: Backend) -> None:
@@ -109,7 +110,7 @@ def _check(arguments: Namespace, backend: Backend) -> None:
     if arguments.save_model is not None:
         check_model_path(arguments.save_model)
     if arguments.record is not None:
-        check_record_path(arguments.record)
+        check_writable(arguments.record, "a job record", is_record)
         paths = arguments.record, arguments.save_model or "."
         if len({user_path(path).resolve() for path in paths}) == 1:
             raise InputError("--record and --save-model name the same file")
@@ -190,15 +191,6 @@ def _could_be_of(record: Record, command: Document, model: Document | None) -> b
     )
 
 
-def _resumed(record: Record, arguments: Namespace, ionq: IonQ | None) -> Measurement:
-    assert record.path
-    print(f"resuming {record.path}, which holds this run", file=sys.stderr)
-    if arguments.save_model:
-        save_model(arguments.save_model, *measurement.model_of(record))
-    measurement.resume(record.path, ionq=ionq)
-    return measurement.analyse(record.path, mitigation=arguments.mitigation)
-
-
 def _reading(arguments: Namespace, backend: Backend, loaded: Trained | None) -> Reading:
     given = given_settings(arguments)
     is_shaped, result = any(name in given for name in _SHAPE), None
@@ -245,11 +237,8 @@ def _search(arguments: Namespace, given: dict[str, Any], is_shaped: bool) -> Res
         paper = experiment_settings(arguments.length, **shape).in_effect()
         given = {name: value for name, value in paper.items() if name in _SHAPE} | given
     settings = Settings.of(arguments.length, **given)
-    if not is_shaped and settings.variables > MOST_SIGNS:
-        raise InputError(
-            f"a readable circuit can be prepared for at most {MOST_SIGNS} signs; "
-            "--no-sharpen runs the paper's experiment at any length"
-        )
+    if not is_shaped:
+        light_words(settings.variables)  # Refuses too many signs, before the search.
     evaluations = _EVALUATIONS_IF_SHAPED if is_shaped else _EVALUATIONS
     if settings.steps:
         evaluations = DEFAULT_SCHEDULES * settings.steps

@@ -91,8 +91,6 @@ def _text(result: dict[str, Any], has_loss: bool) -> str:
         f"To put the loss within {result['epsilon']:g}",
         f"  as trained         {for_loss}",
         f"  the paper's bound  {bound}",
-        "These are simulated, for one trained circuit without gate noise."
-        if result["bases"]
-        else f"A circuit is simulated for N from 3 to {_LONGEST_SIMULATED}, or with --model.",
+        f"One circuit is simulated, without gate noise: N = 3 to {_LONGEST_SIMULATED}, or --model.",
     ]
     return "\n".join(lines)

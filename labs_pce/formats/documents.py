@@ -24,23 +24,19 @@ def inside(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from error
 
 
-def parse(text: str) -> Any:
+def read_json(path: PathLike) -> Any:
+    text = read_text(path)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
-    except InputError:
-        raise
-    except json.JSONDecodeError as error:
-        place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place} is not JSON: {error.msg}") from error
     except (ValueError, RecursionError) as error:
-        raise InputError("the JSON nests too deeply or holds too long a number") from error
+        raise InputError(f"{path}: this is not valid JSON: {error}") from error
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> Document:
     document: Document = {}
     for key, value in pairs:
         if key in document:
-            raise InputError(f"{key[:60]!r} is given twice")
+            raise ValueError(f"{key[:60]!r} is given twice")
         document[key] = value
     return document
 
@@ -55,13 +51,6 @@ def digest_of(document: Document | None) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:12]
 
 
-def has_entry(path: PathLike, key: str, value: str) -> bool:
-    """Whether a JSON file is an object with this entry, such as the name of its format."""
-    with inside(str(path)):
-        document = parse(read_text(path))
-    return isinstance(document, dict) and document.get(key) == value
-
-
 def checked(document: Any, schema: type[Schema]) -> Schema:
     """Parsed JSON as a `schema`. Some tools write every number as a float, so 2.0 is an int."""
     try:
@@ -70,14 +59,15 @@ def checked(document: Any, schema: type[Schema]) -> Schema:
         raise InputError(str(error).replace("`$.", "`")) from error
 
 
-def check_format(document: Any, name: str, version: int) -> None:
+def check_format(document: Any, name: str, version: int) -> int:
+    """The document's version, if it is of this format and can be read."""
     found = document.get("format") if isinstance(document, dict) else None
     if found != name:
-        cause = 'it has no "format"' if found is None else f'its "format" is {found!r:.60}'
-        raise InputError(f"this is not a {name}: {cause}")
+        raise InputError(f'this is not a {name}: its "format" is {found!r:.60}')
     with inside('"version"'):
         written = checked(document.get("version"), int)
     check_version(written, version)
+    return written
 
 
 def check_version(written: int | str, newest: int) -> None:

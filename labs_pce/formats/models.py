@@ -8,23 +8,15 @@ import math
 import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NoReturn
 
 import numpy as np
 from msgspec import Meta, Struct
 from numpy.typing import ArrayLike
 
 from labs_pce.errors import InputError
-from labs_pce.formats.documents import (
-    Document,
-    check_format,
-    checked,
-    dumps,
-    has_entry,
-    inside,
-    parse,
-)
-from labs_pce.formats.files import PathLike, check_writable, read_text, write_atomically
+from labs_pce.formats.documents import Document, check_format, checked, dumps, inside, read_json
+from labs_pce.formats.files import PathLike, check_writable, write_atomically
 from labs_pce.limits import MAX_SEARCH_LENGTH
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.model import Model
@@ -41,10 +33,6 @@ Trained = tuple[Model, Floats]
 Function = Callable[..., Any]
 
 _MOST_ENTRIES = 1_200_000  # More would make a file too large to read back.
-_GIVE_THE_PROBLEM = (
-    "this needs the model's problem, which its file could not hold; "
-    "in Python, give it as problem= to load_model, resume or analyse"
-)
 _SETTINGS = ("length", "ansatz", "qubits", "depth", "alpha", "beta", "skew", "k")
 
 # Beyond this a float no longer places an angle within its turn.
@@ -100,18 +88,18 @@ class Unstored(BaseProblem):
     def __init__(self, size: int, sequence: str | None, energy: float | None) -> None:
         self.size, self._sequence, self._stored_energy = size, sequence, energy
 
-    @property
-    def scale(self) -> float:
-        raise UnstoredError(_GIVE_THE_PROBLEM)
+    def _refuse(self, *_: object) -> NoReturn:
+        raise UnstoredError(
+            "this needs the model's problem, which its file could not hold; "
+            "in Python, give it as problem= to load_model, resume or analyse"
+        )
 
-    def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:
-        raise UnstoredError(_GIVE_THE_PROBLEM)
-
-    loss = loss_and_gradient
+    loss = loss_and_gradient = _refuse  # type: ignore[assignment]
+    scale = property(_refuse)
 
     def _energy(self, signs: Signs) -> float:
         if self._stored_energy is None or spell(signs) != self._sequence:
-            raise UnstoredError(_GIVE_THE_PROBLEM)
+            self._refuse()
         return self._stored_energy
 
 
@@ -161,7 +149,7 @@ def save_model(path: PathLike, model: Model, angles: ArrayLike) -> None:
 
 def check_model_path(path: PathLike) -> None:
     """Refuse a path that `save_model` could not write, or that holds another kind of file."""
-    check_writable(path, "a saved model", lambda file: has_entry(file, "format", FORMAT))
+    check_writable(path, "a saved model", lambda p: check_format(read_json(p), FORMAT, VERSION) > 0)
 
 
 def load_model(
@@ -188,9 +176,9 @@ def load_model(
     >>> loaded.loss(angles) == model.loss(angles)
     True
     """
-    text = read_text(path)
+    document = read_json(path)
     with inside(str(path)):
-        return from_document(parse(text), problem, loss)
+        return from_document(document, problem, loss)
 
 
 def dumps_model(model: Model, angles: ArrayLike) -> str:
@@ -290,37 +278,33 @@ def from_document(
     check_format(document, FORMAT, VERSION)
     stored = checked(document, _StoredModel)
     angles = np.array(stored.angles)
-    model = _model(stored, _problem(stored, problem), _own_loss(stored, loss))
+    if loss is not None and stored.loss is None:
+        raise InputError("this model has its problem's loss, and none of your own")
+    model = _model(stored, _problem(stored, problem), loss)
     _check_sequence(model, angles, stored.sequence)
     if loss and stored.loss:
-        _check_loss(model.loss(angles), stored.loss.value)
+        _check_stated("loss.value", stored.loss.value, model.loss(angles), 1e-7, 1e-12)
     return model, angles
 
 
-def _own_loss(stored: _StoredModel, given: Function | None) -> Document:
-    """The keywords that give a Model its loss."""
-    if stored.loss is None:
-        if given is not None:
-            raise InputError("this model has its problem's loss, and none of your own")
-        return {}
-    if given is not None:
-        # Its value is checked against the file, and its gradient may differ on purpose.
-        return {"loss": given, "check_gradient": False}
-    name, value = stored.loss.name, stored.loss.value
-    return {"loss": UnstoredLoss(name=name, value=value, angles=tuple(stored.angles))}
-
-
-def _check_loss(found: float, stated: float | None) -> None:
-    if stated is not None and not math.isclose(found, stated, rel_tol=1e-7, abs_tol=1e-12):
+def _check_stated(
+    key: str, stated: float | None, found: float, relative: float, absolute: float
+) -> None:
+    if stated is not None and not math.isclose(found, stated, rel_tol=relative, abs_tol=absolute):
         raise InputError(
-            f"this loss gives {found:.9g} at the stored angles, but the file states {stated:.9g}; "
-            'if you changed the loss on purpose, remove its "value"'
+            f"the {key} comes out as {found:.12g}, but the file states {stated:.12g}; "
+            f'if you changed it on purpose, remove "{key}"'
         )
 
 
-def _model(stored: _StoredModel, problem: BaseProblem, loss: Document) -> Model:
+def _model(stored: _StoredModel, problem: BaseProblem, loss: Function | None) -> Model:
     settings = {name: getattr(stored, name) for name in ("qubits", "alpha", "beta", "skew", "seed")}
-    settings |= loss | {"ansatz": stored.ansatz, "depth": stored.depth}
+    settings |= {"ansatz": stored.ansatz, "depth": stored.depth}
+    if loss is not None:
+        # Its value is checked against the file, and its gradient may differ on purpose.
+        settings |= {"loss": loss, "check_gradient": False}
+    elif own := stored.loss:
+        settings["loss"] = UnstoredLoss(name=own.name, value=own.value, angles=tuple(stored.angles))
     if isinstance(stored.ansatz, dict):
         settings |= {"ansatz": Ansatz.from_dict(stored.ansatz), "depth": None}
     # The stored words take precedence. The set's name is kept only if it draws the same words.
@@ -343,19 +327,13 @@ def _problem(stored: _StoredModel, problem: BaseProblem | None) -> BaseProblem:
     if problem is None:
         if stored.problem.kind == "own":
             return Unstored(size, sequence, energy).choosing(choose)
-        with inside("problem"):
-            problem = _quadratic(stored.problem, size).choosing(choose)
+        problem = _quadratic(stored.problem, size).choosing(choose)
     if not isinstance(problem, BaseProblem) or problem.size != size:
         raise InputError(f"the model needs a problem of {size} signs, not {problem!r:.60}")
     if problem.choose != choose:
         raise InputError(f"the model is for choose={choose}, and the problem has {problem.choose}")
     if energy is not None and len(signs := read_signs(sequence or "")) == size:
-        found = problem.energy(signs)
-        if not math.isclose(found, energy, rel_tol=1e-9, abs_tol=1e-9 * problem.scale):
-            raise InputError(
-                f"the problem gives the stored signs the energy {found:.12g}, but the file states "
-                f'{energy:.12g}; if you changed the problem on purpose, remove "energy"'
-            )
+        _check_stated("energy", energy, problem.energy(signs), 1e-9, 1e-9 * problem.scale)
     return problem
 
 
@@ -363,13 +341,11 @@ def _quadratic(stored: _StoredProblem, size: int) -> BaseProblem:
     from scipy.sparse import csr_array
 
     if stored.entries is None:
-        raise InputError("its entries are missing")
+        raise InputError("the problem's entries are missing")
     rows, columns, weights = np.array(stored.entries, np.float64).reshape(-1, 3).T
     is_graph = stored.kind == "maxcut"
-    strays = np.flatnonzero((np.maximum(rows, columns) >= size) | (is_graph & (rows >= columns)))
-    if len(strays):
-        order = ", the smaller first" if is_graph else ""
-        raise InputError(f"entry {strays[0] + 1} must be two indices from 0 to {size - 1}{order}")
+    if ((np.maximum(rows, columns) >= size) | (is_graph & (rows >= columns))).any():
+        raise InputError(f"indices must be from 0 to {size - 1}, in a graph the smaller first")
     matrix = csr_array((weights, (rows.astype(int), columns.astype(int))), (size, size))
     names = list(map(_as_name, stored.names or range(size)))
     if not len(names) == len(set(names)) == size:

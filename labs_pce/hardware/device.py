@@ -27,7 +27,7 @@ from labs_pce.hardware.ionq import IonQ
 from labs_pce.hardware.measurement import carry_out, new_record, service_for
 from labs_pce.hardware.native import FORTE_QUBITS, Operation, native_circuit, translate
 from labs_pce.hardware.readout import Tally
-from labs_pce.hardware.record import DEFAULT_FOLDER, Job, Record, backend_named, opened
+from labs_pce.hardware.record import DEFAULT_FOLDER, Job, Record, backend_named
 from labs_pce.limits import MAX_SEED, whole_number
 from labs_pce.pce.circuit import Circuit
 from labs_pce.pce.model import Model
@@ -316,7 +316,7 @@ class ForteDevice(qml.devices.Device):
             for operation in tape.operations
             for step in _steps(operation, self.wires.indices(operation.wires))
         )
-        return Job(translate(len(self.wires), steps, [basis])[0], basis)
+        return Job(translate(len(self.wires), steps, [basis])[0], basis, "planned")
 
     def _run(self, jobs: list[Job], shots: int) -> Record:
         request = new_record(self.backend, shots, self._seed, jobs, self._ionq).digest
@@ -324,8 +324,7 @@ class ForteDevice(qml.devices.Device):
         generator = np.random.default_rng([int(request, 16), self._repeats[request]])
         plan = new_record(self.backend, shots, int(generator.integers(2**53)), jobs, self._ionq)
         path = self._folder / f"{plan.digest}.json" if self._ionq else None
-        with opened(plan, path) as record:
-            carry_out(record, self._ionq)
+        record = carry_out(plan, path, self._ionq)
         self._repeats[request] += 1
         return record
 

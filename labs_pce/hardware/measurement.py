@@ -2,32 +2,30 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from labs_pce.errors import InputError
-from labs_pce.formats.documents import inside
-from labs_pce.formats.files import PathLike
+from labs_pce.formats.documents import Document, inside
+from labs_pce.formats.files import PathLike, user_path
 from labs_pce.formats.models import Function, Trained, UnstoredError, from_document, to_document
 from labs_pce.hardware import noise
 from labs_pce.hardware.ionq import IonQ
 from labs_pce.hardware.native import NativeCircuit, to_native
 from labs_pce.hardware.readout import Readout, Tally, measurement_bases, sample
 from labs_pce.hardware.record import (
-    COMPLETED,
     DEFAULT_FOLDER,
-    LOCAL_COUNTS,
     Backend,
     Job,
     Record,
     backend_named,
     load_record,
     locked,
-    opened,
     records_in,
 )
 from labs_pce.limits import MAX_QUBITS, one_of, whole_number
@@ -44,7 +42,6 @@ _WORK_IN_AN_HOUR, _MOST_HOURS = 3e13, 10
 _SCORES = ("loss", "ideal_loss", "energy", "ideal_energy")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Measurement:
     """What `measure` returns: a circuit as measured, beside its exact (`ideal_`) values.
 
@@ -53,8 +50,13 @@ class Measurement:
 
     Parameters
     ----------
-    model, angles, backend, seed, mitigation
-        What was asked of `measure`.
+    run, model, angles, mitigation
+        A finished job record, and how to read it.
+
+    Attributes
+    ----------
+    backend, seed, simulated
+        Where it ran.
     circuits, shots : int
         How many jobs ran, and the shots of each. `total_shots` is their product.
     two_qubit_gates : int
@@ -74,39 +76,37 @@ class Measurement:
     (True, 1000000)
     """
 
-    model: Model
-    angles: Floats
-    backend: str
-    shots: int
-    seed: int
-    mitigation: str
-    circuits: int
-    two_qubit_gates: int
-    correlators: Floats
-    standard_errors: Floats
-    ideal_correlators: Floats
-    counts: dict[str, dict[str, int]] = field(repr=False)
-    record: Path | None = None
+    def __init__(self, run: Record, model: Model, angles: ArrayLike, mitigation: str) -> None:
+        self.model, self.angles = model, np.array(angles, np.float64)
+        self.mitigation = check_mitigation(mitigation, run.machine)
+        self.backend, self.simulated, self.record = run.backend, run.machine.simulated, run.path
+        self.shots, self.seed = run.shots, run.seed
+        if any(job.circuit.qubits != model.qubits for job in run.jobs):
+            raise InputError(f"{run.path}: a job does not have the model's {model.qubits} qubits")
+        measured, by_scale = list(zip(run.jobs, run.tallies(), strict=True)), {}
+        for scale in noise.NOISE_SCALES[mitigation]:
+            chosen = [(job, tally) for job, tally in measured if job.noise_scale == scale]
+            if not chosen:
+                raise InputError(f"{mitigation} needs jobs run at {scale} times the noise")
+            readout = Readout(model.paulis, [job.basis for job, _ in chosen])
+            by_scale[scale] = readout.estimates([tally for _, tally in chosen])
 
-    @property
-    def simulated(self) -> bool:
-        return backend_named(self.backend).simulated
+        plain = [(job, tally) for job, tally in measured if job.noise_scale == 1]
+        counts: dict[str, Counter[str]] = defaultdict(Counter)
+        for job, tally in plain:
+            counts[job.basis].update(tally.by_bitstring(model.qubits))
+        self.counts = {basis: dict(sorted(seen.items())) for basis, seen in counts.items()}
+        circuit = plain[0][0].circuit
+        self.circuits, self.two_qubit_gates = len(plain) * len(by_scale), circuit.two_qubit_gates
+        self.total_shots = self.circuits * self.shots
 
-    @property
-    def total_shots(self) -> int:
-        return self.circuits * self.shots
-
-    @property
-    def sequence(self) -> str:
-        return self.model.problem.sequence_of(self.correlators)
-
-    @property
-    def ideal_sequence(self) -> str:
-        return self.model.sequence(self.angles)
-
-    @property
-    def bit_error_rate(self) -> float:
-        return float(np.mean(read_signs(self.sequence) != read_signs(self.ideal_sequence)))
+        estimates = noise.mitigated(mitigation, by_scale, circuit, model.paulis)
+        self.correlators, self.standard_errors = estimates
+        self.ideal_correlators = model.expectations(angles)
+        self.sequence = model.problem.sequence_of(self.correlators)
+        self.ideal_sequence = model.sequence(angles)
+        is_wrong = read_signs(self.sequence) != read_signs(self.ideal_sequence)
+        self.bit_error_rate = float(is_wrong.mean())
 
     @property
     def loss(self) -> float:
@@ -162,33 +162,14 @@ class Measurement:
         return values
 
     def __repr__(self) -> str:
-        length, kind = self.model.length, "simulated" if self.simulated else "measured"
-        loss, ideal_loss, energy, ideal_energy = map(self._score, _SCORES)
-        rows = {
-            "backend": f"{self.backend} ({kind}: {backend_named(self.backend).summary})",
-            "circuit": f"{self.model.qubits} qubits, {self.two_qubit_gates} two-qubit gates",
-            "shots": f"{self.circuits} x {self.shots} = {self.total_shots:,}, seed {self.seed}",
-            "mitigation": self.mitigation,
-            "sequence": self.sequence,
-            "ideal": self.ideal_sequence,
-            "wrong signs": f"{round(self.bit_error_rate * length)} of {length} "
-            f"({self.bit_error_rate:.1%})",
-            "energy": _beside(energy, ideal_energy, ".12g"),
-        }
-        if energy is not None and ideal_energy is not None:
-            captions = captions_of(self.model.problem)
-            measured, ideal = (captions.spelt(captions.figure(e)) for e in (energy, ideal_energy))
-            rows[captions.figure_name] = f"{measured}, ideal {ideal}"
-        rows["loss"] = _beside(loss, ideal_loss, ".6g")
-        if loss is None:
-            missing = "loss" if self.model.settings.loss else "problem"
-            rows["loss"] = f"unknown: it needs the {missing}, which the model's file could not hold"
-        rows["record"] = str(self.record or "")
-        return "\n".join(f"{name:<14}{text}" for name, text in rows.items() if text)
-
-
-def _beside(measured: float | None, ideal: float | None, form: str) -> str:
-    return ", ideal ".join("unknown" if v is None else format(v, form) for v in (measured, ideal))
+        lines = []
+        for name, value in self.as_dict().items():
+            if value is None and name in _SCORES:
+                value = "unknown: it needs the loss or problem that the model's file could not hold"
+            if isinstance(value, str | int | float):
+                text = f"{value:.12g}" if isinstance(value, float) else value
+                lines.append(f"{name.replace('_', ' '):<20}{text}")
+        return "\n".join(lines)
 
 
 def measure(
@@ -202,6 +183,7 @@ def measure(
     mitigation: str = "none",
     record: PathLike | None = None,
     ionq: IonQ | None = None,
+    _command: Document | None = None,
 ) -> Measurement:
     """Run a model in Forte's native gates, and read its signs from the shots.
 
@@ -236,20 +218,6 @@ def measure(
     (3, True, True)
     """
     ionq = service_for(backend, ionq)
-    plan = planned_record(model, angles, backend, shots, total_shots, seed, mitigation, ionq)
-    return measure_plan(plan, model, angles, record, ionq)
-
-
-def planned_record(
-    model: Model,
-    angles: ArrayLike,
-    backend: str,
-    shots: int | None,
-    total_shots: int | None,
-    seed: int,
-    mitigation: str,
-    ionq: IonQ | None,
-) -> Record:
     machine, document = backend_named(backend), to_document(model, angles)
     jobs = planned_jobs(model, angles, noise.NOISE_SCALES[check_mitigation(mitigation, machine)])
     if total_shots is None:
@@ -258,22 +226,15 @@ def planned_record(
         shots, repeats = machine.shared_out(total_shots, len(jobs))
     else:
         raise InputError("give shots for each basis or total_shots, not both")
-    jobs = [Job(job.circuit, job.basis, job.noise_scale) for job in jobs for _ in range(repeats)]
+    jobs = [replace(job, earlier_ids=[]) for job in jobs for _ in range(repeats)]
     plan = new_record(backend, shots, seed, jobs, ionq)
-    plan.mitigation, plan.model = mitigation, document
-    return plan
-
-
-def measure_plan(
-    plan: Record, model: Model, angles: ArrayLike, path: PathLike | None, ionq: IonQ | None
-) -> Measurement:
-    if path is None and ionq:
+    plan.mitigation, plan.model, plan.command = mitigation, document, _command
+    if record is None and ionq:
         path = Path(DEFAULT_FOLDER, f"{plan.digest}.json")
-        if not path.exists():  # A record is known by what it asks, whatever its name.
-            path = next((r.path for r in records_in(path.parent) if r.asks_the_same(plan)), path)
-    with opened(plan, path) as stored:
-        carry_out(stored, ionq)
-        return _measurement_of(stored, model, np.array(angles, np.float64), plan.mitigation)
+        # A record is known by what it asks, whatever its name.
+        others = () if path.exists() else records_in(DEFAULT_FOLDER)
+        record = next((other.path for other in others if other.asks_the_same(plan)), path)
+    return Measurement(carry_out(plan, record, ionq), model, angles, mitigation)
 
 
 def resume(
@@ -304,13 +265,12 @@ def resume(
     >>> hardware.resume("resumed.json").counts == first.counts
     True
     """
-    load_record(record)  # Refuse a wrong path before making a lock beside it.
-    with locked(record):
-        stored = load_record(record)
-        trained = None if stored.model is None else model_of(stored, problem, loss)
-        if not stored.finished:
-            carry_out(stored, (ionq or IonQ()) if stored.machine.remote else None, resubmit)
-    return trained and _measurement_of(stored, *trained)
+    stored = load_record(record)
+    trained = None if stored.model is None else model_of(stored, problem, loss)
+    if not stored.finished:
+        service = (ionq or IonQ()) if stored.machine.remote else None
+        stored = carry_out(stored, record, service, resubmit)
+    return trained and Measurement(stored, *trained, stored.mitigation)
 
 
 def cancel(record: PathLike, *, ionq: IonQ | None = None) -> dict[str, str]:
@@ -364,7 +324,7 @@ def analyse(
     'rescale'
     """
     stored = load_record(record)
-    return _measurement_of(stored, *model_of(stored, problem, loss), mitigation)
+    return Measurement(stored, *model_of(stored, problem, loss), mitigation or stored.mitigation)
 
 
 def model_of(
@@ -378,14 +338,16 @@ def model_of(
 
 def planned_jobs(model: Model, angles: ArrayLike, scales: tuple[int, ...] = (1,)) -> list[Job]:
     """A job for each basis, at each multiple of the device's noise."""
-    bases, jobs = measurement_bases(model.paulis), []
-    circuits = to_native(model.circuit, angles, bases)
-    for scale in scales:
-        body = noise.folded(circuits[0].body, scale)
-        for basis, circuit in zip(bases, circuits, strict=True):
-            ending = noise.folded(circuit.ending, scale)
-            jobs.append(Job(NativeCircuit(model.qubits, body, ending), basis, scale))
-    return jobs
+    bases = measurement_bases(model.paulis)
+    circuits = {1: to_native(model.circuit, angles, bases)}
+    if 3 in scales:
+        body = noise.folded(circuits[1][0].body)
+        circuits[3] = [NativeCircuit(c.qubits, body, noise.folded(c.ending)) for c in circuits[1]]
+    return [
+        Job(circuit, basis, "planned", scale)
+        for scale in scales
+        for circuit, basis in zip(circuits[scale], bases, strict=True)
+    ]
 
 
 def service_for(backend: str, ionq: IonQ | None) -> IonQ | None:
@@ -402,18 +364,30 @@ def new_record(backend: str, shots: int, seed: int, jobs: list[Job], ionq: IonQ 
     return Record(backend, shots, seed, jobs, service=service, debiasing=debiasing)
 
 
-def carry_out(record: Record, ionq: IonQ | None, resubmit: bool = False) -> None:
-    """Get every result that the record lacks, from IonQ or else by simulating."""
-    if ionq:
-        ionq.run(record, resubmit=resubmit)
-    elif not record.finished:
-        for job, tally in zip(record.jobs, _simulated(record), strict=True):
-            job.status = COMPLETED
-            job.result = {"format": LOCAL_COUNTS, "data": tally.by_bitstring(job.circuit.qubits)}
-        record.save()
+def carry_out(
+    plan: Record, path: PathLike | None, ionq: IonQ | None, resubmit: bool = False
+) -> Record:
+    """Get every result of `plan`, from IonQ or by simulating. Those already at `path` are kept."""
+    plan.path = None if path is None else user_path(path)
+    with locked(plan.path) if plan.path else nullcontext():
+        if plan.path and plan.path.exists():
+            record = load_record(plan.path)
+            if not record.asks_the_same(plan):
+                raise InputError(f"{path} already records another run; choose another file")
+        else:
+            record = plan
+            record.check_size()
+        if ionq:
+            ionq.run(record, resubmit=resubmit)
+        elif not record.finished:
+            for job, counts in zip(record.jobs, _simulated(record), strict=True):
+                seen = Tally(np.arange(len(counts)), counts).by_bitstring(job.circuit.qubits)
+                job.status, job.result = "completed", {"format": "counts", "data": seen}
+            record.save()
+    return record
 
 
-def _simulated(record: Record) -> Iterator[Tally]:
+def _simulated(record: Record) -> Iterator[NDArray[np.int64]]:
     circuits, shots = [job.circuit for job in record.jobs], record.shots
     qubits = max(circuit.qubits for circuit in circuits)
     whole_number("qubits", qubits, 1, MAX_QUBITS, " (each qubit doubles the memory of the state)")
@@ -422,15 +396,14 @@ def _simulated(record: Record) -> Iterator[Tally]:
         for index, chances in enumerate(noise.probabilities(circuits, gate_noise)):
             yield sample(chances, shots, record.generator(index))
         return
-    hours = shots * sum(circuit.size for circuit in circuits) * 2**qubits / _WORK_IN_AN_HOUR
+    hours = shots * sum(len(circuit.gates) for circuit in circuits) * 2**qubits / _WORK_IN_AN_HOUR
     if hours > _MOST_HOURS:
         raise InputError(
             f"above {noise.MAX_EXACT_QUBITS} qubits gate noise is simulated shot by shot, and "
-            f"{len(circuits):,} circuits of {circuits[0].size:,} gates and {shots:,} shots would "
-            f"take some {hours:,.0f} hours; use fewer shots, or the backend local"
+            f"this would take some {hours:,.0f} hours; use fewer shots, or the backend local"
         )
     for index, circuit in enumerate(circuits):
-        yield Tally.of_all(noise.sample_trajectories(circuit, shots, record.generator(index)))
+        yield noise.sample_trajectories(circuit, shots, record.generator(index))
 
 
 def losses_of(model: Model, correlators: Floats) -> Floats:
@@ -444,39 +417,3 @@ def check_mitigation(mitigation: object, backend: Backend) -> str:
     if name == "rescale" and not backend.has_gate_noise:
         raise InputError("rescaling undoes gate noise, and this backend has none")
     return name
-
-
-def _measurement_of(
-    record: Record, model: Model, angles: Floats, mitigation: str | None = None
-) -> Measurement:
-    mitigation = check_mitigation(mitigation or record.mitigation, record.machine)
-    measured = list(zip(record.jobs, record.tallies(), strict=True))
-    with inside(str(record.path)):
-        if any(job.circuit.qubits != model.qubits for job in record.jobs):
-            raise InputError(f"a job does not have the model's {model.qubits} qubits")
-        words, by_scale = model.paulis, {}
-        for scale in noise.NOISE_SCALES[mitigation]:
-            chosen = [(job, tally) for job, tally in measured if job.noise_scale == scale]
-            if not chosen:
-                raise InputError(f"{mitigation} needs jobs run at {scale} times the noise")
-            readout = Readout(words, [job.basis for job, _ in chosen])
-            by_scale[scale] = readout.estimates([tally for _, tally in chosen])
-    plain = [(job, tally) for job, tally in measured if job.noise_scale == 1]
-    circuit = plain[0][0].circuit
-    counts: dict[str, Counter[str]] = defaultdict(Counter)
-    for job, tally in plain:
-        counts[job.basis].update(tally.by_bitstring(model.qubits))
-    return Measurement(
-        model,
-        angles,
-        record.backend,
-        record.shots,
-        record.seed,
-        mitigation,
-        len(plain) * len(by_scale),
-        circuit.two_qubit_gates,
-        *noise.mitigated(mitigation, by_scale, circuit, words),
-        ideal_correlators=model.expectations(angles),
-        counts={basis: dict(sorted(seen.items())) for basis, seen in counts.items()},
-        record=record.path,
-    )

@@ -5,7 +5,7 @@ Here, as at IonQ, every angle is in turns: phases lie in [0, 1], and ZZ angles i
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta, Struct
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import Document, checked
 from labs_pce.hardware.readout import measurement_bases
+from labs_pce.limits import real_number
 from labs_pce.pce.circuit import Circuit
 from labs_pce.pce.model import Model
 
@@ -55,10 +56,6 @@ class NativeCircuit(NamedTuple):
         return self.body + self.ending
 
     @property
-    def size(self) -> int:
-        return len(self.body) + len(self.ending)
-
-    @property
     def two_qubit_gates(self) -> int:
         return sum(gate.name == "ZZ" for gate in self.body)
 
@@ -75,36 +72,30 @@ class NativeCircuit(NamedTuple):
     @classmethod
     def from_input(cls, document: Any) -> "NativeCircuit":
         stored = checked(document, _Input)
-        gates = tuple(gate.native() for gate in stored.circuit)
-        for _, wires, _ in gates:
+        gates = []
+        for gate in stored.circuit:
+            is_zz = gate.gate == "zz"
+            wires, turns = (gate.targets, gate.angle) if is_zz else ((gate.target,), gate.phase)
             if len(set(wires).intersection(range(stored.qubits))) != len(wires):
                 raise InputError(f"a gate's targets must be different, and below {stored.qubits}")
-        return cls(stored.qubits, gates)
+            turns = real_number("a gate's turns", turns, 0, 0.25 if is_zz else 1)
+            gates.append(NativeGate(gate.gate.upper(), wires, turns))
+        return cls(stored.qubits, tuple(gates))
 
 
-class _Gpi(Struct, tag_field="gate", tag="gpi"):
-    target: int
-    phase: Annotated[float, Meta(ge=0, le=1)]
+class _Gate(Struct):
+    """ZZ has `targets` and an `angle`, and the others a `target` and a `phase`."""
 
-    def native(self) -> NativeGate:
-        return NativeGate(str(self.__struct_config__.tag).upper(), (self.target,), self.phase)
-
-
-class _Gpi2(_Gpi, tag="gpi2"):
-    pass
-
-
-class _Zz(Struct, tag_field="gate", tag="zz"):
-    targets: tuple[int, int]
-    angle: Annotated[float, Meta(ge=0, le=0.25)]
-
-    def native(self) -> NativeGate:
-        return NativeGate("ZZ", self.targets, self.angle)
+    gate: Literal["gpi", "gpi2", "zz"]
+    target: int = -1
+    targets: tuple[int, int] = (-1, -1)
+    phase: float = math.nan
+    angle: float = math.nan
 
 
 class _Input(Struct):
     qubits: Annotated[int, Meta(ge=1, le=FORTE_QUBITS)]
-    circuit: list[_Gpi | _Gpi2 | _Zz]
+    circuit: list[_Gate]
 
 
 def to_native(

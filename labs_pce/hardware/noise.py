@@ -75,9 +75,7 @@ def _state(qubits: int, gates: Gates) -> NDArray[Any]:
 
 def _density(qubits: int, gates: Gates) -> tuple[Floats, list[Floats]]:
     """The density matrix in Pauli words, and the one-qubit channels not yet applied to it."""
-    state = np.ones(())
-    for _ in range(qubits):
-        state = np.multiply.outer(state, _ZERO_STATE)
+    state = functools.reduce(np.multiply.outer, [_ZERO_STATE] * qubits)
     pending = [np.eye(4)] * qubits
     for gate in gates:
         if gate.name != "ZZ":
@@ -120,24 +118,17 @@ def sample_trajectories(
     simulator, radians = _simulator(circuit.qubits, circuit.gates)
     tally = np.zeros(2**circuit.qubits, np.int64)
     for done in range(0, shots, _SHOTS_AT_ONCE):
-        errors = _draw_errors(circuit, min(_SHOTS_AT_ONCE, shots - done), generator)
+        # For each shot and gate, a Pauli word in two bits a wire (X, then Z); 0 is no error.
+        errors = np.zeros((min(_SHOTS_AT_ONCE, shots - done), len(radians)), np.uint8)
+        for column, gate in zip(errors.T, circuit.gates, strict=True):
+            struck = generator.random(len(errors)) < DEPOLARISING_RATES[gate.name]
+            column[struck] = generator.integers(4 ** len(gate.wires), size=struck.sum())
         trajectories = _pushed_to_the_end(circuit, radians, errors)
         for angles, flips, repeats in zip(*trajectories, strict=True):
             cumulative = np.cumsum(np.abs(simulator.state(angles)) ** 2)
             outcomes = np.searchsorted(cumulative, generator.random(repeats) * cumulative[-1])
             np.add.at(tally, outcomes ^ flips, 1)
     return tally
-
-
-def _draw_errors(
-    circuit: NativeCircuit, shots: int, generator: np.random.Generator
-) -> NDArray[np.uint8]:
-    """For each shot and gate, a Pauli word in two bits a wire (X, then Z); 0 is no error."""
-    errors = np.zeros((shots, circuit.size), np.uint8)
-    for column, gate in zip(errors.T, circuit.gates, strict=True):
-        struck = generator.random(shots) < DEPOLARISING_RATES[gate.name]
-        column[struck] = generator.integers(4 ** len(gate.wires), size=struck.sum())
-    return errors
 
 
 def _pushed_to_the_end(
@@ -165,12 +156,6 @@ def damping(circuit: NativeCircuit, codes: Codes) -> Floats:
     This is the best single factor for a word if the one-qubit gates are taken as random. Then only
     the wires that a word acts on matter, and the work is that of one state vector.
     """
-    supports = (codes >> circuit.qubits | codes) % 2**circuit.qubits
-    return _damping_by_support(circuit)[supports]
-
-
-@functools.lru_cache(maxsize=2)
-def _damping_by_support(circuit: NativeCircuit) -> Floats:
     # For each set of wires, the sum over the words on it of (exact correlator)^2, and of
     # (exact correlator) * (noisy correlator).
     exact, mixed = np.ones((2, *(2,) * circuit.qubits))
@@ -180,7 +165,8 @@ def _damping_by_support(circuit: NativeCircuit) -> Floats:
         on_wires = np.moveaxis(mixed, wires, range(len(wires)))
         on_wires *= 1 - DEPOLARISING_RATES[name]
         on_wires[(0,) * len(wires)] /= 1 - DEPOLARISING_RATES[name]
-    return (mixed / exact).ravel()
+    supports = (codes >> circuit.qubits | codes) % 2**circuit.qubits
+    return (mixed / exact).ravel()[supports]
 
 
 def _spread(moments: Floats, wires: tuple[int, ...], turns: float) -> Floats:
@@ -199,14 +185,9 @@ def _spread(moments: Floats, wires: tuple[int, ...], turns: float) -> Floats:
     return np.moveaxis(spread, (0, 1), wires)
 
 
-def folded(gates: Gates, scale: int) -> Gates:
-    """The same unitary with `scale` (odd) times the noise: each gate is undone and done again."""
-    steps = []
-    for gate in gates:
-        steps.append(gate)
-        for _ in range(scale // 2):
-            steps += [*_inverse(gate), gate]
-    return tuple(steps)
+def folded(gates: Gates) -> Gates:
+    """The same unitary with three times the noise: each gate is undone and done again."""
+    return tuple(step for gate in gates for step in (gate, *_inverse(gate), gate))
 
 
 def _inverse(gate: NativeGate) -> list[NativeGate]:

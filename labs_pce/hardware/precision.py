@@ -3,11 +3,10 @@
 import functools
 import math
 from collections.abc import Callable
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr, logsumexp, ndtr
 
 from labs_pce.errors import InputError
 from labs_pce.formats.models import check_model
@@ -53,7 +52,7 @@ class Repetitions:
         by_scale = {
             scale: self._readout.estimates(
                 [
-                    Tally(outcomes, sample(chances, shots, generator, repeats).counts)
+                    Tally(outcomes, sample(chances, shots, generator, repeats))
                     for outcomes, chances in self._distributions(scale)
                 ]
             )
@@ -174,7 +173,7 @@ def shots_needed(
         errors = losses_of(model, repetitions.correlators(shots, _REPEATS, generator)) - ideal
         bias = errors.mean()
         spread = max(errors.std(ddof=1), 1e-300)
-        tails = (NormalDist().cdf((side * bias - epsilon) / spread) for side in (1, -1))
+        tails = (ndtr((side * bias - epsilon) / spread) for side in (1, -1))
         return sum(tails) <= delta
 
     return _fewest(enough)

@@ -21,11 +21,6 @@ class Tally(NamedTuple):
     outcomes: NDArray[np.int64]
     counts: NDArray[np.int64]
 
-    @classmethod
-    def of_all(cls, counts: NDArray[np.int64]) -> "Tally":
-        """From a count for every outcome."""
-        return cls(np.arange(counts.shape[-1]), counts)
-
     def by_bitstring(self, qubits: int) -> dict[str, int]:
         pairs = zip(self.outcomes.tolist(), self.counts.tolist(), strict=True)
         return {f"{outcome:0{qubits}b}": count for outcome, count in sorted(pairs) if count}
@@ -38,10 +33,9 @@ class Estimates(NamedTuple):
 
 def sample(
     chances: Floats, shots: int, generator: np.random.Generator, repeats: int | None = None
-) -> Tally:
-    """Draw `shots` outcomes, once or `repeats` times over."""
-    normalised = chances / chances.sum(axis=-1, keepdims=True)
-    return Tally.of_all(generator.multinomial(shots, normalised, repeats))
+) -> NDArray[np.int64]:
+    """The count of each outcome in `shots` draws, once or `repeats` times over."""
+    return generator.multinomial(shots, chances / chances.sum(axis=-1, keepdims=True), repeats)
 
 
 def measurement_bases(words: Sequence[str]) -> list[str]:

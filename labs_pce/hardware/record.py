@@ -9,24 +9,16 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import filelock
 import numpy as np
 
 from labs_pce.errors import InputError, LabsError
-from labs_pce.formats.documents import (
-    Document,
-    check_format,
-    checked,
-    dumps,
-    has_entry,
-    inside,
-    parse,
-)
-from labs_pce.formats.files import PathLike, check_writable, read_text, user_path, write_atomically
+from labs_pce.formats.documents import Document, check_format, checked, dumps, inside, read_json
+from labs_pce.formats.files import PathLike, user_path, write_atomically
 from labs_pce.formats.migrations.records import lift_record
-from labs_pce.hardware.native import Gates, NativeCircuit
+from labs_pce.hardware.native import NativeCircuit
 from labs_pce.hardware.noise import NOISE_SCALES
 from labs_pce.hardware.readout import Tally, sample
 from labs_pce.limits import MAX_FILE_BYTES, MAX_SEED, one_of, real_number, whole_number
@@ -35,14 +27,11 @@ FORMAT = "labs-pce job record"
 VERSION = 3
 DEFAULT_FOLDER = "ionq-jobs"
 
-PLANNED = "planned"
-UNKNOWN = "unknown"  # From just before a job is sent until its id is on disk.
-SUBMITTED = "submitted"
-COMPLETED = "completed"
+# A job is `unknown` from just before it is sent until its id is on disk.
+Status = Literal["planned", "unknown", "submitted", "completed", "failed", "canceled"]
 DEAD = ("failed", "canceled")
 JOB_ID = re.compile("[A-Za-z0-9_-]{1,100}")
 
-LOCAL_COUNTS = "counts"
 PROBABILITIES_V1 = "ionq.result.probabilities.json.v1"
 PROBABILITIES_V2 = "ionq.result.probabilities.json.v2"
 
@@ -60,7 +49,6 @@ _SUM_TOLERANCE = 0.02
 class Backend:
     """`target` is IonQ's name for it, and `noise_model` the noise that a simulator adds."""
 
-    summary: str
     target: str | None = None
     noise_model: str | None = None
 
@@ -82,8 +70,7 @@ class Backend:
         return MAX_IONQ_SHOTS if self.remote else MAX_LOCAL_SHOTS
 
     def checked_shots(self, shots: object) -> int:
-        why = " (the limit of one IonQ job)" if self.remote else ""
-        return whole_number("shots", shots, 1, self.most_shots, why)
+        return whole_number("shots", shots, 1, self.most_shots, " (the limit of one job)")
 
     def shared_out(self, total_shots: object, circuits: int) -> tuple[int, int]:
         """The shots of one job, and the jobs for each circuit, that keep within a budget."""
@@ -95,15 +82,13 @@ class Backend:
 
 
 BACKENDS = {
-    "local": Backend("shot noise"),
-    "local-forte-1": Backend("shot noise and Forte-like gate noise", None, "forte-1"),
-    "ionq-simulator": Backend("IonQ's ideal simulator, sampled here", "simulator"),
-    "ionq-simulator-forte-1": Backend("IonQ's simulator of Forte 1", "simulator", "forte-1"),
-    "ionq-simulator-forte-enterprise-1": Backend(
-        "IonQ's simulator of Forte Enterprise 1", "simulator", "forte-enterprise-1"
-    ),
-    "qpu.forte-1": Backend("IonQ Forte 1", "qpu.forte-1"),
-    "qpu.forte-enterprise-1": Backend("IonQ Forte Enterprise 1", "qpu.forte-enterprise-1"),
+    "local": Backend(),
+    "local-forte-1": Backend(None, "forte-1"),
+    "ionq-simulator": Backend("simulator"),
+    "ionq-simulator-forte-1": Backend("simulator", "forte-1"),
+    "ionq-simulator-forte-enterprise-1": Backend("simulator", "forte-enterprise-1"),
+    "qpu.forte-1": Backend("qpu.forte-1"),
+    "qpu.forte-enterprise-1": Backend("qpu.forte-enterprise-1"),
 }
 
 
@@ -117,8 +102,8 @@ class Job:
 
     circuit: NativeCircuit
     basis: str
+    status: Status  # No default: a stored job that lacked it would be sent again.
     noise_scale: int = 1
-    status: str = PLANNED
     tag: str | None = None
     id: str | None = None
     earlier_ids: list[str] = field(default_factory=list)
@@ -167,10 +152,8 @@ class Record:
 
     def asks_the_same(self, other: "Record") -> bool:
         """Whether two records are of one request, however far each has got."""
-        return self._request() == other._request() and self._circuits() == other._circuits()
-
-    def _circuits(self) -> list[tuple[str, Gates]]:
-        return [(job.basis, job.circuit.gates) for job in self.jobs]
+        ours, theirs = ([(job.basis, job.circuit.gates) for job in r.jobs] for r in (self, other))
+        return self._request() == other._request() and ours == theirs
 
     @property
     def digest(self) -> str:
@@ -184,6 +167,18 @@ class Record:
             hashed.update(f", {text}".encode())
         hashed.update(b"]")
         return hashed.hexdigest()[:12]
+
+    def check_size(self) -> None:
+        """Refuse, before any shot is paid for, results that could not be held or read back."""
+        qubits = max(job.circuit.qubits for job in self.jobs)
+        outcomes = len(self.jobs) * min(self.shots, 2**qubits)
+        # A guess on the high side at the bytes of one outcome, and of the rest of a job.
+        size = outcomes * (qubits + 12) + 3000 * len(self.jobs) + len(json.dumps(self.model))
+        if outcomes > _MOST_OUTCOMES or (self.path and size > MAX_FILE_BYTES):
+            raise InputError(
+                f"this run could give {outcomes:,} counts, which is too many to keep; "
+                "use fewer shots, or a k-body set, which has three bases"
+            )
 
     def generator(self, index: int) -> np.random.Generator:
         """The random numbers of one job."""
@@ -220,9 +215,8 @@ class Record:
 
 
 def load_record(path: PathLike) -> Record:
-    text = read_text(path)
+    document = read_json(path)
     with inside(str(path)):
-        document = parse(text)
         check_format(document, FORMAT, VERSION)
         document = lift_record(document)
         record = checked(document | {"jobs": [], "path": None}, Record)
@@ -243,15 +237,12 @@ def records_in(folder: PathLike) -> Iterator[Record]:
     """
     paths = sorted(user_path(folder).glob("*.json"))
     paths.sort(key=lambda path: not re.fullmatch("[0-9a-f]{12}", path.stem))
-    return (load_record(path) for path in paths if _is_record(path))
+    return (load_record(path) for path in paths if is_record(path))
 
 
-def check_record_path(path: PathLike) -> None:
-    check_writable(path, "a job record", _is_record)
-
-
-def _is_record(path: Path) -> bool:
-    return has_entry(path, "format", FORMAT)
+def is_record(path: Path) -> bool:
+    document = read_json(path)
+    return isinstance(document, dict) and document.get("format") == FORMAT
 
 
 def _job(document: Document, bodies: list[NativeCircuit]) -> Job:
@@ -259,8 +250,6 @@ def _job(document: Document, bodies: list[NativeCircuit]) -> Job:
     body = bodies[whole_number("body", checked(document.get("body"), int), 0, len(bodies) - 1)]
     if ending.qubits != body.qubits or ending.two_qubit_gates:
         raise InputError("only one-qubit gates on the same qubits may follow a body")
-    # A missing status must not default to `planned`, or the job would be sent again.
-    one_of("status", document.get("status"), (PLANNED, UNKNOWN, SUBMITTED, COMPLETED, *DEAD))
     job = checked(document | {"circuit": (body.qubits, ())}, Job)
     job.circuit = body._replace(ending=ending.gates)
     if len(job.basis) != job.circuit.qubits or set(job.basis) - set("XYZ"):
@@ -268,10 +257,10 @@ def _job(document: Document, bodies: list[NativeCircuit]) -> Job:
     if job.id is not None and not JOB_ID.fullmatch(job.id):
         raise InputError(f"{job.id[:60]!r} is not a job id")
     # A status that the other fields contradict could have a job sent a second time.
-    needs_id = job.status not in (PLANNED, UNKNOWN)
-    if job.result is None and (needs_id != bool(job.id) or (job.status == UNKNOWN and not job.tag)):
+    needs_id, needs_tag = job.status not in ("planned", "unknown"), job.status == "unknown"
+    if job.result is None and (needs_id != bool(job.id) or (needs_tag and not job.tag)):
         raise InputError(f"the status {job.status} does not fit the job's id and tag")
-    if job.result is not None and job.status != COMPLETED:
+    if job.result is not None and job.status != "completed":
         raise InputError(f"there is a result, but the status is {job.status}")
     return job
 
@@ -293,40 +282,11 @@ def locked(path: PathLike) -> Iterator[None]:
         lock.release()
 
 
-def _check_size(plan: Record, saved: bool) -> None:
-    """Refuse, before any shot is paid for, results that could not be held or read back."""
-    qubits = max(job.circuit.qubits for job in plan.jobs)
-    outcomes = len(plan.jobs) * min(plan.shots, 2**qubits)
-    # A guess on the high side at the bytes of one outcome, and of the rest of a job.
-    size = outcomes * (qubits + 12) + 3000 * len(plan.jobs) + len(json.dumps(plan.model))
-    if outcomes > _MOST_OUTCOMES or (saved and size > MAX_FILE_BYTES):
-        room = "memory" if outcomes > _MOST_OUTCOMES else "a job record"
-        raise InputError(
-            f"{len(plan.jobs):,} circuits of {plan.shots:,} shots could give {outcomes:,} counts, "
-            f"which is too many for {room}; use fewer shots, or a k-body set, which has three bases"
-        )
-
-
-@contextlib.contextmanager
-def opened(plan: Record, path: PathLike | None) -> Iterator[Record]:
-    """The record at `path` if it holds this same request, or else `plan`, to be saved there."""
-    _check_size(plan, path is not None)
-    if path is None:
-        yield plan
-        return
-    with locked(path):
-        plan.path = user_path(path)
-        record = load_record(path) if plan.path.exists() else plan
-        if not record.asks_the_same(plan):
-            raise InputError(f"{path} already records another run; choose another file")
-        yield record
-
-
 def to_tally(
     result: Any, qubits: int, shots: int, generator: np.random.Generator | None = None
 ) -> Tally:
     """Exactly `shots` outcomes: drawn with `generator` if there is one, or else rounded."""
-    formats = LOCAL_COUNTS, PROBABILITIES_V1, PROBABILITIES_V2
+    formats = "counts", PROBABILITIES_V1, PROBABILITIES_V2
     form, table = one_of("the result's format", result.get("format"), formats), result.get("data")
     if form == PROBABILITIES_V2:
         for key in ("probabilities", "registers", "output_all"):
@@ -334,13 +294,13 @@ def to_tally(
     table = checked(table, Document)
     outcomes = np.array([_outcome(key, qubits, form) for key in table], np.int64)
     weights = np.array([real_number(f"outcome {key}", table[key], 0) for key in table])
-    total, slack = (shots, 0.0) if form == LOCAL_COUNTS else (1, _SUM_TOLERANCE)
+    total, slack = (shots, 0.0) if form == "counts" else (1, _SUM_TOLERANCE)
     if abs(weights.sum() - total) > slack:
         raise InputError(f"the outcomes add up to {weights.sum():.10g}, not {total}")
     order = np.argsort(outcomes)
     outcomes, weights = outcomes[order], weights[order]
     if generator is not None:
-        return Tally(outcomes, sample(weights, shots, generator).counts)
+        return Tally(outcomes, sample(weights, shots, generator))
     shares = weights * (shots / weights.sum())
     counts = shares.astype(np.int64)
     counts[np.argsort(counts - shares, kind="stable")[: shots - counts.sum()]] += 1

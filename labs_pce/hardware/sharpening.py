@@ -68,7 +68,7 @@ def sharpen(
     seconds : float, optional
         A time limit. Without one, the same call always gives the same angles.
     progress : bool
-        Show a progress bar, once it has taken two seconds.
+        Show progress, once it has taken two seconds.
 
     Examples
     --------
@@ -88,11 +88,10 @@ def sharpen(
             raise
         print(f"interrupted, at a margin of {sharpener.margin:.3g}", file=sys.stderr)
     if sharpener.wrong:
-        more_time = "" if seconds is None else "more seconds, or "
         raise InputError(
             f"this circuit cannot hold the sequence, as far as training can tell: at best "
             f"{sharpener.wrong} of its {model.problem.variables} signs stay wrong; "
-            f"give it {more_time}more layers or qubits"
+            "give it more layers or qubits, or more seconds if you set a limit"
         )
     return sharpener.angles
 
@@ -108,8 +107,9 @@ class Sharpener:
         self.signs = encoded_signs(problem, model.expectations(angles))
         if sequence is not None:
             self.signs = _encodable(problem, sequence)
-        self.angles = np.array(angles, np.float64)
-        self.wrong, self.margin = self._score(self.angles)
+        self.angles: Floats
+        self.wrong, self.margin = sys.maxsize, -math.inf
+        self._keep_if_better(np.array(angles, np.float64))
         # With `choose` the threshold is free, so what counts is the gap between the two sides:
         # the sum of their least values. Otherwise all signs are measured from zero, as one side.
         self._sides: list[slice | NDArray[np.bool_]] = [slice(None)]
@@ -121,12 +121,11 @@ class Sharpener:
     def run(self, *, starts: int = 1, seconds: float | None = None, progress: bool = False) -> None:
         starts = limits.whole_number("starts", starts, 1)
         deadline = deadline_after(seconds)
-        with progress_bar("sharpening", len(_QUICK) + starts * len(_THOROUGH), progress) as bar:
+        with progress_line("sharpening", progress) as bar:
             self._run_stages(_QUICK, self.angles, deadline, bar)
             for start in range(max(starts, _STARTS_BEFORE_GIVING_UP)):
                 if (start >= starts and not self.wrong) or time.monotonic() >= deadline:
                     break
-                bar.total = len(_QUICK) + max(starts, start + 1) * len(_THOROUGH)
                 angles = self.model.random_angles(start) if start else self.angles
                 self._run_stages(_THOROUGH, angles, deadline, bar)
 
@@ -154,23 +153,19 @@ class Sharpener:
                 for step in descend(self._encoding, self.loss, Lbfgs(angles, _TOLERANCE), schedule):
                     if step.loss < lowest:
                         lowest, angles = step.loss, step.angles
-                    bar.update(1 / steps)
+                    bar.update()
                     if time.monotonic() >= stop:
                         break
             finally:
                 self._keep_if_better(angles)
             bar.set_postfix_str(f"margin {self.margin:.3g}", refresh=False)
-            bar.update(schedule.steps_left / steps)
             if time.monotonic() >= deadline:
                 return
 
-    def _score(self, angles: Floats) -> tuple[int, float]:
-        problem, correlators = self.model.problem, self.model.expectations(angles)
-        wrong = encoded_signs(problem, correlators) != self.signs
-        return int(wrong.sum()), float(margins(problem, correlators, self.signs).min())
-
     def _keep_if_better(self, angles: Floats) -> None:
-        wrong, margin = self._score(angles)
+        problem, correlators = self.model.problem, self.model.expectations(angles)
+        wrong = int((encoded_signs(problem, correlators) != self.signs).sum())
+        margin = float(margins(problem, correlators, self.signs).min())
         if (wrong, -margin) < (self.wrong, -self.margin):
             self.angles, self.wrong, self.margin = angles, wrong, margin
 
@@ -195,13 +190,12 @@ def deadline_after(seconds: float | None) -> float:
     return time.monotonic() + limits.real_number("seconds", seconds, 0, above=True)
 
 
-def progress_bar(name: str, total: int, shown: bool) -> tqdm:
+def progress_line(name: str, shown: bool) -> tqdm:
     """Quick work shows nothing."""
     return tqdm(
         desc=name,
-        total=total + 1e-6,  # Fractions of a stage may add up to a little more.
         disable=not shown,
-        bar_format="{desc} {bar} {elapsed}{postfix}",
+        bar_format="{desc} {elapsed}{postfix}",
         delay=2,
         mininterval=seconds_between_lines(),
         miniters=0,

@@ -14,7 +14,7 @@ from labs_pce.errors import InputError
 from labs_pce.formats.models import Trained
 from labs_pce.hardware.native import to_native
 from labs_pce.hardware.noise import MAX_EXACT_QUBITS, damping
-from labs_pce.hardware.readout import Readout, measurement_bases, sample
+from labs_pce.hardware.readout import Readout, Tally, measurement_bases, sample
 from labs_pce.hardware.record import MAX_LOCAL_SHOTS
 from labs_pce.hardware.sharpening import deadline_after
 from labs_pce.pce.circuit import LAYERS, shifted_circuits
@@ -228,8 +228,7 @@ class _Sampled:
 
     def _measure(self, rows: Floats) -> Floats:
         states = np.array([self._simulator.state(angles) for angles in rows])
-        tallies = [
-            sample(np.abs(states @ rotation) ** 2, self._shots, self._generator)
-            for rotation in self._rotations
-        ]
+        chances = (np.abs(states @ rotation) ** 2 for rotation in self._rotations)
+        outcomes = np.arange(states.shape[1])
+        tallies = [Tally(outcomes, sample(each, self._shots, self._generator)) for each in chances]
         return self._readout.estimates(tallies).values

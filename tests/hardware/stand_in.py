@@ -96,9 +96,6 @@ class StandIn(HTTPServer):
             raise Refused("not for this job", job.refusal)
         if job and job.deleted:
             raise Refused("no such job", self.gone_status)
-        if job and (method, match[2]) == ("DELETE", ""):
-            job.deleted = True
-            return 200, {"id": job.id, "status": "deleted"}, models.JobDeletedResponse
         if job and (method, match[2]) == ("GET", ""):
             job.course = job.course[1:] or job.course
             return 200, self._describe(job, self.null_in_job), models.SingleCircuitJob
@@ -194,7 +191,7 @@ class _Handler(BaseHTTPRequestHandler):
         except Exception as error:
             self.server.own_errors.append(repr(error))
 
-    do_POST = do_PUT = do_DELETE = do_GET
+    do_POST = do_PUT = do_GET
 
     def _handle(self):
         parts = urlsplit(self.path)

@@ -74,7 +74,7 @@ def test_cancel_and_resubmit(service, cli):
         ("hardware resume nothing.json", "cannot read"),
         ("hardware experiment --starts 3", "needs --out"),
         ("hardware experiment --out here --length 500", "memory"),
-        ("hardware crossover --pce 1 0.5", "pce's b"),
+        ("hardware crossover --pce 1 0.5", "b must be"),
         ("hardware crossover --level 3", "level must be"),
         ("shots 18 --epsilon 0", "epsilon must be"),
         ("shots 18 --delta 1", "below 1"),

@@ -81,7 +81,7 @@ def test_the_frozen_samples_of_version_2_open():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"entries": [[0, 4, 1]]}, "entry 1 must be two indices from 0 to 3"),
+        ({"entries": [[0, 4, 1]]}, "indices must be from 0 to 3"),
         ({"entries": [[1, 0, 1]]}, "the smaller first"),
         ({"entries": [[0, 1, "x"]]}, r"`float`.*entries\[0\]\[2\]"),
         ({"entries": [[0, 1, float("nan")]]}, r"entries\[0\]\[2\]"),
@@ -132,14 +132,14 @@ def test_a_newer_version_is_refused(sample, read):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"depth": 2', '"depth": 2,,', "line 7, column 13 is not JSON"),
+        ('"depth": 2', '"depth": 2,,', "not valid JSON.*line 7 column 13"),
         ('"depth": 2', '"depth": 2, "depth": 3', "'depth' is given twice"),
         ('"depth": 2', '"depth": 2.5', "Expected `int.*at `depth`"),
         ('"depth": 2', '"depth": 3', "21 angles.*not 14"),
         ('"depth": 2,', "", "missing required field `depth`"),
         ('"angles": [', '"angles": [NaN,', r"at `angles\[0\]`"),
         ('"sequence": "-', '"sequence": "+', "do not give the sequence"),
-        ("{", "[" * 100_000, "nests too deeply"),
+        ("{", "[" * 100_000, "not valid JSON"),
     ],
     ids=range(8),
 )
@@ -157,6 +157,7 @@ def test_a_damaged_model_names_the_cause(old, new, cause):
         ({"status": "planned", "result": None}, "does not fit"),
         ({"status": "submitted", "id": None, "result": None}, "does not fit"),
         ({"basis": "XX"}, "3 letters"),
+        ({"status": "lost"}, "at `status`"),
     ],
 )
 def test_a_record_that_could_send_the_wrong_request_is_refused(changes, cause):

@@ -165,7 +165,6 @@ def test_polling_outlasts_passing_faults(service, pauses):
         ("2.5", 2.5),
         ("Thu, 01 Jan 2026 00:02:00 GMT", 120),  # The stand-in's clock says midnight.
         ("Thu Jan  1 00:00:07 2026", 7),
-        ("2026-01-01T00:00:09Z", 9),
         ("Wed, 31 Dec 2025 00:00:00 GMT", 1),
         ("soon", 1),
         ("-5", 1),

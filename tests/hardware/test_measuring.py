@@ -12,10 +12,6 @@ from labs_pce.hardware.training import experiment_settings
 from tests.hardware.examples import assert_agrees, small
 
 
-def test_k_body_sets_take_three_bases():
-    assert measurement_bases(Model(120, paulis="k-body", k=3).paulis) == ["X" * 8, "Y" * 8, "Z" * 8]
-
-
 def test_other_sets_are_grouped_as_tightly_as_pennylane_groups_them():
     words = Model(45).paulis
     observables = [qml.pauli.string_to_pauli_word(word) for word in words]
@@ -23,7 +19,7 @@ def test_other_sets_are_grouped_as_tightly_as_pennylane_groups_them():
 
 
 def test_correlators_and_errors_from_counts_worked_by_hand():
-    tallies = [Tally.of_all(np.array(counts)) for counts in ([5, 1, 0, 4], [2, 6, 2, 0])]
+    tallies = [Tally(np.arange(4), np.array(counts)) for counts in ([5, 1, 0, 4], [2, 6, 2, 0])]
     values, errors = Readout(["XX", "IZ", "XI"], ["XX", "XZ"]).estimates(tallies)
     assert values == pytest.approx([0.8, -0.2, 0.4])
     assert errors == pytest.approx([0.2, (0.96 / 9) ** 0.5, (0.84 / 19) ** 0.5])

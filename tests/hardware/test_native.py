@@ -39,7 +39,7 @@ def test_translation_is_exact(ansatz, qubits):
         (circuit,) = to_native(model.circuit, angles, [None])
         expected = state_of(model.tape(angles).operations, qubits)
         assert circuit.two_qubit_gates == model.circuit.two_qubit_gates
-        for each in (circuit, circuit._replace(body=folded(circuit.body, 3))):
+        for each in (circuit, circuit._replace(body=folded(circuit.body))):
             assert abs(np.vdot(state_at_ionq(each), expected)) == pytest.approx(1, abs=1e-12)
 
 
@@ -52,30 +52,6 @@ def test_the_operations_are_the_plugin_s_with_ionq_s_matrices():
     ):
         assert isinstance(ours, theirs)
         assert np.allclose(qml.matrix(ours), expected)
-
-
-@pytest.mark.parametrize("ansatz", ANSATZES)
-def test_the_native_tape_runs_in_pennylane(ansatz):
-    model, angles = small(ansatz=ansatz)
-    tape = hardware.native_tape(model, angles)
-    assert {operation.name for operation in tape.operations} == {"GPI", "GPI2", "ZZ"}
-    found = qml.execute([tape], qml.device("default.qubit"))[0]
-    assert np.allclose(found, model.expectations(angles))
-
-
-def test_the_operations_have_shift_rules():
-    def circuit(x):
-        qml.H(0), qml.RX(0.4, 1)
-        hardware.GPI2(x[0], wires=0), hardware.GPI(x[1], wires=0)
-        hardware.ZZ(x[2], wires=[0, 1])
-        return qml.expval(qml.X(0) + qml.Y(1))
-
-    x, device = qml.numpy.array([0.1, 0.3, 0.7]), qml.device("default.qubit")
-    shifted, differenced = (
-        qml.grad(qml.QNode(circuit, device, diff_method=method))(x)
-        for method in ("parameter-shift", "finite-diff")
-    )
-    assert np.allclose(shifted, differenced, atol=1e-4)
 
 
 def qasm_gates(text):

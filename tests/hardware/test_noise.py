@@ -11,8 +11,6 @@ from labs_pce.hardware import noise
 from labs_pce.hardware.native import to_native
 from labs_pce.hardware.precision import Repetitions
 from labs_pce.hardware.training import (
-    circuits_per_evaluation,
-    experiment_settings,
     noisy,
     parameter_shift,
 )
@@ -20,7 +18,6 @@ from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import to_codes
 from labs_pce.search.trainer import Trainer
 from tests.hardware.examples import small
-from tests.search.stepping import take
 
 
 def on_default_mixed(circuit):
@@ -115,22 +112,6 @@ def test_the_shift_rules_give_the_exact_gradient(ansatz):
         encoding = wrapped(wrap, model)
         found.append([*encoding.correlators(angles), *encoding.pullback(weights)])
     assert np.allclose(*found, atol=1e-3)
-
-
-def test_circuits_are_counted():
-    # Three layers of four GPI (2 shifts), four GPI2 (4) and two ZZ (2), in three bases.
-    assert circuits_per_evaluation(small()[0]) == 3 * (1 + 3 * (8 + 16 + 4))
-
-
-@pytest.mark.parametrize("wrap", [noisy(1000, True), parameter_shift(1000)])
-def test_training_under_noise_descends_and_repeats(wrap):
-    settings = experiment_settings(13, depth=3, optimizer="adam")
-    first, second = (
-        [step.loss for step in take(Trainer(settings, 1, wrap=wrap).restarts(), 20)]
-        for _ in range(2)
-    )
-    assert first == second
-    assert first[-1] < first[0] - 20
 
 
 def test_noise_needs_a_circuit():

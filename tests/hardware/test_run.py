@@ -53,7 +53,7 @@ def test_a_saved_circuit_too_deep_to_read_gives_way_to_a_prepared_one(run):
 
 
 def test_with_no_budget_a_prepared_circuit_gets_the_shots_that_it_needs(run, monkeypatch):
-    for module in ("reading", "measurement"):
+    for module in ("preparing", "measurement"):
         monkeypatch.setattr(f"labs_pce.hardware.{module}.DEFAULT_SHOTS", 20)
     read = run("30 --preset annealed --backend local-forte-1 --starts 1")[1]
     assert read["bit_error_rate"] == 0 and read["shots"] > 20

@@ -31,7 +31,7 @@ def test_the_estimate_is_for_the_very_jobs_sent(service, shape, debiasing):
 def test_only_yes_is_consent(service, cli, monkeypatch, typed):
     monkeypatch.setattr("sys.stdin", io.StringIO(typed))
     code, output, errors = cli(*RUN)
-    assert "usd for 3 jobs of 4000 shots on qpu.forte-1" in errors
+    assert "usd for 3 job(s) of 4000 shots on qpu.forte-1" in errors
     if typed == "yes\n":
         assert (code, len(service.jobs), json.loads(output)["simulated"]) == (0, 3, False)
     else:
@@ -122,7 +122,7 @@ def test_the_key_reaches_no_file_log_or_output(service, cli, caplog):
 def test_redirects_are_not_followed(service, method, path):
     with StandIn() as other:
         service.faults.append(Fault(method, path, 307, headers={"Location": other.url + path}))
-        with pytest.raises(LabsError, match="redirect"):
+        with pytest.raises(LabsError, match="Redirect"):
             on_qpu()
     assert other.requests == []
 

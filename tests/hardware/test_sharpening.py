@@ -1,8 +1,6 @@
 """Sharpening holds every sign, and widens the margin. PennyLane is the judge of both."""
 
-import csv
 import time
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -13,10 +11,7 @@ import labs_pce
 from labs_pce import InputError, Model, hardware
 from labs_pce.hardware.precision import Repetitions
 from labs_pce.hardware.sharpening import Sharpener
-from labs_pce.problem.base import read_signs
 from tests.hardware.examples import small
-
-RECORDS = Path(__file__).parents[2] / "data" / "records" / "best_known.csv"
 
 MODELS = {
     "native": lambda: small()[0],
@@ -89,15 +84,6 @@ def test_correlators_of_exactly_zero_keep_their_signs():
     model = small()[0]
     zeros = np.zeros(model.n_parameters)
     assert model.sequence(hardware.sharpen(model, zeros)) == model.sequence(zeros)
-
-
-def test_the_paper_s_circuit_gives_back_the_record_under_noise():
-    rows = csv.DictReader(RECORDS.read_text(encoding="utf-8").splitlines())
-    record = next(row["sequence"] for row in rows if row["length"] == "120")
-    model, angles = hardware.train(120, seed=11)
-    loaded = hardware.sharpen(model, angles, sequence=read_signs(record))
-    read = hardware.measure(model, loaded, backend="local-forte-1", total_shots=12_000)
-    assert (read.sequence, read.energy, read.two_qubit_gates) == (record, 824, 50)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from time import monotonic, sleep
 from labs_pce.errors import InputError, LabsError
 from labs_pce.hardware.ionq.client import Client, ServiceError, api_key, printable, service_url
 from labs_pce.hardware.ionq.jobs import Jobs, resume_hint
-from labs_pce.hardware.record import PLANNED, Job, Record
+from labs_pce.hardware.record import Job, Record
 from labs_pce.limits import real_number
 
 _FIRST_PAUSE = 1.0
@@ -27,22 +27,12 @@ class Estimate:
     cost: float
     unit: str
 
-    def __str__(self) -> str:
-        noun = "job" if self.jobs == 1 else "jobs"
-        return (
-            f"IonQ estimates {self.cost:,.2f} {self.unit} for {self.jobs} "
-            f"{noun} of {self.shots} shots on {self.backend}"
-        )
-
 
 def ask(estimate: Estimate) -> bool:
     """Ask at the terminal or in the notebook. Only the word yes is consent."""
-    question = f"Type yes to submit, and pay about {estimate.cost:,.2f} {estimate.unit}: "
+    # input() would put its prompt on standard output, which may be JSON.
+    _to_stderr(f"Type yes to submit, and pay about {estimate.cost:,.2f} {estimate.unit}:")
     try:
-        if "ipykernel" in sys.modules:
-            return input(question).strip().lower() == "yes"
-        # input() would put its prompt on standard output, which may be JSON.
-        print(question, end="", file=sys.stderr, flush=True)
         return input().strip().lower() == "yes"
     except (EOFError, OSError, RuntimeError):
         return False
@@ -122,10 +112,10 @@ class IonQ:
             if resubmit:
                 jobs.forget_lost()
             jobs.stop_if_any_died()
-            unsent = [job for job in record.jobs if job.status == PLANNED]
+            unsent = [job for job in record.jobs if job.status == "planned"]
             if unsent and not jobs.missing:
                 if not record.machine.simulated:
-                    self._agree(self._estimate(jobs, record, unsent))
+                    self._agree(jobs, record, unsent)
                 for job in unsent:
                     jobs.submit(job)
                     self.report(f"submitted {job.id}, recorded in {record.path}")
@@ -144,7 +134,8 @@ class IonQ:
                 f"{record.path} belongs to the service at {printable(record.service)}, not "
                 f"{self.url}; if you trust that address, give it with --url"
             )
-        with contextlib.closing(Client(self.url, monotonic() + self.wait, self.report)) as client:
+        client = Client(self.url, monotonic() + self.wait, self.report)
+        with client.http:
             try:
                 yield Jobs(client, record)
             except ServiceError as error:
@@ -153,16 +144,17 @@ class IonQ:
                 self.report(f"stopped here, but jobs already sent go on{resume_hint(record)}")
                 raise
 
-    def _estimate(self, jobs: Jobs, record: Record, unsent: list[Job]) -> Estimate:
+    def _agree(self, jobs: Jobs, record: Record, unsent: list[Job]) -> None:
         try:
             if warning := jobs.backend_warning():
                 self.report(f"warning: {warning}")
-            return Estimate(record.backend, len(unsent), record.shots, *jobs.price(unsent))
+            estimate = Estimate(record.backend, len(unsent), record.shots, *jobs.price(unsent))
         except LabsError as error:
             raise LabsError(f"no cost estimate, so nothing was submitted: {error}") from error
-
-    def _agree(self, estimate: Estimate) -> None:
-        self.report(str(estimate))
+        self.report(
+            f"IonQ estimates {estimate.cost:,.2f} {estimate.unit} for {estimate.jobs} "
+            f"job(s) of {estimate.shots} shots on {estimate.backend}"
+        )
         if self.max_cost is not None and self.agreed_cost + estimate.cost > self.max_cost:
             raise LabsError(
                 f"the estimate of {estimate.cost:,.2f} {estimate.unit} is above the "
@@ -184,12 +176,7 @@ class IonQ:
             if until():
                 return
             jobs.stop_if_any_died()
-            statuses = Counter(
-                "missing"
-                if job in jobs.missing
-                else printable((job.reply or vars(job)).get("status"))
-                for job in record.jobs
-            )
+            statuses = Counter(printable((j.reply or vars(j)).get("status")) for j in record.jobs)
             summary = ", ".join(f"{count} {status}" for status, count in statuses.items())
             summary = "; ".join([summary, *jobs.failures[:1]])
             if (left := deadline - monotonic()) <= 0:

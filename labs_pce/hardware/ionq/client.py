@@ -1,14 +1,13 @@
 """IonQ's HTTP API, version 0.4. A job is never posted twice, and no redirect is followed."""
 
 import contextlib
-import email.utils
 import ipaddress
 import json
 import os
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime
-from time import monotonic, sleep
+from email.utils import mktime_tz, parsedate_tz
+from time import monotonic, sleep, time
 from typing import Any
 
 import httpx
@@ -24,11 +23,7 @@ _REQUEST_SECONDS = 30.0
 _RETRY_PAUSES = (1, 2, 4, 8, 16)
 _SHORT_PAUSE = 60  # Seconds. A pause up to this is taken even past the deadline.
 _SHORTEST_KEY = 8
-_ADVICE = {
-    401: f"IonQ rejected the key in {KEY_VARIABLE}",
-    403: "this key is not allowed to do that",
-    429: "IonQ is rate-limiting this key",
-}
+_ADVICE = {401: f"IonQ rejected the key in {KEY_VARIABLE}", 429: "IonQ is rate-limiting this key"}
 
 
 class ServiceError(LabsError):
@@ -40,14 +35,6 @@ class ServiceError(LabsError):
         super().__init__(message)
         self.status = status
         self.may_have_acted = may_have_acted
-
-    @property
-    def transient(self) -> bool:
-        return self.status in (None, 408, 429) or (self.status or 0) >= 500
-
-    @property
-    def gone(self) -> bool:
-        return self.status in (404, 410)
 
 
 def service_url(url: str | None = None) -> str:
@@ -77,13 +64,11 @@ def _is_loopback(host: str) -> bool:
 
 def api_key() -> str:
     key = os.environ.get(KEY_VARIABLE, "").strip()
-    if not key:
-        raise InputError(
-            f"IonQ's backends need a key in the environment variable {KEY_VARIABLE}; "
-            "the backend local-forte-1 needs none"
-        )
     if not re.fullmatch(f"[!-~]{{{_SHORTEST_KEY},}}", key):
-        raise InputError(f"{KEY_VARIABLE} is too short for a key, or has spaces or odd characters")
+        raise InputError(
+            f"IonQ's backends need a whole key, with no spaces, in the environment variable "
+            f"{KEY_VARIABLE}; the backend local-forte-1 needs none"
+        )
     return key
 
 
@@ -106,7 +91,7 @@ class Client:
         self._pause = 0.0
         self._failing = False
         self._failing_paths: set[str] = set()
-        self._http = httpx.Client(
+        self.http = httpx.Client(
             headers={
                 "Authorization": f"apiKey {self._key}",
                 "User-Agent": f"labs-pce/{__version__}",
@@ -117,13 +102,7 @@ class Client:
             trust_env=not _is_loopback(httpx.URL(self._url).host),
         )
 
-    def close(self) -> None:
-        self._http.close()
-
-    def get(self, path: str, query: dict[str, Any] | None = None) -> Any:
-        return self.send_with_retries("GET", path, params=query)
-
-    def send_with_retries(self, method: str, path: str, **content: Any) -> Any:
+    def fetch(self, path: str, method: str = "GET", **content: Any) -> Any:
         """For a request that is harmless to repeat. Only transient failures are retried."""
         # Once the retries have run out, try only once, or each job and poll would sit them out.
         if self._failing or path in self._failing_paths:
@@ -132,7 +111,7 @@ class Client:
             try:
                 return self.send(method, path, **content)
             except ServiceError as error:
-                if not error.transient:
+                if error.status not in (None, 408, 429, *range(500, 600)):
                     raise
                 self._pause = max(pause, self._pause)
         self._failing = True
@@ -143,12 +122,11 @@ class Client:
         """Make exactly one request, and return the JSON of its reply."""
         self._wait()
         try:
-            response = self._http.request(method, self._url + path, **content)
+            response = self.http.request(method, self._url + path, **content)
         except httpx.HTTPError as error:
             reached = not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
             cause = printable(self._without_key(str(error))) or type(error).__name__
-            problem = "got no reply from" if reached else "could not connect to"
-            raise ServiceError(f"{problem} {self._url} ({cause})", None, reached) from None
+            raise ServiceError(f"got no reply from {self._url} ({cause})", None, reached) from None
         try:
             body = json.loads(self._without_key(response.text))
         except (ValueError, RecursionError):
@@ -182,29 +160,17 @@ def _retry_after(headers: httpx.Headers) -> float:
     wanted = headers.get("Retry-After", "").strip()
     if re.fullmatch(r"[0-9]+\.?[0-9]*|\.[0-9]+", wanted):
         return float(wanted)
-    now = _date(headers.get("Date", "")) or datetime.now(UTC)
-    return max(((_date(wanted) or now) - now).total_seconds(), 0.0)
-
-
-def _date(text: str) -> datetime | None:
-    for read in (email.utils.parsedate_to_datetime, datetime.fromisoformat):
-        with contextlib.suppress(ValueError, OverflowError):
-            date = read(text)
-            return date if date.tzinfo else date.replace(tzinfo=UTC)
-    return None
+    with contextlib.suppress(ValueError, OverflowError):
+        now = parsedate_tz(headers.get("Date", ""))
+        if until := parsedate_tz(wanted):
+            return max(mktime_tz(until) - (mktime_tz(now) if now else time()), 0.0)
+    return 0.0
 
 
 def _refusal(status: int, body: Any, pause: float) -> ServiceError:
-    advice = _ADVICE.get(status, "IonQ refused the request")
-    if status >= 500:
-        advice = "IonQ's service failed"
-    elif status < 400:
-        advice = "the service redirected the request, and redirects are never followed"
+    advice = _ADVICE.get(status, f"the request failed: {httpx.codes.get_reason_phrase(status)}")
     said = printable(body.get("message", "")) if isinstance(body, dict) else ""
     answer = f"HTTP {status}: {said}" if said else f"HTTP {status}"
     asked = f", and asks for a pause of {pause:,g} s" if pause else ""
-    return ServiceError(
-        f"{advice} ({answer}){asked}",
-        status,
-        may_have_acted=not 400 <= status < 500 or status == 408,
-    )
+    may_have_acted = not 400 <= status < 500 or status == 408
+    return ServiceError(f"{advice} ({answer}){asked}", status, may_have_acted)

@@ -5,20 +5,16 @@ import math
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from time import sleep
-from typing import Any
+from typing import Any, Literal
 
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.documents import Document
 from labs_pce.hardware.ionq.client import Client, ServiceError, printable
 from labs_pce.hardware.record import (
-    COMPLETED,
     DEAD,
     JOB_ID,
-    PLANNED,
     PROBABILITIES_V1,
     PROBABILITIES_V2,
-    SUBMITTED,
-    UNKNOWN,
     Job,
     Record,
     to_tally,
@@ -27,8 +23,7 @@ from labs_pce.limits import real_number
 
 _JOB_TYPE = "ionq.circuit.v1"
 _TAG = "labs_pce_tag"
-_NAME = "labs-pce"
-_DELETED = "deleted"
+_GONE = (404, 410)
 _LOOKUP_PAUSES = (2, 8)  # Seconds. A new job, or a new result, may take a moment to appear.
 _PAGE = 100
 _MOST_PAGES = 10_000
@@ -65,21 +60,15 @@ class Jobs:
     @property
     def under_way(self) -> list[Job]:
         """The jobs that were sent, and may still give a result."""
-        return [
-            job
-            for job in self._record.jobs
-            if job.status not in (PLANNED, *DEAD) and job.result is None and job not in self.missing
-        ]
+        sent = (job for job in self._record.jobs if job.status not in ("planned", *DEAD))
+        return [job for job in sent if job.result is None and job not in self.missing]
 
     def backend_warning(self) -> str | None:
-        """Check that the QPU can hold the jobs. IonQ queues them whatever its status."""
+        """What is amiss with the QPU. IonQ queues jobs whatever its status."""
         name = self._record.backend
-        listed = self.client.get("/backends")
+        listed = self.client.fetch("/backends")
         for backend in listed if isinstance(listed, list) else ():
             if _field(backend, "backend") == name:
-                qubits = max(job.circuit.qubits for job in self._record.jobs)
-                if isinstance(limit := backend.get("qubits"), int) and qubits > limit:
-                    raise LabsError(f"{name} has {limit} qubits, not {qubits}")
                 if (status := backend.get("status")) != "available":
                     return f"{name} is {printable(status)}, so jobs may wait long or never run"
                 return f"{name} is degraded" if backend.get("degraded") else None
@@ -88,15 +77,14 @@ class Jobs:
     def price(self, jobs: Sequence[Job]) -> tuple[float, str]:
         """IonQ's estimate for these jobs, each by its own gates, and its unit."""
         record = self._record
-        shapes = [(j.circuit.qubits, j.circuit.size, j.circuit.two_qubit_gates) for j in jobs]
+        shapes = [(j.circuit.qubits, len(j.circuit.gates), j.circuit.two_qubit_gates) for j in jobs]
         costs = {}
         units = set()
         for qubits, size, pairs in dict.fromkeys(shapes):
             query = {"backend": record.backend, "type": _JOB_TYPE, "shots": record.shots}
             query |= {"qubits": qubits, "1q_gates": size - pairs, "2q_gates": pairs}
-            reply = self.client.get(
-                "/jobs/estimate", query | {"error_mitigation": record.debiasing}
-            )
+            query |= {"error_mitigation": record.debiasing}
+            reply = self.client.fetch("/jobs/estimate", params=query)
             stated = (real_number("the cost", c, 0) for c in _stated(reply, _COST_FIELDS))
             costs[qubits, size, pairs] = max(stated)
             units |= set(map(printable, _stated(reply, _UNIT_FIELDS)))
@@ -105,14 +93,14 @@ class Jobs:
         return math.fsum(costs[shape] for shape in shapes), min(units)
 
     def submit(self, job: Job) -> None:
-        job.status = UNKNOWN
+        job.status = "unknown"
         job.tag = uuid.uuid4().hex
         self._record.save()
         try:
             self._adopt(job, self.client.send("POST", "/jobs", json=self._payload(job)))
         except ServiceError as error:
             if not error.may_have_acted:
-                job.status = PLANNED
+                job.status = "planned"
                 self._record.save()
                 raise
             if self._not_found([job], self._find):
@@ -137,10 +125,10 @@ class Jobs:
             payload["settings"] = {"error_mitigation": {"debiasing": record.debiasing}}
         return payload
 
-    def _adopt(self, job: Job, reply: Any) -> None:
-        job.id = _identifier(reply)
-        job.status = SUBMITTED
+    def _adopt(self, job: Job, reply: Any) -> Literal[True]:
+        job.id, job.status = _identifier(reply), "submitted"
         self._record.save()
+        return True
 
     def refresh(self) -> None:
         """Bring each job up to date, and store every result that is ready.
@@ -171,20 +159,17 @@ class Jobs:
         return jobs
 
     def _find(self, job: Job) -> bool:
-        """Look for a job that was sent, but whose id never came back."""
-        if found := self._search(job):
-            self._adopt(job, found)
-        return bool(found)
+        """Look for a job that was sent, but whose id never came back.
 
-    def _search(self, job: Job) -> Document | None:
-        """The listed job with this tag. None means that every listed job is surely another."""
+        False means that every listed job is surely another.
+        """
         known = [
             name for each in self._record.jobs for name in (each.id, *each.earlier_ids) if name
         ]
         untagged = []
         for listed in self._listing(job):
             if _has_tag(listed, job):
-                return listed
+                return self._adopt(job, listed)
             if listed.get("id") not in known and self._could_be(listed, job):
                 untagged.append(listed)
         doubt = None
@@ -192,12 +177,12 @@ class Jobs:
             # A job's own description may show what the list leaves out.
             reply = self._describe(_identifier(listed))
             if _has_tag(reply, job):
-                return listed
+                return self._adopt(job, listed)
             if self._could_be(reply, job):
                 doubt = f" (job {listed['id']} looks like ours, and shows no tag)"
         if doubt:
             raise _unfinished_search(job, doubt)
-        return None
+        return False
 
     def _could_be(self, described: Document, job: Job) -> bool:
         """Whether nothing in a description tells it from this job. Any field may be null."""
@@ -219,7 +204,7 @@ class Jobs:
         query: Document = {"limit": _PAGE}
         cursors: set[str] = set()
         while len(cursors) < _MOST_PAGES:
-            page = self.client.get("/jobs", query)
+            page = self.client.fetch("/jobs", params=query)
             if not isinstance(listing := _field(page, "jobs"), list):
                 break
             readable = [listed for listed in listing if isinstance(listed, dict)]
@@ -236,31 +221,31 @@ class Jobs:
 
     def _update(self, job: Job) -> bool:
         """Whether IonQ still has the job, or its result."""
-        if job.status == UNKNOWN and not self._find(job):
+        if job.status == "unknown" and not self._find(job):
             return False
         reply = self._describe(job.id)
         status = reply["status"]
-        if status in (COMPLETED, _DELETED):
-            job.reply = reply if status == COMPLETED else job.reply
+        if status in ("completed", "deleted"):
+            job.reply = reply if status == "completed" else job.reply
             job.result = self._result(job)
             if job.result is None:
                 return False
-            job.status = COMPLETED
+            job.status = "completed"
         elif reply == job.reply:
             return True
         else:
             job.reply = reply
-            job.status = status if status in DEAD else SUBMITTED
+            job.status = status if status in DEAD else "submitted"
         self._record.save()
         return True
 
     def _describe(self, job_id: str | None) -> Document:
         try:
-            reply = self.client.get(f"/jobs/{job_id}")
+            reply = self.client.fetch(f"/jobs/{job_id}")
         except ServiceError as error:
-            if not error.gone:
+            if error.status not in _GONE:
                 raise
-            return {"status": _DELETED}
+            return {"status": "deleted"}
         if not isinstance(_field(reply, "status"), str):
             raise ServiceError(f"IonQ's description of job {job_id} has no status")
         return dict(reply)
@@ -270,12 +255,12 @@ class Jobs:
         failure = None
         for form, path in _result_places(job):
             try:
-                result = {"format": form, "data": self.client.get(f"/jobs/{job.id}/{path}")}
+                result = {"format": form, "data": self.client.fetch(f"/jobs/{job.id}/{path}")}
                 to_tally(result, job.circuit.qubits, self._record.shots)
             except InputError as error:
                 failure = ServiceError(f"the result of job {job.id} cannot be read: {error}")
             except ServiceError as error:
-                failure = failure if error.gone else error
+                failure = failure if error.status in _GONE else error
             else:
                 return result
         if failure:
@@ -285,17 +270,15 @@ class Jobs:
     def stop_if_any_died(self) -> None:
         """A missing job stops the run only once the others, which are paid for, have ended."""
         dead = [job for job in self._record.jobs if job.status in DEAD]
-        if live := len(self.under_way):
-            if dead:
-                stop = f"To stop the {live} still under way: {_command('cancel', self._record)}"
-                held = [f"Nothing is sent until this passes: {text}" for text in self.failures]
-                raise LabsError(". ".join([*held[:1], self._trouble(dead[0]), stop]))
-        elif dead or self.missing:
-            raise LabsError(self._trouble([*dead, *self.missing][0]))
+        if dead and (live := len(self.under_way)):
+            stop = f"To stop the {live} still under way: {_command('cancel', self._record)}"
+            raise LabsError(". ".join([*self.failures[:1], self._trouble(dead[0]), stop]))
+        if (lost := dead + self.missing) and not self.under_way:
+            raise LabsError(self._trouble(lost[0]))
 
     def _trouble(self, job: Job) -> str:
         again = f"{_command('resume', self._record)} --resubmit"
-        if job.status == UNKNOWN:
+        if job.status == "unknown":
             return (
                 f"it is unknown whether the {job.basis} job was accepted, and IonQ lists none with "
                 f"the tag {job.tag}. If IonQ's console has no such job either, send it: {again}"
@@ -317,7 +300,7 @@ class Jobs:
             if job.status in DEAD or job in self.missing:
                 if job.id:
                     job.earlier_ids.append(job.id)
-                job.status = PLANNED
+                job.status = "planned"
                 job.id = None
                 job.reply = None
         self.missing = []
@@ -329,10 +312,13 @@ class Jobs:
         failures = []
         for job in self._record.jobs:
             try:
-                if job.status == UNKNOWN:
+                if job.status == "unknown":
                     self._not_found([job], self._find)
                 if job.id:
-                    statuses[job.id] = self._cancel(job.id)
+                    reply = self._describe(job.id)
+                    if reply["status"] not in ("completed", "deleted", *DEAD):
+                        reply = self.client.fetch(f"/jobs/{job.id}/status/cancel", "PUT")
+                    statuses[job.id] = printable(_field(reply, "status"))
             except ServiceError as error:
                 # The other jobs still cost money, so go on to them.
                 failures.append(f"the {job.basis} job may not be cancelled: {error}")
@@ -340,24 +326,13 @@ class Jobs:
             raise LabsError("; ".join(failures[:3]))
         return statuses
 
-    def _cancel(self, job_id: str) -> str:
-        status = self._describe(job_id)["status"]
-        if status not in (COMPLETED, _DELETED, *DEAD):
-            status = _field(
-                self.client.send_with_retries("PUT", f"/jobs/{job_id}/status/cancel"), "status"
-            )
-        return printable(status)
-
 
 def _result_places(job: Job) -> Iterator[tuple[str, str]]:
     """Formats and paths to try. A reply may also name a URL, which is never followed."""
     yield PROBABILITIES_V1, "results/probabilities"
     offered = _field(job.reply, "results")
-    artifacts = (
-        [form for form in offered if _field(offered, form, "id")]
-        if isinstance(offered, dict)
-        else []
-    )
+    forms = offered if isinstance(offered, dict) else ()
+    artifacts = [form for form in forms if _field(offered, form, "id")]
     # One in a format that we do not read still shows that the result is not gone.
     known = [form for form in (PROBABILITIES_V1, PROBABILITIES_V2) if form in artifacts]
     for form in known or artifacts[:1]:
@@ -366,7 +341,7 @@ def _result_places(job: Job) -> Iterator[tuple[str, str]]:
 
 def _name(job: Job) -> str:
     """It repeats the tag, since IonQ may list a job without its metadata."""
-    return f"{_NAME} {job.basis} {job.tag}"
+    return f"labs-pce {job.basis} {job.tag}"
 
 
 def _has_tag(described: Document, job: Job) -> bool:
