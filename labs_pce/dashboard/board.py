@@ -32,7 +32,7 @@ from labs_pce.dashboard.tabs.history import HistoryTab
 from labs_pce.dashboard.tabs.parts import Screen
 from labs_pce.dashboard.tabs.race import RaceTab
 from labs_pce.dashboard.tabs.results import Results
-from labs_pce.dashboard.tabs.share import Share, signpost
+from labs_pce.dashboard.tabs.share import Share
 from labs_pce.dashboard.tabs.sweep import SweepTab
 from labs_pce.dashboard.tabs.train import Train
 from labs_pce.problem.base import BaseProblem
@@ -136,7 +136,6 @@ class Dashboard(Viewer):
         self._train = train = Train(screen)
         self.settings = Form(screen).view
         self.guide, self.controls, self.figures = train.guide, train.controls, train.figures
-        self.controls.append(signpost(screen))
         self.loss, self.merit, self.sequences = train.loss, train.merit, train.sequences
         self.sidelobes, self.correlators = train.sidelobes, train.correlators
         self.history = HistoryTab(screen, self._go_to)
@@ -283,15 +282,11 @@ class Dashboard(Viewer):
             place.search = f"?{search}" if search else ""
 
     def _unfinished(self) -> list[str]:
-        """What the report would lack, since it is still being computed."""
-        lacking = []
-        if self._session.pins():
-            self.compare.sample()
-            if self.compare.sampling:
-                lacking.append(f"The pins have no verdict yet. {self.compare.status()}")
-        for kind in (Sweep, Race):
-            if (item := self._session.latest(kind)) and item.busy:
-                lacking.append(f"{item.entry.title} is at {item.progress}.")
+        """What the report lacks, since it is still being computed."""
+        batches = self._session.latest(Sweep), self._session.latest(Race)
+        lacking = [f"{it.entry.title} is at {it.progress}." for it in batches if it and it.busy]
+        if self._session.pins() and self.compare.sampling:
+            lacking.append(f"The pins have no verdict yet. {self.compare.status()}")
         return lacking
 
     def _report(self) -> Sections:

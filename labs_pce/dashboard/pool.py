@@ -136,15 +136,11 @@ def submit_batch(visitor: str, slices: Slices) -> Job:
     return submit(visitor, _bounded(slices))
 
 
-def wake(job: Job) -> None:
-    shared().wake(job)
-
-
 def cancel(job: Job | None) -> None:
     """End a job after the slice that it may be in."""
     if job:
         job.cancelled = True
-        wake(job)
+        shared().wake(job)
 
 
 def _bounded(slices: Slices) -> Slices:

@@ -13,9 +13,8 @@ import param
 from labs_pce.dashboard.kept import links, recipes
 from labs_pce.dashboard.kept.history import History, Kind
 from labs_pce.dashboard.kept.items import MAX_PINS, Run
-from labs_pce.dashboard.kept.store import Entry, LockedError
 from labs_pce.errors import InputError, LabsError
-from labs_pce.live.controls import TUNABLE, holding
+from labs_pce.live.controls import TUNABLE
 from labs_pce.live.recipe import Recipe
 from labs_pce.live.run import LiveRun
 
@@ -36,11 +35,6 @@ class Session(param.Parameterized):
         super().__init__()
         self.history = history
         self.visitor = hashlib.sha256(secret.encode()).hexdigest()[:32]
-        self._following = True
-        self._linked = self._awaited = ""
-        """The ids of the run that the address named, and of one that a locked store withholds."""
-        self._known_next: Run | None = None
-        """What had replaced the run before this page turned to it, and so is not followed."""
         self._open_address(dict(query))
 
     def _open_address(self, query: dict[str, str]) -> None:
@@ -50,27 +44,14 @@ class Session(param.Parameterized):
         except InputError as error:
             recipe, faults = self.history.home, [f"nothing was loaded: {error}"]
         self.message = f"In this link, {'; '.join(faults)}." if faults else ""
-        self.show(Run(self.visitor, recipe))
+        self.run = Run(self.visitor, recipe)
         if id is not None:
-            self.attempt(self._open_link, id)
+            self.attempt(self.open, id)
+            self.follow()
         elif owner and re.fullmatch("[0-9a-f]{32}", owner):
-            self.show(self._latest_of(owner) or Run(owner, recipe))
+            self.run = self._latest_of(owner) or Run(owner, recipe)
         elif owner is not None:
             self.message = "In this link, watch names nobody; part of it may be missing."
-
-    def _open_link(self, id: str) -> None:
-        try:
-            self.open(id)
-        except LockedError as error:
-            if not self._awaited:
-                self.message = f"The run will open when the store is free ({error})."
-            self._awaited = id
-            return
-        except LabsError:
-            self._awaited = ""
-            raise
-        self._linked = id
-        self.follow()
 
     @property
     def live(self) -> LiveRun:
@@ -90,8 +71,6 @@ class Session(param.Parameterized):
         """What the address says: the run, or the settings where the store cannot give them."""
         recipe = self.live.recipe
         link = links.to_link(replace(recipe, moves=recipe.moves[: links.MAX_LINK_MOVES]))
-        if self._awaited:
-            return f"run={self._awaited}"
         if self.run.number:
             address = f"run={self.run.id}"
             return f"{address}&{link}" if self.history.trouble else address
@@ -108,37 +87,26 @@ class Session(param.Parameterized):
 
     def follow(self) -> None:
         """Catch up with what other pages have done."""
-        if self._awaited:
-            self.attempt(self._open_link, self._awaited)
-        if self.mine and self.run.next is not self._known_next:
-            while self.run.next:
-                self.show(self.run.next)
-        if not self.mine and self._following:
-            self.show(self._present_of(self.run.owner) or self.run)
+        if not self.mine:
+            self.run = self._present_of(self.run.owner) or self.run
         self.run.seen = time.monotonic()
         # A store that cannot be read has not said that the run is gone.
         with contextlib.suppress(LabsError):
             if kept := self.history.find(Run, self.run.id) if self.run.number else self.run:
-                self.show(kept)
+                self.run = kept
             else:
                 self.message = "This run has been deleted."
-                self.show(Run(self.run.owner, self.recipe, self.live.pace))
-
-    def show(self, run: Run) -> None:
-        if run is not self.run:
-            self._known_next, self._awaited, self.run = run.next, "", run
+                self.run = Run(self.run.owner, self.recipe, self.live.pace)
 
     def _turn_to(self, run: Run) -> None:
         """Show a run, and if it is the visitor's own, lead their watchers to it."""
-        self.show(run)
+        self.run = run
         if self.mine:
-            self._awaited, self.history.present[self.visitor] = "", run
+            self.history.present[self.visitor] = run
 
     def _present_of(self, owner: str) -> Run | None:
-        """The run that the owner turned to last, unless only another of theirs is training."""
-        run, training = self.history.present.get(owner), self.history.training(owner)
-        if training and run not in training:
-            return training[0]
+        """The run that the owner turned to last."""
+        run = self.history.present.get(owner)
         return self.found(Run, run.id) if run and run.number else run
 
     def _latest_of(self, owner: str) -> Run | None:
@@ -146,28 +114,6 @@ class Session(param.Parameterized):
             return present
         entries = [entry for entry in self.history.usable(owner, Run.kind) if not entry.pinned]
         return self.found(Run, entries[0].id) if entries else None
-
-    @property
-    def elsewhere(self) -> tuple[str, str, Run] | None:
-        """Another run that the visitor may be looking for: why, the way there, and the run."""
-        if self.mine:
-            others = [] if self.live.running else self.history.training(self.visitor)
-            if not others:
-                return None
-            title = others[0].entry.title
-            return f"{title} is still training.", f"Go to {title}", others[0]
-        if (latest := self._latest_of(self.run.owner)) and latest is not self.run:
-            return "The owner has moved on to another run.", "Follow the owner", latest
-        if (linked := self.found(Run, self._linked)) and linked is not self.run:
-            title = linked.entry.title
-            return f"You are following the owner, who has left {title}.", f"Show {title}", linked
-        return None
-
-    def go_elsewhere(self) -> None:
-        if offer := self.elsewhere:
-            *_, run = offer
-            self._following = run is self._latest_of(run.owner)
-            self._turn_to(run)
 
     def stop_watching(self) -> None:
         """Turn to the visitor's own work, since the tabs show that of the run's owner."""
@@ -191,12 +137,9 @@ class Session(param.Parameterized):
         return self.found(kind, entries[0].id) if entries else None
 
     def pins(self) -> list[Run]:
-        entries = sorted(self._pinned(self.run.owner), key=lambda entry: entry.number)
+        usable = self.history.usable(self.run.owner, Run.kind)
+        entries = sorted((entry for entry in usable if entry.pinned), key=lambda one: one.number)
         return [run for entry in entries if (run := self.found(Run, entry.id))]
-
-    def _pinned(self, owner: str) -> list[Entry]:
-        entries = self.history.entries(owner, Run.kind)
-        return [entry for entry in entries if entry.pinned and not self.history.absence(entry.id)]
 
     def check_mine(self) -> None:
         if not self.mine:
@@ -228,12 +171,9 @@ class Session(param.Parameterized):
             self._replace_run(wanted)
 
     def _hold(self, name: str, value: float) -> None:
-        if len(self.live.recipe.moves) < MAX_MOVES:
-            self.steer(lambda live: live.hold(name, value))
-        else:
-            settings = holding(self.live.settings, name, value)
-            self._replace_run(replace(self.recipe, settings=settings))
-            self.message = f"A run holds {MAX_MOVES:,} moves, so a new one has begun."
+        if len(self.live.recipe.moves) >= MAX_MOVES:
+            raise InputError(f"a run holds {MAX_MOVES:,} moves; Reset begins a new one")
+        self.steer(lambda live: live.hold(name, value))
 
     def load(self, recipe: Recipe) -> None:
         """Turn to other settings altogether, to which the advice does not apply."""
@@ -248,7 +188,6 @@ class Session(param.Parameterized):
         new = Run(self.visitor, recipe, old.live.pace if same_pace else None)
         new.previous = old.id if old.live.frame.best else old.previous
         old.stop()
-        old.next = new
         self._turn_to(new)
         if going:
             self.steer(LiveRun.start)
@@ -274,18 +213,14 @@ class Session(param.Parameterized):
         self.advice = ""
         self._turn_to(run)
 
-    def pin(self, run: Run | None = None) -> None:
-        """Have Compare show a run; by default a copy of the present one, as it stands."""
-        if run is None:
-            self.check_mine()
-        if len(self._pinned(self.visitor)) >= MAX_PINS:
+    def pin(self) -> None:
+        """Have Compare show a copy of the present run, as it stands."""
+        self.check_mine()
+        if len(self.pins()) >= MAX_PINS:
             raise InputError(f"{MAX_PINS} runs are pinned already; remove one in Compare")
-        if run is None:
-            self.history.add(run := self.run.copy(self.visitor))
+        self.history.add(run := self.run.copy(self.visitor))
         self.edit(Run, run.id, pinned=True)
         self.news = "Pinned. Change a setting, and see both in Compare."
-        if (found := run.best_recipe).settings != run.live.settings:
-            self.news = f"Pinned with the settings that found its best: {recipes.summary(found)}."
 
     def edit(self, kind: type[Kind], id: str, **changes: Any) -> None:
         """Change the name or the pin of one of the visitor's own items, and bring it to the top."""

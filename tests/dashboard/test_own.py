@@ -14,7 +14,7 @@ import pytest
 from pennylane import numpy as pnp
 
 import labs_pce
-from benchmarks.dashboard_rig import ROOT, wait_for
+from benchmarks.dashboard_rig import ROOT
 from labs_pce.dashboard import Dashboard, launch
 from labs_pce.dashboard.kept import links, recipes
 from labs_pce.dashboard.kept.history import History
@@ -124,7 +124,7 @@ def test_every_tab_agrees_with_the_library_and_opens_again(case, tmp_path):
     for item in sweep, race:
         page.history.add(finished(item))
         assert item.finished, item.status
-    cell = next(iter(sweep._settings.values()))
+    cell = sweep.recipe_of(0).settings
     energies = [one.energy for one in recipes.Recipe(cell).trainer().restart(0)]
     assert sweep.means == [
         float(captions_of(problem).spelt(captions_of(problem).figure(min(energies))))
@@ -148,20 +148,6 @@ def test_every_tab_agrees_with_the_library_and_opens_again(case, tmp_path):
     assert again.latest(Race).verdict == race.verdict
     again.copy()
     assert step(linked, 35).sequence == step(again, 5).sequence == step(page, 5).sequence
-
-
-def test_compare_finds_that_a_starved_circuit_cuts_less(tmp_path, monkeypatch):
-    monkeypatch.setattr("labs_pce.dashboard.kept.spread.RESTARTS", 20)
-    board = Dashboard(tmp_path, problem=labs_pce.maxcut(GRAPH))
-    page = board._session
-    page.set("polish", False)
-    page.pin()
-    page.set("depth", 1)
-    board.compare.sample()
-    wait_for(lambda: not board.compare.sampling)
-    report = board.compare.report()
-    assert report["Pinned runs"].rows[1][1].startswith("significantly higher")
-    assert "Best cut of each run" in report
 
 
 def harder(correlators, alpha, beta):
@@ -254,14 +240,6 @@ def test_a_median_is_not_rounded_past_a_rivals():
         for heat, energy in zip(heats, energies, strict=True):
             heat.course, heat.over = (Split(1, 1.0, energy),), True
     assert [row[1] for row in race.standings().rows] == ["0.0002", "0.0001", "8"]
-
-
-def test_a_link_typed_by_hand_takes_the_servers_problem_unless_it_has_a_length(tmp_path):
-    parts = CASES["maxcut"]()
-    page = visiting(tmp_path, parts, depth="4", skew="true")
-    assert (page.recipe.settings.problem, page.recipe.settings.depth) == (parts["problem"], 4)
-    assert "skew was left out" in page.message
-    assert "made with LABS" in visiting(tmp_path, parts, N="20").message
 
 
 def test_bad_parts_are_refused_at_the_start(tmp_path, cli):

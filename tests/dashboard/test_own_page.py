@@ -21,7 +21,7 @@ pytestmark = pytest.mark.browser
 SIDES = "The two sides of the present sequence"
 
 
-def test_a_graph_from_the_command_line_is_cut_drawn_and_raced(visit, tmp_path):
+def test_a_graph_from_the_command_line_is_cut_and_drawn(visit, tmp_path):
     nx.write_edgelist(GRAPH, path := tmp_path / "graph.txt", data=False)
     problem = labs_pce.maxcut(path, choose=8)
     with dashboard("--maxcut", str(path), "--choose", "8") as server:
@@ -38,14 +38,6 @@ def test_a_graph_from_the_command_line_is_cut_drawn_and_raced(visit, tmp_path):
         cut = -problem.energy(now)
         page.wait_for_plot(SIDES, f"trace('cut').x.length == {3 * cut}")
 
-        page.tab("Race")
-        page.field("Heats").select_option("1")
-        page.field("Seconds each").select_option("0.5")
-        page.press("Run race")
-        page.shows("Finished 1 of 1 heat.")
-        optimum = labs_pce.solve(problem, solver="exhaustive").cut
-        row = page.page.get_by_role("row").filter(has_text="Simulated annealing")
-        expect(row.get_by_role("cell").nth(1)).to_have_text(str(optimum))
         assert "Traceback" not in server.output, server.output
 
 

@@ -13,7 +13,6 @@ from playwright.sync_api import expect
 
 from benchmarks.dashboard_rig import LOSS, MERIT, ROOT, dashboard, free_port, running, wait_for
 from labs_pce.live import trace
-from labs_pce.live.replay import replay
 from labs_pce.pce.settings import Settings
 from labs_pce.search.trainer import Trainer
 from tests.dashboard.visiting import downloaded
@@ -96,7 +95,6 @@ def test_two_visitors_watch_one_run_and_only_its_owner_steers(served, visit):
 
     watcher = visit().open(address := page.page.url)
     watcher.shows("You are watching")
-    watcher.shows("Copy to steer is in Train")
     for name in ("Start", "Pause", "Reset", "Default"):
         expect(watcher.button(name)).to_be_disabled()
     expect(watcher.field("beta")).to_have_value("60")
@@ -192,16 +190,18 @@ def test_the_history_keeps_what_a_change_replaces(served, visit):
     page.press("Delete")
     page.press("Delete for good?")
     expect(page.page.get_by_text("Run 2", exact=True)).to_have_count(0)
-    page.press("Compare")
-    expect(page.page.get_by_role("cell", name=MARKUP)).to_be_visible()
-    page.wait_for_plot("Loss of each run", "plot.data[1]?.y.length > 3")
-    assert has_no_markup(page)
-
-    page.tab("History")
     page.press("Open")
     expect(page.figure("Evaluations")).to_have_text(str(done))
     expect(page.figure("Best energy")).to_have_text(best)
     expect(page.field("Pauli set")).to_have_value("noncommuting")
+    page.press("Pin")
+    page.tab("History")
+    page.page.get_by_text("(pinned)").click()
+    page.enter("Name", MARKUP)
+    page.tab("Compare")
+    expect(page.page.get_by_role("cell", name=MARKUP)).to_be_visible()
+    page.wait_for_plot("Loss of each run", "plot.data[1]?.y.length > 3")
+    assert has_no_markup(page)
 
 
 def test_the_first_run_climbs_and_the_quick_path_draws_what_plotly_would(served, visit):
@@ -294,8 +294,6 @@ def test_bad_input_gets_a_message_and_text_stays_text(served, visit):
     upload = {"name": MARKUP, "mimeType": "text/plain", "buffer": BARKER.encode("utf-16")}
     page.page.locator("[type=file]").set_input_files(upload)
     expect(page.page.get_by_role("row", name="14.0833")).to_contain_text(MARKUP)
-    page.chart("Best known merit factor against length").scroll_into_view_if_needed()
-    page.wait_for_plot("Best known merit factor against length", "plot.data.at(-1).x == '13'")
     page.shows("1.331")
     assert has_no_markup(page)
     page.page.locator("[type=file]").set_input_files(upload | {"buffer": b"+-" * 5_000_000})
@@ -340,17 +338,13 @@ def test_a_dark_phone_and_the_keyboard(served, visit):
 
 def test_the_default_follows_n_and_only_settings_with_an_effect_are_offered(served, visit):
     page = visit().open(served.url + "?N=21")
-    page.shows("Method: restarts, the default here")
+    page.shows("Method: restarts")
     page.press("More settings")
     for name in ("k", "kick size", "rate", "temperature"):
         expect(page.field(name)).to_be_disabled()
     page.enter("N", "301")
-    page.shows("Method: annealed, the default here")
+    page.shows("Method: annealed")
     expect(page.field("tolerance")).to_be_disabled()
     expect(page.field("rate")).to_be_enabled()
     page.press("Restarts")
     page.shows("Method: restarts")
-    page.press("Start")
-    page.train_past(5)
-    best = replay(301, evaluations=page.pause(), preset="restarts")
-    expect(page.figure("Best energy")).to_have_text(f"{best.energy:,}")

@@ -163,14 +163,6 @@ def test_a_typed_comma_is_read_as_meant_or_refused():
         recipes.recipe_of({"depth": recipes.parsed("depth", "2,5")})
 
 
-def test_automatic_settings_follow_and_chosen_ones_stay():
-    start = opened(links.to_link(recipes.recipe_of({})))[0]
-    assert recipes.changed(start, length=300).settings == Settings.of(300)
-    assert recipes.changed(start, optimizer="slsqp").settings == Settings.of(21, preset="paper")
-    chosen = recipes.changed(start, alpha=2.0, qubits=6)
-    assert recipes.changed(chosen, length=300).settings == Settings.of(300, alpha=2, qubits=6)
-
-
 @pytest.mark.parametrize("preset", ["tuned", "annealed"])
 @pytest.mark.parametrize("length", [3, 120, 400, 1001])
 def test_presets_and_sliders_follow_the_length(preset, length):

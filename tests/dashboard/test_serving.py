@@ -153,7 +153,7 @@ def log_in_and_train(page, url, password):
     page.train_past(3)
     expect(page.page).to_have_url(re.compile(re.escape(url) + r"\?run="))
     page.press("Share")
-    page.shows("seed=9")
+    expect(page.page.locator(".long input").last).to_have_value(re.compile("seed=9"))
     expect(page.page.locator(".long input").first).to_have_value(page.page.url)
     with page.page.expect_download() as download:
         page.press("Sequence")

@@ -14,7 +14,6 @@ from labs_pce.dashboard.kept import history, links, recipes
 from labs_pce.dashboard.kept.items import Run
 from labs_pce.dashboard.session import Session
 from labs_pce.dashboard.tabs import downloads, results, share
-from labs_pce.dashboard.tabs.history import HistoryTab
 from labs_pce.dashboard.tabs.parts import Screen
 from labs_pce.dashboard.tabs.train import Train
 from labs_pce.errors import InputError
@@ -49,7 +48,6 @@ def test_the_python_lines_the_link_and_the_store_repeat_the_run(page, values, ca
 
     link = dict(field.split("=") for field in links.to_link(page.live.recipe).split("&"))
     replayed, resumed = Session(page.history, "other", link), restarted(page)
-    assert "2 more moves" in Train(Screen(replayed))._state()
     assert resumed.mine
     whole = step(page, 100)
     for frame in (step(replayed, 187), step(resumed, 100)):
@@ -67,7 +65,6 @@ def test_the_model_and_a_pin_carry_what_found_the_best(page, tmp_path):
     page.set("alpha", 1)
     assert step(page, 1).best is best
     page.pin()
-    assert "that found its best: N 21, α 6, β 5," in page.news
     assert page.run.entry.settings.endswith("; moved while it ran")
     report = downloads.report_page(page.live, Train(Screen(page)).report())
     assert "then 3 moves of α or β" in report
@@ -141,11 +138,6 @@ def test_a_watcher_can_always_reach_what_the_owner_is_doing(page):
     step(page, 1)
     watcher = Session(page.history, "other", {"run": first.id})
     assert watcher.run is page.run
-    for name, run in (("Show Run 1", first), ("Follow the owner", page.run)):
-        assert watcher.elsewhere[1] == name
-        watcher.go_elsewhere()
-        watcher.follow()
-        assert watcher.run is run
 
     for action in (lambda: page.open(first.id), lambda: page.delete(first.id), page.reset):
         action()
@@ -161,17 +153,6 @@ def test_a_watcher_can_always_reach_what_the_owner_is_doing(page):
     assert (after_restart.mine, after_restart.run.entry.title) == (False, "Run 2")
 
 
-def test_a_watcher_who_compares_a_run_of_their_own_sees_their_own_pins(page):
-    step(page, 1)
-    page.pin()
-    step(own := Session(page.history, "other", {"length": "13"}), 1)
-    watcher = Session(page.history, "other", {"run": page.run.id})
-    tab = HistoryTab(Screen(watcher), lambda name: None)
-    assert tab.view
-    tab._compare()
-    assert watcher.pins() == [own.run]
-
-
 def test_a_report_has_only_its_own_run_and_no_link_that_would_lose_moves(page, monkeypatch):
     step(page, 5)
     page.reset()
@@ -182,18 +163,6 @@ def test_a_report_has_only_its_own_run_and_no_link_that_would_lose_moves(page, m
     assert "moves=5_beta_3" in downloads.report_page(page.live, sections)
     monkeypatch.setattr(links, "MAX_LINK_MOVES", 0)
     assert "moves=5_beta_3" not in downloads.report_page(page.live, sections)
-
-
-def test_an_owner_is_led_to_a_run_that_trains_out_of_sight(page):
-    page.steer(LiveRun.start)
-    other = Session(page.history, "mine", {})
-    other.set("depth", 2)
-    assert Session(page.history, "other", {"watch": page.visitor}).run is page.run
-    assert other.elsewhere[0] == "Run 1 is still training."
-    other.go_elsewhere()
-    assert (other.run, other.elsewhere) == (page.run, None)
-    other.leave()
-    assert not page.live.running
 
 
 def test_advice_stays_while_it_is_followed(page):
@@ -221,9 +190,9 @@ def test_limits_on_moves_and_pins_are_told(page, monkeypatch):
     monkeypatch.setattr(session, "MAX_MOVES", 2)
     for beta in (1, 2, 3):
         step(page, 1)
-        page.set("beta", beta)
-    assert "a new one has begun" in page.message
-    assert page.live.recipe == recipes.recipe_of({"beta": 3})
+        page.attempt(page.set, "beta", beta)
+    assert "holds 2 moves" in page.message
+    assert page.live.settings.beta == 2
     for _ in range(session.MAX_PINS + 1):
         page.attempt(page.pin)
     assert len(page.pins()) == session.MAX_PINS

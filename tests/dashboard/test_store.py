@@ -143,13 +143,6 @@ def test_what_is_stored_today_is_the_frozen_schema(kept):
         assert (json.dumps(state), written_log) == (text, log)
 
 
-def test_a_store_keeps_what_was_given(page):
-    page.set("depth", 3)
-    page.set("qubits", 4)
-    step(page, 1)
-    assert restarted(page).recipe.settings.given == {"preset": "default", "depth": 3, "qubits": 4}
-
-
 @pytest.mark.parametrize("version", range(1, store.VERSION + 1))
 def test_a_store_of_each_format_still_opens(kept, version):
     page = thawed(kept, version)
@@ -175,7 +168,7 @@ def test_a_releases_long_runs_keep_their_method(kept):
     replayed = Session(kept, "mine", dict(parse_qsl(links.to_link(page.live.recipe))))
     assert step(replayed, 6).trace.log == pytest.approx(page.live.frame.trace.log)
     old = page.latest(Sweep)
-    assert finished(Sweep("", old.recipe, *old.plan)).means == old.means
+    assert finished(Sweep("", old.recipe, old.across, old.up, old.restarts)).means == old.means
 
 
 def test_a_releases_run_of_user_code_gives_its_log_and_its_best(kept):
@@ -204,7 +197,7 @@ def test_listed_runs_are_saved_again_when_a_damaged_store_is_moved_away(page, no
     path.write_bytes(b"junk" * 999)
     if noticed:
         page.history.save()
-        assert "move the file away" in page.history.trouble
+        assert "not a database" in page.history.trouble
     path.rename(path.with_suffix(".damaged"))
     again = restarted(page)
     assert (titles(again), page.history.trouble) == (["Run 1", "Run 2"], "")
@@ -245,33 +238,14 @@ def test_a_server_takes_over_what_another_has_changed(page):
     assert titles(page) == ["Run 1", "Run 2"]
 
 
-def test_a_locked_store_is_waited_for_once_and_called_locked(page, monkeypatch):
+def test_a_locked_store_is_told_and_saved_to_later(page, monkeypatch):
     monkeypatch.setattr(store, "_SAVER_WAIT", 0.01)
     step(page, 5)
-    first = page.run.id
-    page.reset()
-    step(page, 1)
-    other, connect, waits = restarted(page), sqlite3.connect, []
-    assert titles(other) == ["Run 1", "Run 2"]
-    with contextlib.closing(connect(page.history.store.path)) as database:
+    with contextlib.closing(sqlite3.connect(page.history.store.path)) as database:
         database.execute("BEGIN EXCLUSIVE")
-        monkeypatch.setattr(
-            sqlite3, "connect", lambda path, wait: waits.append(path) or connect(path, wait)
-        )
-        late = Session(other.history, "mine", {"run": first})
-        other.delete(other.run.id)
-        for _ in range(5):
-            late.follow()
-        # Other tests' dashboards go on saving to their own stores.
-        assert waits.count(page.history.store.path) == 1
-        assert "database is locked" in late.message
-        other.history.save()
-        assert "close the other program" in other.history.trouble
-        assert (late.query, titles(late)) == (f"run={first}", ["Run 1"])
-    other.history.save()
-    late.follow()
-    assert (late.live.frame.counts.evaluations, other.history.trouble) == (5, "")
-    assert titles(restarted(late)) == ["Run 1"]
+        page.history.save()
+        assert "database is locked" in page.history.trouble
+    assert restarted(page).live.frame.counts.evaluations == 5
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")

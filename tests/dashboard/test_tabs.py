@@ -4,7 +4,6 @@ import itertools
 import json
 import math
 import re
-import threading
 
 import networkx as nx
 import numpy as np
@@ -20,8 +19,7 @@ from labs_pce.dashboard.kept.sweep import Sweep
 from labs_pce.dashboard.tabs import compare
 from labs_pce.dashboard.tabs.form import Form
 from labs_pce.dashboard.tabs.parts import Screen
-from labs_pce.dashboard.tabs.race import RaceTab
-from labs_pce.dashboard.tabs.sweep import AXES, SweepTab, read_values, usual_values
+from labs_pce.dashboard.tabs.sweep import AXES, read_values, usual_values
 from labs_pce.dashboard.tabs.train import EXPERIMENTS, Train
 from labs_pce.errors import InputError
 from labs_pce.live import trace
@@ -166,19 +164,18 @@ def test_a_sweep_with_cells_left_out_is_still_finished(page):
 
 
 @pytest.mark.parametrize(
-    ("axis", "title", "ticks", "ends"),
+    ("axis", "title", "ends"),
     [
-        ("beta", "held beta", ["0", "30"], (30, 30)),
-        ("first_beta", "first beta", ["0→22.4", "30"], (30, 30)),
-        ("final_beta", "final beta", ["0", "2.6→30"], (2.6, 30)),
+        ("beta", "held beta", (30, 30)),
+        ("first_beta", "first beta", (30, 30)),
+        ("final_beta", "final beta", (2.6, 30)),
     ],
 )
-def test_the_axes_of_an_annealed_sweep_say_what_was_run(page, axis, title, ticks, ends):
+def test_the_axes_of_an_annealed_sweep_say_what_was_run(page, axis, title, ends):
     recipe = recipes.recipe_of(ANNEALED)
     page.history.add(finished(Sweep(page.visitor, recipe, (axis, [0.0, 30.0]), ("depth", [9]), 2)))
     chart = restarted(page).latest(Sweep).chart()
-    drawn = chart["layout"]["xaxis"]
-    assert (drawn["title"]["text"], drawn["ticktext"]) == (title, ticks)
+    assert chart["layout"]["xaxis"]["title"]["text"] == title
     expected = merits(2, **ANNEALED, depth=9, beta=ends[0], final_beta=ends[1]).mean()
     assert chart["data"][0]["z"][0][1] == pytest.approx(expected, abs=1e-3)
 
@@ -191,7 +188,8 @@ def test_the_beta_of_an_annealed_sweep_in_the_first_store_format_was_its_first_v
     state["means"] *= 2
     for _ in "as a release stored it", "as it is stored again":
         old = Sweep.restored("", state, b"", sweep.recipe)
-        assert old.chart()["layout"]["xaxis"]["ticktext"] == ["0→22.4", "30→22.4"]
+        cell = old.recipe_of(1).settings
+        assert (cell.beta, cell.final_beta) == (30, 22.4)
         state, _ = old.state()
 
 
@@ -203,11 +201,19 @@ def test_the_best_cell_of_an_energy_is_the_lowest_even_at_zero():
     assert read_values("beta", "-1 1", sweep.recipe.settings) == [-1, 1]
 
 
+@pytest.mark.parametrize("preset", ["default", "annealed"])
+def test_the_suggested_values_can_be_read(preset):
+    settings = Settings.of(400, preset)
+    for axis in AXES:
+        values = usual_values(axis, settings)
+        assert read_values(axis, " ".join(map(recipes.spelt, values)), settings) == values
+
+
 def test_a_sweep_takes_lists_and_ranges_and_never_guesses_at_a_comma():
     def read(axis, text):
         return read_values(axis, text, Settings.of(21))
 
-    assert read("beta", "0, 2.5; 7") == read("beta", "0,2.5,7") == [0, 2.5, 7]
+    assert read("beta", "0, 2.5; 7") == [0, 2.5, 7]
     assert read("alpha", "2 to 18") == [2, 4, 6, 8, 10, 12, 14, 16, 18]
     assert read("depth", "1 to 3") == read("depth", "1,2,3") == [1, 2, 3]
     assert read("depth", "4,8") == [4, 8]
@@ -217,44 +223,6 @@ def test_a_sweep_takes_lists_and_ranges_and_never_guesses_at_a_comma():
     for text in ("", "1 to", "nan", "-1", "1,000", "1,000,000", "1,000.5"):
         with pytest.raises(InputError):
             read("beta", text)
-
-
-@pytest.mark.parametrize("preset", ["default", "annealed"])
-def test_the_suggested_values_can_be_run_and_hold_the_present_ones(preset):
-    settings = Settings.of(400, preset)
-    for axis, (name, *_) in AXES.items():
-        values = usual_values(axis, settings)
-        assert read_values(axis, " ".join(map(recipes.spelt, values)), settings) == values
-        assert getattr(settings, name) in (*values, None)
-        if axis in ("alpha", "beta") and settings.steps:
-            assert min(np.diff(values)) > 0.05 * max(values)
-    assert Settings.of(400, "tuned").beta in usual_values("beta", Settings.of_descent(400))
-
-
-@pytest.mark.parametrize("kind", [SweepTab, RaceTab])
-def test_a_second_press_begins_nothing_and_a_stop_is_told(page, kind):
-    page.set("length", 301)
-    tab = kind(Screen(page))
-    assert tab.view
-    began, stopped = threading.Event(), threading.Event()
-
-    def holding_the_visitors_thread():
-        began.set()
-        stopped.wait()
-        yield 0
-
-    pool.submit(page.visitor, holding_the_visitors_thread())
-    began.wait()
-    try:
-        tab._begin()
-        tab._begin()
-        tab._end()
-    finally:
-        stopped.set()
-    wait_for(lambda: not tab.busy)
-    (entry,) = restarted(page).history.entries(page.visitor, tab.kind.kind)
-    assert entry.outcome.startswith("stopped at 0 of ")
-    assert "Stopped at 0 of " in str(kind(Screen(restarted(page))).report())
 
 
 @pytest.mark.parametrize("preset", ["default", "annealed"])

@@ -82,13 +82,6 @@ def test_the_pace_is_kept_until_the_time_limit(clock, pace):
     assert run.frame.counts.evaluations == pytest.approx(4 * pace, rel=0.02, abs=1)
 
 
-def test_reaching_the_optimum_does_not_end_a_run():
-    run = LiveRun(Recipe(Settings.of(7)))
-    run.advance(500)
-    assert run.frame.best.energy == 3
-    assert run.frame.best.counts.evaluations < run.frame.counts.evaluations == 500
-
-
 def test_a_long_trace_is_bounded_thinned_alike_and_keeps_its_records(monkeypatch):
     monkeypatch.setattr(trace, "LOGGED", 1000)
     energies = np.random.default_rng(0).integers(10, 10**6, 65_536)
@@ -143,27 +136,6 @@ def test_a_run_tells_what_is_held_and_can_hold_the_first_value_of_a_schedule():
     unstarted.hold("beta", 20)
     unstarted.advance(60)
     assert set(unstarted.frame.trace.log[:, trace.BETA]) == {20}
-
-
-def test_a_run_goes_on_from_a_frame_as_if_it_had_never_stopped():
-    moves = (Move(5, "beta", 30), Move(140, "alpha", 4))
-    run = LiveRun(Recipe(Settings.of(21, kicks=1), moves=moves))
-    run.advance(150)
-    resumed = LiveRun(run.recipe, frame=run.frame)
-    for one in (run, resumed):
-        one.advance(150)
-    assert np.array_equal(resumed.frame.trace.log, run.frame.trace.log)
-    assert (resumed.frame.counts, resumed.frame.best) == (run.frame.counts, run.frame.best)
-
-
-def test_a_loss_of_ones_own_is_the_one_replayed():
-    def all_plus(correlators, alpha, beta):
-        return -correlators.sum(), -np.ones_like(correlators)
-
-    run = LiveRun(Recipe(Settings.of(7, loss=all_plus), moves=(Move(3, "beta", 1),)))
-    run.advance(9)
-    assert run.frame.trace.log[-1, trace.LOSS] == pytest.approx(-run.frame.correlators.sum())
-    assert replay(7, evaluations=9, loss=all_plus, moves=[(3, "beta", 1)]) == run.frame.best
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,16 @@
 """Runs, sweeps and races live here, on the server, apart from any page that shows them."""
 
 import atexit
-import contextlib
 import json
 import logging
 import threading
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
 from labs_pce.dashboard.kept import links, own, recipes
 from labs_pce.dashboard.kept.items import Item, Run, new_id
-from labs_pce.dashboard.kept.store import Entry, LockedError, Store, StoreError
+from labs_pce.dashboard.kept.store import Entry, Store, StoreError
 from labs_pce.errors import InputError, LabsError
 from labs_pce.live.recipe import Recipe
 
@@ -22,7 +20,6 @@ UNWATCHED_SECONDS = 300
 
 
 Kind = TypeVar("Kind", bound=Item)
-Read = TypeVar("Read")
 
 
 class History:
@@ -44,7 +41,6 @@ class History:
         self._absences: dict[str, str] = {}
         self._listed: dict[str, list[Entry]] = {}
         self._listed_lately: set[str] = set()
-        self._lock_error = ""
         self._writing = threading.Lock()
         self._hurry = threading.Event()
 
@@ -66,8 +62,10 @@ class History:
         """A visitor's items, the most recently used first."""
         if owner not in self._listed_lately:
             self._listed_lately.add(owner)
-            with contextlib.suppress(StoreError):
-                self._listed[owner] = self._read(self.store.entries, owner)
+            try:
+                self._listed[owner] = self.store.entries(owner)
+            except StoreError as error:
+                self.trouble = str(error)
         in_memory = [item.entry for item in list(self._items.values()) if item.owner == owner]
         entries = {
             entry.id: entry
@@ -84,7 +82,7 @@ class History:
         """Why an item cannot be opened here, if it needs a part that this dashboard lacks."""
         if id not in self._absences and id not in self._items:
             try:
-                recipe = json.loads(self._read(self.store.recipe_of, id) or "null")
+                recipe = json.loads(self.store.recipe_of(id) or "null")
                 if isinstance(recipe, dict):
                     own.check(recipe, self.home.settings)
                     self._absences[id] = ""
@@ -96,13 +94,9 @@ class History:
 
     def stored(self, id: str) -> tuple[str, bytes]:
         """An item's state as JSON, and its log. These need none of its parts."""
-        if found := self._read(self.store.load, id):
+        if found := self.store.load(id):
             return found[1:]
         raise InputError("that is no longer in the store")
-
-    def training(self, owner: str) -> list[Run]:
-        runs = [item for item in list(self._items.values()) if isinstance(item, Run)]
-        return [run for run in runs if run.owner == owner and run.live.running]
 
     def delete(self, id: str) -> None:
         self._drop(id)
@@ -116,7 +110,7 @@ class History:
         """Write what has changed, and let go of what nobody has looked at lately."""
         with self._writing:
             try:
-                if self._items or self._deleted or self.trouble or self._lock_error:
+                if self._items or self._deleted or self.trouble:
                     self._sync_with_store()
                 self.trouble = ""
             except StoreError as error:
@@ -143,12 +137,7 @@ class History:
 
     def _sync_with_store(self) -> None:
         items = list(self._items.values())
-        try:
-            rows = self.store.entries_of(item.id for item in items)
-        except StoreError as error:
-            self._lock_error = str(error) if isinstance(error, LockedError) else ""
-            raise
-        self._lock_error, grown = "", False
+        rows, grown = self.store.entries_of(item.id for item in items), False
         # First, since it may make room on a full disk.
         for id in list(self._deleted):
             self.store.delete(id)
@@ -188,12 +177,12 @@ class History:
             self._items.pop(item.id, None)
 
     def _load(self, kind: type[Item], id: str) -> Item | None:
-        found = self._read(self.store.load, id)
+        found = self.store.load(id)
         if found is None or found[0].kind != kind.kind:
             return None
         entry, state, log = found
         if absence := self.absence(id):
-            raise own.AbsentError(f"{entry.title} cannot be opened here: {absence}. {own.KEPT}")
+            raise own.AbsentError(f"{entry.title} cannot be opened here: {absence}; see History")
         try:
             item = kind.restored(entry.owner, json.loads(state), log, self.home)
             item.id, item.number, item.name = entry.id, entry.number, entry.name
@@ -205,20 +194,6 @@ class History:
         except (LookupError, TypeError, ValueError, AttributeError, LabsError) as error:
             raise StoreError(f"{entry.title} is damaged in {self.store.path}") from error
         return self._items.setdefault(id, item)
-
-    def _read(self, read: Callable[[str], Read], key: str) -> Read:
-        """Pages wait while this runs, so after one wait for a lock only `save` tries again."""
-        if self._lock_error:
-            raise LockedError(self._lock_error)
-        try:
-            return read(key)
-        except LockedError as error:
-            self._lock_error = str(error)
-            self.save_soon()
-            raise
-        except StoreError as error:
-            self.trouble = str(error)
-            raise
 
 
 _HISTORIES: dict[tuple[Path, str], History] = {}

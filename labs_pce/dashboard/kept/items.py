@@ -1,4 +1,4 @@
-"""What a visitor computes, and a run as one such item. The others are a sweep and a race."""
+"""What a visitor computes, as the history keeps it: a run, or a batch that ends by itself."""
 
 import contextlib
 import math
@@ -6,7 +6,7 @@ import secrets
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from labs_pce.dashboard import pool
 from labs_pce.dashboard.kept import own, recipes, states
@@ -79,8 +79,6 @@ class Run(Item):
         self.live = LiveRun(recipe, pace=pace, frame=frame)
         self.previous = ""
         """The id of the run that this one replaced."""
-        self.next: Run | None = None
-        """The run that replaced this one, for the owner's other pages to follow."""
 
     def copy(self, owner: str) -> "Run":
         copy = Run(owner, self.live.recipe, self.live.pace, self.live.frame)
@@ -94,7 +92,7 @@ class Run(Item):
         command(self.live)
         self.used = time.time()
         if self.job:
-            pool.wake(self.job)
+            pool.shared().wake(self.job)
         elif self.live.busy:
             self.job = pool.submit(self.owner, _training(self.live))
 
@@ -133,7 +131,7 @@ class Run(Item):
             "pace": None if math.isinf(live.pace) else live.pace,
             "previous": self.previous,
             "frame": states.frame_data(frame),
-        }, states.log_bytes(frame)
+        }, frame.trace.log.astype(states.LOG_TYPE).tobytes()
 
     @classmethod
     def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
@@ -144,6 +142,61 @@ class Run(Item):
         run = cls(owner, recipe, state["pace"] or math.inf, frame)
         run.previous = state["previous"]
         return run
+
+
+class Batch(Item):
+    """A sweep or race. One that is neither finished nor busy was stopped, or met a limit."""
+
+    def __init__(self, owner: str, recipe: Recipe) -> None:
+        super().__init__(owner)
+        self.recipe, self._stored_error = recipe, ""
+        self.captions = captions_of(recipe.settings.problem)
+
+    @property
+    @abstractmethod
+    def finished(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def progress(self) -> str:
+        """Such as "3 of 5 heats"."""
+
+    @property
+    @abstractmethod
+    def caption(self) -> str:
+        """What was run, in a sentence or two."""
+
+    @abstractmethod
+    def slices(self) -> pool.Slices: ...
+
+    @property
+    def summary(self) -> str:
+        """Without shots and noise, which apply to Train alone."""
+        return recipes.summary(Recipe(self.recipe.settings, self.recipe.seed))
+
+    @property
+    def error(self) -> str:
+        return self.job.error if self.job else self._stored_error
+
+    @property
+    def outcome(self) -> str:
+        """The store keeps this, so it must stay true if the server is killed."""
+        if self.finished:
+            return self.progress
+        return f"unfinished: {self.progress}" if self.busy else f"stopped at {self.progress}"
+
+    @property
+    def status(self) -> str:
+        if self.finished:
+            return f"Finished {self.progress}."
+        if self.busy:
+            return f"Computing: {self.progress} done."
+        cause = f": {self.error}" if self.error else ""
+        return f"Stopped at {self.progress}{cause}."
+
+    def _shared_state(self, **own: Any) -> tuple[states.Data, bytes]:
+        error = {"error": self.error} if self.error else {}
+        return {"recipe": states.recipe_data(self.recipe), **own, **error}, b""
 
 
 def _training(live: LiveRun) -> pool.Slices:

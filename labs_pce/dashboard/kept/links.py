@@ -13,12 +13,10 @@ from labs_pce.errors import InputError
 from labs_pce.formats.documents import check_version
 from labs_pce.formats.migrations.dashboard import lift_recipe, link_version
 from labs_pce.live.recipe import Recipe
-from labs_pce.pce.settings import Settings
 
 MAX_LINK_MOVES = 200
 
 LINK_VERSION = 4
-_ADVICE = "To take its settings all the same, put this dashboard's names in the link"
 _ALIASES = {"n": "length", "optimiser": "optimizer"}
 LINK_FIELDS = {*KINDS, *_ALIASES, *own.USUAL, "v", "preset", "given", "moves"}
 # Mail programs, Panel and Bokeh add these to an address.
@@ -53,35 +51,16 @@ def from_link(query: Mapping[str, str], home: Recipe | None = None) -> tuple[Rec
     }
     version = link_version(fields)
     check_version(version or LINK_VERSION, LINK_VERSION)
-    home = home or recipes.home_recipe()
-    if not fields.keys() & LINK_FIELDS:
-        return home, _messages(faults)
-    _check_parts(fields, home.settings, is_typed=version is None)
-    for name in own.fixed(home.settings) & fields.keys():
-        faults[name] = "it does not apply to this dashboard"
-        del fields[name]
-    known = own.keywords(home.settings) | {"v": int(version or LINK_VERSION)}
-    recipe, left_out = _from_good_fields(fields, known)
-    return recipe, _messages(faults | left_out)
-
-
-def _messages(faults: Mapping[str, str]) -> list[str]:
-    return [f"{name[:40]} was left out: {why}" for name, why in faults.items()]
-
-
-def _check_parts(fields: Mapping[str, str], home: Settings, is_typed: bool) -> None:
-    """A link that was typed by hand takes the parts that are here, but a length means LABS."""
-    if not is_typed:
-        try:
-            own.check(fields, home)
-        except own.AbsentError as error:
-            raise InputError(f"{error}. {_ADVICE}") from error
-        return
-    assumed = own.names(home) | {"qubits": str(home.qubits)}
-    if "length" in fields:
-        assumed.pop("problem", None)
-    named = {name: fields[name] for name in own.USUAL if name in fields}
-    own.check(assumed | (dict(fields) if "circuit" in named else named), home)
+    recipe = home = home or recipes.home_recipe()
+    if fields.keys() & LINK_FIELDS:
+        own.check(fields, home.settings)
+        for name in own.fixed(home.settings) & fields.keys():
+            faults[name] = "it does not apply to this dashboard"
+            del fields[name]
+        known = own.keywords(home.settings) | {"v": int(version or LINK_VERSION)}
+        recipe, left_out = _from_good_fields(fields, known)
+        faults |= left_out
+    return recipe, [f"{name[:40]} was left out: {why}" for name, why in faults.items()]
 
 
 def _recipe_of(parsed: Mapping[str, Any]) -> Recipe:

@@ -12,7 +12,6 @@ from labs_pce.problem.presets import presets_of
 
 USUAL = {"problem": "LABS", "circuit": "a built-in circuit", "loss": "the usual loss"}
 """The fields that hold the names, and what it means if one is left out."""
-KEPT = "Its results can still be downloaded in History."
 
 
 class AbsentError(InputError):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from labs_pce.dashboard import pool
 from labs_pce.dashboard.kept import states
-from labs_pce.dashboard.kept.batch import Batch
+from labs_pce.dashboard.kept.items import Batch
 from labs_pce.dashboard.kept.spread import polishing, rounded_energy
 from labs_pce.dashboard.text import Table, counted
 from labs_pce.errors import InputError
@@ -28,34 +28,14 @@ from labs_pce.solvers import SOLVERS
 class Rival(NamedTuple):
     name: str
     dash: str
-    note: str
 
 
 RIVALS = {
-    "pce": Rival("PCE", "solid", "An evaluation of PCE is one loss and gradient."),
-    "tabu": Rival(
-        "Tabu",
-        "dash",
-        "An evaluation of tabu search is only one flipped sign, and costs far less.",
-    ),
-    "simulated-annealing": Rival(
-        "Simulated annealing",
-        "dash",
-        "Simulated annealing flips one sign at a time, or swaps two if their number is fixed; "
-        "each move that it tries is an evaluation, which costs far less.",
-    ),
-    "pce-memetic": Rival(
-        "Warm start",
-        "dashdot",
-        "The warm start is PCE for 150 restarts or half its budget, and then memetic tabu search "
-        "from its best sequence.",
-    ),
-    "relaxation": Rival(
-        "Control",
-        "dot",
-        "The control descends the same loss as PCE with no quantum state; under a schedule, its "
-        "alpha is scaled to the size of its values.",
-    ),
+    "pce": Rival("PCE", "solid"),
+    "tabu": Rival("Tabu", "dash"),
+    "simulated-annealing": Rival("Simulated annealing", "dash"),
+    "pce-memetic": Rival("Warm start", "dashdot"),
+    "relaxation": Rival("Control", "dot"),
 }
 COSTS = ("evaluations", "seconds")
 
@@ -220,10 +200,6 @@ class Race(Batch):
         self._standings: dict[tuple[str, int], Standing] = {}
 
     @property
-    def plan(self) -> tuple[float, int]:
-        return self.seconds, self.heats
-
-    @property
     def over(self) -> int:
         """The heats that every solver has finished. Only those count."""
         return min(sum(heat.over for heat in heats) for heats in self.entrants.values())
@@ -289,10 +265,10 @@ class Race(Batch):
         )
         for solver, courses in state["courses"].items():
             for heat, course in zip(race.entrants[solver], courses, strict=False):
-                heat.course, heat.over = _course_from(course), True
+                heat.course, heat.over = tuple(map(Split._make, course)), True
         for solver, courses in state.get("reruns", {}).items():
             for heat, course in zip(race.entrants[solver], courses, strict=False):
-                heat.rerun = Heat(heat.task, _course_from(course)) if course else None
+                heat.rerun = Heat(heat.task, tuple(map(Split._make, course))) if course else None
         race._stored_error = state.get("error", "")
         return race
 
@@ -311,7 +287,7 @@ class Race(Batch):
 
     def chart(self, cost: str) -> charts.Chart:
         """The best figure against "evaluations" or "seconds": each heat, and the median."""
-        faint, medians, dots = [], [], []
+        faint, medians = [], []
         # A heat that was stopped halfway would drag the median down for good.
         counting = self.heats if self.busy else self.over
         for solver, heats in self.entrants.items():
@@ -322,11 +298,9 @@ class Race(Batch):
             faint[-1] |= {"showlegend": False, "hoverinfo": "skip"}
             median = _median(courses[:counting])
             medians.append(_steps(solver, median, colour, dash=RIVALS[solver].dash))
-            if cost == "evaluations":
-                dots.append(self._rerun_dots(solver))
         title = cost if cost == "evaluations" else "processor seconds"
         drawn = charts.chart(
-            faint + medians + dots,
+            faint + medians,
             title,
             f"best {self.captions.figure_name}",
             xaxis=charts.LOG_AXIS,
@@ -338,34 +312,21 @@ class Race(Batch):
         spelt, figure = self.captions.spelt, self.captions.figure
         return [(getattr(split, cost), float(spelt(figure(split.energy)))) for split in splits]
 
-    def _rerun_dots(self, solver: str) -> dict[str, Any]:
-        ends = [heat.rerun.course[-1] for heat in self.entrants[solver][: self.over] if heat.rerun]
-        points = self._points(ends, "evaluations")
-        x, y = [cost for cost, _ in points], [figure for _, figure in points]
-        name, colour = f"{RIVALS[solver].name}, rerun", theme.solver_colour(solver)
-        dots = charts.points(name, x, y, color=colour, size=7)
-        return dots | {"legendgroup": solver, "showlegend": False}
-
     def standings(self) -> Table:
         by_time, by_count = self.standing("seconds"), self.standing("evaluations")
-        rows = []
-        for solver, heats in self.entrants.items():
-            played = len(by_time.marks[solver])
-            energies = [heat.course[-1].energy for heat in heats[:played]]
-            row = [
-                self._median_figure(energies),
-                f"{by_time.won(solver)} of {played}",
-                f"{by_count.won(solver)} of {len(by_count.marks[solver])}",
-                self._median_figure([mark.energy for mark in by_count.marks[solver]]),
-            ]
-            rows.append([RIVALS[solver].name, *(row if played else ["–"] * len(row))])
+        spelt, figure, rows = self.captions.spelt, self.captions.figure, []
+        for solver, marks in by_count.marks.items():
+            if marks:
+                ends = [heat.course[-1] for heat in self.entrants[solver][: len(marks)]]
+                timed, equal = (
+                    spelt(statistics.median(figure(one.energy) for one in results))
+                    for results in (ends, marks)
+                )
+                wins = [f"{by.won(solver)} of {len(marks)}" for by in (by_time, by_count)]
+                rows.append([RIVALS[solver].name, timed, *wins, equal])
         won = "Heats won by time", "Heats won by evaluations"
         median = f"Median {self.captions.figure_name}"
         return Table(("Solver", median, *won, "Median at equal evaluations"), rows)
-
-    def _median_figure(self, energies: list[float]) -> str:
-        figures = [self.captions.figure(energy) for energy in energies]
-        return self.captions.spelt(statistics.median(figures)) if figures else "–"
 
     @property
     def reached_target(self) -> bool:
@@ -374,12 +335,10 @@ class Race(Batch):
     def table(self) -> Table:
         """What it took to reach the best known energy."""
         headings = ("Solver", "Heats that reached it", "Median evaluations", "Median milliseconds")
-        return Table(headings, [self._row(solver) for solver in self.entrants])
+        return Table(headings, [self._row(solver) for solver in self.entrants if self.over])
 
     def _row(self, solver: str) -> list[str]:
         name, heats = RIVALS[solver].name, self.entrants[solver][: self.over]
-        if not heats:
-            return [name, "–", "–", "–"]
         evaluations, seconds = (
             statistics.median(getattr(h.course[-2], cost) if h.solved else math.inf for h in heats)
             for cost in COSTS
@@ -394,10 +353,6 @@ class Race(Batch):
 
 def _course_data(heat: Heat | None) -> list[list[float]]:
     return list(map(list, heat.course)) if heat else []
-
-
-def _course_from(data: list[list[Any]]) -> tuple[Split, ...]:
-    return tuple(Split(*split) for split in data)
 
 
 def _steps(solver: str, points: list[Any], colour: str, **look: Any) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from labs_pce.search.stepper import Counts, Improvement
 
 Data = dict[str, Any]
 
-_LOG_TYPE = "<f8"
+LOG_TYPE = "<f8"
 
 
 def recipe_data(recipe: Recipe) -> Data:
@@ -46,7 +46,7 @@ def recipe_from(data: Data, home: Recipe) -> Recipe:
 
 
 def frame_data(frame: Frame) -> Data:
-    course = frame.trace
+    course, best = frame.trace, frame.best
     return {
         "counts": list(frame.counts),
         "trace": {
@@ -56,16 +56,21 @@ def frame_data(frame: Frame) -> Data:
             "descents": list(course.descents),
             "restart_began": course.restart_began,
         },
-        "best": _best_data(frame.best) if frame.best else None,
+        "best": best
+        and {
+            "energy": best.energy,
+            "sequence": best.sequence,
+            "counts": list(best.counts),
+            "angles": np.asarray(best.angles).tolist(),
+            "slides": best.slides,
+            "alpha": best.alpha,
+            "beta": best.beta,
+        },
         "sequence": frame.sequence,
         "correlators": frame.correlators.tolist(),
         "alpha": frame.alpha,
         "beta": frame.beta,
     }
-
-
-def log_bytes(frame: Frame) -> bytes:
-    return frame.trace.log.astype(_LOG_TYPE).tobytes()
 
 
 def frame_from(data: Data, log: bytes) -> Frame:
@@ -78,7 +83,7 @@ def frame_from(data: Data, log: bytes) -> Frame:
         records=np.array(stored["records"]),
         descents=tuple(stored["descents"]),
         restart_began=stored["restart_began"],
-        buffer=np.frombuffer(log, _LOG_TYPE).reshape(-1, len(trace.COLUMNS)),
+        buffer=np.frombuffer(log, LOG_TYPE).reshape(-1, len(trace.COLUMNS)),
     )
     # A full store drops a log whole.
     if len(course.log) not in (0, min(counts.evaluations, trace.LOGGED)):
@@ -94,15 +99,3 @@ def frame_from(data: Data, log: bytes) -> Frame:
         alpha=data["alpha"],
         beta=data["beta"],
     )
-
-
-def _best_data(best: Improvement) -> Data:
-    return {
-        "energy": best.energy,
-        "sequence": best.sequence,
-        "counts": list(best.counts),
-        "angles": np.asarray(best.angles).tolist(),
-        "slides": best.slides,
-        "alpha": best.alpha,
-        "beta": best.beta,
-    }

@@ -39,12 +39,6 @@ _SCHEMA = (
     # Rows already there stay as they are, and are lifted when they are read.
     f"PRAGMA user_version = {VERSION}",
 )
-_ADVICE = {
-    sqlite3.SQLITE_BUSY: "; close the other program that has it open",
-    sqlite3.SQLITE_FULL: "; free some space",
-    sqlite3.SQLITE_CORRUPT: "; move the file away",
-    sqlite3.SQLITE_NOTADB: "; move the file away",
-}
 # A run's link replays it, unless it has too many moves or needs a part of the user's own.
 _REPLAYABLE_LOGS = """
 SELECT id FROM items JOIN (SELECT id, sum(bytes) OVER (ORDER BY used DESC) AS total FROM items)
@@ -80,10 +74,6 @@ _ENTRY = ", ".join(Entry._fields)
 
 class StoreError(LabsError):
     """The file cannot be read or written. Nothing in it has been changed."""
-
-
-class LockedError(StoreError):
-    """Another program is using the file, so a later try may succeed."""
 
 
 def folder_of(given: str | os.PathLike[str] | None) -> Path:
@@ -188,9 +178,7 @@ class Store:
                 yield database
         except (OSError, sqlite3.Error, LabsError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            kind = LockedError if code == sqlite3.SQLITE_BUSY else StoreError
-            raise kind(f"{self.path}: {cause}{_ADVICE.get(code, '')}") from error
+            raise StoreError(f"{self.path}: {cause}") from error
 
     def _keep_private(self) -> None:
         """Not every disk has modes, and the file may be another user's."""

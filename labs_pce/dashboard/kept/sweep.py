@@ -10,13 +10,13 @@ from typing import Any, Self
 
 from labs_pce.dashboard import pool
 from labs_pce.dashboard.kept import recipes, states
-from labs_pce.dashboard.kept.batch import Batch
+from labs_pce.dashboard.kept.items import Batch
 from labs_pce.dashboard.kept.recipes import label_of
 from labs_pce.dashboard.kept.spread import Spread, polishing
 from labs_pce.errors import InputError
 from labs_pce.formats.migrations.dashboard import lift_sweep
 from labs_pce.formats.migrations.settings import lift_settings
-from labs_pce.live.controls import TUNABLE, first_knob
+from labs_pce.live.controls import TUNABLE
 from labs_pce.live.recipe import Recipe
 from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, theme
@@ -50,10 +50,6 @@ class Sweep(Batch):
         self.adapts = True
         """Whether a schedule adapts to each cell's values. Only a stored sweep may say no."""
 
-    @property
-    def plan(self) -> tuple[Axis, Axis, int]:
-        return self.across, self.up, self.restarts
-
     def recipe_of(self, index: int) -> Recipe:
         chosen = dict(zip((self.across[0], self.up[0]), self.cells[index], strict=True))
         for name in TUNABLE:
@@ -68,13 +64,14 @@ class Sweep(Batch):
         return replace(cell, settings=fixed)
 
     @functools.cached_property
-    def _settings(self) -> dict[int, Settings]:
-        """Those of each cell that can be run."""
-        settings = {}
+    def _runnable(self) -> int:
+        """How many cells have settings that can be run."""
+        count = 0
         for index in range(len(self.cells)):
             with contextlib.suppress(InputError):
-                settings[index] = self.recipe_of(index).settings
-        return settings
+                self.recipe_of(index)
+                count += 1
+        return count
 
     def slices(self) -> pool.Slices:
         for index in range(len(self.cells)):
@@ -93,7 +90,7 @@ class Sweep(Batch):
 
     @property
     def finished(self) -> bool:
-        return len(self._filled) == len(self._settings if self.refusal else self.cells)
+        return len(self._filled) == (self._runnable if self.refusal else len(self.cells))
 
     @property
     def progress(self) -> str:
@@ -116,19 +113,6 @@ class Sweep(Batch):
     def _title(self, axis: str) -> str:
         is_held = axis in TUNABLE and self.recipe.settings.steps
         return f"held {axis}" if is_held else label_of(axis)
-
-    def _ticks(self, side: int) -> list[str]:
-        """Each value of an axis; with both ends of its schedule, if all its cells share them."""
-        axis, values = (self.across, self.up)[side]
-        ticks = [recipes.spelt(value) for value in values]
-        if axis == subject_of(axis):
-            return ticks
-        for place, value in enumerate(values):
-            cells = (s for index, s in self._settings.items() if self.cells[index][side] == value)
-            knobs = {first_knob(settings, subject_of(axis)) for settings in cells}
-            if len(knobs) == 1 and not (knob := knobs.pop()).held:
-                ticks[place] = "→".join(map(recipes.spelt, knob))
-        return ticks
 
     def described(self) -> tuple[str, str]:
         varied = f"{self._title(self.across[0])} and {self._title(self.up[0])}"
@@ -180,8 +164,4 @@ class Sweep(Batch):
             corners = {"x0": x - 0.5, "x1": x + 0.5, "y0": y - 0.5, "y1": y + 0.5}
             outline = [{"type": "rect", **corners, "line": {"color": theme.VERMILION, "width": 3}}]
         axis = {"type": "category", "showgrid": False, "showline": False, "fixedrange": True}
-        xaxis, yaxis = (
-            axis | {"tickvals": heatmap[letter], "ticktext": self._ticks(side)}
-            for side, letter in enumerate("xy")
-        )
-        return charts.chart([heatmap], across, up, xaxis=xaxis, yaxis=yaxis, shapes=outline)
+        return charts.chart([heatmap], across, up, xaxis=axis, yaxis=dict(axis), shapes=outline)

@@ -156,9 +156,7 @@ class Compare(Part):
         screen.fill(self._table, self._findings())
 
     def status(self) -> str:
-        spreads, jobs = zip(*self._spreads.values(), strict=True)
-        if any(job.held_up for job in jobs):
-            return pool.COMPILING
+        spreads = [spread for spread, _ in self._spreads.values()]
         if self.sampling:
             done = sum(len(spread.figures) for spread in spreads)
             return f"Computing: {done:,} of {sum(spread.wanted for spread in spreads):,} restarts."
@@ -172,13 +170,7 @@ class Compare(Part):
         return words
 
     def _warnings(self) -> str:
-        warnings, sizes = [], sorted({one.captions.problem.size for one in self._contenders})
-        if len(sizes) > 1:
-            warnings.append(
-                f"N differs between these runs ({', '.join(map(str, sizes))}). The "
-                f"{self.captions.figure_name} depends on N, so a difference need not come from "
-                "the other settings."
-            )
+        warnings = []
         if any(one.recipe.shots or one.recipe.noise for one in self._contenders):
             warnings.append("The restarts are exact, so no verdict is about shots or noise.")
         if error := next((one.job.error for one in self._contenders if one.job.error), None):

@@ -6,6 +6,7 @@ import io
 import json
 import re
 from collections.abc import Awaitable, Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 import panel as pn
@@ -143,38 +144,31 @@ STORED_FILES: dict[str, tuple[str, Callable[[str, bytes], str]]] = {
 
 
 def file_name(run: Run, ending: str) -> str:
-    """The tag tells runs of one name apart, without giving away the id that lets one watch."""
+    """The tag tells runs apart, without giving away the id that lets one watch."""
     recipe, tag = run.live.recipe, hashlib.sha256(run.id.encode()).hexdigest()[:6]
-    title = re.findall(r"\w+", run.entry.title.lower()[:40]) if run.number else []
     kind = re.findall(r"\w+", recipe.settings.problem.name.lower())
-    return "-".join([*kind, f"n{recipe.settings.length}-seed{recipe.seed}", *title, tag, ending])
+    return "-".join([*kind, f"n{recipe.settings.length}-seed{recipe.seed}", tag, ending])
 
 
 def download_buttons(screen: Screen, chosen: Callable[[], Run]) -> list[pn.widgets.FileDownload]:
-    def button(label: str, ending: str, make: Callable[[LiveRun], str]) -> pn.widgets.FileDownload:
-        async def file() -> tuple[str, str]:
-            return file_name(run := chosen(), ending), await asyncio.to_thread(make, run.live)
+    async def file(label: str) -> tuple[str, str]:
+        run, (ending, make) = chosen(), FILES[label]
+        return file_name(run, ending), await asyncio.to_thread(make, run.live)
 
-        return download_button(screen, label, ending, file)
-
-    return [button(label, *file) for label, file in FILES.items()]
+    return [download_button(screen, label, partial(file, label)) for label in FILES]
 
 
-def stored_button(
-    screen: Screen, label: str, chosen: Callable[[], Entry]
-) -> pn.widgets.FileDownload:
-    ending, make = STORED_FILES[label]
-
-    async def file() -> tuple[str, str]:
-        entry = chosen()
+def stored_buttons(screen: Screen, chosen: Callable[[], Entry]) -> list[pn.widgets.FileDownload]:
+    async def file(label: str) -> tuple[str, str]:
+        entry, (ending, make) = chosen(), STORED_FILES[label]
         text = await asyncio.to_thread(make, *screen.session.history.stored(entry.id))
         return f"{entry.kind}-{entry.number}-{ending}", text
 
-    return download_button(screen, label, ending, file)
+    return [download_button(screen, label, partial(file, label)) for label in STORED_FILES]
 
 
 def download_button(
-    screen: Screen, label: str, ending: str, make: Callable[[], Awaitable[tuple[str, str]]]
+    screen: Screen, label: str, make: Callable[[], Awaitable[tuple[str, str]]]
 ) -> pn.widgets.FileDownload:
     """`make` gives the file's name and its text."""
 
@@ -188,6 +182,6 @@ def download_button(
         return io.StringIO(text)
 
     button = pn.widgets.FileDownload(
-        callback=file, label=label, filename=ending, **screen.look("once")
+        callback=file, label=label, filename=label, **screen.look("once")
     )
     return button

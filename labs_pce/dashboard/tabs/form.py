@@ -33,7 +33,6 @@ _HELP = {
     "shots": "simulated measurements for each basis; empty for exact values",
     "noise": "simulated errors after each gate, at IonQ's published rates for Forte",
 }
-_WATCHING = "These settings, pins, sweep and race are someone else's. Copy to steer is in Train."
 
 
 def range_of(name: str, settings: Settings) -> Range:
@@ -74,17 +73,14 @@ class Form(Part):
             )
             for name, preset in recipes.presets_for(self.session.recipe.settings).items()
         }
-        self._method, self._circuit = screen.text(), screen.text(classes="help")
-        self._watching = screen.text(_WATCHING, "advice")
+        self._circuit = screen.text(classes="help")
         self._more = screen.box("controls")
         unfold = pn.widgets.Toggle(label="More settings", **screen.look("fold"))
         screen.always.append(self.refresh)
         return screen.box(
             "card settings",
             screen.text("<h2>Settings</h2>", "heading"),
-            self._watching,
             screen.box("row presets", *self._presets.values()),
-            screen.box("row presets", self._method),
             screen.box("controls", *self._controls(MAIN)),
             screen.on(unfold, self._unfold),
             self._more,
@@ -212,25 +208,18 @@ class Form(Part):
             self.screen.say(self._courses[name], course_of(name, settings))
             show(self._inputs[final], visible=bool(settings.steps))
             show(self._restore[name], visible=_has_left_schedule(name, settings))
-        show(self._watching, visible=not mine)
         buttons = *self._presets.values(), *self._restore.values()
         for widget in (*self._sliders.values(), *buttons):
             show(widget, disabled=not mine)
         for name, widget in self._inputs.items():
             show(widget, disabled=not mine or (name in OPTIONS and not settings.applies(name)))
         preset, _ = recipes.choices_of(settings)
-        self.screen.say(self._method, _method_of(settings, preset))
         chosen, circuit = recipes.preset_of(recipe, preset), settings.circuit
         for name, button in self._presets.items():
             show(button, color="light" if name == chosen else "default")
         gates = f"{circuit.n_parameters:,} angles · {circuit.two_qubit_gates} two-qubit gates"
-        self.screen.say(self._circuit, f"{settings.qubits} qubits · {gates}")
-
-
-def _method_of(settings: Settings, preset: str) -> str:
-    if own.has_problem(settings):
-        return f"Method: {'annealed' if settings.steps else 'restarts'}"
-    return f"Method: {settings.method}" + (", the default here" if preset == "default" else "")
+        method = "" if own.has_problem(settings) else f"Method: {settings.method} · "
+        self.screen.say(self._circuit, f"{method}{settings.qubits} qubits · {gates}")
 
 
 def _has_left_schedule(name: str, settings: Settings) -> bool:

@@ -1,11 +1,7 @@
 """The History tab: a visitor's runs, sweeps and races."""
 
 import contextlib
-import time
 from collections.abc import Callable
-from html import escape
-from typing import Any
-from urllib.parse import urlsplit
 
 import pandas as pd
 import panel as pn
@@ -14,11 +10,10 @@ from labs_pce.dashboard.kept.items import Item, Run
 from labs_pce.dashboard.kept.race import Race
 from labs_pce.dashboard.kept.store import Entry
 from labs_pce.dashboard.kept.sweep import Sweep
-from labs_pce.dashboard.serving.door import LOOPBACK
 from labs_pce.dashboard.session import MAX_NAME
 from labs_pce.dashboard.tabs import downloads
 from labs_pce.dashboard.tabs.parts import Part, Screen
-from labs_pce.dashboard.text import Table, counted
+from labs_pce.dashboard.text import Table
 from labs_pce.errors import InputError
 from labs_pce.plots import charts, live
 
@@ -48,25 +43,19 @@ class HistoryTab(Part):
             sizing_mode="stretch_width",
             pagination=None,
             # Tabulator measures a column only once, so a longer name has to wrap.
-            widths={"Name": 170, "Outcome": 290, "Used": 120},
+            widths={"Name": 170, "Outcome": 290},
             formatters={name: {"type": "textarea"} for name in ("Name", "Outcome")},
             configuration={"columnDefaults": {"headerSort": False}},
             **screen.look("history"),
         )
         screen.on(self._table, self._choose, "selection")
         self._name = pn.widgets.TextInput(label="Name", max_length=MAX_NAME, **screen.look("field"))
-        screen.on(self._name, lambda name: self._edit(name=name.strip()))
+        screen.on(self._name, self._rename)
         first = screen.button("Open", self._open, color="primary")
         self._delete = screen.button("Delete", lambda: setattr(self, "_to_delete", self._entry.id))
         self._for_all = [first, self._name]
-        self._for_runs = [
-            screen.button("Compare", self._compare),
-            *downloads.download_buttons(screen, self._run),
-        ]
-        self._stored = [
-            downloads.stored_button(screen, label, lambda: self._entry)
-            for label in downloads.STORED_FILES
-        ]
+        self._for_runs = downloads.download_buttons(screen, self._run)
+        self._stored = downloads.stored_buttons(screen, lambda: self._entry)
         self._absent = screen.box("row advice", self._absence, *self._stored)
         # In a row of its own, where the second half of a double click cannot land.
         self._question = screen.text()
@@ -77,10 +66,7 @@ class HistoryTab(Part):
             screen.button("Keep it", lambda: setattr(self, "_to_delete", "")),
         )
         self.refresh()
-        note = (
-            "Each is kept until you delete it. "
-            f"This browser's cookie says that they are yours. {_other_name()}"
-        )
+        note = "Each is kept until you delete it. This browser's cookie says that they are yours."
         return screen.box(
             "stack",
             screen.card("Your runs, sweeps and races", note, self._table),
@@ -110,22 +96,16 @@ class HistoryTab(Part):
             self._id, self._to_delete = self._entries[rows[0]].id, ""
         self.screen.show(self._name, value=self._entry.name)
 
-    def _edit(self, **changes: Any) -> None:
-        self.session.edit(_KINDS[self._entry.kind], self._entry.id, **changes)
+    def _rename(self, name: str) -> None:
+        self.session.edit(_KINDS[self._entry.kind], self._id, name=name.strip())
 
     def _open(self) -> None:
         if self._entry.kind == Run.kind:
             self.session.open(self._id)
         else:
             self.session.stop_watching()
-            self._edit()
+            self.session.edit(_KINDS[self._entry.kind], self._id)
         self._go_to("Train" if self._entry.kind == Run.kind else self._entry.kind)
-
-    def _compare(self) -> None:
-        if not self._entry.pinned:
-            self.session.pin(self._run())
-        self.session.stop_watching()
-        self._go_to("Compare")
 
     def _remove(self) -> None:
         id, self._to_delete = self._to_delete, ""
@@ -137,12 +117,11 @@ class HistoryTab(Part):
             [
                 f"{entry.title} (pinned)" if entry.pinned else entry.title,
                 entry.outcome,
-                _ago(entry.used),
                 entry.settings,
             ]
             for entry in self._entries
         ]
-        return Table(("Name", "Outcome", "Used", "Settings"), rows).frame()
+        return Table(("Name", "Outcome", "Settings"), rows).frame()
 
     def refresh(self) -> None:
         show, before = self.screen.show, [(entry.id, entry.title) for entry in self._entries]
@@ -177,21 +156,3 @@ class HistoryTab(Part):
             if is_here and (run := self.session.found(Run, self._entry.id)):
                 return live.score_chart(run.live.recipe, run.live.frame)
         return charts.chart([], "", "", xaxis={"visible": False}, yaxis={"visible": False})
-
-
-def _other_name() -> str:
-    """A browser keeps separate cookies for the two names of this machine."""
-    place = urlsplit(pn.state.location.href if pn.state.location else "")
-    other = {"localhost": LOOPBACK, LOOPBACK: "localhost"}.get(place.hostname or "")
-    if not other:
-        return ""
-    link = f"{place.scheme}://{other}{f':{place.port}' if place.port else ''}{place.path}#history"
-    return f'Any that you made at <a href="{escape(link)}">{other}</a> are listed there.'
-
-
-def _ago(moment: float) -> str:
-    seconds = time.time() - moment
-    for unit, size in (("day", 86_400), ("hour", 3600), ("minute", 60)):
-        if (count := int(seconds // size)) > 0:
-            return f"{counted(count, unit)} ago"
-    return "just now"

@@ -11,14 +11,16 @@ import json
 import time
 from collections.abc import Callable, Iterator, Mapping
 from html import escape
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import panel as pn
 import param
 from panel.custom import JSComponent
 from panel.viewable import Viewable, Viewer
 
+from labs_pce.dashboard import pool
 from labs_pce.dashboard.assets import FOLDER, asset
+from labs_pce.dashboard.kept.items import Batch
 from labs_pce.dashboard.session import Session
 from labs_pce.dashboard.text import Table
 from labs_pce.plots import theme
@@ -240,3 +242,50 @@ class Part(Viewer):
     def report(self) -> Mapping[str, Chart | Table | str]:
         """What it adds to the report, by heading. A string is a paragraph."""
         return {}
+
+
+Kind = TypeVar("Kind", bound=Batch)
+
+
+class BatchTab(Part, Generic[Kind]):
+    """What the Sweep and Race tabs share. Each shows the batch that was used last."""
+
+    kind: type[Kind]
+
+    def _planned(self) -> Kind:
+        """What the controls ask for."""
+        raise NotImplementedError
+
+    @property
+    def _latest(self) -> Kind | None:
+        return self.session.latest(self.kind)
+
+    @property
+    def busy(self) -> bool:
+        return bool((batch := self._latest) and batch.busy)
+
+    def _begin(self) -> None:
+        self.session.check_mine()
+        new = self._planned()
+        self._end()
+        new.job = pool.submit_batch(new.owner, new.slices())
+        self.session.history.add(new)
+
+    def _end(self) -> None:
+        self.session.check_mine()
+        if batch := self._latest:
+            batch.stop()
+
+    def _build_controls(self) -> None:
+        screen, kind = self.screen, self.kind.kind
+        self._run = screen.button(f"Run {kind}", self._begin, color="primary")
+        self._stop = screen.button(f"Stop {kind}", self._end)
+        self._status, self._caption = screen.text(classes="status"), screen.text(classes="help")
+
+    def _refresh_controls(self, next_step: str = "") -> None:
+        screen, batch = self.screen, self._latest
+        screen.show(self._run, disabled=not self.session.mine)
+        screen.show(self._stop, disabled=not (self.session.mine and self.busy))
+        status = batch.status + (next_step if batch.finished else "") if batch else ""
+        screen.say(self._status, status)
+        screen.say(self._caption, batch.caption if batch else "")

@@ -89,9 +89,6 @@ class Results(Part):
             "intervals."
         )
         scaling = screen.plot(self, lambda: self._study.value[0], "Cost against length", "tall")
-        records = screen.plot(
-            self, self._records, "Best known merit factor against length", "medium"
-        )
         return screen.box(
             "stack",
             screen.card(
@@ -103,19 +100,15 @@ class Results(Part):
                 self._fits,
                 classes="spaced",
             ),
-            screen.box(
-                "pair",
-                screen.card("Records", "", records),
-                screen.card(
-                    "Score a sequence",
-                    f"Or choose a file of up to {MAX_UPLOAD_BYTES // 1000} kB",
-                    self._text,
-                    self._upload,
-                    screen.box("row toolbar", self._notation, self._length),
-                    self._problem,
-                    self._scored,
-                    classes="spaced",
-                ),
+            screen.card(
+                "Score a sequence",
+                f"Or choose a file of up to {MAX_UPLOAD_BYTES // 1000} kB",
+                self._text,
+                self._upload,
+                screen.box("row toolbar", self._notation, self._length),
+                self._problem,
+                self._scored,
+                classes="spaced",
             ),
         )
 
@@ -129,11 +122,6 @@ class Results(Part):
         if self._upload.filename:
             self._given = self._upload.value or b"", self._upload.filename[:100]
             self.screen.show(self._text, value="", value_input="")
-
-    def _records(self) -> charts.Chart:
-        return _records_chart(
-            tuple((score.length, score.merit_factor) for score in self._scores.value)
-        )
 
     @property
     def busy(self) -> bool:
@@ -178,9 +166,6 @@ def scores(content: str | bytes, name: str, length: str, notation: str | None) -
         max_length=MAX_SCORED_LENGTH,
         max_sequences=MAX_SCORED,
     )
-
-
-_records_chart = functools.lru_cache(maxsize=4)(charts.record_merit_factors)
 
 
 # The shipped studies do not change while the server runs, so visitors share this work.

@@ -13,7 +13,7 @@ from labs_pce.dashboard import pool
 from labs_pce.dashboard.kept import own, recipes
 from labs_pce.dashboard.kept.items import Run
 from labs_pce.dashboard.tabs.parts import Part, Screen
-from labs_pce.dashboard.text import Table, counted
+from labs_pce.dashboard.text import Table
 from labs_pce.live import trace
 from labs_pce.live.controls import PACES
 from labs_pce.live.run import RUN_SECONDS, LiveRun
@@ -35,8 +35,6 @@ class Experiment(NamedTuple):
     values: dict[str, Any]
     pace: float
     watch: str
-    chart: str = ""
-    """The chart to watch, if its card is too far down the page. It is drawn beside the advice."""
 
 
 EXPERIMENTS = {
@@ -52,7 +50,6 @@ EXPERIMENTS = {
         15,
         "With no reward for leaving zero, the loss falls by shrinking the correlators. Watch them "
         "gather at the centre, then raise beta and see them part.",
-        "correlators",
     ),
     "Starve the circuit": Experiment(
         {"length": 101, "preset": "annealed", "depth": 2},
@@ -65,7 +62,6 @@ EXPERIMENTS = {
         1000,
         "A few qubits hold 1001 signs. Watch alpha and beta rise by themselves, and the sidelobes "
         "shrink as the signs harden.",
-        "sidelobes",
     ),
 }
 
@@ -85,8 +81,8 @@ class Train(Part):
         super().__init__(screen)
         settings = self.session.recipe.settings
         name, picture = self.captions.figure_name.capitalize(), self._picture_of("")
-        self._introduction = screen.text(_introduction(settings))
-        self.guide = screen.box("card guide", self._introduction, self._experiments())
+        introduction = screen.text(_introduction(settings))
+        self.guide = screen.box("card guide", introduction, self._experiments())
         self.controls = self._controls()
         terms = "".join(
             f'<span class="term" tabindex="0">{escape(term)}'
@@ -178,11 +174,8 @@ class Train(Part):
         screen.on(self._pace, lambda position: session.set_pace(PACES[position]))
         self._steering = [*buttons, self._pace, *self._tries]
         self._copy = screen.button("Copy to steer", session.copy, color="primary", visible=False)
-        self._pace_name, self._advice = (
-            screen.text(classes="pace-name"),
-            screen.text(classes="advice"),
-        )
-        self._exhibit = screen.box("advice")
+        self._pace_name = screen.text(classes="pace-name")
+        self._advice = screen.text(classes="advice")
         self._status, self._trouble = screen.text(classes="status"), screen.text(classes="problem")
         return screen.box(
             "card row toolbar",
@@ -192,27 +185,8 @@ class Train(Part):
             self._status,
             self._copy,
             self._advice,
-            self._exhibit,
             self._trouble,
         )
-
-    @property
-    def _advised_chart(self) -> str:
-        advice = self.session.advice
-        return next((one.chart for one in EXPERIMENTS.values() if one.watch == advice), "")
-
-    def _refresh_exhibit(self) -> None:
-        """Its plot is made at first need, so that the page loads no slower."""
-
-        def draw() -> charts.Chart:
-            return self._sidelobes() if self._advised_chart == "sidelobes" else self._correlators()
-
-        if self._advised_chart and not self._exhibit.objects:
-            label = "The chart that the experiment is about"
-            self._exhibit.append(self.screen.plot(self, draw, label, "minor", "live"))
-        # A phone has no room for both.
-        self.screen.show(self._exhibit, visible=bool(self._advised_chart))
-        self.screen.show(self._introduction, visible=not self._advised_chart)
 
     @property
     def busy(self) -> bool:
@@ -228,7 +202,6 @@ class Train(Part):
         pace = "flat out" if math.isinf(run.pace) else f"{run.pace:g} a second"
         self.screen.say(self._pace_name, pace)
         self.screen.warn(self._advice, session.advice)
-        self._refresh_exhibit()
         trouble = session.history.trouble
         self.screen.warn(self._trouble, trouble and _UNSAVED.format(trouble))
         show(self._whole, visible=not self._must_show_all)
@@ -256,10 +229,7 @@ class Train(Part):
             state = "Returning to where it stood"
         if not session.mine:
             return f"{state}. You are watching someone else's run."
-        if waiting := sum(move.evaluation > done for move in run.recipe.moves):
-            return f"{state}; this replay has {counted(waiting, 'more move')} to make."
-        noisy = run.recipe.shots or run.recipe.noise
-        return f"{state}, with simulated noise." if noisy else f"{state}."
+        return f"{state}."
 
     @property
     def _must_show_all(self) -> bool:
@@ -388,8 +358,6 @@ def _figures(run: LiveRun) -> str:
         share = captions.figure(best.energy) / record.merit_factor if best else 0
         figure_note = f'{name} {record.merit_factor:.3f}<progress value="{share:.3f}"></progress>'
         energy_note = f"{name} {record.energy:,}"
-    elif not own.has_problem(settings):
-        figure_note = "no record at this N"
     cells = [
         (figure, figure_note),
         (energy, energy_note),
