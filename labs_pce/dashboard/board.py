@@ -285,7 +285,7 @@ class Dashboard(Viewer):
         """What the report lacks, since it is still being computed."""
         batches = self._session.latest(Sweep), self._session.latest(Race)
         lacking = [f"{it.entry.title} is at {it.progress}." for it in batches if it and it.busy]
-        if self._session.pins() and self.compare.sampling:
+        if self.compare.report() and self.compare.sampling:
             lacking.append(f"The pins have no verdict yet. {self.compare.status()}")
         return lacking
 

@@ -25,18 +25,14 @@ from labs_pce.search.stepper import Snapshot, Task
 from labs_pce.solvers import SOLVERS
 
 
-class Rival(NamedTuple):
-    name: str
-    dash: str
-
-
 RIVALS = {
-    "pce": Rival("PCE", "solid"),
-    "tabu": Rival("Tabu", "dash"),
-    "simulated-annealing": Rival("Simulated annealing", "dash"),
-    "pce-memetic": Rival("Warm start", "dashdot"),
-    "relaxation": Rival("Control", "dot"),
+    "pce": "PCE",
+    "tabu": "Tabu",
+    "simulated-annealing": "Simulated annealing",
+    "pce-memetic": "Warm start",
+    "relaxation": "Control",
 }
+_DASHES = {"pce": "solid", "pce-memetic": "dashdot", "relaxation": "dot"}
 COSTS = ("evaluations", "seconds")
 
 
@@ -77,10 +73,10 @@ class Standing(NamedTuple):
         most, best = max(wins.values()), min(medians.values())
         *others, last = (s for s in self.marks if wins[s] == most or medians[s] == best)
         if others:
-            names = ", ".join(RIVALS[solver].name for solver in others)
-            return f"{names} and {RIVALS[last].name} are level"
+            names = ", ".join(RIVALS[solver] for solver in others)
+            return f"{names} and {RIVALS[last]} are level"
         heats = counted(len(self.marks[last]), "heat")
-        return f"{RIVALS[last].name} {verb}, with {most} of {heats}"
+        return f"{RIVALS[last]} {verb}, with {most} of {heats}"
 
 
 def _middle(marks: list[Mark]) -> Mark:
@@ -297,7 +293,7 @@ class Race(Batch):
             faint.append(_steps(solver, every, theme.translucent(colour, 0.25), width=1))
             faint[-1] |= {"showlegend": False, "hoverinfo": "skip"}
             median = _median(courses[:counting])
-            medians.append(_steps(solver, median, colour, dash=RIVALS[solver].dash))
+            medians.append(_steps(solver, median, colour, dash=_DASHES.get(solver, "dash")))
         title = cost if cost == "evaluations" else "processor seconds"
         drawn = charts.chart(
             faint + medians,
@@ -323,7 +319,7 @@ class Race(Batch):
                     for results in (ends, marks)
                 )
                 wins = [f"{by.won(solver)} of {len(marks)}" for by in (by_time, by_count)]
-                rows.append([RIVALS[solver].name, timed, *wins, equal])
+                rows.append([RIVALS[solver], timed, *wins, equal])
         won = "Heats won by time", "Heats won by evaluations"
         median = f"Median {self.captions.figure_name}"
         return Table(("Solver", median, *won, "Median at equal evaluations"), rows)
@@ -338,7 +334,7 @@ class Race(Batch):
         return Table(headings, [self._row(solver) for solver in self.entrants if self.over])
 
     def _row(self, solver: str) -> list[str]:
-        name, heats = RIVALS[solver].name, self.entrants[solver][: self.over]
+        name, heats = RIVALS[solver], self.entrants[solver][: self.over]
         evaluations, seconds = (
             statistics.median(getattr(h.course[-2], cost) if h.solved else math.inf for h in heats)
             for cost in COSTS
@@ -359,9 +355,7 @@ def _steps(solver: str, points: list[Any], colour: str, **look: Any) -> dict[str
     # A logarithmic axis has no place for a cost of zero.
     x: list[Any] = [cost or None for cost, _ in points]
     y = [figure for _, figure in points]
-    return charts.line(RIVALS[solver].name, x, y, colour, shape="hv", **look) | {
-        "legendgroup": solver
-    }
+    return charts.line(RIVALS[solver], x, y, colour, shape="hv", **look) | {"legendgroup": solver}
 
 
 def _median(courses: list[list[tuple[float, float]]]) -> list[tuple[float, float]]:

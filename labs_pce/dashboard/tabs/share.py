@@ -1,6 +1,7 @@
 """The Share dialog."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlsplit
@@ -18,6 +19,7 @@ from labs_pce.dashboard.tabs.downloads import (
 )
 from labs_pce.dashboard.tabs.parts import Part, Screen
 
+_REPORT_WAITS_SECONDS = 10
 _WATCHING = "Whoever opens this sees the run live and follows you to the next, but cannot steer."
 _ONLY_HERE = (
     " It works only on this machine; <code>labs-pce dashboard --share</code> lets others in."
@@ -91,6 +93,9 @@ class Share(Part):
         )
 
     async def _report(self) -> tuple[str, str]:
+        deadline = time.monotonic() + _REPORT_WAITS_SECONDS
+        while self._unfinished() and time.monotonic() < deadline:
+            await asyncio.sleep(0.3)
         run, sections = self.session.run, self._sections()
         page = await asyncio.to_thread(report_page, run.live, sections, self._unfinished())
         return file_name(run, "report.html"), page
