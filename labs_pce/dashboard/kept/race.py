@@ -24,7 +24,6 @@ from labs_pce.search.loop import Search
 from labs_pce.search.stepper import Snapshot, Task
 from labs_pce.solvers import SOLVERS
 
-
 RIVALS = {
     "pce": "PCE",
     "tabu": "Tabu",
