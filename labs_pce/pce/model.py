@@ -14,6 +14,7 @@ from labs_pce._kernels.randomness import new_stream
 from labs_pce._kernels.simulator import Simulator
 from labs_pce.errors import InputError
 from labs_pce.pce.circuit import LAYERS
+from labs_pce.pce.devices import new_qnode
 from labs_pce.pce.options import ModelKeywords, takes_settings
 from labs_pce.pce.parts import draw_words, loss_of
 from labs_pce.pce.paulis import RANDOM_SETS
@@ -99,7 +100,11 @@ class Model:
         return self.problem.sequence_of(self.expectations(angles))
 
     def loss(self, angles: ArrayLike) -> float:
-        """Your own loss, or else the problem's loss of the soft signs tanh(alpha <P_i>)."""
+        """Your own loss, or else the problem's, of tanh(alpha <P_i>). `qml.grad` follows it."""
+        if hasattr(angles, "_trace"):  # Autograd is differentiating.
+            from labs_pce.problem.functions import traced
+
+            return traced(angles, self.loss_and_gradient)
         return self._loss(self.expectations(angles), self.settings.alpha, self.settings.beta)[0]
 
     def loss_and_gradient(self, angles: ArrayLike) -> tuple[float, Floats]:
@@ -128,6 +133,10 @@ class Model:
         else:
             finite_angles(qml.math.to_numpy(angles), self.n_parameters)
         return measured_tape(self.circuit, angles, self.paulis)
+
+    def qnode(self, device: Any, shots: int | None = None) -> Any:
+        """A QNode on a PennyLane device, from the angles to the N correlators."""
+        return new_qnode(self.circuit, self.paulis, device, shots)
 
     def _simulator(self) -> Simulator:
         """This thread's own, made when first needed, since it holds state vectors."""

@@ -66,25 +66,35 @@ class Momentum:
         return Outcome(iteration=True, stalled=False)
 
 
-class Adam:
-    """Kingma and Ba's rule. It has stalled when `patience` steps gain less than the tolerance."""
+class Patience:
+    """A descent has stalled when so many evaluations gain less than the tolerance of the loss."""
 
-    def __init__(self, start: Floats, tolerance: float, rate: float, patience: float) -> None:
+    def __init__(self, evaluations: float, tolerance: float) -> None:
+        self._evaluations, self._tolerance = evaluations, tolerance
+        self._lowest, self._since_gain = np.inf, 0
+
+    def is_spent(self, loss: float) -> bool:
+        self._since_gain += 1
+        if self._lowest - loss > self._tolerance * max(abs(loss), 1.0):
+            self._lowest, self._since_gain = loss, 0
+        return self._since_gain >= self._evaluations
+
+
+class Adam:
+    """Kingma and Ba's rule."""
+
+    def __init__(self, start: Floats, rate: float, patience: Patience) -> None:
         self.trial = start.copy()
-        self._tolerance, self._rate, self._patience = tolerance, rate, patience
+        self._rate, self._patience, self._steps = rate, patience, 0
         self._mean, self._square = np.zeros_like(start), np.zeros_like(start)
-        self._steps = self._last_gain = 0
-        self._lowest = np.inf
 
     def tell(self, loss: float, gradient: Floats, temperature: float) -> Outcome:
         self._steps += 1
-        if self._lowest - loss > self._tolerance * max(abs(loss), 1.0):
-            self._lowest, self._last_gain = loss, self._steps
         self._mean += 0.1 * (gradient - self._mean)
         self._square += 0.001 * (gradient**2 - self._square)
         mean, square = self._mean / (1 - 0.9**self._steps), self._square / (1 - 0.999**self._steps)
         self.trial = self.trial - self._rate * mean / (np.sqrt(square) + 1e-8)
-        return Outcome(iteration=True, stalled=self._steps - self._last_gain >= self._patience)
+        return Outcome(iteration=True, stalled=self._patience.is_spent(loss))
 
 
 class Lbfgs:

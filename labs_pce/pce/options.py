@@ -9,8 +9,10 @@ from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar
 from labs_pce import limits
 from labs_pce.errors import InputError
 from labs_pce.pce.circuit import LAYERS
+from labs_pce.pce.devices import checked_device, device_name, is_device
 from labs_pce.pce.paulis import PAULI_SETS
-from labs_pce.pce.presets import ANNEALERS, PRESETS
+from labs_pce.pce.pennylane_optimisers import checked_optimiser, is_of_pennylane
+from labs_pce.pce.presets import PRESETS, can_anneal
 from labs_pce.problem.labs import SequenceLike, to_text
 from labs_pce.solvers import SOLVERS
 
@@ -74,15 +76,39 @@ def _own_words(value: Any) -> tuple[Any, ...] | None:
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else None
 
 
+def _own_optimiser(value: Any) -> Any:
+    if is_of_pennylane(value):
+        return checked_optimiser(value)
+    return value if callable(value) else None
+
+
+def _own_device(value: Any) -> Any:
+    is_ionq = str(getattr(value, "backend", value)).startswith(("ionq", "qpu"))
+    if is_ionq:
+        raise InputError("IonQ's backends are for measuring; see hardware.measure")
+    return checked_device(value) if is_device(value) else None
+
+
+def name_of(value: Any) -> str:
+    """What to call a function, a device or one of PennyLane's optimisers."""
+    if is_of_pennylane(value):
+        numbers = (f"{n}={x:g}" for n, x in vars(value).items() if isinstance(x, int | float))
+        return f"{type(value).__name__}({', '.join(numbers)})"
+    return device_name(value) if is_device(value) else str(getattr(value, "__name__", value))
+
+
 _SCHEDULE = Needs("steps, the length of the descent", lambda s: s.steps)
-_ANNEALER = Needs("the optimizer momentum or adam", lambda s: s.optimizer in ANNEALERS)
+_ANNEALER = Needs(
+    "the optimizer momentum, adam or one of PennyLane's", lambda s: can_anneal(s.optimizer)
+)
+_OUR_RATE = Needs("the optimizer momentum or adam", lambda s: s.optimizer in ("momentum", "adam"))
 _MOMENTUM = Needs("the optimizer momentum", lambda s: s.optimizer == "momentum")
 _LAYERS = Needs("the ansatz brickwork or native", lambda s: s.ansatz in LAYERS)
 _K_BODY = Needs("the Pauli set k-body", lambda s: s.paulis == "k-body")
 _KICKS = Needs("kicks", lambda s: s.kicks)
 _STALLING = Needs(
-    "the optimizer lbfgs, slsqp or adam, and no steps",
-    lambda s: s.optimizer in ("lbfgs", "slsqp", "adam") and not s.steps,
+    "the optimizer lbfgs, slsqp, adam or one of PennyLane's, and no steps",
+    lambda s: s.optimizer != "momentum" and not callable(s.optimizer) and not s.steps,
 )
 
 
@@ -167,7 +193,7 @@ class Keywords(ModelKeywords, total=False):
             "how the angles are trained",
             "lbfgs",
             choices=tuple(DEFAULT_TOLERANCES),
-            otherwise=lambda value: value if callable(value) else None,
+            otherwise=_own_optimiser,
         ),
     ]
     tolerance: Annotated[
@@ -199,7 +225,7 @@ class Keywords(ModelKeywords, total=False):
     ]
     rate: Annotated[
         float | None,
-        Option(f"step size; adam's is {ADAM_RATE}", 0.2, high=100, above=True, needs=_ANNEALER),
+        Option(f"step size; adam's is {ADAM_RATE}", 0.2, high=100, above=True, needs=_OUR_RATE),
     ]
     temperature: Annotated[
         float | None,
@@ -207,6 +233,18 @@ class Keywords(ModelKeywords, total=False):
     ]
     polish: Annotated[
         bool | None, Option("local search by single flips; on by default except for LABS", False)
+    ]
+    shots: Annotated[
+        int | None, Option("train on so many shots for each basis", None, 1, 1e9, group="circuit")
+    ]
+    backend: Annotated[
+        str | Any,
+        Option(
+            "train on a PennyLane device, or under the quick model of noise",
+            group="circuit",
+            choices=("local", "local-forte-1"),
+            otherwise=_own_device,
+        ),
     ]
     start: Annotated[
         str | SequenceLike | None,

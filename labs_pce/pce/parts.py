@@ -1,11 +1,14 @@
 """From settings to the three parts of a descent: its encoding, its loss and its optimiser."""
 
 import math
+import pkgutil
+from typing import Any
 
 import numpy as np
 
 from labs_pce._kernels.randomness import Stream
 from labs_pce.pce._suspended import Slsqp, Suspended
+from labs_pce.pce.devices import OnDevice, is_device, new_qnode
 from labs_pce.pce.encodings import (
     Encoding,
     FreeVariables,
@@ -15,9 +18,10 @@ from labs_pce.pce.encodings import (
     stride_at,
 )
 from labs_pce.pce.loss import Choosing, TanhLoss
-from labs_pce.pce.optimisers import Adam, Lbfgs, Momentum, Optimiser
+from labs_pce.pce.optimisers import Adam, Lbfgs, Momentum, Optimiser, Patience
+from labs_pce.pce.pennylane_optimisers import PennyLaneOptimiser, is_of_pennylane, uses_gradient
 from labs_pce.pce.settings import Settings
-from labs_pce.pce.words import Codes, draw_codes, draw_movable_codes
+from labs_pce.pce.words import Codes, draw_codes, draw_movable_codes, to_words
 from labs_pce.problem.base import BaseProblem, Floats, Loss, nearly_hard_signs
 
 
@@ -29,6 +33,22 @@ def new_encoding(
     if settings.ansatz == "statevector":
         return StateVector(settings.qubits, codes)
     return SimulatedCircuit(settings.circuit, codes, exact=settings.exact)
+
+
+def on_backend(settings: Settings, exact: Any, generator: np.random.Generator) -> Any:
+    """The encoding that reads the same words on the backend, and counts its `shots`."""
+    if is_device(settings.backend):
+        words = to_words(exact.codes, settings.qubits)
+        qnode = new_qnode(settings.circuit, words, settings.backend, settings.shots)
+        encoding = OnDevice(qnode, exact.n_parameters)
+    else:
+        # By name, since a model of hardware stands above this folder.
+        encoding = pkgutil.resolve_name("labs_pce.hardware.quick:QuickModel")(
+            settings, exact, generator
+        )
+    if not uses_gradient(settings.optimizer):
+        vars(encoding)["pullback"] = lambda weights: None  # It would cost shots for nothing.
+    return encoding
 
 
 def draw_words(settings: Settings, stream: Stream) -> Codes:
@@ -86,11 +106,15 @@ def new_optimiser(
     space = space_of(settings)
     if settings.optimizer == "lbfgs":
         return Lbfgs(start, settings.tolerance)
+    # Under a schedule the loss itself changes, so a lack of gain says nothing. Without a gradient,
+    # gains come slowly.
+    evaluations = math.inf if settings.steps else 20 if uses_gradient(settings.optimizer) else 200
+    patience = Patience(evaluations, settings.tolerance)
+    if is_of_pennylane(settings.optimizer):
+        return PennyLaneOptimiser(settings.optimizer, start, patience, stream)
     if settings.optimizer == "adam":
-        # Under a schedule the loss itself changes, so a lack of gain says nothing.
-        patience = math.inf if settings.steps else 20
         # The rate is for angles, and a control's parameters have another size.
-        return Adam(start, settings.tolerance, settings.rate / np.pi * space.spread, patience)
+        return Adam(start, settings.rate / np.pi * space.spread, patience)
     if settings.optimizer == "momentum":
         stride = stride_at(start, encoding, settings.qubits)
         control = None if settings.has_circuit else space

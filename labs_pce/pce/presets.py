@@ -6,6 +6,7 @@ from typing import Any
 
 from labs_pce.errors import InputError
 from labs_pce.limits import MAX_DEPTH, MAX_QUBITS
+from labs_pce.pce.pennylane_optimisers import is_of_pennylane
 from labs_pce.pce.words import resolve_set
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.presets import presets_of
@@ -13,23 +14,25 @@ from labs_pce.problem.presets import presets_of
 Values = dict[str, Any]
 
 PRESETS = ("default", "restarts", "paper", "tuned", "annealed")
-ANNEALERS = ("momentum", "adam")
-"""The optimisers that can follow a loss that changes under them."""
-
 _OF_A_SCHEDULE = ("steps", "final_alpha", "final_beta", "temperature")
 # Momentum diverges when rate * (alpha * typical correlator)^2 goes much above these. The loss is
 # most curved at the start, where the signs are soft.
 _STABILITY_LIMITS = {"alpha": 0.45, "final_alpha": 3.0}
 
 
+def can_anneal(optimizer: object) -> bool:
+    """Whether an optimiser can follow a loss that changes under it."""
+    return optimizer in ("momentum", "adam") or is_of_pennylane(optimizer)
+
+
 def best_for(problem: BaseProblem, given: Mapping[str, Any]) -> str:
     """The preset that "default" stands for: the best under which all that is given takes effect."""
     optimizer = given.get("optimizer", "momentum")
-    can_anneal = optimizer in ANNEALERS and given.get("steps") != 0 and "tolerance" not in given
+    is_free = can_anneal(optimizer) and given.get("steps") != 0 and "tolerance" not in given
     # A state with numbers for under half of the signs does better with short descents.
     qubits = _qubits(problem.variables, given, wanted=MAX_QUBITS)
     has_room = 2 ** (qubits + 2) >= problem.variables or given.get("solver") == "relaxation"
-    best = presets_of(problem).best(can_anneal and has_room)
+    best = presets_of(problem).best(is_free and has_room)
     asks_to_anneal = given.get("optimizer") == "momentum" or any(map(given.get, _OF_A_SCHEDULE))
     if best == "tuned" and (asks_to_anneal or ("rate" in given and optimizer == "momentum")):
         return "annealed"
@@ -59,7 +62,7 @@ def _annealed(schedule: Values, signs: int, given: Mapping[str, Any]) -> Values:
     optimizer = given.get("optimizer", "momentum")
     if optimizer != "momentum":
         del values["rate"], values["temperature"]
-    if optimizer not in ANNEALERS or given.get("steps") == 0:
+    if not can_anneal(optimizer) or given.get("steps") == 0:
         del values["steps"]
         values |= {"alpha": values.pop("final_alpha"), "beta": values.pop("final_beta")}
     return values

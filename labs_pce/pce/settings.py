@@ -9,7 +9,7 @@ from labs_pce import limits
 from labs_pce.errors import InputError
 from labs_pce.pce import presets
 from labs_pce.pce.circuit import LAYERS, Circuit, ansatz_circuit
-from labs_pce.pce.options import ADAM_RATE, DEFAULT_TOLERANCES, OPTIONS
+from labs_pce.pce.options import ADAM_RATE, DEFAULT_TOLERANCES, OPTIONS, name_of
 from labs_pce.pce.presets import PRESETS
 from labs_pce.pce.words import refuse_stuck_words, resolve_set
 from labs_pce.problem.base import BaseProblem
@@ -18,7 +18,18 @@ from labs_pce.problem.presets import presets_of
 from labs_pce.solvers import SOLVERS
 
 # A search still follows its preset if only these differ.
-_BESIDE_A_PRESET = ("solver", "skew", "paulis", "k", "qubits", "ansatz", "loss", "polish")
+_BESIDE_A_PRESET = (
+    "solver",
+    "skew",
+    "paulis",
+    "k",
+    "qubits",
+    "ansatz",
+    "loss",
+    "polish",
+    "shots",
+    "backend",
+)
 
 _FIELDS = [(name, Any, option.default) for name, option in OPTIONS.items()]
 _OneFieldEach: Any = make_dataclass("_OneFieldEach", _FIELDS, frozen=True, kw_only=True)
@@ -96,6 +107,10 @@ class Settings(_OneFieldEach):
             is_asked = name in self.given and not self.given[name] == option.default == 0
             if is_asked and option.needs and not self.applies(name):
                 raise InputError(f"{name} needs {option.needs.words}")
+        if self.backend == "local" and not self.shots:
+            raise InputError("the backend local needs shots")
+        if self.backend not in (None, "local") and not self.has_circuit:
+            raise InputError("this backend runs gates, so it needs an ansatz with a circuit")
         # A circuit from a model file has no source, and keeps the words that it was stored with.
         if isinstance(self.paulis, tuple) and getattr(self.ansatz, "source", None):
             refuse_stuck_words(self.circuit, self.paulis)
@@ -159,7 +174,11 @@ class Settings(_OneFieldEach):
             for name in ("alpha", "beta"):
                 first, last = getattr(self, name), getattr(self, f"final_{name}")
                 parts.append(f"{name} {first:g}" + ("" if last is None else f" to {last:g}"))
-            parts.append(str(getattr(self.optimizer, "__name__", self.optimizer)))
+            parts.append(name_of(self.optimizer))
+        if self.backend:
+            shots = f"{self.shots:,} shots " if self.shots else ""
+            how = " (simulated by the quick model)" if isinstance(self.backend, str) else ""
+            parts.append(f"{shots}on {name_of(self.backend)}{how}")
         if preset := self.preset:
             return f"{', '.join(parts)} (preset {preset})"
         return ", ".join(parts) + (f" (from preset {self.method})" if self.method else "")
@@ -198,6 +217,9 @@ def usual_values(problem: BaseProblem, preset: str, given: dict[str, Any]) -> di
     values = {name: value for name, value in chosen.items() if solver in OPTIONS[name].solvers}
     if given.get("steps"):
         values.setdefault("optimizer", "momentum")
+    if "shots" in given or getattr(given.get("backend"), "shots", None):
+        values.setdefault("optimizer", "adam")  # L-BFGS stalls on noise.
+        values["backend"] = "local"
     values |= given
 
     paulis, k = values.get("paulis", Settings.paulis), values.get("k", Settings.k)

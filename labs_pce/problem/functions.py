@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from autograd.extend import defvjp, primitive
+from autograd.tracer import isbox
 
 from labs_pce.errors import InputError
 from labs_pce.problem.base import Floats
@@ -34,13 +35,19 @@ def check_gradient(
         )
 
 
+def traced(y: Any, value_and_slopes: Callable[[Floats], tuple[float, Floats]]) -> float:
+    """The value of a function that knows its own slopes, at a point that autograd is tracing."""
+    if isbox(y._value):
+        raise InputError("a compiled function has one derivative, and no second")
+    return _with_slopes(y, *value_and_slopes(y._value))
+
+
 @primitive
-def traced(y: Floats, value_and_slopes: Callable[[Floats], tuple[float, Floats]]) -> float:
-    """The value of a function that knows its own slopes, in a form that autograd can follow."""
-    return value_and_slopes(y)[0]
+def _with_slopes(y: Floats, value: float, slopes: Floats) -> float:
+    return value
 
 
-defvjp(traced, lambda _, y, value_and_slopes: lambda weight: weight * value_and_slopes(y)[1])
+defvjp(_with_slopes, lambda _, y, value, slopes: lambda weight: weight * slopes)
 
 
 def autograd_hint(name: str) -> str:

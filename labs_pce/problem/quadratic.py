@@ -62,7 +62,7 @@ class Ising(BaseProblem):
         return self.fields + shared * rows
 
     def cost(self, y: Any) -> Any:
-        if isinstance(y, np.ndarray):
+        if not hasattr(y, "_trace"):  # Autograd is not differentiating.
             return self.cost_and_gradient(y)[0]
         from labs_pce.problem.functions import traced  # Autograd cannot follow a sparse product.
 

@@ -48,7 +48,8 @@ class PceMemeticSolver(Solver):
         self._pce.keep_time(share / PCE_SHARE)
 
     def finish(self) -> Snapshot:
-        return self._phase.finish()
+        self._phase.finish()
+        return self.snapshot()
 
     def snapshot(self) -> Snapshot:
-        return self._phase.snapshot()
+        return replace(self._phase.snapshot(), shots=self._pce.snapshot().shots)

@@ -46,6 +46,7 @@ def fits_in_lanes(settings: Settings) -> bool:
         settings.optimizer == "lbfgs"
         and settings.ansatz in ("brickwork", "statevector")
         and not settings.polish
+        and settings.backend is None
         and settings.length <= _MAX_LENGTH
         and settings.qubits <= _MAX_QUBITS
         and settings.depth << (settings.qubits + 1) <= _MAX_STATE_ROWS

@@ -186,6 +186,7 @@ class Search:
             self.seconds,
             self.cpu_seconds,
             self.snapshot.improvements,
+            self.snapshot.shots,
             task.population_seed,
         )
 

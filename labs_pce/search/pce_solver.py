@@ -1,6 +1,7 @@
 """PCE and its controls as solvers."""
 
 import math
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,11 +26,12 @@ def pce_solver(task: Task) -> RestartSolver:
     if fits_in_lanes(task.settings):
         return RestartSolver(task, LanesWorker, task.restarts)
     settings = task.settings
-    if callable(settings.optimizer):
-        # One descent at a time: a paused optimiser may hold a lock, as SciPy's COBYQA does.
+    if callable(settings.optimizer) or settings.backend:
+        # One descent at a time: a paused optimiser may hold a lock, as SciPy's COBYQA does, and
+        # a second worker would spend shots past the end.
         task = replace(task, workers=1)
-    elif settings.qubits <= _WARM_UP_QUBITS:
-        next(Trainer(settings).restart(0))
+    if settings.qubits <= _WARM_UP_QUBITS and not callable(settings.optimizer):
+        next(Trainer(replace(settings, backend=None)).restart(0))
     return RestartSolver(task, TrainerWorker, task.restarts)
 
 
@@ -38,7 +40,14 @@ class TrainerWorker(PausingWorker):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self._trainer, self._closing = Trainer(task.settings, task.seed), False
+        self._trainer, self._closing = (
+            Trainer(task.settings, task.seed, limited=task.max_evaluations < sys.maxsize),
+            False,
+        )
+
+    @property
+    def shots(self) -> int:
+        return self._trainer.shots
 
     def close(self) -> None:
         """End the restart where it stands, so that the next report has its best signs."""
@@ -58,6 +67,8 @@ class TrainerWorker(PausingWorker):
             nonlocal reported
             if best.energy < reported:
                 reported = best.energy
+                if reported <= task.target:
+                    self.budget[0] = 0
                 self.sightings.append(replace(best, counts=progress.seen_at))
 
         for step in trainer.restart(number, steps=self._steps_within_limit(number)):

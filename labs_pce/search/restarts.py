@@ -48,6 +48,11 @@ class Report(NamedTuple):
 
 
 class Worker(ABC):
+    @property
+    def shots(self) -> int:
+        """Those spent so far."""
+        return 0
+
     @abstractmethod
     def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
         """Work while `budget[0]`, in evaluations, is positive; returning early is allowed.
@@ -157,14 +162,15 @@ class RestartSolver(Solver):
         self._workers = [new_worker(task) for _ in range(task.workers)]
         self._threads = ThreadPoolExecutor(max(task.workers - 1, 1), "labs-pce")
         self._next_restart = np.zeros(1, np.int64)
-        self._sum = _Sum(task, restarts)
+        self._sum, self._shots = _Sum(task, restarts), 0
         # An empty slice compiles or loads the kernels.
         self._workers[0].run(self._next_restart, np.zeros(1, np.int64), math.inf)
 
     def advance(self, evaluations: int) -> Snapshot:
         if self._sum.stopped:
             return self.snapshot()
-        budget = np.array([max(evaluations, 1)], np.int64)
+        left = self.task.max_evaluations - self._sum.counts.evaluations
+        budget = np.array([max(min(evaluations, left), 1)], np.int64)
         arguments = self._next_restart, budget, self._sum.threshold
         others = [self._threads.submit(_timed, w, *arguments) for w in self._workers[1:]]
         reports = [self._workers[0].run(*arguments)]
@@ -173,6 +179,7 @@ class RestartSolver(Solver):
             reports.append(report)
             self.helper_cpu_seconds += seconds
         self.helper_cpu_seconds += sum(report.helper_cpu_seconds for report in reports)
+        self._shots = sum(worker.shots for worker in self._workers)
         ended = self._sum.enter(reports)
         return replace(self.snapshot(), ended=ended)
 
@@ -194,7 +201,9 @@ class RestartSolver(Solver):
         return self.snapshot()
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self._sum.counts, tuple(self._sum.improvements), self._sum.stopped)
+        return Snapshot(
+            self._sum.counts, tuple(self._sum.improvements), self._sum.stopped, self._shots
+        )
 
 
 def _timed(

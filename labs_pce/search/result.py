@@ -1,5 +1,6 @@
 """What a search returns."""
 
+import functools
 import html
 import math
 from collections.abc import Hashable
@@ -10,6 +11,7 @@ import numpy as np
 
 from labs_pce.pce.circuit import shifted_circuits
 from labs_pce.pce.model import Model, restart_model
+from labs_pce.pce.options import name_of
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import Floats
 from labs_pce.problem.captions import captions_of
@@ -40,6 +42,9 @@ _IN_JSON = (
     "restarts",
     "circuit_executions",
     "cpu_seconds",
+    "total_shots",
+    "ideal_sequence",
+    "ideal_energy",
 )
 
 
@@ -63,6 +68,8 @@ class Result:
         The time of the search alone, without compiling.
     improvements : tuple
         Each new best, with its `energy`, `sequence` and `counts.evaluations`.
+    total_shots : int
+        Those that training spent on its backend.
 
     Examples
     --------
@@ -84,6 +91,7 @@ class Result:
     seconds: float = field(compare=False)
     cpu_seconds: float = field(compare=False)
     improvements: tuple[Improvement, ...]
+    total_shots: int = 0
     _population_seed: int | None = None
 
     @property
@@ -95,6 +103,15 @@ class Result:
         """The energy of the signs that the circuit gave, before any local search."""
         raw = self.improvements[-1].raw_energy
         return self.energy if raw is None else raw
+
+    @functools.cached_property
+    def ideal_sequence(self) -> str | None:
+        """With a backend, `sequence` is as it was read. These signs are what `model` holds."""
+        return self.model.sequence(self.angles) if self.settings.backend and self.model else None
+
+    @property
+    def ideal_energy(self) -> float | None:
+        return self.settings.problem.energy(self.ideal_sequence) if self.ideal_sequence else None
 
     @property
     def merit_factor(self) -> float:
@@ -158,6 +175,10 @@ class Result:
         lines = captions_of(self.settings.problem).summary(self.energy)
         if self.settings.polish:
             lines["raw energy"] = f"{self.raw_energy:.12g} (before local search)"
+        if self.ideal_sequence:
+            lines["ideal energy"] = f"{self.ideal_energy:.12g} (of its model's exact signs)"
+        if self.total_shots:
+            lines["shots"] = f"{self.total_shots:,}"
         return lines | {
             "sequence": self.sequence,
             "solver": self.settings.describe(),
@@ -200,4 +221,4 @@ def plain_value(value: Any) -> Any:
         return tuple(map(plain_value, value))
     if value is None or isinstance(value, str | int | float):
         return value
-    return str(getattr(value, "__name__", value))
+    return name_of(value)

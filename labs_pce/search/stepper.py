@@ -61,6 +61,7 @@ class Snapshot:
     counts: Counts
     improvements: tuple[Improvement, ...]
     stopped: str | None = None
+    shots: int = 0
     ended: Floats = field(default_factory=lambda: np.zeros((0, 2)), compare=False, repr=False)
     """A row for each restart that the last slice completed: its evaluations and lowest energy."""
 

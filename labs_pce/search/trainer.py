@@ -6,8 +6,8 @@ slides.
 
 import itertools
 import math
-from collections.abc import Callable, Generator
-from typing import NamedTuple
+from collections.abc import Generator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,18 @@ from labs_pce import limits
 from labs_pce._kernels.randomness import Stream, new_stream, uniform
 from labs_pce.errors import InputError
 from labs_pce.pce.descent import Ramp, Schedule, descend
+from labs_pce.pce.devices import is_device, is_local
 from labs_pce.pce.encodings import Encoding
 from labs_pce.pce.model import Model, restart_model
 from labs_pce.pce.optimisers import Outcome
-from labs_pce.pce.parts import draw_words, loss_of, new_encoding, new_optimiser, space_of
+from labs_pce.pce.parts import (
+    draw_words,
+    loss_of,
+    new_encoding,
+    new_optimiser,
+    on_backend,
+    space_of,
+)
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.search.memory import check_memory
@@ -26,8 +34,6 @@ from labs_pce.search.stepper import Counts, Improvement
 
 # With no set number of steps, a descent that has not stalled by now is treated as if it had.
 LONGEST_DESCENT = 10_000
-
-Wrap = Callable[[Encoding, np.random.Generator], Encoding]
 
 
 class Step(NamedTuple):
@@ -53,14 +59,21 @@ Steps = Generator[Step, None, None]
 class Trainer:
     """Makes restarts, one at a time. Each depends only on the seed, its number and what is held.
 
-    `wrap` may put noise on each restart's encoding.
+    A device may cost money, so the caller must say that the evaluations are `limited`.
     """
 
-    def __init__(self, settings: Settings, seed: int = 0, *, wrap: Wrap | None = None) -> None:
+    def __init__(self, settings: Settings, seed: int = 0, *, limited: bool = False) -> None:
         if not settings.trains:
             raise InputError(f"the {settings.solver} solver has no loss to train")
+        if is_device(settings.backend) and not (limited or is_local(settings.backend)):
+            raise InputError(
+                "this device is not a local simulator of PennyLane's, and may cost money; "
+                "train on it by solve or bench, with max_evaluations"
+            )
         check_memory(settings)
-        self.settings, self._wrap = settings, wrap
+        self.settings = settings
+        self._backend: Any = None
+        self._earlier_shots = 0
         self.seed = limits.whole_number("seed", seed, 0, limits.MAX_SEED)
         self._space = space_of(settings)
         self._loss = loss_of(settings, exact=settings.exact)
@@ -137,6 +150,11 @@ class Trainer:
         """How much of its schedule the descent has done, from 0 to 1."""
         return self._schedule.progress
 
+    @property
+    def shots(self) -> int:
+        """Those spent so far."""
+        return self._earlier_shots + (self._backend.shots if self._backend else 0)
+
     def model(self, seen: Step | Improvement) -> Model:
         """The circuit, words, alpha and beta of an evaluation."""
         restart = seen.restart
@@ -158,10 +176,12 @@ class Trainer:
         return Ramp(first, first if final is None else final)
 
     def _with_noise(self, restart: int, slides: int) -> Encoding:
-        if self._wrap is None:
+        if self.settings.backend is None:
             return self._noiseless
         place = [restart, slides] if slides else [restart]
-        return self._wrap(self._noiseless, np.random.default_rng([self.seed, *place]))
+        generator, self._earlier_shots = np.random.default_rng([self.seed, *place]), self.shots
+        self._backend = on_backend(self.settings, self._noiseless, generator)
+        return self._backend
 
     def _jolt(self, stream: Stream, share: float) -> Floats:
         return share * self._space.spread * uniform(stream, self._space.parameters)

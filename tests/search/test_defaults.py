@@ -74,6 +74,8 @@ CHANGES = {
     "rate": 0.01,
     "temperature": 0.9,
     "polish": True,
+    "shots": 100,
+    "backend": "local-forte-1",
     "start": "+" * 19,
 }
 CONTEXTS = [

@@ -17,7 +17,7 @@ from labs_pce.live.recipe import Recipe, read_moves
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.options import OPTIONS
-from labs_pce.pce.presets import ANNEALERS
+from labs_pce.pce.presets import can_anneal
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.presets import presets_of
@@ -234,7 +234,7 @@ def _idle_after(settings: Settings, changes: Mapping[str, Any]) -> set[str]:
     # These two would otherwise choose the set and the optimiser.
     if changes.get("paulis") not in (None, "k-body"):
         idle.add("k")
-    if changes.get("optimizer") not in (None, *ANNEALERS):
+    if not can_anneal(changes.get("optimizer") or "momentum"):
         idle.add("steps")
     if followers := _FOLLOWERS & settings.given.keys():
         leaders = {name: changes[name] for name in changes.keys() & {"preset", *SETTINGS}}
