@@ -32,7 +32,9 @@ def best_for(problem: BaseProblem, given: Mapping[str, Any]) -> str:
     # A state with numbers for under half of the signs does better with short descents.
     qubits = _qubits(problem.variables, given, wanted=MAX_QUBITS)
     has_room = 2 ** (qubits + 2) >= problem.variables or given.get("solver") == "relaxation"
-    best = presets_of(problem).best(is_free and has_room)
+    # Annealing's many qubits leave small correlators, which few shots cannot read.
+    is_readable = given.get("shots", math.inf) >= 40 * problem.variables
+    best = presets_of(problem).best(is_free and has_room and is_readable)
     asks_to_anneal = given.get("optimizer") == "momentum" or any(map(given.get, _OF_A_SCHEDULE))
     if best == "tuned" and (asks_to_anneal or ("rate" in given and optimizer == "momentum")):
         return "annealed"

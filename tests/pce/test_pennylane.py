@@ -32,7 +32,7 @@ def test_a_device_without_noise_trains_as_the_engine_does(name):
 
 def test_a_device_with_noise_shrinks_the_correlators():
     after_each = {
-        qml.noise.op_eq(qml.IsingXX): qml.noise.partial_wires(qml.DepolarizingChannel, 0.3)
+        qml.noise.wires_in([0, 1]): qml.noise.partial_wires(qml.DepolarizingChannel, 0.03)
     }
     device = qml.add_noise(qml.device("default.mixed", wires=2), qml.NoiseModel(after_each))
     noisy, exact = (

@@ -37,6 +37,8 @@ from tests.search.stepping import take
         (401, {"optimizer": "lbfgs"}, "tuned"),
         (401, {"tolerance": 0.01}, "tuned"),
         (201, {"qubits": 4}, "tuned"),
+        (201, {"shots": 1000}, "tuned"),
+        (201, {"shots": 10**5}, "annealed"),
     ],
 )
 def test_the_default_is_the_best_preset_that_honours_what_is_given(length, given, method):
