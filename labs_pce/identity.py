@@ -134,6 +134,9 @@ class _Walk:
         for cell in function.__closure__ or ():
             with contextlib.suppress(ValueError):  # It is not filled yet.
                 cells.append(cell.cell_contents)
+        if function.__code__.co_qualname.startswith("partial_wires."):
+            # A channel of a PennyLane noise model keeps the wires that it last acted on.
+            cells = [_without_wires(cell) if type(cell) is dict else cell for cell in cells]
         attributes = _attributes(function, vars(function))
         held = cells, function.__defaults__, function.__kwdefaults__, attributes
         if _is_library(function.__globals__):
@@ -168,6 +171,10 @@ def _named(code: CodeType, namespace: dict[str, Any]) -> Iterator[tuple[str, Any
             yield name, None
         elif isinstance(name, CodeType):
             yield from _named(name, namespace)
+
+
+def _without_wires(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if name != "wires"}
 
 
 def _takes_attribute(step: dis.Instruction) -> bool:

@@ -120,7 +120,7 @@ def test_another_kind_of_file_is_left_alone(cli, out, content):
     ("old", "new", "cause"),
     [
         (b",true,", b",maybe,", "line 2: solved"),
-        (b",3\n", b",4\n", "upgrade labs-pce"),
+        (b",4\n", b",5\n", "upgrade labs-pce"),
         (b"tabu,10,", b"tabu,1e400,", "line 2: length"),
     ],
 )
@@ -153,7 +153,7 @@ def test_a_folder_is_no_study(cli, tmp_path):
 
 
 def test_a_totals_row_is_backed_up_and_is_no_newer_format(cli, out, whole):
-    out.write_bytes(content := whole + b"Total,44" + b"," * 30 + b"4\n")
+    out.write_bytes(content := whole + b"Total,44" + b"," * 31 + b"5\n")
     assert "0 of them new" in cli(*STUDY, "--out", out)[1]
     assert (out.read_bytes(), out.with_suffix(".csv.bak").read_bytes()) == (whole, content)
 

@@ -1,6 +1,7 @@
-"""Study and sweep files of formats 1 and 2, lifted in place to format 3.
+"""Study and sweep files of earlier formats, lifted in place.
 
 Format 2 added columns, for a label and an instance. Format 3 renamed some `settings`.
+Format 4, of studies alone, added `total_shots`.
 """
 
 import hashlib
@@ -26,6 +27,10 @@ def lift_study(table: Table) -> None:
         is_long = row.integer("length") > _LONGEST_WITH_RESTARTS_AS_DEFAULT
         if row.get("preset") == "default" and trains_labs and is_long:
             _write(row, "preset", "restarts")
+    for row in table.rows:
+        if number(row.get("format")) == 3:
+            _set_aside(row, ("total_shots",))
+            _write(row, "format", "4")
 
 
 def lift_sweeps(table: Table) -> None:
@@ -37,11 +42,8 @@ def _lift(table: Table, added: tuple[str, ...]) -> list[Row]:
     old = [row for row in table.rows if number(row.get("format")) in (1, 2)]
     series = defaultdict(list)
     for row in old:
-        # In format 1, a column with one of these names is the user's own.
-        for column in added:
-            if row.get(column) and number(row.get("format")) == 1:
-                _write(row, f"own_{column}", row.get(column))
-                _write(row, column, "")
+        if number(row.get("format")) == 1:
+            _set_aside(row, added)
         _write(row, "format", "3")
         series[row.get("solver"), row.get("setting"), row.get("settings")].append(row)
     for (solver, _, settings), rows in series.items():
@@ -54,6 +56,13 @@ def _lift(table: Table, added: tuple[str, ...]) -> list[Row]:
                 digest = hashlib.sha256(f"{solver} {lifted}".encode()).hexdigest()
                 _write(row, "key", f"k{digest[:8]}")
     return old
+
+
+def _set_aside(row: Row, added: tuple[str, ...]) -> None:
+    """In a row from before these columns were added, one with such a name is the user's own."""
+    for column in filter(row.get, added):
+        _write(row, f"own_{column}", row.get(column))
+        _write(row, column, "")
 
 
 def _point(row: Row) -> tuple[str, str]:

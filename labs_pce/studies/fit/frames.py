@@ -64,7 +64,7 @@ def read_runs(
     given = zip(("length", "cost", "solver", "solved"), columns, strict=False)
     named = {role: column_name(str(name)) for role, name in given if name is not None}
     if isinstance(source, pd.DataFrame):
-        has_our_columns = set(COLUMNS) - set(LABEL_AND_INSTANCE) <= set(source)
+        has_our_columns = set(COLUMNS) - {*LABEL_AND_INSTANCE, "total_shots"} <= set(source)
         if has_our_columns and source["solved"].dtype == bool and not named:
             return to_frame(source.to_dict("records")), unit or UNITS[0]
         indexed = any(name and name not in source for name in source.index.names)

@@ -15,6 +15,7 @@ from labs_pce import limits
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.files import PathLike
 from labs_pce.formats.store import Cells, Layout, Store
+from labs_pce.pce.devices import is_device
 from labs_pce.pce.options import Keywords, takes_settings
 from labs_pce.search.loop import create_solver
 from labs_pce.search.memory import check_memory
@@ -81,7 +82,7 @@ def bench(
     seed : int
         Each run's seed is derived from it.
     workers : int
-        Runs at a time. No count depends on it.
+        Runs at a time, though a PennyLane device takes one. No count depends on it.
     scheduler : str, optional
         The address of a Dask scheduler, such as tcp://HOST:8786, in place of `workers`.
     seconds, max_evaluations : optional
@@ -189,6 +190,11 @@ def carry_out(
 
 
 def _pool(run: Run, workers: int, scheduler: str | None) -> Pool:
+    if is_device(run.task.settings.backend):
+        # Threads would share its state and its tracker, and copies would draw the same samples.
+        if scheduler is not None:
+            raise InputError("a PennyLane device stays in this process, so it takes no scheduler")
+        return LocalPool(1, processes=False)
     if scheduler is not None:
         return DaskPool(scheduler)
     # Compile here, where Ctrl-C can reach, and once rather than in every worker.

@@ -1,13 +1,17 @@
 """The words that name an experiment at every length. A study's key is their hash."""
 
 import contextlib
+import copy
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from labs_pce import limits
 from labs_pce.pce import presets
 from labs_pce.pce.ansatz import Ansatz
-from labs_pce.pce.options import ADAM_RATE, DEFAULT_TOLERANCES
+from labs_pce.pce.devices import checked_device, is_device
+from labs_pce.pce.options import ADAM_RATE, DEFAULT_TOLERANCES, name_of
+from labs_pce.pce.pennylane_optimisers import checked_optimiser, is_of_pennylane
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.labs import Labs
 from labs_pce.studies.run.families import Family, digest
@@ -17,6 +21,10 @@ Marks = Mapping[str, str]
 
 _SAMPLE_LENGTHS = (*range(limits.MIN_SEARCH_LENGTH, 200), 300, 500, 1000, 2000, 4000, 10_000)
 """Where a preset is evaluated, to tell whether it follows the length and to hash it."""
+_PASSING_STATE = re.compile(
+    r"_?(tracker|debugger|p?rng.*|state(vector|_cache)?|wire_map|num_executions)"
+)
+"""The attributes of a device that change as it runs, or from one process to the next."""
 
 
 @contextlib.contextmanager
@@ -25,6 +33,12 @@ def users_code(given: Mapping[str, Any], **family: Any) -> Iterator[tuple[dict[s
     given, marks = dict(given), {}
     code = {name: given.get(name) for name in ("loss", "optimizer")} | family
     code = {name: function for name, function in code.items() if callable(function)}
+    if is_of_pennylane(optimiser := given.get("optimizer")):
+        code["optimizer"] = copy.deepcopy(checked_optimiser(optimiser))
+        if hasattr(optimiser, "reset"):
+            code["optimizer"].reset()  # As each descent does.
+    if is_device(device := given.get("backend")):
+        code["backend"] = _configuration(checked_device(device))
     if isinstance(ansatz := given.get("ansatz"), Ansatz) and ansatz.source:
         # The gates that it has kept may date from before a value changed.
         code["ansatz"], given["ansatz"] = ansatz.source, Ansatz(*ansatz.source)
@@ -34,6 +48,18 @@ def users_code(given: Mapping[str, Any], **family: Any) -> Iterator[tuple[dict[s
 
             marks[name] = stack.enter_context(in_use(value, name, may_read=name in family))
         yield given, marks
+
+
+def _configuration(device: Any) -> Any:
+    """A device's kind and options, with those of any transform or adapter around it."""
+    state = {name: v for name, v in vars(device).items() if not _PASSING_STATE.fullmatch(name)}
+    if "known_as" in state:
+        return state["known_as"]
+    if "_original_device" in state:  # The rest is a copy of the original's.
+        added = state["transform"].tape_transform, state["targs"], state["tkwargs"]
+        return added, _configuration(state["_original_device"])
+    state["_wires"] = list(device.wires or ())
+    return type(device), {n: _configuration(v) if is_device(v) else v for n, v in state.items()}
 
 
 def describe(
@@ -48,6 +74,10 @@ def describe(
     chosen = settings.given.keys() & values.keys()
     if "k" in chosen:
         chosen.add("paulis")  # Giving k chooses the k-body set.
+    if settings.backend:
+        chosen.add("optimizer")  # Its default differs under shots.
+    if settings.backend == "local":
+        chosen.discard("backend")  # Shots imply it.
     chosen -= {"solver", swept}
     if settings.given.get("start") == "legendre":
         values["start"] = "legendre"
@@ -68,6 +98,11 @@ def describe(
     defaults["tolerance"] = DEFAULT_TOLERANCES.get(str(settings.optimizer))
     if settings.optimizer == "adam":
         defaults["rate"] = ADAM_RATE
+    if swept == "optimizer":  # All points of the curve have one name, whatever their defaults.
+        chosen.discard(swept)
+        defaults |= {"tolerance": None, "rate": None}
+    if settings.backend:
+        defaults["optimizer"] = None
     return words({n: values[n] for n in chosen if values[n] != defaults[n]}) or "default"
 
 
@@ -75,6 +110,8 @@ def _title(settings: Settings, name: str) -> str:
     """What people call a piece of code."""
     if name in ("problem", "ansatz"):
         return "".join(getattr(settings, name).name.split())
+    if name == "backend" or is_of_pennylane(getattr(settings, name, None)):
+        return "".join(name_of(getattr(settings, name)).split())
     return str(settings.loss) if name == "loss" else "own"
 
 

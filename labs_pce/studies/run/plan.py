@@ -99,6 +99,7 @@ class Run:
         if self.label:
             row["label"] = self.label
         return row | {
+            "total_shots": result.total_shots or None,
             "energy": plain(result.energy),
             "sequence": result.sequence,
             "solver": self.task.settings.solver,

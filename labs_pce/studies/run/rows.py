@@ -121,6 +121,7 @@ _COLUMNS: dict[str, Any] = {
     "study_seed": _study_seed,
     "version": str,
     **LABEL_AND_INSTANCE,
+    "total_shots": whole,
     "format": int,
 }
 STUDY = Layout(
@@ -129,7 +130,7 @@ STUDY = Layout(
     # A budget is no part of what makes two rows the same run.
     key=("key", "length", "run", "replicate", "seed"),
     optional=_COLUMNS.keys() - {*ALWAYS_FILLED, "key", "seed", "format"},
-    version=3,
+    version=4,
     supersedes=_supersedes,
     lift=lift_study,
 )

@@ -2,7 +2,8 @@
 
 import contextlib
 import functools
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,7 +17,7 @@ from labs_pce.formats.files import PathLike
 from labs_pce.formats.migrations.studies import lift_sweeps
 from labs_pce.formats.store import Cells, Layout, Store
 from labs_pce.formats.tables import Row
-from labs_pce.pce.options import OPTIONS, SolverKeywords, takes_settings
+from labs_pce.pce.options import OPTIONS, SolverKeywords, name_of, takes_settings
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.problem.captions import captions_of
@@ -40,13 +41,12 @@ from labs_pce.studies.run.rows import (
 )
 from labs_pce.studies.significance import beats
 
-# Every numeric setting of a descent, but for those that decide the qubits and so the curve.
 _NUMERIC = tuple(
-    name
-    for name, option in OPTIONS.items()
-    if option.kind in (int, float) and name not in ("length", "qubits", "k")
+    n for n, option in OPTIONS.items() if option.kind in (int, float) and n != "length"
 )
-SETTINGS = (*_NUMERIC, "paulis")
+_UNORDERED = ("paulis", "optimizer")
+_DECIDING_QUBITS = ("paulis", "k", "qubits")
+SETTINGS = (*_NUMERIC, *_UNORDERED)
 TWO_BODY = "paulis=k-body"
 MAX_STARTS = 10_000_000
 _RANDOM_ANSWERS = 256
@@ -66,7 +66,7 @@ def _histogram(row: Row, column: str) -> str:
 
 
 def _value(row: Row, column: str) -> float | str:
-    return row.text(column) if row.get("setting") == "paulis" else row.number(column)
+    return row.text(column) if row.get("setting") in _UNORDERED else row.number(column)
 
 
 def _length(row: Row, column: str) -> int:
@@ -102,7 +102,7 @@ _CURVE = ["setting", "settings", "qubits", "length"]
 @takes_settings
 def sweep(
     setting: str,
-    values: Iterable[float | str | Sequence[str]],
+    values: Iterable[Any],
     *,
     lengths: Lengths,
     problem: Maker | None = None,
@@ -121,9 +121,9 @@ def sweep(
     Parameters
     ----------
     setting : str
-        ``"paulis"``, or a number such as ``"depth"``, ``"alpha"``, ``"beta"`` or ``"steps"``.
+        ``"paulis"``, ``"optimizer"``, or a number such as ``"depth"``, ``"k"`` or ``"shots"``.
     values : iterable
-        The values to try: numbers, or for ``"paulis"`` the names of sets or lists of words.
+        The values to try, each as `solve` takes it.
     lengths : int, str or iterable of int
         As for `bench`.
     problem, target, rival_evaluations, label : optional
@@ -148,6 +148,7 @@ def sweep(
         mean, `error` its standard error, and `merit_factor` the mean merit factor itself.
         With `problem`, a ratio is 0 at the mean energy of random signs and 1 at the `target`, and
         the problem's own figure, such as `cut` or `energy`, takes the place of the merit factor.
+        A setting that follows from the value, as `alpha` does from `k`, has a column too.
 
     Examples
     --------
@@ -166,8 +167,12 @@ def sweep(
     if not values or any(value is None for value in values):
         raise InputError(f"values must be a list of the values to try for {setting}")
     family, label = family_of(problem, target, rival_evaluations), checked_label(label)
-    with users_code(settings, problem=problem, target=target) as (given, marks):
-        planned = _points(setting, values, lengths, starts, seed, given, marks, family)
+    with contextlib.ExitStack() as stack:
+        given, marks = stack.enter_context(users_code(settings, problem=problem, target=target))
+        marked = [
+            (v, stack.enter_context(users_code({setting: v}))[1].get(setting)) for v in values
+        ]
+        planned = _points(setting, marked, lengths, starts, seed, given, marks, family)
         jobs = [
             Job(point, functools.partial(_measure, varied, instance, label, workers))
             for point, varied, instance in planned
@@ -184,7 +189,7 @@ def sweep(
                     relabel(store, label, {"setting": setting, "settings": point["settings"]})
             complete(jobs, store, setting, progress)
             rows = [row for job in jobs if (row := store.find(job.id))]
-    frame = to_frame(rows)
+    frame = to_frame(rows).assign(**_following(setting, [varied for _, varied, _ in planned]))
     if family:
         problems = [varied.problem for _, varied, _ in planned]
         figures = [
@@ -195,9 +200,17 @@ def sweep(
     return frame
 
 
+def _following(setting: str, points: list[Settings]) -> dict[str, list[Any]]:
+    """The numbers that change with the swept value, though nobody gave them."""
+    table = pd.DataFrame([each.in_effect() for each in points])
+    varies = table.filter(_NUMERIC).groupby(table["length"]).nunique(dropna=False).max() > 1
+    varies["alpha"] |= setting in _DECIDING_QUBITS
+    return {name: list(table[name]) for name in varies.index[varies] if name != setting}
+
+
 def _points(
     setting: str,
-    values: list[Any],
+    marked: list[tuple[Any, str | None]],
     lengths: Lengths,
     starts: int,
     seed: int,
@@ -205,6 +218,8 @@ def _points(
     marks: Marks,
     family: Family | None,
 ) -> list[_Point]:
+    """`marked` holds each value, with its fingerprint if it is code."""
+    values, fingerprints = zip(*marked, strict=True)
     choices = [{setting: value} for value in values]
     if setting == "paulis" and "k-body" in map(str, values):
         choices = [
@@ -216,17 +231,19 @@ def _points(
         seeds = [derive_seed(seed, length, "sweep")]
         instance = family.instances(length, seeds)[0] if family else None
         problem = instance.problem if instance else length
+        if setting in ("k", "qubits", "optimizer"):  # Each value might choose another preset.
+            given = given | {"preset": descent_settings(problem, given | choices[0]).method}
         here = [descent_settings(problem, given | choice) for choice in choices]
         given = given | {"preset": here[0].method}  # The longest length chooses for all.
         cases[:0] = [(varied, instance) for varied in here]
     points = {}
-    for varied, instance in cases:
+    for (varied, instance), mark in zip(cases, itertools.cycle(fingerprints)):
         # `k` is for one set alone, but names the whole curve.
         with_k = (each for each, _ in cases if setting == "paulis" and "k" in each.given)
         others = describe(next(with_k, varied), marks, family, setting)
         if varied.solver != "pce":
             others = f"solver={varied.solver} {others}".removesuffix(" default")
-        written = _written(varied.given[setting])
+        written = _written(varied.given[setting], mark)
         # A seed for each point, since the test needs independent samples.
         own_seed = derive_seed(seed, varied.length, setting, written)
         key = setting, written, varied.length, varied.qubits, others, starts, own_seed
@@ -234,7 +251,9 @@ def _points(
     return list(points.values())
 
 
-def _written(value: Any) -> float | str:
+def _written(value: Any, mark: str | None) -> float | str:
+    if mark:
+        return f"{name_of(value)}@{mark}".replace(" ", "")
     if isinstance(value, tuple):
         return "/".join(value)
     return value if isinstance(value, str) else float(value)
@@ -265,7 +284,7 @@ def best_values(sweeps: pd.DataFrame) -> pd.DataFrame:
     """Choose, for each curve of a sweep, the smallest value that no larger one beats.
 
     The test is the one-sided Kolmogorov-Smirnov test, at 5% shared among the larger values. Pauli
-    sets have no order, so there the choice is the set with the best mean.
+    sets and optimisers have no order, so there the choice is the one with the best mean.
 
     Parameters
     ----------
@@ -276,8 +295,8 @@ def best_values(sweeps: pd.DataFrame) -> pd.DataFrame:
     -------
     DataFrame
         A row for each curve, with its `best` value. `settled` is false where the largest value
-        won, so that the gains may go on beyond the sweep; or where the best set does not beat
-        every other.
+        won, so that the gains may go on beyond the sweep; or where the best set or optimiser
+        does not beat every other.
 
     Examples
     --------
@@ -290,20 +309,23 @@ def best_values(sweeps: pd.DataFrame) -> pd.DataFrame:
         raise InputError("best_values takes the table that sweep returns")
     names = [name for name in ("label", "instance") if name in sweeps and any(sweeps[name])]
     sweeps = sweeps.fillna(dict.fromkeys(names, ""))
-    is_numeric = sweeps["setting"].isin(_NUMERIC)
-    chosen = []
-    for _, points in sweeps[is_numeric].sort_values("value").groupby([*_CURVE, *names]):
-        best = first_unbeaten(list(points["ratios"]))
-        chosen.append((points.iloc[best], best < len(points) - 1))
-    # Each set has the qubits that it needs, so they do not part one curve from another.
-    for _, points in sweeps[~is_numeric].groupby(["settings", "length", *names]):
-        best = int(np.argmax(points["ratios"].map(np.mean)))
-        others = list(points["ratios"])
-        winner = others.pop(best)
-        beaten = [beats(winner, other, len(others)) for other in others]
-        chosen.append((points.iloc[best], bool(others) and all(beaten)))
+    # Qubits that follow from the value do not part one curve from another.
+    qubits = sweeps["qubits"].mask(sweeps["setting"].isin(_DECIDING_QUBITS), 0).to_numpy()
+    curves = sweeps.groupby(["setting", "settings", qubits, "length", *names])
+    chosen = [_best_point(points) for _, points in curves]
     rows = [(*point[[*_CURVE, *names, "value"]], settled) for point, settled in chosen]
     return pd.DataFrame(rows, columns=[*_CURVE, *names, "best", "settled"])
+
+
+def _best_point(points: pd.DataFrame) -> tuple[pd.Series, bool]:
+    """The best of one curve, and whether that is settled."""
+    if points["setting"].iloc[0] in _NUMERIC:
+        points = points.sort_values("value")
+        best = first_unbeaten(list(points["ratios"]))
+        return points.iloc[best], best < len(points) - 1
+    others = list(points["ratios"])
+    winner = others.pop(best := int(np.argmax(points["ratios"].map(np.mean))))
+    return points.iloc[best], bool(others) and all(beats(winner, o, len(others)) for o in others)
 
 
 def two_body_depths(sweeps: pd.DataFrame) -> pd.DataFrame:
