@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from labs_pce.limits import MAX_DEPTH
+from labs_pce.pce.options import name_of
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.presets import presets_of
 
@@ -54,6 +55,15 @@ def pace_for(settings: Settings) -> float:
         return DEFAULT_PACE
     wanted = settings.steps / _SCHEDULE_SECONDS
     return min(PACES[:-1], key=lambda pace: abs(math.log(pace / wanted)))
+
+
+def backend_note(settings: Settings) -> str:
+    """A sentence to add to a run's status, unless its correlators are exact."""
+    if settings.backend is None:
+        return ""
+    is_quick = isinstance(settings.backend, str)
+    source = "the quick model, a simulation" if is_quick else name_of(settings.backend)
+    return f" Signs are as read from {source}."
 
 
 def max_depth(size: int) -> int:

@@ -40,8 +40,6 @@ class Recipe:
 
     settings: Settings
     seed: int = 0
-    shots: int | None = None
-    noise: bool = False
     moves: tuple[Move, ...] = ()
 
     def __post_init__(self) -> None:
@@ -70,8 +68,4 @@ class Recipe:
         return Knob(held[name], None) if name in held else first_knob(self.settings, name)
 
     def trainer(self) -> Trainer:
-        if self.shots is None and not self.noise:
-            return Trainer(self.settings, self.seed)
-        from labs_pce.hardware.training import noisy
-
-        return Trainer(self.settings, self.seed, wrap=noisy(self.shots, self.noise))
+        return Trainer(self.settings, self.seed)

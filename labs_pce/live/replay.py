@@ -38,8 +38,6 @@ def replay(
     *,
     evaluations: int,
     seed: int = 0,
-    shots: int | None = None,
-    noise: bool = False,
     moves: Iterable[tuple[int, str, float]] = (),
     **settings: Unpack[SolverKeywords],
 ) -> Improvement:
@@ -53,10 +51,6 @@ def replay(
         How many evaluations of the loss to make.
     seed : int
         The same seed and settings give the same run.
-    shots : int, optional
-        Simulated measurements for each basis. Without them the correlators are exact.
-    noise : bool
-        Whether to simulate the gate errors of a trapped-ion device.
     moves : list of (evaluation, name, value)
         A move such as `(12, "beta", 30)` holds alpha or beta at a value once that many evaluations
         are done. In an annealed run, that takes it off its schedule.
@@ -75,7 +69,7 @@ def replay(
     """
     limits.whole_number("evaluations", evaluations, 1)
     checked = Settings.of(length, **lift_download(length, settings))
-    recipe = Recipe(checked, seed, shots, noise, read_moves(moves, checked))
+    recipe = Recipe(checked, seed, read_moves(moves, checked))
     progress = Progress(checked.problem)
     with contextlib.closing(steps_of(lambda: recipe)) as steps:
         for step in itertools.islice(steps, evaluations):

@@ -15,7 +15,7 @@ from plotly.graph_objects import Figure
 
 from labs_pce.errors import InputError, LabsError
 from labs_pce.limits import one_of, whole_number
-from labs_pce.live.controls import PACES, TUNABLE, Knob, holding, slider_range
+from labs_pce.live.controls import PACES, TUNABLE, Knob, backend_note, holding, slider_range
 from labs_pce.live.recipe import Recipe
 from labs_pce.live.run import LiveRun
 from labs_pce.pce.options import SolverKeywords, takes_settings
@@ -151,7 +151,7 @@ def live_training(
     and one that the reader moves is held there. Another depth or Pauli set begins anew. Reset
     pauses, and puts every control back. The run also pauses when the kernel is interrupted, or ten
     minutes after Start, and ends when its cell is run again. With no preset, the method is the one
-    that `solve` would choose.
+    that `solve` would choose. A device as `backend` must be a local simulator of PennyLane's.
 
     Parameters
     ----------
@@ -224,7 +224,8 @@ def _status(run: LiveRun) -> str:
         score += f", {captions.figure_name} {captions.spelt(captions.figure(best.energy))}"
     if settings.method != "default":
         score += f". Method: {settings.method}"
-    return f"{state}: {counts.evaluations:,} evaluations, descent {counts.restarts:,}. {score}."
+    done = f"{counts.evaluations:,} evaluations, descent {counts.restarts:,}"
+    return f"{state}: {done}. {score}.{backend_note(settings)}"
 
 
 class LiveTraining(Board):

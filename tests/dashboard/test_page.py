@@ -12,6 +12,8 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.dashboard_rig import LOSS, MERIT, ROOT, dashboard, free_port, running, wait_for
+from labs_pce import energy
+from labs_pce.formats.models import load_model
 from labs_pce.live import trace
 from labs_pce.pce.settings import Settings
 from labs_pce.search.trainer import Trainer
@@ -348,3 +350,21 @@ def test_the_default_follows_n_and_only_settings_with_an_effect_are_offered(serv
     expect(page.field("rate")).to_be_enabled()
     page.press("Restarts")
     page.shows("Method: restarts")
+
+
+def test_shots_are_named_and_a_model_with_other_signs_says_so(served, visit):
+    page = visit().open(served.url + "?N=45")
+    page.press("More settings")
+    page.enter("shots", "5")
+    expect(page.field("backend")).to_have_value("local")
+    expect(page.field("optimiser")).to_have_value("adam")
+    expect(page.status).to_contain_text("quick model")
+    page.press("Start")
+    page.train_past(3)
+    page.pause()
+    page.press("Share")
+    model, angles = load_model(downloaded(page, "Model"))
+    assert model.sequence(angles) != downloaded(page, "Sequence").read_text().strip()
+    page.was_told(f"other signs, of energy {energy(model.sequence(angles)):,}")
+    page.field("backend").select_option("exact")
+    expect(page.field("shots")).to_have_value("")

@@ -20,11 +20,25 @@ def opened(query):
     return links.from_link(dict(parse_qsl(query)))
 
 
+@pytest.mark.parametrize("query", ["v=3&N=21", "v=3&N=101", "v=4&N=21", "v=4&N=201"])
+def test_shots_change_no_default_of_an_old_link(query):
+    noisy, faults = opened(f"{query}&shots=100&noise=true")
+    wanted = opened(query)[0].settings.in_effect() | {"shots": 100, "backend": "local-forte-1"}
+    assert (noisy.settings.in_effect(), faults) == (wanted, [])
+
+
+def test_a_typed_link_has_the_shots_of_solve_until_they_are_taken_back():
+    recipe, _ = opened("N=21&shots=100&backend=local")
+    assert recipe.settings == Settings.of(21, shots=100)
+    for name in ("shots", "backend"):
+        assert recipes.changed(recipe, **{name: None}).settings == Settings.of(21)
+    assert opened("N=21&noise=true")[0].settings == Settings.of(21, backend="local-forte-1")
+
+
 def test_links_of_each_format_still_open():
     first, second, third = (FORMATS / f"dashboard_link_v{n}.txt" for n in (1, 2, 3))
-    old = Recipe(
-        Settings.of(21, depth=10), 7, 2000, True, (Move(12, "beta", 30), Move(40, "alpha", 2.5))
-    )
+    noisy = Settings.of(21, depth=10, shots=2000, backend="local-forte-1", optimizer="lbfgs")
+    old = Recipe(noisy, 7, (Move(12, "beta", 30), Move(40, "alpha", 2.5)))
     assert opened(first.read_text(encoding="utf-8").strip()) == (old, [])
     settings = Settings.of(33, steps=900, final_alpha=20, final_beta=25, rate=0.2, temperature=0.01)
     assert opened(second.read_text(encoding="utf-8").strip()) == (Recipe(settings, 7), [])
@@ -107,7 +121,7 @@ def test_only_the_bare_address_opens_the_annealed_run():
     assert opened("seed=3") == (Recipe(Settings.of(21), 3), [])
     assert opened("N=40") == (Recipe(Settings.of(40)), [])
     with pytest.raises(InputError, match="upgrade"):
-        opened("v=5&length=x")
+        opened("v=6&length=x")
 
 
 @given(st.integers(3, 1001), st.floats(1e-9, 1e4), st.floats(0, 1e6), st.integers(0, 2**53 - 1))
@@ -139,6 +153,8 @@ def test_links_round_trip_exactly(length, alpha, beta, seed):
         ("ansatz=statevector", "ansatz"),
         ("length=20&skew=true", "odd"),
         ("noise=perhaps", "noise must be"),
+        ("backend=default.qubit", "backend must be"),
+        ("backend=ionq-simulator", "for measuring"),
         ("shots=0", "shots must be"),
         ("seed=-1", "seed must be"),
         ("given=colour", "given was left out"),
@@ -186,3 +202,11 @@ def test_presets():
     assert made["tuned"] == Settings.of(27, preset="tuned")
     experiment = made["experiment"]
     assert (experiment.length, experiment.qubits, experiment.depth) == (120, 10, 10)
+
+
+def test_a_releases_python_download_keeps_its_shots_and_noise():
+    names = {}
+    exec(frozen("dashboard-replay-v1-shots.txt"), names)
+    today = {"shots": 300, "backend": "local-forte-1", "optimizer": "lbfgs", "seed": 4}
+    again = labs_pce.replay(21, evaluations=80, moves=[(20, "beta", 7)], **today)
+    assert names["best"] == again

@@ -30,7 +30,7 @@ from tests.dashboard.visiting import restarted, step
     [
         {"seed": 5},
         {"optimizer": "slsqp", "skew": True},
-        {"shots": 500, "noise": True},
+        {"shots": 500, "backend": "local-forte-1"},
         {"preset": "tuned", "slides": 2, "kicks": 1},
         {"preset": "annealed", "steps": 70},
     ],

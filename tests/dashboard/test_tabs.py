@@ -270,17 +270,21 @@ def test_by_evaluations_each_solver_gets_the_budget_as_solve_would(length, setti
     assert "without reruns" in Race.restored("", state, b"", recipe).caption
 
 
-def test_no_tab_claims_the_shots_and_noise_that_only_train_uses(page, monkeypatch):
-    monkeypatch.setattr(spread, "RESTARTS", 5)
+def test_every_tab_runs_the_shots_that_it_names(page, monkeypatch):
+    monkeypatch.setattr(spread, "RESTARTS", 3)
     page.pin()
     page.set("shots", 100)
-    page.set("noise", True)
-    report = sampled(compare.Compare(Screen(page)))
-    assert report["Pinned runs"].rows[1][1] == "not tested (only shots or noise differ)"
-    assert "no verdict is about shots or noise" in report["How the pins are compared"]
+    now, pin = sampled(compare.Compare(Screen(page)))["Pinned runs"].rows
+    assert "shots 100, quick model" in now[3] and "shots" not in pin[3]
+    assert now[5] != pin[5]
     sweep = Sweep("", page.recipe, ("alpha", [1.0]), ("beta", [1.0]), 2)
-    for batch in sweep, Race("", page.recipe, 2, 1):
-        assert not re.search("shots|noise", batch.caption + batch.entry.settings)
+    race = Race("", page.recipe, 2, 1)
+    assert sweep.recipe_of(0).settings.shots == race.entrants["pce"][0].task.settings.shots == 100
+    for batch in sweep, race:
+        state, home = batch.state()[0], page.recipe
+        assert "shots 100, quick model" in batch.restored("", state, b"", home).caption
+        state["recipe"] |= {"v": 4, "backend": None, "noise": True, "given": ["length"]}
+        assert not re.search("shots|quick", batch.restored("", state, b"", home).caption)
 
 
 def test_a_report_says_that_restarts_are_missing(page, monkeypatch):

@@ -208,3 +208,20 @@ def test_paused_is_said_only_of_a_run_at_rest():
     move(board.controls["depth"], 3)
     settled(board)
     assert len(said) == 1 and said[0].startswith("Paused: 60 evaluations")
+
+
+@pytest.mark.parametrize(
+    ("settings", "source"),
+    [
+        ({"shots": 200, "optimizer": qml.AdamOptimizer(0.1)}, "the quick model"),
+        ({"backend": qml.device("default.qubit")}, "default.qubit"),
+    ],
+)
+def test_live_training_takes_a_backend(settings, source):
+    board = wb.live_training(7, depth=1, **settings)
+    assert board.run.frame.best.energy == labs_pce.energy(board.run.frame.best.sequence)
+    assert f"as read from {source}" in widgets._status(board.run)
+    move(board.controls["depth"], 2)
+    until(lambda: not board.working)
+    assert board.run.recipe.settings == widgets.Settings.of(7, depth=2, **settings)
+    assert board.run.frame.counts.evaluations == 60

@@ -109,7 +109,7 @@ class Run(Item):
         """The settings that were in force when the best sequence was found."""
         recipe, best = self.live.recipe, self.live.frame.best
         settings = recipe.settings_at(best.counts.evaluations - 1 if best else 0)
-        return Recipe(settings, recipe.seed, recipe.shots, recipe.noise)
+        return Recipe(settings, recipe.seed)
 
     @property
     def revision(self) -> Hashable:
@@ -168,11 +168,6 @@ class Batch(Item):
 
     @abstractmethod
     def slices(self) -> pool.Slices: ...
-
-    @property
-    def summary(self) -> str:
-        """Without shots and noise, which apply to Train alone."""
-        return recipes.summary(Recipe(self.recipe.settings, self.recipe.seed))
 
     @property
     def error(self) -> str:

@@ -16,9 +16,10 @@ from labs_pce.live.recipe import Recipe
 
 MAX_LINK_MOVES = 200
 
-LINK_VERSION = 4
+LINK_VERSION = 5
 _ALIASES = {"n": "length", "optimiser": "optimizer"}
-LINK_FIELDS = {*KINDS, *_ALIASES, *own.USUAL, "v", "preset", "given", "moves"}
+_OF_A_RECIPE = ("given", "preset", *KINDS, "noise", "moves")
+LINK_FIELDS = {*_OF_A_RECIPE, *_ALIASES, *own.USUAL, "v"}
 # Mail programs, Panel and Bokeh add these to an address.
 _NOT_OURS = re.compile(r"utm_.*|.*clid|theme|bokeh-.*")
 
@@ -77,7 +78,7 @@ def _recipe_of(parsed: Mapping[str, Any]) -> Recipe:
 def _from_good_fields(
     fields: Mapping[str, str], values: dict[str, Any]
 ) -> tuple[Recipe, dict[str, str]]:
-    texts = {name: fields[name] for name in ("given", "preset", *KINDS, "moves") if name in fields}
+    texts = {name: fields[name] for name in _OF_A_RECIPE if name in fields}
     with contextlib.suppress(InputError):
         return _recipe_of(values | {name: _field(name, text) for name, text in texts.items()}), {}
     faults = {}

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 from labs_pce.dashboard import pool
-from labs_pce.dashboard.kept import states
+from labs_pce.dashboard.kept import recipes, states
 from labs_pce.dashboard.kept.items import Batch
 from labs_pce.dashboard.kept.spread import polishing, rounded_energy
 from labs_pce.dashboard.text import Table, counted
 from labs_pce.errors import InputError
+from labs_pce.formats.migrations.dashboard import lift_batch_recipe
 from labs_pce.live.controls import first_knob
 from labs_pce.live.recipe import Recipe
 from labs_pce.live.run import SLICE_SECONDS
@@ -240,7 +241,7 @@ class Race(Batch):
         return caption
 
     def described(self) -> tuple[str, str]:
-        settings = f"{self.summary}; {self.seconds:g} s each"
+        settings = f"{recipes.summary(self.recipe)}; {self.seconds:g} s each"
         return settings, self.verdict or self.outcome
 
     def state(self) -> tuple[states.Data, bytes]:
@@ -256,7 +257,10 @@ class Race(Batch):
     @classmethod
     def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
         race = cls(
-            owner, states.recipe_from(state["recipe"], home), state["seconds"], state["heats"]
+            owner,
+            states.recipe_from(lift_batch_recipe(state["recipe"]), home),
+            state["seconds"],
+            state["heats"],
         )
         for solver, courses in state["courses"].items():
             for heat, course in zip(race.entrants[solver], courses, strict=False):

@@ -38,14 +38,13 @@ SETTINGS = tuple(
     for name, option in OPTIONS.items()
     if "pce" in option.solvers and name != "solver" and option.kind is not object
 )
-KINDS: dict[str, type] = {name: OPTIONS[name].kind for name in SETTINGS}
-KINDS |= {"seed": int, "shots": int, "noise": bool}
+KINDS: dict[str, type] = {name: OPTIONS[name].kind for name in SETTINGS} | {"seed": int}
 _LABELS = {"length": "N", "paulis": "Pauli set", "optimizer": "optimiser"}
 _LINK_LENGTH = 21
 """What a link without a length means."""
 
 # Other settings follow from these, so they are settled first.
-_LEADING = ("skew", "paulis", "k", "qubits", "ansatz", "optimizer", "steps")
+_LEADING = ("shots", "skew", "paulis", "k", "qubits", "ansatz", "optimizer", "steps")
 _FOLLOWERS = {"tolerance", "kick_size", "final_alpha", "final_beta", "rate", "temperature"}
 _IN_EVERY_SUMMARY = ("length", "alpha", "final_alpha", "beta", "final_beta", "depth", "paulis")
 
@@ -121,8 +120,7 @@ def recipe_of(values: Mapping[str, Any]) -> Recipe:
     given = {n: value for n, value in values.items() if value is not None and n != "length"}
     if not isinstance(ansatz := given.get("ansatz", Settings.ansatz), Ansatz):
         one_of("ansatz", ansatz, LAYERS)
-    seed, shots, noise = given.pop("seed", 0), given.pop("shots", None), given.pop("noise", False)
-    moves = given.pop("moves", ())
+    seed, moves = given.pop("seed", 0), given.pop("moves", ())
     settings = _on_fitting_qubits(length, given)
     if settings.qubits > MAX_QUBITS:
         raise InputError(
@@ -134,7 +132,7 @@ def recipe_of(values: Mapping[str, Any]) -> Recipe:
             f"this circuit has {settings.circuit.n_parameters} angles, and the dashboard's limit "
             f"for SLSQP is {MAX_SLSQP_ANGLES}; lower the depth or choose lbfgs"
         )
-    return Recipe(settings, seed, shots, noise, read_moves(moves, settings))
+    return Recipe(settings, seed, read_moves(moves, settings))
 
 
 def _on_fitting_qubits(length: int | BaseProblem, given: dict[str, Any]) -> Settings:
@@ -173,7 +171,7 @@ def values_of(recipe: Recipe) -> dict[str, Any]:
     """All that a visitor may choose."""
     fixed = own.fixed(recipe.settings)
     settings = {name: getattr(recipe.settings, name) for name in SETTINGS if name not in fixed}
-    return settings | {"seed": recipe.seed, "shots": recipe.shots, "noise": recipe.noise}
+    return settings | {"seed": recipe.seed}
 
 
 def choices_of(settings: Settings) -> tuple[str, list[str]]:
@@ -212,8 +210,7 @@ def changed(recipe: Recipe, **changes: Any) -> Recipe:
     changes. None gives both ends back to the preset.
     """
     settings = recipe.settings
-    others = {"seed": recipe.seed, "shots": recipe.shots, "noise": recipe.noise}
-    values = {"length": settings.problem.argument, **settings.given, **others, **changes}
+    values = {"length": settings.problem.argument, **settings.given, "seed": recipe.seed, **changes}
     held = [
         name
         for name in TUNABLE
@@ -236,6 +233,11 @@ def _idle_after(settings: Settings, changes: Mapping[str, Any]) -> set[str]:
         idle.add("k")
     if not can_anneal(changes.get("optimizer") or "momentum"):
         idle.add("steps")
+    # Shots and the backend local come and go together.
+    if changes.get("backend", "") is None:
+        idle.add("shots")
+    if changes.get("shots", 0) is None and settings.backend == "local":
+        idle.add("backend")
     if followers := _FOLLOWERS & settings.given.keys():
         leaders = {name: changes[name] for name in changes.keys() & {"preset", *SETTINGS}}
         with contextlib.suppress(InputError):
@@ -294,7 +296,7 @@ def summary(recipe: Recipe) -> str:
     if not own.has_problem(settings):
         words.append(str(settings.method))
     others = {name: getattr(settings, name) for name in given if name not in _IN_EVERY_SUMMARY}
-    others |= {"seed": recipe.seed or None, "shots": recipe.shots, "noise": recipe.noise}
+    others |= {"seed": recipe.seed or None, "quick model": bool(settings.backend)}
     for name, value in others.items():
         if value is True:
             words.append(name)

@@ -23,8 +23,8 @@ _LEVEL = SIGNIFICANCE / MAX_PINS
 """Bonferroni's correction, for the most pins there can be: so no verdict depends on other pins."""
 _FEWEST_RESTARTS, _ANNEALED_EVALUATIONS = 20, 100_000
 METHOD = (
-    "One descent is mostly luck, so each run's settings and seed make many restarts, without shots "
-    "or noise. A mean comes with its 95% interval. A verdict is a two-sided Mann–Whitney "
+    "One descent is mostly luck, so each run's settings and seed make many restarts. "
+    "A mean comes with its 95% interval. A verdict is a two-sided Mann–Whitney "
     f"test on the best of each restart. It is significant below p = {_LEVEL:g}, so that even "
     f"{MAX_PINS} pins raise a false alarm at most {SIGNIFICANCE:.0%} of the time. It does not "
     "weigh the cost."

@@ -42,7 +42,7 @@ def recipe_from(data: Data, home: Recipe) -> Recipe:
     settings = Settings.of_descent(**spelt_out)
     settings = recipes.with_choices(settings, values["preset"], values.get("given", ()))
     moves = read_moves(values["moves"], settings)
-    return Recipe(settings, data["seed"], data["shots"], data["noise"], moves)
+    return Recipe(settings, data["seed"], moves)
 
 
 def frame_data(frame: Frame) -> Data:

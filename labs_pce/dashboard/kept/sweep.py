@@ -14,7 +14,7 @@ from labs_pce.dashboard.kept.items import Batch
 from labs_pce.dashboard.kept.recipes import label_of
 from labs_pce.dashboard.kept.spread import Spread, polishing
 from labs_pce.errors import InputError
-from labs_pce.formats.migrations.dashboard import lift_sweep
+from labs_pce.formats.migrations.dashboard import lift_batch_recipe, lift_sweep
 from labs_pce.formats.migrations.settings import lift_settings
 from labs_pce.live.controls import TUNABLE
 from labs_pce.live.recipe import Recipe
@@ -116,7 +116,7 @@ class Sweep(Batch):
 
     def described(self) -> tuple[str, str]:
         varied = f"{self._title(self.across[0])} and {self._title(self.up[0])}"
-        return f"{varied} vary; otherwise {self.summary}", self.outcome
+        return f"{varied} vary; otherwise {recipes.summary(self.recipe)}", self.outcome
 
     def state(self) -> tuple[states.Data, bytes]:
         plan = {"axes": [self.across, self.up], "restarts": self.restarts, "adapts": self.adapts}
@@ -126,7 +126,8 @@ class Sweep(Batch):
     def restored(cls, owner: str, state: states.Data, log: bytes, home: Recipe) -> Self:
         state = lift_sweep(state)
         across, up = map(tuple, state["axes"])
-        sweep = cls(owner, states.recipe_from(state["recipe"], home), across, up, state["restarts"])
+        recipe = states.recipe_from(lift_batch_recipe(state["recipe"]), home)
+        sweep = cls(owner, recipe, across, up, state["restarts"])
         sweep.means, sweep.refusal, sweep.adapts = state["means"], state["refusal"], state["adapts"]
         sweep._stored_error = state.get("error", "")
         return sweep

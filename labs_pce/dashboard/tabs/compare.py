@@ -46,8 +46,6 @@ class Contender:
         if self is reference:
             return "–"
         if self.spread is reference.spread:
-            if self.recipe != reference.recipe:
-                return "not tested (only shots or noise differ)"
             return "not significant (the very same restarts)"
         if not (self.job.done and reference.job.done):
             return "still computing"
@@ -170,12 +168,8 @@ class Compare(Part):
         return words
 
     def _warnings(self) -> str:
-        warnings = []
-        if any(one.recipe.shots or one.recipe.noise for one in self._contenders):
-            warnings.append("The restarts are exact, so no verdict is about shots or noise.")
-        if error := next((one.job.error for one in self._contenders if one.job.error), None):
-            warnings.append(f"Some restarts are missing: {error}.")
-        return " ".join(warnings)
+        error = next((one.job.error for one in self._contenders if one.job.error), None)
+        return f"Some restarts are missing: {error}." if error else ""
 
     def _findings(self) -> Table:
         """The verdict comes first, so that a phone shows it."""

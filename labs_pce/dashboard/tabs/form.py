@@ -30,8 +30,8 @@ _HELP = {
     "ansatz": "rotations and Mølmer–Sørensen gates, or IonQ's native gates",
     "polish": "local search after each descent, in Compare, Sweep and Race",
     "seed": "the same seed and settings give the same run",
-    "shots": "simulated measurements for each basis; empty for exact values",
-    "noise": "simulated errors after each gate, at IonQ's published rates for Forte",
+    "shots": "measurements for each basis, simulated by the quick model; empty for exact values",
+    "backend": "the quick model: local has shots alone, and local-forte-1 IonQ's gate errors too",
 }
 
 
@@ -114,7 +114,9 @@ class Form(Part):
         choices = (
             list(LAYERS) if name == "ansatz" else OPTIONS[name].choices if name in OPTIONS else ()
         )
-        if choices:
+        if name == "backend":
+            widget = screen.select(label, {"exact": ""} | {choice: choice for choice in choices})
+        elif choices:
             widget = screen.select(label, list(choices))
         elif recipes.KINDS[name] is bool:
             widget = pn.widgets.Checkbox(label=label, **screen.look("field"))
@@ -181,6 +183,7 @@ class Form(Part):
         settings, run = recipe.settings, self.session.live
         # A new run fits its rate to a moved alpha, but this one keeps the rate that it began with.
         values = recipes.values_of(recipe) | {"rate": run.recipe.settings.rate}
+        values["backend"] = settings.backend or ""
         scheduled = [name for name in TUNABLE if not run.knob(name).held]
         values |= {name: self._standing(name) for name in scheduled}
         values |= {final: None for final, name in FINALS.items() if name not in scheduled}

@@ -20,7 +20,8 @@ _METHOD = (
     "solver gets the fewest that any made in its time; one that made more is rerun with that "
     "budget. The winner has both the most heats and the best median; if nobody has, the leaders "
     "are level. That is a count, not a significance test. Each heat takes the next seed, and bold "
-    "lines are medians of the timed runs. PCE's seconds are a simulator's, without shots or noise."
+    "lines are medians of the timed runs. PCE's seconds are a simulator's. Shots and noise apply "
+    "only to solvers with a circuit."
 )
 
 

@@ -103,7 +103,7 @@ class SweepTab(BatchTab[Sweep]):
         )
         usage = (
             "Values are a list, 1 2 4, or a range, 2 to 20. Alpha and beta are held at each value; "
-            "their first and final values are the ends of a schedule. No shots or noise are used."
+            "their first and final values are the ends of a schedule."
         )
         return screen.box(
             "stack",
@@ -164,8 +164,8 @@ class SweepTab(BatchTab[Sweep]):
         if not (sweep := self._latest):
             return {}
         method = (
-            f"A cell is the mean of each restart's best {sweep.captions.figure_name}"
-            ", without shots or noise. No test is made, and the best cell owes something to luck."
+            f"A cell is the mean of each restart's best {sweep.captions.figure_name}. "
+            "No test is made, and the best cell owes something to luck."
         )
         return {
             f"Sweep. {sweep.caption}": sweep.chart(),

@@ -15,7 +15,7 @@ from labs_pce.dashboard.kept.items import Run
 from labs_pce.dashboard.tabs.parts import Part, Screen
 from labs_pce.dashboard.text import Table
 from labs_pce.live import trace
-from labs_pce.live.controls import PACES
+from labs_pce.live.controls import PACES, backend_note
 from labs_pce.live.run import RUN_SECONDS, LiveRun
 from labs_pce.live.trace import Frame
 from labs_pce.pce.settings import Settings
@@ -206,7 +206,7 @@ class Train(Part):
         self.screen.warn(self._trouble, trouble and _UNSAVED.format(trouble))
         show(self._whole, visible=not self._must_show_all)
         # Read first and sent last, so that the figures beside "Paused" are the final ones.
-        status = escape(self._state())
+        status = escape(self._state() + backend_note(run.recipe.settings))
         show(self._figures, object=_figures(run))
         length, frame = run.settings.length, run.frame
         now = _signs(frame.sequence, length)

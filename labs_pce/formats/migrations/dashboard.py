@@ -1,7 +1,8 @@
 """The dashboard's older links, stored items and Python downloads, lifted to today's meaning.
 
-A recipe's `v` is that of a link; stores before version 3 have none. Before 4, the default for LABS
-was `restarts`. Before 3, a recipe did not say what was given, nor a move what was moved.
+A recipe's `v` is that of a link; stores before version 3 have none. Before 5, shots and `noise`
+stood beside the settings, changed no default, and applied to runs alone. Before 4, the default for
+LABS was `restarts`. Before 3, a recipe did not say what was given, nor a move what was moved.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,11 +11,14 @@ from typing import Any
 from labs_pce._kernels.randomness import new_stream
 from labs_pce.errors import InputError
 from labs_pce.formats.migrations.settings import lift_settings
+from labs_pce.limits import one_of
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.pce.words import draw_codes, movable
 from labs_pce.problem.base import BaseProblem
 from labs_pce.problem.presets import presets_of
 
+_HAS_BACKEND = 5
+"""The first version in which shots and backend are settings."""
 _FOLLOWS_LENGTH = 4
 """The first version in which the default follows N."""
 _IN_EVERY_DOWNLOAD = frozenset(
@@ -36,9 +40,41 @@ def link_version(fields: Mapping[str, str]) -> str | None:
 
 def lift_recipe(length: int | BaseProblem, values: Mapping[str, Any]) -> dict[str, Any]:
     """The parsed fields of a link or a stored recipe, as today's fields for the same run."""
-    lifted = dict(values)
-    if lifted.pop("v", 1) >= _FOLLOWS_LENGTH:
+    lifted = _with_backend(values)
+    if (version := lifted.pop("v", 1)) >= _HAS_BACKEND:
         return lifted
+    measuring = {name: lifted.pop(name, None) for name in ("shots", "backend")}
+    if version < _FOLLOWS_LENGTH:
+        lifted = _with_old_default(length, lifted)
+    if measuring["shots"]:
+        keywords = {name: lifted[name] for name in lifted.keys() & OPTIONS.keys() - {"length"}}
+        if "given" in lifted:
+            exact = Settings.of_descent(length, **keywords)
+        else:
+            exact = Settings.of(length, lifted.get("preset"), **keywords)
+            lifted["preset"] = exact.method
+        lifted["optimizer"] = exact.optimizer
+    return lifted | measuring
+
+
+def lift_batch_recipe(recipe: dict[str, Any]) -> dict[str, Any]:
+    """That of a sweep or race, without the shots and noise that it once named but did not use."""
+    is_old = recipe.get("v", 1) < _HAS_BACKEND
+    return {**recipe, "shots": None, "noise": False} if is_old else recipe
+
+
+def _with_backend(values: Mapping[str, Any]) -> dict[str, Any]:
+    lifted = dict(values)
+    if (
+        one_of("noise", str(lifted.pop("noise", None) or False).lower(), ("true", "false"))
+        == "true"
+    ):
+        lifted["backend"] = "local-forte-1"
+    return lifted
+
+
+def _with_old_default(length: int | BaseProblem, values: Mapping[str, Any]) -> dict[str, Any]:
+    lifted = dict(values)
     # Beside `given` the values are spelt out, so the preset only says where they came from.
     chosen = lifted.pop("preset", "default") if "given" in values else None
     names = lifted.keys() & {"preset", *OPTIONS} - {"length"}
@@ -49,7 +85,7 @@ def lift_recipe(length: int | BaseProblem, values: Mapping[str, Any]) -> dict[st
         # A setting with no effect could be given.
         lifted["given"] = [name for name in values["given"] if name in keywords]
         lifted["preset"] = keywords["preset"] if chosen == "default" else chosen
-    elif values.keys() >= _IN_EVERY_LINK:
+    elif values.keys() >= _IN_EVERY_LINK - {"noise"}:
         lifted |= {"given": [], "preset": _nearest_preset(settings)}
     return lifted
 
@@ -105,4 +141,5 @@ def why_not_resumed(run: Mapping[str, Any], settings: Settings) -> str:
 def lift_download(length: int | BaseProblem, keywords: Mapping[str, Any]) -> dict[str, Any]:
     """The settings in a saved call of `replay`. An older one has every setting, but no preset."""
     is_old = "preset" not in keywords and keywords.keys() >= _IN_EVERY_DOWNLOAD
-    return lift_settings(length, keywords) if is_old else dict(keywords)
+    lifted = _with_backend(keywords)
+    return lift_settings(length, lifted) if is_old else lifted
