@@ -116,12 +116,17 @@ def _check(arguments: Namespace, backend: Backend) -> None:
             raise InputError("--record and --save-model name the same file")
 
 
+def _training(arguments: Namespace) -> dict[str, Any]:
+    """The settings given. Here --shots and --backend are for measuring, so training is exact."""
+    return {n: value for n, value in given_settings(arguments).items() if n not in _READOUT}
+
+
 def _loaded(arguments: Namespace) -> Trained | None:
     if arguments.model is None:
         if arguments.length is None:
             raise InputError("give the number of signs N, or a saved model with --model")
         return None
-    idle = ["starts", *given_settings(arguments), *([] if arguments.sharpen else ["seconds"])]
+    idle = ["starts", *_training(arguments), *([] if arguments.sharpen else ["seconds"])]
     if name := next(iter(given_keywords(arguments, idle)), None):
         flag = name.replace("_", "-")
         raise InputError(f"--{flag} is for training, and --model is trained already")
@@ -134,7 +139,7 @@ def _loaded(arguments: Namespace) -> Trained | None:
 def _command(arguments: Namespace, ionq: IonQ | None, model: Document | None) -> Document:
     """What was asked. A rerun is known by this, since timed training gives other circuits."""
     names = ("length", "backend", "shots", "total_shots", "seed", "sharpen", "seconds", "starts")
-    asked = given_keywords(arguments, names) | given_settings(arguments)
+    asked = given_keywords(arguments, names) | _training(arguments)
     asked["zne"] = arguments.mitigation == "zne"
     if ionq:
         asked |= {"service": ionq.url, "debiasing": ionq.debiasing}
@@ -192,7 +197,7 @@ def _could_be_of(record: Record, command: Document, model: Document | None) -> b
 
 
 def _reading(arguments: Namespace, backend: Backend, loaded: Trained | None) -> Reading:
-    given = given_settings(arguments)
+    given = _training(arguments)
     is_shaped, result = any(name in given for name in _SHAPE), None
     if loaded:
         model, angles = loaded

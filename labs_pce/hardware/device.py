@@ -241,7 +241,7 @@ class ForteDevice(qml.devices.Device):
     ) -> None:
         super().__init__(wires=wires)
         whole_number("the number of wires", len(self.wires or ()), 1, FORTE_QUBITS)
-        self.backend = backend
+        self.backend, self.simulated = backend, backend_named(backend).simulated
         self._folder = user_path(folder)
         self._ionq = service_for(backend, ionq)
         self._seed = whole_number("seed", seed, 0, MAX_SEED)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,11 +29,15 @@ from labs_pce.hardware.record import (
     records_in,
 )
 from labs_pce.limits import MAX_QUBITS, one_of, whole_number
+from labs_pce.pce.devices import checked_device, is_device
 from labs_pce.pce.model import Model
 from labs_pce.pce.parts import loss_of
 from labs_pce.problem.base import BaseProblem, Floats, read_signs
 from labs_pce.problem.captions import captions_of
 from labs_pce.search.result import plain_facts
+
+if TYPE_CHECKING:
+    from labs_pce.hardware.any_device import DeviceRun
 
 DEFAULT_SHOTS = 4000
 
@@ -56,7 +60,7 @@ class Measurement:
     Attributes
     ----------
     backend, seed, simulated
-        Where it ran.
+        Where it ran. `simulated` is None for a plugin's device, which may be a real machine.
     circuits, shots : int
         How many jobs ran, and the shots of each. `total_shots` is their product.
     two_qubit_gates : int
@@ -76,10 +80,12 @@ class Measurement:
     (True, 1000000)
     """
 
-    def __init__(self, run: Record, model: Model, angles: ArrayLike, mitigation: str) -> None:
+    def __init__(
+        self, run: "Record | DeviceRun", model: Model, angles: ArrayLike, mitigation: str
+    ) -> None:
         self.model, self.angles = model, np.array(angles, np.float64)
         self.mitigation = check_mitigation(mitigation, run.machine)
-        self.backend, self.simulated, self.record = run.backend, run.machine.simulated, run.path
+        self.backend, self.simulated, self.record = run.backend, run.simulated, run.path
         self.shots, self.seed = run.shots, run.seed
         if any(job.circuit.qubits != model.qubits for job in run.jobs):
             raise InputError(f"{run.path}: a job does not have the model's {model.qubits} qubits")
@@ -166,6 +172,8 @@ class Measurement:
         for name, value in self.as_dict().items():
             if value is None and name in _SCORES:
                 value = "unknown: it needs the loss or problem that the model's file could not hold"
+            if value is None and name == "simulated":
+                value = "unknown: it depends on the device"
             if isinstance(value, str | int | float):
                 text = f"{value:.12g}" if isinstance(value, float) else value
                 lines.append(f"{name.replace('_', ' '):<20}{text}")
@@ -176,7 +184,7 @@ def measure(
     model: Model,
     angles: ArrayLike,
     *,
-    backend: str = "local",
+    backend: Any = "local",
     shots: int | None = None,
     total_shots: int | None = None,
     seed: int = 0,
@@ -185,18 +193,18 @@ def measure(
     ionq: IonQ | None = None,
     _command: Document | None = None,
 ) -> Measurement:
-    """Run a model in Forte's native gates, and read its signs from the shots.
+    """Run a model in Forte's gates or on a PennyLane device, and read its signs from the shots.
 
     Parameters
     ----------
     model, angles
         A model of any problem and ansatz, and its angles.
-    backend : str
+    backend : str or PennyLane device
         ``local`` (shot noise), ``local-forte-1`` (gate noise too), ``ionq-simulator``,
         ``ionq-simulator-forte-1``, ``ionq-simulator-forte-enterprise-1``, or the paid
         ``qpu.forte-1`` and ``qpu.forte-enterprise-1``.
     shots : int, optional
-        For each basis; 4000 by default. Some sets of Pauli words need hundreds of bases.
+        For each basis; 4000 by default, or a device's own. Some sets need hundreds of bases.
     total_shots : int, optional
         Instead of `shots`, the most to spend in all, shared evenly between the bases.
     seed : int
@@ -217,15 +225,18 @@ def measure(
     >>> measured.circuits, measured.simulated, measured.bit_error_rate < 0.2
     (3, True, True)
     """
+    if shots is not None and total_shots is not None:
+        raise InputError("give shots for each basis or total_shots, not both")
+    if is_device(backend):
+        if mitigation != "none" or record is not None or ionq is not None:
+            raise InputError("mitigation, record and ionq need a backend's name, not a device")
+        return _on_device(model, angles, checked_device(backend), shots, total_shots)
     ionq = service_for(backend, ionq)
     machine, document = backend_named(backend), to_document(model, angles)
     jobs = planned_jobs(model, angles, noise.NOISE_SCALES[check_mitigation(mitigation, machine)])
-    if total_shots is None:
-        shots, repeats = DEFAULT_SHOTS if shots is None else shots, 1
-    elif shots is None:
+    shots, repeats = DEFAULT_SHOTS if shots is None else shots, 1
+    if total_shots is not None:
         shots, repeats = machine.shared_out(total_shots, len(jobs))
-    else:
-        raise InputError("give shots for each basis or total_shots, not both")
     jobs = [replace(job, earlier_ids=[]) for job in jobs for _ in range(repeats)]
     plan = new_record(backend, shots, seed, jobs, ionq)
     plan.mitigation, plan.model, plan.command = mitigation, document, _command
@@ -235,6 +246,22 @@ def measure(
         others = () if path.exists() else records_in(DEFAULT_FOLDER)
         record = next((other.path for other in others if other.asks_the_same(plan)), path)
     return Measurement(carry_out(plan, record, ionq), model, angles, mitigation)
+
+
+def _on_device(
+    model: Model, angles: ArrayLike, device: Any, shots: int | None, total_shots: int | None
+) -> Measurement:
+    from labs_pce.hardware.any_device import DeviceRun
+
+    # Whatever is wrong with the model or the angles is refused before a shot is paid for.
+    point, jobs = np.array(to_document(model, angles)["angles"]), planned_jobs(model, angles)
+    if total_shots is not None:
+        why = f" (there are {len(jobs)} circuits to run)"
+        shots = whole_number("total_shots", total_shots, len(jobs), why=why) // len(jobs)
+    elif shots is None:
+        shots = device.shots.total_shots or DEFAULT_SHOTS
+    run = DeviceRun(device, model.circuit, point, jobs, Backend().checked_shots(shots))
+    return Measurement(run, model, angles, "none")
 
 
 def resume(

@@ -42,8 +42,8 @@ class QuickModel:
         if self._shots is None:
             return means
         self.shots += self._bases * self._shots
-        ones = self._generator.binomial(self._shots, ((1 + means) / 2).clip(0, 1))
-        return 2 * ones / self._shots - 1
+        chances = np.minimum(np.maximum(0.5 + 0.5 * means, 0.0), 1.0)  # Quicker than clip.
+        return self._generator.binomial(self._shots, chances) / (self._shots / 2) - 1.0
 
     def pullback(self, weights: Floats) -> Floats:
         gradient = self._exact.pullback(self._damping * weights)
@@ -51,7 +51,7 @@ class QuickModel:
             return gradient
         self.shots += self._shifts * self._bases * self._shots
         error = math.sqrt(weights @ weights / (2 * self._shots))
-        return gradient + error * self._generator.standard_normal(len(gradient))
+        return gradient + self._generator.normal(0.0, error, len(gradient))
 
 
 @functools.lru_cache(maxsize=4)

@@ -141,6 +141,10 @@ class Record:
         return backend_named(self.backend)
 
     @property
+    def simulated(self) -> bool:
+        return self.machine.simulated
+
+    @property
     def finished(self) -> bool:
         return all(job.result is not None for job in self.jobs)
 

@@ -18,36 +18,37 @@ from labs_pce.hardware.measurement import DEFAULT_SHOTS, losses_of
 from labs_pce.hardware.noise import MAX_EXACT_QUBITS, NOISE_SCALES
 from labs_pce.hardware.precision import Repetitions, shots_needed
 from labs_pce.hardware.preparing import loaded_circuits
+from labs_pce.hardware.readout import measurement_bases
 from labs_pce.hardware.sharpening import Sharpener
 from labs_pce.hardware.training import (
     PAPER_LENGTH,
-    circuits_per_evaluation,
+    UNDER_SHOTS,
     exact_energy,
     experiment_settings,
     first_and_last_epoch,
-    noisy,
-    parameter_shift,
     train,
 )
 from labs_pce.paper.resources import shot_bound
+from labs_pce.paper.sampled import SampledTrainer
+from labs_pce.pce.circuit import shifted_circuits
 from labs_pce.pce.model import Model
 from labs_pce.pce.paulis import capacity
 from labs_pce.problem.base import Floats
 from labs_pce.search.loop import solve
-from labs_pce.search.trainer import Trainer, Wrap
+from labs_pce.search.trainer import Trainer
 from labs_pce.studies.run.resume import Job, complete
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SHOTS = (100, 400, 1000, 4000, 10_000, 100_000)
-NOISES = {
-    "exact": None,
-    "shots": noisy(DEFAULT_SHOTS, device_noise=False),
-    "device": noisy(DEFAULT_SHOTS, device_noise=True),
+NOISES: dict[str, dict[str, Any]] = {
+    "exact": {},
+    "shots": {"shots": DEFAULT_SHOTS},
+    "device": {"shots": DEFAULT_SHOTS, "backend": "local-forte-1"},
 }
 DELTA = 0.05
-EPOCHS = 200
+EPOCHS = UNDER_SHOTS["steps"]
 EXACT_READS = 0.9
 
 _MEASURED_STARTS = 3
@@ -91,21 +92,19 @@ def _rms(values: Floats) -> float:
 
 
 def _training(seed: int, length: int, k: int, noise: str, start: int) -> Iterator[Cells]:
-    yield _descent(NOISES[noise], seed, start, length, k=k)[1]
+    yield descent(seed, start, length, k=k, **NOISES[noise])[1]
 
 
-def _descent(
-    wrap: Wrap | None, seed: int, start: int, length: int, **given: int
+def descent(
+    seed: int, start: int, length: int, sampled: bool = False, **given: Any
 ) -> tuple[Model, Cells]:
     """The energies of the best sequence read on the way, and of the last state read exactly.
 
-    Noise would upset a line search or a stopping rule, so every run takes the same steps of Adam.
+    Every run takes the same steps of Adam. Shots are the quick model's, unless really `sampled`.
     """
     settings = experiment_settings(length, optimizer="adam", steps=EPOCHS, **given)
     generator = np.random.default_rng([seed, start])
-    trainer = Trainer(
-        settings, seed, wrap=lambda exact, _: wrap(exact, generator) if wrap else exact
-    )
+    trainer = SampledTrainer(settings, seed, generator) if sampled else Trainer(settings, seed)
     angles = generator.uniform(-np.pi, np.pi, settings.circuit.n_parameters)
     steps = list(trainer.restart(start, start=angles))
     lowest, model = min(step.energy for step in steps), trainer.model(steps[-1])
@@ -114,9 +113,9 @@ def _descent(
 
 def _shift(seed: int, length: int, shots: int, start: int) -> Iterator[Cells]:
     """No shots stands for exact values and slopes."""
-    wrap = parameter_shift(shots) if shots else None
-    model, row = _descent(wrap, seed, start, length, depth=_SHIFT_DEPTH)
-    yield {**row, "circuits": EPOCHS * circuits_per_evaluation(model)}
+    model, row = descent(seed, start, length, shots > 0, shots=shots or None, depth=_SHIFT_DEPTH)
+    circuits = (1 + len(shifted_circuits(model.circuit))) * len(measurement_bases(model.paulis))
+    yield {**row, "circuits": EPOCHS * circuits}
 
 
 def _shots(seed: int, length: int) -> Iterator[Cells]:

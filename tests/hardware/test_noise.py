@@ -5,18 +5,14 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from labs_pce import InputError, Model, hardware
+from labs_pce import Model, hardware
 from labs_pce._kernels.simulator import Simulator
 from labs_pce.hardware import noise
 from labs_pce.hardware.native import to_native
 from labs_pce.hardware.precision import Repetitions
-from labs_pce.hardware.training import (
-    noisy,
-    parameter_shift,
-)
-from labs_pce.pce.settings import Settings
+from labs_pce.hardware.quick import QuickModel
+from labs_pce.paper.sampled import Sampled
 from labs_pce.pce.words import to_codes
-from labs_pce.search.trainer import Trainer
 from tests.hardware.examples import small
 
 
@@ -37,8 +33,15 @@ def on_default_mixed(circuit):
     return qml.execute([tape], qml.device("default.mixed", wires=circuit.qubits))[0]
 
 
-def wrapped(wrap, model):
-    return wrap(Simulator(model.circuit, to_codes(model.paulis)), np.random.default_rng(0))
+def quick_model(model, **noise):
+    exact = Simulator(model.circuit, to_codes(model.paulis))
+    return QuickModel(model.settings.replace(**noise), exact, np.random.default_rng(0))
+
+
+def sampled(model, shots):
+    return Sampled(
+        Simulator(model.circuit, to_codes(model.paulis)), shots, np.random.default_rng(0)
+    )
 
 
 @pytest.mark.parametrize(("ansatz", "qubits"), [("native", 4), ("brickwork", 3)])
@@ -77,14 +80,14 @@ def test_the_quick_model_and_each_mitigation_catch_most_of_the_channel(ansatz):
         repetitions.correlators(10**12, 1, generator, name)[0]
         for name in ("none", "rescale", "zne")
     )
-    quick = wrapped(noisy(None, True), model).correlators(angles)
+    quick = quick_model(model, backend="local-forte-1").correlators(angles)
     for residue in (quick - plain, rescaled - ideal, extrapolated - ideal):
         assert np.linalg.norm(residue) < np.linalg.norm(plain - ideal) / 3
 
 
 def test_the_quick_model_s_gradient_is_that_of_its_correlators():
     model, angles = small()
-    encoding, weights = wrapped(noisy(None, True), model), np.linspace(-1, 1, 18)
+    encoding, weights = quick_model(model, backend="local-forte-1"), np.linspace(-1, 1, 18)
     direction = 1e-6 * model.random_angles(2)
     rise = weights @ (
         encoding.correlators(angles + direction) - encoding.correlators(angles - direction)
@@ -96,8 +99,7 @@ def test_the_quick_model_s_gradient_is_that_of_its_correlators():
 def test_the_quick_model_scatters_as_real_shots_do():
     model, angles = small()
     weights, spreads = np.linspace(-1, 1, 18), []
-    for wrap in (noisy(100, False), parameter_shift(100)):
-        encoding = wrapped(wrap, model)
+    for encoding in (quick_model(model, shots=100), sampled(model, 100)):
         draws = [(encoding.correlators(angles), encoding.pullback(weights)) for _ in range(60)]
         spreads.append([np.std(values, axis=0).mean() for values in zip(*draws, strict=True)])
     assert spreads[0][0] == pytest.approx(spreads[1][0], rel=0.1)
@@ -108,12 +110,22 @@ def test_the_quick_model_scatters_as_real_shots_do():
 def test_the_shift_rules_give_the_exact_gradient(ansatz):
     model, angles = small(ansatz=ansatz, paulis="noncommuting")
     weights, found = np.linspace(-1, 1, 18), []
-    for wrap in (parameter_shift(10**9), noisy(None, False)):
-        encoding = wrapped(wrap, model)
+    for encoding in (sampled(model, 10**9), quick_model(model)):
         found.append([*encoding.correlators(angles), *encoding.pullback(weights)])
     assert np.allclose(*found, atol=1e-3)
 
 
-def test_noise_needs_a_circuit():
-    with pytest.raises(InputError, match="needs an ansatz with a circuit"):
-        next(Trainer(Settings.of(13, solver="relaxation"), wrap=noisy(None, True)).restarts())
+def test_training_under_shots_descends_and_repeats():
+    def losses(**noise):
+        trained = (hardware.train(18, depth=4, seed=seed, **noise) for seed in range(5))
+        return [model.loss(angles) for model, angles in trained]
+
+    many = losses(shots=10_000)
+    assert many == losses(shots=10_000) != losses(shots=10_000, backend="local-forte-1")
+    assert np.mean(many) < min(np.mean(losses(shots=3)), 0.8 * np.mean(losses()))
+
+
+def test_training_on_a_device_agrees_with_the_engine():
+    short = {"depth": 2, "optimizer": "adam", "steps": 4}
+    _, angles = hardware.train(7, backend=qml.device("default.qubit"), **short)
+    assert np.allclose(angles, hardware.train(7, **short)[1], atol=1e-5)

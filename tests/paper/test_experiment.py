@@ -35,7 +35,7 @@ def test_every_study_runs_and_is_labelled(brief, cli):
 def test_an_interrupted_study_resumes_to_the_same_rows(brief, monkeypatch):
     options = {"length": 13, "starts": 2, "studies": ["training"]}
     hardware.run_experiment("whole", **options)
-    descend, calls = experiment._descent, []
+    descend, calls = experiment.descent, []
 
     def interrupted_once(*arguments, **settings):
         calls.append(arguments)
@@ -43,7 +43,7 @@ def test_an_interrupted_study_resumes_to_the_same_rows(brief, monkeypatch):
             raise KeyboardInterrupt
         return descend(*arguments, **settings)
 
-    monkeypatch.setattr(experiment, "_descent", interrupted_once)
+    monkeypatch.setattr(experiment, "descent", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         hardware.run_experiment("parts", **options)
     hardware.run_experiment("parts", **options)
@@ -58,6 +58,17 @@ def test_the_stored_rows_come_out_again():
     stored = hardware.study_rows("parameter-shift")
     # Sampled rows can part ways on another processor, where one rounding moves a shot.
     assert hardware.study_rows("parameter-shift", ".").iloc[0].equals(stored.iloc[0])
+
+
+@pytest.mark.parametrize("shots", [100, 1000])
+def test_the_quick_model_trains_as_really_sampled_shots_do(shots):
+    sampled = hardware.study_rows("parameter-shift").query("shots == @shots")
+    quick = [
+        experiment.descent(0, start, 13, depth=4, shots=shots)[1] for start in sampled["start"]
+    ]
+    for name in ("energy", "final_energy"):
+        gaps = 1 / sampled[name] - [1 / row[name] for row in quick]
+        assert abs(gaps.mean()) < 3 * gaps.sem()
 
 
 def test_the_frozen_sample_opens_and_a_newer_one_does_not():
