@@ -31,11 +31,11 @@ _PASSING_STATE = re.compile(
 def users_code(given: Mapping[str, Any], **family: Any) -> Iterator[tuple[dict[str, Any], Marks]]:
     """The settings to study, and the marks of the code among them. Enter it before any is run."""
     given, marks = dict(given), {}
-    code = {name: given.get(name) for name in ("loss", "optimizer")} | family
+    code: dict[str, Any] = {name: given.get(name) for name in ("loss", "optimizer")} | family
     code = {name: function for name, function in code.items() if callable(function)}
     if is_of_pennylane(optimiser := given.get("optimizer")):
         code["optimizer"] = copy.deepcopy(checked_optimiser(optimiser))
-        if hasattr(optimiser, "reset"):
+        if hasattr(code["optimizer"], "reset"):
             code["optimizer"].reset()  # As each descent does.
     if is_device(device := given.get("backend")):
         code["backend"] = _configuration(checked_device(device))
