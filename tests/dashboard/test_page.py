@@ -12,7 +12,6 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.dashboard_rig import LOSS, MERIT, ROOT, dashboard, free_port, running, wait_for
-from labs_pce import energy
 from labs_pce.formats.models import load_model
 from labs_pce.live import trace
 from labs_pce.pce.settings import Settings
@@ -364,7 +363,7 @@ def test_shots_are_named_and_a_model_with_other_signs_says_so(served, visit):
     page.pause()
     page.press("Share")
     model, angles = load_model(downloaded(page, "Model"))
+    page.was_told("holds other signs")
     assert model.sequence(angles) != downloaded(page, "Sequence").read_text().strip()
-    page.was_told(f"other signs, of energy {energy(model.sequence(angles)):,}")
     page.field("backend").select_option("exact")
     expect(page.field("shots")).to_have_value("")

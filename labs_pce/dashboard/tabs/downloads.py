@@ -86,17 +86,11 @@ def model_file(run: LiveRun) -> str:
     return dumps_model(run.recipe.trainer().model(best), best.angles)
 
 
-def _model_caveat(run: LiveRun) -> str:
+def _caveat(text: str, run: LiveRun) -> str:
     """Shots can misread a sign, and a model file has the exact ones."""
-    best, settings = _best(run.frame), run.recipe.settings
-    assert best.angles is not None
-    correlators = run.recipe.trainer().model(best).correlators(best.angles)
-    if settings.problem.sequence_of(correlators) == best.sequence:
+    if json.loads(text)["sequence"] == _best(run.frame).sequence:
         return ""
-    return (
-        f"The best sequence, of energy {best.energy:,.10g}, is as read under noise. Read exactly, "
-        f"this model holds other signs, of energy {settings.problem.energy_of(correlators):,.10g}."
-    )
+    return "This model holds other signs than the best sequence, which was read under noise."
 
 
 def report_page(run: LiveRun, sections: Sections, unfinished: Sequence[str] = ()) -> str:
@@ -166,11 +160,10 @@ def file_name(run: Run, ending: str) -> str:
 def download_buttons(screen: Screen, chosen: Callable[[], Run]) -> list[pn.widgets.FileDownload]:
     async def file(label: str) -> tuple[str, str]:
         run, (ending, make) = chosen(), FILES[label]
-        # A copy stands still, so the file and the caveat are about the same best.
-        live = run.copy(run.owner).live if label == "Model" else run.live
-        if label == "Model" and live.recipe.settings.backend:
-            screen.session.message = await asyncio.to_thread(_model_caveat, live)
-        return file_name(run, ending), await asyncio.to_thread(make, live)
+        text = await asyncio.to_thread(make, run.live)
+        if label == "Model" and run.live.recipe.settings.backend:
+            screen.session.message = _caveat(text, run.live)
+        return file_name(run, ending), text
 
     return [download_button(screen, label, partial(file, label)) for label in FILES]
 
