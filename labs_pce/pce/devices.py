@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from labs_pce.errors import InputError
+from labs_pce.errors import InputError, LabsError
 from labs_pce.pce.circuit import Circuit
 from labs_pce.problem.base import Floats
 
@@ -69,12 +69,22 @@ class OnDevice:
         import pennylane as qml
         from autograd import make_vjp
 
+        self._angles = angles
         stacked = make_vjp(lambda point: qml.math.stack(self._qnode(point)))
         self._pullback, values = self._counted(stacked, qml.numpy.array(angles))
         return np.array(values, np.float64)
 
     def pullback(self, weights: Floats) -> Floats:
-        return np.array(self._counted(self._pullback, weights), np.float64)
+        with np.errstate(all="ignore"):
+            gradient = np.array(self._counted(self._pullback, weights), np.float64)
+        if np.isfinite(gradient).all():
+            return gradient
+        if self._qnode.diff_method != "best":
+            raise LabsError("the device gave a gradient that is not finite")
+        # default.mixed backpropagates through the square root of a probability, which may be 0.
+        self._qnode = self._qnode.update(diff_method="parameter-shift")
+        self.correlators(self._angles)
+        return self.pullback(weights)
 
     def _counted(self, run: Any, argument: Any) -> Any:
         """Add the shots that a call spends, by the user's tracker if one is running."""

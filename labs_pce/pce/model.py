@@ -185,7 +185,8 @@ def restart_model(
     if paulis != "k-body":
         given.pop("k", None)
     moved = {name: value for name, value in (("alpha", alpha), ("beta", beta)) if value is not None}
-    return Model(settings.problem, **given | moved | {"paulis": paulis})
+    given |= moved | {"paulis": paulis}
+    return Model(settings.problem, **given)
 
 
 def _restart_codes(settings: Settings, seed: int, restart: int) -> NDArray[np.int64]:

@@ -68,7 +68,7 @@ class PennyLaneOptimiser:
             seed = int(abs(uniform(self._stream, 1)[0]) * 2**31)
             points: list[Floats] = []
             self._call("compute_grad", seed, points, None, (angles,), {})
-            answers = []
+            answers: list[Any] = []
             for point in points:
                 answers.append((yield point, not answers))
             angles = self._call("step", seed, [], iter(answers), angles)

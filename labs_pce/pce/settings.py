@@ -214,7 +214,7 @@ def usual_values(problem: BaseProblem, preset: str, given: dict[str, Any]) -> di
     """What is given, then the preset's values, then those that follow from both."""
     solver = given.get("solver", "pce")
     chosen = presets.values(preset, problem, given)
-    values = {name: value for name, value in chosen.items() if solver in OPTIONS[name].solvers}
+    values: dict[str, Any] = {n: v for n, v in chosen.items() if solver in OPTIONS[n].solvers}
     if given.get("steps"):
         values.setdefault("optimizer", "momentum")
     if "shots" in given or getattr(given.get("backend"), "shots", None):
@@ -222,7 +222,7 @@ def usual_values(problem: BaseProblem, preset: str, given: dict[str, Any]) -> di
         values["backend"] = "local"
     values |= given
 
-    paulis, k = values.get("paulis", Settings.paulis), values.get("k", Settings.k)
+    paulis, k = (values.get(name, OPTIONS[name].default) for name in ("paulis", "k"))
     values["paulis"], qubits = resolve_set(paulis, problem.variables, values.get("qubits"), k)
     values["qubits"] = qubits
     if not isinstance(values.get("ansatz", Settings.ansatz), str):

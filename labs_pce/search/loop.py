@@ -107,7 +107,8 @@ def with_start(settings: Settings) -> Settings:
     """The start "legendre" stands for the best sequence of that solver."""
     if settings.start != "legendre":
         return settings
-    return replace(settings, start=solve(settings.length, solver="legendre").sequence)
+    best = solve(settings.length, solver="legendre").sequence
+    return replace(settings, start=best)  # type: ignore[call-arg]
 
 
 def create_solver(task: Task) -> Solver:

@@ -30,8 +30,8 @@ def pce_solver(task: Task) -> RestartSolver:
         # One descent at a time: a paused optimiser may hold a lock, as SciPy's COBYQA does, and
         # a second worker would spend shots past the end.
         task = replace(task, workers=1)
-    if settings.qubits <= _WARM_UP_QUBITS and not callable(settings.optimizer):
-        next(Trainer(replace(settings, backend=None)).restart(0))
+    elif settings.qubits <= _WARM_UP_QUBITS:
+        next(Trainer(settings).restart(0))
     return RestartSolver(task, TrainerWorker, task.restarts)
 
 

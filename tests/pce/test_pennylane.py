@@ -30,6 +30,14 @@ def test_a_device_without_noise_trains_as_the_engine_does(name):
     assert tracker.totals["executions"] >= 4
 
 
+def test_a_probability_of_zero_does_not_spoil_the_gradient():
+    def first_losses(backend):
+        trainer = Trainer(Settings.of(13, depth=1, optimizer="adam", backend=backend))
+        return [step.loss for step in take(trainer.restarts(), 3)]
+
+    assert first_losses(qml.device("default.mixed")) == pytest.approx(first_losses(None), rel=1e-5)
+
+
 def test_a_device_with_noise_shrinks_the_correlators():
     after_each = {
         qml.noise.wires_in([0, 1]): qml.noise.partial_wires(qml.DepolarizingChannel, 0.03)
