@@ -1,6 +1,6 @@
 """The Forte-like backend against PennyLane's default.mixed, and training under noise.
 
-python -m benchmarks.noise [gates | steps | gradient | honesty | command]...
+python -m benchmarks.noise [gates | steps | devices | gradient | honesty | command]...
 """
 
 import gc
@@ -9,7 +9,7 @@ import math
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -63,10 +63,10 @@ def compare() -> None:
     )
 
 
-def print_ratios(title: str, rivals: dict[str, Callable[[], object]], seconds: float = 0.2) -> None:
+def print_ratios(title: str, rivals: Mapping[str, Callable[[], object]], rounds: int = 25) -> None:
     """The CPU time of each rival, and its ratio to the first's."""
     gc.freeze()  # A sweep of all that is imported would outweigh the call that it fell in.
-    times = seconds_per_call(rivals, seconds=seconds, clock=time.process_time)
+    times = seconds_per_call(rivals, rounds=rounds, seconds=0.04, clock=time.process_time)
     first = next(iter(times.values()))
     shown = (f"{name} {format_seconds(t)} ({t / first:.2f})" for name, t in times.items())
     print(f"{title}: {', '.join(shown)}", flush=True)
@@ -103,6 +103,11 @@ def steps() -> None:
                 "and gate noise": our_step(settings, shots=1000, backend="local-forte-1"),
             }
             print_ratios(f"N = {length}, {name} circuit", rivals)
+
+
+def devices() -> None:
+    for length in LENGTHS:
+        settings = experiment_settings(length, optimizer="adam")
         model, _ = hardware.train(length)
         for name in ("default.qubit", "lightning.qubit"):
             device = qml.device(name, wires=model.qubits)
@@ -110,7 +115,7 @@ def steps() -> None:
                 "plain": plain_step(model, device),
                 "ours": our_step(settings, backend=device),
             }
-            print_ratios(f"N = {length}, {name}", rivals, seconds=1)
+            print_ratios(f"N = {length}, {name}", rivals, rounds=11)
 
 
 def gradient() -> None:
@@ -150,6 +155,6 @@ def whole_command() -> None:
 if __name__ == "__main__":
     print_machine()
     parts: dict[str, Callable[[], None]] = {"gates": compare, "steps": steps, "gradient": gradient}
-    parts |= {"honesty": honesty, "command": whole_command}
+    parts |= {"devices": devices, "honesty": honesty, "command": whole_command}
     for part in sys.argv[1:] or parts:
         parts[part]()

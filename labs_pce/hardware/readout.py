@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from labs_pce.errors import InputError
 from labs_pce.problem.base import Floats
 
-_ACTS = str.maketrans("IXYZ", "0111")
+_ACTS, _DIGITS = str.maketrans("IXYZ", "0111"), str.maketrans("IXYZ", "0123")
 
 
 class Tally(NamedTuple):
@@ -47,15 +47,18 @@ def measurement_bases(words: Sequence[str]) -> list[str]:
     letters = [set(word) - {"I"} for word in words]
     if all(len(used) == 1 for used in letters):
         return [letter * len(words[0]) for letter in sorted(set.union(*letters))]
-    bases = np.zeros((len(words), len(words[0])), np.uint8)
-    used = 0
-    for word in _letters(sorted(words, key=lambda word: word.count("I"))):
-        # The row after the last in use is still empty, so something always fits.
-        open_bases = bases[: used + 1]
-        index = int(((open_bases == word) | (open_bases == 0) | (word == 0)).all(axis=1).argmax())
-        bases[index] |= word
-        used = max(used, index + 1)
-    return ["".join("ZXYZ"[letter] for letter in basis) for basis in bases[:used]]
+    # Two bits a wire: its letter, and in `acts` whether it has one.
+    bases: list[tuple[int, int]] = []
+    for word in sorted(words, key=lambda word: word.count("I")):
+        code, acts = int(word.translate(_DIGITS), 4), 3 * int(word.translate(_ACTS), 4)
+        for index, (taken, used) in enumerate(bases):
+            if not (taken ^ code) & used & acts:
+                bases[index] = taken | code, used | acts
+                break
+        else:
+            bases.append((code, acts))
+    shifts = range(2 * len(words[0]) - 2, -1, -2)
+    return ["".join("ZXYZ"[code >> shift & 3] for shift in shifts) for code, _ in bases]
 
 
 def _letters(words: Sequence[str]) -> NDArray[np.uint8]:
