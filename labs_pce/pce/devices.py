@@ -88,6 +88,8 @@ class OnDevice:
 
     def _counted(self, run: Any, argument: Any) -> Any:
         """Add the shots that a call spends, by the user's tracker if one is running."""
+        if not self._qnode.shots:
+            return run(argument)
         tracker = self._qnode.device.tracker
         was_active, before = tracker.active, tracker.totals.get("shots", 0)
         tracker.active = True

@@ -39,7 +39,7 @@ def measured_correlators(measurement: Measurement) -> go.Figure:
     ).update_traces(error_y={"thickness": 1, "width": 0})
     ends = [ideal.min(), ideal.max()]
     figure.add_trace(charts.line("no error", ends, ends, theme.GREY, dash="dash"))
-    kind = "simulated" if measurement.simulated else "measured"
+    kind = {True: "simulated", False: "measured", None: "read"}[measurement.simulated]
     shots = sum(next(iter(measurement.counts.values())).values())
     title = f"{measurement.backend}, {shots:,} shots ({kind})"
     return theme.style(figure.update_layout(title=theme.plain(title), height=400, margin_t=64))
