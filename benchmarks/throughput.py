@@ -3,28 +3,35 @@
 Our side counts everything: Pauli sets, loss, optimiser, decoding and bookkeeping. Qulacs is charged
 only for a loss and its gradient.
 
-python -m benchmarks.throughput [short | own-loss | annealed]
+python -m benchmarks.throughput [searches | workers | own-loss]
 """
 
 import argparse
+import functools
 import multiprocessing
+import time
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-import numba
+import networkx as nx
 import numpy as np
 from pennylane import numpy as pnp
 
 import labs_pce
 from benchmarks.peers import qulacs_evaluation
 from benchmarks.timing import format_seconds, print_machine, seconds_per_call
-from labs_pce._kernels.simd.floats import aligned_zeros, rows_of_eight
-from labs_pce._kernels.simulator import Simulator
-from labs_pce.pce.words import to_codes
 
 SHORT_LENGTH, SHORT_ROUNDS, SECONDS = 45, 11, 1.0
-LONG_LENGTH, LONG_ROUNDS, QUBITS, DEPTH, STEPS = 1001, 7, 9, 90, 10_000
-PEAK_TURNS, PEAK_SUMS = 100_000, 10
+SEARCHES: dict[str, tuple[Any, dict[str, Any]]] = {
+    "N = 45": (45, {}),
+    "N = 45, tuned": (45, {"preset": "tuned"}),
+    "N = 45, polish": (45, {"polish": True}),
+    "N = 45, adam": (45, {"optimizer": "adam"}),
+    "N = 45, native": (45, {"ansatz": "native"}),
+    "MaxCut of 34": (labs_pce.maxcut(nx.karate_club_graph()), {}),
+    "200, choose": (labs_pce.maxcut(nx.gnm_random_graph(200, 800, seed=7), choose=100), {}),
+    **{f"N = {n}, annealed": (n, {"preset": "annealed"}) for n in (101, 401, 1001, 4001)},
+}
 
 
 def seconds_per_evaluation(workers: int, seed: int, loss: Any = None) -> float:
@@ -34,7 +41,7 @@ def seconds_per_evaluation(workers: int, seed: int, loss: Any = None) -> float:
     return result.seconds / result.evaluations
 
 
-def short() -> None:
+def workers() -> None:
     """The paper's search. Two processes share nothing, so they show what a second core can give."""
     model = labs_pce.Model(SHORT_LENGTH)
     qulacs, angles = qulacs_evaluation(model), model.random_angles()
@@ -91,62 +98,29 @@ def own_loss() -> None:
         print(f"  {label:30}{format_seconds(seconds):>9}{peer / seconds:7.1f} x Qulacs")
 
 
-@numba.njit
-def multiply_adds(array: Any) -> None:
-    """Independent multiply-adds on eight float32 lanes, as fast as the processor can do them."""
-    r = rows_of_eight(array)
-    a, b, c, d, e, f, g, h, i, j = r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9]
-    t = r[PEAK_SUMS]
-    for _ in range(PEAK_TURNS):
-        a, b, c, d, e = a * t + t, b * t + t, c * t + t, d * t + t, e * t + t
-        f, g, h, i, j = f * t + t, g * t + t, h * t + t, i * t + t, j * t + t
-    r[0] = a + b + c + d + e + f + g + h + i + j
-
-
-def annealed() -> None:
-    """One whole schedule, from the call of `solve` to its return."""
-    model = labs_pce.Model(LONG_LENGTH, qubits=QUBITS, depth=DEPTH, alpha=60)
-    qulacs, angles = qulacs_evaluation(model), model.random_angles()
-    simulator = Simulator(model.circuit, to_codes(model.paulis), exact=False)
-    zeros = aligned_zeros(PEAK_SUMS + 1)
-
-    def search() -> None:
-        result = labs_pce.solve(
-            LONG_LENGTH,
-            preset="annealed",
-            qubits=QUBITS,
-            depth=DEPTH,
-            steps=STEPS,
-            max_evaluations=STEPS,
-            target=0,
-            seed=1,
-        )
-        if result.evaluations != STEPS:
-            raise RuntimeError(f"the search made {result.evaluations} evaluations, not {STEPS}")
-
-    times = seconds_per_call(
-        {
-            "Qulacs, one loss and gradient": lambda: qulacs(angles),
-            "Model.loss_and_gradient": lambda: model.loss_and_gradient(angles),
-            "whole search, one step": search,
-            "its simulator alone": lambda: simulator.pullback(simulator.correlators(angles)),
-            "its multiply-adds alone": lambda: multiply_adds(zeros),
-        },
-        rounds=LONG_ROUNDS,
-    )
-    # For each real number and layer: 3 a qubit, for two shears and a slope; 4 for each of two
-    # diagonals; and 1 for the Z slopes. Reading the words is left out.
-    needed = (3 * QUBITS + 9) * DEPTH * 2 ** (QUBITS + 1) / 8
-    times["its multiply-adds alone"] *= needed / (PEAK_TURNS * PEAK_SUMS)
-    times["whole search, one step"] /= STEPS
-    print(f"N = {LONG_LENGTH}, {QUBITS} qubits, depth {DEPTH}; the median of {LONG_ROUNDS} rounds")
-    peer = next(iter(times.values()))
-    for label, seconds in times.items():
-        print(f"  {label:30}{format_seconds(seconds):>9}{peer / seconds:7.0f} x Qulacs")
+def searches() -> None:
+    """Each on the circuit that its preset chooses, by the processor's time."""
+    print(f"{'Search':20}{'qubits':>7}{'depth':>6}{'Qulacs':>10}{'a step':>10}{'times':>7}")
+    for name, (problem, given) in SEARCHES.items():
+        search = functools.partial(labs_pce.solve, problem, **given, seconds=0.4)
+        if isinstance(problem, int):
+            search = functools.partial(search, target=0)
+        model = search().model
+        assert model
+        qulacs = functools.partial(qulacs_evaluation(model), model.random_angles())
+        rounds = []
+        for seed in range(5):
+            result = search(seed=seed)
+            peer = seconds_per_call({"": qulacs}, rounds=1, seconds=0.1, clock=time.process_time)
+            rounds.append((peer[""], result.cpu_seconds / result.evaluations))
+        theirs, ours = np.median(rounds, axis=0)
+        shape = f"{model.qubits:7}{model.settings.depth:6}"
+        times = f"{format_seconds(theirs):>10}{format_seconds(ours):>10}"
+        print(f"{name:20}{shape}{times}{theirs / ours:7.0f}")
 
 
 def main() -> None:
-    cases = {"short": short, "own-loss": own_loss, "annealed": annealed}
+    cases = {"searches": searches, "workers": workers, "own-loss": own_loss}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("case", nargs="?", choices=cases, help="all unless given")
     chosen = parser.parse_args().case

@@ -97,7 +97,7 @@ def _correlate(work: Floats, length: int, other: int, out: int) -> None:
 
 
 @inner_kernel
-def _tanh(x: float) -> float:
+def tanh(x: float) -> float:
     """To rounding error, in a form that vectorises, which the library's does not."""
     small = min(abs(x), 20.0) * (-2 / 128)
     less_one = 0.0
@@ -120,7 +120,7 @@ def direct_loss(
     length = len(source)
     work = np.zeros(4 * length + 3 * _LAGS)
     for i in range(len(correlators)):
-        work[i] = _tanh(alpha * correlators[i])
+        work[i] = tanh(alpha * correlators[i])
     for i in range(len(correlators), length):
         work[i] = sign[i] * work[source[i]]
     loss, first = _loss_of_soft_signs(work, length, beta)

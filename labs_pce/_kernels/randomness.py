@@ -48,14 +48,18 @@ def random_unit(stream: Stream) -> float:
 def uniform(stream: Stream, size: int) -> NDArray[np.float64]:
     """Random numbers between -1 and 1."""
     values = np.empty(size)
-    _fill_uniform(stream, values)
+    fill_uniform(stream, values)
     return values
 
 
 @kernel(_nrt=False)
-def _fill_uniform(stream: Stream, values: NDArray[np.float64]) -> None:
+def fill_uniform(stream: Stream, values: NDArray[np.float64]) -> None:
+    """As `random_unit` would, one after another; but in a form that vectorises."""
+    first = stream[0] + _STEP
     for i in range(len(values)):
-        values[i] = 2.0 * random_unit(stream) - 1.0
+        bits = _scramble(first + np.uint64(i) * _STEP) >> np.uint64(11)
+        values[i] = 2.0 * (np.int64(bits) * 2.0**-53) - 1.0
+    stream[0] += np.uint64(len(values)) * _STEP
 
 
 def new_stream(seed: int, restart: int = 0) -> Stream:

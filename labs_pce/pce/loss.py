@@ -5,14 +5,12 @@ what they cost. For LABS that is `Labs.loss`, in problem/labs.py. To try another
 reward, give a function as `loss=`.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from labs_pce._kernels.steps import shift_to_sum
 from labs_pce.problem.base import BaseProblem, Floats, Loss
-
-_MOST_NEWTON_STEPS = 50
 
 
 @dataclass(frozen=True)
@@ -37,20 +35,10 @@ class Choosing:
     problem: BaseProblem
 
     def __call__(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
-        shifted, steepness = self._shifted(correlators, alpha)
+        assert self.problem.choose is not None
+        shifted = correlators - self.problem.threshold(correlators)
+        steepness = np.empty(len(shifted))
+        shift_to_sum(shifted, float(alpha), 2 * self.problem.choose - len(shifted), steepness)
         loss, slopes = self.loss(shifted, alpha, beta)
         # Raising one correlator raises mu too, by its share of the steepness.
-        return loss, slopes - steepness / (steepness.sum() or 1) * slopes.sum()
-
-    def _shifted(self, correlators: Floats, alpha: float) -> tuple[Floats, Floats]:
-        """By Newton's method, with steps that cannot leap over the steep part of tanh."""
-        assert self.problem.choose is not None
-        wanted = 2 * self.problem.choose - len(correlators)
-        shifted = correlators - self.problem.threshold(correlators)
-        for _ in range(_MOST_NEWTON_STEPS):
-            y = np.tanh(alpha * shifted)
-            steepness, excess = 1 - y**2, float(y.sum()) - wanted
-            if abs(excess) < 1e-9:
-                break
-            shifted = shifted - math.tanh(excess / (steepness.sum() + 1e-12)) / alpha
-        return shifted, steepness
+        return loss, slopes - steepness * (slopes.sum() / (steepness.sum() or 1))

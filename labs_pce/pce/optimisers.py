@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from labs_pce._kernels import lbfgs
-from labs_pce._kernels.randomness import Stream, uniform
+from labs_pce._kernels.randomness import Stream
+from labs_pce._kernels.steps import roll_ball
 from labs_pce.pce.encodings import Space, at_starting_size
 from labs_pce.problem.base import Floats
 
@@ -18,6 +19,9 @@ class Outcome(NamedTuple):
     stalled: bool
     used_gradient: bool = True
     cpu_seconds: float = 0.0
+
+
+_MOVED = Outcome(iteration=True, stalled=False)
 
 
 class Optimiser(Protocol):
@@ -58,12 +62,12 @@ class Momentum:
         self._control = control
 
     def tell(self, loss: float, gradient: Floats, temperature: float) -> Outcome:
-        noise = self._shake * math.sqrt(temperature) * uniform(self._stream, len(gradient))
-        self._velocity = (1 - self.FRICTION) * self._velocity - self._pull * gradient + noise
-        self.trial = self.trial + self._velocity
+        point, self.trial = self.trial, np.empty(len(gradient))
+        forces = 1 - self.FRICTION, self._pull, self._shake * math.sqrt(temperature)
+        roll_ball(point, self._velocity, gradient, *forces, self._stream, self.trial)
         if self._control:
             self.trial = at_starting_size(self.trial, self._control)
-        return Outcome(iteration=True, stalled=False)
+        return _MOVED
 
 
 class Patience:

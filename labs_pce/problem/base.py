@@ -17,11 +17,12 @@ Signs = NDArray[np.int8]
 SequenceLike = ArrayLike | str
 Loss = Callable[[Floats, float, float], tuple[float, Floats]]
 """From the correlators, alpha and beta to a number, and its derivative by each correlator."""
+_SIGNS = np.array([-1, 1], np.int8)
 
 
 def decode(correlators: ArrayLike) -> Signs:
     """The signs of real values, with sgn(0) = +1."""
-    return np.where(np.asarray(correlators) >= 0, 1, -1).astype(np.int8)
+    return _SIGNS.take(np.asarray(correlators) >= 0)
 
 
 def spell(signs: NDArray[Any]) -> str:
@@ -153,16 +154,18 @@ class BaseProblem:
         """+ for a correlator of 0 or more; or with `choose`, for that many of the largest."""
         if self.choose is None:
             return self.expand(decode(correlators))
-        signs = np.full(self.size, -1, np.int8)
-        signs[np.argsort(-correlators, kind="stable")[: self.choose]] = 1
-        return signs
+        is_plus = correlators > self.threshold(correlators)
+        if np.count_nonzero(is_plus) != self.choose:  # Of equal ones, the first are +.
+            is_plus[np.argsort(-correlators, kind="stable")[: self.choose]] = True
+        return _SIGNS.take(is_plus)
 
     def threshold(self, correlators: Floats) -> float:
         """The value that parts the correlators of + signs from the others."""
         if self.choose is None:
             return 0.0
         edge = self.size - self.choose
-        return float(np.sort(correlators)[edge - 1 : edge + 1].mean())
+        ranked = np.sort(correlators)
+        return float(ranked[edge - 1] + ranked[edge]) / 2
 
     def sequence_of(self, correlators: Floats) -> str:
         return spell(self.signs_of(correlators))

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from labs_pce import limits
+from labs_pce._kernels.steps import SparseMatrix
 from labs_pce.problem.base import (
     BaseProblem,
     Floats,
@@ -29,6 +30,7 @@ class Ising(BaseProblem):
         self.size = limits.whole_number("the size", len(fields), 1, limits.MAX_SEARCH_LENGTH)
         self.couplings, self.fields, self.constant = couplings.tocsr(), fields, constant
         self.couplings.sum_duplicates()
+        self.compiled = SparseMatrix(self.couplings)
         self.names = tuple(range(self.size) if names is None else names)
 
     def choosing(self, choose: object) -> Self:
@@ -70,15 +72,18 @@ class Ising(BaseProblem):
 
     def cost_and_gradient(self, y: Floats) -> tuple[float, Floats]:
         y = np.asarray(y)
-        pulls = self.couplings @ y
+        pulls = self.compiled @ y
         return float(y @ (pulls / 2 + self.fields)) + self.constant, pulls + self.fields
 
     def loss(self, y: Floats, beta: float) -> float:
         return self.loss_and_gradient(y, beta)[0]
 
     def loss_and_gradient(self, y: Floats, beta: float) -> tuple[float, Floats]:
-        linear = self.couplings @ y - beta * self.pulls * y
+        linear = self.compiled @ y - beta * self.pulls * y
         return float(y @ (linear / 2 + self.fields)) + self.constant, linear + self.fields
+
+    def energy_of(self, correlators: Floats) -> float:
+        return self._energy(self.signs_of(correlators))
 
     def _energy(self, signs: Signs) -> float:
         energy = self.cost(signs.astype(np.float64))
@@ -179,7 +184,7 @@ class Qubo(Ising):
         from scipy.sparse import diags_array
 
         self.matrix, self.offset = matrix.tocsr().astype(np.float64), offset
-        self.maximise = maximise
+        self.maximise, self._compiled_matrix = maximise, SparseMatrix(self.matrix)
         sense = -1 if maximise else 1
         # Put b = (1 + s) / 2, and use s_i^2 = 1 on the diagonal.
         both = sense * (self.matrix + self.matrix.T) / 4
@@ -193,6 +198,6 @@ class Qubo(Ising):
     def _energy(self, signs: Signs) -> float:
         # From the user's own matrix, so that large penalties cancel without rounding.
         bits = (signs > 0).astype(np.float64)
-        objective = float(bits @ (self.matrix @ bits)) + self.offset
+        objective = float(bits @ (self._compiled_matrix @ bits)) + self.offset
         energy = -objective if self.maximise else objective
         return int(energy) if energy.is_integer() else energy

@@ -97,14 +97,13 @@ class IsingWalk(Walk):
     """The same walk. It keeps the field on each sign, so a refused move costs one product."""
 
     def __init__(self, ising: Ising) -> None:
-        self._ising, matrix = ising, ising.couplings
-        self._rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data
+        self._ising = ising
         super().__init__(ising)
 
     def _prepare(self) -> None:
         fields = self._ising.couplings @ self._signs.astype(np.float64) + self._ising.fields
         self._state = _State(
-            *self._rows,
+            *self._ising.compiled.arrays,
             fields,
             self._signs,
             self._places,
