@@ -4,7 +4,7 @@ name: labs-pce
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11,<3.14
+  - python>=3.11,<3.15  # those that the lock has wheels for
   - pip
   - pip:
       - --constraint requirements.lock

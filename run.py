@@ -4,8 +4,10 @@ python run.py dashboard     open the dashboard; any other labs-pce command works
 python run.py test          run the tests; further arguments go to pytest
 """
 
+import ast
 import hashlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +17,67 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 LOCK = ROOT / "requirements.lock"
+PIP = [str(PYTHON), "-m", "pip", "--disable-pip-version-check"]
+
+# uv reads none of pip's settings. These have a variable that means the same to it.
+UV_VARIABLES = {
+    "index-url": "UV_INDEX_URL",
+    "extra-index-url": "UV_EXTRA_INDEX_URL",
+    "find-links": "UV_FIND_LINKS",
+    "trusted-host": "UV_INSECURE_HOST",
+    "cert": "SSL_CERT_FILE",
+    "client-cert": "SSL_CLIENT_CERT",
+    "constraint": "UV_CONSTRAINT",
+    "timeout": "UV_HTTP_TIMEOUT",
+    "default-timeout": "UV_HTTP_TIMEOUT",
+    "retries": "UV_HTTP_RETRIES",
+}
+# These do not change what is installed, or from where.
+HARMLESS = {
+    "break-system-packages",
+    "cache-dir",
+    "config-file",
+    "disable-pip-version-check",
+    "no-cache-dir",
+    "progress-bar",
+    "require-virtualenv",
+    "root-user-action",
+}
+
+
+def uv_variables(pip_config: str) -> dict[str, str] | None:
+    """What `pip config list` printed, in uv's terms. None if only pip can honour it all."""
+    settings = {
+        name: ast.literal_eval(value)
+        for section in ("global", "install", ":env:")  # Each overrides those before it.
+        for name, value in re.findall(rf"^{section}\.([\w-]+)=(.*)", pip_config, re.MULTILINE)
+        if name not in HARMLESS
+    }
+    if not settings.keys() <= UV_VARIABLES.keys():
+        return None
+    variables = {
+        UV_VARIABLES[name]: ("," if name == "find-links" else " ").join(value.split())
+        for name, value in settings.items()
+    }
+    # As pip does, look in every index, and trust the system's certificates.
+    return variables | {"UV_INDEX_STRATEGY": "unsafe-best-match", "UV_SYSTEM_CERTS": "true"}
+
+
+def succeeds(*command: str, **variables: str) -> bool:
+    return not subprocess.call(command, cwd=ROOT, stdout=sys.stderr, env=os.environ | variables)
+
+
+def install(extras: str) -> bool:
+    """With uv, which is several times faster. Where that cannot be done, with pip."""
+    locked = ["install", "--quiet", "--constraint", LOCK.name]
+    project = [*locked, "--editable", f".{extras}"]
+    listed = subprocess.run([*PIP, "config", "list"], cwd=ROOT, capture_output=True, text=True)
+    variables = None if listed.returncode else uv_variables(listed.stdout)
+    uv = [str(PYTHON), "-m", "uv", "--no-config", "pip", *project, "--python", str(PYTHON)]
+    if variables and succeeds(*PIP, *locked, "uv") and succeeds(*uv, **variables):
+        return True
+    print("Installing with pip, which takes longer than uv.", file=sys.stderr, flush=True)
+    return succeeds(*PIP, *project)
 
 
 def set_up(extras: str) -> None:
@@ -23,20 +86,11 @@ def set_up(extras: str) -> None:
     stamp = ENVIRONMENT / f"installed{extras}-{hashlib.sha256(inputs).hexdigest()[:16]}"
     if stamp.exists() and PYTHON.exists():
         return
-    print("Setting up .venv. The first time takes a few minutes.", file=sys.stderr, flush=True)
-    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    steps = {
-        "create .venv (on Debian and Ubuntu, install python3-venv first)": [
-            sys.executable,
-            "-m",
-            "venv",
-            str(ENVIRONMENT),
-        ],
-        "install the packages": [*pip, "--constraint", LOCK.name, "--editable", f".{extras}"],
-    }
-    for purpose, command in steps.items():
-        if subprocess.call(command, cwd=ROOT, stdout=sys.stderr):
-            sys.exit(f"run.py: could not {purpose}; the cause is above")
+    print("Setting up .venv. Later runs skip this.", file=sys.stderr, flush=True)
+    if not succeeds(sys.executable, "-m", "venv", str(ENVIRONMENT)):
+        sys.exit("run.py: could not create .venv; on Debian and Ubuntu, install python3-venv first")
+    if not install(extras):
+        sys.exit("run.py: could not install the packages; the cause is above")
     stamp.touch()
 
 

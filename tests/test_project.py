@@ -4,6 +4,7 @@ import ast
 import json
 import os
 import re
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -134,6 +135,26 @@ def test_the_lock_and_the_conda_environment_agree_with_pyproject():
     conda = (ROOT / "environment.yml").read_text(encoding="utf-8")
     assert f"python{project['requires-python']}" in conda
     assert "--constraint requirements.lock" in conda
+
+
+def test_uv_is_given_the_settings_of_pip_or_else_not_used(tmp_path):
+    uv_variables = runpy.run_path(str(ROOT / "run.py"))["uv_variables"]
+    (config := tmp_path / "pip.conf").write_text(
+        "[install]\nindex-url = file:///install\n"
+        "[global]\nindex-url = file:///global\ncert = /file.pem\nfind-links =\n  /one\n  /two\n"
+    )
+
+    def translated(**variables):
+        own = {name: value for name, value in os.environ.items() if not name.startswith("PIP_")}
+        own |= {"PIP_CONFIG_FILE": str(config), "XDG_CONFIG_DIRS": str(tmp_path), **variables}
+        command = [sys.executable, "-m", "pip", "config", "list"]
+        return uv_variables(subprocess.check_output(command, env=own, text=True))
+
+    found = translated(PIP_CERT="/variable.pem")
+    assert found["UV_INDEX_URL"] == "file:///install"
+    assert found["UV_FIND_LINKS"] == "/one,/two"
+    assert found["SSL_CERT_FILE"] == "/variable.pem"
+    assert translated(PIP_NO_INDEX="1") is None
 
 
 @pytest.fixture(scope="module")
