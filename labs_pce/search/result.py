@@ -177,6 +177,8 @@ class Result:
         lines = captions_of(self.settings.problem).summary(self.energy)
         if self.settings.polish:
             lines["raw energy"] = f"{self.raw_energy:.12g} (before local search)"
+            if why := self._why_local_search_did_most():
+                lines["note"] = f"local search did most of the work: {why}"
         if self.ideal_sequence:
             lines["ideal energy"] = f"{self.ideal_energy:.12g} (of its model's exact signs)"
         if self.total_shots:
@@ -188,6 +190,14 @@ class Result:
             "stopped": self._reason(),
             "seed": str(self.seed),
         }
+
+    def _why_local_search_did_most(self) -> str | None:
+        first, gain = self.improvements[0], self.raw_energy - self.energy
+        untrained = first.energy if first.raw_energy is None else first.raw_energy
+        if gain > untrained - self.raw_energy:
+            return f"it gained more than training, which began at {untrained:.12g}"
+        # Large penalties put the first signs so high that useless ones would seem a great gain.
+        return "it took off more energy than is left" if gain > abs(self.energy) else None
 
     def _reason(self) -> str:
         reason, settings = _REASONS[self.stopped], self.settings
