@@ -64,8 +64,8 @@ def _exchanger(distance: int) -> Any:
     def exchange(context: Any, pack: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             (vector,) = arguments
-            lanes = [lane ^ distance for lane in range(pack.lanes)]
-            if distance < 4:
+            lanes = [lane ^ distance % pack.lanes for lane in range(pack.lanes)]
+            if (distance, pack.lanes) != (4, 8):
                 return shuffle(builder, vector, lanes)
             # Given what seem two sources, LLVM picks an instruction that is quicker on Zen.
             twin = call_llvm(builder, "arithmetic.fence", vector)
@@ -76,9 +76,9 @@ def _exchanger(distance: int) -> Any:
     return exchange
 
 
-# Exchange lanes that are 1, 2 or 4 apart, in any vector. In a pack, `swap` exchanges the real and
-# imaginary parts.
-swap, swap_twos, swap_fours = _exchanger(1), _exchanger(2), _exchanger(4)
+# Exchange lanes that are 1, 2, 4 or 8 apart, in any vector that has such. In a pack, `swap`
+# exchanges the real and imaginary parts.
+swap, swap_twos, swap_fours, swap_eights = map(_exchanger, (1, 2, 4, 8))
 
 
 @intrinsic

@@ -1,7 +1,7 @@
-"""The same blocks in float32, a whole layer at a time, with eight amplitudes in each vector.
+"""The same blocks in float32, a whole layer at a time, with LANES amplitudes in each vector.
 
 A *layer* is a set of blocks that share no wire: a real shear on each wire, then one diagonal. The
-three lowest bits of an amplitude's index choose its lane. Rows 2k and 2k + 1 hold the real and the
+3 or 4 lowest bits of an amplitude's index choose its lane. Rows 2k and 2k + 1 hold the real and the
 imaginary parts of vector k. The state is kept after each layer's shears, so the backward sweep
 carries only the bra.
 """
@@ -16,15 +16,16 @@ from labs_pce._kernels.arrays import Amplitudes, Floats, Integers, Singles
 from labs_pce._kernels.bits import popcount
 from labs_pce._kernels.compiler import inner_kernel, kernel
 from labs_pce._kernels.simd.floats import (
+    LANES,
     Int,
     Rows,
     Vector,
     aligned_zeros,
-    rows_of_eight,
+    rows,
     select,
     zeros_like,
 )
-from labs_pce._kernels.simd.packs import swap, swap_fours, swap_twos, total
+from labs_pce._kernels.simd.packs import swap, swap_eights, swap_fours, swap_twos, total
 from labs_pce._kernels.simulator.fusion import DIAGONAL, SHEAR
 from labs_pce._kernels.simulator.plan import TILE_QUBITS, plan_of
 from labs_pce._kernels.walsh import transform_rows
@@ -35,19 +36,24 @@ if TYPE_CHECKING:
 Complex = tuple[Vector, Vector]
 Eight = tuple[Vector, ...]
 
-# A pass takes eight vectors at a time.
 _MIN_QUBITS = 6
+_LANE_BITS = LANES.bit_length() - 1
+_LAST_LANE = LANES - 1
+# A pass takes eight vectors at a time, so a smaller state is given an idle wire.
+_PASS_QUBITS = _LANE_BITS + 3
 _MAX_STATE_BYTES = 2**28
 # Shears lengthen the state by the product of their secants, which float32 must hold.
 _SMALLEST_SCALE = 1e-18
 # Below this sine, a slope is not inferred from others but measured.
 _SMALLEST_SINE = 0.01
 # Words that differ only in their Z mask within this many vectors are read by one transform.
-_FAMILY_VECTORS = 32
+_FAMILY_VECTORS = 256 // LANES
 # With this many rows between them, the ket and the bra fall in different cache sets.
 _GAP = 18
 # Row z holds (-1)^popcount(lane & z).
-_LANE_SIGNS = np.array([[(-1) ** (a & z).bit_count() for a in range(8)] for z in range(8)], "f4")
+_LANE_SIGNS = np.where(
+    np.bitwise_count(np.arange(LANES)[:, None] & np.arange(LANES)) & 1, -1, 1
+).astype("f4")
 # A literal would have numba compile another copy of each function that it is passed to.
 _ONE = np.int64(1)
 
@@ -75,25 +81,24 @@ class Layers(NamedTuple):
 
 def new_layers(circuit: "Circuit") -> Layers | None:
     """None if the circuit is too small or too large."""
-    qubits = circuit.qubits
-    if not _MIN_QUBITS <= qubits <= TILE_QUBITS or not (arranged := _arranged(circuit)):
+    if not _MIN_QUBITS <= circuit.qubits <= TILE_QUBITS or not (arranged := _arranged(circuit)):
         return None
-    depth = len(arranged[0])
-    size = 1 << qubits - 2
+    depth, qubits = arranged[0].shape
+    size = 2 << qubits - _LANE_BITS
     table_size = int(arranged[2].max()) // 2 * 2 + 2
     return Layers(
         *arranged,
         np.zeros((depth, qubits), np.float32),
-        aligned_zeros(depth * table_size, lanes=8).reshape(depth, -1),
-        aligned_zeros(depth * size, lanes=8).reshape(depth, -1),
-        aligned_zeros(4 * (size + _GAP), lanes=8).reshape(4, -1),
+        aligned_zeros(depth * table_size).reshape(depth, -1),
+        aligned_zeros(depth * size).reshape(depth, -1),
+        aligned_zeros(4 * (size + _GAP)).reshape(4, -1),
     )
 
 
 @functools.lru_cache(maxsize=8)
 def _arranged(circuit: "Circuit") -> tuple[Integers, Integers, NDArray[np.uint16]] | None:
     """Put each block in the earliest layer that it can join."""
-    qubits = circuit.qubits
+    qubits = max(circuit.qubits, _PASS_QUBITS)
     bits = plan_of(circuit, TILE_QUBITS).bits.tolist()
     layers: list[list[int]] = []
     free_from: dict[int, int] = {}
@@ -108,8 +113,8 @@ def _arranged(circuit: "Circuit") -> tuple[Integers, Integers, NDArray[np.uint16
 
     segment_at = np.full((len(layers), qubits), -1)
     blocks = np.full((len(layers), qubits // 2, 4), -1)
-    entries = np.zeros((len(layers), 1 << qubits - 3, 2), np.uint16)
-    indices = np.arange(0, 1 << qubits, 8, dtype=np.uint16)
+    entries = np.zeros((len(layers), 1 << qubits - _LANE_BITS, 2), np.uint16)
+    indices = np.arange(0, 1 << qubits, LANES, dtype=np.uint16)
     for layer, members in enumerate(layers):
         # The two tables are interleaved in memory, so the first entries are at rows 0 and 2.
         entries[layer] = (0, 2)
@@ -120,7 +125,7 @@ def _arranged(circuit: "Circuit") -> tuple[Integers, Integers, NDArray[np.uint16
             for side in (1, 0):
                 bit = bits[block][side]
                 segment_at[layer, bit.bit_length() - 1] = 2 * block + side
-                if bit >= 8:
+                if bit >= LANES:
                     entries[layer, indices & bit > 0, table] += steps[table]
                     steps[table] *= 2
     return segment_at, blocks, entries
@@ -131,9 +136,9 @@ def families_of(codes: Integers, qubits: int) -> tuple[Integers, Integers]:
 
     The random sets draw their words from a few dozen such families.
     """
-    run = min(8 * _FAMILY_VECTORS, 1 << qubits)
+    run = min(LANES * _FAMILY_VECTORS, 1 << qubits)
     x, z = codes >> qubits, codes & ((1 << qubits) - 1)
-    order = np.lexsort((codes, x & 7))
+    order = np.lexsort((codes, x & _LAST_LANE))
     ends = np.flatnonzero(np.diff(codes[order] // run, append=-1)) + 1
     last = order[ends - 1]
     return np.stack([x[last], z[last] & -run, ends], 1), np.stack([z[order], order], 1)
@@ -157,7 +162,7 @@ def _sign(bits: int) -> np.float32:
 @inner_kernel
 def _fill_tables(blocks: Integers, factors: Amplitudes, tables: Rows) -> None:
     """Each table is the Kronecker product of its blocks' diagonals."""
-    signs = rows_of_eight(_LANE_SIGNS)
+    signs = rows(_LANE_SIGNS)
     ones = signs[0]
     for table in range(2):
         start = tables + 2 * table
@@ -170,13 +175,13 @@ def _fill_tables(blocks: Integers, factors: Amplitudes, tables: Rows) -> None:
             a, b = factors[s, DIAGONAL], factors[s, DIAGONAL + 1]
             s += np.uint64(1)
             c, d = factors[s, DIAGONAL], factors[s, DIAGONAL + 1]
-            firsts, seconds = 1 + (first >= 8), 1 + (second >= 8)
+            firsts, seconds = 1 + (first >= LANES), 1 + (second >= LANES)
             for i in range(firsts - 1, -1, -1):
-                is_set = (-ones if i else signs[first & 7]) < 0.0
+                is_set = (-ones if i else signs[first & _LAST_LANE]) < 0.0
                 low = select(is_set, ones * c.real, a.real), select(is_set, ones * c.imag, a.imag)
                 high = select(is_set, ones * d.real, b.real), select(is_set, ones * d.imag, b.imag)
                 for j in range(seconds - 1, -1, -1):
-                    is_set = (-ones if j else signs[second & 7]) < 0.0
+                    is_set = (-ones if j else signs[second & _LAST_LANE]) < 0.0
                     factor = select(is_set, high[0], low[0]), select(is_set, high[1], low[1])
                     target = start + (i * seconds + j) * step
                     for row in range(0, step, 4):
@@ -201,28 +206,29 @@ def _eight(at: Rows, s: Int) -> Eight:
 
 
 @inner_kernel
-def _shear_lanes(v: Vector, t: Vector, u: Vector, w: Vector) -> Vector:
-    v += t * swap(v)
-    v += u * swap_twos(v)
-    return v + w * swap_fours(v)
+def _shear_lanes(v: Vector, shears: tuple[Vector, ...]) -> Vector:
+    v += shears[0] * swap(v)
+    v += shears[1] * swap_twos(v)
+    v += shears[2] * swap_fours(v)
+    return v + shears[3] * swap_eights(v) if LANES > 8 else v
 
 
 @inner_kernel
 def _shear_three(state: Rows, count: int, shears: Rows, bit: Int) -> None:
-    """The shears on three bits from `bit` up, over `count` rows. Bit 3 brings the lanes' too."""
-    s = 1 << bit - 2
+    """The shears on three bits from `bit` up, over `count` rows. The first take the lanes'."""
+    s = 2 << bit - _LANE_BITS
     t = shears[bit]
     u = shears[bit + 1]
     v = shears[bit + 2]
-    x, y, z = shears[0], shears[1], shears[2]
+    lanes = _four(shears, _ONE)
     for k in range(count // 8):
         at = state + (k + 7 * (k & -s))
         a, b, c, d, e, f, g, h = _eight(at, s)
-        if bit == 3:
-            a, b = _shear_lanes(a, x, y, z), _shear_lanes(b, x, y, z)
-            c, d = _shear_lanes(c, x, y, z), _shear_lanes(d, x, y, z)
-            e, f = _shear_lanes(e, x, y, z), _shear_lanes(f, x, y, z)
-            g, h = _shear_lanes(g, x, y, z), _shear_lanes(h, x, y, z)
+        if bit == _LANE_BITS:
+            a, b = _shear_lanes(a, lanes), _shear_lanes(b, lanes)
+            c, d = _shear_lanes(c, lanes), _shear_lanes(d, lanes)
+            e, f = _shear_lanes(e, lanes), _shear_lanes(f, lanes)
+            g, h = _shear_lanes(g, lanes), _shear_lanes(h, lanes)
         a, b, c, d = a - t * b, b + t * a, c - t * d, d + t * c
         e, f, g, h = e - t * f, f + t * e, g - t * h, h + t * g
         a, c, b, d = a - u * c, c + u * a, b - u * d, d + u * b
@@ -235,22 +241,24 @@ def _shear_three(state: Rows, count: int, shears: Rows, bit: Int) -> None:
 def _shear(state: Rows, tangents: Singles, direction: float, shears: Rows) -> None:
     """[[1, -t], [t, 1]] on every wire, or its transpose. `shears` is room for a row a wire."""
     qubits = len(tangents)
-    signs = rows_of_eight(_LANE_SIGNS)
+    signs = rows(_LANE_SIGNS)
     for bit in range(qubits):
-        shears[bit] = (-signs[1 << bit] if bit < 3 else signs[0]) * direction * tangents[bit]
-    count = 1 << qubits - 2
+        shears[bit] = (
+            (-signs[1 << bit] if bit < _LANE_BITS else signs[0]) * direction * tangents[bit]
+        )
+    count = 2 << qubits - _LANE_BITS
     # Constant strides leave the loops with no addresses to work out.
-    _shear_three(state, count, shears, 3 * _ONE)
-    if qubits >= 9:
-        _shear_three(state, count, shears, 6 * _ONE)
-    if qubits >= 12:
-        _shear_three(state, count, shears, 9 * _ONE)
+    _shear_three(state, count, shears, _LANE_BITS * _ONE)
+    if qubits >= _PASS_QUBITS + 3:
+        _shear_three(state, count, shears, _PASS_QUBITS * _ONE)
+    if qubits >= _PASS_QUBITS + 6:
+        _shear_three(state, count, shears, (_PASS_QUBITS + 3) * _ONE)
     t, v = shears[qubits - 2], shears[qubits - 1]
-    if qubits % 3 == 1:
+    if (qubits - _LANE_BITS) % 3 == 1:
         top = state + count // 2
         for k in range(count // 2):
             state[k], top[k] = state[k] - v * top[k], top[k] + v * state[k]
-    elif qubits % 3 == 2:
+    elif (qubits - _LANE_BITS) % 3 == 2:
         s = count // 4
         for k in range(s):
             at = state + k
@@ -281,17 +289,17 @@ def forward(
                 scale = scale * shear.imag
         if scale < _SMALLEST_SCALE:
             return False
-        _fill_tables(blocks[layer], factors, rows_of_eight(all_tables[layer]))
 
-    state = rows_of_eight(states)
-    size = 1 << qubits - 3
+    state = rows(states)
+    size = 1 << qubits - _LANE_BITS
     for row in range(2 * size):
         state[row] = 0.0
     states[0, 0] = 1.0
     for layer in range(depth):
-        _shear(state, shears[layer], 1.0, rows_of_eight(scratch[3]))
-        target = state + 2 * size if layer + 1 < depth else rows_of_eight(scratch)
-        tables = rows_of_eight(all_tables[layer])
+        _shear(state, shears[layer], 1.0, rows(scratch[3]))
+        target = state + 2 * size if layer + 1 < depth else rows(scratch)
+        tables = rows(all_tables[layer])
+        _fill_tables(blocks[layer], factors, tables)
         picks = entries[layer]
         for k in range(size):
             target[2 * k], target[2 * k + 1] = _times(
@@ -306,38 +314,39 @@ def _exchanged(v: Vector, mask: int) -> Vector:
     """Lane i takes the value of lane i ^ mask."""
     v = swap(v) if mask & 1 else v
     v = swap_twos(v) if mask & 2 else v
-    return swap_fours(v) if mask & 4 else v
+    v = swap_fours(v) if mask & 4 else v
+    return swap_eights(v) if mask & 8 else v
 
 
 @inner_kernel
 def _coefficient(spectrum: Rows, z: int) -> np.float32:
     """Finish a Walsh-Hadamard transform across the lanes, for one Z mask."""
-    value: np.float32 = total(spectrum[z >> 3] * rows_of_eight(_LANE_SIGNS)[z & 7])
+    value: np.float32 = total(spectrum[z >> _LANE_BITS] * rows(_LANE_SIGNS)[z & _LAST_LANE])
     return value
 
 
 @kernel(_nrt=False)
 def measure(scratch: Singles, families: Integers, words: Integers, values: Floats) -> None:
     """The correlators, by the method of `readout._products`, a run of vectors at a time."""
-    ket, moved = rows_of_eight(scratch[0]), rows_of_eight(scratch[2])
-    spectrum = rows_of_eight(scratch[3])
-    size = (scratch.shape[1] // 8 - _GAP) // 2
+    ket, moved = rows(scratch[0]), rows(scratch[2])
+    spectrum = rows(scratch[3])
+    size = (scratch.shape[1] // LANES - _GAP) // 2
     run = min(size, _FAMILY_VECTORS)
     lanes = -1
     start = 0
     for family in range(len(families)):
         x, z, stop = families[family, 0], families[family, 1], families[family, 2]
-        if x & 7 != lanes:
-            lanes = x & 7
+        if x & _LAST_LANE != lanes:
+            lanes = x & _LAST_LANE
             for k in range(size):
                 real, imaginary = _exchanged(ket[2 * k], lanes), _exchanged(ket[2 * k + 1], lanes)
                 moved[2 * k], moved[2 * k + 1] = real - imaginary, real + imaginary
         for j in range(run):
             spectrum[j] = 0.0
         for first in range(0, size, run):
-            sign = _sign(first & z >> 3)
+            sign = _sign(first & z >> _LANE_BITS)
             for j in range(run):
-                own, other = ket + 2 * (first + j), moved + 2 * ((first + j) ^ x >> 3)
+                own, other = ket + 2 * (first + j), moved + 2 * ((first + j) ^ x >> _LANE_BITS)
                 spectrum[j] += sign * (own[0] * other[0] + own[1] * other[1])
         transform_rows(spectrum, run, _ONE)
         for w in range(start, stop):
@@ -349,9 +358,9 @@ def measure(scratch: Singles, families: Integers, words: Integers, values: Float
 @kernel(_nrt=False)
 def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats) -> float:
     """Set the bra, `scratch[1]`, to sum_i weights_i P_i |ket> over a scale, and return that."""
-    ket, bra = rows_of_eight(scratch[0]), rows_of_eight(scratch[1])
-    moved, spectrum = rows_of_eight(scratch[2]), rows_of_eight(scratch[3])
-    size = (scratch.shape[1] // 8 - _GAP) // 2
+    ket, bra = rows(scratch[0]), rows(scratch[1])
+    moved, spectrum = rows(scratch[2]), rows(scratch[3])
+    size = (scratch.shape[1] // LANES - _GAP) // 2
     scale = 1e-300
     for weight in weights:
         scale = max(scale, abs(weight))
@@ -363,8 +372,8 @@ def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats
     inverse = 1 / scale
     for family in range(len(families)):
         x, z, stop = families[family, 0], families[family, 1], families[family, 2]
-        if x & 7 != lanes:
-            lanes = x & 7
+        if x & _LAST_LANE != lanes:
+            lanes = x & _LAST_LANE
             for row in range(2 * size):
                 moved[row] = _exchanged(ket[row], lanes)
         # The family is a diagonal times its X mask. Words with an odd count of Y are imaginary.
@@ -374,13 +383,15 @@ def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats
             mask = words[w, 0] ^ z
             turns = popcount(x & words[w, 0])
             weight = _sign((turns + 1) & 2) * inverse * weights[words[w, 1]]
-            spectrum[2 * (mask >> 3) + (turns & 1)] += weight * rows_of_eight(_LANE_SIGNS)[mask & 7]
+            spectrum[2 * (mask >> _LANE_BITS) + (turns & 1)] += (
+                weight * rows(_LANE_SIGNS)[mask & _LAST_LANE]
+            )
         start = stop
         transform_rows(spectrum, 2 * run, 2 * _ONE)
         for first in range(0, size, run):
-            sign = _sign(first & z >> 3)
+            sign = _sign(first & z >> _LANE_BITS)
             for j in range(run):
-                own, other = bra + 2 * (first + j), 2 * ((first + j) ^ x >> 3)
+                own, other = bra + 2 * (first + j), 2 * ((first + j) ^ x >> _LANE_BITS)
                 real, imaginary = _times(_get(spectrum, 2 * j), _get(moved, other))
                 own[0], own[1] = own[0] + sign * real, own[1] + sign * imaginary
     return scale
@@ -389,8 +400,8 @@ def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats
 @inner_kernel
 def _lane_overlaps(bra: Rows, ket: Rows, size: int, overlaps: Rows, products: Rows) -> None:
     """Im <bra|Y|ket> on the lanes' bits, and the `products` whose transform gives every Z."""
-    signs = rows_of_eight(_LANE_SIGNS)
-    x1 = y1 = z1 = x2 = y2 = z2 = zeros_like(bra[0])
+    signs = rows(_LANE_SIGNS)
+    w1 = x1 = y1 = z1 = w2 = x2 = y2 = z2 = zeros_like(bra[0])
     for k in range(size):
         (a, b), (p, q) = _get(bra, 2 * k), _get(ket, 2 * k)
         products[k] = a * q - b * p
@@ -398,14 +409,16 @@ def _lane_overlaps(bra: Rows, ket: Rows, size: int, overlaps: Rows, products: Ro
         r, s = swap_twos(p), swap_twos(q)
         x1, y1, z1 = x1 + c * p, y1 - a * r, z1 - a * swap_fours(p)
         x2, y2, z2 = x2 + d * q, y2 - b * s, z2 - b * swap_fours(q)
+        if LANES > 8:
+            w1, w2 = w1 - a * swap_eights(p), w2 - b * swap_eights(q)
     overlaps[0], overlaps[1] = (x1 + x2) * signs[1], (y1 + y2) * signs[2]
-    overlaps[2] = (z1 + z2) * signs[4]
+    overlaps[2], overlaps[3] = (z1 + z2) * signs[4], (w1 + w2) * signs[8 % LANES]
 
 
 @inner_kernel
 def _overlap_three(bra: Rows, ket: Rows, count: int, overlaps: Rows, bit: Int) -> None:
     """Im <bra|Y|ket> on three bits from `bit` up, summed in x, y and z."""
-    stride = 1 << bit - 2
+    stride = 2 << bit - _LANE_BITS
     # Two sums for each bit hide the latency of a multiply-add.
     x1 = y1 = z1 = x2 = y2 = z2 = zeros_like(bra[0])
     for k in range(count // 8):
@@ -426,13 +439,13 @@ def _overlap_three(bra: Rows, ket: Rows, count: int, overlaps: Rows, bit: Int) -
 @inner_kernel
 def _y_overlaps(bra: Rows, ket: Rows, qubits: int, overlaps: Rows) -> None:
     """Im <bra|Y|ket> on all but the lanes' bits, before the sum over lanes."""
-    count = 1 << qubits - 2
-    _overlap_three(bra, ket, count, overlaps, 3 * _ONE)
-    if qubits >= 9:
-        _overlap_three(bra, ket, count, overlaps, 6 * _ONE)
-    if qubits >= 12:
-        _overlap_three(bra, ket, count, overlaps, 9 * _ONE)
-    if qubits % 3:
+    count = 2 << qubits - _LANE_BITS
+    _overlap_three(bra, ket, count, overlaps, _LANE_BITS * _ONE)
+    if qubits >= _PASS_QUBITS + 3:
+        _overlap_three(bra, ket, count, overlaps, _PASS_QUBITS * _ONE)
+    if qubits >= _PASS_QUBITS + 6:
+        _overlap_three(bra, ket, count, overlaps, (_PASS_QUBITS + 3) * _ONE)
+    if (qubits - _LANE_BITS) % 3:
         stride = count // 4
         first = second = zeros_like(bra[0])
         for k in range(stride):
@@ -447,7 +460,7 @@ def _y_overlaps(bra: Rows, ket: Rows, qubits: int, overlaps: Rows) -> None:
 def _x_overlap(bra: Rows, ket: Rows, size: int, mask: int) -> np.float32:
     overlap = zeros_like(bra[0])
     for k in range(size):
-        real, imaginary = _get(ket, 2 * (k ^ mask >> 3))
+        real, imaginary = _get(ket, 2 * (k ^ mask >> _LANE_BITS))
         overlap += bra[2 * k] * _exchanged(imaginary, mask) - bra[2 * k + 1] * _exchanged(
             real, mask
         )
@@ -475,12 +488,12 @@ def backward(
     the Z slopes before and after it give the X slope.
     """
     depth, qubits = segment_at.shape
-    bra, spectrum = rows_of_eight(scratch[1]), rows_of_eight(scratch[2])
-    overlaps = rows_of_eight(scratch[3])
-    size = 1 << qubits - 3
+    bra, spectrum = rows(scratch[1]), rows(scratch[2])
+    overlaps = rows(scratch[3])
+    size = 1 << qubits - _LANE_BITS
     for layer in range(depth - 1, -1, -1):
-        ket = rows_of_eight(states[layer])
-        tables = rows_of_eight(all_tables[layer])
+        ket = rows(states[layer])
+        tables = rows(all_tables[layer])
         picks = entries[layer]
         for k in range(size):
             a, b = _get(bra, 2 * k)
