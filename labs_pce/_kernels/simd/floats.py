@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba import config, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
@@ -131,6 +131,19 @@ def _viewer(lanes: int) -> Any:
 
 
 rows, rows_of_eight = _viewer(LANES), _viewer(8)
+
+
+@intrinsic
+def prefetch(context: Any, pointer: Any) -> Any:
+    """Start to bring a row into the cache. Any address is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # For reading, into every level of the cache, as data.
+        arguments = [*arguments, *map(ir.IntType(32), (0, 3, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(builder.module.declare_intrinsic("llvm.prefetch.p0", (), kind), arguments)
+
+    return types.none(pointer), generate
 
 
 def _is_indexing(pointer: Any, index: Any) -> bool:

@@ -50,7 +50,7 @@ class Simulator:
         self._plan = plan.plan_of(circuit.untied, plan.TILE_QUBITS)
         self._gate_angles = circuit.untied.n_parameters
         self._turns = fusion.new_turns(self._gate_angles)
-        self._factors = np.zeros((len(self._plan.segments), fusion.FACTORS), np.complex128)
+        self._factors = np.zeros((len(self._plan.segments), fusion.FACTORS), np.complex128, "F")
         self._slopes = np.zeros((len(self._plan.segments), fusion.SLOPES))
         self._vectors = sweeps.new_vectors(qubits)
         tiled = qubits > plan.TILE_QUBITS

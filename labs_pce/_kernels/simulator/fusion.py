@@ -70,8 +70,8 @@ def fuse(
                 ar, ai, br, bi = c * ar + n * ai, c * ai - n * ar, c * br - n * bi, c * bi + n * br
         factors[s, DIAGONAL], factors[s, DIAGONAL + 1] = complex(ar, ai), complex(br, bi)
 
-    for s in range(len(segments) - 1, -1, -1):
-        row = np.uint64(s)
+    # This loop vectorises if `factors` is stored column by column.
+    for row in range(len(segments)):
         a, b = factors[row, DIAGONAL], factors[row, DIAGONAL + 1]
         a = a if abs(a.real) + abs(a.imag) > _NEGLIGIBLE else _NEGLIGIBLE + 0j
         b = b if abs(b.real) + abs(b.imag) > _NEGLIGIBLE else _NEGLIGIBLE + 0j
@@ -83,8 +83,6 @@ def fuse(
         factors[row, ENTRY] = (a * b_unit).conjugate()
         factors[row, EXIT] = a.conjugate() * b_unit
         lower = complex(b_unit.real * (c * c), b_unit.imag * (c * c))
-        if segments[row, 2] >= 0:
-            lower *= factors[np.uint64(segments[row, 2]), ENTRY]
         factors[row, DIAGONAL], factors[row, DIAGONAL + 1] = a, lower
 
     for first in range(0, len(segments), 2):
@@ -95,6 +93,10 @@ def fuse(
         alike = unlike.conjugate()
         a, b = factors[row, DIAGONAL], factors[row, DIAGONAL + 1]
         p, q = factors[next_row, DIAGONAL], factors[next_row, DIAGONAL + 1]
+        if segments[row, 2] >= 0:
+            b *= factors[np.uint64(segments[row, 2]), ENTRY]
+        if segments[next_row, 2] >= 0:
+            q *= factors[np.uint64(segments[next_row, 2]), ENTRY]
         factors[row, DIAGONAL], factors[row, DIAGONAL + 1] = a * p * alike, a * q * unlike
         factors[next_row, DIAGONAL], factors[next_row, DIAGONAL + 1] = b * p * unlike, b * q * alike
     return True

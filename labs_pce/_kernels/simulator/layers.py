@@ -21,6 +21,7 @@ from labs_pce._kernels.simd.floats import (
     Rows,
     Vector,
     aligned_zeros,
+    prefetch,
     rows,
     select,
     zeros_like,
@@ -214,7 +215,7 @@ def _shear_lanes(v: Vector, shears: tuple[Vector, ...]) -> Vector:
 
 
 @inner_kernel
-def _shear_three(state: Rows, count: int, shears: Rows, bit: Int) -> None:
+def _shear_three(state: Rows, count: int, shears: Rows, bit: Int, ahead: Rows) -> None:
     """The shears on three bits from `bit` up, over `count` rows. The first take the lanes'."""
     s = 2 << bit - _LANE_BITS
     t = shears[bit]
@@ -225,6 +226,8 @@ def _shear_three(state: Rows, count: int, shears: Rows, bit: Int) -> None:
         at = state + (k + 7 * (k & -s))
         a, b, c, d, e, f, g, h = _eight(at, s)
         if bit == _LANE_BITS:
+            for row in range(0, 8, 16 // LANES):
+                prefetch(ahead + (8 * k + row))
             a, b = _shear_lanes(a, lanes), _shear_lanes(b, lanes)
             c, d = _shear_lanes(c, lanes), _shear_lanes(d, lanes)
             e, f = _shear_lanes(e, lanes), _shear_lanes(f, lanes)
@@ -238,8 +241,11 @@ def _shear_three(state: Rows, count: int, shears: Rows, bit: Int) -> None:
 
 
 @inner_kernel
-def _shear(state: Rows, tangents: Singles, direction: float, shears: Rows) -> None:
-    """[[1, -t], [t, 1]] on every wire, or its transpose. `shears` is room for a row a wire."""
+def _shear(state: Rows, tangents: Singles, direction: float, shears: Rows, ahead: Rows) -> None:
+    """[[1, -t], [t, 1]] on every wire, or its transpose. `shears` is room for a row a wire.
+
+    Meanwhile the state at `ahead` is fetched, since all the kept states overflow the cache.
+    """
     qubits = len(tangents)
     signs = rows(_LANE_SIGNS)
     for bit in range(qubits):
@@ -248,11 +254,11 @@ def _shear(state: Rows, tangents: Singles, direction: float, shears: Rows) -> No
         )
     count = 2 << qubits - _LANE_BITS
     # Constant strides leave the loops with no addresses to work out.
-    _shear_three(state, count, shears, _LANE_BITS * _ONE)
+    _shear_three(state, count, shears, _LANE_BITS * _ONE, ahead)
     if qubits >= _PASS_QUBITS + 3:
-        _shear_three(state, count, shears, _PASS_QUBITS * _ONE)
+        _shear_three(state, count, shears, _PASS_QUBITS * _ONE, ahead)
     if qubits >= _PASS_QUBITS + 6:
-        _shear_three(state, count, shears, (_PASS_QUBITS + 3) * _ONE)
+        _shear_three(state, count, shears, (_PASS_QUBITS + 3) * _ONE, ahead)
     t, v = shears[qubits - 2], shears[qubits - 1]
     if (qubits - _LANE_BITS) % 3 == 1:
         top = state + count // 2
@@ -296,8 +302,8 @@ def forward(
         state[row] = 0.0
     states[0, 0] = 1.0
     for layer in range(depth):
-        _shear(state, shears[layer], 1.0, rows(scratch[3]))
         target = state + 2 * size if layer + 1 < depth else rows(scratch)
+        _shear(state, shears[layer], 1.0, rows(scratch[3]), target)
         tables = rows(all_tables[layer])
         _fill_tables(blocks[layer], factors, tables)
         picks = entries[layer]
@@ -398,12 +404,16 @@ def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats
 
 
 @inner_kernel
-def _lane_overlaps(bra: Rows, ket: Rows, size: int, overlaps: Rows, products: Rows) -> None:
-    """Im <bra|Y|ket> on the lanes' bits, and the `products` whose transform gives every Z."""
+def _undo_diagonal(
+    bra: Rows, ket: Rows, tables: Rows, picks: NDArray[np.uint16], overlaps: Rows, products: Rows
+) -> None:
+    """Also fill Im <bra|Y|ket> on the lanes' bits, and `products`, whose transform gives each Z."""
     signs = rows(_LANE_SIGNS)
     w1 = x1 = y1 = z1 = w2 = x2 = y2 = z2 = zeros_like(bra[0])
-    for k in range(size):
-        (a, b), (p, q) = _get(bra, 2 * k), _get(ket, 2 * k)
+    for k in range(len(picks)):
+        real, imaginary = _diagonal(tables, picks, k)
+        (a, b), (p, q) = _times(_get(bra, 2 * k), (real, -imaginary)), _get(ket, 2 * k)
+        bra[2 * k], bra[2 * k + 1] = a, b
         products[k] = a * q - b * p
         c, d = swap(a), swap(b)
         r, s = swap_twos(p), swap_twos(q)
@@ -494,12 +504,9 @@ def backward(
     for layer in range(depth - 1, -1, -1):
         ket = rows(states[layer])
         tables = rows(all_tables[layer])
-        picks = entries[layer]
-        for k in range(size):
-            a, b = _get(bra, 2 * k)
-            real, imaginary = _diagonal(tables, picks, k)
-            bra[2 * k], bra[2 * k + 1] = a * real + b * imaginary, b * real - a * imaginary
-        _lane_overlaps(bra, ket, size, overlaps, spectrum)
+        _undo_diagonal(bra, ket, tables, entries[layer], overlaps, spectrum)
+        for row in range(-all_tables.shape[1] // LANES, 0):
+            prefetch(tables + row)
         _y_overlaps(bra, ket, qubits, overlaps)
         transform_rows(spectrum, size, _ONE)
 
@@ -515,7 +522,7 @@ def backward(
             slopes[s, 2] = scale * _coefficient(spectrum, 1 << bit)
             if _sine(factors[s, SHEAR]) < _SMALLEST_SINE:
                 slopes[s, 0] = scale * _x_overlap(bra, ket, size, 1 << bit)
-        _shear(bra, shears[layer], -1.0, overlaps)
+        _shear(bra, shears[layer], -1.0, overlaps, ket + -2 * size)
 
     for row in range(len(segments)):
         shear = factors[row, SHEAR]
