@@ -72,7 +72,8 @@ class Simulator:
         self._is_small = qubits <= small.MAX_QUBITS and len(singles) == len(codes)
         if self._layers:
             self._is_small = False
-            self._families = layers.families_of(codes, qubits)
+            fused = self._turns, self._plan.rotations, self._plan.segments, self._factors
+            self._layer_tables = *fused, *layers.families_of(codes, qubits), *self._layers
         self._tables = (
             self._turns,
             self._plan.rotations,
@@ -97,21 +98,18 @@ class Simulator:
         angles = self._checked(angles)
         self._has_angles = self._has_state = False
         # The kernels spot angles that are not finite for free; the slower check then names one.
+        values = np.zeros(len(self.codes))
+        if self._layers:
+            self._has_layers = layers.correlators(angles, values, *self._layer_tables)
         if self._is_small:
-            values = np.zeros(len(self.codes))
             if not small.correlators(angles, *self._tables, values):
                 finite_angles(angles, self._gate_angles)
-        else:
+        elif not self._has_layers:
             rotations, segments = self._plan.rotations, self._plan.segments
             if not fusion.fuse(angles, self._turns, rotations, segments, self._factors):
                 finite_angles(angles, self._gate_angles)
-            self._has_layers = bool(self._layers and layers.forward(*self._layers, self._factors))
-            if self._layers and self._has_layers:
-                values = np.empty(len(self.codes))
-                layers.measure(self._layers.scratch, *self._families, values)
-            else:
-                self._sweep_forward()
-                values = self._readout.measure(self._ket)
+            self._sweep_forward()
+            values = self._readout.measure(self._ket)
         self._has_angles = self._has_state = True
         return values
 
@@ -126,17 +124,15 @@ class Simulator:
         self._has_state = self._has_layers
         gradient = np.zeros(self._gate_angles + len(plan.FIXED_ANGLES))
         slopes = self._slopes
-        if self._is_small:
+        if self._has_layers:
+            layers.pullback(weights, slopes, gradient, *self._layer_tables)
+        elif self._is_small:
             small.pullback(weights, *self._tables, slopes, gradient)
         else:
             rotations, segments, bits, stages, _ = self._plan
-            if self._layers and self._has_layers:
-                scale = layers.apply(self._layers.scratch, *self._families, weights)
-                layers.backward(*self._layers, self._factors, segments, scale, slopes)
-            else:
-                self._readout.apply(weights, self._ket, self._bra)
-                for stage in reversed(stages):
-                    sweeps.backward(self._vectors, self._tile, bits, self._factors, slopes, *stage)
+            self._readout.apply(weights, self._ket, self._bra)
+            for stage in reversed(stages):
+                sweeps.backward(self._vectors, self._tile, bits, self._factors, slopes, *stage)
             fusion.gather(self._turns, rotations, segments, self._factors, slopes, gradient)
         return self.circuit.chain(gradient[: self._gate_angles])
 

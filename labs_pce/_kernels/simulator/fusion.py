@@ -33,6 +33,25 @@ def new_turns(n_parameters: int) -> Floats:
     return np.array([np.cos(halves), np.sin(halves)])
 
 
+# LLVM vectorises this only as a kernel of its own, with each column a contiguous array.
+@kernel(_nrt=False, fastmath={"contract"})
+def _split(
+    upper: Amplitudes, lower: Amplitudes, shears: Amplitudes, entries: Amplitudes, exits: Amplitudes
+) -> None:
+    """From the first column of each segment's matrix, in `upper` and `lower`, to its factors."""
+    for s in range(len(upper)):
+        a = complex(upper[s].real + math.copysign(_NEGLIGIBLE, upper[s].real), upper[s].imag)
+        b = complex(lower[s].real + math.copysign(_NEGLIGIBLE, lower[s].real), lower[s].imag)
+        c = math.sqrt(a.real * a.real + a.imag * a.imag)
+        n = math.sqrt(b.real * b.real + b.imag * b.imag)
+        inverse = 1 / (c * n)
+        b_unit = complex(b.real * inverse, b.imag * inverse)
+        shears[s] = complex(n * n * inverse, c)
+        entries[s] = (a * b_unit).conjugate()
+        exits[s] = a.conjugate() * b_unit
+        upper[s], lower[s] = a, complex(b_unit.real * (c * c), b_unit.imag * (c * c))
+
+
 @kernel(_nrt=False, inline="always", fastmath={"contract"})
 def fuse(
     angles: Floats, turns: Floats, rotations: Integers, segments: Integers, factors: Amplitudes
@@ -70,20 +89,8 @@ def fuse(
                 ar, ai, br, bi = c * ar + n * ai, c * ai - n * ar, c * br - n * bi, c * bi + n * br
         factors[s, DIAGONAL], factors[s, DIAGONAL + 1] = complex(ar, ai), complex(br, bi)
 
-    # This loop vectorises if `factors` is stored column by column.
-    for row in range(len(segments)):
-        a, b = factors[row, DIAGONAL], factors[row, DIAGONAL + 1]
-        a = a if abs(a.real) + abs(a.imag) > _NEGLIGIBLE else _NEGLIGIBLE + 0j
-        b = b if abs(b.real) + abs(b.imag) > _NEGLIGIBLE else _NEGLIGIBLE + 0j
-        c = math.sqrt(a.real * a.real + a.imag * a.imag)
-        n = math.sqrt(b.real * b.real + b.imag * b.imag)
-        inverse = 1 / (c * n)
-        b_unit = complex(b.real * inverse, b.imag * inverse)
-        factors[row, SHEAR] = complex(n * n * inverse, c)
-        factors[row, ENTRY] = (a * b_unit).conjugate()
-        factors[row, EXIT] = a.conjugate() * b_unit
-        lower = complex(b_unit.real * (c * c), b_unit.imag * (c * c))
-        factors[row, DIAGONAL], factors[row, DIAGONAL + 1] = a, lower
+    columns = factors.T
+    _split(columns[DIAGONAL], columns[DIAGONAL + 1], columns[SHEAR], columns[ENTRY], columns[EXIT])
 
     for first in range(0, len(segments), 2):
         row = np.uint64(first)

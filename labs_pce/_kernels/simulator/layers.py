@@ -27,7 +27,7 @@ from labs_pce._kernels.simd.floats import (
     zeros_like,
 )
 from labs_pce._kernels.simd.packs import swap, swap_eights, swap_fours, swap_twos, total
-from labs_pce._kernels.simulator.fusion import DIAGONAL, SHEAR
+from labs_pce._kernels.simulator.fusion import DIAGONAL, SHEAR, fuse, gather
 from labs_pce._kernels.simulator.plan import TILE_QUBITS, plan_of
 from labs_pce._kernels.walsh import transform_rows
 
@@ -68,7 +68,10 @@ class Layers(NamedTuple):
     blocks: for each layer, its blocks' numbers (then -1), two bits, and table.
     entries: for each layer and vector, its row in each table.
     shears, tables, states: for each layer, its tangents, its two tables, and the state it keeps.
+        A row of zero tangents follows the last.
     scratch: the final ket, the bra, and two more vectors.
+    smallest: True for a state of eight vectors, else None. Each type is compiled apart, so the
+        shortest loops have constant lengths.
     """
 
     segment_at: Integers
@@ -78,6 +81,7 @@ class Layers(NamedTuple):
     tables: Singles
     states: Singles
     scratch: Singles
+    smallest: bool | None
 
 
 def new_layers(circuit: "Circuit") -> Layers | None:
@@ -89,10 +93,11 @@ def new_layers(circuit: "Circuit") -> Layers | None:
     table_size = int(arranged[2].max()) // 2 * 2 + 2
     return Layers(
         *arranged,
-        np.zeros((depth, qubits), np.float32),
+        np.zeros((depth + 1, qubits), np.float32),
         aligned_zeros(depth * table_size).reshape(depth, -1),
         aligned_zeros(depth * size).reshape(depth, -1),
         aligned_zeros(4 * (size + _GAP)).reshape(4, -1),
+        qubits == _PASS_QUBITS or None,
     )
 
 
@@ -156,6 +161,14 @@ def _get(state: Rows, row: Int) -> Complex:
 
 
 @inner_kernel
+def _prefetch_pair(at: Rows) -> None:
+    """The kept states overflow the cache, so each is asked for a layer ahead."""
+    prefetch(at)
+    if LANES > 8:
+        prefetch(at + 1)
+
+
+@inner_kernel
 def _sign(bits: int) -> np.float32:
     return np.float32(1 - 2 * (popcount(bits) & 1))
 
@@ -207,6 +220,19 @@ def _eight(at: Rows, s: Int) -> Eight:
 
 
 @inner_kernel
+def _lane_shears(tangents: Singles, direction: float) -> tuple[Vector, ...]:
+    signs = rows(_LANE_SIGNS)
+    t, u, v, w = tangents[0], tangents[1], tangents[2], tangents[3]
+    sign = signs[0] * -direction
+    return (
+        sign * signs[1] * t,
+        sign * signs[2] * u,
+        sign * signs[4] * v,
+        sign * signs[8 % LANES] * w,
+    )
+
+
+@inner_kernel
 def _shear_lanes(v: Vector, shears: tuple[Vector, ...]) -> Vector:
     v += shears[0] * swap(v)
     v += shears[1] * swap_twos(v)
@@ -215,23 +241,15 @@ def _shear_lanes(v: Vector, shears: tuple[Vector, ...]) -> Vector:
 
 
 @inner_kernel
-def _shear_three(state: Rows, count: int, shears: Rows, bit: Int, ahead: Rows) -> None:
-    """The shears on three bits from `bit` up, over `count` rows. The first take the lanes'."""
+def _shear_three(state: Rows, count: int, shears: Rows, bit: Int) -> None:
+    """The shears on three bits from `bit` up, over `count` rows."""
     s = 2 << bit - _LANE_BITS
     t = shears[bit]
     u = shears[bit + 1]
     v = shears[bit + 2]
-    lanes = _four(shears, _ONE)
     for k in range(count // 8):
         at = state + (k + 7 * (k & -s))
         a, b, c, d, e, f, g, h = _eight(at, s)
-        if bit == _LANE_BITS:
-            for row in range(0, 8, 16 // LANES):
-                prefetch(ahead + (8 * k + row))
-            a, b = _shear_lanes(a, lanes), _shear_lanes(b, lanes)
-            c, d = _shear_lanes(c, lanes), _shear_lanes(d, lanes)
-            e, f = _shear_lanes(e, lanes), _shear_lanes(f, lanes)
-            g, h = _shear_lanes(g, lanes), _shear_lanes(h, lanes)
         a, b, c, d = a - t * b, b + t * a, c - t * d, d + t * c
         e, f, g, h = e - t * f, f + t * e, g - t * h, h + t * g
         a, c, b, d = a - u * c, c + u * a, b - u * d, d + u * b
@@ -241,24 +259,17 @@ def _shear_three(state: Rows, count: int, shears: Rows, bit: Int, ahead: Rows) -
 
 
 @inner_kernel
-def _shear(state: Rows, tangents: Singles, direction: float, shears: Rows, ahead: Rows) -> None:
-    """[[1, -t], [t, 1]] on every wire, or its transpose. `shears` is room for a row a wire.
-
-    Meanwhile the state at `ahead` is fetched, since all the kept states overflow the cache.
-    """
-    qubits = len(tangents)
-    signs = rows(_LANE_SIGNS)
-    for bit in range(qubits):
-        shears[bit] = (
-            (-signs[1 << bit] if bit < _LANE_BITS else signs[0]) * direction * tangents[bit]
-        )
+def _shear(state: Rows, qubits: int, tangents: Singles, direction: float, shears: Rows) -> None:
+    """[[1, -t], [t, 1]] or its transpose on all but the lanes' bits. `shears` is room to work."""
+    for bit in range(_LANE_BITS, qubits):
+        shears[bit] = np.float32(direction) * tangents[bit]
     count = 2 << qubits - _LANE_BITS
     # Constant strides leave the loops with no addresses to work out.
-    _shear_three(state, count, shears, _LANE_BITS * _ONE, ahead)
+    _shear_three(state, count, shears, _LANE_BITS * _ONE)
     if qubits >= _PASS_QUBITS + 3:
-        _shear_three(state, count, shears, _PASS_QUBITS * _ONE, ahead)
+        _shear_three(state, count, shears, _PASS_QUBITS * _ONE)
     if qubits >= _PASS_QUBITS + 6:
-        _shear_three(state, count, shears, (_PASS_QUBITS + 3) * _ONE, ahead)
+        _shear_three(state, count, shears, (_PASS_QUBITS + 3) * _ONE)
     t, v = shears[qubits - 2], shears[qubits - 1]
     if (qubits - _LANE_BITS) % 3 == 1:
         top = state + count // 2
@@ -273,19 +284,11 @@ def _shear(state: Rows, tangents: Singles, direction: float, shears: Rows, ahead
             at[0], at[s], at[2 * s], at[3 * s] = a - v * c, b - v * d, c + v * a, d + v * b
 
 
-@kernel(_nrt=False)
-def forward(
-    segment_at: Integers,
-    blocks: Integers,
-    entries: NDArray[np.uint16],
-    shears: Singles,
-    all_tables: Singles,
-    states: Singles,
-    scratch: Singles,
-    factors: Amplitudes,
-) -> bool:
+@inner_kernel
+def _forward(layers: Layers, qubits: int, factors: Amplitudes) -> bool:
     """Leave the ket in `scratch[0]`. Return False if float32 cannot hold some layer's shears."""
-    depth, qubits = segment_at.shape
+    segment_at, blocks, entries, shears, all_tables, states, scratch, _ = layers
+    depth = len(segment_at)
     for layer in range(depth):
         scale = 1.0
         for bit in range(qubits):
@@ -301,16 +304,19 @@ def forward(
     for row in range(2 * size):
         state[row] = 0.0
     states[0, 0] = 1.0
+    state[0] = _shear_lanes(state[0], _lane_shears(shears[0], 1.0))
     for layer in range(depth):
-        target = state + 2 * size if layer + 1 < depth else rows(scratch)
-        _shear(state, shears[layer], 1.0, rows(scratch[3]), target)
         tables = rows(all_tables[layer])
         _fill_tables(blocks[layer], factors, tables)
+        _shear(state, qubits, shears[layer], 1.0, rows(scratch[3]))
+        target = state + 2 * size if layer + 1 < depth else rows(scratch)
         picks = entries[layer]
+        # The next layer's shuffles of lanes run beside this one's multiplications.
+        lanes = _lane_shears(shears[layer + 1], 1.0)
         for k in range(size):
-            target[2 * k], target[2 * k + 1] = _times(
-                _get(state, 2 * k), _diagonal(tables, picks, k)
-            )
+            _prefetch_pair(target + 2 * (k + size))
+            a, b = _times(_get(state, 2 * k), _diagonal(tables, picks, k))
+            target[2 * k], target[2 * k + 1] = _shear_lanes(a, lanes), _shear_lanes(b, lanes)
         state = target
     return True
 
@@ -331,12 +337,13 @@ def _coefficient(spectrum: Rows, z: int) -> np.float32:
     return value
 
 
-@kernel(_nrt=False)
-def measure(scratch: Singles, families: Integers, words: Integers, values: Floats) -> None:
+@inner_kernel
+def _measure(
+    scratch: Singles, size: int, families: Integers, words: Integers, values: Floats
+) -> None:
     """The correlators, by the method of `readout._products`, a run of vectors at a time."""
     ket, moved = rows(scratch[0]), rows(scratch[2])
     spectrum = rows(scratch[3])
-    size = (scratch.shape[1] // LANES - _GAP) // 2
     run = min(size, _FAMILY_VECTORS)
     lanes = -1
     start = 0
@@ -361,12 +368,13 @@ def measure(scratch: Singles, families: Integers, words: Integers, values: Float
         start = stop
 
 
-@kernel(_nrt=False)
-def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats) -> float:
+@inner_kernel
+def _apply(
+    scratch: Singles, size: int, families: Integers, words: Integers, weights: Floats
+) -> float:
     """Set the bra, `scratch[1]`, to sum_i weights_i P_i |ket> over a scale, and return that."""
     ket, bra = rows(scratch[0]), rows(scratch[1])
     moved, spectrum = rows(scratch[2]), rows(scratch[3])
-    size = (scratch.shape[1] // LANES - _GAP) // 2
     scale = 1e-300
     for weight in weights:
         scale = max(scale, abs(weight))
@@ -404,15 +412,21 @@ def apply(scratch: Singles, families: Integers, words: Integers, weights: Floats
 
 
 @inner_kernel
-def _undo_diagonal(
-    bra: Rows, ket: Rows, tables: Rows, picks: NDArray[np.uint16], overlaps: Rows, products: Rows
-) -> None:
-    """Also fill Im <bra|Y|ket> on the lanes' bits, and `products`, whose transform gives each Z."""
+def _undo_diagonal(layers: Layers, layer: int, size: int, overlaps: Rows, products: Rows) -> None:
+    """Undo the next layer's shears on the lanes' bits, then this layer's diagonal.
+
+    Also fill Im <bra|Y|ket> on those bits, and the `products` whose transform gives every Z.
+    """
+    bra, ket = rows(layers.scratch[1]), rows(layers.states[layer])
+    tables, picks = rows(layers.tables[layer]), layers.entries[layer]
+    lanes = _lane_shears(layers.shears[layer + 1], -1.0)
     signs = rows(_LANE_SIGNS)
     w1 = x1 = y1 = z1 = w2 = x2 = y2 = z2 = zeros_like(bra[0])
-    for k in range(len(picks)):
+    for k in range(size):
+        _prefetch_pair(ket + 2 * (k - size))
         real, imaginary = _diagonal(tables, picks, k)
-        (a, b), (p, q) = _times(_get(bra, 2 * k), (real, -imaginary)), _get(ket, 2 * k)
+        a, b = _shear_lanes(bra[2 * k], lanes), _shear_lanes(bra[2 * k + 1], lanes)
+        (a, b), (p, q) = _times((a, b), (real, -imaginary)), _get(ket, 2 * k)
         bra[2 * k], bra[2 * k + 1] = a, b
         products[k] = a * q - b * p
         c, d = swap(a), swap(b)
@@ -478,15 +492,10 @@ def _x_overlap(bra: Rows, ket: Rows, size: int, mask: int) -> np.float32:
     return value
 
 
-@kernel(_nrt=False)
-def backward(
-    segment_at: Integers,
-    blocks: Integers,
-    entries: NDArray[np.uint16],
-    shears: Singles,
-    all_tables: Singles,
-    states: Singles,
-    scratch: Singles,
+@inner_kernel
+def _backward(
+    layers: Layers,
+    qubits: int,
     factors: Amplitudes,
     segments: Integers,
     scale: float,
@@ -497,16 +506,15 @@ def backward(
     Only Y is measured wire by wire. One transform gives every Z and ZZ. A shear turns X into Z, so
     the Z slopes before and after it give the X slope.
     """
-    depth, qubits = segment_at.shape
+    segment_at, blocks, _, shears, tables, states, scratch, _ = layers
     bra, spectrum = rows(scratch[1]), rows(scratch[2])
     overlaps = rows(scratch[3])
     size = 1 << qubits - _LANE_BITS
-    for layer in range(depth - 1, -1, -1):
+    for layer in range(len(segment_at) - 1, -1, -1):
         ket = rows(states[layer])
-        tables = rows(all_tables[layer])
-        _undo_diagonal(bra, ket, tables, entries[layer], overlaps, spectrum)
-        for row in range(-all_tables.shape[1] // LANES, 0):
-            prefetch(tables + row)
+        _undo_diagonal(layers, layer, size, overlaps, spectrum)
+        for row in range(-tables.shape[1] // LANES, 0, 2):
+            _prefetch_pair(rows(tables[layer]) + row)
         _y_overlaps(bra, ket, qubits, overlaps)
         transform_rows(spectrum, size, _ONE)
 
@@ -522,7 +530,7 @@ def backward(
             slopes[s, 2] = scale * _coefficient(spectrum, 1 << bit)
             if _sine(factors[s, SHEAR]) < _SMALLEST_SINE:
                 slopes[s, 0] = scale * _x_overlap(bra, ket, size, 1 << bit)
-        _shear(bra, shears[layer], -1.0, overlaps, ket + -2 * size)
+        _shear(bra, qubits, shears[layer], -1.0, overlaps)
 
     for row in range(len(segments)):
         shear = factors[row, SHEAR]
@@ -535,3 +543,60 @@ def backward(
 @inner_kernel
 def _sine(shear: complex) -> float:
     return 2 * shear.real * shear.imag * shear.imag
+
+
+@kernel(_nrt=False, fastmath={"contract"})
+def correlators(
+    angles: Floats,
+    values: Floats,
+    turns: Floats,
+    rotations: Integers,
+    segments: Integers,
+    factors: Amplitudes,
+    families: Integers,
+    words: Integers,
+    segment_at: Integers,
+    blocks: Integers,
+    entries: NDArray[np.uint16],
+    shears: Singles,
+    tables: Singles,
+    states: Singles,
+    scratch: Singles,
+    smallest: bool | None,
+) -> bool:
+    """Fill `values`. Return False if an angle is not finite, or float32 cannot hold the state."""
+    layers = Layers(segment_at, blocks, entries, shears, tables, states, scratch, smallest)
+    qubits = segment_at.shape[1] if smallest is None else _PASS_QUBITS
+    if not (
+        fuse(angles, turns, rotations, segments, factors) and _forward(layers, qubits, factors)
+    ):
+        return False
+    _measure(layers.scratch, 1 << qubits - _LANE_BITS, families, words, values)
+    return True
+
+
+@kernel(_nrt=False, fastmath={"contract"})
+def pullback(
+    weights: Floats,
+    slopes: Floats,
+    gradient: Floats,
+    turns: Floats,
+    rotations: Integers,
+    segments: Integers,
+    factors: Amplitudes,
+    families: Integers,
+    words: Integers,
+    segment_at: Integers,
+    blocks: Integers,
+    entries: NDArray[np.uint16],
+    shears: Singles,
+    tables: Singles,
+    states: Singles,
+    scratch: Singles,
+    smallest: bool | None,
+) -> None:
+    layers = Layers(segment_at, blocks, entries, shears, tables, states, scratch, smallest)
+    qubits = segment_at.shape[1] if smallest is None else _PASS_QUBITS
+    scale = _apply(layers.scratch, 1 << qubits - _LANE_BITS, families, words, weights)
+    _backward(layers, qubits, factors, segments, scale, slopes)
+    gather(turns, rotations, segments, factors, slopes, gradient)
