@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from labs_pce._kernels.flips import new_sequence, set_signs
 from labs_pce.problem.base import BaseProblem, Floats, Signs
-from labs_pce.problem.labs import Labs, autocorrelations
+from labs_pce.problem.labs import Labs
 from labs_pce.problem.quadratic import Ising
 
 
@@ -77,36 +78,20 @@ class _SidelobeFlips(Flips):
     """A flip changes two products in each sidelobe, so its gain takes N steps and not N^2."""
 
     def __init__(self, problem: Labs, signs: Signs) -> None:
-        self.signs, self._problem = signs, problem
-        self._size, self._skew = problem.size, problem.skew
-        whole = problem.expand(signs)
-        self._sidelobes = autocorrelations(whole).astype(np.float64)
-        # Zeros at both ends stand for the partners that a sign lacks.
-        self._padded = np.pad(whole.astype(np.float64), self._size)
+        self.signs, self._sequence = signs, new_sequence(problem.size, problem.variables)
+        self._set(range(len(signs)), 1)
 
     def gain(self, *places: int) -> float:
-        after = self._sidelobes_after(self._with_mirrors(places))
-        return float(self._sidelobes @ self._sidelobes - after @ after)
+        self._set(places, -1)
+        return -self._set(places, 1)
 
     def flip(self, *places: int) -> None:
-        changed = self._with_mirrors(places)
-        self._sidelobes = self._sidelobes_after(changed)
-        self._padded[changed] *= -1
+        self._set(places, -1)
         self.signs[list(places)] *= -1
 
-    def _with_mirrors(self, places: tuple[int, ...]) -> list[int]:
-        mirrors = [self._size - 1 - i for i in places] if self._skew else []
-        return [self._size + place for place in {*places, *mirrors}]
-
-    def _sidelobes_after(self, places: list[int]) -> Floats:
-        x, sidelobes = self._padded, self._sidelobes
-        for at in places:
-            partners = x[at + 1 : at + self._size] + x[at - 1 : at - self._size : -1]
-            sidelobes = sidelobes - 2 * x[at] * partners
-            x[at] *= -1
-        for at in places:
-            x[at] *= -1
-        return sidelobes
+    def _set(self, places: Iterable[int], factor: int) -> int:
+        at = np.array(places, np.int64)
+        return set_signs(self._sequence, at, factor * self.signs[at])
 
 
 class _FieldFlips(Flips):

@@ -1,4 +1,4 @@
-"""The fast path for short LABS sequences: what `Trainer` does, for eight restarts at once.
+"""The fast path for short LABS sequences: what `Trainer` does, for many restarts at once.
 
 Each restart has one lane of the processor's float32 vectors, and the whole loop is compiled. The
 lanes draw the same words and starting points as `Trainer`, and tests hold the two to each other.
@@ -7,6 +7,7 @@ lanes draw the same words and starting points as `Trainer`, and tests hold the t
 import numpy as np
 from numpy.typing import NDArray
 
+from labs_pce._kernels.flips import new_sequence
 from labs_pce._kernels.lanes import (
     CIRCUIT,
     FREE,
@@ -17,6 +18,7 @@ from labs_pce._kernels.lanes import (
     new_lanes,
     search,
 )
+from labs_pce._kernels.lanes.adam import new_adam
 from labs_pce._kernels.lanes.brickwork import compile_brickwork
 from labs_pce._kernels.lanes.correlators import new_correlators
 from labs_pce._kernels.lanes.loss import new_loss
@@ -29,6 +31,7 @@ from labs_pce.pce.parts import loss_of, space_of
 from labs_pce.pce.paulis import RANDOM_SETS
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import set_rule
+from labs_pce.search.native_bricks import as_brickwork
 from labs_pce.search.restarts import Report, Worker
 from labs_pce.search.stepper import Counts, Improvement, Task
 from labs_pce.search.trainer import LONGEST_DESCENT
@@ -38,14 +41,15 @@ _MAX_LENGTH = 1023
 _MAX_QUBITS = 10
 _MAX_TABLE = 4**8
 _MAX_STATE_ROWS = 2**18
+_ADAMS_PATIENCE = 20.0
 
 
 def fits_in_lanes(settings: Settings) -> bool:
     """The one place that chooses the lanes."""
     return (
-        settings.optimizer == "lbfgs"
-        and settings.ansatz in ("brickwork", "statevector")
-        and not settings.polish
+        settings.optimizer in ("lbfgs", "adam")
+        and not settings.steps
+        and settings.ansatz in ("brickwork", "native", "statevector")
         and settings.backend is None
         and settings.length <= _MAX_LENGTH
         and settings.qubits <= _MAX_QUBITS
@@ -65,11 +69,14 @@ def _x_masks(settings: Settings) -> NDArray[np.int64]:
 def new_evaluator(settings: Settings) -> Evaluator:
     qubits, count = settings.qubits, settings.variables
     control = FREE if settings.solver == "relaxation" else STATE_VECTOR
+    circuit = settings.circuit if settings.has_circuit else Circuit(qubits, ())
+    if settings.has_circuit and settings.ansatz == "native":
+        circuit = as_brickwork(circuit)
     return Evaluator(
         CIRCUIT if settings.has_circuit else control,
         float(settings.alpha),
         float(settings.beta),
-        compile_brickwork(settings.circuit if settings.has_circuit else Circuit(qubits, ())),
+        compile_brickwork(circuit),
         new_correlators(qubits, count, _x_masks(settings)),
         new_loss(count, settings.problem.expand(np.ones(count, np.int8))),
         aligned_zeros(count),
@@ -98,26 +105,34 @@ class LanesWorker(Worker):
             settings.slides,
             LONGEST_DESCENT,
         )
-        self._evaluator = new_evaluator(settings)
-        self._optimiser = new_lbfgs(space.parameters, np.float32)
         self._lanes = new_lanes(lanes, settings.qubits, codes, space.parameters)
+        rate, is_adam = settings.rate / np.pi * space.spread, settings.optimizer == "adam"
+        self._parts = (
+            new_evaluator(settings),
+            new_lbfgs(space.parameters, np.float32),
+            new_adam(space.parameters, rate, _ADAMS_PATIENCE) if is_adam else None,
+            new_sequence(settings.length, settings.variables) if settings.polish else None,
+        )
 
     def run(self, next_restart: Counter, budget: Counter, threshold: float) -> Report:
-        lanes, settings, lowest = self._lanes, self._settings, int(min(threshold, NO_ENERGY))
-        finished, sighted = search(
-            self._plan, lanes, self._evaluator, self._optimiser, next_restart, budget, lowest
-        )
-        sightings = [
-            Improvement(
-                tally[ENERGY],
-                settings.problem.sequence_of(lanes.sighted_values[i]),
-                Counts(*tally[EVALUATIONS:ENERGY])._replace(restarts=tally[NUMBER] + 1),
-                lanes.sighted_angles[i].astype(np.float64),
-                int(lanes.sighted_slides[i]),
-                settings.alpha,
-                settings.beta,
-            )
-            for i, tally in enumerate(lanes.sighted[:sighted].tolist())
-        ]
+        lanes, lowest = self._lanes, int(min(threshold, NO_ENERGY))
+        finished, sighted = search(self._plan, lanes, *self._parts, next_restart, budget, lowest)
+        # A restart's last evaluation is told once, with its polished signs.
+        sightings = {seen.counts: seen for seen in map(self._sighting, range(sighted))}
         running = lanes.tallies[lanes.tallies[:, NUMBER] != IDLE]
-        return Report(lanes.finished[:finished].copy(), running, sightings)
+        return Report(lanes.finished[:finished].copy(), running, list(sightings.values()))
+
+    def _sighting(self, row: int) -> Improvement:
+        lanes, settings = self._lanes, self._settings
+        tally, point = lanes.sighted[row].tolist(), lanes.sighted_points[row]
+        raw_energy = int(lanes.raw_energies[row])
+        return Improvement(
+            tally[ENERGY],
+            settings.problem.sequence_of(point[: settings.variables]),
+            Counts(*tally[EVALUATIONS:ENERGY])._replace(restarts=tally[NUMBER] + 1),
+            point[settings.variables : -1].astype(np.float64),
+            int(point[-1]),
+            settings.alpha,
+            settings.beta,
+            None if raw_energy == NO_ENERGY else raw_energy,
+        )

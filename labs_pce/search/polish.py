@@ -19,6 +19,7 @@ class LocalSearch:
         self._problem, self._found = problem, found
         self._signs = read_signs(found.sequence)[: problem.variables]
         self._trials = local_search(problem, self._signs)
+        next(self._trials, None)  # It may compile a kernel, which must not use up a turn.
 
     def work(self, seconds: float) -> bool:
         """Go on for about so long. Returns whether no flip gains any more."""

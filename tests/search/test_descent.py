@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import labs_pce
 from labs_pce.pce.settings import Settings
-from labs_pce.search.lanes import LanesWorker
+from labs_pce.search.lanes import LanesWorker, fits_in_lanes
 from labs_pce.search.loop import best_energies
 from labs_pce.search.pce_solver import pce_solver
 from labs_pce.search.restarts import RestartSolver
@@ -82,7 +82,9 @@ def test_long_sequences_come_out_far_better_than_random(length):
 
 
 @pytest.mark.parametrize("limits", [{"target": 26}, {"max_evaluations": 3001}])
-@pytest.mark.parametrize("given", [{}, {"kicks": 3}, {"kicks": 1, "slides": 7}])
+@pytest.mark.parametrize(
+    "given", [{}, {"kicks": 3}, {"kicks": 1, "slides": 7}, {"polish": True}, {"optimizer": "adam"}]
+)
 def test_lanes_threads_and_slices_count_as_one_restart_after_another(limits, given):
     settings = Settings.of(21, **given)
     one_lane = RestartSolver(Task(settings, 5, **limits), lambda t: LanesWorker(t, 1))
@@ -92,22 +94,32 @@ def test_lanes_threads_and_slices_count_as_one_restart_after_another(limits, giv
         assert finish(pce_solver(task), slice_size) == expected
 
 
-@pytest.mark.parametrize("optimizer", ["adam", "slsqp"])
-def test_the_serial_solver_counts_what_a_plain_loop_counts(optimizer):
-    trainer = Trainer(Settings.of(14, optimizer=optimizer, depth=6), 3)
+def test_the_serial_solver_counts_what_a_plain_loop_counts():
+    trainer = Trainer(Settings.of(14, optimizer="slsqp", depth=6), 3)
     progress = Progress(trainer.settings.problem)
     for step in trainer.restarts():
         progress.add(step)
         if step.energy <= 19:
             break
     for workers in (1, 2):
-        result = solve(14, seed=3, optimizer=optimizer, depth=6, workers=workers)
+        result = solve(14, seed=3, optimizer="slsqp", depth=6, workers=workers)
         assert result.improvements[-1] == progress.best
         assert result.evaluations == progress.counts.evaluations
 
 
-def test_float32_lanes_follow_the_float64_descents():
-    settings, starts = Settings.of(30), 150
+@pytest.mark.parametrize(
+    "given",
+    [
+        {},
+        {"ansatz": "native"},
+        {"optimizer": "adam"},
+        {"optimizer": "adam", "solver": "relaxation", "kicks": 1, "slides": 1},
+    ],
+    ids=str,
+)
+def test_float32_lanes_follow_the_float64_descents(given):
+    settings, starts = Settings.of(30, **given), 150
+    assert fits_in_lanes(settings)
     exact, counts = first_restarts(Trainer(settings, 7), starts)
     snapshot = finish(pce_solver(Task(settings, 7, restarts=starts)), 1000)
     assert snapshot.stopped == "exhausted"

@@ -14,6 +14,9 @@ from labs_pce.pce.settings import Settings
 from labs_pce.problem.flips import flips_of, local_search
 from labs_pce.problem.labs import Labs
 from labs_pce.search import loop, polish
+from labs_pce.search.lanes import fits_in_lanes
+from labs_pce.search.pce_solver import TrainerWorker, pce_solver
+from labs_pce.search.restarts import RestartSolver
 from labs_pce.search.stepper import Task
 from tests.search.stepping import run_to_end
 
@@ -85,6 +88,36 @@ def test_the_time_limit_ends_local_search_and_its_gains_are_kept(slow_flips, giv
     assert result.seconds == slow_flips.now < 1.5
     assert result.stopped in ("seconds", "evaluations")
     assert labs_pce.energy(result.sequence) == result.energy < result.raw_energy
+
+
+@pytest.mark.parametrize(
+    ("length", "given"),
+    [
+        (32, {}),
+        (45, {"skew": True}),
+        (43, {"skew": True, "optimizer": "adam", "rate": 0.001}),
+        (33, {"slides": 1}),
+    ],
+    ids=str,
+)
+def test_the_lanes_polish_as_the_trainer_does(length, given):
+    # Descents this short end before float32 can part ways with float64.
+    task = Task(Settings.of(length, polish=True, tolerance=0.3, **given), 4, restarts=40)
+    assert fits_in_lanes(task.settings)
+    lanes, plain = pce_solver(task), RestartSolver(task, TrainerWorker, task.restarts)
+    expected, ended = plain.advance(10**6), []
+    while not lanes.snapshot().stopped:
+        ended += lanes.advance(100).ended.tolist()
+    assert lanes.snapshot() == expected
+    assert any(seen.raw_energy for seen in expected.improvements)
+    assert ended == expected.ended.tolist()
+
+
+@pytest.mark.parametrize("given", [{}, {"skew": True}, {"slides": 3, "kicks": 1}], ids=str)
+def test_the_model_of_a_polished_result_holds_the_raw_signs(given):
+    result = labs_pce.solve(59, polish=True, seed=1, max_evaluations=3000, **given)
+    assert labs_pce.energy(result.sequence) == result.energy <= result.raw_energy
+    assert labs_pce.energy(result.model.sequence(result.angles)) == result.raw_energy
 
 
 def test_a_cancelled_schedule_gives_the_best_that_it_saw():

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from labs_pce._kernels.bits import fetch_and_add
 from labs_pce._kernels.compiler import inner_kernel, kernel
+from labs_pce._kernels.flips import Sequence, polish
+from labs_pce._kernels.lanes.adam import Adam, adam_step
 from labs_pce._kernels.lanes.brickwork import Brickwork, pull_back_circuit, run_circuit
 from labs_pce._kernels.lanes.correlators import (
     Correlators,
@@ -23,7 +25,7 @@ from labs_pce._kernels.lanes.loss import LaneLoss, exact_energy, relaxed_loss, s
 from labs_pce._kernels.lbfgs import ACCEPTED, FRESH, STALLED, TRIAL_LOSS, Lbfgs, lbfgs_step
 from labs_pce._kernels.pauli_draws import FIXED, Room, draw, new_room
 from labs_pce._kernels.randomness import random_unit, reseed
-from labs_pce._kernels.simd.floats import LANES, Flag, Rows, rows, square_root, zeros_like
+from labs_pce._kernels.simd.floats import LANES, Flag, Int, Rows, rows, square_root, zeros_like
 from labs_pce._kernels.tallies import (
     ENERGY,
     EVALUATIONS,
@@ -111,7 +113,11 @@ class Plan(NamedTuple):
 
 
 class Lanes(NamedTuple):
-    """Each lane's restart, and room for what a slice has to report."""
+    """Each lane's restart, and room for what a slice has to report.
+
+    A row of `best` or `sighted_points` holds the values, the angles and the number of slides.
+    `raw_energies` are those before local search, or NO_ENERGY where there was none.
+    """
 
     tallies: Tallies
     descents: NDArray[np.int64]
@@ -121,9 +127,9 @@ class Lanes(NamedTuple):
     target_seen: NDArray[np.bool_]
     finished: Tallies
     sighted: Tallies
-    sighted_values: NDArray[np.float32]
-    sighted_angles: NDArray[np.float32]
-    sighted_slides: NDArray[np.int64]
+    best: NDArray[np.float32]
+    sighted_points: NDArray[np.float32]
+    raw_energies: NDArray[np.int64]
 
 
 def new_lanes(lanes: int, qubits: int, codes: NDArray[np.int64], parameters: int) -> Lanes:
@@ -136,8 +142,8 @@ def new_lanes(lanes: int, qubits: int, codes: NDArray[np.int64], parameters: int
         np.zeros(1, np.bool_),
         np.empty((_FINISHED_ROOM, TALLY_COLUMNS), np.int64),
         np.empty((_SIGHTING_ROOM, TALLY_COLUMNS), np.int64),
-        np.empty((_SIGHTING_ROOM, len(codes)), np.float32),
-        np.empty((_SIGHTING_ROOM, parameters), np.float32),
+        np.empty((lanes, len(codes) + parameters + 1), np.float32),
+        np.empty((_SIGHTING_ROOM, len(codes) + parameters + 1), np.float32),
         np.empty(_SIGHTING_ROOM, np.int64),
     )
 
@@ -173,22 +179,46 @@ def _slide(plan: Plan, lanes: Lanes, work: Evaluator, optimiser: Lbfgs, lane: in
     lanes.descents[lane, _SLIDES] += 1
 
 
+@inner_kernel
+def _keep_best(plan: Plan, lanes: Lanes, work: Evaluator, optimiser: Lbfgs, lane: int) -> None:
+    best, variables = lanes.best[lane], len(work.values)
+    for i in range(variables):
+        best[i] = work.values[i, lane]
+    for i in range(plan.parameters):
+        best[variables + i] = optimiser.trial[i, lane]
+    best[-1] = lanes.descents[lane, _SLIDES]
+
+
+@inner_kernel
+def _sight(plan: Plan, lanes: Lanes, lane: int, row: int, raw_energy: Int) -> None:
+    _copy(lanes.tallies[lane], lanes.sighted[row])
+    _copy(lanes.best[lane], lanes.sighted_points[row])
+    lanes.raw_energies[row] = raw_energy
+    lanes.target_seen[0] |= lanes.tallies[lane, ENERGY] <= plan.target
+
+
 @kernel(_nrt=False)
 def search(
     plan: Plan,
     lanes: Lanes,
     work: Evaluator,
     optimiser: Lbfgs,
+    adam: Adam | None,
+    polisher: Sequence | None,
     next_restart: Counter,
     budget: Counter,
     threshold: int,
 ) -> tuple[int, int]:
-    """Step all lanes until the budget or the room runs out; count the finished and the sighted."""
+    """Step all lanes until the budget or the room runs out; count the finished and the sighted.
+
+    `adam` takes the place of L-BFGS, and `polisher` is room for local search. Their code is
+    compiled only where they are given.
+    """
     tallies = lanes.tallies
     descents = lanes.descents
     scalars = optimiser.scalars
     finished = sighted = steps = 0
-    while finished + LANES <= _FINISHED_ROOM and sighted + LANES <= _SIGHTING_ROOM:
+    while finished + LANES <= _FINISHED_ROOM and sighted + 2 * LANES <= _SIGHTING_ROOM:
         if steps % _STEPS_PER_CLAIM == 0 and fetch_and_add(budget, -_STEPS_PER_CLAIM * LANES) <= 0:
             break
         steps += 1
@@ -226,23 +256,24 @@ def search(
             energy = exact_energy(work.loss, lane)
             if energy < tallies[lane, ENERGY]:
                 tallies[lane, ENERGY] = energy
+                if energy < threshold or polisher is not None:
+                    _keep_best(plan, lanes, work, optimiser, lane)
                 if energy < threshold:
-                    _copy(tallies[lane], lanes.sighted[sighted])
-                    _copy(work.values[:, lane], lanes.sighted_values[sighted])
-                    _copy(optimiser.trial[:, lane], lanes.sighted_angles[sighted])
-                    lanes.sighted_slides[sighted] = descents[lane, _SLIDES]
+                    _sight(plan, lanes, lane, sighted, np.int64(NO_ENERGY))
                     sighted += 1
-                    lanes.target_seen[0] |= energy <= plan.target
 
-        lbfgs_step(optimiser, plan.tolerance)
+        if adam is None:
+            lbfgs_step(optimiser, plan.tolerance)
+        else:
+            adam_step(adam, optimiser, plan.tolerance)
         for lane in range(len(tallies)):
             if tallies[lane, NUMBER] == IDLE:
                 # An idle lane still computes; this keeps its numbers finite.
                 scalars[FRESH, lane] = 1.0
                 continue
             descents[lane, _AGE] += 1
-            if descents[lane, _AGE] > 1 and scalars[ACCEPTED, lane]:
-                tallies[lane, ITERATIONS] += 1
+            moved = adam is not None or (descents[lane, _AGE] > 1 and scalars[ACCEPTED, lane] > 0)
+            tallies[lane, ITERATIONS] += moved
             if scalars[STALLED, lane] or descents[lane, _AGE] == plan.longest_descent:
                 if descents[lane, _KICKS_LEFT]:
                     descents[lane, _KICKS_LEFT] -= 1
@@ -250,6 +281,14 @@ def search(
                 elif descents[lane, _SLIDES] < plan.slides:
                     _slide(plan, lanes, work, optimiser, lane)
                 else:
+                    if polisher is not None:
+                        raw_energy = tallies[lane, ENERGY]
+                        tallies[lane, ENERGY] -= polish(polisher, lanes.best[lane])
+                        if tallies[lane, ENERGY] < min(raw_energy, threshold):
+                            _sight(plan, lanes, lane, sighted, raw_energy)
+                            # As any sighting, it is counted before its evaluation's move.
+                            lanes.sighted[sighted, ITERATIONS] -= moved
+                            sighted += 1
                     _copy(tallies[lane], lanes.finished[finished])
                     finished += 1
                     tallies[lane, NUMBER] = IDLE

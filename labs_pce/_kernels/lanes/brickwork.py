@@ -43,6 +43,18 @@ _COEFFICIENTS = 9
 _SMALLEST_COSINE = 2e-7
 
 
+class Ties(NamedTuple):
+    """`Ties.arrays` of a circuit with `size` trained angles, and room for its gates' angles."""
+
+    size: int
+    offsets: NDArray[np.float64]
+    gates: NDArray[np.int64]
+    trained: NDArray[np.int64]
+    scales: NDArray[np.float64]
+    angles: NDArray[np.float32]
+    gradient: NDArray[np.float32]
+
+
 class Brickwork(NamedTuple):
     """`bricks[layer, i]` describes a brick; `states` holds the state around each layer."""
 
@@ -50,6 +62,7 @@ class Brickwork(NamedTuple):
     size: int
     coefficients: NDArray[np.float32]
     states: NDArray[np.float32]
+    ties: Ties
 
 
 def compile_brickwork(circuit: "Circuit") -> Brickwork:
@@ -61,7 +74,11 @@ def compile_brickwork(circuit: "Circuit") -> Brickwork:
     bricks = np.array([_layer_bricks(layer, size) for layer in layers], np.int64).reshape(shape)
     states = aligned_zeros((len(layers) + 1) * size)
     states[0] = 1.0
-    return Brickwork(bricks, size, aligned_zeros(shape[0] * shape[1] * _COEFFICIENTS), states)
+    untied = np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
+    arrays = circuit.ties.arrays if circuit.ties else untied
+    room = aligned_zeros(len(arrays[0])), aligned_zeros(len(arrays[0]))
+    coefficients = aligned_zeros(shape[0] * shape[1] * _COEFFICIENTS)
+    return Brickwork(bricks, size, coefficients, states, Ties(circuit.n_parameters, *arrays, *room))
 
 
 def _layer_bricks(gates: tuple["Gate", ...], size: int) -> list[list[int]]:
@@ -233,6 +250,13 @@ def _apply(
 @inner_kernel
 def run_circuit(circuit: Brickwork, angles: Rows) -> Rows:
     """Return the final state."""
+    ties = circuit.ties
+    if len(ties.offsets):
+        for i in range(len(ties.offsets)):
+            rows(ties.angles)[i] = ties.offsets[i]
+        for i in range(len(ties.scales)):
+            rows(ties.angles)[ties.gates[i]] += angles[ties.trained[i]] * ties.scales[i]
+        angles = rows(ties.angles)
     layers, width = circuit.bricks.shape[:2]
     coefficients = rows(circuit.coefficients)
     state = rows(circuit.states)
@@ -323,7 +347,8 @@ def pull_back_circuit(circuit: Brickwork, adjoint: Rows, gradient: Rows) -> None
     A layer's bricks share no wire, so all their derivatives can be read at its two ends.
     """
     layers, width = circuit.bricks.shape[:2]
-    size = circuit.size
+    size, ties = circuit.size, circuit.ties
+    by_gate = rows(ties.gradient) if len(ties.offsets) else gradient
     for layer in range(layers - 1, -1, -1):
         before = rows(circuit.states) + layer * size
         coefficients = rows(circuit.coefficients) + layer * width * _COEFFICIENTS
@@ -331,10 +356,15 @@ def pull_back_circuit(circuit: Brickwork, adjoint: Rows, gradient: Rows) -> None
             brick = circuit.bricks[layer, i]
             k = coefficients + i * _COEFFICIENTS
             if brick[_SECOND]:
-                ms = gradient + brick[_MS_ANGLES]
+                ms = by_gate + brick[_MS_ANGLES]
                 _ms_gradient(brick[_FIRST], brick[_SECOND], k, adjoint, before + size, size, ms)
         for i in range(width):
             k = coefficients + i * _COEFFICIENTS
             _apply(circuit.bricks[layer, i], np.bool_(True), k, adjoint, adjoint, size)
         for i in range(width):
-            _rotation_gradient(circuit.bricks[layer, i], adjoint, before, size, gradient)
+            _rotation_gradient(circuit.bricks[layer, i], adjoint, before, size, by_gate)
+    if len(ties.offsets):
+        for i in range(ties.size):
+            gradient[i] = 0.0
+        for i in range(len(ties.scales)):
+            gradient[ties.trained[i]] += by_gate[ties.gates[i]] * ties.scales[i]
