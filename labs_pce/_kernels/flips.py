@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce._kernels.compiler import inner_kernel, kernel
+from labs_pce._kernels.simd.floats import Flag, Int
 
 # Loops over whole blocks of lags are all vector arithmetic.
 _BLOCK = 16
@@ -30,27 +31,32 @@ def new_sequence(size: int, variables: int) -> Sequence:
 
 
 @inner_kernel
-def _set_sign(sequence: Sequence, place: int, sign: int) -> int:
-    """Returns how far the energy falls."""
+def _set_sign(sequence: Sequence, place: int, sign: Int, keep: Flag) -> int:
+    """Returns how far the energy falls; or would, if the change is not kept."""
     one = np.uint64(1)
     right, left = np.uint64(place) + one, np.uint64(sequence.size - place)
     change = np.int32(sign - sequence.signs[right - one])
-    gain = 0
+    rise = np.int32(0)  # At most 4 N^2.
     for k in range(np.uint64(len(sequence.sidelobes))):
         step = np.int32(change * (sequence.signs[right + k] + sequence.reverse[left + k]))
-        gain -= np.int32(step * (2 * sequence.sidelobes[k] + step))
-        sequence.sidelobes[k] += step
-    sequence.signs[right - one] = sequence.reverse[left - one] = sign
-    return gain
+        rise = np.int32(rise + step * (2 * sequence.sidelobes[k] + step))
+        if keep:
+            sequence.sidelobes[k] += step
+    if keep:
+        sequence.signs[right - one] = sequence.reverse[left - one] = sign
+    return -int(rise)
 
 
 @inner_kernel
-def _set_free_sign(sequence: Sequence, place: int, sign: int) -> int:
+def _set_free_sign(sequence: Sequence, place: int, sign: Int, keep: Flag) -> int:
     """With skew symmetry, its mirror image follows it."""
-    gain = _set_sign(sequence, place, sign)
-    from_centre = sequence.variables - 1 - place
-    if sequence.variables < sequence.size and from_centre:
-        gain += _set_sign(sequence, sequence.size - 1 - place, -sign if from_centre & 1 else sign)
+    from_centre, before = sequence.variables - 1 - place, np.int64(sequence.signs[place])
+    if sequence.variables == sequence.size or not from_centre:
+        return _set_sign(sequence, place, sign, keep)
+    gain = _set_sign(sequence, place, sign, np.bool_(True))
+    gain += _set_sign(sequence, place + 2 * from_centre, -sign if from_centre & 1 else sign, keep)
+    if not keep:
+        _set_sign(sequence, place, before, np.bool_(True))
     return gain
 
 
@@ -59,7 +65,7 @@ def set_signs(sequence: Sequence, places: NDArray[np.int64], signs: NDArray[np.i
     """Set these free signs, and return how far the energy falls."""
     gain = 0
     for i in range(len(places)):
-        gain += _set_free_sign(sequence, places[i], np.int64(signs[i]))
+        gain += _set_free_sign(sequence, places[i], np.int64(signs[i]), np.bool_(True))
     return gain
 
 
@@ -67,18 +73,16 @@ def set_signs(sequence: Sequence, places: NDArray[np.int64], signs: NDArray[np.i
 def polish(sequence: Sequence, values: NDArray[np.float32]) -> int:
     """Replace `values` by their signs after `local_search`, and return how far the energy fell."""
     for i in range(sequence.variables):
-        sign = 1 if values[i] >= 0 else -1
+        sign = np.int64(1 if values[i] >= 0 else -1)
         if sign != sequence.signs[i]:
-            _set_free_sign(sequence, i, sign)
+            _set_free_sign(sequence, i, sign, np.bool_(True))
     total = place = failures = 0
     while failures < sequence.variables:
-        sign = np.int64(sequence.signs[place])
-        gain = _set_free_sign(sequence, place, -sign)
-        if gain > 0:
-            total, failures = total + gain, 0
-        else:
-            _set_free_sign(sequence, place, sign)
-            failures += 1
+        sign = np.int64(-sequence.signs[place])
+        failures += 1
+        if _set_free_sign(sequence, place, sign, np.bool_(False)) > 0:
+            total += _set_free_sign(sequence, place, sign, np.bool_(True))
+            failures = 0
         values[place] = sequence.signs[place]
         place = place + 1 if place + 1 < sequence.variables else 0
     return total

@@ -75,10 +75,10 @@ def compile_brickwork(circuit: "Circuit") -> Brickwork:
     states = aligned_zeros((len(layers) + 1) * size)
     states[0] = 1.0
     untied = np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
-    arrays = circuit.ties.arrays if circuit.ties else untied
-    room = aligned_zeros(len(arrays[0])), aligned_zeros(len(arrays[0]))
-    coefficients = aligned_zeros(shape[0] * shape[1] * _COEFFICIENTS)
-    return Brickwork(bricks, size, coefficients, states, Ties(circuit.n_parameters, *arrays, *room))
+    offsets, gates, trained, scales = circuit.ties.arrays if circuit.ties else untied
+    room = aligned_zeros(len(offsets)), aligned_zeros(len(offsets))
+    ties = Ties(circuit.n_parameters, offsets, gates, trained, scales, *room)
+    return Brickwork(bricks, size, aligned_zeros(shape[0] * shape[1] * _COEFFICIENTS), states, ties)
 
 
 def _layer_bricks(gates: tuple["Gate", ...], size: int) -> list[list[int]]:
