@@ -232,6 +232,8 @@ class Race(Batch):
     @property
     def caption(self) -> str:
         caption = f"{self.described()[0]}.{polishing(self.recipe)}"
+        if "tabu" in self.entrants and self.problem.size % 2 and not self.recipe.settings.skew:
+            caption += " Tabu search ran without skew symmetry, which helps it on long sequences."
         if any(
             heat.course[-1].evaluations > _fewest_evaluations(heats) and not heat.rerun
             for heats in self._played

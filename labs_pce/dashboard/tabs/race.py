@@ -21,7 +21,9 @@ _METHOD = (
     "budget. The winner has both the most heats and the best median; if nobody has, the leaders "
     "are level. That is a count, not a significance test. Each heat takes the next seed, and bold "
     "lines are medians of the timed runs. PCE's seconds are a simulator's. Shots and noise apply "
-    "only to solvers with a circuit."
+    "only to solvers with a circuit. A win here is over these entrants alone. On LABS, memetic "
+    "search can beat tabu search, skew symmetry helps both more than it helps PCE, and a Legendre "
+    "sequence beats them all when N is large."
 )
 
 
