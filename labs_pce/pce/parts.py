@@ -24,6 +24,9 @@ from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import Codes, draw_codes, draw_movable_codes, to_words
 from labs_pce.problem.base import BaseProblem, Floats, Loss, nearly_hard_signs
 
+PATIENCE = 20
+"""Evaluations with too little gain, after which Adam has stalled."""
+
 
 def new_encoding(
     settings: Settings, codes: Codes
@@ -100,6 +103,11 @@ def _problems_own(problem: BaseProblem, exact: bool) -> Loss:
     return problem.compiled_loss(exact) or TanhLoss(problem)
 
 
+def adams_rate(settings: Settings) -> float:
+    """The setting is for angles, and a control's parameters have another size."""
+    return settings.rate / np.pi * space_of(settings).spread
+
+
 def new_optimiser(
     settings: Settings, start: Floats, encoding: Encoding, stream: Stream
 ) -> Optimiser:
@@ -108,13 +116,18 @@ def new_optimiser(
         return Lbfgs(start, settings.tolerance)
     # Under a schedule the loss itself changes, so a lack of gain says nothing. Without a gradient,
     # gains come slowly.
-    evaluations = math.inf if settings.steps else 20 if uses_gradient(settings.optimizer) else 200
+    evaluations = (
+        math.inf
+        if settings.steps
+        else PATIENCE
+        if uses_gradient(settings.optimizer)
+        else 10 * PATIENCE
+    )
     patience = Patience(evaluations, settings.tolerance)
     if is_of_pennylane(settings.optimizer):
         return PennyLaneOptimiser(settings.optimizer, start, patience, stream)
     if settings.optimizer == "adam":
-        # The rate is for angles, and a control's parameters have another size.
-        return Adam(start, settings.rate / np.pi * space.spread, patience)
+        return Adam(start, adams_rate(settings), patience)
     if settings.optimizer == "momentum":
         stride = stride_at(start, encoding, settings.qubits)
         control = None if settings.has_circuit else space

@@ -27,7 +27,7 @@ from labs_pce._kernels.loss import LabsLoss
 from labs_pce._kernels.simd.floats import LANES, aligned_zeros
 from labs_pce._kernels.tallies import ENERGY, EVALUATIONS, NO_ENERGY, NUMBER, Counter
 from labs_pce.pce.circuit import Circuit
-from labs_pce.pce.parts import loss_of, space_of
+from labs_pce.pce.parts import PATIENCE, adams_rate, loss_of, space_of
 from labs_pce.pce.paulis import RANDOM_SETS
 from labs_pce.pce.settings import Settings
 from labs_pce.pce.words import set_rule
@@ -41,7 +41,6 @@ _MAX_LENGTH = 1023
 _MAX_QUBITS = 10
 _MAX_TABLE = 4**8
 _MAX_STATE_ROWS = 2**18
-_ADAMS_PATIENCE = 20.0
 
 
 def fits_in_lanes(settings: Settings) -> bool:
@@ -106,11 +105,11 @@ class LanesWorker(Worker):
             LONGEST_DESCENT,
         )
         self._lanes = new_lanes(lanes, settings.qubits, codes, space.parameters)
-        rate, is_adam = settings.rate / np.pi * space.spread, settings.optimizer == "adam"
+        rate, is_adam = adams_rate(settings), settings.optimizer == "adam"
         self._parts = (
             new_evaluator(settings),
             new_lbfgs(space.parameters, np.float32),
-            new_adam(space.parameters, rate, _ADAMS_PATIENCE) if is_adam else None,
+            new_adam(space.parameters, rate, float(PATIENCE)) if is_adam else None,
             new_sequence(settings.length, settings.variables) if settings.polish else None,
         )
 
