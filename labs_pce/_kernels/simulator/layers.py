@@ -69,7 +69,7 @@ class Layers(NamedTuple):
     entries: for each layer and vector, its row in each table.
     shears, tables, states: for each layer, its tangents, its two tables, and the state it keeps.
         A row of zero tangents follows the last.
-    scratch: the final ket, the bra, and two more vectors.
+    scratch: the final ket, the bra, and three more vectors.
     smallest: True for a state of eight vectors, else None. Each type is compiled apart, so the
         shortest loops have constant lengths.
     """
@@ -96,7 +96,7 @@ def new_layers(circuit: "Circuit") -> Layers | None:
         np.zeros((depth + 1, qubits), np.float32),
         aligned_zeros(depth * table_size).reshape(depth, -1),
         aligned_zeros(depth * size).reshape(depth, -1),
-        aligned_zeros(4 * (size + _GAP)).reshape(4, -1),
+        aligned_zeros(5 * (size + _GAP)).reshape(5, -1),
         qubits == _PASS_QUBITS or None,
     )
 
@@ -138,16 +138,21 @@ def _arranged(circuit: "Circuit") -> tuple[Integers, Integers, NDArray[np.uint16
 
 
 def families_of(codes: Integers, qubits: int) -> tuple[Integers, Integers]:
-    """The families (X mask, Z mask of the runs, end among the words) and words (Z mask, position).
+    """The families (X mask, Z mask of the runs, end among the words) and their words.
 
+    A word is its Z mask within a run, its position, its sign, and 1 if its count of Y is odd.
     The random sets draw their words from a few dozen such families.
     """
     run = min(LANES * _FAMILY_VECTORS, 1 << qubits)
     x, z = codes >> qubits, codes & ((1 << qubits) - 1)
-    order = np.lexsort((codes, x & _LAST_LANE))
+    # In the order of a Gray code, one exchange of lanes leads from each mask to the next.
+    gray = np.arange(LANES) ^ np.arange(LANES) >> 1
+    order = np.lexsort((codes, np.argsort(gray)[x & _LAST_LANE]))
     ends = np.flatnonzero(np.diff(codes[order] // run, append=-1)) + 1
     last = order[ends - 1]
-    return np.stack([x[last], z[last] & -run, ends], 1), np.stack([z[order], order], 1)
+    turns = np.bitwise_count(x & z)[order].astype(np.int64)
+    words = z[order] % run, order, 1 - (turns + 1 & 2), turns & 1
+    return np.stack([x[last], z[last] & -run, ends], 1), np.stack(words, 1)
 
 
 @inner_kernel
@@ -322,12 +327,16 @@ def _forward(layers: Layers, qubits: int, factors: Amplitudes) -> bool:
 
 
 @inner_kernel
-def _exchanged(v: Vector, mask: int) -> Vector:
-    """Lane i takes the value of lane i ^ mask."""
-    v = swap(v) if mask & 1 else v
-    v = swap_twos(v) if mask & 2 else v
-    v = swap_fours(v) if mask & 4 else v
-    return swap_eights(v) if mask & 8 else v
+def _exchange(state: Rows, count: int, mask: int) -> None:
+    """In `count` rows, lane i takes the value of lane i ^ mask."""
+    for row in range(count if mask & 1 else 0):
+        state[row] = swap(state[row])
+    for row in range(count if mask & 2 else 0):
+        state[row] = swap_twos(state[row])
+    for row in range(count if mask & 4 else 0):
+        state[row] = swap_fours(state[row])
+    for row in range(count if mask & 8 & _LAST_LANE else 0):
+        state[row] = swap_eights(state[row])
 
 
 @inner_kernel
@@ -345,15 +354,14 @@ def _measure(
     ket, moved = rows(scratch[0]), rows(scratch[2])
     spectrum = rows(scratch[3])
     run = min(size, _FAMILY_VECTORS)
-    lanes = -1
-    start = 0
+    for k in range(0, 2 * size, 2):
+        moved[k], moved[k + 1] = ket[k] - ket[k + 1], ket[k] + ket[k + 1]
+    lanes = start = 0
     for family in range(len(families)):
         x, z, stop = families[family, 0], families[family, 1], families[family, 2]
         if x & _LAST_LANE != lanes:
+            _exchange(moved, 2 * size, x ^ lanes)
             lanes = x & _LAST_LANE
-            for k in range(size):
-                real, imaginary = _exchanged(ket[2 * k], lanes), _exchanged(ket[2 * k + 1], lanes)
-                moved[2 * k], moved[2 * k + 1] = real - imaginary, real + imaginary
         for j in range(run):
             spectrum[j] = 0.0
         for first in range(0, size, run):
@@ -362,9 +370,8 @@ def _measure(
                 own, other = ket + 2 * (first + j), moved + 2 * ((first + j) ^ x >> _LANE_BITS)
                 spectrum[j] += sign * (own[0] * other[0] + own[1] * other[1])
         transform_rows(spectrum, run, _ONE)
-        for w in range(start, stop):
-            sign = _sign((popcount(x & words[w, 0]) + 1) & 2)
-            values[words[w, 1]] = sign * _coefficient(spectrum, words[w, 0] ^ z)
+        for w in range(np.uint64(start), np.uint64(stop)):
+            values[np.uint64(words[w, 1])] = words[w, 2] * _coefficient(spectrum, words[w, 0])
         start = stop
 
 
@@ -379,25 +386,22 @@ def _apply(
     for weight in weights:
         scale = max(scale, abs(weight))
     for row in range(2 * size):
-        bra[row] = 0.0
+        bra[row], moved[row] = 0.0, ket[row]
     run = min(size, _FAMILY_VECTORS)
-    lanes = -1
-    start = 0
+    lanes = start = 0
     inverse = 1 / scale
     for family in range(len(families)):
         x, z, stop = families[family, 0], families[family, 1], families[family, 2]
         if x & _LAST_LANE != lanes:
+            _exchange(moved, 2 * size, x ^ lanes)
             lanes = x & _LAST_LANE
-            for row in range(2 * size):
-                moved[row] = _exchanged(ket[row], lanes)
         # The family is a diagonal times its X mask. Words with an odd count of Y are imaginary.
         for row in range(2 * run):
             spectrum[row] = 0.0
-        for w in range(start, stop):
-            mask = words[w, 0] ^ z
-            turns = popcount(x & words[w, 0])
-            weight = _sign((turns + 1) & 2) * inverse * weights[words[w, 1]]
-            spectrum[2 * (mask >> _LANE_BITS) + (turns & 1)] += (
+        for w in range(np.uint64(start), np.uint64(stop)):
+            mask = words[w, 0]
+            weight = words[w, 2] * inverse * weights[np.uint64(words[w, 1])]
+            spectrum[2 * (mask >> _LANE_BITS) + words[w, 3]] += (
                 weight * rows(_LANE_SIGNS)[mask & _LAST_LANE]
             )
         start = stop
@@ -481,13 +485,13 @@ def _y_overlaps(bra: Rows, ket: Rows, qubits: int, overlaps: Rows) -> None:
 
 
 @inner_kernel
-def _x_overlap(bra: Rows, ket: Rows, size: int, mask: int) -> np.float32:
+def _x_overlap(bra: Rows, ket: Rows, size: int, mask: int, moved: Rows) -> np.float32:
+    for row in range(2 * size):
+        moved[row] = ket[row ^ 2 * (mask >> _LANE_BITS)]
+    _exchange(moved, 2 * size, mask)
     overlap = zeros_like(bra[0])
-    for k in range(size):
-        real, imaginary = _get(ket, 2 * (k ^ mask >> _LANE_BITS))
-        overlap += bra[2 * k] * _exchanged(imaginary, mask) - bra[2 * k + 1] * _exchanged(
-            real, mask
-        )
+    for k in range(0, 2 * size, 2):
+        overlap += bra[k] * moved[k + 1] - bra[k + 1] * moved[k]
     value: np.float32 = total(overlap)
     return value
 
@@ -521,7 +525,9 @@ def _backward(
         for place in range(qubits // 2):
             if blocks[layer, place, 0] >= 0:
                 both = blocks[layer, place, 1] | blocks[layer, place, 2]
-                slopes[2 * blocks[layer, place, 0], 3] = scale * _coefficient(spectrum, both)
+                slopes[np.uint64(2 * blocks[layer, place, 0]), 3] = scale * _coefficient(
+                    spectrum, both
+                )
         for bit in range(qubits):
             if segment_at[layer, bit] < 0:
                 continue
@@ -529,13 +535,13 @@ def _backward(
             slopes[s, 1] = scale * total(overlaps[bit])
             slopes[s, 2] = scale * _coefficient(spectrum, 1 << bit)
             if _sine(factors[s, SHEAR]) < _SMALLEST_SINE:
-                slopes[s, 0] = scale * _x_overlap(bra, ket, size, 1 << bit)
+                slopes[s, 0] = scale * _x_overlap(bra, ket, size, 1 << bit, rows(scratch[4]))
         _shear(bra, qubits, shears[layer], -1.0, overlaps)
 
     for row in range(len(segments)):
         shear = factors[row, SHEAR]
         if _sine(shear) >= _SMALLEST_SINE:
-            before = slopes[segments[row, 4], 2] if segments[row, 4] >= 0 else 0.0
+            before = slopes[np.uint64(segments[row, 4]), 2] if segments[row, 4] >= 0 else 0.0
             cosine = 2 * shear.imag * shear.imag - 1
             slopes[row, 0] = (before - cosine * slopes[row, 2]) / _sine(shear)
 
