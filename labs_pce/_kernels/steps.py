@@ -56,6 +56,42 @@ def _multiply(
         product[i] = total
 
 
+class IsingLoss:
+    """`Ising.loss` after tanh, and its slopes. Threads may share it."""
+
+    def __init__(
+        self, couplings: SparseMatrix, fields: Floats, pulls: Floats, constant: float
+    ) -> None:
+        self._arrays, self._constant = (*couplings.arrays, fields, pulls), constant
+
+    def __call__(self, correlators: Floats, alpha: float, beta: float) -> tuple[float, Floats]:
+        slopes = np.empty(len(correlators))
+        return _ising_loss(*self._arrays, correlators, alpha, beta, slopes) + self._constant, slopes
+
+
+@kernel(fastmath={"contract"})
+def _ising_loss(
+    starts: Integers,
+    columns: NDArray[np.uint32],
+    entries: Floats,
+    fields: Floats,
+    pulls: Floats,
+    correlators: Floats,
+    alpha: float,
+    beta: float,
+    slopes: Floats,
+) -> float:
+    y, loss = np.empty(len(slopes)), 0.0
+    for i in range(len(y)):
+        y[i] = tanh(alpha * correlators[i])
+    _multiply(starts, columns, entries, y, slopes)
+    for i in range(len(y)):
+        linear = slopes[i] - beta * pulls[i] * y[i]
+        loss += y[i] * (linear / 2 + fields[i])
+        slopes[i] = (linear + fields[i]) * alpha * (1 - y[i] * y[i])
+    return loss
+
+
 @kernel(_nrt=False, fastmath={"reassoc", "contract"})
 def shift_to_sum(values: Floats, alpha: float, wanted: int, steepness: Floats) -> None:
     """Shift all values until tanh(alpha value) adds up to `wanted`, and give 1 - tanh^2 there.

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from labs_pce import limits
-from labs_pce._kernels.steps import SparseMatrix
+from labs_pce._kernels.steps import IsingLoss, SparseMatrix
 from labs_pce.problem.base import (
     BaseProblem,
     Floats,
@@ -82,11 +82,17 @@ class Ising(BaseProblem):
         linear = self.compiled @ y - beta * self.pulls * y
         return float(y @ (linear / 2 + self.fields)) + self.constant, linear + self.fields
 
+    def compiled_loss(self, exact: bool) -> IsingLoss | None:
+        if exact or type(self).loss_and_gradient is not Ising.loss_and_gradient:
+            return None
+        return IsingLoss(self.compiled, self.fields, self.pulls, self.constant)
+
     def energy_of(self, correlators: Floats) -> float:
         return self._energy(self.signs_of(correlators))
 
     def _energy(self, signs: Signs) -> float:
-        energy = self.cost(signs.astype(np.float64))
+        y = signs.astype(np.float64)
+        energy = float(y.dot((self.compiled @ y) / 2 + self.fields)) + self.constant
         return int(energy) if energy.is_integer() else energy
 
     @functools.cached_property

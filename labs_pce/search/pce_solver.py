@@ -61,7 +61,7 @@ class TrainerWorker(PausingWorker):
         progress, began = Progress(settings.problem), time.perf_counter()
         # One that begins when the time is all but up could only be hurried into nonsense.
         may_hurry = self.evaluations < self.affordable
-        reported, checkpoint = math.inf, -1
+        reported, checkpoint, heeded = math.inf, -1, math.inf
 
         def report(best: Improvement) -> None:
             nonlocal reported
@@ -89,7 +89,12 @@ class TrainerWorker(PausingWorker):
             if self._closing:
                 report(progress.best)
                 return
-            if may_hurry and self.affordable < math.inf:
+            if (
+                may_hurry
+                and self.affordable < math.inf
+                and (step.fresh or heeded != self.affordable)
+            ):
+                heeded = self.affordable
                 trainer.hurry(int(self.affordable) - self.evaluations)
 
         # The last evaluation is told only with its polished signs, or a limit might end the search

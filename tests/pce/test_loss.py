@@ -3,6 +3,7 @@ import pennylane as qml
 import pytest
 
 import labs_pce
+from labs_pce import qubo
 from labs_pce._kernels.loss import FFT_LENGTH
 from labs_pce.errors import InputError
 from labs_pce.pce.loss import TanhLoss
@@ -115,3 +116,12 @@ def test_soft_energy_and_both_its_gradients_follow_the_definition(length):
 def test_soft_energy_refuses_what_is_not_a_list_of_numbers(y):
     with pytest.raises(InputError, match="flat list"):
         labs_pce.soft_energy(y)
+
+
+def test_the_compiled_ising_loss_is_the_plain_one():
+    generator = np.random.default_rng(0)
+    problem, correlators = qubo(generator.normal(size=(9, 9))), generator.uniform(-1, 1, 9)
+    compiled, plain = (
+        f(correlators, 2.0, -0.7) for f in (problem.compiled_loss(False), TanhLoss(problem))
+    )
+    np.testing.assert_allclose(np.hstack(compiled), np.hstack(plain), rtol=1e-10)
