@@ -34,14 +34,16 @@ def new_turns(n_parameters: int) -> Floats:
 
 
 # LLVM vectorises this only as a kernel of its own, with each column a contiguous array.
+# Keep its rounding: seeded training repeats to the last bit, so that paid jobs are found again.
 @kernel(_nrt=False, fastmath={"contract"})
 def _split(
     upper: Amplitudes, lower: Amplitudes, shears: Amplitudes, entries: Amplitudes, exits: Amplitudes
 ) -> None:
     """From the first column of each segment's matrix, in `upper` and `lower`, to its factors."""
     for s in range(len(upper)):
-        a = complex(upper[s].real + math.copysign(_NEGLIGIBLE, upper[s].real), upper[s].imag)
-        b = complex(lower[s].real + math.copysign(_NEGLIGIBLE, lower[s].real), lower[s].imag)
+        a, b = upper[s], lower[s]
+        a = a if abs(a.real) + abs(a.imag) > _NEGLIGIBLE else _NEGLIGIBLE + 0j
+        b = b if abs(b.real) + abs(b.imag) > _NEGLIGIBLE else _NEGLIGIBLE + 0j
         c = math.sqrt(a.real * a.real + a.imag * a.imag)
         n = math.sqrt(b.real * b.real + b.imag * b.imag)
         inverse = 1 / (c * n)
@@ -91,6 +93,9 @@ def fuse(
 
     columns = factors.T
     _split(columns[DIAGONAL], columns[DIAGONAL + 1], columns[SHEAR], columns[ENTRY], columns[EXIT])
+    for s in range(len(segments)):
+        if segments[s, 2] >= 0:
+            factors[s, DIAGONAL + 1] *= factors[np.uint64(segments[s, 2]), ENTRY]
 
     for first in range(0, len(segments), 2):
         row = np.uint64(first)
@@ -100,10 +105,6 @@ def fuse(
         alike = unlike.conjugate()
         a, b = factors[row, DIAGONAL], factors[row, DIAGONAL + 1]
         p, q = factors[next_row, DIAGONAL], factors[next_row, DIAGONAL + 1]
-        if segments[row, 2] >= 0:
-            b *= factors[np.uint64(segments[row, 2]), ENTRY]
-        if segments[next_row, 2] >= 0:
-            q *= factors[np.uint64(segments[next_row, 2]), ENTRY]
         factors[row, DIAGONAL], factors[row, DIAGONAL + 1] = a * p * alike, a * q * unlike
         factors[next_row, DIAGONAL], factors[next_row, DIAGONAL + 1] = b * p * unlike, b * q * alike
     return True
