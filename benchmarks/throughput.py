@@ -102,7 +102,8 @@ def searches() -> None:
     """Each on the circuit that its preset chooses, by the processor's time."""
     print(f"{'Search':20}{'qubits':>7}{'depth':>6}{'Qulacs':>10}{'a step':>10}{'times':>7}")
     for name, (problem, given) in SEARCHES.items():
-        search = functools.partial(labs_pce.solve, problem, **given, seconds=0.4)
+        seconds = 4.0 if problem == 4001 else 0.6  # Long enough that setting up is a small part.
+        search = functools.partial(labs_pce.solve, problem, **given, seconds=seconds)
         if isinstance(problem, int):
             search = functools.partial(search, target=0)
         model = search().model
