@@ -1,4 +1,4 @@
-"""A recipe as the query of a link. docs/dashboard.md has the format."""
+"""A recipe as the query of a link. docs/formats.md has the format."""
 
 import contextlib
 import re

@@ -1,4 +1,4 @@
-"""What the store keeps of a recipe and of a frame, as JSON data. docs/dashboard.md has the schema.
+"""What the store keeps of a recipe and of a frame, as JSON data. docs/formats.md has the schema.
 
 Each key is spelt out here, so that renaming a field changes nothing that is stored.
 """

@@ -1,4 +1,4 @@
-"""The SQLite file that keeps runs, sweeps and races. docs/dashboard.md describes its format."""
+"""The SQLite file that keeps runs, sweeps and races. docs/formats.md describes its format."""
 
 import contextlib
 import json
