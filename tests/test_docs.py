@@ -12,6 +12,7 @@ import labs_pce
 from labs_pce import dashboard, hardware, workbook
 from labs_pce.cli import COMMANDS, _parser, _shield_sequences
 from labs_pce.pce.options import OPTIONS
+from labs_pce.pce.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -100,3 +101,17 @@ def test_a_public_name_has_types_parameters_and_an_example_that_runs(name, tmp_p
 
 def test_the_signature_of_solve_lists_its_settings():
     assert set(OPTIONS) - {"length"} <= set(inspect.signature(labs_pce.solve).parameters)
+
+
+@pytest.mark.parametrize(
+    "name", [n for n in PUBLIC if "\npreset : " in inspect.getdoc(getattr(*PUBLIC[n]))]
+)
+def test_the_defaults_that_help_states_are_those_that_run(name, tmp_path, monkeypatch):
+    function, made, make = getattr(*PUBLIC[name]), [], Settings.of
+    monkeypatch.setattr(Settings, "of", lambda *a, **k: made.append(make(*a, **k)) or made[-1])
+    small = {"length": 7, "lengths": 7, "runs": 1, "starts": 2, "evaluations": 1}
+    small |= {"setting": "alpha", "values": [6], "out": tmp_path / "out.csv"}
+    function(**{n: small[n] for n in small.keys() & inspect.signature(function).parameters})
+    stated = re.findall(r"^(\w+) : .*\n    .*\(default (.+?)\)", inspect.getdoc(function), re.M)
+    assert len(stated) >= 5
+    assert stated == [(setting, str(getattr(made[0], setting))) for setting, _ in stated]

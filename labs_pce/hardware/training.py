@@ -86,9 +86,8 @@ def train(
 ) -> Trained:
     """Train a circuit, and return its model and final angles, ready to `measure`.
 
-    Unlike `solve`, it uses the native ansatz and k-body words by default, which need only three
-    bases. For LABS it is the paper's experiment: one descent at depth 10, with k = 2 while 16
-    qubits are enough. Other problems are annealed with a third of the usual alpha, which leaves
+    For LABS it repeats the paper's experiment, whose Pauli words need only three bases. Other
+    problems follow the annealing schedule of `solve` with a third of its alpha, which leaves
     larger correlators. The preset annealed trains just as `solve` does.
 
     Training is exact unless you give `shots` or a `backend`. With shots, a LABS descent is 200
@@ -103,7 +102,17 @@ def train(
     starts : int
         Train from so many starting points, and keep the one that ends at the lowest exact energy.
     seconds : float, optional
-        A time limit for all the starts. Annealing hurries, so that its schedule ends in time.
+        A time limit for all the starts. An annealing schedule is shortened to fit.
+    ansatz : optional
+        brickwork, native or an `Ansatz` (default native)
+    paulis : optional
+        a Pauli set or a list of words, as for `solve` (default k-body)
+    k : optional
+        letters in a word (default 2); it grows with N, so that 16 qubits are enough
+    depth : optional
+        layers of the circuit (default 10); other problems take the depth of `solve`
+    tolerance : optional
+        a descent has stalled when a step gains less (default 1e-05)
     **settings
 
     Examples

@@ -122,7 +122,7 @@ class ModelKeywords(TypedDict, total=False):
     ]
     alpha: Annotated[
         float | None,
-        Option("steepness of tanh(alpha <P>); 1.5 per qubit unless given", high=1e4, above=True),
+        Option("steepness of tanh(alpha <P>); by default 1.5 per qubit", high=1e4, above=True),
     ]
     beta: Annotated[
         float | None,
@@ -157,7 +157,7 @@ class ModelKeywords(TypedDict, total=False):
     qubits: Annotated[
         int | None,
         Option(
-            "the fewest that hold N, and at least 4, unless given",
+            "by default the fewest that hold N signs, and at least 4",
             None,
             2,
             limits.MAX_QUBITS,
@@ -201,27 +201,27 @@ class Keywords(ModelKeywords, total=False):
         Option("a descent has stalled when a step gains less", high=1, above=True, needs=_STALLING),
     ]
     kicks: Annotated[
-        int | None, Option("descents from a jolted minimum before a fresh restart", 0, high=1e6)
+        int | None, Option("descents from a perturbed minimum, in each restart", 0, high=1e6)
     ]
     kick_size: Annotated[
         float | None,
-        Option("a jolt's share of the starting range", 0.3, high=1, above=True, needs=_KICKS),
+        Option("a kick's share of the starting range", 0.3, high=1, above=True, needs=_KICKS),
     ]
     slides: Annotated[
         int | None,
-        Option("descents from a minimum shifted by one place", 0, high=1e6, for_labs=True),
+        Option("descents from a cyclic shift of the sequence", 0, high=1e6, for_labs=True),
     ]
     steps: Annotated[
         int | None,
-        Option("evaluations in an annealed descent; 0 for none", 0, high=1e9, needs=_ANNEALER),
+        Option("evaluations in the annealing schedule; 0 for none", 0, high=1e9, needs=_ANNEALER),
     ]
     final_alpha: Annotated[
         float | None,
-        Option("alpha moves evenly to this over the steps", high=1e4, above=True, needs=_SCHEDULE),
+        Option("alpha at the end of the linear schedule", high=1e4, above=True, needs=_SCHEDULE),
     ]
     final_beta: Annotated[
         float | None,
-        Option("beta moves evenly to this over the steps", high=1e6, signed=True, needs=_SCHEDULE),
+        Option("beta at the end of the linear schedule", high=1e6, signed=True, needs=_SCHEDULE),
     ]
     rate: Annotated[
         float | None,
@@ -232,15 +232,15 @@ class Keywords(ModelKeywords, total=False):
         Option("noise in momentum's steps; it falls to 0", 0.0, high=100, needs=_MOMENTUM),
     ]
     polish: Annotated[
-        bool | None, Option("local search by single flips; on by default except for LABS", False)
+        bool | None, Option("local search by single flips; solve's default, except for LABS", False)
     ]
     shots: Annotated[
-        int | None, Option("train on so many shots for each basis", None, 1, 1e9, group="circuit")
+        int | None, Option("shots in each basis, during training", None, 1, 1e9, group="circuit")
     ]
     backend: Annotated[
         str | Any,
         Option(
-            "train on a PennyLane device, or under the quick model of noise",
+            "train on a PennyLane device, or under simulated shot and gate noise",
             group="circuit",
             choices=("local", "local-forte-1"),
             otherwise=_own_device,
@@ -286,18 +286,20 @@ def takes_settings(function: Function) -> Function:
         inspect.Parameter(n, rest.KEYWORD_ONLY, default=None, annotation=kinds[n]) for n in names
     ]
     function.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
-    entries = "\n".join(f"{name} : optional\n    {help_for(name)}" for name in names)
-    function.__doc__ = (inspect.getdoc(function) or "").replace("**settings", entries)
+    text = inspect.getdoc(function) or ""
+    unlisted = (name for name in names if f"\n{name} : " not in text)
+    entries = "\n".join(f"{name} : optional\n    {help_for(name)}" for name in unlisted)
+    function.__doc__ = text.replace("**settings", entries)
     return function
 
 
 def help_for(name: str) -> str:
     if name == "preset":
-        return f"a starting point for the other settings: {', '.join(PRESETS)}"
+        return f"{', '.join(PRESETS)}; the other defaults shown are for LABS up to N = 60"
     option = OPTIONS[name]
     text = option.help
     if option.choices:
         text += f": {', '.join(option.choices)}"
     if option.default not in (None, False):
-        text += f" ({option.default} unless the preset chooses it)"
+        text += f" (default {option.default})"
     return text

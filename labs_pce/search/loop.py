@@ -60,8 +60,8 @@ def solve(
     target : float, optional
         Stop at this energy or below. For LABS it is the best known by default, and 0 is never met.
     max_evaluations : int, optional
-        The limit on evaluations. With no limit or target, annealing a problem other than LABS gets
-        four schedules, or 20,000 sweeps of simulated annealing.
+        The limit on evaluations. With no limit or target, a problem other than LABS gets four
+        annealed descents of PCE, or 20,000 N moves of simulated annealing.
     workers : int, optional
         The number of threads.
     progress : bool, optional

@@ -76,7 +76,7 @@ def bench(
         Otherwise exhaustive search proves it where that is quick, and simulated annealing sets an
         unproven one where it is not. A run that beats its target is solved, and moves no target.
     rival_evaluations : int, optional
-        The budget of that annealing: by default 20,000 N for MaxCut and QUBO, and otherwise 1000 N.
+        Simulated annealing's budget: by default 20,000 N for MaxCut and QUBO, otherwise 1000 N.
     label : str, optional
         Names these settings in tables, legends and `compare`.
     seed : int
