@@ -29,18 +29,9 @@ _UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"BZh\d1AY&SY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_NOT_TEXT = {
-    b"PK\x03\x04": "an Excel workbook, .npz or other zip archive; save it as CSV or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel or Word file; save it as CSV or plain text",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"\xfd7zXZ": "compressed with xz; unpack it first",
-    b"%PDF-": "a PDF; copy its contents into a text file",
-    b"{\\rtf": "rich text; save it as plain text",
-    NPY_SIGNATURE: "a NumPy array, not text",
-}
 # After a byte-order mark, the first that fits is taken. Latin-1 fits any bytes.
 _ENCODINGS = ["utf-8", "cp1252", "latin-1"]
-_CONTROL_CHARACTERS = [chr(code) for code in (*range(9), *range(14, 32))]
+_CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
 
 
 def user_path(path: object) -> Path:
@@ -101,21 +92,18 @@ def load_array(content: bytes, name: str) -> np.ndarray:
 def decode(data: bytes | str, name: str = "the text") -> str:
     """The text of a file, an upload or a paste, with plain line ends. `name` is for messages."""
     _refuse_oversize(data, name)
-    for signature, what in _NOT_TEXT.items():
-        if data[: len(signature)] == signature:
-            raise InputError(f"{name} is {what}")
     text = UnicodeDammit(data or "", user_encodings=_ENCODINGS).unicode_markup or ""  # type: ignore[arg-type]
     # Joined files have marks in the middle; a power cut leaves NULs at the end, and DOS a Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = re.sub("\x1b\\[[0-9;]*m", "", text)  # A log may hold a terminal's colours.
-    for control in _CONTROL_CHARACTERS:
-        if control in text:
-            line = text.count("\n", 0, text.index(control)) + 1
-            raise InputError(
-                f"{name} is not plain text: line {line} holds the byte {control!r}. "
-                "If it is UTF-16, it is damaged or has no byte-order mark: save it as UTF-8"
-            )
+    faults = [text.index(control) for control in _CONTROLS if control in text]
+    if faults or text.startswith(("%PDF-", "{\\rtf")):
+        line = text.count("\n", 0, min(faults, default=0)) + 1
+        raise InputError(
+            f"{name} is not plain text, at line {line}. Unpack a zip or gzip archive; save an "
+            "Excel workbook, a document, or UTF-16 with no byte-order mark as UTF-8 text or CSV"
+        )
     return text
 
 
@@ -175,24 +163,21 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     with _writing(path):
         if target.exists() and not target.is_file():
             target.write_bytes(data)  # A pipe or a device must be written to, not replaced.
-        else:
-            _replace(Path(os.path.realpath(target)), data)
-
-
-def _replace(target: Path, data: bytes) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    # Not tempfile, whose files only their owner can read.
-    scratch = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
-    try:
-        with scratch.open("xb") as stream:
-            if target.exists():
-                shutil.copymode(target, scratch)
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
+            return
+        target = Path(os.path.realpath(target))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # Not tempfile, whose files only their owner can read.
+        scratch = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
+        try:
+            with scratch.open("xb") as stream:
+                if target.exists():
+                    shutil.copymode(target, scratch)
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
 
 
 def _cause(error: Exception) -> str:

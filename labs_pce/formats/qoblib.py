@@ -68,7 +68,9 @@ def write_submission(
             earlier = rows[0] if rows else {}
             if reason := _why_better(earlier, solution, summary):
                 return None, [f"{home} was kept: {reason}"]
-            summary |= dict(_filled_in(earlier, summary))
+            for column, new in summary.items():
+                if (cell := earlier.get(column_name(column))) and _is_the_users(column, cell, new):
+                    summary[column] = cell
             notes = list(_advice(summary))
             if _says_more(rows, summary):
                 # Outside the submission, which should hold only what QOBLIB expects.
@@ -115,15 +117,11 @@ def _rows(table: Path) -> list[dict[str, str]]:
     ]
 
 
-def _filled_in(earlier: dict[str, str], summary: dict[str, Any]) -> Iterable[tuple[str, str]]:
-    """The cells that the user wrote: those that we leave empty, or that are not in our words."""
-    for column, new in summary.items():
-        cell = earlier.get(column_name(column))
-        if cell and column in _OUR_WORDS:
-            if not re.fullmatch(_OUR_WORDS[column], cell):
-                yield column, cell
-        elif cell and new in (None, "") and column not in _NOT_ALWAYS_MEASURED:
-            yield column, cell
+def _is_the_users(column: str, cell: str, new: object) -> bool:
+    """Whether they wrote the earlier `cell`: it is not in our words, or we leave it empty."""
+    if column in _OUR_WORDS:
+        return not re.fullmatch(_OUR_WORDS[column], cell)
+    return new in (None, "") and column not in _NOT_ALWAYS_MEASURED
 
 
 def _says_more(rows: list[dict[str, str]], summary: dict[str, Any]) -> bool:
@@ -178,6 +176,7 @@ def _summary(settings: Settings, runs: list[Run]) -> dict[str, Any]:
     deterministic = settings.solver in ("exhaustive", "legendre")
     exhausted = settings.solver == "exhaustive" and any(run.exhausted for run in runs)
     proven = exhausted and not settings.skew
+    cpu = platform.processor() or platform.machine()
     return {
         "Problem": f"labs{settings.length:03d}",
         "Submitter": None,
@@ -203,7 +202,7 @@ def _summary(settings: Settings, runs: list[Run]) -> dict[str, Any]:
         # QOBLIB measures success against the best of the runs, not against the record.
         "# Successful Runs": len(successful),
         "Success Threshold": 0,
-        "Hardware Specifications": _hardware(),
+        "Hardware Specifications": f"{cpu}, {os.cpu_count()} logical cores, {platform.system()}",
         "Total Runtime": _mean([run.seconds for run in runs]),
         "Time to Solution": _mean([run.found_after for run in successful]),
         "CPU Runtime": _mean([run.cpu_seconds for run in runs]),
@@ -217,8 +216,3 @@ def _summary(settings: Settings, runs: list[Run]) -> dict[str, Any]:
 def _mean(times: list[float | None]) -> float | None:
     known = [seconds for seconds in times if seconds is not None]
     return round(statistics.fmean(known), 6) if len(known) == len(times) else None
-
-
-def _hardware() -> str:
-    processor = platform.processor() or platform.machine()
-    return f"{processor}, {os.cpu_count()} logical cores, {platform.system()}"

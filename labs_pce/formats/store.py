@@ -1,7 +1,6 @@
 """The resumable CSV file behind every study. Processes may share it, and be killed over it."""
 
 import contextlib
-import functools
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -11,19 +10,12 @@ from filelock import FileLock
 
 from labs_pce import limits
 from labs_pce.errors import InputError, LabsError
+from labs_pce.formats import files
 from labs_pce.formats.documents import check_version, inside
-from labs_pce.formats.files import (
-    PathLike,
-    decode,
-    read_bytes,
-    unused_backup,
-    user_path,
-    write_atomically,
-)
 from labs_pce.formats.tables import TOTALS, Row, Table, format_row, parse_table
 
 Cells = dict[str, Any]
-"""One row, by column. Columns that a user has added are kept, as text."""
+"""One row, by column. An empty optional cell is None. Columns that a user has added are text."""
 
 _READERS: dict[object, Callable[[Row, str], Any]] = {
     int: lambda row, column: row.integer(column, exact=True),
@@ -55,32 +47,28 @@ class Layout:
     def key_of(self, cells: Mapping[str, Any]) -> tuple[Any, ...]:
         return tuple(cells.get(column) for column in self.key)
 
-    def read(self, path: PathLike) -> list[Cells]:
+    def read(self, path: files.PathLike) -> list[Cells]:
         """The rows of a file, which is neither locked nor changed."""
-        return list(self.parse(read_bytes(path), str(path)).values())
+        return list(self.parse(files.read_bytes(path), str(path)).values())
 
     def parse(self, content: bytes, name: str) -> dict[tuple[Any, ...], Cells]:
         """The rows by key: each once, however often joining files has repeated it."""
         text = stored_text(content, name)
-        table = parse_table(text, self._required, name=name)
+        required = [column for column in self.columns if column not in self.optional]
+        table = parse_table(text, required, name=name)
         found: dict[tuple[Any, ...], Cells] = {}
         table.rows = whole_rows(table, text)
         self.lift(table)
         for row in table.rows:
-            cells = self.cells(row)
+            self.check_version(row)
+            cells: Cells = row.cells
+            for column in self.columns:
+                is_empty = column in self.optional and not row.get(column)
+                cells[column] = None if is_empty else self.value(row, column)
             key = self.key_of(cells)
             if key not in found or self.supersedes(cells, found[key]):
                 found[key] = cells
         return found
-
-    def cells(self, row: Row) -> Cells:
-        """A row's values. An empty optional cell is None."""
-        self.check_version(row)
-        values: Cells = row.cells
-        for column in self.columns:
-            empty = column not in self._required and not row.get(column)
-            values[column] = None if empty else self.value(row, column)
-        return values
 
     def value(self, row: Row, column: str) -> Any:
         kind = self.columns[column]
@@ -93,17 +81,13 @@ class Layout:
                 with inside(f"{row.table.name}, line {row.line}"):
                     check_version(version, self.version)
 
-    @functools.cached_property
-    def _required(self) -> list[str]:
-        return [column for column in self.columns if column not in self.optional]
-
 
 def stored_text(content: bytes, name: str) -> str:
     """Without a last line that a kill cut inside quotes or inside a character."""
     whole, _, last = content.rstrip(b"\0").rpartition(b"\n")
     is_cut = last.count(b'"') % 2 or not last[-1:].isascii()
     is_appended_to = content.partition(b"\n")[0].endswith(b",format")
-    return decode(whole + b"\n" if is_cut and is_appended_to else content, name)
+    return files.decode(whole + b"\n" if is_cut and is_appended_to else content, name)
 
 
 def whole_rows(table: Table, text: str) -> list[Row]:
@@ -120,9 +104,9 @@ def whole_rows(table: Table, text: str) -> list[Row]:
 class Store:
     """A file of `layout` to add to. It is made if need be; another kind of file is left alone."""
 
-    def __init__(self, path: PathLike, layout: Layout) -> None:
+    def __init__(self, path: files.PathLike, layout: Layout) -> None:
         # Resolved, so that two names for one file share a lock and a link stays a link.
-        self.path = user_path(path).resolve()
+        self.path = files.user_path(path).resolve()
         self._layout = layout
         self._rows: dict[tuple[Any, ...], Cells] = {}
         self._lines: dict[tuple[Any, ...], str] = {}
@@ -176,12 +160,9 @@ class Store:
                 self._rewrite()
             self._seen = self._stamp()
 
-    def check_room(self, more_bytes: int) -> None:
-        """Refuse to grow past what can be read back."""
-        self._check_size(self.path.stat().st_size + more_bytes)
-
-    def _check_size(self, size: int) -> None:
-        if size > limits.MAX_FILE_BYTES:
+    def check_room(self, more_bytes: int, kept: bool = True) -> None:
+        """Refuse to grow past what can be read back. `kept`: what is there will stay."""
+        if (self.path.stat().st_size if kept else 0) + more_bytes > limits.MAX_FILE_BYTES:
             raise InputError(
                 f"{self.path} would grow past {limits.MAX_FILE_BYTES / 2**20:g} MiB, the most that "
                 "is read back; its rows are kept. Ask for fewer, or share the lengths among files"
@@ -210,18 +191,18 @@ class Store:
         stored = (name for row in self._rows.values() for name in row)
         columns = dict.fromkeys([*self._layout.columns, *stored])
         self._columns = sorted(columns, key=lambda column: column == "format")
-        lines = [line for line in decode(content).split("\n") if line.strip(",; \t")]
+        lines = [line for line in files.decode(content).split("\n") if line.strip(",; \t")]
         spare = len(lines) - 1 - len(self._rows)
         ours = content.startswith(format_row(self._columns).encode()) and content.endswith(b"\n")
         if spare or not ours:
             # Titles, comments, totals and repeats have no place in our form. A cut line is no loss.
             if spare > 1 or (spare == 1 and content.endswith(b"\n")):
-                write_atomically(unused_backup(self.path), content)
+                files.write_atomically(files.unused_backup(self.path), content)
             self._rewrite()
         self._seen = self._stamp()
 
     def _read(self) -> bytes:
-        return read_bytes(self.path) if os.path.lexists(self.path) else b""
+        return files.read_bytes(self.path) if os.path.lexists(self.path) else b""
 
     def _parse(self, content: bytes) -> dict[tuple[Any, ...], Cells]:
         begun = content.strip()
@@ -243,8 +224,8 @@ class Store:
     def _rewrite(self) -> None:
         lines = map(self._line, self._rows)
         content = (format_row(self._columns) + "".join(lines)).encode(errors="backslashreplace")
-        self._check_size(len(content))
-        write_atomically(self.path, content)
+        self.check_room(len(content), kept=False)
+        files.write_atomically(self.path, content)
 
     def _stamp(self) -> tuple[int, ...]:
         try:

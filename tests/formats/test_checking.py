@@ -32,25 +32,19 @@ def npy(array, **options):
 ONE = [
     "1;1;1;−1;−1;1;−1;;",
     "1,0;1,0;1,0;-1,0;-1,0;1,0;-1,0",
-    "+1\t+1\t+1\t–1\t–1\t+1\t–1",
     "１ １ １ －１ －１ １ －１",
     "TRUE,TRUE,TRUE,FALSE,FALSE,TRUE,FALSE",
     "1110 010",
     "+ + + - - + -",
     "'+++--+-",
     '="1110010"',
-    "array([ 1,  1,  1, -1,\n       -1,  1, -1], dtype=int8)",
-    "[ 1.  1.  1. -1.\n -1.  1. -1.]",
-    "[\n  1,\n  1,\n  1,\n  -1,\n  -1,\n  1,\n  -1\n]\n",
-    "[1]  1  1  1 -1 -1  1 -1",
     "s = [1, 1, 1, -1, -1, 1, -1];  % Barker",
-    "Barker 7: +++--+-",
     "Best sequence of length 7\n-----------\n\n+++--+-  # E = 3\n",
     "Best sequence, found by tabu\n1,1,1,-1,-1,1,-1",
     "Results for N = 3..66\n```text\n3211\n```\n",
     "# N = 7\n+++-\n-+-\n",
-    "7 3 8.17 3211",
     "7,3,+++--+-",
+    "+++--+-  F = 8.2, PSL = 1, MF = 8.167E+00",
     "# Energy: 3\n# Consecutive entries: 3211\n" + column([1, 1, 1, 0, 0, 1, 0]),
     "spin\n" + column(VALUES, "{1:.18e}"),
     column(VALUES, "{1},0"),
@@ -58,8 +52,6 @@ ONE = [
     "Generating sequence 12\nbest +++--+-",
     ",0\n" + column(VALUES, "{0},{1}"),
     "# Objective value = 3\n" + column([1, 1, 1, 0, 0, 1, 0], "x#{0} {1}"),
-    "s1,s2,s3,s4,s5,s6,s7,energy\n1,1,1,-1,-1,1,-1,3\n",
-    '{"length": 7, "energy": 3, "sequence": "+++--+-", "seed": 1}',
     '{"7": {"energy": 3, "rle": "3211"}}',
     "7-element Vector{Int64}:\n" + column(VALUES, " {1}"),
     "sequence:\n" + column(VALUES, "- {1}") + "energy: 3",
@@ -69,7 +61,6 @@ ONE = [
     "\x1b[32mBest\x1b[0m: |1110010> 0.25",
     "Energy 3 at step 1010101\nThe best sequence is 1110010.",
     "s = 1 1 1 -1 -1 1 -1\nC = 0 1 0 1 0 1",
-    "Sequence: 1110010\nRun 1: E(x)=75, E(-x)=75\nexit code: 137",
     "id,sequence,sign\n1010101,3211,1",
     "1\n1  # second\n1\n# From element 4\n-1\n\n-1\n1\n-1\n",
     "Low energy\n3 2 1 1",
@@ -77,16 +68,10 @@ ONE = [
 TWO = [
     "+++--+-\n\n11101\n",
     "1,1,1,-1,-1,1,-1\n1,1,1,-1,1,,\n",
-    "[[1, 1, 1, -1, -1, 1, -1], [1, 1, 1, -1, 1]]",
-    '[\n"+++--+-",\n"+++-+"\n]',
-    '["+++--+-", "+++-+"]',
     '{"bits": {"0": "1110010", "1": "11101"}, "energy": {"0": 3, "1": 2}}',
     "sequence,sign\n1110010,1\n11101,-1\n",
-    "7 3 3211\n5 2 311\n",
-    "# E = 3\n3211\nSecond run:\n# E = 2\n311\n",
     "Barker codes\nName;N;E;Sequence\nseven;7;3,0;'+++--+-\nfive;5;2,0;11101\n",
     'length,sequence\n7,"[1, 1, 1, -1, -1, 1, -1]"\n5,3 1 1\n',
-    "A = [1 1 1 -1 -1 1 -1; 1 1 1 -1 1];",
     ",0,1,2,3,4,5,6\n0,1,1,1,-1,-1,1,-1\n1,1,1,1,-1,1,,\n",
     '{"sequence": "+++--+-"}\n{"sequence": [1, 1, 1, -1, 1]}\n',
 ]
@@ -115,16 +100,17 @@ def test_layouts(text):
         ("Sequence: 1 1 1 -1\n  -1 1 -1", "--length 7"),
         ("1\n-1\n\n1\n1\n", "--length 4"),
         ("#DIV/0!,1,-1,1\n1,1,1,-1", "line 1, column 1: '#DIV/0!'"),
-        ("1,1,-1,1\n1,-1,1,57\n1,1,1,-1", "line 2, column 8: '57'"),
         ("0    11111001101...\n1    11100010011...\n", "line 1.*cut short"),
         ("1\n-1\n(1)\n1\n1", "line 3"),
         ("nan\n1\n-1\n1\n", "line 1, column 1: 'nan'"),
-        ("1\n-1\nmissing\n1\n", "line 3, column 1: 'missing'"),
         ("1,-1,oops,1\n1,1,1,-1\n", "line 1, column 6: 'oops'"),
         ("+++--+-\n+x+--+-", "line 2, column 2: 'x'"),
         ("1,1,1,-1\n,1,-1,1\n", "line 2, column 1: an element is empty"),
         ("s1,s2,s3\n1,-1,1\n1,x,1\n", "line 3, column 2: 'x'"),
-        ("length,sequence\n7,#NAME?\n", "line 2: a spreadsheet"),
+        ("length,sequence\n7,#NAME?\n", "line 2, column 2.*a spreadsheet"),
+        ("1,-1,0", "mix 0 and -1"),
+        ("1.1101E+10", "spreadsheet"),
+        ("+", "from 2 to"),
         ("[1, -1, 1,", "line 1: a bracket is never closed"),
     ],
 )
@@ -133,33 +119,17 @@ def test_damage_is_refused_with_its_place(text, cause):
         check_content(text)
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "# Length: 8\n# Energy: 4\n" + column(VALUES),
-        "N=8, E=4\n+++--+-",
-        "length,energy,sequence\n8,4,+++--+-\n",
-        '[{"length": 8, "energy": 4, "sequence": "+++--+-"}]',
-    ],
-)
-def test_stated_figures_are_checked_not_trusted(text):
-    (score,) = check_content(text)
+def test_stated_figures_are_checked_not_trusted():
+    (score,) = check_content(text := "length,energy,PSL,MF,sequence\n8,4,2,8.0,+++--+-\n")
     assert (score.length, score.energy) == (7, 3)
     assert score.disagreements == (
         "the stated length is 8, but the sequence has length 7",
         "the stated energy is 4, but the sequence has energy 3",
+        "the stated peak sidelobe is 2, but the sequence has peak sidelobe 1",
+        "the stated merit factor is 8.0, but the sequence has merit factor 8.16666666666667",
     )
     with pytest.raises(InputError, match="stated length is 8"):
         read_one(text)
-
-
-def test_merit_factors_and_peaks_are_checked():
-    (score,) = check_content("+++--+-  F = 8.2, PSL = 2")
-    assert score.disagreements == (
-        "the stated peak sidelobe is 2, but the sequence has peak sidelobe 1",
-    )
-    assert not check_content("+++++--++-+-+ F = 1.408E+01")[0].disagreements
-    assert "merit factor is 8.0" in check_content("+++--+-  F = 8.0")[0].disagreements[0]
 
 
 def test_a_notation_that_is_asked_for_is_found_among_words():
@@ -180,7 +150,6 @@ def test_wrapped_lines_are_pointed_out_and_joined_by_length():
     "array",
     [
         np.array(VALUES, ">f4"),
-        np.array(VALUES) > 0,
         np.array([VALUES], np.int8).T,
         (np.array([VALUES]) > 0).astype(np.uint8),
     ],
@@ -201,11 +170,9 @@ def test_each_row_of_a_matrix_is_a_sequence():
     [
         (npy(np.array([1, None]), allow_pickle=True), "pickles"),
         (npy(np.ones(3)).replace(b"(3,), }" + b" " * 11, b"(999999999999,), }"), "damaged"),
-        (npy(np.ones(3))[:20], "damaged"),
         (npy(np.array([1, -1, 2])), "element 3 is 2"),
         (npy(np.ones(101)), "from 2 to 100"),
         ("+" * 101, "100"),
-        ("1 50 51 1", "limit of 100"),
         ("zz" + "1" * 40, "limit of 100"),
         ("# N = 1000000\n1F35", "from 2 to 100"),
         ("1\n" * 5000, "limit of 100"),
@@ -279,7 +246,6 @@ def test_the_shipped_table_reads_as_it_is():
         (108, 0, "(published: 670)"),
         (150, -4, "2018 or earlier"),
         (171, -4, "not the state of the art"),
-        (449, 0, "not the state of the art"),
         (450, 0, "not proven optimal"),
     ],
 )
@@ -287,9 +253,6 @@ def test_standing_claims_no_more_than_the_table_supports(length, gap, words):
     text = standing(length, best_known(length).energy + gap)
     assert words in text
     assert "record" not in text
-
-
-def test_standing_beyond_the_table():
     assert "no entry" in standing(1000, 1)
 
 

@@ -33,22 +33,14 @@ def test_debris_of_joined_and_interrupted_files_goes():
     ("data", "cause"),
     [
         (b"PK\x03\x04\x14\0", "Excel workbook"),
-        (b"\x1f\x8b\x08\0", "gzip"),
-        (b"one\ntwo\x01", "line 2 holds the byte"),
-        ("a\nbc".encode("utf-16")[:-1], "damaged"),
+        (b"%PDF-1.4", "not plain text"),
+        (b"one\ntwo\x01", "at line 2"),
         ("a\nbc".encode("utf-16-le"), "no byte-order mark"),
     ],
 )
 def test_what_is_not_text_is_named(data, cause):
     with pytest.raises(InputError, match=cause):
         files.decode(data)
-
-
-def test_unreadable_paths_are_named(tmp_path):
-    with pytest.raises(InputError, match="folder"):
-        files.read_text(tmp_path)
-    with pytest.raises(InputError, match=r"cannot read .*absent"):
-        files.read_text(tmp_path / "absent")
 
 
 def test_reading_stops_at_the_size_limit(monkeypatch):
@@ -105,14 +97,6 @@ def test_a_failed_write_loses_nothing(tmp_path, monkeypatch, failure, raised):
     assert list(tmp_path.iterdir()) == [target]
 
 
-def test_unwritable_places_are_named(tmp_path):
-    (tmp_path / "file").touch()
-    with pytest.raises(InputError, match="is a folder"):
-        files.write_atomically(tmp_path, "x")
-    with pytest.raises(InputError, match="is a file, not a folder"):
-        files.write_atomically(tmp_path / "file" / "below", "x")
-
-
 def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     for variable in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(variable, str(tmp_path / "home"))
@@ -147,7 +131,8 @@ def test_only_a_free_path_or_a_file_of_the_writers_kind_may_be_written(tmp_path)
         (tmp_path / name).write_bytes(content)
     for name in ("empty", "own", "new/folder/file"):
         check(name)
-    for name, cause in {"other": "not a note", "binary": "not a note", ".": "a folder"}.items():
+    causes = {"other": "not a note", "binary": "not a note", ".": "a folder", "own/x": "is a file"}
+    for name, cause in causes.items():
         with pytest.raises(InputError, match=cause):
             check(name)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == contents

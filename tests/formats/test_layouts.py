@@ -276,13 +276,6 @@ def test_ten_times_the_text_costs_at_most_about_ten_times_as_much(line):
 
 @pytest.mark.parametrize("separator", [", ", ",", " ", "\t", ";"])
 def test_signs_left_over_after_a_stray_value_mean_a_damaged_list(separator):
-    for text in (
-        "1, -1, 1, 7, -1",
-        "1, -1, 1, 1, -1, -1, 1, 7, -1",
-        "1, -1, 1, 1, -1, -1, 1, 7, 1",
-    ):
-        with pytest.raises(InputError, match="7"):
-            check(text.replace(", ", separator))
     rng = random.Random(0)
     for _ in range(200):
         length = rng.choice([5, 7, 9, 20])

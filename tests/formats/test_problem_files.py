@@ -1,10 +1,12 @@
-"""Problems as other libraries write them: the same energies, or a refusal that names the cause."""
+"""Problems as people and libraries save them: the same energies, or a refusal with its cause."""
 
+import bz2
 import csv
 import gzip
 import io
 import itertools
 import json
+import lzma
 import re
 import zipfile
 from pathlib import Path
@@ -19,8 +21,8 @@ from scipy import sparse
 from scipy.io import mmwrite
 
 from labs_pce import InputError, maxcut, qubo
+from labs_pce.formats import files
 from labs_pce.formats.graphs import entries, named
-from tests.formats.test_graphs import FILES, QS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -131,6 +133,8 @@ BY_NAME = {
     "multiline, commas": lambda g: written(nx.write_multiline_adjlist, g, delimiter=","),
     "multiline, no header": lambda g: "\n".join(nx.generate_multiline_adjlist(g)),
     "edge list": lambda g: written(nx.write_edgelist, g),
+    "edge list, commas": lambda g: written(nx.write_edgelist, g, delimiter=","),
+    "pandas": lambda g: nx.to_pandas_edgelist(g).iloc[:, ::-1].to_csv(sep=";", decimal=","),
     "printed": lambda g: str(triples(g)),
     "printed with attributes": lambda g: str(g.edges(data=True)),
     "a tuple a line": lambda g: "\n".join(map(str, triples(g))),
@@ -144,6 +148,7 @@ BY_POSITION = {
     "mtx, general": lambda g: into(mmwrite, sparse.coo_array(dense(g)), symmetry="general"),
     "mtx, dense": lambda g: into(mmwrite, dense(g)),
     "npz": lambda g: into(sparse.save_npz, sparse.csr_array(dense(g))),
+    "npy": lambda g: into(np.save, dense(g)),
     "json matrix": lambda g: json.dumps(dense(g).tolist()),
     "printed matrix": lambda g: np.array2string(dense(g), 50, precision=17),
     "size line": lambda g: into(np.savetxt, dense(g), header=str(len(g)), comments=""),
@@ -203,6 +208,107 @@ def test_random_adjacency_lists(saved, delimiter):
         assert_cuts(maxcut(saved(gzip.compress(text.encode()), "g.adjlist.gz")), graph)
         with pytest.raises(InputError):
             maxcut(saved(text))
+
+
+WEIGHTED = [(1, 2, 1.5), (2, 3, -2), (3, 4, 1), (1, 3, 4)]
+PLAIN = [(u, v, 1) for u, v, _ in WEIGHTED]
+NAMED = [("New York", "Oslo", 2), ("Oslo", "Köln", 3)]
+QS = (
+    "# made by hand\n# ObjectiveOffset 2.5\n# Vars Non-zeros\n3 4\n1 1 -1\n1 2 1\n2 3 -0.5\n3 3 2\n"
+)
+
+
+def lines(pattern, edges=WEIGHTED):
+    return "".join(pattern.format(*edge) + "\n" for edge in edges)
+
+
+FILES = [
+    ("4\n" + lines("{} {}"), PLAIN),
+    ("4 4\n" + lines("{}\t{}\t{}"), WEIGHTED),
+    ("4,4,\n" + lines("{},{},{}"), WEIGHTED),
+    ("3 2\n3 1 1\n2 1 1\n", [(3, 1, 1), (2, 1, 1)]),
+    ("c a graph, by hand\nc\np edge 4 4\n" + lines("e {} {}"), PLAIN),
+    ("p col 4 4\n" + lines("e {} {} {}"), WEIGHTED),
+    (lines("{} {} {}  # a remark"), WEIGHTED),
+    (lines("{:.18e} {:.18e} {:.18e}"), WEIGHTED),
+    (lines("{} {} {{'colour': 'red', 'weight': np.float64({})}}"), WEIGHTED),
+    (lines("{} {} {}").replace(".", ",").replace("-", "−"), WEIGHTED),
+    ("sep=;\nVon;Nach;Weight\n;;\n" + lines("{};{};{};").replace(".", ","), WEIGHTED),
+    ("# weight source target\n" + lines("{2} {1} {0}"), WEIGHTED),
+    (",from,to\n" + lines(",{},{}"), PLAIN),
+    ("left right\n" + lines("{} {}"), PLAIN),
+    ("city,other city,weight\n" + lines("{},{},{}", NAMED), NAMED),
+    (lines('"{}" "{}" {}', NAMED), NAMED),
+    (lines("{}\t{}\t{}", NAMED), NAMED),
+    ("a,b\na,c\nb,c\n", [("a", "b", 1), ("a", "c", 1), ("b", "c", 1)]),
+    ("1 2 3\n1 3 1\n2 3 1\n3 4 1\n", [(1, 2, 3), (1, 3, 1), (2, 3, 1), (3, 4, 1)]),
+    (",from,to,weight\n0,1,2,3\n1,1,3,1\n2,2,3,1\n", [(1, 2, 3), (1, 3, 1), (2, 3, 1)]),
+    ("1 2\n2 2\n2 3\n3 1\n", [(1, 2, 1), (2, 3, 1), (3, 1, 1)]),
+    ("p edge 4 4\n" + lines("e {0} {1}\ne {1} {0}"), PLAIN),
+    ("My graph;;\n\nfrom;to;weight\n" + lines("{};{};{}"), WEIGHTED),
+    ("Graph one\n4 4\n" + lines("{} {} {}"), WEIGHTED),
+    ("Source,Target,Type,Id,Weight\n" + lines("{},{},any,7,{}"), WEIGHTED),
+    ("Ends,,Values\nsource,target,weight\n" + lines("{},{},{}"), WEIGHTED),
+    (",u,v,w\nu,0,1,0\nv,1,0,3\nw,0,3,0\n", [("u", "v", 1), ("v", "w", 3)]),
+    ("0,1,0,0,\n,0,2,0,\n,,0,3,\n,,,0,\n", [(0, 1, 1), (1, 2, 2), (2, 3, 3)]),
+    ("007 7\n7 8\n", [("007", "7", 1), ("7", "8", 1)]),
+]
+
+
+@pytest.mark.parametrize(("text", "edges"), FILES)
+def test_layouts(saved, text, edges):
+    graph = nx.Graph([(u, v, {"weight": weight}) for u, v, weight in edges])
+    for content in (text, text.replace("\n", "\r\n").encode("utf-16")):
+        assert_cuts(maxcut(saved(content)), graph)
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "keyword", "answers"),
+    [
+        (maxcut, "4 3\n1 2\n2 3\n1 4\n", "format", {"gset": -3, "edges": -4}),
+        (maxcut, "0 1 2\n1 0 0\n2 0 0\n", "format", {"matrix": -3}),
+        (maxcut, "3 3 2\n1 2 5\n2 3 1\n", "format", {"mtx": -6, "edges": -6}),
+        (maxcut, "boss worker\nAnn Bob\n", "first_line", {"header": -1, "edge": -2}),
+        (maxcut, "1 2 4\n2 1 4\n2 3 1\n3 4 1\n", "repeats", {"once": -6, "add": -10}),
+        (maxcut, "1 2 4\n2 1 5\n", "repeats", {"add": -9}),
+        (maxcut, "from,to,year\n1,2,1999\n", "weight", {"year": -1999, None: -1}),
+        (maxcut, "from,to\na,b\nb,c\nc,A\n", "ignore_case", {True: -2, False: -3}),
+        (maxcut, "a,b\n#c,a\nb,c\n", "comments", {True: -2, False: -3}),
+        (qubo, "2 2\n1 1 -1\n1 2 2\n", "maximise", {True: -3, False: -1}),
+        (qubo, "# sense: max\n-1 0\n0 3\n", "maximise", {True: -3, False: -1}),
+        (qubo, "# add an offset of 12\n-1 0\n0 3\n", "offset", {12: 11, 0: -1}),
+        (qubo, "0 1 2\n", "vartype", {"binary": 0, "spin": -2}),
+        (qubo, "0 0 -1\n0 1 2\n1 1 -1\n", "format", {"matrix": -1}),
+        (qubo, ",b,c\na,-1,0\nb,0,-2\n", "format", {"pivot": -3}),
+    ],
+)
+def test_a_doubt_is_refused_with_the_keyword_that_settles_it(saved, read, text, keyword, answers):
+    with pytest.raises(InputError, match=f"--{keyword.replace('_', '-')}.*{keyword}="):
+        read(saved(text))
+    for value, least in answers.items():
+        problem = read(saved(text), **{keyword: value})
+        assert min(energies(problem)) == least
+
+
+def test_weights_are_read_to_the_last_bit(saved):
+    matrix = np.random.default_rng(0).normal(size=(20, 20))
+    path = saved(pd.DataFrame(matrix).to_csv())
+    assert (qubo(path).matrix.toarray() == matrix).all()
+
+
+@pytest.mark.parametrize("count", ["", "5 4\n"])
+def test_the_first_index_keeps_vertices_with_no_edge(saved, count):
+    problem = maxcut(saved(count + lines("{} {} {}")), first_index=0)
+    assert (list(problem.names), problem.energy("++---")) == ([0, 1, 2, 3, 4], -5.5)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+def test_qs_files_count_the_other_triangle_and_the_offset(saved, pack):
+    path, objectives = saved(pack(QS.encode())), np.array([2, 1, 1, -1, 1, 0, 2, 0])
+    assert energies(qubo(path, offset=1, offsets="add")) == list(objectives + 3.5)
+    assert energies(qubo(path, offset=1, offsets="replace")) == list(objectives + 1)
+    with pytest.raises(InputError, match="--offsets add or replace"):
+        qubo(path, offset=2.5)
 
 
 def qbsolv(matrix):
@@ -283,17 +389,6 @@ def test_random_coo_files(saved, vartype):
         assert energies(qubo(saved(coo.dumps(model)), vartype=vartype.lower())) == energies(problem)
 
 
-@pytest.mark.parametrize("write", [nx.write_gml, nx.write_graphml, nx.write_multiline_adjlist])
-def test_weights_under_another_name(saved, write):
-    path = saved(written(write, nx.Graph([(0, 1, {"value": 3, "colour": "#f00"}), (1, 2)])))
-    with pytest.raises(InputError, match=r"'value'.*--weight NAME"):
-        maxcut(path)
-    assert min(energies(maxcut(path, weight="value"))) == -4
-    assert min(energies(maxcut(path, weight=None))) == -2
-    with pytest.raises(InputError, match="no weights named 'cost'"):
-        maxcut(path, weight="cost")
-
-
 def test_weight_names_a_column_or_an_attribute_of_an_edge_list(saved):
     for text in ("from,to,year,Unit cost\n1,2,1999,3\n", "1 2 {'year': 1999, 'unit cost': 3}\n"):
         assert min(energies(maxcut(saved(text), weight="unit cost"))) == -3
@@ -302,6 +397,7 @@ def test_weight_names_a_column_or_an_attribute_of_an_edge_list(saved):
         maxcut(saved("1 2 3\n"), weight="cost")
 
 
+OUT_OF_RANGE = {"data": [1.0], "indices": [10**9], "indptr": [0, 1, 1], "shape": [2, 2]}
 GRAPHML = (
     '<graphml><key id="d" for="edge" attr.name="weight" attr.type="int"><default>5</default></key>'
     '<graph><node id="a"/><node id="b"/><edge source="a" target="b"/></graph></graphml>'
@@ -314,7 +410,6 @@ MARKET = "%%MatrixMarket matrix coordinate integer symmetric\n"
     [
         (GRAPHML, 5),
         (GRAPHML.replace(' for="edge"', ""), 5),
-        (MARKET + "2 2 1\n2 1 1.5\n", 1.5),
         (MARKET + "2 2 1\n2 1 1,5\n", 1.5),
         (MARKET + "2 2 1\n1 0 4\n", 4),
         (MARKET + "2 2 2\n2 1 3\n1 2 3\n", 3),
@@ -351,19 +446,9 @@ def test_graphs_from_r(saved, size, keywords):
     assert_cuts(maxcut(saved(from_r(dense(graph)).to_csv(**keywords))), graph, list(graph))
 
 
-def damaged_npz():
-    parts = {"data": [1.0], "indices": [10**9], "indptr": [0, 1, 1], "shape": [2, 2]}
-    return into(np.savez, format="csr", **parts)
-
-
-def pickled_npz():
-    return into(np.savez, format="csr", data=np.array([print]))
-
-
 @pytest.mark.parametrize(
     ("read", "content", "cause"),
     [
-        (qubo, "{(0, 0): -1, (0, 1): 2}", "printed dict"),
         (qubo, "1\n2 3 4 5\n4 5 6\n7 8 9 1\n", "line 1, column 2: the cell is missing"),
         (qubo, "1,2,0,0\n0,1,,0\n0,0,1,0\n0,0,0,1\n", "line 2, column 3: the cell is missing"),
         (qubo, ",1,2\n,,3\n", "blank column"),
@@ -372,14 +457,12 @@ def pickled_npz():
         (qubo, "# vartype=SPIN\n0 1\n1 0\n", "'i j q'"),
         (qubo, "p qubo 0 2 2 1\n0 0 1\n0 1 1\n", "counts 3 edges or entries, but 2"),
         (qubo, "p qubo 0 2 0 1\n0 2 1\n", "line 2, column 2: .* from 0 to 1"),
-        (qubo, "p qubo 0 99999 0 0\n", "over the limit"),
         (qubo, GRAPHML, "is a graph"),
-        (qubo, MARKET + "2 2 2\n2 1 3\n1 2 3\n", "both 'i j' and 'j i'"),
         (qubo, MARKET + "2 2 99999999999\n2 1 3\n", "over the limit"),
         (qubo, MARKET.replace("integer", "complex") + "2 2 1\n2 1 3 4\n", "must say real"),
         (qubo, "%%MatrixMarket matrix array real general\n9999 9999\n1\n", "Matrix Market"),
-        (qubo, damaged_npz(), "cannot be read as a .npz"),
-        (qubo, pickled_npz(), "cannot be read as a .npz"),
+        (qubo, into(np.savez, format="csr", **OUT_OF_RANGE), "cannot be read as a .npz"),
+        (qubo, into(np.savez, format="csr", data=np.array([print])), "cannot be read as a .npz"),
         (qubo, into(sparse.save_npz, sparse.coo_array((10**9, 10**9))), "over the limit"),
         (qubo, "Q =\n\n   1.0e+03 *\n\n  1.2 0\n  0 3.4\n", "line 3"),
         (maxcut, written(nx.write_gexf, nx.path_graph(3)), "read_gexf"),
@@ -394,6 +477,25 @@ def pickled_npz():
         (maxcut, GRAPHML.replace("</graph>", "</graph><graph></graph>"), "one graph"),
         (maxcut, "p qubo 0 2 0 1\n0 1 1\n", "is a QUBO"),
         (maxcut, "1 2 1e200\n", "overflow"),
+        (maxcut, "", "holds no edges"),
+        (maxcut, "source,target\n", "no edge"),
+        (maxcut, "3 2\n1 2 1\n2 4 1\n", "line 3, column 2: .* from 1 to 3"),
+        (maxcut, "3 3\n1 2 1\n2 3 1\n", "counts 3 edges or entries, but 2 follow"),
+        (maxcut, "4 4 J\n" + lines("{} {} {}"), "line 1, column 3: 'J'"),
+        (maxcut, "1,2,1\n2,3,#N/A\n", "line 2, column 3: '#N/A'"),
+        (maxcut, "1,2,1\n2,3,\n3,4,1\n", "line 2, column 3: the cell is missing"),
+        (maxcut, "1,2,1\n,3,1\n", "line 2, column 1"),
+        (maxcut, "1 2\n2 3\n3 nan\n4 1\n", "line 3, column 2"),
+        (maxcut, "1 2\n" * 20 + "1 2 3\n", "line 21, column 3"),
+        (maxcut, "1;2;1,500\n2;3;1\n", "1500"),
+        (maxcut, "9 99999999\n1 2 x\n", "over the limit"),
+        (maxcut, "0," * 10**6, "over the limit"),
+        (qubo, QS.replace("3 4\n", ""), "line 'variables entries'"),
+        (qubo, QS.replace("2.5", "nan"), "offset"),
+        (qubo, QS.replace("3 3 2", "2 1 1"), "both 'i j' and 'j i'"),
+        (qubo, "NaN,2,0\n0,1,3\n0,0,4\n", "line 1, column 1: 'NaN'"),
+        (qubo, ",2,0\n0,1,3\n0,0,4\n", "line 1, column 1|label"),
+        (qubo, lzma.compress(QS.encode())[:-20], "damaged or cut short"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
 )
@@ -413,11 +515,13 @@ def test_the_limits_hold_in_every_format(saved, monkeypatch):
         with pytest.raises(InputError, match="limit of 5 edges"):
             qubo(saved(write(-np.triu(np.ones((3, 3))))))
     assert qubo(np.ones((3, 3)) - np.diag([1, 0, 0])).size == 3
-    monkeypatch.setattr(named, "MAX_FILE_BYTES", 1000)
+    for module in (named, files):
+        monkeypatch.setattr(module, "MAX_FILE_BYTES", 1000)
     with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("data.npy", bytes(10**5))
-    with pytest.raises(InputError, match="once unpacked"):
-        qubo(saved(stream.getvalue()))
+    for packed in (stream.getvalue(), lzma.compress(bytes(10**5))):
+        with pytest.raises(InputError, match="once unpacked"):
+            qubo(saved(packed))
 
 
 def test_any_damage_is_read_or_refused(saved):

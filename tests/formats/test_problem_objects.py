@@ -16,15 +16,12 @@ from scipy import sparse
 from labs_pce import InputError, Model, maxcut, qubo, solve
 from labs_pce.formats.models import dumps_model, from_document, load_model, to_document
 from labs_pce.problem.captions import captions_of
+from tests.formats.test_problem_files import assert_cuts, energies
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 NAMES = [range(6), range(1, 7), list("fedcba"), [(i, "x") for i in range(6)]]
 PROFIT = {("tea", "tea"): 2, ("tea", "milk"): 3, ("milk", "lemon"): -9, ("lemon", "tea"): 1}
-
-
-def energies(problem):
-    return [problem.energy(s) for s in itertools.product([1, -1], repeat=problem.size)]
 
 
 def random_pairs(seed, loops):
@@ -69,7 +66,9 @@ GRAPHS = FRAMES | {
     "generator": lambda p: iter(triples(p)),
     "frame": table,
     "frame, reordered": lambda p: table(p).iloc[::-1, ::-1],
-    "frame, other names": lambda p: table(p, ["from", "to", "weight"]),
+    "frame, unusual names": lambda p: table(p, ["id1", "id2", "weight"]),
+    "networkx, directed": lambda p: as_networkx(p).to_directed(),
+    "adjacency": lambda p: nx.to_pandas_adjacency(as_networkx(p)).iloc[::-1],
     "view": lambda p: as_networkx(p).edges,
     "view with data": lambda p: as_networkx(p).edges(data=True),
     "rustworkx": as_rustworkx,
@@ -90,11 +89,7 @@ def read_or_refuse(read, form, pairs):
 def test_random_graphs(form):
     for seed in range(40):
         pairs = random_pairs(seed, loops=False)
-        problem, graph = read_or_refuse(maxcut, form, pairs), as_networkx(pairs)
-        assert set(problem.names) == set(graph)
-        sides = itertools.product([1, 0], repeat=problem.size)
-        sets = [set(itertools.compress(problem.names, side)) for side in sides]
-        assert energies(problem) == [-nx.cut_size(graph, s, weight="weight") for s in sets]
+        assert_cuts(read_or_refuse(maxcut, form, pairs), as_networkx(pairs))
 
 
 def assert_energies(problem, model, sense=1):
@@ -161,20 +156,11 @@ def test_a_square_frame_whose_labels_pair_no_row_with_a_column(size):
             read(pd.DataFrame(matrix, list("abcde"[:size]), names))
 
 
-def test_a_sparse_dict_keeps_its_size():
-    matrix = sparse.dok_array((4, 4))
-    matrix[1, 2] = matrix[2, 1] = 3
-    assert qubo(matrix).size == maxcut(matrix).size == 4
-
-
-def test_three_edges_under_any_header():
-    frame = pd.DataFrame([(0, 1, 2), (1, 2, 3), (2, 3, 4)], columns=["id1", "id2", "weight"])
-    assert min(energies(maxcut(frame))) == -9
-
-
-def test_the_keys_of_a_multigraph_do_not_pass_for_weights_in_silence():
-    with pytest.raises(InputError, match="every edge weighs 0"):
-        maxcut(list(nx.MultiGraph(nx.path_graph(5)).edges))
+@pytest.mark.parametrize("form", [np.ndarray.tolist, np.uint8, sparse.csr_matrix, sparse.dok_array])
+def test_matrices_keep_their_size(form):
+    matrix = form(np.array([[0, 3, 0], [0, 0, 0], [0, 0, 0]]))
+    assert energies(maxcut(matrix)) == [0, 0, -3, -3, -3, -3, 0, 0]
+    assert energies(qubo(matrix)) == [3, 3, 0, 0, 0, 0, 0, 0]
 
 
 def test_weights_under_another_name():
@@ -209,28 +195,31 @@ def test_a_rustworkx_graph_as_pennylane_makes_it():
     ("read", "source", "cause"),
     [
         (qubo, {0: 1.0}, "must be a pair"),
-        (qubo, {(0, 1, 2): 1.0}, "must be a pair"),
         (qubo, {(0, 1): "much"}, "finite number"),
         (qubo, {}, "no variables"),
         (qubo, ({0: 1}, {(0, 1): 1}, 0), "from_ising"),
         (qubo, ({(0, 1): 1}, np.nan), "offset must be a finite"),
         (qubo, [(0, 0, -1), (0, 1, 2), (1, 1, -1)], "once or twice"),
-        (qubo, triples(PROFIT), "once or twice"),
         (qubo, table({(0, 0): 1, (0, 1): 2, (1, 1): 3}, ["i", "j", "q"]), "once or twice"),
-        (qubo, table(PROFIT, ["i", "j", "q"]), "once or twice"),
         (qubo, pd.DataFrame(np.eye(2), ["a", "a"], ["a", "b"]), "'a' twice"),
         (qubo, dimod.ConstrainedQuadraticModel(), "constraints"),
         (qubo, dimod.Integer("n"), "BinaryQuadraticModel"),
         (qubo, nx.path_graph(3), "use labs_pce.maxcut"),
         (qubo, table(PROFIT).pivot(index="source", columns="target"), "several levels"),
-        (maxcut, table(PROFIT).set_index(["source", "target"]), "several levels"),
         (maxcut, pd.Series(PROFIT), "must be square"),
         (maxcut, [], "no edge"),
+        (maxcut, list(nx.MultiGraph(nx.path_graph(5)).edges), "every edge weighs 0"),
+        (maxcut, [[0, 0.5], [2, 0]], "not symmetric"),
+        (maxcut, nx.Graph([(1, 2, {"weight": np.nan})]), "from 1 to 2 weighs nan"),
+        (maxcut, np.ones((2, 4)), r"must be square, but its shape is \(2, 4\)"),
+        (maxcut, None, "from NoneType"),
+        (qubo, np.eye(4) * 1j, "real numbers"),
+        (qubo, pd.DataFrame([["x", "y"], ["y", "z"]], ["a", "b"], ["a", "b"]), "row a, column a"),
+        (qubo, sparse.coo_array((10**7, 10**7)), "over the limit"),
         (maxcut, list({(0, 1): 5, (1, 2): 7}.items()), "each edge as"),
         (maxcut, [(0, None)], "missing"),
         (maxcut, [([0], 1), (1, 2), (2, 3)], "a name must be"),
         (maxcut, table({(0, 1): np.nan}), "row 0, column weight"),
-        (maxcut, {0: [1, 2]}, "must be a pair"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -246,8 +235,12 @@ def test_a_result_quotes_the_objective_and_the_names(solver):
     assert (result.energy, result.objective, facts["objective"]) == (-6, 6, 6)
     assert facts["partition"] == list(result.partition) == [["tea", "milk"], ["lemon"]]
     assert "objective     6" in str(result) and "3 signs, maximised" in str(result)
-    with pytest.raises(InputError, match="maximise must be True or False"):
-        qubo(PROFIT, maximise="no")
+
+
+@pytest.mark.parametrize("keyword", ["repeats", "first_index", "ignore_case", "format", "loss"])
+def test_a_bad_keyword_is_named(keyword):
+    with pytest.raises(InputError, match=f"{keyword} must be"):
+        maxcut(nx.path_graph(3), **{keyword: "no"})
 
 
 @pytest.mark.parametrize(

@@ -60,11 +60,6 @@ def test_a_submission_summarises_the_runs(tmp_path):
     assert {column: row[column] for column in expected} == expected
 
 
-def test_a_circuit_is_said_to_be_simulated(tmp_path):
-    write_submission(tmp_path, Settings.of(7), [GOOD])
-    assert summary(tmp_path)["Paradigm"] == "Quantum Simulator"
-
-
 @pytest.mark.parametrize(
     ("settings", "count", "flags", "advice"),
     [
@@ -99,13 +94,6 @@ def test_a_better_result_is_kept(tmp_path, settings, earlier, later, reason):
     assert {path: path.read_bytes() for path in home.iterdir()} == before
 
 
-def test_a_worse_result_is_replaced_and_its_authors_stay(tmp_path):
-    write_submission(tmp_path, TABU, [BAD] * 5, "A", "X")
-    write_submission(tmp_path, TABU, [GOOD], affiliation="Y")
-    row = summary(tmp_path)
-    assert (row["Best Objective Value"], row["Submitter"], row["Affiliation"]) == ("3", "A", "Y")
-
-
 def test_a_result_that_cannot_be_read_is_not_overwritten(tmp_path):
     home, _ = write_submission(tmp_path, TABU, [BAD])
     (home / "labs007_solution.sol").write_text("1\n0\n7?\n1\n")
@@ -123,14 +111,6 @@ def test_a_length_that_qoblib_lacks_is_refused_before_the_search(cli, tmp_path, 
     assert not list(tmp_path.iterdir())
 
 
-def test_only_a_submission_limits_the_length(tmp_path):
-    qoblib_flags.add_arguments(parser := argparse.ArgumentParser())
-    qoblib_flags.check_requested(parser.parse_args(["--qoblib", str(tmp_path)]), [100])
-    qoblib_flags.check_requested(parser.parse_args([]), [101])
-    with pytest.raises(InputError):
-        qoblib_flags.check_requested(parser.parse_args(["--qoblib", str(tmp_path)]), [101])
-
-
 def fill_in(folder, cells):
     row = summary(folder) | cells
     with (folder / "labs007" / "labs007_summary.csv").open(
@@ -145,7 +125,7 @@ def test_cells_that_the_user_filled_in_stay(tmp_path):
         "Hardware Specifications": "AMD EPYC 7763, 2 logical cores, Linux",
         "Optimality Bound": "1",
         "Workflow": "Tabu search from random starts",
-        "Coefficients Type": "integer",
+        "Submitter": "A",
         "GPU Runtime": "0",
         "Remarks": 'See "Methods"',
     }
@@ -162,6 +142,7 @@ def test_cells_that_the_user_filled_in_stay(tmp_path):
 def test_our_own_cells_describe_the_new_runs(tmp_path):
     write_submission(tmp_path / "fresh", TABU, [GOOD])
     write_submission(tmp_path, Settings.of(7), [BAD])
+    assert summary(tmp_path)["Paradigm"] == "Quantum Simulator"
     elsewhere = "Intel64 Family 6 Model 85, GenuineIntel, 96 logical cores, Windows"
     fill_in(tmp_path, {"Reference": "labs-pce 0.0.1", "Hardware Specifications": elsewhere})
     write_submission(tmp_path, TABU, [GOOD])

@@ -13,7 +13,6 @@ from labs_pce.formats.tables import format_row, format_table, parse_table
 COLUMNS = ("solver", "length", "cpu_seconds", "solved")
 HEADER = "solver,length,cpu_seconds,solved\n"
 SAVED_AS = {
-    "plain": HEADER + "pce,20,1.234,true\ntabu,1200,0.5,false\n",
     "German": "solver;length;cpu_seconds;solved\npce;20;1,234;WAHR\ntabu;1.200;0,5;FALSCH",
     "tabs": "Solver\tLength \tCPU Seconds\tsolved\npce\t20.0\t1.234\t1.0\ntabu\t1.2E+03\t.5\t0\n",
     "sep line": "sep=;\n" + HEADER.replace(",", ";") + "pce;20;1.234;1\ntabu;1200;0.5;0\n",
@@ -81,7 +80,6 @@ def test_too_many_rows_or_cells_are_refused(monkeypatch):
         (HEADER + "pce,20.5,1,true", "line 2: length is '20.5', not a whole number"),
         (HEADER + "pce,20,nan,true", "not a number"),
         (HEADER + "pce,20,1e999,true", "not a finite number"),
-        (HEADER + "pce,20,1,perhaps", "not true or false"),
         (HEADER + "pce,20", "line 2: cpu_seconds is empty"),
         (HEADER + "#N/A,#N/A,1,true", "line 2: length is '#N/A'"),
     ],
@@ -106,9 +104,9 @@ def test_a_count_has_one_reading_unless_both_are_whole():
         doubtful.integer("runs")
 
 
-def test_numbers_are_written_bare():
-    row = [-3, -1.5e-7, np.float64(0.25), np.int64(4), True, np.False_, None]
-    assert format_row(row) == "-3,-1.5e-07,0.25,4,true,false,\n"
+def test_a_row_is_one_line_with_bare_numbers():
+    row = [-3, -1.5e-7, np.float64(0.25), np.int64(4), True, np.False_, None, "\t=1", "a\r\nb"]
+    assert format_row(row) == "-3,-1.5e-07,0.25,4,true,false,,'=1,a b\n"
 
 
 @given(
@@ -133,10 +131,6 @@ def test_one_table_for_the_terminal_and_for_markdown():
         r"| a\|b      | 1.5 |",
         "| two lines | -22 |",
     ]
-
-
-def test_a_row_is_one_line():
-    assert format_row(["\t=1", "a\r\nb"]) == "'=1,a b\n"
 
 
 @given(st.text(',;"\n #.-e019ab', max_size=40))

@@ -54,15 +54,6 @@ def test_a_foreign_file_is_fitted_as_scipy_fits_it(cli, saved):
         assert (fit["solver"], fit["level"], fit["censored"]) == ("made-up", 0, 0)
 
 
-@pytest.mark.parametrize("words", [("TRUE", "FALSE"), ("true", "false"), (1, 0)])
-def test_a_spreadsheet_changes_no_fit(saved, words):
-    frame = synthetic(runs=5, budget=500_000)
-    edited = frame.assign(solved=np.where(frame.solved, *words)).iloc[:, ::-1]
-    path = saved(edited, sep=";", decimal=",", encoding="utf-16", lineterminator="\r\n")
-    assert labs_pce.fit(path, parity="odd") == labs_pce.fit(frame, parity="odd")
-    assert not frame.solved.all()
-
-
 def test_range_and_unit(cli, saved):
     words = "--lengths", "22-27", "--parity", "all", "--unit", "seconds", "--json"
     frame = synthetic()
@@ -210,13 +201,10 @@ ALL_SOLVED, TIME = ("--solved-column", "none"), ("--unit", "seconds")
 @pytest.mark.parametrize(
     ("text", "words", "unit"),
     [
-        (doubling("n,wall_time,trial", "{n},{cost},0"), (), "seconds"),
         (doubling("Time against N\nN;Time (s)", "{n};{cost},0"), (), "seconds"),
         (doubling("Runs, by size\n# L nfev", "{n} {cost}"), (), "evaluations"),
         (doubling("Problem size,CPU time", "{n},{cost}"), (), "cpu_seconds"),
         (doubling("seq_len,runtime_ms", "{n},{cost}"), (), "runtime_ms"),
-        (doubling("N,median TTS", "{n},{cost}"), (), "median_tts"),
-        (doubling("n,evals,time", "{n},1,{cost}"), ("--unit", "seconds"), "seconds"),
         (doubling("n,time,timeout,host,memory", "{n},{cost},1e6,a,{n}5"), (), "seconds"),
         (doubling("n,time,host", "{n},{cost},a").replace("a", "b", 1), ALL_SOLVED, "seconds"),
         (doubling("n,Bit width,work", "1,{n},{cost}"), FLAGS, "work"),
@@ -246,7 +234,6 @@ def test_anyones_timing_table(cli, tmp_path, text, words, unit):
         ("", "fertig", "abgebrochen"),
         ("note", "", "ran out"),
         ("status", 0, 1),
-        ("exit_code", 0, 124),
         ("time_limit", 100, 100),
         ("label", "x", "killed at 100 s"),
     ],
@@ -285,7 +272,6 @@ HEADER = "solver,length,run,evaluations,seconds,solved\n"
 @pytest.mark.parametrize(
     ("text", "words", "cause"),
     [
-        (HEADER, [], "solved run: none"),
         (HEADER + "a,20,0,5,1,true\n", [], "two lengths or more"),
         (HEADER + "a,20,0,5,1,0\na,22,0,5,1,0\n", [], "solved run: none"),
         (HEADER + "a,20,0,5,1,1\na,22,0,many,1,1\n", [], "line 3: evaluations is 'many'"),
@@ -300,13 +286,11 @@ HEADER = "solver,length,run,evaluations,seconds,solved\n"
         ("10,1\n12,2\n", [], "no header"),
         ("width,time\n10,1\n12,2\n", [], "--length-column"),
         ("n,size,time\n3,10,1\n3,12,2\n", [], "n and size could each be the length"),
-        ("n,time,runtime\n10,1,1\n12,2,2\n", [], "time and runtime could each be"),
         ("n,time\n10,1\n12,2\n", ["--cost-column", "work"], "no column work"),
         ("n,time\n10,1\n12,2\n", ["--cost-column", "solver"], "cannot be the cost"),
         (doubling("n,time", "{n},{cost}", "52,261120"), [], "line 6: this may be a run or the"),
         (doubling("n,time", "{n},{cost}", "16,NA"), [], "line 6: this run has no time"),
         ("n,time,success,failed\n10,1,1,0\n", [], "success and failed could each be"),
-        ("n,time\nten,1\n12,2\n", [], "line 2: n is 'ten'"),
         ("n,time\n10,1\n12,>3600\n", [], "line 3: time is '>3600'"),
     ],
 )

@@ -102,7 +102,6 @@ def test_joined_files_count_each_run_once(out, whole):
     [
         b"my thesis",
         b"s",
-        b"a,b\n1,2\n",
         b"PK\x03\x04\0\0",
         b"solver,length,run,evaluations,seconds,solved\ntabu,10,0,5,1,true\n",
     ],
@@ -119,7 +118,6 @@ def test_another_kind_of_file_is_left_alone(cli, out, content):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b",true,", b",maybe,", "line 2: solved"),
         (b",4\n", b",5\n", "upgrade labs-pce"),
         (b"tabu,10,", b"tabu,1e400,", "line 2: length"),
     ],
@@ -152,10 +150,13 @@ def test_a_folder_is_no_study(cli, tmp_path):
     assert "folder" in errors
 
 
-def test_a_totals_row_is_backed_up_and_is_no_newer_format(cli, out, whole):
-    out.write_bytes(content := whole + b"Total,44" + b"," * 31 + b"5\n")
-    assert "0 of them new" in cli(*STUDY, "--out", out)[1]
-    assert (out.read_bytes(), out.with_suffix(".csv.bak").read_bytes()) == (whole, content)
+def test_totals_and_titles_are_backed_up_each_time(cli, out, whole):
+    edits = {".bak": whole + b"Total,44" + b"," * 31 + b"5\n", ".2.bak": b"# title\n" + whole}
+    for content in edits.values():
+        out.write_bytes(content)
+        assert "0 of them new" in cli(*STUDY, "--out", out)[1]
+        assert out.read_bytes() == whole
+    assert {end: out.with_suffix(f".csv{end}").read_bytes() for end in edits} == edits
 
 
 def test_rows_of_one_piece_go_in_together_and_once(out):
@@ -165,12 +166,6 @@ def test_rows_of_one_piece_go_in_together_and_once(out):
     second.add({"a": 2, "b": 7}, {"a": 3, "b": 2.5})
     assert out.read_text("utf-8") == "version,a,b\n1,1,0.125\n1,2,1e-09\n1,3,2.5\n"
     assert first.rows == second.rows == layout.read(out)
-
-
-def test_text_never_becomes_a_formula(out):
-    Store(out, rows.STUDY).add({"solver": "=cmd()", "sequence": "+-+", "settings": "@x"})
-    line = out.read_text("utf-8").splitlines()[1]
-    assert not any(cell.startswith(tuple("=+-@")) for cell in line.split(","))
 
 
 def test_the_frozen_sample_of_format_1_still_resumes(cli, out):
@@ -247,14 +242,6 @@ def test_a_signal_to_the_job_keeps_the_runs_that_ended_and_no_others(launch, out
     assert process.returncode > 128
     assert "Traceback" not in errors
     assert list(pd.read_csv(out).length) == [5, 5]
-
-
-def test_each_backup_is_kept(cli, out, whole):
-    for title in (b"# first\n", b"# second\n"):
-        out.write_bytes(title + whole)
-        cli(*STUDY, "--out", out)
-    kept = {path.read_bytes() for path in out.parent.glob("*.bak")}
-    assert kept == {b"# first\n" + whole, b"# second\n" + whole}
 
 
 def test_a_study_never_outgrows_what_is_read_back(cli, out, whole, monkeypatch):

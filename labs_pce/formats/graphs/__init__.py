@@ -6,9 +6,7 @@
 
 import os
 from collections.abc import Hashable
-from typing import Any, Literal
-
-import numpy as np
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import inside
@@ -80,18 +78,15 @@ def maxcut(
     >>> roads.energy([1, -1, 1])
     -5
     """
-    _check_word("repeats", repeats, ("add", "once"))
-    _check_word("first_line", first_line, ("count", "edge", "header"))
-    _check_truths(ignore_case=ignore_case, comments=comments)
     if first_index is not None:
         whole_number("first_index", first_index, 0, 1)
     if not isinstance(weight, str | int | None):
         raise InputError(f"weight must name an attribute or a column, not {weight!r:.60}")
     is_file = isinstance(source, str | os.PathLike)
-    _check_word("format", format, named.GRAPH_FORMATS if is_file else ("edges", "matrix", "pivot"))
     if not is_file and (first_line, first_index, comments) != (None, None, None):
         raise InputError("first_line, first_index and comments are for a file")
     reading = Reading(format, weight, repeats, ignore_case, comments, first_line, first_index)
+    _check(reading, named.GRAPH_FORMATS if is_file else ("edges", "matrix", "pivot"))
     with inside(str(source) if is_file else "the graph"):
         edges = (named if is_file else objects).graph(source, reading)
         matrix = adjacency(edges, reading)
@@ -148,12 +143,9 @@ def qubo(
     """
     if offset is not None:
         offset = real_number("offset", offset, -MAX_WEIGHT, MAX_WEIGHT)
-    _check_word("vartype", vartype, ("binary", "spin"))
-    _check_word("offsets", offsets, ("add", "replace"))
-    _check_truths(maximise=maximise)
     is_file = isinstance(source, str | os.PathLike)
-    _check_word("format", format, named.QUBO_FORMATS if is_file else ("matrix", "pivot"))
-    reading = Reading(format, vartype=vartype, offset=offset, maximise=maximise)
+    reading = Reading(format, vartype=vartype, offset=offset, offsets=offsets, maximise=maximise)
+    _check(reading, named.QUBO_FORMATS if is_file else ("matrix", "pivot"))
     with inside(str(source) if is_file else "the QUBO"):
         if vartype and not is_file:
             raise InputError("vartype is for a COO file; give spins as a dimod model")
@@ -166,12 +158,12 @@ def qubo(
     return Qubo(matrix, total, terms.names, bool(maximise)).choosing(choose)
 
 
-def _check_word(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if value is not None:
-        one_of(name, value, choices)
-
-
-def _check_truths(**values: object) -> None:
-    for name, value in values.items():
-        if not isinstance(value, bool | np.bool_ | None):
-            raise InputError(f"{name} must be True or False, not {value!r:.60}")
+def _check(reading: Reading, formats: tuple[str, ...]) -> None:
+    """Refuse a keyword that is not among the choices of its annotation."""
+    if reading.format is not None:
+        one_of("format", reading.format, formats)
+    for name, kind in get_type_hints(Reading).items():
+        value, choices = getattr(reading, name), get_args(kind)
+        if get_origin(kind) is Literal and not (isinstance(value, Hashable) and value in choices):
+            wanted = " or ".join(map(repr, choices[:-1]))
+            raise InputError(f"{name} must be {wanted}, not {value!r:.60}")

@@ -1,8 +1,8 @@
 """What every source is read into, and the way from there to a problem's matrix."""
 
+import functools
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from labs_pce.limits import MAX_SEARCH_LENGTH
 
 MAX_ENTRIES = 2_000_000
 MAX_WEIGHT = 1e100  # Training squares sums of weights.
-_ROUNDING = 1e-9
+_agree = functools.partial(np.isclose, rtol=1e-9, atol=0)  # equal but for rounding
 
 
 class Entries(NamedTuple):
@@ -25,34 +25,58 @@ class Entries(NamedTuple):
     offset: float = 0.0
     parallel: bool = False  # The source itself says that repeated edges add up.
 
+    def with_mirror(self) -> "Entries":
+        """The whole symmetric matrix of which these are one triangle."""
+        off = self.rows != self.columns
+        listed = _pattern(_matrix(self, off))
+        if listed.multiply(listed.T).nnz:
+            raise InputError("it must list one triangle, but has both 'i j' and 'j i' for a pair")
+        return self._replace(
+            rows=np.concatenate([self.rows, self.columns[off]]),
+            columns=np.concatenate([self.columns, self.rows[off]]),
+            weights=np.concatenate([self.weights, self.weights[off]]),
+        )
 
-@dataclass(frozen=True)
-class Reading:
+    def from_spins(self) -> "Entries":
+        """The same energies from bits, by s = 2b - 1. An entry on the diagonal is a field."""
+        _check_weights(self)
+        size, coupled = len(self.names), self.rows != self.columns
+        couplings, fields = self.weights[coupled], self.weights[~coupled]
+        linear = np.bincount(self.rows[~coupled], 2 * fields, size).astype(float)
+        for ends in (self.rows, self.columns):
+            linear -= np.bincount(ends[coupled], 2 * couplings, size)
+        return Entries(
+            self.names,
+            np.concatenate([self.rows[coupled], np.arange(size)]),
+            np.concatenate([self.columns[coupled], np.arange(size)]),
+            np.concatenate([4 * couplings, linear]),
+            self.offset + float(couplings.sum() - fields.sum()),
+        )
+
+
+class Reading(NamedTuple):
     """What the user said about a source. None leaves a matter open."""
 
     format: str | None = None
     weight: Hashable = "weight"
-    repeats: str | None = None
-    ignore_case: bool | None = None
-    comments: bool | None = None
-    first_line: str | None = None
+    repeats: Literal["add", "once", None] = None
+    ignore_case: Literal[True, False, None] = None
+    comments: Literal[True, False, None] = None
+    first_line: Literal["count", "edge", "header", None] = None
     first_index: int | None = None
-    vartype: str | None = None
+    vartype: Literal["binary", "spin", None] = None
     offset: float | None = None
-    maximise: bool | None = None
+    offsets: Literal["add", "replace", None] = None
+    maximise: Literal[True, False, None] = None
 
 
 def doubt(question: str, keyword: str, *values: str) -> InputError:
-    """A refusal that names the flag and the keyword that settle it."""
-    flag = f"--{keyword.replace('_', '-')} {' or '.join(values)}"
-    return InputError(f'{question}; give {flag} (in Python, {keyword}="{values[0]}")')
-
-
-def yes_or_no(question: str, keyword: str, opposite: str = "") -> InputError:
-    """The same for a keyword that is True or False. `opposite` is the flag for False."""
+    """A refusal that names the flag and the keyword that settle it. No `values` means a switch."""
     flag = keyword.replace("_", "-")
-    flags = f"--{flag} or --{opposite or 'no-' + flag}"
-    return InputError(f"{question}; give {flags} (in Python, {keyword}=True or False)")
+    opposite = "minimise" if keyword == "maximise" else f"no-{flag}"
+    choices = " or ".join(values) or f"or --{opposite}"
+    example = f'"{values[0]}"' if values else "True or False"
+    return InputError(f"{question}; give --{flag} {choices} (in Python, {keyword}={example})")
 
 
 def refuse_oversize(size: int, entries: int | np.integer = 0) -> None:
@@ -69,16 +93,13 @@ def matrix_entries(source: Any, names: Sequence[Hashable] = ()) -> Entries:
         values = values.astype(float) if values.dtype == object and values.ndim else values
     except (TypeError, ValueError, OverflowError):
         raise InputError("a matrix must have rows of numbers, all of one length") from None
-    if values.ndim == 0:
-        raise InputError(f"a problem cannot be made from {type(source).__name__}; give a matrix")
-    if values.dtype.kind not in "biuf":
-        raise InputError(f"a matrix must hold real numbers, not {values.dtype.name}")
+    if not values.ndim or values.dtype.kind not in "biuf":
+        raise InputError(f"a matrix of real numbers cannot be made from {type(source).__name__}")
     if values.ndim != 2 or values.shape[0] != values.shape[1]:
         raise InputError(f"a matrix must be square, but its shape is {values.shape}")
     size = values.shape[0]
-    refuse_oversize(
-        size, (values.nnz if sparse.issparse(values) else np.count_nonzero(values)) // 2
-    )
+    filled = values.nnz if sparse.issparse(values) else np.count_nonzero(values)
+    refuse_oversize(size, filled // 2)
     matrix = sparse.csr_array(values.astype(float) if values.dtype == np.float16 else values)
     listed = matrix.astype(float).tocoo()
     listed.eliminate_zeros()
@@ -133,36 +154,6 @@ def quadratic_form(terms: Entries) -> sparse.csr_array:
     return matrix
 
 
-def with_mirror(terms: Entries) -> Entries:
-    """The whole symmetric matrix of which these are one triangle."""
-    off = terms.rows != terms.columns
-    listed = _pattern(_matrix(terms, off))
-    if listed.multiply(listed.T).nnz:
-        raise InputError("it must list one triangle, but has both 'i j' and 'j i' for a pair")
-    return terms._replace(
-        rows=np.concatenate([terms.rows, terms.columns[off]]),
-        columns=np.concatenate([terms.columns, terms.rows[off]]),
-        weights=np.concatenate([terms.weights, terms.weights[off]]),
-    )
-
-
-def from_spins(terms: Entries) -> Entries:
-    """The same energies from bits, by s = 2b - 1. An entry on the diagonal is a field."""
-    _check_weights(terms)
-    size, coupled = len(terms.names), terms.rows != terms.columns
-    couplings, fields = terms.weights[coupled], terms.weights[~coupled]
-    linear = np.bincount(terms.rows[~coupled], 2 * fields, size).astype(float)
-    for ends in (terms.rows, terms.columns):
-        linear -= np.bincount(ends[coupled], 2 * couplings, size)
-    return Entries(
-        terms.names,
-        np.concatenate([terms.rows[coupled], np.arange(size)]),
-        np.concatenate([terms.columns[coupled], np.arange(size)]),
-        np.concatenate([4 * couplings, linear]),
-        terms.offset + float(couplings.sum() - fields.sum()),
-    )
-
-
 def _check_weights(entries: Entries) -> None:
     refuse_oversize(len(entries.names))
     for k in np.flatnonzero(~(np.abs(entries.weights) <= MAX_WEIGHT))[:1]:
@@ -183,7 +174,3 @@ def _pattern(matrix: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array(
         (np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), matrix.shape
     )
-
-
-def _agree(weights: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return np.abs(weights - others) <= _ROUNDING * np.abs(others)

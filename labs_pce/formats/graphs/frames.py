@@ -11,14 +11,7 @@ import pandas as pd
 
 from labs_pce.errors import InputError
 from labs_pce.formats.cells import SPREADSHEET_ERROR, decimal_mark, number
-from labs_pce.formats.graphs.entries import (
-    Entries,
-    Reading,
-    doubt,
-    matrix_entries,
-    refuse_oversize,
-    yes_or_no,
-)
+from labs_pce.formats.graphs.entries import Entries, Reading, doubt, matrix_entries, refuse_oversize
 
 _END = re.compile(r"(source|src|from|target|dst|dest|to)(node)?(id)?|[uvij]|(node|vertex)[12ab]")
 _NO_VALUE = re.compile(rf"(?i)nan|n/?a|null|none|{SPREADSHEET_ERROR}")
@@ -117,17 +110,14 @@ def _one_spelling(names: list[Any], reading: Reading) -> list[Any]:
     """A list of edges declares no vertices, so a slip of the hand would make a new one."""
     if reading.ignore_case is False:
         return names
-    firsts: dict[str, str] = {}
-    spelt = [firsts.setdefault(_folded(x), x) if isinstance(x, str) else x for x in names]
-    for name, first in zip(names, spelt, strict=True):
+    firsts, spelling = dict[str, str](), {}
+    for name in (name for name in names if isinstance(name, str)):
+        first = firsts.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        spelling[name] = first
         if name != first and not reading.ignore_case:
             question = f"{first!r:.60} and {name!r:.60} differ only in case or spelling"
-            raise yes_or_no(question, "ignore_case")
-    return spelt
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+            raise doubt(question, "ignore_case")
+    return [spelling.get(name, name) for name in names]
 
 
 def edge_table(frame: pd.DataFrame, reading: Reading, headed: bool) -> Entries:

@@ -1,7 +1,6 @@
 """Graphs and QUBOs in memory. Other libraries' objects are known by what they offer."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -11,14 +10,7 @@ from scipy import sparse
 
 from labs_pce.errors import InputError
 from labs_pce.formats.graphs import frames
-from labs_pce.formats.graphs.entries import (
-    Entries,
-    Reading,
-    doubt,
-    from_spins,
-    matrix_entries,
-    refuse_oversize,
-)
+from labs_pce.formats.graphs.entries import Entries, Reading, doubt, matrix_entries, refuse_oversize
 
 _ONCE_OR_TWICE = (
     "a list of entries does not say whether a pair counts once or twice; give a dict "
@@ -33,7 +25,13 @@ def graph(source: Any, reading: Reading) -> Entries:
     if hasattr(source, "weighted_edge_list"):
         return _rustworkx(source, reading)
     if isinstance(source, pd.DataFrame):
-        return _graph_frame(_flat(source), reading)
+        source = _flat(source)
+        layout = reading.format or ("edges" if _lists_entries(source) else None)
+        if not layout and _is_unlabelled(source.index) and len(source) == source.shape[1] < 4:
+            layout = _edges_or_matrix(source.to_numpy())
+        if layout == "edges":
+            return frames.edge_table(source, reading, headed=not _is_unlabelled(source.columns))
+        return _matrix_frame(source, reading)
     if _maps_pairs(source):
         return _edge_list(_triples(source), reading)
     if sparse.issparse(source) or isinstance(source, bytes) or not isinstance(source, Iterable):
@@ -47,7 +45,7 @@ def graph(source: Any, reading: Reading) -> Entries:
 
 
 def qubo(source: Any, reading: Reading) -> Entries:
-    exact = replace(reading, ignore_case=False)
+    exact = reading._replace(ignore_case=False)
     if isinstance(source, tuple | list) and source and _maps_pairs(source[0]):
         if len(source) != 2 or not isinstance(source[1], Real):
             raise InputError("give (dict, offset), or for spins dimod.BQM.from_ising(h, J)")
@@ -56,11 +54,9 @@ def qubo(source: Any, reading: Reading) -> Entries:
         fields = [(name, name, bias) for name, bias in source.linear.items()]
         terms = _edge_list([*fields, *_triples(source.quadratic)], exact)
         terms = terms._replace(offset=float(source.offset))
-        return from_spins(terms) if source.vartype.name == "SPIN" else terms
-    if any(hasattr(source, part) for part in ("vartype", "constraints", "linear_constraints")):
-        raise InputError("a QUBO has only bits and no constraints; give a BinaryQuadraticModel")
-    if hasattr(source, "is_multigraph") or hasattr(source, "weighted_edge_list"):
-        raise InputError("this is a graph; use labs_pce.maxcut")
+        return terms.from_spins() if source.vartype.name == "SPIN" else terms
+    if any(hasattr(source, part) for part in ("vartype", "constraints", "add_edge")):
+        raise InputError("give a BinaryQuadraticModel with no constraints, or use labs_pce.maxcut")
     if isinstance(source, pd.DataFrame):
         source = _flat(source)
         if not reading.format and _lists_entries(source):
@@ -164,15 +160,6 @@ def _lists_entries(frame: pd.DataFrame) -> bool:
     has_names = not all(kind.kind in "biuf" for kind in frame.infer_objects().dtypes)
     is_oblong = len(frame) != len(frame.columns)
     return (is_numbered or _is_unlabelled(frame.columns)) and (has_names or is_oblong)
-
-
-def _graph_frame(frame: pd.DataFrame, reading: Reading) -> Entries:
-    layout = reading.format or ("edges" if _lists_entries(frame) else None)
-    if not layout and _is_unlabelled(frame.index) and len(frame) == len(frame.columns) < 4:
-        layout = _edges_or_matrix(frame.to_numpy())
-    if layout == "edges":
-        return frames.edge_table(frame, reading, headed=not _is_unlabelled(frame.columns))
-    return _matrix_frame(frame, reading)
 
 
 def _matrix_frame(frame: pd.DataFrame, reading: Reading) -> Entries:

@@ -1,7 +1,6 @@
 """Layouts of rows and cells: edge lists, counted lists and matrices, and which of them fits."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from labs_pce.errors import InputError
 from labs_pce.formats.cells import is_number
 from labs_pce.formats.graphs import frames
-from labs_pce.formats.graphs.entries import Entries, Reading, doubt, refuse_oversize, yes_or_no
+from labs_pce.formats.graphs.entries import Entries, Reading, doubt, refuse_oversize
 from labs_pce.formats.graphs.objects import is_adjacency
 from labs_pce.formats.graphs.sheet import Sheet, wholes
 from labs_pce.limits import MAX_SEARCH_LENGTH
@@ -26,10 +25,8 @@ def graph_layout(sheet: Sheet, reading: Reading) -> str:
     if reading.first_line:
         return "gset" if reading.first_line == "count" else "edges"
     is_labelled = not sheet.first[0] and all(row[0] in sheet.first for _, row in sheet.head)
-    if (frames.heads_edges(sheet.first) and not is_labelled) or reading.weight not in (
-        "weight",
-        None,
-    ):
+    names_weights = reading.weight not in ("weight", None)
+    if names_weights or (frames.heads_edges(sheet.first) and not is_labelled):
         return "edges"
     if _is_metis(sheet, counts):
         raise InputError(f"it is {METIS}")
@@ -108,7 +105,7 @@ def edges(sheet: Sheet, reading: Reading) -> Entries:
     for line in sheet.tagged if reading.comments is None and not is_numbered else ():
         row = line.split(sheet.delimiter.strip(" ") or None)
         if len(row) == frame.shape[1] and not frames.names_ends(row):
-            raise yes_or_no(f"{line!r:.60} may be a comment or an edge", "comments")
+            raise doubt(f"{line!r:.60} may be a comment or an edge", "comments")
     if reading.first_index is None:
         return found
     if not is_numbered or min(found.names, default=1) < reading.first_index:
@@ -158,14 +155,6 @@ def counted(sheet: Sheet, counts: list[int], reading: Reading) -> Entries:
             raise InputError(f"it counts {stated[0]} edges or entries, but {len(frame)} follow")
     weights = values[:, 2] if values.shape[1] == 3 else np.ones(len(values))
     return Entries(range(first, size + first), rows, columns, weights)
-
-
-def triples(sheet: Sheet, reading: Reading) -> Entries:
-    """Lines "i j q" with no count."""
-    frame = sheet.table(skip=not any(map(is_number, sheet.first)))
-    if frame.shape[1] != 3:
-        raise InputError(f"each line must be 'i j q', but there are {frame.shape[1]} columns")
-    return frames.edge_table(frame, replace(reading, ignore_case=False), headed=False)
 
 
 def matrix(sheet: Sheet, reading: Reading) -> Entries:

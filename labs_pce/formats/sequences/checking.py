@@ -12,16 +12,10 @@ from numpy.typing import ArrayLike
 from labs_pce import limits
 from labs_pce.errors import InputError
 from labs_pce.formats import files
+from labs_pce.formats.sequences import notations
 from labs_pce.formats.sequences.figures import Entry, disagreements
 from labs_pce.formats.sequences.lines import in_lines, is_plain
-from labs_pce.formats.sequences.notations import (
-    NOTATIONS,
-    BadCellError,
-    convert,
-    is_element,
-    read,
-    split_cells,
-)
+from labs_pce.formats.sequences.notations import NOTATIONS, BadCellError, is_element, split_cells
 from labs_pce.formats.sequences.printouts import unfolded
 from labs_pce.formats.sequences.tables import in_table
 from labs_pce.problem import labs
@@ -64,7 +58,7 @@ class Score:
 
     def to(self, notation: str) -> str:
         """The sequence in another notation."""
-        return convert(self.sequence, notation)
+        return notations.convert(self.sequence, notation)
 
     def as_dict(self) -> dict[str, Any]:
         fields = vars(self).items()
@@ -196,7 +190,8 @@ def _read(entry: Entry, length: int | None, notation: str | None, limit: int) ->
         expected = length or entry.stated_length()
         if expected is not None:
             limits.whole_number("the stated length", expected, 2, limit)
-        read_as, signs = read(_restored(entry, expected, notation), expected, notation, limit)
+        text = _restored(entry, expected, notation)
+        read_as, signs = notations.read(text, expected, notation, limit)
         if length not in (None, len(signs)):
             raise InputError(
                 f"the length given is {length}, but as {NOTATIONS[read_as]} "

@@ -5,7 +5,6 @@ import re
 import string
 
 from labs_pce.errors import InputError
-from labs_pce.formats.cells import SPREADSHEET_ERROR
 from labs_pce.limits import one_of
 from labs_pce.problem.labs import is_skew_symmetric, skew_expand, to_text
 
@@ -31,7 +30,6 @@ _ONE_STRING = re.compile("[01]+|[+-]+")
 _HEX = re.compile("(?i)(0x)?[0-9a-f]+")
 _COUNT = "[1-9][0-9]{0,8}"
 _EMPTY_CELL = re.compile(r"^[,;]|[,;] *[,;]|\t\t")
-_RUINED = re.compile(rf"(?i)\d(\.\d+)?e\+[1-9]\d*|{SPREADSHEET_ERROR}")  # 1.11001E+12 or #NAME?
 
 _SIGNS = str.maketrans("10", "+-")
 _BITS = str.maketrans("+-", "10")
@@ -108,8 +106,6 @@ def read(text: str, length: int | None, notation: str | None, limit: int) -> tup
 def _possible(cells: list[str], length: int | None) -> list[str]:
     """The notations that the characters allow. Damaged text is a list, which names the fault."""
     word = "".join(cells).lower()
-    if _RUINED.fullmatch(word):
-        raise InputError(f"a spreadsheet has turned the sequence into {cells[0][:20]}")
     if 6 < max(map(len, cells)) < len(word) != length and _ONE_STRING.fullmatch(word):
         raise InputError(f"give --length {len(word)} for one sequence, or put each on its own line")
     if not word.strip("01"):
@@ -134,11 +130,10 @@ def _hex_or_runs(word: str, length: int | None) -> list[str]:
     could_be_runs = "0" not in word and len(word) > 1
     if could_be_runs and (few_letters or sum(int(run, 36) for run in word) == length):
         names.append("runs")
-    if not names and is_hex:
-        fault = f"does not fit {length} bits" if length else "needs --length"
-        raise InputError(f"as hex this {fault}; or give --notation runs, hex-left or hex-right")
     if not names:
-        raise InputError(f"{word[:40]!r} is in no notation for sequences, nor the name of a file")
+        fault = f"does not fit {length} bits" if length else "needs --length"
+        cause = f"as hex {fault}" if is_hex else "is no sequence, nor the name of a file"
+        raise InputError(f"{word[:40]!r} {cause}; or give --notation runs, hex-left or hex-right")
     return names
 
 
@@ -189,7 +184,8 @@ def _elements(text: str, cells: list[str]) -> tuple[str, str]:
         return "signs" if word[0] in "+-" else "bits", word.translate(_SIGNS)
     if len(cells) == 1:
         stray = word.lstrip("+-" if word[0] in "+-" else "01")
-        raise BadCellError(f"{stray[0]!r} is not one of its elements", text.rindex(stray))
+        cause = f"{stray[0]!r} is not one of its elements; has a spreadsheet changed the cell?"
+        raise BadCellError(cause, text.rindex(stray))
     if not all(map(is_element, set(cells))):
         _demand(text, ELEMENT, "1, -1 or 0; figures need a label or a header")
     signs = {cell: float(_WORDS.get(cell.lower(), cell)) for cell in set(cells)}
@@ -200,10 +196,8 @@ def _elements(text: str, cells: list[str]) -> tuple[str, str]:
 
 
 def _hex(word: str, length: int, notation: str) -> str:
-    if not _HEX.fullmatch(word):
-        raise InputError(f"{word[:20]!r} is not hex")
-    if notation == "skew-hex" and length % 2 == 0:
-        raise InputError(f"skew symmetry needs an odd length, not {length}")
+    if not _HEX.fullmatch(word) or (notation == "skew-hex" and length % 2 == 0):
+        raise InputError(f"{word[:20]!r} is not {NOTATIONS[notation]}, for length {length}")
     digits = word.lower().removeprefix("0x")
     bits = f"{int(digits, 16):0{4 * len(digits)}b}"
     wanted = (length + 1) // 2 if notation == "skew-hex" else length

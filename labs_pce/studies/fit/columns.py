@@ -103,21 +103,16 @@ def _states_outcomes(table: Table, column: str) -> bool:
     cells = {row.get(column) for row in table.rows} - {""}
     if _is_named(_STATUS, column) and any(cell[0].isdigit() for cell in cells):
         return False
-    return all(_outcome(cell, column) is not None for cell in cells)
+    return all(outcome(cell, column) is not None for cell in cells)
 
 
-def _outcome(cell: str, column: str) -> bool | None:
+def outcome(cell: str, column: str) -> bool | None:
+    """Whether the cell says that its run was solved. None if it says neither."""
     if _SUCCESS.fullmatch(cell) or _FAILURE.fullmatch(cell):
         return not _FAILURE.fullmatch(cell)
     if column != "solved" and _is_named(_CENSORED, column):
         return {True: False, False: True, None: None}[truth(cell or "0")]
     return truth(cell)
-
-
-def is_solved(row: Row, column: str) -> bool:
-    if (outcome := _outcome(row.get(column), column)) is None:
-        raise row.refusal(column, "true or false, nor a word such as ok or timeout")
-    return outcome
 
 
 def outcome_column(

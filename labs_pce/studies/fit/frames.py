@@ -19,7 +19,7 @@ from labs_pce.studies.fit.columns import (
     advice,
     candidates,
     column_for,
-    is_solved,
+    outcome,
     outcome_column,
     without_summaries,
 )
@@ -157,7 +157,9 @@ def _runs(table: Table, unit: str, named: Mapping[str, str]) -> Iterator[Cells]:
                 "of time, give what it spent, and false in a column solved; or else delete the row"
             )
         run[unit] = amount(row, cost) if row.get(solver) in timed else np.nan
-        run["solved"] = is_solved(row, solved) if solved else True
+        run["solved"] = outcome(row.get(solved), solved) if solved else True
+        if solved and run["solved"] is None:
+            raise row.refusal(solved, "true or false, nor a word such as ok or timeout")
         yield run
 
 
