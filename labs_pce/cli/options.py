@@ -3,13 +3,15 @@
 import argparse
 import inspect
 import re
+import shlex
 from collections.abc import Callable, Iterable
 from typing import Any, get_args
 
 from labs_pce.errors import InputError
+from labs_pce.formats.files import user_path
 from labs_pce.pce.options import OPTIONS, help_for
 from labs_pce.pce.paulis import PAULI_SETS
-from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.base import BaseProblem, Source
 
 _ALL = tuple(
     name
@@ -18,6 +20,7 @@ _ALL = tuple(
 )
 _QUBO_KEYWORDS = ("choose", "format", "maximise", "vartype", "offset", "offsets")
 _GRAPH_KEYWORDS = ("weight", "repeats", "ignore_case", "comments", "first_line", "first_index")
+_OPPOSITES = {"weight": "--unweighted", "maximise": "--minimise"}
 
 
 def add_keywords(
@@ -107,7 +110,21 @@ def given_problem(arguments: argparse.Namespace) -> BaseProblem | None:
         if not files.keys() & takers:
             raise InputError(f"{_flag(name)} goes with {' or '.join(map(_flag, takers))}")
     ((kind, path),) = files.items()
-    return readers[kind](path, **keywords)
+    problem = readers[kind](path, **keywords)
+    problem.read_from = _source(kind, path, keywords)
+    return problem
+
+
+def _source(kind: str, path: str, keywords: dict[str, Any]) -> Source:
+    file = user_path(path).absolute()
+    flags, call = [_flag(kind), str(file)], [repr(str(file))]
+    for name, value in keywords.items():
+        call.append(f"{name}={value!r}")
+        if value is None or value is False:
+            flags.append(_OPPOSITES.get(name, _flag(f"no_{name}")))
+        else:
+            flags.append(_flag(name) if value is True else f"{_flag(name)}={value}")
+    return Source(file.name, shlex.join(flags), f"labs_pce.{kind}({', '.join(call)})")
 
 
 def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] = _ALL) -> None:

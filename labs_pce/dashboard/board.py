@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Mapping
 from html import escape
 from typing import Any
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import parse_qsl, quote, unquote, urlencode
 
 import panel as pn
 import param
@@ -227,10 +227,12 @@ class Dashboard(Viewer):
 
     def _put_tab_in_address(self, tabs: pn.Tabs, names: list[str]) -> None:
         place = pn.state.location
-        self._go_to(place.hash[1:])
-        place.param.watch(lambda event: self._go_to(event.new[1:] or names[0]), "hash")
+        self._go_to(unquote(place.hash[1:]))
+        place.param.watch(lambda event: self._go_to(unquote(event.new[1:]) or names[0]), "hash")
         tabs.param.watch(
-            lambda event: setattr(place, "hash", f"#{names[event.new]}" if event.new else ""),
+            lambda event: setattr(
+                place, "hash", f"#{quote(names[event.new])}" if event.new else ""
+            ),
             "active",
         )
 

@@ -129,6 +129,8 @@ def _graph_chart(graph: Graph) -> Chart:
     is_cut = graph.sides[graph.edges].prod(axis=1) < 0
     colours = [{1: theme.BLUE, -1: theme.ORANGE, 0: theme.GREY}[side] for side in graph.sides]
     vertices = points("vertices", *places.T, color=colours, size=12 if len(places) <= 40 else 8)
+    if len(places) <= 40:
+        vertices |= {"mode": "markers+text", "textposition": "top center", "cliponaxis": False}
     traces = [
         edges("not cut", graph.edges[~is_cut], theme.translucent(theme.GREY, 0.6), 1),
         edges("cut", graph.edges[is_cut], theme.translucent(theme.GREEN, 0.7), 1.5),

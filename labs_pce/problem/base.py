@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -91,6 +91,14 @@ def checked_choice(choose: object, size: int) -> int:
     return limits.whole_number("choose", choose, 1, size - 1, f" (of {size} signs)")
 
 
+class Source(NamedTuple):
+    """The name of a problem's file, and the flags and the Python that read it again."""
+
+    file: str
+    flags: str
+    call: str
+
+
 class BaseProblem:
     """A new kind of problem needs a `size` and a `cost`. Subclasses may override the other methods.
 
@@ -101,6 +109,8 @@ class BaseProblem:
     size: int
     choose: int | None = None
     """How many signs must be +, if that is fixed."""
+    read_from: Source | None = None
+    """Where it came from, if the command line read it."""
 
     def __repr__(self) -> str:
         return f"<{self.description}>"

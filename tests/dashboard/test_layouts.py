@@ -17,7 +17,7 @@ from labs_pce.dashboard import Dashboard
 if "fail" in pn.state.session_args:
     raise ValueError("a slip")
 board = Dashboard(store={store!r}, problem=13)
-page = board.page({{"Mine": pn.Column(board.controls, board.figures, board.loss, "My own pane")}})
+page = board.page({{"Mine": pn.Column(board.controls, board.figures, board.loss), "My é": "Notes"}})
 if "blank" not in pn.state.session_args:
     page.servable(title=page.name)
 """
@@ -66,10 +66,15 @@ def test_a_layout_takes_the_flags_and_its_runs_outlast_sigterm(layout, tmp_path,
         page.page.goto(server.url)
         page.page.get_by_label("Password").fill("open")
         page.press("Log in")
-        page.shows("My own pane")
-        assert page.page.title() == "MaxCut · PCE"
         page.ready().press("Start")
         page.train_past(3)
+        assert page.page.title() == "MaxCut · PCE"
+        page.tab("My é")
+        page.page.wait_for_url("**#my*")
+        page.page.reload()
+        page.shows("Notes")
+        page.press("Share")
+        page.shows("password, which no link holds. This address works only on this machine; others")
         server.process.terminate()
         assert server.process.wait(PATIENCE) == 0
     assert [path.parent.name for path in tmp_path.rglob("dashboard.sqlite")] == ["chosen"]

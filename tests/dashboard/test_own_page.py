@@ -1,7 +1,10 @@
 """Other problems than LABS in a real browser: from the command line, and from Python."""
 
 import contextlib
+import html
 import queue
+import runpy
+import shlex
 import sqlite3
 
 import networkx as nx
@@ -18,27 +21,36 @@ from tests.dashboard.visiting import downloaded, step
 
 pytestmark = pytest.mark.browser
 
-SIDES = "The two sides of the present sequence"
+SIDES = "The two sides of the best sequence"
 
 
 def test_a_graph_from_the_command_line_is_cut_and_drawn(visit, tmp_path):
-    nx.write_edgelist(GRAPH, path := tmp_path / "graph.txt", data=False)
-    problem = labs_pce.maxcut(path, choose=8)
-    with dashboard("--maxcut", str(path), "--choose", "8") as server:
+    graph = nx.relabel_nodes(GRAPH, "<b>{}".format)
+    nx.write_edgelist(graph, path := tmp_path / "graph.txt", data=False)
+    flags = "--maxcut", str(path), "--choose=8", "--unweighted"
+    with dashboard(*flags, "--store", str(tmp_path)) as server:
         page = visit(viewport={"width": 1366, "height": 1200}).open(server.url)
         expect(page.page).to_have_title("MaxCut · PCE")
         expect(page.field("N")).to_have_count(0)
         expect(page.page.locator(".bk-tab")).to_have_count(5)
         page.press("Start")
         page.train_past(20)
-        best = labs_pce.replay(problem, evaluations=page.pause())
-        expect(page.figure("Best cut")).to_have_text(str(-best.energy))
-        now = page.page.locator(".signs").first.get_attribute("aria-label")
-        assert now.count("+") == 8
-        cut = -problem.energy(now)
+        page.pause()
+        page.press("Share")
+        rows = downloaded(page, "Partition").read_text().splitlines()
+        plus = [row.removesuffix(",1") for row in rows if row.endswith(",1")]
+        cut = nx.cut_size(graph, plus)
+        assert runpy.run_path(downloaded(page, "Python"))["best"].energy == -cut
+        report = downloaded(page, "Report").read_text(encoding="utf-8")
+        assert "from graph.txt" in report and html.escape(", ".join(plus)) in report
+        page.page.keyboard.press("Escape")
+        page.shows(f"the 8 on the + side: {', '.join(plus)}")
+        expect(page.figure("Best cut")).to_have_text(str(cut))
         page.wait_for_plot(SIDES, f"trace('cut').x.length == {3 * cut}")
-
+        expect(page.chart(SIDES).locator(".textpoint")).to_have_count(20)
+        (entry,) = wait_for(lambda: saved_entries(tmp_path))
         assert "Traceback" not in server.output, server.output
+    assert f"made with {shlex.join(flags)}, and" in visiting(tmp_path, {}, run=entry.id).message
 
 
 def test_a_run_of_another_problem_gives_its_results_in_the_history(visit, tmp_path):

@@ -197,7 +197,7 @@ def test_the_history_keeps_what_a_change_replaces(served, visit):
     expect(page.field("Pauli set")).to_have_value("noncommuting")
     page.press("Pin")
     page.tab("History")
-    page.page.get_by_text("(pinned)").click()
+    expect(page.page.locator(".tabulator-selected")).to_contain_text("(pinned)")
     page.enter("Name", MARKUP)
     page.tab("Compare")
     expect(page.page.get_by_role("cell", name=MARKUP)).to_be_visible()
@@ -279,6 +279,8 @@ def test_bad_input_gets_a_message_and_text_stays_text(served, visit):
     expect(page.field("beta")).to_have_value("148")
     page.enter("alpha", "2,5")
     expect(page.field("alpha")).to_have_value("2.5")
+    page.enter("N", "")
+    expect(page.field("N")).to_have_value("400")
     page.press("More settings")
     for name, text, cause, kept in (
         ("N", "2", "N must be", "400"),

@@ -1,3 +1,5 @@
+import contextlib
+import itertools
 from pathlib import Path
 from urllib.parse import parse_qsl
 
@@ -9,8 +11,9 @@ import labs_pce
 from labs_pce.dashboard.kept import links, recipes
 from labs_pce.dashboard.tabs.form import range_of
 from labs_pce.errors import InputError
-from labs_pce.live.controls import max_depth
+from labs_pce.live.controls import TUNABLE, first_knob, max_depth
 from labs_pce.live.recipe import Move, Recipe
+from labs_pce.pce.options import OPTIONS
 from labs_pce.pce.settings import Settings
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -168,6 +171,27 @@ def test_a_link_out_of_range_names_the_cause_and_keeps_the_rest(query, cause):
     recipe, (fault,) = opened(f"{query}&kicks=2")
     assert cause in fault
     assert recipe.settings.kicks == 2
+
+
+@pytest.mark.parametrize("length", [21, 301, labs_pce.maxcut([(0, 1), (1, 2), (2, 3), (1, 3)])])
+def test_runs_that_differ_never_share_a_description(length):
+    tries = {bool: (True, False), int: (0, 3, 5), float: (2, 2.0000001)}
+    choices = [
+        (name, value)
+        for name, kind in recipes.KINDS.items()
+        for value in tries.get(kind) or OPTIONS[name].choices
+    ]
+    choices += [("preset", name) for name in recipes.PRESETS]
+    choices += [("moves", [(at, "beta", 1), (9, "beta", 2)]) for at in (3, 4)]
+    seen = {}
+    for pair in itertools.combinations(choices, 2):
+        with contextlib.suppress(InputError):
+            recipe = recipes.recipe_of({"length": length} | dict(pair))
+            # A final value that equals the first is the same run as none.
+            ends = {f"final_{name}": first_knob(recipe.settings, name).final for name in TUNABLE}
+            run = recipes.stated_values(recipe) | ends, recipe.moves
+            assert seen.setdefault(recipes.summary(recipe), run) == run, pair
+    assert len(seen) > 200
 
 
 def test_a_typed_comma_is_read_as_meant_or_refused():

@@ -13,7 +13,7 @@ from labs_pce.dashboard import session
 from labs_pce.dashboard.kept import history, links, recipes
 from labs_pce.dashboard.kept.items import Run
 from labs_pce.dashboard.session import Session
-from labs_pce.dashboard.tabs import downloads, results, share
+from labs_pce.dashboard.tabs import downloads, form, results, share
 from labs_pce.dashboard.tabs.parts import Screen
 from labs_pce.dashboard.tabs.train import Train
 from labs_pce.errors import InputError
@@ -65,9 +65,8 @@ def test_the_model_and_a_pin_carry_what_found_the_best(page, tmp_path):
     page.set("alpha", 1)
     assert step(page, 1).best is best
     page.pin()
-    assert page.run.entry.settings.endswith("; moved while it ran")
-    report = downloads.report_page(page.live, Train(Screen(page)).report())
-    assert "then 3 moves of α or β" in report
+    for text in page.run.entry.settings, downloads.report_page(page.live, {"A": "section"}):
+        assert "β 15, depth 15, noncommuting, restarts; steered to α 1 and β 40 (3 moves" in text
 
     rows = list(csv.DictReader(downloads.trace_table(page.live).splitlines()))
     assert ",".join(rows[0]) == "evaluation,restart,alpha,beta,loss,energy,merit_factor"
@@ -163,6 +162,19 @@ def test_a_report_has_only_its_own_run_and_no_link_that_would_lose_moves(page, m
     assert "moves=5_beta_3" in downloads.report_page(page.live, sections)
     monkeypatch.setattr(links, "MAX_LINK_MOVES", 0)
     assert "moves=5_beta_3" not in downloads.report_page(page.live, sections)
+
+
+def test_a_drag_makes_few_moves_and_ends_where_the_hand_does(page, monkeypatch):
+    monkeypatch.setattr(form, "_MOVE_SECONDS", 1e6)
+    settings = form.Form(Screen(page))
+    assert settings.view
+    for beta in range(20, 40):
+        step(page, 1)
+        page.live.start()
+        settings._sliders["beta"].value = beta
+    page.live.pause()
+    settings.refresh()
+    assert [move.value for move in page.live.recipe.moves] == [20, 39]
 
 
 def test_advice_stays_while_it_is_followed(page):

@@ -116,13 +116,12 @@ class Run(Item):
         return self.name, self.pinned, self.used, self.live.frame.counts
 
     def described(self) -> tuple[str, str]:
-        recipe, frame, outcome = self.best_recipe, self.live.frame, "not started"
+        recipe, frame, outcome = self.live.recipe, self.live.frame, "not started"
         if frame.best:
             captions = captions_of(recipe.settings.problem)
             figure = f"{captions.figure_name} {captions.spelt(captions.figure(frame.best.energy))}"
             outcome = f"{figure} in {frame.counts.evaluations:,} evaluations"
-        moved = "; moved while it ran" if self.live.recipe.moves else ""
-        return recipes.summary(recipe) + moved, outcome
+        return recipes.summary(recipe), outcome
 
     def state(self) -> tuple[states.Data, bytes]:
         live, frame = self.live, self.live.frame

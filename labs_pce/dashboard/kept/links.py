@@ -54,7 +54,7 @@ def from_link(query: Mapping[str, str], home: Recipe | None = None) -> tuple[Rec
     check_version(version or LINK_VERSION, LINK_VERSION)
     recipe = home = home or recipes.home_recipe()
     if fields.keys() & LINK_FIELDS:
-        own.check(fields, home.settings)
+        own.check({name: fields[name] for name in fields.keys() & LINK_FIELDS}, home.settings)
         for name in own.fixed(home.settings) & fields.keys():
             faults[name] = "it does not apply to this dashboard"
             del fields[name]

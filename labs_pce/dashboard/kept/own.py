@@ -59,9 +59,22 @@ def names(settings: Settings) -> dict[str, str]:
     return found
 
 
+def title(settings: Settings) -> str:
+    """The problem for people, with its file if it has one."""
+    problem = settings.problem
+    if not has_problem(settings):
+        return f"N {settings.length}"
+    return problem.description + (f", from {problem.read_from.file}" if problem.read_from else "")
+
+
+def flags(settings: Settings) -> dict[str, str]:
+    """What the store keeps beside the problem's name, so that people can find it again."""
+    return {"flags": source.flags} if (source := settings.problem.read_from) else {}
+
+
 def check(fields: Mapping[str, Any], home: Settings) -> None:
     """Refuse the fields of a link or a stored recipe, unless `home` has the parts they name."""
-    here = names(home)
+    here = names(home) | flags(home)
     if "circuit" in here and "circuit" in fields:
         # The same ansatz has other gates on other qubits.
         try:
@@ -70,11 +83,16 @@ def check(fields: Mapping[str, Any], home: Settings) -> None:
             here["circuit"] = str(home.ansatz.name)
     for part in USUAL:
         if _digest(fields.get(part)) != _digest(here.get(part)):
-            theirs, ours = (
-                f"the {part} {str(side[part])[:80]}" if part in side else USUAL[part]
-                for side in (fields, here)
-            )
+            theirs, ours = _spelt(part, fields), _spelt(part, here)
+            if theirs == ours:
+                ours = "other contents in that file"
             raise AbsentError(f"it was made with {theirs}, and this dashboard has {ours}")
+
+
+def _spelt(part: str, fields: Mapping[str, Any]) -> str:
+    if part == "problem" and "flags" in fields:
+        return str(fields["flags"])
+    return f"the {part} {str(fields[part])[:80]}" if part in fields else USUAL[part]
 
 
 def _digest(name: object) -> str | None:

@@ -3,12 +3,14 @@
 import contextlib
 import functools
 import re
+import zlib
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
 from labs_pce.dashboard.kept import own
+from labs_pce.dashboard.text import counted
 from labs_pce.errors import InputError
 from labs_pce.hardware.training import PAPER_LENGTH, experiment_settings
 from labs_pce.limits import MIN_SEARCH_LENGTH, one_of, whole_number
@@ -40,6 +42,7 @@ SETTINGS = tuple(
 )
 KINDS: dict[str, type] = {name: OPTIONS[name].kind for name in SETTINGS} | {"seed": int}
 _LABELS = {"length": "N", "paulis": "Pauli set", "optimizer": "optimiser"}
+_SYMBOLS = {"alpha": "α", "beta": "β"}
 _LINK_LENGTH = 21
 """What a link without a length means."""
 
@@ -280,29 +283,37 @@ def preset_of(recipe: Recipe, chosen: str) -> str | None:
 
 
 def summary(recipe: Recipe) -> str:
-    """The main settings in a line, with any others that were chosen."""
+    """The main settings in a line, with any others that were chosen. Unlike runs never share it."""
     settings = recipe.settings
-    words = [settings.problem.description if own.has_problem(settings) else f"N {settings.length}"]
+    words = [own.title(settings)]
     if settings.loss:
         words.append(f"loss {settings.loss}")
-    for symbol, name in zip("αβ", TUNABLE, strict=True):
-        knob = first_knob(settings, name)
-        words.append(f"{symbol} {knob.value:g}" + ("" if knob.held else f" to {knob.final:g}"))
+    for name, symbol in _SYMBOLS.items():
+        first, final = first_knob(settings, name)
+        words.append(f"{symbol} {spelt(first)}" + ("" if final is None else f" to {spelt(final)}"))
     if own.has_circuit(settings):
         words += [f"circuit {settings.ansatz.name}", str(settings.paulis)]
     else:
         words += [f"depth {settings.depth}", str(settings.paulis)]
-    _, given = choices_of(settings)
     if not own.has_problem(settings):
         words.append(str(settings.method))
+    _, given = choices_of(settings)
     others = {name: getattr(settings, name) for name in given if name not in _IN_EVERY_SUMMARY}
-    others |= {"seed": recipe.seed or None, "quick model": bool(settings.backend)}
+    others |= {"seed": recipe.seed or None, "quick model": bool(settings.backend) or None}
     for name, value in others.items():
-        if value is True:
-            words.append(name)
-        elif value is not None and value is not False:
+        if isinstance(value, bool):
+            words.append(name if value else f"no {name}")
+        elif value is not None:
             words.append(f"{name.replace('_', ' ')} {spelt(value)}")
-    return ", ".join(words)
+    return ", ".join(words) + (_steering(recipe) if recipe.moves else "")
+
+
+def _steering(recipe: Recipe) -> str:
+    """Where the moves ended. They may be thousands, so a checksum stands for the way there."""
+    held = recipe.held_at(recipe.moves[-1].evaluation)
+    ends = " and ".join(f"{_SYMBOLS[name]} {spelt(held[name])}" for name in sorted(held))
+    way = zlib.crc32(repr(recipe.moves).encode())
+    return f"; steered to {ends} ({counted(len(recipe.moves), 'move')}, checksum {way:08x})"
 
 
 def spelt(value: object) -> str:

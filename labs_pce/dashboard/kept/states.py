@@ -26,6 +26,7 @@ def recipe_data(recipe: Recipe) -> Data:
         "v": links.LINK_VERSION,
         **recipes.stated_values(recipe),
         **own.names(recipe.settings),
+        **own.flags(recipe.settings),
         "preset": preset,
         "given": given,
         "moves": list(map(list, recipe.moves)),

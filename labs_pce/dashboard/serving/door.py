@@ -44,6 +44,7 @@ class Arrival(NamedTuple):
     secret: str
     url_for_others: str
     offer: Offer
+    has_login: bool
 
 
 def arrival() -> Arrival | None:
@@ -107,7 +108,7 @@ class Door(AuthProvider):
         if not name:
             return None
         secret = visitor_secret(handler.get_cookie(VISITOR_COOKIE))
-        arrival = Arrival(secret, self._url_for_others, self._offer)
+        arrival = Arrival(secret, self._url_for_others, self._offer, bool(self._password))
         handler.request.arrival = arrival  # type: ignore[attr-defined]
         if isinstance(handler, DocHandler):
             handler.set_cookie(

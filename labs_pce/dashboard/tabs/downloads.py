@@ -17,7 +17,7 @@ from labs_pce.dashboard.kept import links, own, recipes, states
 from labs_pce.dashboard.kept.items import Run
 from labs_pce.dashboard.kept.store import Entry
 from labs_pce.dashboard.tabs.parts import Screen
-from labs_pce.dashboard.text import Table, counted
+from labs_pce.dashboard.text import Table
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.models import dumps_model
 from labs_pce.formats.tables import format_row
@@ -26,8 +26,9 @@ from labs_pce.live.run import LiveRun
 from labs_pce.live.trace import Frame
 from labs_pce.plots import theme
 from labs_pce.plots.charts import Chart
-from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.base import BaseProblem, read_signs
 from labs_pce.problem.captions import captions_of
+from labs_pce.problem.quadratic import as_ising
 from labs_pce.search.stepper import Improvement
 
 Sections = dict[str, Chart | Table | str]
@@ -45,10 +46,12 @@ def python_lines(run: LiveRun) -> str:
             keywords += f"    {name}={name},\n"
     if parts.get("check_gradient") is False:
         keywords += "    check_gradient=False,\n"
-    needs = "".join(
-        f"# Define `{'ansatz' if part == 'circuit' else part}` first. It was {name}.\n"
-        for part, name in own.names(settings).items()
-    )
+    needs = ""
+    for part, name in own.names(settings).items():
+        if part == "problem" and settings.problem.read_from:
+            needs += f"problem = {settings.problem.read_from.call}\n"
+        else:
+            needs += f"# Define `{part.replace('circuit', 'ansatz')}` first. It was {name}.\n"
     if own.has_problem(settings):
         needs += f'assert problem.digest == "{settings.problem.digest}", "another problem"\n'
     return (
@@ -79,6 +82,13 @@ def _trace_table(frame: Frame, problem: BaseProblem | None = None) -> str:
     return format_row(list(columns)) + "".join(lines)
 
 
+def partition_table(run: LiveRun) -> str:
+    problem = as_ising(run.recipe.settings.problem)
+    assert problem
+    rows = zip(problem.names, read_signs(_best(run.frame).sequence).tolist(), strict=True)
+    return "".join(map(format_row, [("name", "sign"), *rows]))
+
+
 def model_file(run: LiveRun) -> str:
     """The circuit of the best sequence, with the alpha and beta under which it was found."""
     best = _best(run.frame)
@@ -102,7 +112,6 @@ def report_page(run: LiveRun, sections: Sections, unfinished: Sequence[str] = ()
     return render(
         "report.html",
         summary=recipes.summary(recipe),
-        moves=counted(len(recipe.moves), "move") if recipe.moves else None,
         best=best,
         problem=recipe.settings.problem,
         captions=captions_of(recipe.settings.problem),
@@ -127,6 +136,7 @@ def _best(frame: Frame) -> Improvement:
 FILES: dict[str, tuple[str, Callable[[LiveRun], str]]] = {
     "Trace": ("trace.csv", trace_table),
     "Sequence": ("sequence.txt", lambda run: _best(run.frame).sequence + "\n"),
+    "Partition": ("partition.csv", partition_table),
     "Model": ("model.json", model_file),
     "Python": ("replay.py", python_lines),
 }
@@ -165,7 +175,9 @@ def download_buttons(screen: Screen, chosen: Callable[[], Run]) -> list[pn.widge
             screen.session.message = _caveat(text, run.live)
         return file_name(run, ending), text
 
-    return [download_button(screen, label, partial(file, label)) for label in FILES]
+    has_names = as_ising(screen.session.recipe.settings.problem)
+    labels = [label for label in FILES if has_names or label != "Partition"]
+    return [download_button(screen, label, partial(file, label)) for label in labels]
 
 
 def stored_buttons(screen: Screen, chosen: Callable[[], Entry]) -> list[pn.widgets.FileDownload]:

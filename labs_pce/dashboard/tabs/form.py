@@ -1,6 +1,7 @@
 """The settings: presets, a slider and a box for each main one, and the rest folded away."""
 
 import functools
+import time
 from html import escape
 from typing import Any
 
@@ -20,6 +21,8 @@ from labs_pce.problem.presets import presets_of
 SLIDERS = ("length", "alpha", "beta", "depth")
 MAIN = (*SLIDERS, "paulis")
 FINALS = {f"final_{name}": name for name in TUNABLE}
+_MOVE_SECONDS = 0.5
+"""A drag makes a move only this often while a run is going, since a link holds few."""
 _HELP = {
     "length": "signs in the sequence",
     "alpha": "how sharply a correlator turns into a sign",
@@ -58,6 +61,8 @@ class Form(Part):
         self._inputs: dict[str, Any] = {}
         self._sliders: dict[str, Any] = {}
         self._shown: dict[str, Any] = {}
+        self._dragged: dict[str, float] = {}
+        self._next_move = 0.0
         self._courses = {name: screen.text() for name in TUNABLE}
         self._restore = {
             name: screen.button(
@@ -122,7 +127,7 @@ class Form(Part):
             widget = pn.widgets.Checkbox(label=label, **screen.look("field"))
         else:
             widget = pn.widgets.TextInput(label=label, **screen.look("field", "short"))
-        return screen.on(widget, lambda value: self._set(name, str(value)))
+        return screen.on(widget, lambda value: self._enter(name, str(value)))
 
     def _slider(self, name: str) -> Any:
         kind = pn.widgets.IntSlider if recipes.KINDS[name] is int else pn.widgets.FloatSlider
@@ -138,21 +143,40 @@ class Form(Part):
         return self.screen.on(slider, lambda value: self._slide(name, value), when)
 
     def _slide(self, name: str, value: float) -> None:
-        self._set(name, str(round(value, 6)))
-        # The slider is where the hand has it, which may be further on by now.
-        self._shown[f"{name} slider"] = getattr(self.session.live.settings, name)
+        self._dragged[name] = round(value, 6)
+        self._follow_drag()
 
-    def _set(self, name: str, text: str) -> None:
-        # If the value is refused, the control goes back.
+    def _follow_drag(self) -> None:
+        if self.session.live.running and time.monotonic() < self._next_move:
+            return
+        while self._dragged:
+            self._next_move = time.monotonic() + _MOVE_SECONDS
+            name, value = self._dragged.popitem()
+            self._forget(name)
+            self.session.set(name, value)
+            # The slider is where the hand has it, which may be further on by now.
+            self._shown[f"{name} slider"] = getattr(self.session.live.settings, name)
+
+    def _forget(self, name: str) -> None:
+        """If a new value is refused, its controls go back."""
         self._shown.pop(name, None)
         self._shown.pop(f"{name} slider", None)
-        value, settings = recipes.parsed(name, text), self.session.recipe.settings
+        self._dragged.pop(name, None)
+
+    def _enter(self, name: str, text: str) -> None:
+        self._forget(name)
+        value, recipe, final = recipes.parsed(name, text), self.session.recipe, f"final_{name}"
+        settings = recipe.settings
         if value is None and name in FINALS:
             # With nowhere to go, it stays where it is.
             self.session.set(FINALS[name], self._standing(FINALS[name]))
         elif value is None and name in TUNABLE and settings.steps:
             self._reschedule(name)
-        else:
+        elif final in settings.given and settings.given[final] != settings.given.get(name):
+            # The visitor chose where the schedule ends, and now says where it begins.
+            ends = {name: value, final: settings.given[final]}
+            self.session.load(recipes.changed(recipe, **ends))
+        elif value is not None or name != "length":  # No preset says what an empty N would be.
             self.session.set(name, value)
 
     def _standing(self, name: str) -> float:
@@ -179,6 +203,7 @@ class Form(Part):
         return new
 
     def refresh(self) -> None:
+        self.session.attempt(self._follow_drag)
         show, recipe, mine = self.screen.show, self.session.recipe, self.session.mine
         settings, run = recipe.settings, self.session.live
         # A new run fits its rate to a moved alpha, but this one keeps the rate that it began with.

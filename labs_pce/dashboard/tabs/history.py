@@ -132,9 +132,11 @@ class HistoryTab(Part):
                 self._table.value = rows
         elif len(changed := rows[(rows != self._table.value).any(axis=1)]):
             self._table.patch(changed)
-        if ids and self._id not in ids:
+        # A new first row pushes the others down, where a chosen one would be out of sight.
+        if ids and (self._id not in ids or ids[0] != before[0][0]):
             self._choose([0])
         show(self._table, selection=[ids.index(self._id)] if ids else [])
+        show(self._name, placeholder=self._entry.title if ids else "")
         asked = bool(ids) and self._to_delete == self._id
         show(self._asking, visible=asked)
         if asked:

@@ -21,9 +21,9 @@ from labs_pce.dashboard.tabs.parts import Part, Screen
 
 _REPORT_WAITS_SECONDS = 10
 _WATCHING = "Whoever opens this sees the run live and follows you to the next, but cannot steer."
-_ONLY_HERE = (
-    " It works only on this machine; <code>labs-pce dashboard --share</code> lets others in."
-)
+_PASSWORD = " They also need the dashboard's password, which no link holds."
+_OTHER_NAME = "others need the server's name as they reach it"
+_SHARE = "<code>labs-pce dashboard --share</code> lets others in"
 
 
 def address_for_others(own: str, served_at: str | None) -> str:
@@ -58,9 +58,11 @@ class Share(Part):
         page = address_for_others(place.href if place else "", arrived and arrived.url_for_others)
         watch = f"run={session.run.id}" if session.run.number else f"watch={session.run.owner}"
         self._watch.value = f"{page}?{watch}"
-        self._watching.object = f"<h3>Watch together</h3>{_WATCHING}"
-        if _is_local(page):
-            self._watching.object += _ONLY_HERE
+        password, way_in = (
+            (_PASSWORD, _OTHER_NAME) if arrived and arrived.has_login else ("", _SHARE)
+        )
+        limit = f" This address works only on this machine; {way_in}." if _is_local(page) else ""
+        self._watching.object = f"<h3>Watch together</h3>{_WATCHING}{password}{limit}"
         self._replay.value = f"{page}?{links.to_link(run.recipe)}" if links.fits(run.recipe) else ""
         self.dialog.show()
 

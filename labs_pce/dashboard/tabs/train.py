@@ -13,7 +13,6 @@ from labs_pce.dashboard import pool
 from labs_pce.dashboard.kept import own, recipes
 from labs_pce.dashboard.kept.items import Run
 from labs_pce.dashboard.tabs.parts import Part, Screen
-from labs_pce.dashboard.text import Table
 from labs_pce.live import trace
 from labs_pce.live.controls import PACES, backend_note
 from labs_pce.live.run import RUN_SECONDS, LiveRun
@@ -91,7 +90,8 @@ class Train(Part):
         )
         self._figures, self._sequences = screen.text(classes="values"), screen.text()
         self.figures = screen.box("card figures", screen.text(terms, "terms"), self._figures)
-        self.sequences = screen.box("card sequences", self._sequences)
+        self._partition = screen.text(classes="partition")
+        self.sequences = screen.box("card sequences", self._sequences, self._partition)
 
         def plot(draw: Any, label: str, pace: str) -> Any:
             return screen.plot(self, draw, label, pace, pace)
@@ -119,10 +119,13 @@ class Train(Part):
             ),
             classes="merit",
         )
+        # LABS's picture shows training at work. Any other is looked at for the answer.
+        self._draws_best = own.has_problem(settings)
+        title = f"{picture.title} of the {'best' if self._draws_best else 'present'} sequence"
         self.sidelobes = screen.card(
-            picture.title,
+            title if self._draws_best else picture.title,
             picture.caption,
-            plot(self._sidelobes, f"{picture.title} of the present sequence", "minor"),
+            plot(self._sidelobes, title, "minor"),
         )
         self.correlators = screen.card(
             "Correlators",
@@ -213,7 +216,18 @@ class Train(Part):
         best = _signs(frame.best.sequence if frame.best else None, length)
         strips = f"<span>Sequence now</span>{now}<span>Best so far</span>{best}"
         show(self._sequences, object=f'<div class="strips">{strips}</div>')
+        sides = (f"<p><b>{side}</b> {escape(names)}</p>" for side, names in self._sides().items())
+        show(self._partition, object="".join(sides), visible=bool(self._sides()))
         show(self._status, object=f'<p role="status">{status} <b>{_news(run)}</b></p>')
+
+    def _sides(self) -> dict[str, str]:
+        """The names on each side of the best partition, if the problem has names."""
+        best = self.session.live.frame.best
+        facts = self.captions.facts(best.sequence, best.energy) if best else {}
+        return {
+            f"Best partition, the {len(names)} on the {sign} side:": ", ".join(map(str, names))
+            for sign, names in zip("+−", facts.get("partition", ()), strict=False)
+        }
 
     def _state(self) -> str:
         session, run, job = self.session, self.session.live, self.session.run.job
@@ -249,7 +263,8 @@ class Train(Part):
         return self.captions.picture(sequence or problem.sequence_of(np.ones(problem.variables)))
 
     def _sidelobes(self) -> charts.Chart:
-        sequence = self.session.live.frame.sequence
+        frame = self.session.live.frame
+        sequence = frame.best.sequence if self._draws_best and frame.best else frame.sequence
         return charts.picture(self._picture_of(sequence), blank=not sequence)
 
     def _correlators(self) -> charts.Chart:
@@ -268,13 +283,14 @@ class Train(Part):
                 chart["layout"]["xaxis"]["range"] = [-reach, reach]
         return chart
 
-    def report(self) -> dict[str, charts.Chart | Table]:
+    def report(self) -> dict[str, charts.Chart | str]:
         if not (best := self.session.live.frame.best):
             return {}
         name = self.captions.figure_name
         picture = self._picture_of(best.sequence)
         loss, merit = live.curves(self.session.live.recipe, self.session.live.frame)
         return {
+            **self._sides(),
             "Loss": loss,
             name.capitalize(): merit,
             "Best sequence": charts.sequence_bars(best.sequence),
@@ -301,9 +317,9 @@ def _earlier_best(run: LiveRun, frame: Frame, *_: int) -> charts.Series:
 def _introduction(settings: Settings) -> str:
     if not own.has_problem(settings):
         return GUIDE
-    problem, meaning = settings.problem, captions_of(settings.problem).meaning
+    title, meaning = own.title(settings), captions_of(settings.problem).meaning
     return (
-        f"<p><b>{escape(problem.description)}.</b> {escape(meaning)} <b>PCE</b> reads each "
+        f"<p><b>{escape(title)}.</b> {escape(meaning)} <b>PCE</b> reads each "
         "sign from a correlator, an average measured on a few simulated qubits. It trains their "
         "circuit on the <b>loss</b>, a smooth form of the energy. This tab shows the circuit's own "
         "signs, with no local search.</p>"
