@@ -72,7 +72,7 @@ class GPI(_Simulable, plugin.GPI):
     Parameters
     ----------
     phi : float
-        The axis, in turns.
+        The axis, in units of 2 pi.
     wires : hashable
         The qubit.
     id : str, optional
@@ -95,7 +95,7 @@ class GPI2(_Simulable, plugin.GPI2):
     Parameters
     ----------
     phi : float
-        The axis, in turns.
+        The axis, in units of 2 pi.
     wires : hashable
         The qubit.
     id : str, optional

@@ -33,9 +33,9 @@ class Ansatz:
     """A circuit of your own, to give as ``ansatz=`` to `solve`, `Model` or a study.
 
     It is decomposed once into rotations, and then runs on the compiled simulator. Any gate that
-    PennyLane can decompose will do, as will pennylane-ionq's GPI, GPI2 and MS (in turns) and XX, YY
-    and ZZ (in radians). A gate's angle may be fixed, or any linear function of the angles; a gate
-    that uses them in another way is refused by name. The setting `depth` does not apply.
+    PennyLane can decompose will do, as will pennylane-ionq's GPI, GPI2 and MS (in units of 2 pi)
+    and XX, YY and ZZ (in radians). A gate's angle may be fixed, or any linear function of the
+    angles; any other gate is refused by name. The setting `depth` does not apply.
 
     Parameters
     ----------
