@@ -146,11 +146,12 @@ def large_n() -> Figure:
                 col=column,
             )
             figure.update_yaxes(title="merit factor F", row=row, col=column)
+    trained = large.trained(runs)
     for name, count in (("one wrong sign", "shots"), ("90% of F kept", "shots_90")):
-        shots = large.trained(runs).groupby("length")[count].median()
+        shots = (trained[count] * trained["free_signs"]).groupby(trained["length"]).median()
         figure.add_scatter(
             x=shots.index,
-            y=shots * shots.index,
+            y=shots,
             name=name,
             text=[name if each == length else "" for each in shots.index],
             cliponaxis=False,
@@ -166,9 +167,11 @@ def large_n() -> Figure:
     figure.update_xaxes(title="evaluations", row=1, col=1, **powers)
     figure.update_xaxes(title="processor seconds", row=1, col=2, dtick=1)
     figure.update_xaxes(title="length N", tickvals=large.LENGTHS, row=2)
-    figure.update_yaxes(title="shots, for all N words", type="log", row=2, col=2, **powers)
+    figure.update_yaxes(title="shots, for all the words", type="log", row=2, col=2, **powers)
     figure.update_annotations(font_size=13)
-    return finished(figure, "Long sequences (simulated; 95% intervals)", 620)
+    return finished(
+        figure, "Long sequences (simulated; all searches skew-symmetric; 95% intervals)", 620
+    )
 
 
 def loss_errors() -> Figure:

@@ -13,31 +13,30 @@ from scipy.special import ndtr, stdtrit
 from labs_pce._package import __version__
 from labs_pce.formats.store import Cells, Layout
 from labs_pce.pce.settings import Settings
-from labs_pce.problem.base import decode
-from labs_pce.problem.labs import merit_factor
+from labs_pce.problem.base import BaseProblem
+from labs_pce.problem.labs import free_elements, merit_factor
 from labs_pce.search.stepper import Task
 from labs_pce.studies.run.naming import describe
 from labs_pce.studies.run.plan import Run, derive_seed, search
 
-LENGTHS = (101, 201, 401, 701, 1001, 2001)
-RUNS = 6
+LENGTHS = (101, 201, 401, 701, 1001, 2001, 4001)
+RUNS = 4
 # The largest budget at each length, in evaluations, since those do not depend on a machine's load.
-# They take a few seconds on the machine that made the stored rows. At N = 1001, those of PCE, its
-# control and tabu search take over ten.
+# Each takes a little over SECONDS on the machine that made the stored rows.
 MOST_EVALUATIONS = {
-    "pce": (28_000, 18_000, 10_000, 8000, 40_000, 4000),
-    "relaxation": (70_000, 60_000, 60_000, 60_000, 200_000, 30_000),
-    "tabu": (3e9, 3e9, 3e9, 2.5e9, 1.1e10, 2.5e9),
-    "memetic": (3e9, 3e9, 3e9, 3e9, 2.5e9, 2.5e9),
-    "legendre": (500_000,) * 6,  # It ends before this.
+    "pce": (120_000, 88_000, 45_000, 22_000, 19_000, 12_000, 4700),
+    "relaxation": (160_000, 130_000, 120_000, 110_000, 115_000, 80_000, 42_000),
+    "tabu": (1.4e9, 1.3e9, 1.4e9, 1.6e9, 1.6e9, 1.4e9, 1.4e9),
+    "memetic": (1.4e9, 1.3e9, 1.4e9, 1.6e9, 1.6e9, 1.4e9, 1.4e9),
+    "legendre": (100_000,) * 7,  # It ends before this.
 }
 LEAST_EVALUATIONS = 160
 SOLVERS = tuple(MOST_EVALUATIONS)
+RIVALS = ("tabu", "memetic")
 SECONDS, EVALUATIONS = 2.0, 4000
 """The budgets at which the solvers are compared."""
 COMPARISONS = (
     ("large-n", "cpu_seconds", SECONDS),
-    ("large-n-longer", "cpu_seconds", 10.0),
     ("large-n-evaluations", "evaluations", EVALUATIONS),
     ("large-n-steps", "steps", EVALUATIONS),
 )
@@ -94,7 +93,7 @@ class Trial(Run):
                 "circuit_executions": result.circuit_executions,
                 "median_correlator": float(f"{np.median(abs(correlators)):.4g}"),
             }
-            row["shots"], row["shots_90"] = shots_to_read(correlators)
+            row["shots"], row["shots_90"] = shots_to_read(correlators, result.settings.problem)
         return row | {
             "cpu_seconds": round(result.cpu_seconds, 6),
             "energy": result.energy,
@@ -109,7 +108,9 @@ def plan(seed: int) -> list[Run]:
     for index, length in enumerate(LENGTHS):
         for solver, most in MOST_EVALUATIONS.items():
             preset = "annealed" if solver in ("pce", "relaxation") else "default"
-            settings = Settings.of(length, preset, solver=solver)
+            # Every length is odd, so whatever searches may keep to skew-symmetric sequences.
+            skew = None if solver == "legendre" else True
+            settings = Settings.of(length, preset, solver=solver, skew=skew)
             description = describe(settings)
             for budget in _budgets(int(most[index])):
                 for number in range(RUNS):
@@ -121,11 +122,11 @@ def plan(seed: int) -> list[Run]:
 
 
 def _budgets(most: int) -> list[int]:
-    ladder = (LEAST_EVALUATIONS * 5**rung for rung in range(20))
-    return [*(budget for budget in ladder if 2 * budget <= most), most]
+    ladder = (most // 5**rung for rung in range(20))
+    return sorted(budget for budget in ladder if budget >= LEAST_EVALUATIONS)
 
 
-def shots_to_read(correlators: NDArray[np.float64]) -> tuple[int, int]:
+def shots_to_read(correlators: NDArray[np.float64], problem: BaseProblem) -> tuple[int, int]:
     """Shots of each word: to read one sign wrongly on average, and to keep 90% of the merit factor.
 
     The mean of S shots is nearly normal, about the correlator c with variance (1 - c^2) / S.
@@ -137,10 +138,10 @@ def shots_to_read(correlators: NDArray[np.float64]) -> tuple[int, int]:
         return bool(ndtr(-abs(correlators) / spread * math.sqrt(shots)).sum() <= 1)
 
     def good_enough(shots: int) -> bool:
-        read = decode(correlators + noise / math.sqrt(shots))
+        read = map(problem.signs_of, correlators + noise / math.sqrt(shots))
         return bool(np.mean([merit_factor(signs) for signs in read]) >= wanted)
 
-    wanted = 0.9 * merit_factor(decode(correlators))
+    wanted = 0.9 * merit_factor(problem.signs_of(correlators))
     first, second = (bisect.bisect(_SHOTS, False, key=test) for test in (few_wrong, good_enough))
     return _SHOTS[min(first, len(_SHOTS) - 1)], _SHOTS[min(second, len(_SHOTS) - 1)]
 
@@ -149,8 +150,10 @@ def to_frame(rows: list[Cells]) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=list(LAYOUT.columns)[:-1])
     numbers = [column for column in frame if LAYOUT.columns[column] is not str]
     frame = frame.assign(**{column: pd.to_numeric(frame[column]) for column in numbers})
-    # A step of tabu search scores N flips, as one gradient gives the slope of N signs.
-    a_step = frame["length"].where(frame["solver"].isin(("tabu", "memetic")), 1)
+    skew = ("skew=True" in settings for settings in frame["settings"])
+    frame["free_signs"] = list(map(free_elements, frame["length"], skew))
+    # A step of tabu search scores a flip of each free sign, as one gradient gives each its slope.
+    a_step = frame["free_signs"].where(frame["solver"].isin(RIVALS), 1)
     return frame.assign(
         steps=frame["evaluations"] / a_step,
         merit_factor=frame["length"] ** 2 / (2 * frame["energy"]),
@@ -187,7 +190,12 @@ def means(values: pd.Series, by: list[str] | list[pd.Series]) -> pd.DataFrame:
     return table.assign(margin=table["sem"] * stdtrit(table["size"] - 1, 0.975))
 
 
-def lead(factors: pd.Series, first: str, second: str) -> pd.DataFrame:
-    """By length, the `means` of one solver's merit factor less another's, round by round."""
-    sides = factors.unstack("solver").reindex(columns=[first, second])
-    return means(sides[first] - sides[second], ["length"])
+def lead(factors: pd.Series, first: str, *rivals: str) -> pd.DataFrame:
+    """By length, the `means` of one solver's merit factor less a rival's, round by round.
+
+    At each length the rival is the one with the highest mean.
+    """
+    sides = factors.unstack("solver").reindex(columns=[first, *rivals])
+    strength = sides[list(rivals)].groupby("length").transform("mean")
+    strongest = sides.where(strength.eq(strength.max(axis=1), axis=0)).max(axis=1)
+    return means(sides[first] - strongest, ["length"])

@@ -118,8 +118,8 @@ def _large_n(folder: Folder) -> Texts:
         factors = large.merit_factors_at(runs, unit, budget)
         cells = written(large.means(factors, ["solver", "length"])).unstack("solver")
         columns = {LABELS[solver]: cells[solver] for solver in large.SOLVERS if solver in cells}
-        for rival in ("tabu", "relaxation"):
-            columns[f"PCE − {rival}"] = written(large.lead(factors, "pce", rival), "+")
+        for label, rivals in (("stronger rival", large.RIVALS), ("relaxation", ["relaxation"])):
+            columns[f"PCE − {label}"] = written(large.lead(factors, "pce", *rivals), "+")
         yield name, _by_length(columns, columns.get("PCE", cells).dropna().index)
     yield "large-n-minutes", estimate(runs["cpu_seconds"].sum(min_count=1) / 60, spec=".0f")
 

@@ -69,31 +69,32 @@ def test_the_conclusions_on_long_sequences_hold_for_the_data():
     runs = stored.large_n()
     assert len(runs) == len(large.plan(0))
 
-    def clearly_ahead(first, second, unit, budget):
-        gap = large.lead(large.merit_factors_at(runs, unit, budget), first, second)
-        return list(gap.index[gap["mean"] > gap["margin"]])
+    def clearly_ahead(first, rivals, unit, budget, sign=1):
+        gap = large.lead(large.merit_factors_at(runs, unit, budget), first, *rivals)
+        return list(gap.index[sign * gap["mean"] > gap["margin"]])
 
     in_time = "cpu_seconds", large.SECONDS
-    assert clearly_ahead("pce", "tabu", *in_time) == [701, 1001, 2001]
-    overtakes = round(clearly_ahead("pce", "tabu", *in_time)[0], -2)
-    for page in (bundled("README.md"), PAGE):
+    assert len(large.merit_factors_at(runs, *in_time).groupby(["solver", "length"])) == 5 * 7
+    assert set(runs.query("free_signs == length").solver) == {"legendre"}
+    ahead = clearly_ahead("pce", large.RIVALS, *in_time)
+    assert ahead == [1001, 2001, 4001]
+    for page in (bundled("README.md"), PAGE, bundled("notebooks", "04_benchmarks.ipynb")):
         quoted = re.findall(r"from about N = (\d+)", page.read_text(encoding="utf-8"))
-        assert quoted == [str(overtakes)]
-    assert clearly_ahead("tabu", "pce", *in_time) == [101, 201]
-    assert clearly_ahead("pce", "tabu", "cpu_seconds", 10) == [1001]
-    assert clearly_ahead("pce", "tabu", "evaluations", large.EVALUATIONS) == list(large.LENGTHS)
-    assert clearly_ahead("pce", "tabu", "steps", large.EVALUATIONS)[0] == 401
-    assert {401, 701, 1001, 2001} <= set(clearly_ahead("relaxation", "pce", *in_time))
+        assert quoted == [str(round(ahead[0], -2))]
+    assert clearly_ahead("pce", large.RIVALS, *in_time, sign=-1) == [101, 201, 401, 701]
+    counted = clearly_ahead("pce", large.RIVALS, "evaluations", large.EVALUATIONS)
+    assert set(counted) >= set(large.LENGTHS[2:])
+    assert clearly_ahead("pce", large.RIVALS, "steps", large.EVALUATIONS)[0] == 701
+    assert {401, 701, 1001, 2001, 4001} <= set(clearly_ahead("relaxation", ["pce"], *in_time))
     for _, unit, budget in large.COMPARISONS:
-        assert not clearly_ahead("pce", "relaxation", unit, budget)
-    for rival in ("pce", "relaxation", "tabu", "memetic"):
-        assert clearly_ahead("legendre", rival, *in_time)[-5:] == list(large.LENGTHS[1:])
+        assert not clearly_ahead("pce", ["relaxation"], unit, budget)
+    assert clearly_ahead("legendre", ["pce", "relaxation"], *in_time)[-6:] == [*large.LENGTHS[1:]]
     factors = large.merit_factors_at(runs, *in_time).groupby(["solver", "length"]).mean()
     readme = " ".join(bundled("README.md").read_text(encoding="utf-8").split())
     assert f"a merit factor of {factors['pce', 1001]:.0f} for 1,001 signs" in readme
     assert f"at a merit factor of {factors['legendre', 1001]:.1f}." in readme
     longest = large.trained(runs).query("length == 1001")
-    assert longest.circuit_executions.median() == pytest.approx(4e8, rel=0.1)
+    assert longest.circuit_executions.median() == pytest.approx(1.2e8, rel=0.1)
 
 
 def test_the_stored_rows_are_the_runs_of_the_protocol_and_hold_their_energies():
