@@ -94,7 +94,7 @@ TIMINGS = {
 
 PARTS = {
     **{name: timing.summary for name, timing in TIMINGS.items()},
-    LARGE: "merit factor against budget for five solvers, from N = 101 to 2001",
+    LARGE: "merit factor against budget for five solvers, on long sequences",
     "tuning": "sweeps of depth, alpha and beta, and of depth for the two-body set on 4-8 qubits",
     "qaoa": "QAOA's ground-state probability on 10-24",
 }

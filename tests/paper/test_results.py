@@ -57,7 +57,7 @@ def test_the_conclusions_in_words_hold_for_the_data():
 
 def test_the_readme_quotes_the_cost_of_pce_against_tabu_search():
     readme = " ".join(bundled("README.md").read_text(encoding="utf-8").split())
-    assert "a fifth of tabu search's trials" in readme
+    assert "a fifth of tabu search's evaluations" in readme
     assert round(1 / difference(stored.runs("pce"), stored.runs("tabu")).cost_ratio) == 5
     assert "over a hundred times sooner" in readme
     # A shorter tabu run takes milliseconds, much of them set-up.
