@@ -239,7 +239,7 @@ def test_a_median_is_not_rounded_past_a_rivals():
     for heats, energies in zip(race.entrants.values(), ends, strict=True):
         for heat, energy in zip(heats, energies, strict=True):
             heat.course, heat.over = (Split(1, 1.0, energy),), True
-    assert [row[1] for row in race.standings().rows] == ["0.0002", "0.0001", "8"]
+    assert [row[3] for row in race.standings().rows] == ["0.0002", "0.0001", "8"]
 
 
 def test_bad_parts_are_refused_at_the_start(tmp_path, cli):

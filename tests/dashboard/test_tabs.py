@@ -15,11 +15,11 @@ from labs_pce.dashboard import pool
 from labs_pce.dashboard.kept import recipes, spread
 from labs_pce.dashboard.kept.items import Run
 from labs_pce.dashboard.kept.race import Race, Split
-from labs_pce.dashboard.kept.sweep import Sweep
-from labs_pce.dashboard.tabs import compare
+from labs_pce.dashboard.kept.sweep import AXES, Sweep
+from labs_pce.dashboard.tabs import compare, results
 from labs_pce.dashboard.tabs.form import Form
 from labs_pce.dashboard.tabs.parts import Screen
-from labs_pce.dashboard.tabs.sweep import AXES, read_values, usual_values
+from labs_pce.dashboard.tabs.sweep import read_values, usual_values
 from labs_pce.dashboard.tabs.train import EXPERIMENTS, Train
 from labs_pce.errors import InputError
 from labs_pce.live import trace
@@ -67,7 +67,7 @@ def test_what_is_typed_is_what_runs_and_the_form_says_so(page):
     assert form.view
 
     def ran(name, text):
-        form._set(name, text)
+        form._enter(name, text)
         form.refresh()
         said = form._courses["beta"].object
         page.reset()
@@ -81,6 +81,9 @@ def test_what_is_typed_is_what_runs_and_the_form_says_so(page):
     assert ran("final_beta", "4") == ("Falling from 10 to 4", 10, 4, True)
     assert ran("final_beta", "") == ("Held at 4", 4, 4, True)
     assert ran("beta", "") == ("Rising from 2.8 to 23.8", 2.8, 23.8, False)
+    ran("final_beta", "1")
+    assert ran("beta", "5") == ("Falling from 5 to 1", 5, 1, True)
+    ran("final_beta", "")
     assert ran("beta", "2.8") == ("Held at 2.8", 2.8, 2.8, True)
 
 
@@ -148,12 +151,21 @@ def test_a_sweep_cell_is_the_mean_of_its_restarts_and_is_kept(page, monkeypatch)
     expected = merits(32, 21, depth=7, paulis="commuting").mean()
     assert cells[1][0] == pytest.approx(expected, abs=1e-3)
     assert restarted(page).latest(Sweep).chart() == sweep.chart()
+    assert sweep.caption.endswith("depth vary; otherwise N 21, α 7.5, β 15, restarts.")
 
     monkeypatch.setattr(pool, "BATCH_SECONDS", -1)
     page.history.add(finished(Sweep(page.visitor, page.recipe, *axes, 512)))
     late = restarted(page).latest(Sweep)
     assert late.described()[1] == "stopped at 0 of 4 cells"
     assert late.status.startswith("Stopped at 0 of 4 cells: it met the limit")
+
+
+def test_a_sweep_names_the_settings_that_follow_its_axes():
+    sets = ["commuting", "k-body"]
+    sweep = Sweep("", recipes.recipe_of({"length": 101}), ("paulis", sets), ("depth", [2]), 2)
+    low, high = sorted(Settings.of(101, paulis=paulis, depth=2).alpha for paulis in sets)
+    assert f"with them alpha (between {low:g} and {high:g})" in sweep.caption
+    assert "α" not in sweep.caption
 
 
 def test_a_sweep_with_cells_left_out_is_still_finished(page):
@@ -197,7 +209,9 @@ def test_the_best_cell_of_an_energy_is_the_lowest_even_at_zero():
     ring = labs_pce.Problem(5, lambda x: x[1:] @ x[:-1])
     sweep = Sweep("", Recipe(Settings.of(ring)), ("beta", [-1, 0, 1]), ("depth", [2]), 2)
     sweep.means = [2.0, 0.0, None]
-    assert (sweep.best(), sweep.progress) == (1, "2 of 3 cells")
+    assert (sweep.best(), sweep.progress) == ([1], "2 of 3 cells")
+    for sweep.means, outlined in ([0.0, 0.0, 2.0], 2), ([2.0, 2.0, 2.0], 0):
+        assert len(sweep.chart()["layout"]["shapes"]) == outlined
     assert read_values("beta", "-1 1", sweep.recipe.settings) == [-1, 1]
 
 
@@ -220,6 +234,8 @@ def test_a_sweep_takes_lists_and_ranges_and_never_guesses_at_a_comma():
     for axis, text in (("beta", "4,8"), ("final_alpha", "1 4,8, 9"), ("beta", "4,8 to 9")):
         with pytest.raises(InputError, match=r"type 4\.8 or 4 8"):
             read(axis, text)
+    with pytest.raises(InputError, match="a whole number from 1 to 30, not 31"):
+        read("depth", "1 to 31")
     for text in ("", "1 to", "nan", "-1", "1,000", "1,000,000", "1,000.5"):
         with pytest.raises(InputError):
             read("beta", text)
@@ -316,7 +332,7 @@ def raced(heats, **courses):
     return race
 
 
-def test_the_winner_of_a_race_has_the_heats_and_the_median_and_not_one_lucky_heat():
+def test_the_winner_of_a_race_has_the_most_heats():
     pce = [[(1, 0.1, 90), (50, 1, best), (100, 2, best)] for best in (30, 60, 60)]
     tabu = [[(1, 0.1, 90), (5000, 1, 50), (9000, 2, 50)]] * 3
     race = raced(3, pce=pce, tabu=tabu)
@@ -324,45 +340,46 @@ def test_the_winner_of_a_race_has_the_heats_and_the_median_and_not_one_lucky_hea
         "By time, Tabu won, with 2 of 3 heats; by evaluations, PCE won, with 3 of 3 heats."
     )
     assert race.standings().rows[:2] == [
-        ["PCE", "3.675", "1 of 3", "3 of 3", "3.675"],
-        ["Tabu", "4.410", "2 of 3", "0 of 3", "2.450"],
+        ["PCE", "1 of 3", "3 of 3", "3.675", "3.675"],
+        ["Tabu", "2 of 3", "0 of 3", "4.410", "2.450"],
     ]
     stopped = raced(3, pce=pce[:2], tabu=tabu)
     assert stopped.verdict == (
-        "Stopped at 2 of 3 heats. By time, PCE and Tabu are level; "
+        "Stopped at 2 of 3 heats. By time, PCE and Tabu are level, with 1 of 2 heats each; "
         "by evaluations, PCE leads, with 2 of 2 heats."
     )
 
 
-def test_the_first_to_the_optimum_wins_and_the_same_search_is_level():
-    def solved(evaluations, seconds):
-        return [[(1, 0.001, 90), *[(evaluations, seconds, 26)] * 2]]
-
-    race = raced(1, pce=solved(50, 0.2), pce_memetic=solved(50, 0.19), tabu=solved(40, 0.3))
-    assert race.verdict == (
-        "By time, PCE and Warm start are level; by evaluations, Tabu won, with 1 of 1 heat."
-    )
-
-
-def test_of_equal_energies_the_first_wins_though_it_is_no_record():
+@pytest.mark.parametrize("energy", [26, 34], ids=["the optimum", "no record"])
+def test_of_equal_energies_the_first_wins_and_the_heats_add_up(energy):
     def found(evaluations, seconds):
-        return [[(1, 0.001, 90), (evaluations, seconds, 34), (900, 2, 34)]]
+        return [[(1, 0.001, 90), (evaluations, seconds, energy), (900, 2, energy)]]
 
-    # The control's count is PCE's by chance, which does not make it the same search.
-    race = raced(1, pce=found(50, 0.4), relaxation=found(50, 0.1), tabu=found(700, 0.2))
+    # The warm start's count is PCE's because it is the same search, and the control's by chance.
+    courses = {"pce_memetic": found(50, 0.1), "relaxation": found(50, 0.4), "tabu": found(700, 0.3)}
+    race = raced(1, pce=found(50, 0.2), **courses)
     assert race.verdict == (
-        "By time, Control won, with 1 of 1 heat; by evaluations, PCE and Control are level."
+        "By time, PCE won, with 1 of 1 heat; "
+        "by evaluations, PCE and Control are level, with 0.5 of 1 heat each."
     )
+    assert [row[2].split()[0] for row in race.standings().rows] == ["0.5", "0", "0", "0.5"]
 
 
 def test_a_race_on_another_problem_has_the_solvers_that_take_it():
     ring = labs_pce.Problem(5, lambda x: x[1:] @ x[:-1])
     race = finished(Race("", Recipe(Settings.of(ring, steps=20)), 0.2, 1))
     assert race.problem.target == -math.inf
-    assert [row[:2] for row in race.standings().rows] == [
+    assert [row[::3] for row in race.standings().rows] == [
         [name, "-4"] for name in ("PCE", "Simulated annealing", "Control")
     ]
     for solver, (heat,) in race.entrants.items():
         first = next(split for split in heat.course if split.energy == -4)
         assert race.standing("seconds").marks[solver] == [(-4, first.seconds)]
     assert race.chart("seconds")["data"][-1]["y"][-1] == -4
+
+
+def test_seconds_are_not_fitted_where_set_up_dominates():
+    chart, _ = results.study("tabu", "all", 0, "cpu_seconds")
+    assert "N = 39:" in str(chart) and "N = 38:" not in str(chart)
+    with pytest.raises(InputError, match="set-up dominates"):
+        results.study("qe-mts", "all", 0, "cpu_seconds")

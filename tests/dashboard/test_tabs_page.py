@@ -21,6 +21,9 @@ LEGIBLE = """(plot, last) => {
     return names.some((name) => name.textContent == last)
         && names.every((name) => fits(name.getBoundingClientRect()));
 }"""
+CLEAR_OF_LEGEND = """Math.abs(plot.layout.width - plot.clientWidth) < 1
+    && plot.querySelector(".legend .bg").getBoundingClientRect().bottom
+    < plot.querySelector(".nsewdrag").getBoundingClientRect().top + 2"""
 
 
 def mean_merit(length, starts, **settings):
@@ -42,7 +45,8 @@ def test_beta_is_held_as_it_is_typed_and_its_schedule_can_be_set_and_restored(se
         page.enter("beta", typed)
         page.shows(f"Held at {typed}")
     page.enter("final beta", "509")
-    page.shows("Rising from 10 to 509")
+    page.enter("beta", "12")
+    page.shows("Rising from 12 to 509")
     page.press("Restore schedule")
     page.shows("Rising from 2.6 to 22.4")
     expect(page.field("final beta")).to_have_value("22.4")
@@ -148,6 +152,10 @@ def test_compare_sweep_and_race_outlive_a_reload_and_enter_the_report(served, vi
     for cost in ("evaluations", "seconds"):
         at_optimum = "plot.data.filter(line => line.y.includes(14.083)).length == 8"
         page.wait_for_plot(f"The race by {cost}", at_optimum)
+    # The legend takes two rows, and then one.
+    for width in (1200, 1366):
+        page.page.set_viewport_size({"width": width, "height": 800})
+        page.wait_for_plot("The race by seconds", CLEAR_OF_LEGEND)
     page.tab("Sweep")
     page.wait_for_plot(SWEEP, "plot.data[0].z[3]?.[0] > 0")
     page.chart(SWEEP).locator(".nsewdrag").click(position={"x": 10, "y": 10}, force=True)
@@ -161,5 +169,5 @@ def test_compare_sweep_and_race_outlive_a_reload_and_enter_the_report(served, vi
     page.page.goto((tmp_path / "report.html").as_uri())
     expect(page.page.locator(".js-plotly-plot")).to_have_count(5)
     page.shows(re.compile(r"significant.* \(p [<=] "))
-    for words in ("By time, ", "Mann–Whitney", "No test is made", "only one flipped sign"):
+    for words in ("N = 13. By time", "Mann–Whitney", "No test is made", "only one flipped sign"):
         page.shows(words)

@@ -197,7 +197,10 @@ class Plot {
     for (const [axis, range] of Object.entries(this.zoom)) {
       layout[axis] = {...layout[axis], range: [...range], autorange: false};
     }
+    const margin = this.element._fullLayout?._size.t;
     Plotly.react(this.element, data, layout, CONFIG);
+    // A legend that gains or loses a row moves the margin, but is placed by the old one.
+    if (!first && this.element._fullLayout._size.t !== margin) Plotly.redraw(this.element);
     if (first) this.listen();
     Object.assign(this, {shown: this.chart, drawnAt: performance.now()});
     this.cost = this.drawnAt - began;

@@ -5,6 +5,7 @@ import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
 from labs_pce.dashboard import pool
@@ -62,26 +63,18 @@ class Standing(NamedTuple):
 
     marks: dict[str, list[Mark]]
 
-    def won(self, solver: str) -> int:
-        """A tied heat counts for each of those who share it."""
-        bests = map(min, zip(*self.marks.values(), strict=True))
-        return sum(mark == best for mark, best in zip(self.marks[solver], bests, strict=True))
+    def won(self, solver: str) -> float:
+        """A tied heat is split equally, so that the heats add up."""
+        heats = zip(self.marks[solver], zip(*self.marks.values(), strict=True), strict=True)
+        return float(sum(Fraction(own == min(every), every.count(own)) for own, every in heats))
 
     def finding(self, verb: str) -> str:
-        wins = {solver: self.won(solver) for solver in self.marks}
-        medians = {solver: _middle(marks) for solver, marks in self.marks.items()}
-        most, best = max(wins.values()), min(medians.values())
-        *others, last = (s for s in self.marks if wins[s] == most or medians[s] == best)
+        most = max(map(self.won, self.marks))
+        *others, last = (RIVALS[solver] for solver in self.marks if self.won(solver) == most)
+        score = f"with {most:.3g} of {counted(len(self.marks['pce']), 'heat')}"
         if others:
-            names = ", ".join(RIVALS[solver] for solver in others)
-            return f"{names} and {RIVALS[last]} are level"
-        heats = counted(len(self.marks[last]), "heat")
-        return f"{RIVALS[last]} {verb}, with {most} of {heats}"
-
-
-def _middle(marks: list[Mark]) -> Mark:
-    low, high = statistics.median_low(marks), statistics.median_high(marks)
-    return Mark((low.energy + high.energy) / 2, (low.cost + high.cost) / 2)
+            return f"{', '.join(others)} and {last} are level, {score} each"
+        return f"{last} {verb}, {score}"
 
 
 @dataclass
@@ -147,14 +140,14 @@ def _marks(heats: Sequence[Heat], cost: str) -> list[Mark]:
     if cost == "evaluations":
         # The limit cuts off a course that was stored without its rerun.
         limit, heats = _fewest_evaluations(heats), [heat.rerun or heat for heat in heats]
-    # A warm start whose best came before it handed over is PCE, and only noise parts the two.
-    found_by_pce: dict[tuple[int, float], Split] = {}
-    marks = []
+    pce, marks = heats[0].best_within(limit), []
     for heat in heats:
         best = heat.best_within(limit)
-        if heat.task.settings.solver in ("pce", "pce-memetic"):
-            best = found_by_pce.setdefault((best.evaluations, best.energy), best)
-        marks.append(Mark(max(rounded_energy(best.energy), heat.task.target), getattr(best, cost)))
+        # A warm start whose best came before it handed over is PCE, so the heat is PCE's.
+        is_warm = heat.task.settings.solver == "pce-memetic"
+        is_pce = is_warm and (best.evaluations, best.energy) == (pce.evaluations, pce.energy)
+        energy = max(rounded_energy(best.energy), heat.task.target)
+        marks.append(Mark(energy, math.inf if is_pce else getattr(best, cost)))
     return marks
 
 
@@ -323,11 +316,11 @@ class Race(Batch):
                     spelt(statistics.median(figure(one.energy) for one in results))
                     for results in (ends, marks)
                 )
-                wins = [f"{by.won(solver)} of {len(marks)}" for by in (by_time, by_count)]
-                rows.append([RIVALS[solver], timed, *wins, equal])
+                wins = [f"{by.won(solver):.3g} of {len(marks)}" for by in (by_time, by_count)]
+                rows.append([RIVALS[solver], *wins, timed, equal])
         won = "Heats won by time", "Heats won by evaluations"
-        median = f"Median {self.captions.figure_name}"
-        return Table(("Solver", median, *won, "Median at equal evaluations"), rows)
+        medians = (f"Median {self.captions.figure_name} by {by}" for by in ("time", "evaluations"))
+        return Table(("Solver", *won, *medians), rows)
 
     @property
     def reached_target(self) -> bool:

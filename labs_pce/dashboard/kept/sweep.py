@@ -22,6 +22,17 @@ from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts, theme
 
 Axis = tuple[str, list[Any]]
+AXES = {
+    "alpha": ("alpha", "final_alpha"),
+    "beta": ("beta", "final_beta"),
+    "depth": ("depth",),
+    "paulis": ("paulis",),
+    "first_alpha": ("alpha",),
+    "final_alpha": ("final_alpha",),
+    "first_beta": ("beta",),
+    "final_beta": ("final_beta",),
+}
+"""The settings that each axis decides. Plain alpha and beta are held, as when they are typed."""
 
 
 def subject_of(axis: str) -> str:
@@ -64,14 +75,13 @@ class Sweep(Batch):
         return replace(cell, settings=fixed)
 
     @functools.cached_property
-    def _runnable(self) -> int:
-        """How many cells have settings that can be run."""
-        count = 0
+    def _runnable(self) -> list[Recipe]:
+        """Those of the cells whose settings can be run."""
+        cells = []
         for index in range(len(self.cells)):
             with contextlib.suppress(InputError):
-                self.recipe_of(index)
-                count += 1
-        return count
+                cells.append(self.recipe_of(index))
+        return cells
 
     def slices(self) -> pool.Slices:
         for index in range(len(self.cells)):
@@ -90,7 +100,7 @@ class Sweep(Batch):
 
     @property
     def finished(self) -> bool:
-        return len(self._filled) == (self._runnable if self.refusal else len(self.cells))
+        return len(self._filled) == len(self._runnable if self.refusal else self.cells)
 
     @property
     def progress(self) -> str:
@@ -99,24 +109,41 @@ class Sweep(Batch):
     @property
     def status(self) -> str:
         left_out = f" Some are left out: {self.refusal}." if self.refusal else ""
-        means = list(self._filled.values())
-        if self.finished and len(means) > 1 and len(set(means)) == 1:
+        if self.finished and len(self._filled) > 1 and not self.best():
             hint = "; try it without polish" if self.recipe.settings.polish else ""
             return f"{super().status}{left_out} All are level{hint}."
         return super().status + left_out
 
-    def best(self) -> int | None:
+    def best(self) -> list[int]:
+        """The cells that share the best mean; none if all are level."""
         filled = self._filled
-        choose = max if self.captions.higher_is_better else min
-        return choose(filled, key=lambda index: filled[index]) if filled else None
+        top = (max if self.captions.higher_is_better else min)(filled.values(), default=None)
+        best = [index for index, mean in filled.items() if mean == top]
+        return best if len(best) < len(filled) else []
 
     def _title(self, axis: str) -> str:
         is_held = axis in TUNABLE and self.recipe.settings.steps
         return f"held {axis}" if is_held else label_of(axis)
 
+    @functools.cached_property
+    def _description(self) -> str:
+        """Read from the cells, since a setting that was not given may follow the axes."""
+        cells = self._runnable or [self.recipe]
+        varied = f"{self._title(self.across[0])} and {self._title(self.up[0])} vary"
+        stated, followers = list(map(recipes.stated_values, cells)), []
+        for name in stated[0]:
+            values = {cell[name] for cell in stated if name in cell}
+            if len(values) > 1 and name not in AXES[self.across[0]] + AXES[self.up[0]]:
+                low, high = recipes.spelt(min(values)), recipes.spelt(max(values))
+                followers.append(f"{label_of(name)} (between {low} and {high})")
+        if followers:
+            varied += f", and with them {', '.join(followers)}"
+        first, *others = (recipes.summary(cell).split(", ") for cell in cells)
+        shared = [words for words in first if all(words in other for other in others)]
+        return f"{varied}; otherwise {', '.join(shared)}"
+
     def described(self) -> tuple[str, str]:
-        varied = f"{self._title(self.across[0])} and {self._title(self.up[0])}"
-        return f"{varied} vary; otherwise {recipes.summary(self.recipe)}", self.outcome
+        return self._description, self.outcome
 
     def state(self) -> tuple[states.Data, bytes]:
         plan = {"axes": [self.across, self.up], "restarts": self.restarts, "adapts": self.adapts}
@@ -134,7 +161,7 @@ class Sweep(Batch):
 
     @property
     def caption(self) -> str:
-        means = f"Means over {self.restarts} restarts, as {self.described()[0]}."
+        means = f"Means over {self.restarts} restarts, as {self._description}."
         return means + polishing(self.recipe)
 
     def chart(self) -> charts.Chart:
@@ -160,9 +187,9 @@ class Sweep(Batch):
             "hovertemplate": f"{across} %{{x}}, {up} %{{y}}: %{{z}}<extra></extra>",
         }
         outline = []
-        if (best := self.best()) is not None:
+        for best in self.best():
             y, x = divmod(best, len(xs))
             corners = {"x0": x - 0.5, "x1": x + 0.5, "y0": y - 0.5, "y1": y + 0.5}
-            outline = [{"type": "rect", **corners, "line": {"color": theme.VERMILION, "width": 3}}]
+            outline += [{"type": "rect", **corners, "line": {"color": theme.VERMILION, "width": 3}}]
         axis = {"type": "category", "showgrid": False, "showline": False, "fixedrange": True}
         return charts.chart([heatmap], across, up, xaxis=axis, yaxis=dict(axis), shapes=outline)

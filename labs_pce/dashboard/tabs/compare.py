@@ -39,6 +39,11 @@ class Contender:
     job: pool.Job
 
     @property
+    def label(self) -> str:
+        """Short enough to leave a chart its room. Names often differ only at the end."""
+        return self.name if len(self.name) <= 16 else f"{self.name[:9]}…{self.name[-6:]}"
+
+    @property
     def captions(self) -> Captions:
         return captions_of(self.recipe.settings.problem)
 
@@ -81,10 +86,10 @@ class Compare(Part):
         toolbar = screen.box("row toolbar", *tools)
         name = self.captions.figure_name
         spread = screen.plot(
-            self, self._spread_chart, f"{name.capitalize()}s for each run's settings", "live"
+            self, self._spread_chart, f"{name.capitalize()}s for each run's settings", "medium"
         )
-        loss = screen.plot(self, self._loss_chart, "Loss of each run", "live")
-        best = screen.plot(self, self._best_chart, f"Best {name} of each run", "live")
+        loss = screen.plot(self, self._loss_chart, "Loss of each run", "medium")
+        best = screen.plot(self, self._best_chart, f"Best {name} of each run", "medium")
         self._method = screen.text(classes="help")
         return screen.box(
             "stack",
@@ -182,7 +187,7 @@ class Compare(Part):
             cost = f"{one.spread.evaluations / count:,.0f}" if count else "…"
             finding = one.against(reference), mean_of(one.spread)
             rows.append([one.name, *finding, recipes.summary(one.recipe), found, cost])
-        against = "now" if reference is self._contenders[0] else reference.name[:20]
+        against = "now" if reference is self._contenders[0] else reference.label
         headings = ("Run", f"Against {against}", "Mean of restarts", "Settings", "Run's best")
         return Table((*headings, "Evaluations each"), rows)
 
@@ -190,7 +195,7 @@ class Compare(Part):
         violins = [
             {
                 "type": "violin",
-                "name": theme.plain(one.name),
+                "name": theme.plain(one.label),
                 "x0": place,
                 "y": [float(one.captions.spelt(figure)) for figure in one.spread.figures],
                 "line": {"color": one.look["color"], "width": 1.5},
@@ -210,7 +215,7 @@ class Compare(Part):
         lines = []
         for one in self._contenders:
             x, y = curve(one.run.live)
-            lines.append(charts.line(theme.plain(one.name), x, y, "", **one.look, **look))
+            lines.append(charts.line(theme.plain(one.label), x, y, "", **one.look, **look))
         return charts.chart(lines, "evaluations", title, showlegend=True, xaxis=charts.LOG_AXIS)
 
     def _loss_chart(self) -> charts.Chart:

@@ -4,7 +4,7 @@ import functools
 
 import panel as pn
 
-from labs_pce.dashboard.kept.race import COSTS, Race
+from labs_pce.dashboard.kept.race import COSTS, Race, rivals_on
 from labs_pce.dashboard.tabs.parts import BatchTab
 from labs_pce.dashboard.text import Table
 from labs_pce.plots import charts
@@ -14,16 +14,19 @@ HEATS = (1, 5, 11)
 
 
 _METHOD = (
-    "An evaluation of PCE is one loss and gradient. One of a local search is only one flipped sign "
-    "or swap, and costs far less. The control descends PCE's loss with no quantum state. A heat "
-    "goes to the lowest energy; among equals, to the first to reach it. By evaluations, each "
-    "solver gets the fewest that any made in its time; one that made more is rerun with that "
-    "budget. The winner has both the most heats and the best median; if nobody has, the leaders "
-    "are level. That is a count, not a significance test. Each heat takes the next seed, and bold "
-    "lines are medians of the timed runs. PCE's seconds are a simulator's. Shots and noise apply "
-    "only to solvers with a circuit. A win here is over these entrants alone. On LABS, memetic "
-    "search can beat tabu search, skew symmetry helps both more than it helps PCE, and a Legendre "
-    "sequence beats them all when N is large."
+    "The solver that wins the most heats wins the race; that is a count, not a significance test. "
+    "A heat is one run of each solver, with the next seed. It goes to the lowest energy, and among "
+    "equals to the first to reach it; a tie is split equally. What the warm start finds in its PCE "
+    "stage counts for PCE. By evaluations, each solver gets the fewest that any made in its time; "
+    "one that made more is rerun with that budget. An evaluation of PCE is one loss and gradient. "
+    "One of a local search is only one flipped sign or swap, and costs far less. The control "
+    "descends PCE's loss with no quantum state. Bold lines are medians of the timed runs. PCE's "
+    "seconds are a simulator's. Shots and noise apply only to solvers with a circuit. A win here "
+    "is over these entrants alone."
+)
+_ON_LABS = (
+    " Memetic search can beat tabu search, skew symmetry helps both more than it helps PCE, and a "
+    "Legendre sequence beats them all when N is large."
 )
 
 
@@ -50,7 +53,7 @@ class RaceTab(BatchTab[Race]):
             screen.box("card spaced", self._verdict, self._caption, self._standings),
             screen.box("pair", *cards),
             self._reached,
-            screen.box("card spaced", screen.text(_METHOD, "help")),
+            screen.box("card spaced", screen.text(self._method, "help")),
         )
 
     def _planned(self) -> Race:
@@ -61,6 +64,10 @@ class RaceTab(BatchTab[Race]):
     @property
     def _race(self) -> Race:
         return self._latest or self._planned()
+
+    @property
+    def _method(self) -> str:
+        return _METHOD + (_ON_LABS if "tabu" in rivals_on(self.captions.problem) else "")
 
     def refresh(self) -> None:
         screen, race = self.screen, self._race
@@ -74,8 +81,8 @@ class RaceTab(BatchTab[Race]):
         if not (race := self._latest):
             return {}
         return {
-            f"Race. {race.verdict or race.status}": race.standings(),
+            f"Race at N = {race.problem.size}. {race.verdict or race.status}": race.standings(),
             **({"Race to the best known energy": race.table()} if race.reached_target else {}),
             **{f"Race by {cost}": race.chart(cost) for cost in COSTS},
-            "How the race was judged": f"{race.caption} {race.status} {_METHOD}",
+            "How the race was judged": f"{race.caption} {race.status} {self._method}",
         }

@@ -14,7 +14,7 @@ from labs_pce.dashboard.text import Table
 from labs_pce.errors import InputError
 from labs_pce.formats.sequences.checking import Score, check_content
 from labs_pce.formats.sequences.notations import NOTATIONS
-from labs_pce.paper import published, stored
+from labs_pce.paper import published, qe_mts, stored
 from labs_pce.plots import charts
 
 MAX_UPLOAD_BYTES = 200_000
@@ -27,6 +27,13 @@ _CHOICES = {
     "Sizes": {"the paper's": "paper", "all that both ran": "all"},
     "Goal": {"the optimum": 0, "the second lowest energy": 1, "the third lowest": 2},
     "Cost": {"evaluations": "evaluations", "seconds": "cpu_seconds"},
+}
+_LEAST_SECONDS = 0.05
+_CAVEATS = {
+    "qe-mts": f"QE-MTS begins from {qe_mts.SHOTS:,} shots of a circuit, which as published are not "
+    "counted. At these sizes they already hold the optimum.",
+    "cpu_seconds": "Set-up takes milliseconds, so seconds are shown only for lengths from which "
+    f"both medians stay above {_LEAST_SECONDS} s. So few lengths give only a rough base.",
 }
 
 
@@ -132,7 +139,9 @@ class Results(Part):
         self._study.ask(*(choice.value for choice in self._choices))
         screen, fitting, scoring = self.screen, self._study.job, self._scores.job
         assert fitting and scoring
-        screen.say(self._status, fitting.error if fitting.done else "Fitting the stored runs…")
+        caveats = " ".join(_CAVEATS[c.value] for c in self._choices if c.value in _CAVEATS)
+        status = fitting.error or caveats
+        screen.say(self._status, status if fitting.done else "Fitting the stored runs…")
         screen.fill(self._fits, self._study.value[1])
         # The readers name the command line's flags; here they are the fields above the message.
         problem = scoring.error.replace("--notation", "notation").replace("--length", "length")
@@ -178,6 +187,11 @@ def study(rival: str, sizes: str, level: int, unit: str) -> tuple[charts.Chart, 
     runs = {name: stored.runs(name) for name in ("pce", rival)}
     # A base depends on the sizes fitted, so the two solvers get the same ones.
     shared = set(runs["pce"]["length"]) & set(runs[rival]["length"])
+    if unit == "cpu_seconds":
+        medians = [own.groupby("length")[unit].median() for own in runs.values()]
+        brief = [n for n in shared if min(median[n] for median in medians) < _LEAST_SECONDS]
+        if not (shared := {n for n in shared if n > max(brief, default=0)}):
+            raise InputError("These runs are so short that set-up dominates; choose evaluations.")
     lengths = sorted(shared & set(published.PAPER_SIZES) if sizes == "paper" else shared)
     figure = time_to_solution(runs, lengths=lengths, level=level, unit=unit, published=True)
     chart: charts.Chart = json.loads(figure.to_json())

@@ -9,10 +9,10 @@ import panel as pn
 from labs_pce.dashboard.kept import own, recipes
 from labs_pce.dashboard.kept.recipes import label_of
 from labs_pce.dashboard.kept.spread import EVALUATION
-from labs_pce.dashboard.kept.sweep import Sweep, subject_of
+from labs_pce.dashboard.kept.sweep import AXES, Sweep, subject_of
 from labs_pce.dashboard.tabs.parts import BatchTab
 from labs_pce.errors import InputError
-from labs_pce.limits import one_of
+from labs_pce.limits import one_of, real_number, whole_number
 from labs_pce.live.controls import TUNABLE, first_knob, max_depth
 from labs_pce.live.recipe import Recipe
 from labs_pce.pce.options import OPTIONS
@@ -21,17 +21,6 @@ from labs_pce.pce.settings import Settings
 from labs_pce.plots import charts
 from labs_pce.problem.presets import presets_of
 
-AXES = {
-    "alpha": ("alpha", "final_alpha"),
-    "beta": ("beta", "final_beta"),
-    "depth": ("depth",),
-    "paulis": ("paulis",),
-    "first_alpha": ("alpha",),
-    "final_alpha": ("final_alpha",),
-    "first_beta": ("beta",),
-    "final_beta": ("final_beta",),
-}
-"""The settings that each axis decides. Plain alpha and beta are held, as when they are typed."""
 RESTARTS = (2, 8, 32, 128, 512)
 MAX_VALUES = 15
 _IN_A_RANGE = 9
@@ -60,11 +49,15 @@ def read_values(axis: str, text: str, settings: Settings) -> list[Any]:
     low, high = OPTIONS[name].low, OPTIONS[name].high
     if name == "beta":
         low = max(presets_of(settings.problem).lowest_beta, -high)
+    elif name == "depth":
+        high = max_depth(settings.length)
     for value in values:
         if name == "paulis":
             one_of("a Pauli set", value, PAULI_SETS)
-        elif isinstance(value, str) or not low <= value <= high:
+        elif isinstance(value, str):
             raise InputError(f"{name} cannot be {value}; write a list, 1 2 4, or a range, 2 to 20")
+        else:
+            (whole_number if name == "depth" else real_number)(name, value, low, high)
     if is_range:
         spaced = np.linspace(values[0], values[1], _IN_A_RANGE)
         values = [round(v) if name == "depth" else float(f"{v:.4g}") for v in spaced]
@@ -146,8 +139,8 @@ class SweepTab(BatchTab[Sweep]):
             return
         cells = [list(map(recipes.spelt, cell)) for cell in sweep.cells]
         point = clicked and list(map(str, clicked[:2]))
-        if (index := cells.index(point) if point in cells else sweep.best()) is not None:
-            self.session.load(sweep.recipe_of(index))
+        if chosen := [cells.index(point)] if point in cells else sweep.best():
+            self.session.load(sweep.recipe_of(chosen[0]))
             self.session.news = f"Loaded {recipes.summary(self.session.recipe)}."
 
     def refresh(self) -> None:
@@ -157,7 +150,7 @@ class SweepTab(BatchTab[Sweep]):
         if bool(self._recipe.settings.steps) != self._anneals:
             self._anneals = bool(self._recipe.settings.steps)
             screen.show(self._restarts, value=2 if self._anneals else 128)
-        screen.show(self._best, disabled=not (self.session.mine and sweep))
+        screen.show(self._best, disabled=not (self.session.mine and sweep and sweep.best()))
         self._refresh_controls(" Click one to load its settings." if self.session.mine else "")
 
     def report(self) -> dict[str, charts.Chart | str]:
