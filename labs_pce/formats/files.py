@@ -113,7 +113,7 @@ def _refuse_oversize(data: bytes | str, name: str) -> None:
 
 
 @contextlib.contextmanager
-def _writing(path: PathLike) -> Iterator[Path]:
+def writing(path: PathLike) -> Iterator[Path]:
     """Gives the nearest folder that exists, and names whatever stops the writing."""
     given = user_path(path)
     try:
@@ -126,7 +126,7 @@ def _writing(path: PathLike) -> Iterator[Path]:
         if target.exists() and not os.access(target, os.W_OK):
             raise PermissionError("it is read-only")
         yield folder
-    except (OSError, ValueError) as error:
+    except (OSError, UnicodeError) as error:
         raise InputError(f"cannot write {path}: {_cause(error)}") from error
 
 
@@ -136,7 +136,7 @@ def check_writable(path: PathLike, what: str, is_own_kind: Callable[[Path], bool
     Call it before the work starts. An InputError from `is_own_kind` means no, so a reader will do.
     """
     target = user_path(path)
-    with _writing(path) as folder:
+    with writing(path) as folder:
         if target.exists() and not target.is_file():
             return  # A pipe or a device holds nothing to lose.
         tempfile.TemporaryFile(dir=folder).close()
@@ -160,7 +160,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace a file whole or not at all, making its folder if need be. Text becomes UTF-8."""
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     target = user_path(path)
-    with _writing(path):
+    with writing(path):
         if target.exists() and not target.is_file():
             target.write_bytes(data)  # A pipe or a device must be written to, not replaced.
             return

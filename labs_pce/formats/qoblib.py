@@ -60,7 +60,7 @@ def write_submission(
     summary = _summary(settings, runs) | {"Submitter": submitter, "Affiliation": affiliation}
     solution, table = checked_paths(folder, settings.length)
     home = table.parent
-    try:
+    with files.writing(table):
         home.mkdir(parents=True, exist_ok=True)
         # Jobs that run side by side may share a folder. This lock leaves no file behind.
         with SoftFileLock(home / ".lock", timeout=_SECONDS_FOR_LOCK):
@@ -82,8 +82,6 @@ def write_submission(
             files.write_atomically(solution, solution_text(best))
             # QOBLIB compares the header exactly, so it gets no apostrophes and no byte-order mark.
             files.write_atomically(table, ",".join(summary) + "\n" + format_row(cells))
-    except OSError as error:
-        raise InputError(f"cannot write {home}: {error.strerror or error}") from error
     return home, [f"{home}: {note}" for note in notes]
 
 

@@ -114,14 +114,12 @@ class Store:
         self._seen: tuple[int, ...] | None = None
         # Refuse another kind of file before putting a lock beside it.
         self._parse(self._read())
-        try:
+        with files.writing(path):
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._lock = FileLock(f"{self.path}.lock")
             with self._lock:
                 self._load()
                 self.path.open("ab").close()
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}") from error
 
     @property
     def rows(self) -> list[Cells]:

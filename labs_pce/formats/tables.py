@@ -258,12 +258,10 @@ def format_table(
         lines = [[cell.replace("|", r"\|") for cell in line] for line in lines]
     columns = []
     for head, *cells in zip(*lines, strict=True):
-        width = max(map(len, (head, *cells)))
+        width = max(3 if markdown else 0, *map(len, (head, *cells)))
         right = all(map(_FIGURE.fullmatch, cells))
         if markdown:
-            width = max(width, 3)
-            rule = "-" * (width - 1) + (":" if right else "-")
-            cells.insert(0, rule)
+            cells.insert(0, "-" * (width - 1) + (":" if right else "-"))
         pad = str.rjust if right else str.ljust
         columns.append([pad(cell, width) for cell in (head, *cells)])
     if markdown:

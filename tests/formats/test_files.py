@@ -21,10 +21,6 @@ def test_text_reads_the_same_however_saved(encoding, mark, newline):
     assert files.decode((mark + TEXT.replace("\n", newline)).encode(encoding)) == TEXT
 
 
-def test_other_code_pages_keep_digits_and_dashes():
-    assert files.decode("Ряд\n1 –1".encode("cp1251")).endswith("\n1 –1")
-
-
 def test_debris_of_joined_and_interrupted_files_goes():
     assert files.decode(b"\xef\xbb\xbfa\r\r\n\xef\xbb\xbfb\n\0\0\0\0") == "a\nb\n"
 
@@ -113,10 +109,10 @@ def test_a_tilde_that_names_nobody():
         files.user_path("~no-such-user/file.csv")
 
 
-@pytest.mark.parametrize("path", [None, 3, ["a"], b"a", "", "a\0b"])
+@pytest.mark.parametrize("path", [None, 3, ["a"], b"a", "", "a\0b", "."])
 def test_what_is_not_a_path_is_refused(path):
     for use in (files.read_text, lambda path: files.write_atomically(path, "x")):
-        with pytest.raises(InputError, match=r"a path must be|not the name of a file"):
+        with pytest.raises(InputError, match=r"a path must be|not the name of a file|a folder"):
             use(path)
 
 

@@ -15,6 +15,7 @@ import pytest
 
 from labs_pce import InputError, check
 from labs_pce.formats.sequences.checking import check_content
+from tests.formats.test_checking import ONE, TWO
 
 # Lengths and energies, computed without the package.
 SAMPLES = {
@@ -241,16 +242,17 @@ def test_damaged_printouts_are_read_or_refused():
     pieces = [*"+-01259af,;[]{}()\"'#:=.|&\\\n\t ", "0x", "N=", "energy", "...", "1e999", "\n[9] "]
     texts = [text for layouts in (LABELLED, BARE) for text, _, _ in printed(layouts, 0)]
     texts += [layout([record(rng, i, 12) for i in range(2)]) for layout in WHOLE]
-    for text in texts * 3:
-        for _ in range(3):
+    for text in texts * 3 + (ONE + TWO) * 6:
+        length = rng.choice([None, None, rng.randrange(2, 21)])
+        for _ in range(rng.choice([1, 3])):
             at = rng.randrange(len(text) + 1)
             text = text[:at] + rng.choice(pieces) + text[at + rng.choice([0, 1, 5, 40]) :]
         try:
-            scores = check_content(text, max_length=200)
+            scores = check_content(text, length, max_length=200)
         except InputError as error:
             assert "\n" not in str(error)
         else:
-            assert all(2 <= score.length <= 200 for score in scores)
+            assert all(2 <= each.length <= 200 and length in (None, each.length) for each in scores)
 
 
 def cost(text):

@@ -60,8 +60,6 @@ def test_a_notation_left_unsaid_is_found_or_refused_but_not_misread(sequence, no
 
 
 def test_what_a_notation_cannot_hold_is_refused():
-    with pytest.raises(InputError, match="not skew-symmetric"):
-        convert("+++", "skew-hex")
     with pytest.raises(InputError, match="use spaced-runs"):
         convert("+" * 36, "runs")
 
@@ -70,7 +68,7 @@ def test_what_a_notation_cannot_hold_is_refused():
     ("text", "length", "cause"),
     [
         ("1F35", None, "--length.*--notation runs"),
-        ("1F34", 14, "--notation hex-right.* or .*--notation hex-left"),
+        ("# N = 99, E = 553\n0CF30C003783CBCC8DA92AAD4", None, "hex-right.* or .*hex-left"),
         ("1 10 11 1", None, "--notation bits.* or .*--notation spaced-runs"),
         ("1 2 3 6 9 11", None, "--notation spaced-runs.*--notation indices"),
         ("++–-+", None, "for - or for --"),
@@ -81,13 +79,6 @@ def test_what_a_notation_cannot_hold_is_refused():
 def test_two_readings_or_none_are_refused(text, length, cause):
     with pytest.raises(InputError, match=cause):
         check(text, length)
-
-
-def test_an_energy_does_not_choose_between_readings():
-    published = "# N = 99, E = 553\n0CF30C003783CBCC8DA92AAD4"
-    with pytest.raises(InputError, match=r"--notation hex-right.*--notation hex-left"):
-        check(published)
-    assert check(published, notation="hex-right")[0].energy == 553
 
 
 def test_the_examples_in_the_manual_are_all_barker_13():

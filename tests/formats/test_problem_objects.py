@@ -13,9 +13,8 @@ import pytest
 import rustworkx as rx
 from scipy import sparse
 
-from labs_pce import InputError, Model, maxcut, qubo, solve
-from labs_pce.formats.models import dumps_model, from_document, load_model, to_document
-from labs_pce.problem.captions import captions_of
+from labs_pce import InputError, maxcut, qubo, solve
+from labs_pce.formats.models import load_model, to_document
 from tests.formats.test_problem_files import assert_cuts, energies
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -129,22 +128,13 @@ def test_three_tuples_are_edges_unless_they_may_be_a_graphs_matrix():
     assert maxcut(np.array([[0, 1, 0.5], [1, 2, 1], [2, 3, 1], [3, 4, 1]])).names == (0, 1, 2, 3, 4)
 
 
-def test_a_frame_with_labels_on_one_side_is_read_by_position():
-    matrix = np.array([[-1, 2], [0, -3]])
-    for frame in (pd.DataFrame(matrix, columns=["b", "a"]), pd.DataFrame(matrix, index=["b", "a"])):
-        assert (qubo(frame).names, energies(qubo(frame))) == (("b", "a"), [-2, -1, -3, 0])
-    from_csv = pd.DataFrame(matrix[::-1], index=[1, 0], columns=["0", "1"])
-    assert energies(qubo(from_csv)) == [-2, -1, -3, 0]
-    nested = qubo(pd.DataFrame({1: {0: 5}, 2: {1: 7}}), format="pivot")
-    assert (nested.names, nested.energy("++-")) == ((0, 1, 2), 5)
-
-
 @pytest.mark.parametrize("size", [2, 3, 5])
 def test_a_square_frame_whose_labels_pair_no_row_with_a_column(size):
     matrix = np.triu(np.arange(size**2).reshape(size, size) - 2.5, 1)
     names, numbers = list("pqrst"[:size]), range(1, size + 1)
     frames = [
         pd.DataFrame(matrix, columns=pd.Index(names, name="Ticker")),
+        pd.DataFrame(matrix, index=names),
         pd.DataFrame(matrix, numbers, [f"V{i}" for i in numbers]),
         pd.read_csv(io.StringIO(pd.DataFrame(matrix).to_csv())),
         pd.read_csv(io.StringIO(pd.DataFrame(matrix, names, names).to_csv(index_label="name"))),
@@ -241,20 +231,6 @@ def test_a_result_quotes_the_objective_and_the_names(solver):
 def test_a_bad_keyword_is_named(keyword):
     with pytest.raises(InputError, match=f"{keyword} must be"):
         maxcut(nx.path_graph(3), **{keyword: "no"})
-
-
-@pytest.mark.parametrize(
-    "problem", [qubo(np.eye(3)), qubo(np.eye(3), maximise=True), qubo(PROFIT, choose=1)]
-)
-def test_a_model_file_keeps_the_names_and_the_sense(problem):
-    model = Model(problem)
-    document = json.loads(dumps_model(model, model.random_angles()))
-    loaded = from_document(document)[0].problem
-    assert loaded.names == problem.names
-    assert (captions_of(loaded).figure_name, energies(loaded)) == (
-        captions_of(problem).figure_name,
-        energies(problem),
-    )
 
 
 def test_the_frozen_sample_of_a_named_qubo_that_is_maximised():

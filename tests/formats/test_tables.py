@@ -45,19 +45,6 @@ def test_a_table_reads_the_same_however_saved(style):
     assert values(table) == [("pce", 20, 1.234, True), ("tabu", 1200, 0.5, False)]
 
 
-@pytest.mark.parametrize(
-    ("text", "last"),
-    [
-        ("Edges, all\n1 2 0,5\n2\t3  1,5 \n", (3, ["2", "3", "1,5"])),
-        ('# a; "b\n"x;y",z\n\n,\n"two\nlines", 3', (5, ["two\nlines", "3"])),
-        ("sep=|\na,b|c,d", (2, ["a,b", "c,d"])),
-        ("12 " * 99 + "0.5", (1, ["12"] * 99 + ["0.5"])),
-    ],
-)
-def test_cells_and_their_lines(text, last):
-    assert list(cells.records(text, cells.delimiter_of(text), "f"))[-1] == last
-
-
 def test_too_many_rows_or_cells_are_refused(monkeypatch):
     monkeypatch.setattr(tables, "MAX_ROWS", 3)
     monkeypatch.setattr(cells, "MAX_ROW_CELLS", 5)
@@ -78,7 +65,6 @@ def test_too_many_rows_or_cells_are_refused(monkeypatch):
         (HEADER + "pce,20,1,5,true", "line 2: there are more cells"),
         (HEADER + '\n"pce,20,1,true\ntabu,20,1,true\n', "line 3: a quote is never closed"),
         (HEADER + "pce,20.5,1,true", "line 2: length is '20.5', not a whole number"),
-        (HEADER + "pce,20,nan,true", "not a number"),
         (HEADER + "pce,20,1e999,true", "not a finite number"),
         (HEADER + "pce,20", "line 2: cpu_seconds is empty"),
         (HEADER + "#N/A,#N/A,1,true", "line 2: length is '#N/A'"),

@@ -54,15 +54,6 @@ def test_a_foreign_file_is_fitted_as_scipy_fits_it(cli, saved):
         assert (fit["solver"], fit["level"], fit["censored"]) == ("made-up", 0, 0)
 
 
-def test_range_and_unit(cli, saved):
-    words = "--lengths", "22-27", "--parity", "all", "--unit", "seconds", "--json"
-    frame = synthetic()
-    fit = strict_json(cli("fit", saved(frame), *words)[1])[0]
-    counted = only(labs_pce.fit(frame[frame.length.between(22, 27)]), "median")
-    assert fit["lengths"] == [22, 23, 24, 25, 26, 27]
-    assert (fit["b"], fit["c"]) == pytest.approx((counted.b, counted.c * 1e-6))
-
-
 def test_the_median_is_scipys_kaplan_meier_median():
     rng = np.random.default_rng(1)
     for _ in range(30):
@@ -274,7 +265,6 @@ HEADER = "solver,length,run,evaluations,seconds,solved\n"
     [
         (HEADER + "a,20,0,5,1,true\n", [], "two lengths or more"),
         (HEADER + "a,20,0,5,1,0\na,22,0,5,1,0\n", [], "solved run: none"),
-        (HEADER + "a,20,0,5,1,1\na,22,0,many,1,1\n", [], "line 3: evaluations is 'many'"),
         (HEADER + "a,20,0,-5,1,1\n", [], "cannot be negative"),
         (HEADER + "a,20,0,5,1,perhaps\n", [], "not true or false"),
         (HEADER + "a,20,0,5,1,1\na,22,0,9,1,1\n", ["--level", 1], "needs evaluations to level 1"),

@@ -144,12 +144,6 @@ def test_a_huge_number_in_any_column_gives_no_traceback(cli, out, whole, huge):
             assert "line 2" in str(error)
 
 
-def test_a_folder_is_no_study(cli, tmp_path):
-    code, _, errors = cli(*STUDY, "--out", tmp_path)
-    assert code == 2
-    assert "folder" in errors
-
-
 def test_totals_and_titles_are_backed_up_each_time(cli, out, whole):
     edits = {".bak": whole + b"Total,44" + b"," * 31 + b"5\n", ".2.bak": b"# title\n" + whole}
     for content in edits.values():

@@ -14,10 +14,9 @@ from labs_pce.errors import InputError
 from labs_pce.formats import files
 from labs_pce.formats.sequences import notations
 from labs_pce.formats.sequences.figures import Entry, disagreements
-from labs_pce.formats.sequences.lines import in_lines, is_plain
+from labs_pce.formats.sequences.lines import in_lines, in_table, is_plain
 from labs_pce.formats.sequences.notations import NOTATIONS, BadCellError, is_element, split_cells
 from labs_pce.formats.sequences.printouts import unfolded
-from labs_pce.formats.sequences.tables import in_table
 from labs_pce.problem import labs
 from labs_pce.problem.base import spell
 from labs_pce.problem.records import best_known, standing
@@ -89,9 +88,6 @@ def check(source: Source, length: int | None = None, *, notation: str | None = N
         and (os.path.exists(source) or (len(source) < 300 and _FILE_NAME.fullmatch(source)))  # noqa: PTH110
     ):
         return check_content(files.read_bytes(source), length, notation=notation, name=str(source))
-    if isinstance(source, list | tuple) and source and all(isinstance(s, str) for s in source):
-        lines = [str(text) for text in source]
-        source = "\n".join(text if is_element(text) else f"sequence: {text}" for text in lines)
     name = "the text" if isinstance(source, str | bytes) else "the array"
     return check_content(source, length, notation=notation, name=name)
 
@@ -176,7 +172,7 @@ def _array_entries(array: Any) -> Iterator[Entry]:
     except ValueError:
         raise InputError("its rows have different lengths") from None
     if values.dtype.kind not in "biuf" or values.ndim not in (1, 2) or not values.size:
-        raise InputError("it must hold numbers in one or two dimensions")
+        raise InputError("it must hold numbers in one or two dimensions; join texts with newlines")
     for number, row in enumerate([values.ravel()] if values.shape[1:] in ((), (1,)) else values, 1):
         low = 0 if (row == 0).any() else -1
         for stray in np.flatnonzero((row != 1) & (row != low))[:1]:

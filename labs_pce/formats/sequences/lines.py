@@ -1,4 +1,4 @@
-"""The sequences of a text, line by line.
+"""The sequences of a text: line by line, or under the header of a table.
 
 Signs, lists and long bit strings count wherever they stand. Other notations look like ordinary
 numbers, so they count only where they stand alone, are labelled, or are asked for.
@@ -9,12 +9,12 @@ import re
 from collections.abc import Iterator
 
 from labs_pce.errors import InputError
-from labs_pce.formats.cells import COMMENT_MARK, SPREADSHEET_ERROR
-from labs_pce.formats.sequences.figures import FIGURE, Entry, attach
+from labs_pce.formats.cells import COMMENT_MARK, SPREADSHEET_ERROR, delimiter_of, records
+from labs_pce.formats.sequences.figures import FIGURE, Entry, Figure, attach, figure_named
 from labs_pce.formats.sequences.notations import ELEMENT, ELEMENTWISE, is_element, split_cells
 
 # Each label is sought at the end of a heading, or of the text before a word.
-SEQUENCE_LABEL = re.compile(
+_SEQUENCE_LABEL = re.compile(
     r"""
     (?<![a-z/])
     (?: sequence | seq | bit\ ?string | spins | hex | rle | run[ _-]lengths? | indices
@@ -23,9 +23,9 @@ SEQUENCE_LABEL = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE,
 )
-COUNT_LABEL = re.compile(r"(?i)(?<![a-z])(?:seed|step|id|shot|count|eval\w*|iter\w*)s?\W*$")
+_COUNT_LABEL = re.compile(r"(?i)(?<![a-z])(?:seed|step|id|shot|count|eval\w*|iter\w*)s?\W*$")
 _AFTER_LABEL = re.compile(r"([:=>\t]|  )\W*$")  # One blank is too little: "sequence 12" is prose.
-COMMENT = re.compile(rf"(?<!\S){COMMENT_MARK}")
+_COMMENT = re.compile(rf"(?<!\S){COMMENT_MARK}")
 
 # These patterns let damage into a sequence, so that it is refused with its place, not skipped.
 _STRING = re.compile(
@@ -67,6 +67,14 @@ _PUBLISHED_ROW = re.compile(
     re.VERBOSE,
 )
 
+Rows = list[tuple[int, list[str]]]
+_SAMPLE = 200
+_BRACKETS = re.compile(r"[\[(][^\[(\])\n]*+[\])]")
+_TWO_WORD_HEADING = re.compile(r"(?i)(merit|peak|best) (?=[fse])")  # such as "merit factor"
+_ELEMENT_HEADING = re.compile(r"[a-zA-Z_]{0,5}\[?\d+\]?")  # 3, s3 or spin[3]
+_NO_HEADING = re.compile(r"[:=]|^-?\d")
+_REMARK = re.compile(r"\(.{0,40}\)")  # as in "spins (1=up)"
+
 
 def is_plain(text: str) -> bool:
     """Whether it can only be a sequence: signs, many bits, or cells that are mostly elements."""
@@ -87,7 +95,7 @@ def in_lines(text: str, length: int | None, notation: str | None, most: int) -> 
     for whole in text.split("\n"):
         line, following = following, following + 1 + whole.count("\v")
         # A stated figure is blanked out, and the colon keeps its neighbours apart.
-        content = FIGURE.sub(lambda found: ":".ljust(len(found[0])), COMMENT.split(whole, 1)[0])
+        content = FIGURE.sub(lambda found: ":".ljust(len(found[0])), _COMMENT.split(whole, 1)[0])
         found = list(itertools.islice(_in_line(content, line, notation), most + 1))
         entries += found
         if not found and (entry := _standing_alone(content, line)):
@@ -117,7 +125,7 @@ def _in_line(content: str, line: int, notation: str | None) -> Iterator[Entry]:
             if place == 0:
                 is_enclosed = before.endswith(("[", '"', "'")) and _SHORT.fullmatch(text)
                 counts = counts or bool(is_enclosed) or _is_asked_for(text, notation)
-            if counts and not COUNT_LABEL.search(before):
+            if counts and not _COUNT_LABEL.search(before):
                 yield Entry(text, line, start + 1, before, alone=text == whole)
                 if place == 0:
                     break
@@ -135,7 +143,7 @@ def _row_then_words(row: re.Match[str]) -> Iterator[tuple[str, int]]:
 
 def _is_labelled(text: str, before: str) -> bool:
     return bool(
-        _CODE.fullmatch(text) and _AFTER_LABEL.search(before) and SEQUENCE_LABEL.search(before)
+        _CODE.fullmatch(text) and _AFTER_LABEL.search(before) and _SEQUENCE_LABEL.search(before)
     )
 
 
@@ -191,3 +199,50 @@ def _unwrapped(entries: list[Entry], length: int | None, notation: str | None) -
                 f"(--length {total}) or several (--notation bits)"
             )
     return [entry for block in blocks for entry in block]
+
+
+def in_table(text: str, notation: str | None, most: int) -> list[Entry]:
+    """Those in one column under a header, or with a column for each element; else nothing."""
+    if "\n" not in text.strip() or text.lstrip()[0] in "[{<":
+        return []
+    text = _TWO_WORD_HEADING.sub(r"\1_", text).replace("&", "|")
+    delimiter = delimiter_of(_BRACKETS.sub("x", text))
+    if delimiter == " ":  # A list in brackets is one cell.
+        text = _BRACKETS.sub(lambda found: found[0].replace(" ", "\v"), text)
+    try:
+        rows = [row for row in records(text, delimiter, "it") if "".join(row[1]).strip("-=:")]
+    except InputError:  # The quotes of a log need not be closed.
+        return []
+    for at, ((_, header), (_, below)) in enumerate(itertools.pairwise(rows[:_SAMPLE])):
+        if any(map(is_plain, header)):
+            break
+        names = [_REMARK.sub("", cell).strip("#%{} ") for cell in header if cell != "#"]
+        worded = not any(map(_NO_HEADING.search, names))
+        if (worded or names[:3] == ["", "0", "1"]) and 1 < len(names) == len(below):
+            body = [row for row in rows[at + 1 :] if row[1] != header]
+            body = [(line, cells) for line, cells in body if not _COMMENT.match(cells[0])]
+            if len(body) > most and any(map(is_plain, below)):
+                raise InputError(f"it is over the limit of {most} sequences")
+            if re.search(r"[\d+]", "".join(below)) and (found := [*_cells(names, body, notation)]):
+                return found
+    return []
+
+
+def _cells(names: list[str], rows: Rows, notation: str | None) -> Iterator[Entry]:
+    rows = [(line, cells + [""] * (len(names) - len(cells))) for line, cells in rows]
+    figures = {i: figure for i, name in enumerate(names) if (figure := figure_named(name))}
+    others = [i for i, name in enumerate(names) if not (i in figures or _COUNT_LABEL.search(name))]
+    sample = [cells for _, cells in rows[:_SAMPLE]]
+    plain = [i for i in others if 2 * sum(is_plain(cells[i]) for cells in sample) > len(sample)]
+    named = [i for i in others if _SEQUENCE_LABEL.search(names[i]) or names[i].lower() == notation]
+    columns = [i for i in named if i in plain] or plain or named[:1]
+    elements = [i for i in others if _ELEMENT_HEADING.fullmatch(names[i])]
+    for line, cells in rows if columns or len(elements) > 2 else []:
+        if any(cells[len(names) :]):
+            raise InputError(f"line {line} has more cells than the header")
+        stated = [Figure(name, cells[i]) for i, name in figures.items() if cells[i]]
+        for i in columns:
+            yield Entry(cells[i].lstrip("'"), line, i + 1, names[i], stated, in_table=True)
+        if not columns:
+            row = ",".join(cells[i] for i in elements).rstrip(",")
+            yield Entry(row, line, elements[0] + 1, "", stated, in_table=True)
