@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 from labs_pce.dashboard import pool
 from labs_pce.dashboard.kept import own, recipes, states
 from labs_pce.dashboard.kept.store import Entry
+from labs_pce.dashboard.text import counted
 from labs_pce.formats.migrations.dashboard import why_not_resumed
 from labs_pce.live.recipe import Recipe
 from labs_pce.live.run import LiveRun
@@ -120,7 +121,7 @@ class Run(Item):
         if frame.best:
             captions = captions_of(recipe.settings.problem)
             figure = f"{captions.figure_name} {captions.spelt(captions.figure(frame.best.energy))}"
-            outcome = f"{figure} in {frame.counts.evaluations:,} evaluations"
+            outcome = f"{figure} in {counted(frame.counts.evaluations, 'evaluation')}"
         return recipes.summary(recipe), outcome
 
     def state(self) -> tuple[states.Data, bytes]:

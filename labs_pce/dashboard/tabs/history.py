@@ -17,6 +17,7 @@ from labs_pce.dashboard.text import Table
 from labs_pce.errors import InputError
 from labs_pce.plots import charts, live
 
+_COLUMNS = "Name", "Outcome", "Settings"
 _KINDS: dict[str, type[Item]] = {kind.kind: kind for kind in (Run, Sweep, Race)}
 
 
@@ -28,6 +29,7 @@ class HistoryTab(Part):
         self._go_to = go_to
         self._entries: list[Entry] = []
         self._id = self._to_delete = ""
+        self._is_stale = False
 
     def build(self) -> pn.Column:
         screen, name = self.screen, self.captions.figure_name
@@ -38,14 +40,14 @@ class HistoryTab(Part):
             disabled=True,
             selectable=1,
             theme="simple",
-            layout="fit_data_stretch",
+            layout="fit_columns",
             height=260,
             sizing_mode="stretch_width",
             pagination=None,
-            # Tabulator measures a column only once, so a longer name has to wrap.
+            # Cells wrap, since two runs may differ only in the last word of their settings.
             widths={"Name": 170, "Outcome": 290},
-            formatters={name: {"type": "textarea"} for name in ("Name", "Outcome")},
-            configuration={"columnDefaults": {"headerSort": False}},
+            formatters={name: {"type": "textarea"} for name in _COLUMNS},
+            configuration={"columnDefaults": {"headerSort": False, "minWidth": 170}},
             **screen.look("history"),
         )
         screen.on(self._table, self._choose, "selection")
@@ -92,6 +94,7 @@ class HistoryTab(Part):
         raise InputError("choose a run in the history first")
 
     def _choose(self, rows: list[int]) -> None:
+        self._is_stale = False
         if rows and rows[0] < len(self._entries):
             self._id, self._to_delete = self._entries[rows[0]].id, ""
         self.screen.show(self._name, value=self._entry.name)
@@ -121,20 +124,23 @@ class HistoryTab(Part):
             ]
             for entry in self._entries
         ]
-        return Table(("Name", "Outcome", "Settings"), rows).frame()
+        return Table(_COLUMNS, rows).frame()
+
+    def closed(self) -> None:
+        self._is_stale = True
 
     def refresh(self) -> None:
-        show, before = self.screen.show, [(entry.id, entry.title) for entry in self._entries]
+        show, before = self.screen.show, [entry.id for entry in self._entries]
         self._entries = self.session.history.entries(self.session.visitor)
         ids, rows = [entry.id for entry in self._entries], self._rows()
-        if [(entry.id, entry.title) for entry in self._entries] != before:
+        if ids != before or (ids and self._is_stale):
             with self.screen.showing():
                 self._table.value = rows
+            if ids:
+                # New rows scroll the table to its top, so any other would be out of sight.
+                self._choose([0])
         elif len(changed := rows[(rows != self._table.value).any(axis=1)]):
             self._table.patch(changed)
-        # A new first row pushes the others down, where a chosen one would be out of sight.
-        if ids and (self._id not in ids or ids[0] != before[0][0]):
-            self._choose([0])
         show(self._table, selection=[ids.index(self._id)] if ids else [])
         show(self._name, placeholder=self._entry.title if ids else "")
         asked = bool(ids) and self._to_delete == self._id

@@ -180,6 +180,8 @@ class Screen(param.Parameterized):
     def answer(self, request: dict[str, list[Any]]) -> str:
         """The request lists the plots on the page, and the version it has of those it wants."""
         parts = {self._plots[key][0] for key in request["present"]}
+        for part in self._open - parts:
+            part.closed()
         if parts != self._open:
             self._open, self._refreshed = parts, 0
         wait = _PROGRESSING if any(part.busy for part in parts) else _IDLE
@@ -235,6 +237,9 @@ class Part(Viewer):
     def busy(self) -> bool:
         """Whether it will change without the visitor doing anything."""
         return False
+
+    def closed(self) -> None:
+        """Its tab has been left."""
 
     def refresh(self) -> None:
         """Bring the widgets up to date."""

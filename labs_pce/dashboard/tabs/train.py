@@ -216,8 +216,8 @@ class Train(Part):
         best = _signs(frame.best.sequence if frame.best else None, length)
         strips = f"<span>Sequence now</span>{now}<span>Best so far</span>{best}"
         show(self._sequences, object=f'<div class="strips">{strips}</div>')
-        sides = (f"<p><b>{side}</b> {escape(names)}</p>" for side, names in self._sides().items())
-        show(self._partition, object="".join(sides), visible=bool(self._sides()))
+        sides = [f"<p><b>{side}</b> {escape(names)}</p>" for side, names in self._sides().items()]
+        show(self._partition, object="".join(sides), visible=bool(sides))
         show(self._status, object=f'<p role="status">{status} <b>{_news(run)}</b></p>')
 
     def _sides(self) -> dict[str, str]:
