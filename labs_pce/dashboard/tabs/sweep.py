@@ -49,15 +49,15 @@ def read_values(axis: str, text: str, settings: Settings) -> list[Any]:
     low, high = OPTIONS[name].low, OPTIONS[name].high
     if name == "beta":
         low = max(presets_of(settings.problem).lowest_beta, -high)
-    elif name == "depth":
-        high = max_depth(settings.length)
     for value in values:
         if name == "paulis":
             one_of("a Pauli set", value, PAULI_SETS)
         elif isinstance(value, str):
             raise InputError(f"{name} cannot be {value}; write a list, 1 2 4, or a range, 2 to 20")
+        elif name == "depth":
+            whole_number(name, value, 1, max_depth(settings.length))
         else:
-            (whole_number if name == "depth" else real_number)(name, value, low, high)
+            real_number(name, value, low, high)
     if is_range:
         spaced = np.linspace(values[0], values[1], _IN_A_RANGE)
         values = [round(v) if name == "depth" else float(f"{v:.4g}") for v in spaced]
