@@ -27,7 +27,6 @@ from labs_pce.formats.files import write_atomically
 from labs_pce.workbook.board import PLOTLY_MIME
 from labs_pce.workbook.copies import STAMP, fingerprint, shipped_notebooks
 
-WIDGET_MIME = "application/vnd.jupyter.widget-view+json"
 WIDTH = 860
 SCALE = 1.5
 METADATA = {
@@ -115,15 +114,15 @@ def remark(text: str) -> NotebookNode:
 async def stills(browser: kaleido.Kaleido, output: NotebookNode) -> list[NotebookNode]:
     """What stands for an output where there is neither a kernel nor JavaScript."""
     data = output.get("data", {})
-    if data.get("text/html", "").startswith("<style>"):
-        return []  # That of `use_style`, which is for live figures.
-    if "http://127.0.0.1:" in output.get("text", ""):
-        return [remark("Run the cell to get an address.")]  # This one died with the kernel.
+    if PLOTLY_MIME not in data and re.match(r"\s*<(style>|script)", data.get("text/html", "")):
+        return []  # Those of `use_style`, which are for live figures.
+    if "http://127.0.0.1:" in data.get("text/markdown", ""):
+        return [remark("For a link, run the cells down to here.")]  # It dies with the kernel.
     if PLOTLY_MIME not in data:
         return [output]
     shown = [await picture(browser, data[PLOTLY_MIME])]
-    if WIDGET_MIME in data:
-        shown.append(remark(f"A still. Run the cell to get {data['text/plain']}."))
+    if "text/plain" in data:  # Only a widget has it.
+        shown.append(remark(f"A still. Run the cells down to here to get {data['text/plain']}."))
     return shown
 
 

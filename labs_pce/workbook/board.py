@@ -8,11 +8,13 @@ from typing import Any
 import anywidget
 import ipywidgets
 import traitlets
+from plotly.graph_objects import Figure
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
 from labs_pce.plots import theme
 from labs_pce.plots.charts import Chart
+from labs_pce.workbook.figures import is_unattended
 from labs_pce.workbook.jupyterlab import NOTEBOOK_CSS
 
 PLOTLY_MIME = "application/vnd.plotly.v1+json"
@@ -105,5 +107,8 @@ class Board(ipywidgets.VBox):
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """Viewers that cannot show the widget fall back on the figure as it stands."""
-        still = {PLOTLY_MIME: json.loads(self.plot.figure), "text/plain": self.hint}
+        figure = json.loads(self.plot.figure)
+        still = {PLOTLY_MIME: figure, "text/plain": self.hint}
+        if is_unattended():
+            return dict(Figure(figure)._repr_mimebundle_()) | still
         return super()._repr_mimebundle_(**options) | still

@@ -129,7 +129,7 @@ def _shared_budget(fairest_state: Answer) -> None:
         expect(f"reading the correlators of {trial}", held, x / np.sqrt(len(x)), 1e-4)
 
 
-@exercise("Add up the matrices, each times its sign. See np.linalg.eigvalsh.")
+@exercise("Add up the signed matrices, and see np.linalg.eigvalsh. A mean divides by len(words).")
 def _favourites(strength: Answer) -> None:
     for x, words, largest in (
         ([1, 1, 1], ("ZI", "IZ", "ZZ"), 1),
@@ -165,7 +165,10 @@ def _chain_rule(slopes: Answer) -> None:
         expect(f"slopes({y}, {beta})", slopes(np.array(y), beta), right)
 
 
-@exercise("loss_and_gradient(point) returns two things. Call it once a step, before you move.")
+@exercise(
+    "Each step, unpack loss, gradient = loss_and_gradient(point). Scale the old velocity alone, "
+    "subtract the gradient's share, and only then add the velocity to the point."
+)
 def _momentum(heavy_ball: Answer) -> None:
     steepness, visited = np.array([1000.0, 100.0]), []
 

@@ -33,7 +33,7 @@ FIGURES = {
 def use_style() -> None:
     """Give the plotly figures that follow the look of the package's own.
 
-    In JupyterLab's dark theme they turn dark.
+    In JupyterLab's dark theme they turn dark. Under `nbconvert --execute` they are stored as HTML.
 
     Examples
     --------
@@ -48,6 +48,14 @@ def use_style() -> None:
     px.defaults.height = 360
     if hasattr(get_ipython(), "kernel"):
         display_html(f"<style>{NOTEBOOK_CSS}</style>", raw=True)
+    if is_unattended():
+        pio.renderers.default = "plotly_mimetype+notebook"
+
+
+def is_unattended() -> bool:
+    """Whether a program such as nbconvert runs the cell, so that no browser will draw for it."""
+    request = getattr(get_ipython(), "parent_header", None) or {}
+    return request.get("content", {}).get("allow_stdin") is False
 
 
 def _figure_of(chart: Chart, height: int = 340) -> Figure:

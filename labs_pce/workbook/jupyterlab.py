@@ -60,7 +60,13 @@ def _configure(folder: Path) -> None:
         "display_name": "Python 3",
         "language": "python",
     }
-    viewers = {"defaultViewers": {"markdown": "Markdown Preview"}}
+    settings = {
+        "@jupyterlab/docmanager-extension:plugin": {
+            "defaultViewers": {"markdown": "Markdown Preview"}
+        },
+        # A kernel that outlived its tab would train unseen, and lose its widgets when reopened.
+        "@jupyterlab/notebook-extension:tracker": {"kernelShutdown": True},
+    }
     # The style sheet darkens the stored figures before any cell has run.
     server = [
         "c.LabApp.custom_css = True",
@@ -72,9 +78,7 @@ def _configure(folder: Path) -> None:
         server.append(f"c.ServerApp.terminado_settings.update({{'shell_command': {shell!r}}})")
     for name, text in {
         "kernels/python3/kernel.json": json.dumps(kernel),
-        "labconfig/default_setting_overrides.json": json.dumps(
-            {"@jupyterlab/docmanager-extension:plugin": viewers}
-        ),
+        "labconfig/default_setting_overrides.json": json.dumps(settings),
         "jupyter_lab_config.py": "\n".join(server),
         "custom.css": NOTEBOOK_CSS,
     }.items():

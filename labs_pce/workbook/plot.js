@@ -3,14 +3,16 @@
 const PLOTLY_MIME = "application/vnd.plotly.v1+json";
 const WIDGET_MIME = "application/vnd.jupyter.widget-view+json";
 const STILL_OF = "labs_pce_still_of";
-const STILL_NOTE = "This is the last picture. Run the cell to bring back its controls.";
+const STILL_NOTE = "This is the last picture. For its controls, run the cells down to here.";
+const STILL_WIDTH = 860;
+const AXIS_WIDTH = 85;
 const NOTE_HEIGHT = 30;
 const GONE = "The kernel has stopped, or is out of reach. Run the cell again, after those above it.";
 const CONFIG = { displaylogo: false, showSendToCloud: false };
 const REST_PER_REDRAW = 2;
 const shared = (globalThis.labsPcePlots ??= {});
 
-function plotly(model) {
+function loadPlotly(model) {
   shared.loaded ??= new Promise((resolve) => (shared.resolve = resolve));
   model.on("msg:custom", (_, [source]) => {
     if (!shared.library) {
@@ -23,18 +25,21 @@ function plotly(model) {
     }
   });
   if (!shared.library) model.send("plotly");
-  return shared.loaded;
 }
 
-function still(figure) {
+async function still(figure) {
   const { data, layout } = JSON.parse(figure);
-  const top = layout.margin?.t ?? layout.template.layout?.margin?.t ?? 100;
+  const bottom = layout.margin?.b ?? layout.template.layout?.margin?.b ?? 80;
   const note = { text: `<i>${STILL_NOTE}</i>`, showarrow: false, font: { size: 13 } };
-  const place = { xref: "paper", x: 0, xanchor: "left", yref: "paper", y: 1, yanchor: "bottom" };
-  layout.annotations = [...(layout.annotations ?? []), { ...note, ...place, yshift: top + 6 }];
-  layout.margin = { ...layout.margin, t: top + NOTE_HEIGHT };
+  const place = { xref: "paper", x: 0, xanchor: "left", yref: "paper", y: 0, yanchor: "top" };
+  layout.annotations = [...(layout.annotations ?? []), { ...note, ...place, yshift: -bottom - 6 }];
+  layout.margin = { ...layout.margin, b: bottom + NOTE_HEIGHT };
   layout.height += NOTE_HEIGHT;
-  return { [PLOTLY_MIME]: { data, layout, config: CONFIG }, "text/plain": STILL_NOTE };
+  const bundle = { [PLOTLY_MIME]: { data, layout, config: CONFIG }, "text/plain": STILL_NOTE };
+  // Exports and GitHub show only the PNG. A save must neither wait for plotly.js nor fail with it.
+  const size = { width: STILL_WIDTH, height: layout.height };
+  const png = await shared.library?.toImage({ data, layout }, size).catch(console.error);
+  return png ? { ...bundle, "image/png": png.split(",")[1] } : bundle;
 }
 
 function* outputsOf(notebook) {
@@ -49,16 +54,22 @@ function* outputsOf(notebook) {
 // the notebook is saved, the file gets the last picture in its place.
 function saveAsStill(model, notebook) {
   const id = () => model.get("board_id");
-  notebook.saveState.connect((_, state) => {
-    if (state !== "started") return;
-    for (const { cell, index, output } of outputsOf(notebook)) {
-      if (output.data[WIDGET_MIME]?.model_id !== id()) continue;
-      const data = still(model.get("figure"));
-      const saved = { ...output.toJSON(), data, metadata: { [STILL_OF]: id() } };
-      // A silent change reaches the file, and leaves the widget on the screen.
-      cell.sharedModel.updateOutputs(index, index + 1, [saved], "silent-change");
-    }
-  });
+  const views = () =>
+    [...outputsOf(notebook)].filter(({ output }) => output.data[WIDGET_MIME]?.model_id === id());
+  // The signal `saveState` would not wait for the picture to be drawn.
+  for (const method of ["save", "saveAs"]) {
+    const save = notebook[method].bind(notebook);
+    notebook[method] = async (...options) => {
+      if (!views().length) return save(...options);
+      const data = await still(model.get("figure"));
+      for (const { cell, index, output } of views()) {
+        const saved = { ...output.toJSON(), data, metadata: { [STILL_OF]: id() } };
+        // A silent change reaches the file, and leaves the widget on the screen.
+        cell.sharedModel.updateOutputs(index, index + 1, [saved], "silent-change");
+      }
+      return save(...options);
+    };
+  }
   // A notebook that is opened while its kernel still runs gets the widget back.
   for (const { output } of outputsOf(notebook)) {
     if (output.metadata[STILL_OF] !== id()) continue;
@@ -97,7 +108,6 @@ function render(model, el, link) {
   const plot = el.appendChild(document.createElement("div"));
   el.style.width = "100%";
   el.style.minHeight = `${JSON.parse(model.get("figure")).layout.height}px`;
-  const library = plotly(model);
 
   // Figures that arrive during a redraw are skipped, but for the last. After each redraw the page
   // gets a rest, or on a slow machine it would fall behind the kernel and the reader's clicks.
@@ -106,12 +116,15 @@ function render(model, el, link) {
   const draw = async () => {
     if (waiting) return;
     waiting = true;
-    const Plotly = await library;
+    const Plotly = await shared.loaded;
     await new Promise((resolve) => setTimeout(resolve, restUntil - performance.now()));
     await new Promise(requestAnimationFrame);
     waiting = false;
     if (!el.clientWidth) return;
     const { data, layout } = JSON.parse(model.get("figure"));
+    // The gap between panels is a share of their width, and must hold an axis and its title.
+    const { grid } = layout;
+    if (grid) grid.xgap ??= Math.max(0.2, (AXIS_WIDTH * grid.columns) / el.clientWidth);
     const began = performance.now();
     Plotly.react(plot, data, { ...layout, width: el.clientWidth }, CONFIG);
     restUntil = performance.now() + REST_PER_REDRAW * (performance.now() - began);
@@ -130,9 +143,10 @@ export default () => {
   const link = new EventTarget();
   return {
     initialize({ model }) {
+      loadPlotly(model);
       // Only JupyterLab and Jupyter Notebook have both.
       const { context, kernel } = model.widget_manager ?? {};
-      if (context?.saveState) saveAsStill(model, context);
+      if (context?.save) saveAsStill(model, context);
       if (kernel?.statusChanged) watch(kernel, link);
     },
     render: ({ model, el }) => render(model, el, link),

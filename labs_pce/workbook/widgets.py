@@ -173,13 +173,13 @@ def live_training(
     if cell in _by_cell:
         _by_cell[cell].stop()
     _by_cell[cell] = training
-    _listen_for_interrupts()
+    _listen_to_kernel()
     return training
 
 
 @functools.cache
-def _listen_for_interrupts() -> None:
-    """Interrupt reaches a running cell as an exception, and an idle kernel ignores it."""
+def _listen_to_kernel() -> None:
+    """End a run when its cell is run again, even if that fails, and pause all on Interrupt."""
     shell = get_ipython()
     if not hasattr(shell, "kernel"):
         return
@@ -188,7 +188,12 @@ def _listen_for_interrupts() -> None:
         for training in list(_by_cell.values()):
             training.run.pause()
 
+    def before_cell(cell: Any) -> None:
+        if cell.cell_id and cell.cell_id in _by_cell:
+            _by_cell.pop(cell.cell_id).stop()
+
     def after_cell(result: Any) -> None:
+        # Interrupt reaches a running cell as an exception, and an idle kernel ignores it.
         if result and isinstance(result.error_in_exec, KeyboardInterrupt):
             interrupt()
 
@@ -199,6 +204,7 @@ def _listen_for_interrupts() -> None:
         else:
             signal.signal(signal.SIGINT, interrupt)
 
+    shell.events.register("pre_run_cell", before_cell)
     shell.events.register("post_run_cell", after_cell)
     if threading.current_thread() is threading.main_thread():
         loop = asyncio.get_event_loop()

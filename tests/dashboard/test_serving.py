@@ -16,7 +16,7 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
 from benchmarks.dashboard_rig import PATIENCE, ROOT, dashboard, free_port, wait_for
-from labs_pce.dashboard.serving.server import Plan
+from labs_pce.dashboard.serving.server import Plan, launch
 from labs_pce.errors import InputError
 
 
@@ -89,6 +89,13 @@ def test_the_default_is_loopback_and_sharing_makes_a_password():
     assert first.password != second.password
     assert Plan(share=True, password="chosen").password == "chosen"
     assert Plan(origins=("https://Lab.example/",)).origins == ("lab.example",)
+    assert Plan(prefix="user/a.b/").url(80) == "http://127.0.0.1:80/user/a.b/"
+
+
+def test_launch_takes_a_port_and_gives_the_address_of_a_hubs_proxy(monkeypatch, tmp_path):
+    monkeypatch.setenv("JUPYTERHUB_SERVICE_PREFIX", "/user/a.b/")
+    port = free_port()
+    assert launch(store=tmp_path, port=port) == f"/user/a.b/proxy/{port}/"
 
 
 @pytest.mark.parametrize(
@@ -97,7 +104,7 @@ def test_the_default_is_loopback_and_sharing_makes_a_password():
         {"address": "0.0.0.0"},
         {"password": ""},
         {"origins": ("*",)},
-        {"prefix": "a b"},
+        {"prefix": "a/.."},
         {"port": -1},
     ],
 )

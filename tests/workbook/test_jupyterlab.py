@@ -17,6 +17,7 @@ import nbformat
 import numpy as np
 import psutil
 import pytest
+from nbconvert import HTMLExporter
 from PIL import Image
 from playwright.sync_api import expect
 
@@ -336,16 +337,21 @@ def test_a_saved_notebook_keeps_its_last_pictures_in_either_theme(page, lab):
     assert min(map(lightness, outputs)) > 230
     theme(page, "Dark")
     assert max(map(lightness, outputs)) < 30
-    assert "widget-view" not in json.dumps(save(page, lab, name))
+    saved = save(page, lab, name)
+    for cell, last in enumerate(("energy 6,", "0.37 of 1000 even", "β=15.5"), 1):
+        still = str(saved.cells[cell].outputs)
+        assert last in still and "run the cells" in still and "widget-view" not in still
+    assert HTMLExporter().from_notebook_node(saved)[0].count('src="data:image/png') == len(outputs)
 
-    page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
-    visit(page, lab, name, reload=True)
-    for output, last in ((flipper, "energy 6,"), (play, "0.37 of 1000 even"), (live, "β=15.5")):
-        shows(output, last)
-        shows(output, "Run the cell")
+    page.get_by_title(f"Close {name}").click()
+    page.wait_for_function("jupyterapp.serviceManager.sessions.running().next().done")
+    visit(page, lab, name)
     assert "Error displaying" not in page.content()
     assert max(map(lightness, outputs)) < 30
     until(lambda: np.ptp(greys(plain)) > 100)
+    command(page, "notebook:run-all-cells")
+    flipper.get_by_title("flip sign 13").click()
+    shows(flipper, "Your lowest energy is 6")
 
     shipped = visit(page, lab, "01_problem.ipynb")
     assert lightness(shipped.locator(".jp-RenderedImage").first) < 30
@@ -394,6 +400,15 @@ def test_training_stops_with_the_kernel_and_says_so(page, lab):
     )
     command(page, "notebook:interrupt-kernel")
     shows(live, "Paused")
+
+    start()
+    page.evaluate(  # The cell is run again, and fails.
+        f"""{KERNEL}.requestExecute({{code: "1 / 0"}}, true,
+            {{cellId: jupyterapp.shell.currentWidget.model.cells.get(1).id}}).done"""
+    )
+    shows(live, "Paused")
+    command(page, "notebook:run-all-cells")
+    expect(live.get_by_role("button", name="Start")).to_be_enabled()
 
     for end, following in (("restart", "again.ipynb"), ("shutdown", "last.ipynb")):
         start()

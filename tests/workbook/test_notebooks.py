@@ -13,7 +13,7 @@ from labs_pce import hardware, workbook
 from labs_pce.workbook.board import PLOTLY_MIME
 from labs_pce.workbook.copies import STAMP, fingerprint, shipped_notebooks
 from labs_pce.workbook.exercises import EXERCISES
-from scripts.build_notebooks import SOLUTION, WIDGET_MIME, execute
+from scripts.build_notebooks import SOLUTION, execute
 
 PATHS = shipped_notebooks()
 each_notebook = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
@@ -54,7 +54,8 @@ def test_runs_alone_and_offline_and_says_only_what_is_true(path, private_jupyter
     assert not faults
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
-    assert showing(notebook.cells, WIDGET_MIME)
+    # What `nbconvert --execute` shows of each figure and widget.
+    assert all("text/html" in out.data for out in outputs if PLOTLY_MIME in out.get("data", ()))
     assert showing(notebook.cells, PLOTLY_MIME) == showing(read(path).cells, "image/png")
     checks = [cell for cell in notebook.cells if "wb.check_answer(" in cell.source]
     assert all(cell.outputs[-1].text.startswith("Nothing to check yet") for cell in checks)

@@ -71,7 +71,7 @@ def test_a_graph(graph, best, best_of_a_third, run, capsys):
     uncut, cut, vertices = figure.data
     assert list(vertices.hovertext) == list(map(str, graph))
     side = list(itertools.compress(graph, vertices.marker.color >= 0))
-    assert figure.layout.title.text.endswith(f" {nx.cut_size(graph, side, weight='weight'):g}")
+    assert figure.layout.title.text.endswith(f" {nx.cut_size(graph, side, weight='weight'):,.10g}")
     assert len(cut.x) == 3 * nx.cut_size(graph, side) == 3 * len(graph.edges) - len(uncut.x)
     assert nx.cut_size(graph, side, weight="weight") > 0.7 * best
 

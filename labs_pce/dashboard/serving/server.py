@@ -68,7 +68,7 @@ class Plan:
         if share and password is None:
             password = secrets.token_urlsafe(12)
         prefix = prefix.strip("/")
-        if not re.fullmatch(r"([\w-]+(/[\w-]+)*)?", prefix, re.ASCII):
+        if not re.fullmatch(r"([\w-][\w.-]*(/[\w-][\w.-]*)*)?", prefix, re.ASCII):
             raise InputError(f"a prefix is a path such as /labs, not {prefix!r}")
         self.address, self.port, self.password = address, port, password
         self.prefix, self.origins = prefix and f"/{prefix}", tuple(map(_host, origins))
@@ -161,15 +161,19 @@ def launch(
     loss: Callable[..., Any] | None = None,
     check_gradient: bool | None = None,
     store: str | os.PathLike[str] | None = None,
+    port: int = 0,
 ) -> str:
     """Serve the dashboard in the background, as from a notebook, and return its address.
 
-    Only this machine can reach it, and it ends when Python does.
+    Only this machine can reach it, and it ends when Python does. On JupyterHub the address is
+    that of jupyter-server-proxy, which the hub must have.
 
     Parameters
     ----------
     problem, ansatz, loss, check_gradient, store : optional
         As for `Dashboard`.
+    port : int, optional
+        By default any free one.
 
     Examples
     --------
@@ -179,21 +183,23 @@ def launch(
     'http://127.0.0.1:'
     """
     home = recipes.home_recipe(problem, ansatz, loss, check_gradient)
-    plan, offer = Plan(), Offer(history_in(folder_of(store), home))
-    port: Future[int] = Future()
+    plan, offer = Plan(port=port), Offer(history_in(folder_of(store), home))
+    bound: Future[int] = Future()
 
     def serve() -> None:
         try:
             server = open_server(plan, offer)
             server.start()
         except Exception as error:
-            port.set_exception(error)
+            bound.set_exception(error)
         else:
-            port.set_result(server.port)
+            bound.set_result(server.port)
             server.io_loop.start()
 
     threading.Thread(target=serve, name="labs-pce dashboard", daemon=True).start()
-    return plan.url(port.result())
+    if hub_path := os.getenv("JUPYTERHUB_SERVICE_PREFIX"):
+        return f"{hub_path}proxy/{bound.result()}/"
+    return plan.url(bound.result())
 
 
 def _free_port(address: str) -> int:
