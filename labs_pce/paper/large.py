@@ -20,7 +20,7 @@ from labs_pce.studies.run.naming import describe
 from labs_pce.studies.run.plan import Run, derive_seed, search
 
 LENGTHS = (101, 201, 401, 701, 1001, 2001, 4001)
-RUNS = 4
+RUNS = 6
 # The largest budget at each length, in evaluations, since those do not depend on a machine's load.
 # Each takes a little over SECONDS on the machine that made the stored rows.
 MOST_EVALUATIONS = {

@@ -80,12 +80,12 @@ def test_the_conclusions_on_long_sequences_hold_for_the_data():
     assert ahead == [1001, 2001, 4001]
     for page in (bundled("README.md"), PAGE, bundled("notebooks", "04_benchmarks.ipynb")):
         quoted = re.findall(r"from about N = (\d+)", page.read_text(encoding="utf-8"))
-        assert quoted == [str(round(ahead[0], -2))]
-    assert clearly_ahead("pce", large.RIVALS, *in_time, sign=-1) == [101, 201, 401, 701]
+        assert set(quoted) == {str(round(ahead[0], -2))}
+    assert clearly_ahead("pce", large.RIVALS, *in_time, sign=-1) == [101, 201, 401]
     counted = clearly_ahead("pce", large.RIVALS, "evaluations", large.EVALUATIONS)
     assert set(counted) >= set(large.LENGTHS[2:])
     assert clearly_ahead("pce", large.RIVALS, "steps", large.EVALUATIONS)[0] == 701
-    assert {401, 701, 1001, 2001, 4001} <= set(clearly_ahead("relaxation", ["pce"], *in_time))
+    assert set(large.LENGTHS[1:]) <= set(clearly_ahead("relaxation", ["pce"], *in_time))
     for _, unit, budget in large.COMPARISONS:
         assert not clearly_ahead("pce", ["relaxation"], unit, budget)
     assert clearly_ahead("legendre", ["pce", "relaxation"], *in_time)[-6:] == [*large.LENGTHS[1:]]
