@@ -50,7 +50,7 @@ def test_a_device_with_noise_shrinks_the_correlators():
     assert 0.05 < np.linalg.norm(noisy) / np.linalg.norm(exact) < 0.8
 
 
-@pytest.mark.parametrize("optimizer", [None, qml.SPSAOptimizer(50), "momentum"], ids=str)
+@pytest.mark.parametrize("optimizer", [None, qml.SPSAOptimizer(50), "momentum"])
 def test_a_billed_device_runs_just_the_stated_evaluations_and_its_shots_are_counted(optimizer):
     def spent(evaluations):
         device = Billed(seed=1)
