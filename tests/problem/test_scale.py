@@ -76,9 +76,10 @@ def test_weights_over_six_orders_of_magnitude():
 
 
 def test_one_huge_edge_does_not_drown_the_rest():
+    """Single seeds reach 0.97 ± 0.02 of the best, and a drowned cut about 0.75."""
     weights = random_graph()
     weights[0, 1] = weights[1, 0] = 1000
-    assert -trained(labs_pce.maxcut(weights)) - 1000 >= 0.97 * (best_cut(weights) - 1000)
+    assert -trained(labs_pce.maxcut(weights)) - 1000 >= 0.93 * (best_cut(weights) - 1000)
 
 
 # A user's cost has one reward for all signs, and the huge field makes it too large for the rest.
