@@ -23,7 +23,7 @@ def opened(query):
     return links.from_link(dict(parse_qsl(query)))
 
 
-@pytest.mark.parametrize("query", ["v=3&N=21", "v=3&N=101", "v=4&N=21", "v=4&N=201"])
+@pytest.mark.parametrize("query", ["v=3&N=21", "v=3&N=101"])
 def test_shots_change_no_default_of_an_old_link(query):
     noisy, faults = opened(f"{query}&shots=100&noise=true")
     wanted = opened(query)[0].settings.in_effect() | {"shots": 100, "backend": "local-forte-1"}
@@ -112,11 +112,11 @@ def test_a_link_keeps_what_was_given_even_if_it_is_the_automatic_value():
 
 
 @pytest.mark.parametrize("preset", ["restarts", "tuned", "annealed"])
-def test_an_old_link_with_every_value_still_follows_its_preset(preset):
-    link = dict(parse_qsl(links.to_link(recipes.recipe_of({"preset": preset, "kicks": 2}))))
+def test_an_old_link_with_every_value_opens_the_same_run(preset):
+    recipe = recipes.recipe_of({"preset": preset, "kicks": 2})
+    link = dict(parse_qsl(links.to_link(recipe)))
     del link["given"], link["preset"]
-    recipe, _ = links.from_link({"k": "2", "tolerance": "0.001"} | link | {"v": "2"})
-    assert recipes.changed(recipe, length=300).settings == Settings.of(300, preset, kicks=2)
+    assert links.from_link({"k": "2", "tolerance": "0.001"} | link | {"v": "2"}) == (recipe, [])
 
 
 def test_only_the_bare_address_opens_the_annealed_run():
@@ -124,7 +124,7 @@ def test_only_the_bare_address_opens_the_annealed_run():
     assert opened("seed=3") == (Recipe(Settings.of(21), 3), [])
     assert opened("N=40") == (Recipe(Settings.of(40)), [])
     with pytest.raises(InputError, match="upgrade"):
-        opened("v=6&length=x")
+        opened("v=5&length=x")
 
 
 @given(st.integers(3, 1001), st.floats(1e-9, 1e4), st.floats(0, 1e6), st.integers(0, 2**53 - 1))

@@ -299,7 +299,7 @@ def test_every_tab_runs_the_shots_that_it_names(page, monkeypatch):
     for batch in sweep, race:
         state, home = batch.state()[0], page.recipe
         assert "shots 100, quick model" in batch.restored("", state, b"", home).caption
-        state["recipe"] |= {"v": 4, "backend": None, "noise": True, "given": ["length"]}
+        state["recipe"] |= {"v": 3, "backend": None, "noise": True, "given": ["length"]}
         assert not re.search("shots|quick", batch.restored("", state, b"", home).caption)
 
 

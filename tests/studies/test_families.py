@@ -248,7 +248,7 @@ def test_an_old_file_takes_a_problem_and_keeps_its_rows(out):
     after = pd.read_csv(out, dtype=str)
     assert len(after) == len(old) + 2
     lifted = old.rename(columns={"instance": "own_instance", "label": "own_label"})
-    pd.testing.assert_frame_equal(after[: len(old)][lifted.columns], lifted.assign(format="4"))
+    pd.testing.assert_frame_equal(after[: len(old)][lifted.columns], lifted.assign(format="3"))
     assert set(again.instance) == {fit.label for fit in labs_pce.fit(out)} == {""}
 
 

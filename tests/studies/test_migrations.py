@@ -22,17 +22,17 @@ def test_the_tuned_preset_resumes_under_its_new_hash(copy):
     before = pd.read_csv(out)
     runs = labs_pce.bench(preset="tuned", out=out, **STUDY)
     assert runs.seconds.tolist() == before.seconds.tolist()
-    assert pd.read_csv(out)["format"].tolist() == [4, 4]
+    assert pd.read_csv(out)["format"].tolist() == [3, 3]
     assert {fit.runs for fit in labs_pce.fit([out, SAMPLES / out.name])} == {2}
 
 
 def test_a_users_column_keeps_its_text_when_we_take_its_name(copy):
     out = copy("study-1-tuned.csv")
-    pd.read_csv(out).assign(label=["a", "b"], instance_seed="none").to_csv(out, index=False)
+    pd.read_csv(out).assign(label=["a", "b"], total_shots="many").to_csv(out, index=False)
     assert {fit.label for fit in labs_pce.fit(out)} == {""}
     labs_pce.bench(preset="tuned", out=out, label="ours", **STUDY)
-    after = pd.read_csv(out)[["label", "own_label", "own_instance_seed"]]
-    assert after.to_numpy().tolist() == [["ours", "a", "none"], ["ours", "b", "none"]]
+    after = pd.read_csv(out)[["label", "own_label", "own_total_shots"]]
+    assert after.to_numpy().tolist() == [["ours", "a", "many"], ["ours", "b", "many"]]
 
 
 def test_a_sweep_whose_schedule_now_adapts_is_a_curve_of_its_own(copy):
@@ -42,16 +42,8 @@ def test_a_sweep_whose_schedule_now_adapts_is_a_curve_of_its_own(copy):
     assert pd.read_csv(out).settings.tolist() == [f"{old} release=0.1"] * 2 + [old] * 2
 
 
-def test_a_study_of_format_3_resumes_and_keeps_the_users_column_of_shots(copy):
-    before = pd.read_csv(out := copy("study-3.csv"))
-    before.assign(total_shots="many").to_csv(out, index=False)
-    runs = labs_pce.bench(optimizer="adam", rate=0.2, max_evaluations=9, out=out, **STUDY)
-    assert runs.seconds.tolist() == before.seconds.tolist()
-    assert pd.read_csv(out).own_total_shots.tolist() == ["many"] * 2
-
-
 def test_the_newest_formats_resume_unchanged(copy):
-    study, sweeps, named = map(copy, ("study-4.csv", "sweeps-3.csv", "sweeps-3-optimizer.csv"))
+    study, sweeps, named = map(copy, ("study-3.csv", "sweeps-3.csv", "sweeps-3-optimizer.csv"))
     labs_pce.bench(shots=100, max_evaluations=9, out=study, **STUDY)
     labs_pce.sweep("optimizer", ["lbfgs", "adam"], lengths=10, starts=2, out=named)
     labs_pce.sweep("beta", [5], lengths=10, starts=2, optimizer="adam", rate=0.2, out=sweeps)

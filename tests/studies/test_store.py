@@ -118,7 +118,7 @@ def test_another_kind_of_file_is_left_alone(cli, out, content):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b",4\n", b",5\n", "upgrade labs-pce"),
+        (b",3\n", b",4\n", "upgrade labs-pce"),
         (b"tabu,10,", b"tabu,1e400,", "line 2: length"),
     ],
 )

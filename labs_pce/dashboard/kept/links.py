@@ -16,7 +16,7 @@ from labs_pce.live.recipe import Recipe
 
 MAX_LINK_MOVES = 200
 
-LINK_VERSION = 5
+LINK_VERSION = 4
 _ALIASES = {"n": "length", "optimiser": "optimizer"}
 _OF_A_RECIPE = ("given", "preset", *KINDS, "noise", "moves")
 LINK_FIELDS = {*_OF_A_RECIPE, *_ALIASES, *own.USUAL, "v"}

@@ -17,7 +17,7 @@ from labs_pce.formats.files import user_path
 
 VARIABLE = "LABS_PCE_STORE"
 FILE_NAME = "dashboard.sqlite"
-VERSION = 5
+VERSION = 3
 FULL_BYTES = 10**9
 """For all visitors together. Beyond it, the logs that were used longest ago make room."""
 

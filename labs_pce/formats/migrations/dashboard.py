@@ -1,8 +1,8 @@
 """The dashboard's older links, stored items and Python downloads, lifted to today's meaning.
 
-A recipe's `v` is that of a link; stores before version 3 have none. Before 5, shots and `noise`
-stood beside the settings, changed no default, and applied to runs alone. Before 4, the default for
-LABS was `restarts`. Before 3, a recipe did not say what was given, nor a move what was moved.
+A recipe's `v` is that of a link; stores before version 3 have none. Before 4, the default for LABS
+was `restarts`, and shots and `noise` stood beside the settings, changed no default, and applied to
+runs alone. Before 3, a recipe did not say what was given, nor a move what was moved.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -15,12 +15,9 @@ from labs_pce.limits import one_of
 from labs_pce.pce.settings import OPTIONS, Settings
 from labs_pce.pce.words import draw_codes, movable
 from labs_pce.problem.base import BaseProblem
-from labs_pce.problem.presets import presets_of
 
-_HAS_BACKEND = 5
-"""The first version in which shots and backend are settings."""
 _FOLLOWS_LENGTH = 4
-"""The first version in which the default follows N."""
+"""The first version in which the default follows N, and shots and backend are settings."""
 _IN_EVERY_DOWNLOAD = frozenset(
     ("alpha", "beta", "paulis", "k", "qubits", "optimizer", "tolerance", "kicks", "kick_size")
 )
@@ -41,52 +38,35 @@ def link_version(fields: Mapping[str, str]) -> str | None:
 def lift_recipe(length: int | BaseProblem, values: Mapping[str, Any]) -> dict[str, Any]:
     """The parsed fields of a link or a stored recipe, as today's fields for the same run."""
     lifted = _with_backend(values)
-    if (version := lifted.pop("v", 1)) >= _HAS_BACKEND:
+    if lifted.pop("v", 1) >= _FOLLOWS_LENGTH:
         return lifted
     measuring = {name: lifted.pop(name, None) for name in ("shots", "backend")}
-    if version < _FOLLOWS_LENGTH:
-        lifted = _with_old_default(length, lifted)
+    # Beside `given` the values are spelt out, so the preset only says where they came from.
+    chosen = lifted.pop("preset", "default") if "given" in values else "default"
+    names = lifted.keys() & {"preset", *OPTIONS} - {"length"}
+    keywords = lift_settings(length, {name: lifted.pop(name) for name in names})
+    settings = Settings.of(length, **keywords)
+    lifted |= keywords | {"moves": list(_named_moves(values.get("moves", ()), settings))}
     if measuring["shots"]:
-        keywords = {name: lifted[name] for name in lifted.keys() & OPTIONS.keys() - {"length"}}
-        if "given" in lifted:
-            exact = Settings.of_descent(length, **keywords)
-        else:
-            exact = Settings.of(length, lifted.get("preset"), **keywords)
-            lifted["preset"] = exact.method
-        lifted["optimizer"] = exact.optimizer
+        lifted["optimizer"] = settings.optimizer
+    if "given" in values or values.keys() >= _IN_EVERY_LINK - {"noise"}:
+        # A setting with no effect could be given.
+        lifted["given"] = [name for name in values.get("given", ()) if name in keywords]
+        lifted["preset"] = keywords["preset"] if chosen == "default" else chosen
     return lifted | measuring
 
 
 def lift_batch_recipe(recipe: dict[str, Any]) -> dict[str, Any]:
     """That of a sweep or race, without the shots and noise that it once named but did not use."""
-    is_old = recipe.get("v", 1) < _HAS_BACKEND
+    is_old = recipe.get("v", 1) < _FOLLOWS_LENGTH
     return {**recipe, "shots": None, "noise": False} if is_old else recipe
 
 
 def _with_backend(values: Mapping[str, Any]) -> dict[str, Any]:
     lifted = dict(values)
-    if (
-        one_of("noise", str(lifted.pop("noise", None) or False).lower(), ("true", "false"))
-        == "true"
-    ):
+    noise = str(lifted.pop("noise", None) or False).lower()
+    if one_of("noise", noise, ("true", "false")) == "true":
         lifted["backend"] = "local-forte-1"
-    return lifted
-
-
-def _with_old_default(length: int | BaseProblem, values: Mapping[str, Any]) -> dict[str, Any]:
-    lifted = dict(values)
-    # Beside `given` the values are spelt out, so the preset only says where they came from.
-    chosen = lifted.pop("preset", "default") if "given" in values else None
-    names = lifted.keys() & {"preset", *OPTIONS} - {"length"}
-    keywords = lift_settings(length, {name: lifted.pop(name) for name in names})
-    settings = Settings.of(length, **keywords)
-    lifted |= keywords | {"moves": list(_named_moves(values.get("moves", ()), settings))}
-    if chosen is not None:
-        # A setting with no effect could be given.
-        lifted["given"] = [name for name in values["given"] if name in keywords]
-        lifted["preset"] = keywords["preset"] if chosen == "default" else chosen
-    elif values.keys() >= _IN_EVERY_LINK - {"noise"}:
-        lifted |= {"given": [], "preset": _nearest_preset(settings)}
     return lifted
 
 
@@ -105,23 +85,13 @@ def _named_moves(rows: Iterable[Sequence[Any]], settings: Settings) -> Iterator[
         standing = now
 
 
-def _nearest_preset(settings: Settings) -> str:
-    def differences(preset: str) -> int:
-        usual = Settings.of(settings.problem, preset).in_effect()
-        return sum(usual.get(name) != value for name, value in settings.in_effect().items())
-
-    offered = presets_of(settings.problem).names
-    presets = (name for name in ("restarts", "tuned", "annealed") if name in offered)
-    return min(presets, key=differences, default="default")
-
-
 def lift_sweep(state: Mapping[str, Any]) -> dict[str, Any]:
-    """Before store version 4, axes had other names; before 3, no schedule adapted to its cell."""
+    """Before store version 3, axes had other names, and no schedule adapted to its cell."""
     if "axes" in state:
         return dict(state)
     names = _SCHEDULED_AXES if state["recipe"].get("steps") else {}
     axes = [(names.get(name, name), values) for name, values in (state["across"], state["up"])]
-    return {"adapts": False, **state, "axes": axes}
+    return {**state, "axes": axes, "adapts": False}
 
 
 def why_not_resumed(run: Mapping[str, Any], settings: Settings) -> str:

@@ -1,7 +1,7 @@
 """Study and sweep files of earlier formats, lifted in place.
 
-Format 2 added columns, for a label and an instance. Format 3 renamed some `settings`.
-Format 4, of studies alone, added `total_shots`.
+Format 2 added columns, for a label and an instance. Format 3 renamed some `settings`, and gave
+studies `total_shots`.
 """
 
 import hashlib
@@ -23,14 +23,11 @@ _LONGEST_WITH_RESTARTS_AS_DEFAULT = 60
 
 def lift_study(table: Table) -> None:
     for row in _lift(table, _STUDY_COLUMNS_OF_2):
+        _set_aside(row, ("total_shots",))
         trains_labs = row.get("solver") in _TRAINING_SOLVERS and not row.get("instance")
         is_long = row.integer("length") > _LONGEST_WITH_RESTARTS_AS_DEFAULT
         if row.get("preset") == "default" and trains_labs and is_long:
             _write(row, "preset", "restarts")
-    for row in table.rows:
-        if number(row.get("format")) == 3:
-            _set_aside(row, ("total_shots",))
-            _write(row, "format", "4")
 
 
 def lift_sweeps(table: Table) -> None:

@@ -130,7 +130,7 @@ STUDY = Layout(
     # A budget is no part of what makes two rows the same run.
     key=("key", "length", "run", "replicate", "seed"),
     optional=_COLUMNS.keys() - {*ALWAYS_FILLED, "key", "seed", "format"},
-    version=4,
+    version=3,
     supersedes=_supersedes,
     lift=lift_study,
 )
