@@ -1,26 +1,24 @@
 """The dashboard in real Chromium: load, slider, updates and memory.
 
-    python -m benchmarks.dashboard [--visitors 10] [--minutes 3] [--against FOLDER]
+    python -m benchmarks.dashboard [--minutes 3]
 
-FOLDER is another checkout, to measure a change by turns with what it changes. Browsers and servers
-share this machine, so the rates are what is left after drawing every page.
+Browsers and the server share this machine, so the rates are what is left after drawing every page.
 """
 
 import argparse
-import contextlib
 import statistics
 import time
-from pathlib import Path
 from typing import Any
 
 import psutil
 from playwright.sync_api import Browser, Page
 
-from benchmarks.dashboard_rig import LOSS, ROOT, Served, chromium, dashboard, wait_for
+from benchmarks.dashboard_rig import LOSS, Served, chromium, dashboard, wait_for
 from benchmarks.timing import print_machine
 
 LAPTOP: Any = {"width": 1366, "height": 768}
 SHORT_DESCENTS = "?length=21"
+LOADS, MOVES, VISITORS = 5, 11, 10
 PLOT, SLIDER = f'[aria-label="{LOSS}"]', ".slider.beta .noUi-handle"
 
 # Milliseconds from a key press until the frame after the loss curve shows its effect.
@@ -67,40 +65,19 @@ def slider_effect(page: Page, trial: int) -> float:
     return float(page.evaluate(_TIMED, [*parts, 15.5 + trial / 2]))
 
 
-def browser_processes(browser: Browser) -> list[dict[str, Any]]:
-    return list(browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"])
-
-
-def cpu_seconds(server: Served, browser: Browser) -> tuple[float, float]:
-    return server.cpu_seconds(), sum(process["cpuTime"] for process in browser_processes(browser))
-
-
-def compare(what: str, samples: dict[str, list[float]], unit: str) -> None:
-    medians = {name: statistics.median(values) for name, values in samples.items()}
-    words = [f"{name} {median:.0f} {unit}" for name, median in medians.items()]
-    if "other" in medians:
-        words.append(f"ratio {medians['ours'] / medians['other']:.2f}")
-    print(f"{what}, median of {len(samples['ours'])}: {', '.join(words)}", flush=True)
-
-
-def latencies(browser: Browser, servers: dict[str, Served], trials: int) -> None:
-    loads, costs, moves = ({name: list[float]() for name in servers} for _ in range(3))
-    for _ in range(max(trials // 2, 1)):
-        for name, server in servers.items():
-            before = sum(cpu_seconds(server, browser))
-            page, seconds = load(browser, server.url)
-            loads[name].append(1000 * seconds)
-            costs[name].append(1000 * (sum(cpu_seconds(server, browser)) - before))
-            page.close()
-    compare("page load", loads, "ms")
-    compare("processor time of a load", costs, "ms")
-    for name, server in servers.items():
-        page, _ = load(browser, server.url + SHORT_DESCENTS)
-        press(page, "Start")
-        wait_for(lambda page=page: page.evaluate("updates > 3"))  # type: ignore[misc]
-        moves[name] = [slider_effect(page, trial) for trial in range(trials)]
-        leave([page])
-    compare("effect of a slider", moves, "ms")
+def latencies(browser: Browser, url: str) -> None:
+    loads = []
+    for _ in range(LOADS):
+        page, seconds = load(browser, url)
+        loads.append(seconds)
+        page.close()
+    print(f"page load, median of {LOADS}: {statistics.median(loads):.1f} s", flush=True)
+    page, _ = load(browser, url + SHORT_DESCENTS)
+    press(page, "Start")
+    wait_for(lambda: page.evaluate("updates > 3"))
+    moves = [slider_effect(page, trial) for trial in range(MOVES)]
+    leave([page])
+    print(f"effect of a slider, median of {MOVES}: {statistics.median(moves):.0f} ms", flush=True)
 
 
 def leave(pages: list[Page]) -> None:
@@ -111,26 +88,20 @@ def leave(pages: list[Page]) -> None:
         page.close()
 
 
-def rates(browser: Browser, server: Served, name: str, query: str, visitors: int) -> None:
+def rates(browser: Browser, url: str, query: str, visitors: int) -> None:
     def counts() -> list[list[float]]:
         return [page.evaluate("[updates, performance.now() / 1000]") for page in pages]
 
-    pages = [load(browser, server.url + query)[0] for _ in range(visitors)]
+    pages = [load(browser, url + query)[0] for _ in range(visitors)]
     for page in pages:
         press(page, "Start")
     pages[0].wait_for_timeout(2000 if visitors == 1 else 5000)
-    before, spent = counts(), cpu_seconds(server, browser)
+    before = counts()
     pages[0].wait_for_timeout(8000)
-    gains = [(b[0] - a[0], b[1] - a[1]) for a, b in zip(before, counts(), strict=True)]
-    updates = sum(count for count, _ in gains)
-    after = cpu_seconds(server, browser)
-    serving, drawing = (1000 * (b - a) / updates for a, b in zip(spent, after, strict=True))
-    each = [count / seconds for count, seconds in gains]
+    each = [(b[0] - a[0]) / (b[1] - a[1]) for a, b in zip(before, counts(), strict=True)]
     print(
-        f"{name}, {visitors} at {query or 'the bare address'}: "
-        f"{statistics.fmean(each):.1f} updates a second, slowest {min(each):.1f} "
-        f"(floor {12 if visitors == 1 else 5}); processor time an update: "
-        f"server {serving:.1f} ms, browser {drawing:.0f} ms",
+        f"{visitors} at {query or 'the bare address'}: "
+        f"{statistics.fmean(each):.1f} updates a second, slowest {min(each):.1f}",
         flush=True,
     )
     leave(pages)
@@ -139,18 +110,13 @@ def rates(browser: Browser, server: Served, name: str, query: str, visitors: int
 def memory(browser: Browser, server: Served, minutes: float) -> None:
     page, _ = load(browser, server.url)
     press(page, "Start")
-    tools = page.context.new_cdp_session(page)
-    print("minute  server MB  browser MB  script heap MB  DOM nodes")
+    tools = browser.new_browser_cdp_session()
+    print("minute  server MB  browser MB")
     for fifth in range(1, 6):
         page.wait_for_timeout(12_000 * minutes)
-        tools.send("HeapProfiler.collectGarbage")
-        drawing = sum(megabytes(process["id"]) for process in browser_processes(browser))
-        print(
-            f"{minutes * fifth / 5:6.1f}  {megabytes(server.process.pid):9.1f}  {drawing:10.1f}  "
-            f"{tools.send('Runtime.getHeapUsage')['usedSize'] / 1e6:14.1f}  "
-            f"{tools.send('Memory.getDOMCounters')['nodes']:9}",
-            flush=True,
-        )
+        processes = tools.send("SystemInfo.getProcessInfo")["processInfo"]
+        drawing = sum(megabytes(process["id"]) for process in processes)
+        print(f"{minutes * fifth / 5:6.1f}  {megabytes(server.process.pid):9.1f}  {drawing:10.1f}")
 
 
 def megabytes(pid: int) -> float:
@@ -159,29 +125,18 @@ def megabytes(pid: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--against", type=Path, metavar="FOLDER")
     parser.add_argument("--minutes", type=float, default=0.4, help="for which to watch memory")
-    parser.add_argument("--visitors", type=int, default=10)
-    parser.add_argument("--trials", type=int, default=11)
-    arguments = parser.parse_args()
+    minutes = parser.parse_args().minutes
     print_machine()
-    checkouts = {"ours": ROOT} | ({"other": arguments.against} if arguments.against else {})
-    with contextlib.ExitStack() as stack:
-        browser = stack.enter_context(chromium())
-        servers = {
-            name: stack.enter_context(dashboard(checkout=folder.expanduser().resolve()))
-            for name, folder in checkouts.items()
-        }
-        for server in servers.values():
-            load(browser, server.url)[0].close()
-        wait_for(lambda: all(server.is_idle() for server in servers.values()))
-        latencies(browser, servers, arguments.trials)
-        for visitors in sorted({1, arguments.visitors}):
+    with chromium() as browser, dashboard() as server:
+        load(browser, server.url)[0].close()
+        serving = psutil.Process(server.process.pid)
+        wait_for(lambda: serving.cpu_percent(interval=2) < 3)  # Its warm-up has ended.
+        latencies(browser, server.url)
+        for visitors in (1, VISITORS):
             for query in (SHORT_DESCENTS, ""):
-                for name, server in servers.items():
-                    rates(browser, server, name, query, visitors)
-        if arguments.minutes:
-            memory(browser, servers["ours"], arguments.minutes)
+                rates(browser, server.url, query, visitors)
+        memory(browser, server, minutes)
 
 
 if __name__ == "__main__":

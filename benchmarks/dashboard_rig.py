@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-import psutil
 from playwright.sync_api import Browser, Error, Locator, Page, expect, sync_playwright
 
 ROOT = Path(__file__).parents[1]
@@ -71,26 +70,16 @@ class Served:
     def url(self) -> str:
         return self.printed(r"at:? (http://\S+)\s")
 
-    def cpu_seconds(self) -> float:
-        return float(sum(psutil.Process(self.process.pid).cpu_times()[:2]))
-
-    def is_idle(self) -> bool:
-        before = self.cpu_seconds()
-        time.sleep(2)
-        return self.cpu_seconds() - before < 0.05
-
 
 @contextlib.contextmanager
-def running(*words: str, checkout: Path = ROOT) -> Iterator[Served]:
-    """Run `python -m WORDS` in a checkout, with its output kept and a store that is thrown away."""
+def running(*words: str) -> Iterator[Served]:
+    """Run `python -m WORDS`, with its output kept and a store that is thrown away."""
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "server.log")
         with log.open("wb") as stream:
             command = [sys.executable, "-u", "-m", *words]
-            variables = {"LABS_PCE_STORE": folder, "PYTHONPATH": str(checkout)}
-            process = subprocess.Popen(
-                command, stdout=stream, stderr=stream, cwd=checkout, env=os.environ | variables
-            )
+            own = os.environ | {"LABS_PCE_STORE": folder}
+            process = subprocess.Popen(command, stdout=stream, stderr=stream, cwd=ROOT, env=own)
             try:
                 yield Served(process, log)
             finally:
@@ -98,9 +87,8 @@ def running(*words: str, checkout: Path = ROOT) -> Iterator[Served]:
                 process.wait()
 
 
-def dashboard(*flags: str, checkout: Path = ROOT) -> contextlib.AbstractContextManager[Served]:
-    words = "labs_pce", "dashboard", "--no-browser", "--port", "0", *flags
-    return running(*words, checkout=checkout)
+def dashboard(*flags: str) -> contextlib.AbstractContextManager[Served]:
+    return running("labs_pce", "dashboard", "--no-browser", "--port", "0", *flags)
 
 
 @contextlib.contextmanager

@@ -1,9 +1,8 @@
 """One loss and gradient: Model against Qulacs and lightning.qubit, on one core.
 
-python -m benchmarks.gradient [--qubits 4 10 16 20]
+python -m benchmarks.gradient
 """
 
-import argparse
 import functools
 from typing import Any
 
@@ -13,7 +12,6 @@ from benchmarks.peers import (
     Evaluation,
     Gates,
     lightning_evaluation,
-    lightning_qnode_evaluation,
     qulacs_evaluation,
 )
 from benchmarks.timing import format_seconds, print_machine, seconds_per_call
@@ -29,7 +27,6 @@ CASES: list[dict[str, Any]] = [
     {"length": 120, "qubits": 10, "depth": 10, "paulis": "noncommuting"},
     {"length": 360, "qubits": 16, "depth": 15, "paulis": "k-body"},
     {"length": 360, "qubits": 16, "depth": 15, "paulis": "noncommuting"},
-    {"length": 570, "qubits": 20, "depth": 15, "paulis": "k-body"},
 ]
 
 
@@ -54,9 +51,6 @@ def compare(model: Model) -> None:
         gates = functools.partial(operations, model.circuit)
         rivals["Qulacs"] = qulacs_evaluation(model)
     rivals["lightning.qubit"] = lightning_evaluation(model, gates)
-    # On more qubits a QNode's overhead no longer shows.
-    if model.qubits <= 10:
-        rivals["lightning, QNode"] = lightning_qnode_evaluation(model, gates)
     times = seconds_per_call(
         {name: functools.partial(evaluate, angles) for name, evaluate in rivals.items()},
         rounds=5 if model.qubits <= 10 else 3,
@@ -67,22 +61,7 @@ def compare(model: Model) -> None:
         print(f"  {name:18}{format_seconds(seconds):>9}{ratio:9.1f} times ours", flush=True)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--qubits",
-        type=int,
-        nargs="+",
-        default=[4, 10, 16],
-        choices=sorted({case["qubits"] for case in CASES}),
-        help="the cases to run; 20 takes minutes, and is left out unless given",
-    )
-    chosen = parser.parse_args().qubits
+if __name__ == "__main__":
     print_machine()
     for case in CASES:
-        if case["qubits"] in chosen:
-            compare(Model(**case))
-
-
-if __name__ == "__main__":
-    main()
+        compare(Model(**case))

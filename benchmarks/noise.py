@@ -1,12 +1,11 @@
 """The Forte-like backend against PennyLane's default.mixed, and training under noise.
 
-python -m benchmarks.noise [gates | steps | devices | gradient | honesty | command]...
+python -m benchmarks.noise [gates | steps | devices | gradient | honesty]...
 """
 
 import gc
 import itertools
 import math
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
@@ -15,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
-import psutil
 from scipy.stats import sem
 
 from benchmarks.timing import format_seconds, print_machine, seconds_per_call
@@ -29,7 +27,6 @@ from labs_pce.search.trainer import Trainer
 
 QUBITS = 8
 LENGTHS = (45, 120)
-COMMAND = "hardware run 120 --backend local-forte-1 --shots 4000 --no-sharpen"
 
 
 def mixed_tape(circuit: NativeCircuit) -> qml.tape.QuantumScript:
@@ -47,7 +44,7 @@ def mixed_tape(circuit: NativeCircuit) -> qml.tape.QuantumScript:
     return qml.tape.QuantumScript(gates, [qml.probs(wires=range(circuit.qubits))])
 
 
-def compare() -> None:
+def gates() -> None:
     model = Model(60, qubits=QUBITS, depth=10, ansatz="native", paulis="k-body")
     (circuit,) = to_native(model.circuit, model.random_angles(), ["X" * QUBITS])
     tape = mixed_tape(circuit)
@@ -130,8 +127,9 @@ def gradient() -> None:
         print_ratios(f"N = {model.length}", rivals)
 
 
-def honesty(length: int = 18, starts: int = 300) -> None:
+def honesty() -> None:
     """The merit factor of the last state, under the quick model and from sampled bitstrings."""
+    length, starts = 18, 300
     for shots, sampled in [(None, False), *itertools.product((10, 100), (False, True))]:
         rows = (descent(1, n, length, sampled, depth=4, shots=shots)[1] for n in range(starts))
         merits = [length**2 / (2 * row["final_energy"]) for row in rows]
@@ -139,22 +137,8 @@ def honesty(length: int = 18, starts: int = 300) -> None:
         print(f"{shots} shots, {kind}: {np.mean(merits):.2f} ± {sem(merits):.2f}", flush=True)
 
 
-def whole_command() -> None:
-    start = time.perf_counter()
-    peak = 0
-    words = [sys.executable, "-m", "labs_pce", *COMMAND.split()]
-    process = psutil.Popen(words, stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        peak = max(peak, process.memory_info().rss)
-        time.sleep(0.01)
-    if process.returncode:
-        sys.exit(f"labs-pce {COMMAND} failed")
-    print(f"labs-pce {COMMAND}: {time.perf_counter() - start:.1f} s, {peak / 2**20:.0f} MiB")
-
-
 if __name__ == "__main__":
     print_machine()
-    parts: dict[str, Callable[[], None]] = {"gates": compare, "steps": steps, "gradient": gradient}
-    parts |= {"devices": devices, "honesty": honesty, "command": whole_command}
+    parts = {part.__name__: part for part in (gates, steps, devices, gradient, honesty)}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -148,33 +148,6 @@ def lightning_evaluation(model: Model, gates_at: Gates) -> Evaluation:
     return _checked(evaluate, model, "lightning.qubit")
 
 
-def lightning_qnode_evaluation(model: Model, gates_at: Gates) -> Evaluation:
-    """The same device and adjoint sweep, as PennyLane is usually written: a QNode and autograd."""
-    use_one_thread()
-    observables = [qml.pauli.string_to_pauli_word(word) for word in model.paulis]
-    device, relaxed = qml.device("lightning.qubit", wires=model.qubits), _relaxed_loss(model)
-
-    def circuit(angles: Any) -> list[Any]:
-        gates_at(angles)
-        return [qml.expval(observable) for observable in observables]
-
-    qnode = qml.QNode(circuit, device, diff_method="adjoint", device_vjp=True)
-
-    def evaluate(angles: Floats) -> tuple[float, Floats]:
-        losses = []
-
-        def linearised(angles: Any) -> Any:
-            values = qml.math.stack(qnode(angles))
-            loss, weights = relaxed(qml.math.to_numpy(values))
-            losses.append(loss)
-            return qml.math.dot(values, weights)
-
-        gradient = qml.grad(linearised)(qml.numpy.array(angles))
-        return losses[0], gradient
-
-    return _checked(evaluate, model, "lightning.qubit in a QNode")
-
-
 def _relaxed_loss(model: Model) -> Evaluation:
     settings = model.settings
     loss = loss_of(model.settings)

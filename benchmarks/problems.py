@@ -1,6 +1,6 @@
 """MaxCut and QUBO: PCE against its control, two annealers and OpenQARP's PCE, on one core.
 
-python -m benchmarks.problems [FOLDER] [--best G1=-11624 ...] [--peer G14]
+python -m benchmarks.problems FOLDER [--best G1=-11624 ...] [--peer G14]
 
 A file named *.qs, plain or compressed, is a QUBO. Any other is a graph, except a README.
 """
@@ -21,43 +21,6 @@ from labs_pce.formats.tables import format_table
 from labs_pce.problem.quadratic import Ising, MaxCut
 
 ANNEALING_READS, TRIAL_SWEEPS = 4, 10_000
-
-
-def planar_pair(size: int, generator: np.random.Generator) -> nx.Graph:
-    """The union of two random triangulations, like the G-set's planar family."""
-    graph = nx.empty_graph(size)
-    for _ in range(2):
-        order = generator.permutation(size).tolist()
-        faces = [tuple(order[:3])] * 2
-        nx.add_cycle(graph, faces[0])
-        for vertex in order[3:]:
-            a, b, c = faces.pop(generator.integers(len(faces)))
-            faces += [(a, b, vertex), (b, c, vertex), (a, c, vertex)]
-            nx.add_star(graph, (vertex, a, b, c))
-    return graph
-
-
-def signed_torus(rows: int, columns: int, generator: np.random.Generator) -> nx.Graph:
-    graph = nx.grid_2d_graph(rows, columns, periodic=True)
-    nx.set_edge_attributes(
-        graph, {edge: generator.choice([-1, 1]) for edge in graph.edges}, "weight"
-    )
-    return graph
-
-
-def independent_set(graph: nx.Graph) -> Ising:
-    """A reward of 1 for each vertex chosen, and a penalty of 2 for each edge between them."""
-    return labs_pce.qubo(nx.to_scipy_sparse_array(graph) - sparse.eye_array(len(graph)))
-
-
-def made_instances(seed: int = 0) -> dict[str, Ising]:
-    generator = np.random.default_rng(seed)
-    return {
-        "random": labs_pce.maxcut(nx.gnp_random_graph(800, 0.06, seed)),
-        "planar": labs_pce.maxcut(planar_pair(800, generator)),
-        "torus": labs_pce.maxcut(signed_torus(100, 8, generator)),
-        "independent-set": independent_set(nx.gnp_random_graph(500, 0.05, seed)),
-    }
 
 
 def read_instances(folder: Path) -> dict[str, Ising]:
@@ -139,19 +102,16 @@ def against_the_peer(name: str, problem: MaxCut, seeds: range) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add = parser.add_argument
-    add("folder", nargs="?", type=Path, help="of instances; without it, four are made")
+    add("folder", type=Path, help="of instances")
     add("--best", nargs="+", default=[], metavar="NAME=ENERGY", help="else the best of this run")
     add("--seconds", type=float, help="for each rival (default 10, or 30 above 1,000 variables)")
     add("--seeds", type=int, default=3, help="the table gives medians over so many (default 3)")
-    add("--peer", metavar="NAME", help="the graph for OpenQARP (default: the sparsest), or none")
+    add("--peer", metavar="NAME", help="a graph to give to OpenQARP too")
     arguments = parser.parse_args()
-    instances = read_instances(arguments.folder) if arguments.folder else made_instances()
+    instances = read_instances(arguments.folder)
     known = {name: float(energy) for name, energy in (x.split("=") for x in arguments.best)}
-    graphs = {name: one for name, one in instances.items() if isinstance(one, MaxCut)}
-    peer = arguments.peer or min(
-        graphs, key=lambda name: graphs[name].adjacency.nnz, default="none"
-    )
-    if not instances or not set(known) <= set(instances) or peer not in (*graphs, "none"):
+    peer = instances.get(arguments.peer)
+    if not instances or not set(known) <= set(instances) or (arguments.peer and not peer):
         parser.error(f"the instances are: {', '.join(instances) or 'none'}")
 
     print_machine()
@@ -165,8 +125,8 @@ def main() -> None:
         shares = (f"{energy / best:.4f}" for energy in np.median(table, axis=0))
         rows.append([name, problem.size, f"{best:g}", f"{seconds:g}", *shares])
     print(format_table(["Instance", "N", "Best", "Seconds", *rounds[0]], rows, markdown=True))
-    if peer != "none":
-        against_the_peer(peer, graphs[peer], seeds)
+    if isinstance(peer, MaxCut):
+        against_the_peer(arguments.peer, peer, seeds)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,6 @@ import labs_pce
 from benchmarks.timing import print_machine, use_one_thread
 
 LENGTHS = (45, 64, 120)
-SKEW_LENGTHS = (71, 119)
 SOLVERS = ("tabu", "memetic")
 ROUNDS = 3
 SECONDS = 1
@@ -30,8 +29,8 @@ def lmats_rate(program: Path, length: int, seed: int) -> float:
     return float(re.findall(r"(\S+)\(speed\)", output)[-1])
 
 
-def our_rate(solver: str, length: int, seed: int, skew: bool = False) -> float:
-    result = labs_pce.solve(length, solver=solver, skew=skew, seed=seed, seconds=SECONDS, target=0)
+def our_rate(solver: str, length: int, seed: int) -> float:
+    result = labs_pce.solve(length, solver=solver, seed=seed, seconds=SECONDS, target=0)
     return float(result.evaluations / result.seconds)
 
 
@@ -54,13 +53,6 @@ def main() -> None:
             ours = statistics.median(rates[solver])
             ratio = f", {ours / theirs:.1f} times lMAts ({theirs:.2e})" if program else ""
             print(f"N = {length}, {solver}: {ours:.2e} flips a second{ratio}")
-    for length in SKEW_LENGTHS:
-        rate = statistics.median(our_rate("tabu", length, seed, True) for seed in range(ROUNDS))
-        print(f"N = {length}, tabu with skew: {rate:.2e} paired flips a second")
-    runs = [labs_pce.solve(50, solver="tabu", seed=seed, seconds=20) for seed in range(9)]
-    reached = sum(run.stopped == "target" for run in runs)
-    median = statistics.median(run.seconds for run in runs)
-    print(f"N = 50, tabu: the optimum in {reached} of {len(runs)} runs, median {median:.2f} s")
 
 
 if __name__ == "__main__":

@@ -119,27 +119,16 @@ def _experiment_flags(parser: ArgumentParser) -> None:
     add("--out", metavar="FOLDER", help="run or resume there; without it, show the stored results")
     add("--study", action="append", choices=list(STUDIES), help="only this one; may be repeated")
     add_keywords(parser, hardware.run_experiment, _EXPERIMENT, length="N")
-    add("--page", metavar="FILE.md", help="also put the tables in this page's marked places")
 
 
 def _experiment(arguments: Namespace) -> None:
     studies = arguments.study or list(STUDIES)
     given = given_keywords(arguments, _EXPERIMENT)
-    marked = [s for s in STUDIES if arguments.page and f"<!-- {s} -->" in read_text(arguments.page)]
-    if arguments.page:
-        what = "a page with a place marked like <!-- errors -->"
-        check_writable(arguments.page, what, lambda _: bool(marked))
     if arguments.out:
         hardware.run_experiment(arguments.out, studies=studies, progress=True, **given)
     elif given:
         raise InputError(f"--{next(iter(given))} asks for a new run, which needs --out FOLDER")
     print("\n\n".join(f"{name}\n{hardware.summary(name, arguments.out)}" for name in studies))
-    if arguments.page:
-        from labs_pce.paper.report import fill
-
-        tables = {name: f"\n\n{hardware.summary(name, arguments.out)}\n\n" for name in marked}
-        page = fill(read_text(arguments.page), dict.fromkeys(STUDIES, "") | tables)
-        write_atomically(arguments.page, page)
 
 
 def _crossover_flags(parser: ArgumentParser) -> None:

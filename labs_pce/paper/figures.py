@@ -94,24 +94,6 @@ def depth_against_qubits() -> Figure:
     return finished(figure.update_xaxes(dtick=1), "Best depth for the two-body set")
 
 
-def qaoa() -> Figure:
-    """QAOA's time to solution, alone and under minimum finding."""
-    chances = stored.qaoa().melt("length", ["published", "simulated"], "origin", "p").dropna()
-    calls = {"QAOA, 1/p": 1 / chances["p"], "with minimum finding, 1/√p": chances["p"] ** -0.5}
-    figure = px.scatter(
-        chances.assign(**calls),
-        x="length",
-        y=list(calls),
-        symbol="origin",
-        symbol_sequence=["diamond-open", "cross"],
-        log_y=True,
-        labels={"length": "length N", "value": "circuit calls"},
-        template=theme.template(),
-    )
-    figure.update_yaxes(exponentformat="power", dtick=1).update_traces(marker_size=8)
-    return finished(figure, "QAOA with 12 layers: time to the optimum")
-
-
 def large_n() -> Figure:
     """Merit factor against budget at one length; then against N, beside the shots to read it."""
     runs, length = stored.large_n(), 1001
@@ -250,7 +232,6 @@ STORED_FIGURES: dict[str, Callable[[], Figure]] = {
     "bases": bases,
     "pauli-sets": pauli_sets,
     "large-n": large_n,
-    "qaoa": qaoa,
     "loss-errors": loss_errors,
     "noisy-training": training_boxes,
     "sharpening": shots_against_length,

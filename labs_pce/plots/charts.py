@@ -5,7 +5,6 @@ these. The workbook turns the same charts into Figures.
 """
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -167,7 +166,7 @@ def correlators_on_tanh(correlators: ArrayLike, alpha: float) -> Chart:
     )
 
 
-def record_merit_factors(found: Iterable[tuple[int, float]] = (), name: str = "yours") -> Chart:
+def record_merit_factors() -> Chart:
     # The shortest lengths would only stretch the axis.
     table = [record for record in records() if record.length >= 3]
     lengths = [record.length for record in table]
@@ -181,7 +180,4 @@ def record_merit_factors(found: Iterable[tuple[int, float]] = (), name: str = "y
         rows = [record for record in table if record.proven == proven]
         x, y = [r.length for r in rows], [r.merit_factor for r in rows]
         traces.append(points(label, x, y, color=colour, symbol=symbol, size=6))
-    if pairs := list(found):
-        x, y = [length for length, _ in pairs], [merit for _, merit in pairs]
-        traces.append(points(name, x, y, color=theme.VERMILION, symbol="star", size=14))
     return chart(traces, "length N", "merit factor", showlegend=True)

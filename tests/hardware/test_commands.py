@@ -69,7 +69,6 @@ def test_cancel_and_resubmit(service, cli):
         ("hardware run 13 --record model.json", "not a job record"),
         ("hardware export model.json --out model.json", "not an OpenQASM program"),
         ("hardware export model.json --format ionq --out model.json", "not the input"),
-        ("hardware experiment --out here --page model.json", "not a page"),
         ("hardware analyse model.json", "is 'labs-pce model'"),
         ("hardware resume nothing.json", "cannot read"),
         ("hardware experiment --starts 3", "needs --out"),

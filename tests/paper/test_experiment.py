@@ -84,11 +84,9 @@ def test_the_frozen_sample_opens_and_a_newer_one_does_not():
         hardware.summary("training", ".")
 
 
-def test_the_manual_s_tables_are_those_of_the_stored_rows(cli):
-    manual = MANUAL.read_text(encoding="utf-8")
-    Path("page.md").write_text(manual.replace("Simulated", "Stale"), encoding="utf-8")
-    assert cli("hardware", "experiment", "--page", "page.md")[0] == 0
-    assert Path("page.md").read_text(encoding="utf-8") == manual
+@pytest.mark.parametrize("study", ["errors", "training", "sharpening"])
+def test_the_manual_s_tables_are_those_of_the_stored_rows(study):
+    assert hardware.summary(study) in MANUAL.read_text(encoding="utf-8")
 
 
 def test_the_manual_s_findings_are_those_of_the_stored_rows():
