@@ -11,8 +11,8 @@ from labs_pce.problem.quadratic import FirstPaperMaxCut, Ising
 
 _LONGEST_FOR_RESTARTS = 60
 # Where annealing overtakes the tuned descents in equal time; see docs/method.md.
-_LONGEST_FOR_TUNED = 100
-_LONGEST_FOR_TUNED_SKEW = 190
+_LONGEST_FOR_TUNED = 88
+_LONGEST_FOR_TUNED_SKEW = 180
 
 
 class Presets:
