@@ -5,7 +5,8 @@ import itertools
 from typing import Any
 
 from labs_pce.cli import qoblib_flags
-from labs_pce.cli.options import add_keywords, add_settings, given_keywords, given_settings
+from labs_pce.cli.keywords import add_keywords, given_keywords
+from labs_pce.cli.options import add_settings, given_settings
 from labs_pce.formats import qoblib
 from labs_pce.studies.run.bench import bench, carry_out
 from labs_pce.studies.run.plan import plan

@@ -5,7 +5,7 @@ import itertools
 import json
 from collections.abc import Sequence
 
-from labs_pce.cli.options import add_keywords, given_keywords
+from labs_pce.cli.keywords import add_keywords, given_keywords
 from labs_pce.formats.tables import format_table
 from labs_pce.studies.fit.fits import Difference, Fit, compare, fit
 from labs_pce.studies.fit.frames import PARITIES, UNITS

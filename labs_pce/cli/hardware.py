@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from labs_pce import hardware
 from labs_pce.cli import hardware_run
-from labs_pce.cli.options import add_keywords, given_keywords
+from labs_pce.cli.keywords import add_keywords, given_keywords
 from labs_pce.errors import InputError
 from labs_pce.formats.files import check_writable, read_text, write_atomically
 from labs_pce.formats.tables import format_table

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from labs_pce import limits
-from labs_pce.cli.options import add_keywords, add_settings, given_keywords, given_settings
+from labs_pce.cli.keywords import add_keywords, given_keywords
+from labs_pce.cli.options import add_settings, given_settings
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import Document, digest_of
 from labs_pce.formats.files import check_writable, user_path

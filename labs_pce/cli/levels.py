@@ -4,7 +4,7 @@ import argparse
 import json
 
 from labs_pce import limits
-from labs_pce.cli.options import add_keywords, given_keywords
+from labs_pce.cli.keywords import add_keywords, given_keywords
 from labs_pce.formats.tables import format_row
 from labs_pce.problem.labs import merit_factor_of
 from labs_pce.rivals.levels import COLUMNS, Levels, levels

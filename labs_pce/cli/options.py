@@ -1,12 +1,12 @@
-"""Flags that several commands share: for a function's keywords, a problem, and the settings."""
+"""Flags that several commands share: for a problem, and for the settings."""
 
 import argparse
 import inspect
-import re
 import shlex
 from collections.abc import Callable, Iterable
-from typing import Any, get_args
+from typing import Any
 
+from labs_pce.cli.keywords import flag_of, given_keywords
 from labs_pce.errors import InputError
 from labs_pce.formats.files import user_path
 from labs_pce.pce.options import OPTIONS, help_for
@@ -21,51 +21,6 @@ _ALL = tuple(
 _QUBO_KEYWORDS = ("choose", "format", "maximise", "vartype", "offset", "offsets")
 _GRAPH_KEYWORDS = ("weight", "repeats", "ignore_case", "comments", "first_line", "first_index")
 _OPPOSITES = {"weight": "--unweighted", "maximise": "--minimise"}
-
-
-def add_keywords(
-    parser: argparse._ActionsContainer,
-    function: Callable[..., Any],
-    names: Iterable[str],
-    **metavars: str,
-) -> None:
-    """Add a flag for each of these parameters of `function`, to a parser or one of its groups.
-
-    The annotation gives the flag's type, and the docstring's Parameters section its help. A flag
-    is required if its parameter has no default. `metavars` name the values, as in `out="FILE"`.
-    """
-    parameters = inspect.signature(function).parameters
-    for name in names:
-        annotation, default = parameters[name].annotation, parameters[name].default
-        kinds = get_args(annotation) or [annotation]
-        text = _description(function, name)
-        form: dict[str, Any] = {"required": default is inspect.Parameter.empty}
-        if bool in kinds:
-            form["action"] = "store_true" if default is False else argparse.BooleanOptionalAction
-        else:
-            form["type"] = next((kind for kind in (str, float, int) if kind in kinds), str)
-            form["metavar"] = metavars.get(name)
-            if isinstance(default, int | float | str):
-                text += f" (default {default})"
-        parser.add_argument(_flag(name), default=None, help=text.replace("%", "%%"), **form)
-
-
-def given_keywords(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
-    """Those of these flags that were given, as keywords. The rest keep the function's defaults."""
-    values = {name: getattr(arguments, name, None) for name in names}
-    return {name: value for name, value in values.items() if value is not None}
-
-
-def _description(function: Callable[..., Any], name: str) -> str:
-    """A parameter's entry in a numpydoc docstring, in the style of argparse's own help."""
-    entry = rf"^(?:\w+, )*{name}(?:, \w+)*(?: :.*)?\n((?:    .+\n?)+)"
-    found = re.search(entry, inspect.getdoc(function) or "", re.MULTILINE)
-    text = " ".join(found[1].split()).replace("`", "").removesuffix(".") if found else ""
-    return re.sub(r"^[A-Z](?=[a-z ])", lambda capital: capital[0].lower(), text)
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def add_problem(parser: argparse.ArgumentParser, title: str = "a problem other than LABS") -> None:
@@ -108,7 +63,7 @@ def given_problem(arguments: argparse.Namespace) -> BaseProblem | None:
     for name in keywords:
         takers = [kind for kind in readers if name in inspect.signature(readers[kind]).parameters]
         if not files.keys() & takers:
-            raise InputError(f"{_flag(name)} goes with {' or '.join(map(_flag, takers))}")
+            raise InputError(f"{flag_of(name)} goes with {' or '.join(map(flag_of, takers))}")
     ((kind, path),) = files.items()
     problem = readers[kind](path, **keywords)
     problem.read_from = _source(kind, path, keywords)
@@ -117,13 +72,13 @@ def given_problem(arguments: argparse.Namespace) -> BaseProblem | None:
 
 def _source(kind: str, path: str, keywords: dict[str, Any]) -> Source:
     file = user_path(path).absolute()
-    flags, call = [_flag(kind), str(file)], [repr(str(file))]
+    flags, call = [flag_of(kind), str(file)], [repr(str(file))]
     for name, value in keywords.items():
         call.append(f"{name}={value!r}")
         if value is None or value is False:
-            flags.append(_OPPOSITES.get(name, _flag(f"no_{name}")))
+            flags.append(_OPPOSITES.get(name, flag_of(f"no_{name}")))
         else:
-            flags.append(_flag(name) if value is True else f"{_flag(name)}={value}")
+            flags.append(flag_of(name) if value is True else f"{flag_of(name)}={value}")
     return Source(file.name, shlex.join(flags), f"labs_pce.{kind}({', '.join(call)})")
 
 
@@ -131,7 +86,7 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] = _ALL) -
     group = parser.add_argument_group("settings")
     group.add_argument("--preset", metavar="NAME", help=help_for("preset"))
     for name in names:
-        option, flag = OPTIONS[name], _flag(name)
+        option, flag = OPTIONS[name], flag_of(name)
         form: dict[str, Any] = {"type": option.kind, "help": help_for(name)}
         if option.kind is bool:
             action = argparse.BooleanOptionalAction if name == "polish" else "store_true"

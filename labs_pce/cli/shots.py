@@ -5,7 +5,7 @@ import json
 from typing import Any
 
 from labs_pce._kernels.loss import LabsLoss
-from labs_pce.cli.options import given_keywords
+from labs_pce.cli.keywords import given_keywords
 from labs_pce.errors import InputError
 from labs_pce.formats.models import UnstoredError, load_model
 from labs_pce.hardware.precision import Repetitions, shots_needed

@@ -6,13 +6,8 @@ import json
 import signal
 
 from labs_pce.cli import on_termination, qoblib_flags
-from labs_pce.cli.options import (
-    add_problem,
-    add_settings,
-    given_keywords,
-    given_problem,
-    given_settings,
-)
+from labs_pce.cli.keywords import given_keywords
+from labs_pce.cli.options import add_problem, add_settings, given_problem, given_settings
 from labs_pce.errors import InputError
 from labs_pce.formats import qoblib
 from labs_pce.pce.settings import Settings
