@@ -1,9 +1,4 @@
-"""Time and memory of `labs-pce solve`, as a user runs it.
-
-python -m benchmarks.commands                        start-up, and time to the best known energy
-python -m benchmarks.commands cold                   first searches, which compile their kernels
-python -m benchmarks.commands -- 60 --target 0 --seconds 600      one search, watching its memory
-"""
+"""Time of `labs-pce solve` as a user runs it: to the best known energy, and on its first use."""
 
 import json
 import os
@@ -14,11 +9,9 @@ import tempfile
 import time
 from typing import Any
 
-import psutil
-
 from benchmarks.timing import print_machine
 
-SEARCHES = ("13", "21", "24", "27", "32", "50 --solver tabu", "71 --skew")
+SEARCHES = ("13", "21", "27", "32", "50 --solver tabu", "71 --skew")
 FIRST_SEARCHES = (
     "13",
     "13 --solver tabu",
@@ -27,19 +20,12 @@ FIRST_SEARCHES = (
 SEEDS = range(1, 8)
 
 
-def solve(arguments: list[str], watch: float | None = None) -> dict[str, Any]:
-    """The command's JSON, its wall time, and its resident megabytes every `watch` seconds."""
+def solve(arguments: list[str]) -> dict[str, Any]:
+    """The command's JSON, and its wall time."""
     command = [sys.executable, "-m", "labs_pce", "solve", *arguments, "--json"]
     began = time.perf_counter()
-    megabytes = []
-    with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        while True:
-            try:
-                output = process.communicate(timeout=watch)[0]
-                break
-            except subprocess.TimeoutExpired:
-                megabytes.append(process.memory_info().rss / 2**20)
-    return {**json.loads(output), "wall": time.perf_counter() - began, "megabytes": megabytes}
+    output = subprocess.check_output(command, stderr=subprocess.DEVNULL)
+    return {**json.loads(output), "wall": time.perf_counter() - began}
 
 
 def time_to_targets() -> None:
@@ -65,26 +51,7 @@ def time_first_searches() -> None:
         print(f"solve {search}: {cold:.1f} s the first time, then {warm:.2f} s", flush=True)
 
 
-def watch_memory(arguments: list[str]) -> None:
-    solve([*arguments, "--seconds", "0.1"])
-    run = solve(arguments, watch=10)
-    print(
-        f"solve {' '.join(arguments)}: energy {run['energy']} (table {run['best_known_energy']}), "
-        f"{run['evaluations']:,} evaluations, "
-        f"{run['seconds']:.0f} s, {run['cpu_seconds']:.0f} CPU s"
-    )
-    if megabytes := run["megabytes"]:
-        print(
-            f"MB after 10 s {megabytes[0]:.0f}, last {megabytes[-1]:.0f}, most {max(megabytes):.0f}"
-        )
-
-
 if __name__ == "__main__":
     print_machine()
-    words = [word for word in sys.argv[1:] if word != "--"]
-    if words == ["cold"]:
-        time_first_searches()
-    elif words:
-        watch_memory(words)
-    else:
-        time_to_targets()
+    time_to_targets()
+    time_first_searches()

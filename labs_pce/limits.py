@@ -1,5 +1,6 @@
 """The largest inputs accepted, and the checks that refuse anything else."""
 
+import ipaddress
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -50,6 +51,13 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
     raise InputError(f"{name} must be one of {', '.join(choices)}, not {_shown(value)}")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def _shown(value: object) -> str:

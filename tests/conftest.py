@@ -42,6 +42,15 @@ def scratch_store(tmp_path_factory):
 
 
 @pytest.fixture
+def home(tmp_path, monkeypatch):
+    """The user's home is the folder "home" in an empty current folder."""
+    monkeypatch.chdir(tmp_path)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    return tmp_path / "home"
+
+
+@pytest.fixture
 def cli(capsys):
     """Runs `labs-pce` in this process; returns its exit code, output and errors."""
 

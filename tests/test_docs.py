@@ -99,10 +99,6 @@ def test_a_public_name_has_types_parameters_and_an_example_that_runs(name, tmp_p
     assert not failed
 
 
-def test_the_signature_of_solve_lists_its_settings():
-    assert set(OPTIONS) - {"length"} <= set(inspect.signature(labs_pce.solve).parameters)
-
-
 @pytest.mark.parametrize(
     "name", [n for n in PUBLIC if "\npreset : " in inspect.getdoc(getattr(*PUBLIC[n]))]
 )

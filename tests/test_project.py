@@ -97,14 +97,19 @@ def test_every_library_that_we_import_is_declared():
         assert declared & set(map(canonicalize_name, packages[library])), library
 
 
-def test_the_import_and_the_help_load_no_large_library():
-    script = (
-        "import sys, labs_pce.cli\n"
-        "try: labs_pce.cli.main(['--help'])\n"
-        "except SystemExit: pass\n"
-        "assert not {'numpy', 'numba', 'pandas', 'pennylane', 'panel'} & set(sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+@pytest.mark.parametrize(
+    ("words", "spared"),
+    [
+        ("--help", "numpy numba pandas pennylane panel"),
+        ("check ++-", "numba pandas scipy pennylane"),
+        ("levels 40", "numba"),
+        ("solve 13", "pandas pennylane panel plotly"),
+    ],
+)
+def test_a_command_loads_no_large_library_that_it_does_not_need(words, spared):
+    command = [sys.executable, "-X", "importtime", "-m", "labs_pce", *words.split()]
+    loaded = subprocess.run(command, check=True, capture_output=True, text=True).stderr.split()
+    assert "argparse" in loaded and not set(spared.split()) & set(loaded)
 
 
 def test_mypy_sees_the_public_signatures(tmp_path):

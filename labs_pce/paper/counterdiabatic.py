@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labs_pce.paper import sector
-
-Floats = NDArray[np.float64]
+from labs_pce.problem.base import Floats
 
 
 @dataclass(frozen=True)

@@ -116,14 +116,8 @@ def new_optimiser(
         return Lbfgs(start, settings.tolerance)
     # Under a schedule the loss itself changes, so a lack of gain says nothing. Without a gradient,
     # gains come slowly.
-    evaluations = (
-        math.inf
-        if settings.steps
-        else PATIENCE
-        if uses_gradient(settings.optimizer)
-        else 10 * PATIENCE
-    )
-    patience = Patience(evaluations, settings.tolerance)
+    evaluations = PATIENCE if uses_gradient(settings.optimizer) else 10 * PATIENCE
+    patience = Patience(math.inf if settings.steps else evaluations, settings.tolerance)
     if is_of_pennylane(settings.optimizer):
         return PennyLaneOptimiser(settings.optimizer, start, patience, stream)
     if settings.optimizer == "adam":

@@ -40,10 +40,9 @@ class TrainerWorker(PausingWorker):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self._trainer, self._closing = (
-            Trainer(task.settings, task.seed, limited=task.max_evaluations < sys.maxsize),
-            False,
-        )
+        is_limited = task.max_evaluations < sys.maxsize
+        self._trainer = Trainer(task.settings, task.seed, limited=is_limited)
+        self._closing = False
 
     @property
     def shots(self) -> int:
@@ -89,11 +88,8 @@ class TrainerWorker(PausingWorker):
             if self._closing:
                 report(progress.best)
                 return
-            if (
-                may_hurry
-                and self.affordable < math.inf
-                and (step.fresh or heeded != self.affordable)
-            ):
+            is_news = step.fresh or heeded != self.affordable
+            if may_hurry and is_news and self.affordable < math.inf:
                 heeded = self.affordable
                 trainer.hurry(int(self.affordable) - self.evaluations)
 

@@ -200,11 +200,9 @@ class Progress:
     def add(self, step: Step) -> None:
         evaluations, gradients, iterations, _ = self.counts
         gradients += step.outcome.used_gradient
-        self.seen_at = self.counts = Counts(
-            evaluations + 1, gradients, iterations, step.restart + 1
-        )
-        if step.outcome.iteration:
-            self.counts = Counts(evaluations + 1, gradients, iterations + 1, step.restart + 1)
+        self.seen_at = Counts(evaluations + 1, gradients, iterations, step.restart + 1)
+        iterations += step.outcome.iteration
+        self.counts = Counts(evaluations + 1, gradients, iterations, step.restart + 1)
         if self.best is None or step.energy < self.best.energy:
             self.best = Improvement(
                 step.energy,

@@ -1,6 +1,5 @@
 import io
 import json
-import subprocess
 import sys
 
 import pytest
@@ -62,12 +61,3 @@ def test_a_wrong_stated_energy_is_reported_beside_the_true_one(cli):
 def test_bad_input_gives_one_message(cli, words):
     code, output, errors = cli("check", *words)
     assert (code, output, errors.count("\n")) == (2, "", 1)
-
-
-def test_check_loads_nothing_heavy():
-    script = (
-        "import sys; from labs_pce.cli import main; main(['check', '++-']); "
-        "sys.exit(', '.join({'numba', 'pandas', 'scipy', 'pennylane'} & set(sys.modules)) or 0)"
-    )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")

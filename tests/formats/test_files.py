@@ -93,10 +93,7 @@ def test_a_failed_write_loses_nothing(tmp_path, monkeypatch, failure, raised):
     assert list(tmp_path.iterdir()) == [target]
 
 
-def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
-    for variable in ("HOME", "USERPROFILE"):
-        monkeypatch.setenv(variable, str(tmp_path / "home"))
-    monkeypatch.chdir(tmp_path)
+def test_a_tilde_is_the_home_folder(tmp_path, home):
     files.write_atomically("~/new/file.txt", TEXT)
     assert files.read_text("~/new/file.txt") == TEXT
     assert [path.name for path in tmp_path.iterdir()] == ["home"]

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from ionq_core import gates
 
 QPUS = ("qpu.forte-1", "qpu.forte-enterprise-1")
 NOISE_MODELS = ("ideal", "forte-1", "forte-enterprise-1")
@@ -67,21 +68,13 @@ def _check_gate(gate, qubits):
     require(all(within(target, 0, qubits - 1) for target in targets), "qubit out of range")
 
 
-def matrix(gate):
-    if gate["gate"] == "zz":
-        return np.diag(np.exp(1j * np.pi * gate["angle"] * np.array([-1, 1, 1, -1])))
-    turn = np.exp(2j * np.pi * gate["phase"])
-    if gate["gate"] == "gpi":
-        return np.array([[0, 1 / turn], [turn, 0]])
-    return np.array([[1, -1j / turn], [-1j * turn, 1]]) / np.sqrt(2)
-
-
 def amplitudes(circuit):
     """Indexed with qubit 0 as the least significant bit."""
     index = np.arange(2 ** circuit["qubits"])
     state = (index == 0).astype(complex)
     for gate in circuit["circuit"]:
-        entries = matrix(gate)
+        turns = gate["angle"] if gate["gate"] == "zz" else gate["phase"]
+        entries = np.array(getattr(gates, f"{gate['gate']}_matrix")(turns))
         if gate["gate"] == "zz":
             first, second = (index >> target & 1 for target in gate["targets"])
             state = np.diag(entries)[2 * first + second] * state

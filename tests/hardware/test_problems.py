@@ -12,6 +12,7 @@ import labs_pce
 from labs_pce import InputError, Model, hardware
 from labs_pce.formats import models
 from labs_pce.hardware.precision import Repetitions
+from tests.definitions import signs_of
 from tests.hardware.examples import assert_agrees, paying
 from tests.hardware.test_native import qasm_gates, state_of
 
@@ -40,12 +41,8 @@ PROBLEMS = {
 }
 
 
-def signs(sequence):
-    return np.array([1 if sign == "+" else -1 for sign in sequence])
-
-
 def energy_by_hand(kind, sequence):
-    x = signs(sequence)
+    x = signs_of(sequence)
     if kind == "qubo":
         return (x > 0) @ MATRIX @ (x > 0) + 7.5
     if kind in ("own", "labs"):
@@ -213,9 +210,7 @@ def test_what_would_take_too_long_is_refused(qubits, options, cause):
         hardware.measure(model, model.random_angles(), **options)
 
 
-def test_a_path_may_begin_with_a_tilde(service, monkeypatch, tmp_path, cli):
-    for name in ("HOME", "USERPROFILE"):
-        monkeypatch.setenv(name, str(tmp_path / "home"))
+def test_a_path_may_begin_with_a_tilde(service, monkeypatch, home, cli):
     monkeypatch.setattr("labs_pce.paper.experiment.EPOCHS", 2)
     for words in (
         "run 13 --depth 2 --save-model ~/model.json --backend ionq-simulator --record ~/run.json",

@@ -10,6 +10,7 @@ from scipy import stats
 import labs_pce
 from labs_pce.paper import large, protocol, stored
 from labs_pce.problem.labs import Labs
+from tests.definitions import signs_of
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "large-n-1.csv"
 
@@ -39,9 +40,7 @@ def test_a_small_study_runs_resumes_and_is_reported(cli, tmp_path, monkeypatch):
 
 def test_the_shots_are_those_that_binomial_sampling_needs():
     rng = np.random.default_rng(0)
-    signs = np.where(
-        [sign == "+" for sign in labs_pce.solve(400, solver="legendre").sequence], 1, -1
-    )
+    signs = signs_of(labs_pce.solve(400, solver="legendre").sequence)
     correlators = signs * rng.uniform(0.01, 0.08, 400)
 
     def read(shots):

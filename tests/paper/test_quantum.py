@@ -1,4 +1,3 @@
-import itertools
 import math
 
 import numpy as np
@@ -7,14 +6,9 @@ import pytest
 import labs_pce
 from labs_pce._package import bundled
 from labs_pce.paper import counterdiabatic, qaoa, sector
+from tests.definitions import all_signs, energies
 
 PUBLISHED = np.loadtxt(bundled("data", "published", "qaoa_p12.csv"), delimiter=",", skiprows=1)
-
-
-def all_sequences(length):
-    signs = np.array(list(itertools.product((1, -1), repeat=length)))
-    lobes = [(signs[:, :-lag] * signs[:, lag:]).sum(axis=1) for lag in range(1, length)]
-    return signs, np.square(lobes).sum(axis=0)
 
 
 @pytest.mark.parametrize(("length", "published"), PUBLISHED[PUBLISHED[:, 0] <= 20].tolist())
@@ -24,7 +18,7 @@ def test_qaoa_matches_the_published_probabilities(length, published):
 
 def trotter_probabilities(length, steps):
     """The circuit gate by gate, on the whole state, with lam = sin^2(pi t / 2)."""
-    signs, index = all_sequences(length)[0], np.arange(2**length)
+    signs, index = all_signs(length), np.arange(2**length)
     gates = [
         (2 * len(term), signs[:, term].prod(axis=1), index ^ 1 << (length - 1 - wire))
         for term in sorted(sector.terms(length), key=len)
@@ -48,7 +42,7 @@ def mean_and_optimum(energies, probabilities):
 def test_the_counterdiabatic_reference_values_at_length_12():
     first, _, fourth_moment = counterdiabatic.commutator_norms(12)
     assert (first, fourth_moment) == (25280, 349826048)
-    mean, optimum = mean_and_optimum(all_sequences(12)[1], trotter_probabilities(12, 100))
+    mean, optimum = mean_and_optimum(energies(all_signs(12)), trotter_probabilities(12, 100))
     assert (round(mean, 2), round(optimum, 4)) == (43.99, 0.0164)
     limit = mean_and_optimum(*counterdiabatic.distribution(12))
     assert limit == pytest.approx((mean, optimum), rel=5e-3)
@@ -56,7 +50,7 @@ def test_the_counterdiabatic_reference_values_at_length_12():
 
 @pytest.mark.parametrize("length", [3, 4, 7])
 def test_the_commutator_norms_match_dense_matrices(length):
-    cost, index = np.diag(all_sequences(length)[1]).astype(float), np.arange(2**length)
+    cost, index = np.diag(energies(all_signs(length))).astype(float), np.arange(2**length)
     mixer = -1.0 * (np.bitwise_count(index[:, None] ^ index) == 1)
     lam = 0.3
     path = (1 - lam) * mixer + lam * cost
@@ -71,9 +65,8 @@ def test_the_commutator_norms_match_dense_matrices(length):
 
 def test_shots_follow_the_circuit_over_all_sequences():
     shots = counterdiabatic.sample(6, 400_000, seed=1)
-    signs, energies = all_sequences(6)
-    np.testing.assert_array_equal(shots.signs(), signs[shots.patterns])
-    np.testing.assert_array_equal(shots.energies, energies[shots.patterns])
+    np.testing.assert_array_equal(shots.signs(), all_signs(6)[shots.patterns])
+    np.testing.assert_array_equal(shots.energies, energies(shots.signs().astype(int)))
     expected = trotter_probabilities(6, 1000) * 400_000
     assert np.all(
         np.abs(np.bincount(shots.patterns, minlength=64) - expected) < 5 * expected**0.5 + 5

@@ -17,10 +17,10 @@ from labs_pce.paper.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDABLE
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.labs import energy
 from labs_pce.problem.records import best_known
-from labs_pce.search.pce_solver import pce_solver
 from labs_pce.search.stepper import Task
 from labs_pce.studies.fit.fits import difference
 from labs_pce.studies.run.plan import plan
+from tests.search.stepping import run_to_end
 from tests.studies.synthetic import synthetic
 
 PAGE = bundled("docs", "results.md")
@@ -169,9 +169,7 @@ def test_recharging_a_warm_start_replaces_just_its_pce_phase(tmp_path):
     out = tmp_path / protocol.study_file("pce-memetic")
     (row,) = labs_pce.bench("pce-memetic", lengths=30, runs=1, out=out).itertuples()
     (run,) = plan("pce-memetic", 30, 1)
-    pce_phase = pce_solver(Task(Settings.of(30), run.task.population_seed, restarts=150))
-    while not (snapshot := pce_phase.advance(10_000)).stopped:
-        pass
+    snapshot = run_to_end(Task(Settings.of(30), run.task.population_seed, restarts=150))
     (recharged,) = verdicts.recharged_warm_starts(10**6, tmp_path).evaluations
     assert recharged == row.evaluations - snapshot.counts.evaluations + 10**6
 

@@ -8,6 +8,7 @@ from labs_pce._kernels.loss import FFT_LENGTH
 from labs_pce.errors import InputError
 from labs_pce.pce.loss import TanhLoss
 from labs_pce.problem.labs import Labs, free_elements, is_skew_symmetric
+from tests.definitions import energies, whole
 
 LENGTHS = [
     3,
@@ -30,30 +31,22 @@ LENGTHS = [
 CASES = [(n, skew) for n in LENGTHS for skew in (False, True) if n % 2 or not skew]
 
 
-def expanded(free, length):
-    tail = [(-1) ** step * free[-1 - step] for step in range(1, length - len(free) + 1)]
-    return np.concatenate([free, np.array(tail, free.dtype)])
-
-
-def sidelobe_energy(values):
-    return sum((values[:-lag] @ values[lag:]) ** 2 for lag in range(1, len(values)))
-
-
 def defined_loss(correlators, length, alpha, beta):
-    y = expanded(np.tanh(alpha * correlators), length)
-    return sidelobe_energy(y) - beta * (y @ y)
+    y = whole(np.tanh(alpha * correlators), skew=len(correlators) < length)
+    return energies(y) - beta * (y @ y)
 
 
 @pytest.mark.parametrize(("length", "skew"), CASES)
-def test_loss_and_gradient_follow_the_definition(length, skew):
-    rng = np.random.default_rng(length)
-    correlators = rng.uniform(-0.5, 0.5, free_elements(length, skew))
-    loss, gradient = Labs(length, skew).compiled_loss(exact=True)(correlators, 6, 15)
-    assert loss == pytest.approx(defined_loss(correlators, length, 6, 15), rel=1e-12)
-    for direction in rng.normal(size=(3, len(correlators))):
-        # A complex step differentiates to full precision.
-        slope = defined_loss(correlators + 1e-30j * direction, length, 6, 15).imag * 1e30
-        assert gradient @ direction == pytest.approx(slope, rel=1e-10)
+def test_every_form_of_the_loss_follows_the_definition(length, skew):
+    problem, rng = Labs(length, skew), np.random.default_rng(length)
+    correlators, compiled = rng.uniform(-0.5, 0.5, problem.variables), problem.compiled_loss(True)
+    for form in (compiled, compiled.by_fft, TanhLoss(problem)):
+        loss, gradient = form(correlators, 6.0, 15.0)
+        assert loss == pytest.approx(defined_loss(correlators, length, 6, 15), rel=1e-11)
+        for direction in rng.normal(size=(3, len(correlators))):
+            # A complex step differentiates to full precision.
+            slope = defined_loss(correlators + 1e-30j * direction, length, 6, 15).imag * 1e30
+            assert gradient @ direction == pytest.approx(slope, rel=1e-9)
 
 
 @pytest.mark.parametrize("alpha", [1e-9, 1e-3, 1, 15, 40, 1e4])
@@ -69,11 +62,11 @@ def test_the_loss_keeps_its_precision_from_flat_to_saturated(alpha):
 def test_score_is_the_exact_energy_of_the_signs(length, skew):
     correlators = np.random.default_rng(length).normal(size=free_elements(length, skew))
     correlators[:2] = 0.0, -0.0
-    signs = expanded(np.where(correlators >= 0, 1, -1), length)
+    signs = whole(np.where(correlators >= 0, 1, -1), skew)
     assert is_skew_symmetric(signs) or not skew
     score = Labs(length, skew).energy_of(correlators)
     assert type(score) is int
-    assert score == sidelobe_energy(signs)
+    assert score == energies(signs)
 
 
 @pytest.mark.parametrize("length", [FFT_LENGTH - 1, 9999, 10_000])
@@ -88,26 +81,12 @@ def test_the_wrong_number_of_correlators_is_refused():
         Labs(13).energy_of(np.zeros(7))
 
 
-@pytest.mark.parametrize(("length", "skew"), CASES)
-def test_the_compiled_loss_is_held_to_the_plain_one(length, skew):
-    problem = Labs(length, skew)
-    plain, compiled = TanhLoss(problem), problem.compiled_loss(exact=True)
-    correlators = np.random.default_rng(length).uniform(-0.5, 0.5, problem.variables)
-    loss, gradient = plain(correlators, 6.0, 15.0)
-    for form in (compiled, compiled.by_fft):
-        assert form(correlators, 6, 15)[0] == pytest.approx(loss, rel=1e-11)
-        np.testing.assert_allclose(form(correlators, 6, 15)[1], gradient, rtol=1e-8, atol=1e-7)
-    assert problem.energy_of(correlators) == problem.energy(problem.signs_of(correlators))
-
-
 @pytest.mark.parametrize("length", [1, 2, *LENGTHS])
 def test_soft_energy_and_both_its_gradients_follow_the_definition(length):
     y, direction = np.random.default_rng(length).uniform(-1, 1, (2, length))
     energy, slopes = labs_pce.soft_energy(y, gradient=True)
-    assert labs_pce.soft_energy(y.tolist()) == energy == pytest.approx(sidelobe_energy(y))
-    assert slopes @ direction == pytest.approx(
-        np.imag(sidelobe_energy(y + 1e-30j * direction)) * 1e30
-    )
+    assert labs_pce.soft_energy(y.tolist()) == energy == pytest.approx(energies(y))
+    assert slopes @ direction == pytest.approx(np.imag(energies(y + 1e-30j * direction)) * 1e30)
     traced = qml.grad(lambda y: 3 * labs_pce.soft_energy(y))(qml.numpy.array(y))
     np.testing.assert_allclose(traced, 3 * slopes)
 

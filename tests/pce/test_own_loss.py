@@ -1,6 +1,5 @@
 """`loss=`: a user's function, in every place that takes settings."""
 
-import functools
 import json
 import math
 import pickle
@@ -22,12 +21,10 @@ def paper(correlators, alpha, beta):
     return soft_energy(y) - beta * pnp.dot(y, y)
 
 
-def with_gradient(correlators, alpha, beta, clip=1.0):
+def with_gradient(correlators, alpha, beta):
     y = np.tanh(alpha * correlators)
-    clipped = np.clip(y, -clip, clip)
-    energy, slopes = soft_energy(clipped, gradient=True)
-    steepness = alpha * (1 - y**2) * (np.abs(y) <= clip)
-    return energy - beta * clipped @ clipped, (slopes - 2 * beta * clipped) * steepness
+    energy, slopes = soft_energy(y, gradient=True)
+    return energy - beta * y @ y, (slopes - 2 * beta * y) * alpha * (1 - y**2)
 
 
 def straight_through(correlators, alpha, beta):
@@ -148,28 +145,6 @@ def test_a_gradient_that_differs_is_refused_unless_it_is_meant():
 def test_a_bad_loss_gets_one_clear_message(given, cause):
     with pytest.raises(InputError, match=cause):
         solve(13, **given)
-
-
-def test_studies_tell_losses_of_one_name_apart_and_resume_each(tmp_path):
-    def study(lengths, **given):
-        out = tmp_path / "study.csv"
-        return labs_pce.bench(lengths=lengths, runs=1, out=out, max_evaluations=30, **given)
-
-    def clipped(clip):
-        return functools.partial(with_gradient, clip=clip)
-
-    first = study("9-10", loss=clipped(1.0))
-    keys = [
-        *first.key.unique(),
-        study(9).key[0],
-        study(9, loss=clipped(0.95)).key[0],
-        study(9, loss=clipped(0.999)).key[0],
-        study(9, loss=lambda *x: with_gradient(*x)).key[0],
-        study(9, loss=lambda *x: straight_through(*x), check_gradient=False).key[0],
-    ]
-    assert len(keys) == len(set(keys)) == 6
-    assert first.settings[0].startswith("loss=with_gradient@")
-    assert study("9-11", loss=clipped(1.0)).seconds[:2].tolist() == first.seconds.tolist()
 
 
 def test_a_saved_model_says_that_its_loss_is_missing_and_takes_it_back(tmp_path):

@@ -1,6 +1,5 @@
 """MaxCut, QUBO and a user's own cost, against networkx and brute force."""
 
-import itertools
 import json
 import math
 import pickle
@@ -14,15 +13,7 @@ from pennylane import numpy as pnp
 import labs_pce
 from labs_pce import InputError, Model, Problem, maxcut, qubo, solve
 from labs_pce.problem.base import BaseProblem
-from labs_pce.solvers import SOLVERS, Entry
-
-
-def signs_of(sequence):
-    return np.array([1 if sign == "+" else -1 for sign in sequence])
-
-
-def every_sequence(size):
-    return np.array(list(itertools.product([1, -1], repeat=size)))
+from tests.definitions import all_signs, signs_of
 
 
 def weighted_graph(size, seed, unit=1):
@@ -65,7 +56,7 @@ def problem(request):
 
 @pytest.mark.parametrize("given", [{}, {"solver": "relaxation"}, {"optimizer": "lbfgs"}], ids=str)
 def test_the_search_finds_the_minimum_of_brute_force(problem, given):
-    lowest = min(map(problem.energy, every_sequence(problem.size)))
+    lowest = min(map(problem.energy, all_signs(problem.size)))
     result = solve(problem, seed=1, max_evaluations=3000, **given)
     assert result.energy == problem.energy(signs_of(result.sequence)) == lowest
     if result.model:
@@ -102,7 +93,7 @@ def test_the_cut_is_networkxs_and_comes_back_in_the_users_names():
 
 def test_a_qubos_energy_is_its_definition_and_its_loss_meets_it_at_hard_signs():
     problem = qubo(np.triu(MATRIX), offset=2.5)
-    for signs in every_sequence(10)[::37]:
+    for signs in all_signs(10)[::37]:
         bits = (signs + 1) // 2
         assert problem.energy(signs) == pytest.approx(bits @ np.triu(MATRIX) @ bits + 2.5)
         assert problem.loss(signs * 1.0, 0) == pytest.approx(problem.energy(signs))
@@ -121,6 +112,7 @@ def test_the_first_papers_loss_is_its_formula():
 def test_the_size_of_the_weights_does_not_matter(unit):
     for make in (
         lambda unit: maxcut(weighted_graph(30, 2, unit)),
+        lambda unit: qubo(unit * MATRIX),
         lambda unit: Problem(9, lambda x: unit * chain(x)),
     ):
         plain, scaled = (solve(make(u), seed=1, max_evaluations=300) for u in (1.0, unit))
@@ -233,19 +225,6 @@ def test_energy_takes_signs_in_any_form_and_refuses_anything_else(name):
         problem.energy((signs + 1) // 2)
     with pytest.raises(InputError, match=f"has {problem.size} signs, not 2"):
         problem.energy("+-")
-
-
-def test_a_general_solver_takes_any_problem(problem, monkeypatch):
-    def counting(task):
-        for signs in every_sequence(task.settings.length):
-            yield task.settings.problem.energy(signs), signs
-
-    monkeypatch.setitem(SOLVERS, "counting", Entry(counting, any_problem=True))
-    result = solve(problem, solver="counting")
-    assert result.energy == min(map(problem.energy, every_sequence(problem.size)))
-    assert (result.stopped, result.model) == ("exhausted", None)
-    assert problem.name in repr(result)
-    assert json.loads(json.dumps(result.as_dict()))["solver"] == "counting"
 
 
 def test_every_problem_is_an_instance_of_problem(problem):

@@ -102,10 +102,3 @@ def test_variables_that_a_cost_ignores_do_not_count():
 
     alone, among_idle = labs_pce.Problem(50, ring), labs_pce.Problem(1000, ring)
     assert among_idle.scale == pytest.approx(alone.scale, rel=0.1)
-
-
-@pytest.mark.parametrize("unit", [2.0**-40, 2.0**40])
-def test_the_unit_of_the_weights_changes_nothing(unit):
-    matrix = np.random.default_rng(5).normal(size=(30, 30))
-    assert labs_pce.qubo(unit * matrix).scale == unit * labs_pce.qubo(matrix).scale
-    assert trained(labs_pce.qubo(unit * matrix)) == unit * trained(labs_pce.qubo(matrix))

@@ -1,5 +1,4 @@
 import csv
-import itertools
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from labs_pce._package import bundled
 from labs_pce.problem.base import decode
 from labs_pce.problem.labs import as_signs, skew_expand, to_text
 from labs_pce.problem.records import records
+from tests.definitions import energies, energy_levels
 
 sequences = st.lists(st.sampled_from([1, -1]), min_size=2, max_size=80)
 
@@ -19,10 +19,6 @@ def sidelobes_by_definition(signs):
     return [
         sum(a * b for a, b in zip(signs, signs[lag:], strict=False)) for lag in range(1, len(signs))
     ]
-
-
-def energy_by_definition(signs):
-    return sum(sidelobe**2 for sidelobe in sidelobes_by_definition(signs))
 
 
 def test_barker_13():
@@ -35,12 +31,12 @@ def test_barker_13():
 @given(sequences)
 def test_sidelobes_and_energy_follow_the_definition(signs):
     assert labs_pce.autocorrelations(signs).tolist() == sidelobes_by_definition(signs)
-    assert labs_pce.energy(signs) == energy_by_definition(signs)
+    assert labs_pce.energy(signs) == energies(signs)
 
 
 def test_long_sequences_are_scored_exactly():
     signs = np.random.default_rng(0).choice([1, -1], 1201).tolist()
-    assert labs_pce.energy(signs) == energy_by_definition(signs)
+    assert labs_pce.energy(signs) == energies(signs)
     n = 1_000_000
     assert labs_pce.energy(np.ones(n)) == (n - 1) * n * (2 * n - 1) // 6
 
@@ -51,7 +47,7 @@ def test_a_symmetry_class_shares_its_energy_and_canonical_form(signs):
     assert len(members) in (4, 8)
     assert {to_text(signs), to_text(signs[::-1]), to_text([-s for s in signs])} <= set(members)
     assert to_text([s * (-1) ** i for i, s in enumerate(signs)]) in members
-    assert {labs_pce.energy(member) for member in members} == {energy_by_definition(signs)}
+    assert {labs_pce.energy(member) for member in members} == {energies(signs)}
     assert {labs_pce.canonical(member) for member in members} == {members[0]}
 
 
@@ -101,8 +97,7 @@ def test_every_record_is_recomputed_from_its_sequence():
 
 @pytest.mark.parametrize("length", range(2, 13))
 def test_short_records_are_the_brute_force_optimum(length):
-    everything = itertools.product([1, -1], repeat=length)
-    assert labs_pce.best_known(length).energy == min(map(energy_by_definition, everything))
+    assert labs_pce.best_known(length).energy == energy_levels(length)[0]
 
 
 def test_golay_bound_rises_to_its_limit():

@@ -3,21 +3,11 @@
 They draw the same random numbers as the kernels, so the two must agree step for step.
 """
 
-import functools
-
 import numpy as np
 
 from labs_pce._kernels.randomness import new_stream, random_below, random_bits
 from labs_pce.rivals.memetic import BREEDING_STREAMS, MEMBER_STREAMS
-
-
-def whole(free, skew):
-    free = np.array(free, float)
-    if not skew:
-        return free
-    mirror = free[-2::-1].copy()
-    mirror[::2] *= -1
-    return np.concatenate([free, mirror])
+from tests.definitions import whole
 
 
 def score(free, skew=False):
@@ -114,14 +104,3 @@ def memetic(size, skew, seed, generations, start=None, members=100):
         if improved not in population:
             population[random_below(stream, members)] = improved
     return log
-
-
-@functools.cache
-def all_energies(length, skew=False):
-    """Every distinct energy, by brute force, in order."""
-    size = (length + 1) // 2 if skew else length
-    signs = 1 - 2 * (np.arange(1 << size)[:, np.newaxis] >> np.arange(size) & 1).astype(np.int16)
-    if skew:
-        signs = np.hstack([signs, signs[:, -2::-1] * np.resize([-1, 1], size - 1)])
-    lags = (np.sum(signs[:, k:] * signs[:, :-k], axis=1) for k in range(1, length))
-    return sorted(set(sum(lag**2 for lag in lags).tolist()))

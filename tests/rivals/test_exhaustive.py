@@ -7,8 +7,8 @@ from labs_pce import InputError, best_known, energy, is_skew_symmetric
 from labs_pce.rivals import strands
 from labs_pce.rivals.exhaustive import MAX_EXHAUSTIVE_LENGTH, ExhaustiveSolver
 from labs_pce.rivals.sieve import HIGHEST_ENERGY, UNKNOWN, new_findings, sift
-from tests.rivals.plain_rules import all_energies
-from tests.search.stepping import run_to_end, task_of
+from tests.definitions import energy_levels
+from tests.search.stepping import finish, run_to_end, task_of
 
 
 @pytest.fixture(params=["one tile", "many tiles"])
@@ -19,9 +19,7 @@ def tiles(request, monkeypatch):
 
 def exhaust(length, known=(), **task):
     solver = ExhaustiveSolver(task_of("exhaustive", length, **task), known)
-    while not solver.advance(10**7).stopped:
-        pass
-    return solver.finish(), list(solver.lowest_energies())
+    return finish(solver, 10**7), list(solver.lowest_energies())
 
 
 @pytest.mark.parametrize(
@@ -30,7 +28,7 @@ def exhaust(length, known=(), **task):
 def test_the_lowest_energies_are_those_of_brute_force(length, skew, tiles):
     end, lowest = exhaust(length, skew=skew)
     assert end.stopped == "exhausted"
-    assert lowest == all_energies(length, skew)[:3]
+    assert lowest == energy_levels(length, skew)[:3]
     assert end.best.energy == lowest[0]
     assert all(energy(found.sequence) == found.energy for found in end.improvements)
     assert is_skew_symmetric(end.best.sequence) or not skew
@@ -39,7 +37,7 @@ def test_the_lowest_energies_are_those_of_brute_force(length, skew, tiles):
 @pytest.mark.parametrize("length", [13, 14, 15, 16])
 def test_no_energy_at_all_is_missed(length, tiles):
     """With room for every level nothing is ruled out, so the families must cover all sequences."""
-    expected = all_energies(length)
+    expected = energy_levels(length)
     tiling, findings = strands.Tiling(length, skew=False), new_findings([UNKNOWN] * 400)
     for tile in range(tiling.tiles):
         even, odd = tiling.parts_of(tile)
@@ -79,7 +77,7 @@ def test_it_agrees_with_the_published_optima(length, skew):
 
 @pytest.mark.parametrize("known", [(0, 1, 2), (1, 2, 3), (0, 3, 5), (4,)])
 def test_known_energies_do_not_hide_lower_ones(known):
-    energies = all_energies(17)
+    energies = energy_levels(17)
     assert exhaust(17, [energies[level] for level in known])[1] == energies[:3]
 
 

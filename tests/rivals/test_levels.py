@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import pytest
 
@@ -8,7 +6,7 @@ from labs_pce import best_known, levels
 from labs_pce._package import bundled
 from labs_pce.rivals import level_search
 from labs_pce.rivals.levels import stored_levels
-from tests.rivals.plain_rules import all_energies
+from tests.definitions import energy_levels
 
 
 @pytest.mark.parametrize("length", range(3, 47))
@@ -18,12 +16,6 @@ def test_stored_levels_rise_from_the_record(length):
     assert list(stored.energies) == sorted(set(stored.energies))
     assert len(stored.energies) == (2 if length == 3 else 3)
     assert stored.proven
-
-
-@pytest.mark.parametrize("length", range(3, 19))
-def test_stored_levels_are_those_of_brute_force(length):
-    assert list(levels(length).energies) == all_energies(length)[:3]
-    assert levels(length).proven
 
 
 def test_the_command_regenerates_the_table(cli):
@@ -52,7 +44,7 @@ def test_a_length_beyond_proof_is_unproven_and_starts_at_the_record(length):
 def test_the_command_prints_json_and_text(cli):
     assert json.loads(cli("levels", 13, "--json")[1]) == {
         "length": 13,
-        "energies": all_energies(13)[:3],
+        "energies": energy_levels(13)[:3],
         "proven": True,
     }
     assert "proven by exhaustive search" in cli("levels", 13)[1]
@@ -76,8 +68,3 @@ def test_the_command_names_bad_input(cli, words, cause):
     code, out, error = cli("levels", *words)
     assert (code, out) == (2, "")
     assert cause in error
-
-
-def test_a_look_up_does_not_load_the_compiler():
-    code = "import sys, labs_pce; labs_pce.levels(40); sys.exit('numba' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

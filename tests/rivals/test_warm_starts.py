@@ -1,4 +1,3 @@
-import types
 from dataclasses import replace
 
 import pytest
@@ -10,16 +9,12 @@ from labs_pce.problem.captions import captions_of
 from labs_pce.problem.labs import as_signs
 from labs_pce.search import loop, stepper
 from labs_pce.search.loop import create_solver
-from labs_pce.search.pce_solver import pce_solver
 from tests.rivals import plain_rules
-from tests.search.stepping import history, run_to_end, task_of
+from tests.search.stepping import clock_of_evaluations, history, run_to_end, task_of
 
 
 def pce_phase(length, seed, skew=False):
-    solver = pce_solver(task_of("pce", length, seed=seed, skew=skew, restarts=150))
-    while not solver.advance(10_000).stopped:
-        pass
-    return solver.finish()
+    return run_to_end(task_of("pce", length, seed=seed, skew=skew, restarts=150))
 
 
 @pytest.mark.parametrize(("length", "skew"), [(40, False), (79, True)])
@@ -68,13 +63,8 @@ def test_a_schedule_ends_halfway_through_the_evaluations_and_hands_over(limit, w
 
 @pytest.mark.parametrize("given", [{"preset": "annealed", "steps": 10**6}, {"optimizer": "adam"}])
 def test_pce_hands_over_when_half_of_the_time_is_up(monkeypatch, given):
-    """On a clock that ticks once an evaluation of PCE, and stands still for the memetic search."""
-    settings, ticks = Settings.of(101, solver="pce-memetic", **given), []
-    energy_of = settings.problem.energy_of
-    monkeypatch.setattr(settings.problem, "energy_of", lambda c: ticks.append(1) or energy_of(c))
-    clock = types.SimpleNamespace(perf_counter=ticks.__len__, thread_time=ticks.__len__)
-    monkeypatch.setattr(loop, "time", clock)
-    monkeypatch.setattr(stepper, "time", clock)
+    settings = Settings.of(101, solver="pce-memetic", **given)
+    clock_of_evaluations(monkeypatch, settings.problem)
     task = stepper.Task(settings, seconds=2000, max_evaluations=10**7)
     with loop.Search(task, slice_seconds=20) as search:
         *_, end = search

@@ -1,6 +1,7 @@
 """Drives a solver or a trainer by hand."""
 
 import itertools
+import types
 
 from labs_pce.pce.settings import Settings
 from labs_pce.search.loop import create_solver
@@ -12,11 +13,23 @@ def task_of(solver, length, *, skew=False, start=None, **task):
     return Task(Settings.of(length, solver=solver, skew=skew, start=start), **task)
 
 
-def run_to_end(task, slice_size=1_000_000):
-    solver = create_solver(task)
+def finish(solver, slice_size=10_000):
     while not solver.advance(slice_size).stopped:
         pass
     return solver.finish()
+
+
+def run_to_end(task, slice_size=1_000_000):
+    return finish(create_solver(task), slice_size)
+
+
+def clock_of_evaluations(monkeypatch, problem):
+    """Time then passes by a second at each evaluation of PCE, and at nothing else."""
+    energy_of, ticks = problem.energy_of, []
+    monkeypatch.setattr(problem, "energy_of", lambda c: ticks.append(1) or energy_of(c))
+    clock = types.SimpleNamespace(perf_counter=ticks.__len__, thread_time=ticks.__len__)
+    for module in ("loop", "stepper"):
+        monkeypatch.setattr(f"labs_pce.search.{module}.time", clock)
 
 
 def history(snapshot):

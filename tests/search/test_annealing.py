@@ -3,17 +3,15 @@
 import functools
 import json
 import math
-import types
 
-import numpy as np
 import pytest
 
 import labs_pce
 from labs_pce.pce.settings import Settings
-from labs_pce.search import loop, stepper
+from labs_pce.search import loop
 from labs_pce.search.stepper import Task
 from labs_pce.search.trainer import Trainer
-from tests.search.stepping import take
+from tests.search.stepping import clock_of_evaluations, take
 
 anneal = functools.partial(labs_pce.solve, preset="annealed", seed=1, seconds=math.inf)
 
@@ -78,13 +76,8 @@ def test_a_short_budget_gets_a_whole_schedule(given):
 
 @pytest.mark.parametrize("solver", ["pce", "relaxation"])
 def test_a_time_limit_hurries_the_schedule_to_its_end(monkeypatch, solver):
-    """On a clock that ticks once an evaluation."""
-    settings, ticks = Settings.of(101, "annealed", solver=solver, steps=10**6), []
-    energy_of = settings.problem.energy_of
-    monkeypatch.setattr(settings.problem, "energy_of", lambda c: ticks.append(1) or energy_of(c))
-    clock = types.SimpleNamespace(perf_counter=ticks.__len__, thread_time=ticks.__len__)
-    monkeypatch.setattr(loop, "time", clock)
-    monkeypatch.setattr(stepper, "time", clock)
+    settings = Settings.of(101, "annealed", solver=solver, steps=10**6)
+    clock_of_evaluations(monkeypatch, settings.problem)
     with loop.Search(Task(settings, seconds=1000), slice_seconds=50) as search:
         lengths = [evaluations for snapshot in search for evaluations, _ in snapshot.ended]
     assert lengths == [pytest.approx(980, abs=2)]
@@ -123,14 +116,3 @@ def test_the_command_saves_the_model_that_holds_the_signs(cli, tmp_path):
     found = json.loads(cli("solve", 151, *flags, "--save-model", path, "--json")[1])
     model, angles = labs_pce.hardware.load_model(path)
     assert (model.sequence(angles), found["settings"]["final_beta"]) == (found["sequence"], 70)
-
-
-@pytest.mark.parametrize("skew", [False, True])
-def test_local_search_leaves_no_flip_that_gains(skew):
-    result = labs_pce.solve(51, seed=1, polish=True, skew=skew, max_evaluations=100)
-    assert labs_pce.energy(result.model.sequence(result.angles)) == result.raw_energy
-    assert labs_pce.energy(result.sequence) == result.energy <= result.raw_energy
-    for place in range(26 if skew else 51):
-        signs = np.array([1 if sign == "+" else -1 for sign in result.sequence])
-        signs[list({place, 50 - place} if skew else {place})] *= -1
-        assert labs_pce.energy(signs) >= result.energy

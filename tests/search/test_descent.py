@@ -17,15 +17,9 @@ from labs_pce.search.pce_solver import pce_solver
 from labs_pce.search.restarts import RestartSolver
 from labs_pce.search.stepper import Task
 from labs_pce.search.trainer import Progress, Trainer
-from tests.search.stepping import counted, first_restarts, take
+from tests.search.stepping import counted, finish, first_restarts, take
 
 solve = functools.partial(labs_pce.solve, seed=1, seconds=600)
-
-
-def finish(solver, slice_size):
-    while not solver.advance(slice_size).stopped:
-        pass
-    return solver.finish()
 
 
 @pytest.mark.parametrize(("length", "optimum"), [(13, 6), (21, 26), (24, 36), (27, 37), (32, 64)])
@@ -71,14 +65,6 @@ def test_skew_search_encodes_half_the_signs(given):
     assert result.energy == labs_pce.energy(result.sequence) == 37
     assert labs_pce.is_skew_symmetric(result.sequence)
     assert result.model is None or len(result.model.paulis) == 14
-
-
-@pytest.mark.parametrize("length", [120, 449, 1100])
-def test_long_sequences_come_out_far_better_than_random(length):
-    result = solve(length, max_evaluations=1500)
-    assert result.energy == labs_pce.energy(result.sequence)
-    assert result.merit_factor > 1.5  # A random sequence has 1.
-    assert (result.stopped, result.evaluations) == ("evaluations", 1500)
 
 
 @pytest.mark.parametrize("limits", [{"target": 26}, {"max_evaluations": 3001}])

@@ -43,12 +43,14 @@ def test_improvements_fall_in_energy_and_rise_in_cost():
     assert labs_pce.solve(24, seed=2, max_evaluations=costs[-1] - 1).energy == energies[-2]
 
 
-def test_ctrl_c_returns_the_best_so_far():
+@pytest.mark.parametrize("presses", [1, 2])
+@pytest.mark.parametrize("length", [60, 300])
+def test_ctrl_c_returns_the_best_so_far(length, presses):
     def press(snapshot, seconds):
-        if snapshot.counts.evaluations > 500:
+        for _ in range(presses if snapshot.counts.evaluations > 20 else 0):
             signal.raise_signal(signal.SIGINT)
 
-    result = run(Task(Settings.of(60), workers=2), on_progress=press)
+    result = run(Task(Settings.of(length, polish=True), workers=2), on_progress=press)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert result.stopped == "interrupted"
     assert result.energy == labs_pce.energy(result.sequence)
@@ -154,14 +156,6 @@ def test_skew_needs_an_odd_length_and_settings_need_a_name():
         labs_pce.solve(20, layers=3)
 
 
-def test_importing_and_solving_load_nothing_heavy():
-    script = (
-        "import sys, labs_pce; assert 'numpy' not in sys.modules; labs_pce.solve(13);"
-        "print({'pennylane', 'panel', 'pandas', 'plotly'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
-
-
 def test_a_result_is_json_even_if_its_optimiser_is_a_function():
     def one_look(loss_and_gradient, start):
         loss_and_gradient(start)
@@ -200,18 +194,6 @@ def test_only_a_table_that_is_up_to_date_is_called_the_best_known(length, curren
     assert labs_pce.best_known(length).state_of_the_art == current
     shown = repr(labs_pce.solve(length, solver="tabu", max_evaluations=9))
     assert ("best known" in shown, "may be published" in shown) == (current, not current)
-
-
-def test_a_second_ctrl_c_keeps_the_best_too():
-    def press_twice(snapshot, seconds):
-        if snapshot.counts.evaluations > 20:
-            signal.raise_signal(signal.SIGINT)
-            signal.raise_signal(signal.SIGINT)
-
-    result = run(Task(Settings.of(300, "annealed", polish=True)), press_twice)
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    assert result.stopped == "interrupted"
-    assert result.energy == labs_pce.energy(result.sequence) <= result.raw_energy
 
 
 def test_settings_keep_what_was_given_and_derive_the_rest_again():

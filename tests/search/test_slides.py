@@ -7,10 +7,9 @@ import labs_pce
 from labs_pce import hardware
 from labs_pce.pce.settings import Settings
 from labs_pce.search.loop import best_energies
-from labs_pce.search.pce_solver import pce_solver
 from labs_pce.search.stepper import Task
 from labs_pce.search.trainer import Trainer
-from tests.search.stepping import counted, first_restarts, take
+from tests.search.stepping import counted, first_restarts, run_to_end, take
 
 ENCODINGS = [
     {},
@@ -42,9 +41,7 @@ def test_each_slide_begins_at_the_last_minimum_moved_one_place(given):
 def test_lanes_slide_as_the_float64_path_does(given):
     settings = Settings.of(25, slides=2, tolerance=0.01, **given)
     exact, counts = first_restarts(Trainer(settings, 7), 40)
-    solver = pce_solver(Task(settings, 7, restarts=40))
-    while not (snapshot := solver.advance(1000)).stopped:
-        pass
+    snapshot = run_to_end(Task(settings, 7, restarts=40))
     assert snapshot.counts.evaluations == pytest.approx(counts.evaluations, rel=0.05)
     # Each further descent magnifies the rounding of float32, so some restarts part ways.
     assert np.mean(best_energies(settings, 7, 40) == exact) > 0.65

@@ -17,11 +17,6 @@ from labs_pce.studies.run.rows import parse_lengths
 TIMES = ["seconds", "cpu_seconds"]
 
 
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "new folder" / "study.csv"
-
-
 def rows_of(path):
     with path.open(encoding="utf-8", newline="") as stream:
         return list(csv.DictReader(stream))
@@ -113,7 +108,7 @@ def test_a_larger_budget_continues_only_the_censored_runs(tmp_path, out, solver)
         )
     assert out.stat().st_mtime_ns == before
     full = labs_pce.bench(solver, **study)
-    fresh = labs_pce.bench(solver, **{**study, "out": tmp_path / "fresh.csv"})
+    fresh = labs_pce.bench(solver, **{**study, "out": tmp_path / "new folder/fresh.csv"})
     pd.testing.assert_frame_equal(full.drop(columns=TIMES), fresh.drop(columns=TIMES))
     assert [row["solved"] for row in rows_of(out)] == ["true"] * 3
 
@@ -237,10 +232,10 @@ def test_lengths():
     ],
 )
 def test_bad_input_writes_nothing(cli, out, words, cause):
-    code, _, errors = cli("bench", "--lengths", 12, "--runs", 1, "--out", out, *words)
+    code, _, errors = cli("bench", "--lengths", 12, "--runs", 1, "--out", out / "a.csv", *words)
     assert code == 2
     assert cause in errors
-    assert not out.parent.exists()
+    assert not out.exists()
 
 
 def test_a_scheduler_without_dask_says_what_to_install(cli, out, monkeypatch):

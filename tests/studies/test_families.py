@@ -53,11 +53,6 @@ def lowest(problem):
     return min(problem.energy(s) for s in every if problem.choose in (None, s.count(1)))
 
 
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "study.csv"
-
-
 @pytest.mark.parametrize("family", [glass, portfolio, graph, planted])
 def test_every_solver_meets_the_same_instances_and_their_proven_optima(out, family):
     study = {"problem": family, "lengths": "7-8", "runs": 2, "out": out, "max_evaluations": 50_000}

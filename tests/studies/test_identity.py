@@ -200,7 +200,8 @@ def test_code_that_keeps_a_log_resumes_and_meets_only_the_lengths_studied(study)
         met.append(len(correlators))
         return usual(correlators, alpha, beta)
 
-    assert study(loss=loss).equals(study(loss=loss))
+    assert (first := study(loss=loss)).equals(study(loss=loss))
+    assert first.settings[0].startswith("loss=loss@")
     assert set(met) == {9}
 
 

@@ -23,11 +23,6 @@ STUDY = "bench", "--solver", "tabu", "--lengths", "10,12", "--runs", 2, "--seed"
 
 
 @pytest.fixture
-def out(tmp_path):
-    return tmp_path / "study.csv"
-
-
-@pytest.fixture
 def whole(cli, out):
     assert cli(*STUDY, "--out", out)[0] == 0
     return out.read_bytes()

@@ -58,10 +58,7 @@ def test_a_length_with_no_record_is_set_against_golays_bound():
     assert point.mean == pytest.approx(point.merit_factor / labs_pce.golay_bound(600))
 
 
-def test_a_tilde_is_the_home_folder_for_every_path(cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name in ("HOME", "USERPROFILE"):
-        monkeypatch.setenv(name, str(tmp_path / "home"))
+def test_a_tilde_is_the_home_folder_for_every_path(cli, tmp_path, home):
     sweep("beta", [1], lengths=12, starts=2, out="~/all/tuning/sweeps.csv")
     labs_pce.bench("tabu", lengths="12-13", runs=1, out="~/all/studies/tabu.csv")
     assert labs_pce.fit("~/all/studies/tabu.csv")

@@ -11,14 +11,7 @@ from scipy.stats import norm
 import labs_pce
 from labs_pce import workbook as wb
 from labs_pce.workbook.exercises import EXERCISES
-
-
-def all_signs(n):
-    return 1 - 2 * (np.arange(2**n)[:, None] >> np.arange(n) & 1).astype(np.int8)
-
-
-def energies(x):
-    return sum((x[:, :-shift] * x[:, shift:]).sum(axis=1) ** 2 for shift in range(1, x.shape[1]))
+from tests.definitions import all_signs, energies
 
 
 @functools.cache

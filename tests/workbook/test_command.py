@@ -18,14 +18,10 @@ def contents(folder):
 
 
 @pytest.fixture(autouse=True)
-def home(tmp_path, monkeypatch):
-    """Each test has an empty current folder and an empty home."""
-    for name in ("here", "home"):
-        (tmp_path / name).mkdir()
-    monkeypatch.chdir(tmp_path / "here")
-    for variable in ("HOME", "USERPROFILE"):
-        monkeypatch.setenv(variable, str(tmp_path / "home"))
-    return tmp_path / "home"
+def empty_folders(home, monkeypatch):
+    for folder in (home, home.with_name("here")):
+        folder.mkdir()
+    monkeypatch.chdir("here")
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 import asyncio
 import hmac
-import ipaddress
 import re
 import secrets
 from collections.abc import Callable
@@ -51,13 +50,6 @@ def arrival() -> Arrival | None:
     """None under any server but that of `labs-pce dashboard`."""
     context = pn.state.curdoc and pn.state.curdoc.session_context
     return getattr(context.request, "arrival", None) if context else None
-
-
-def is_loopback(address: str) -> bool:
-    try:
-        return ipaddress.ip_address(address).is_loopback
-    except ValueError:
-        return address == "localhost"
 
 
 def visitor_secret(cookie: str | None) -> str:

@@ -10,8 +10,9 @@ import panel as pn
 from bokeh.settings import settings
 from bokeh.util.token import check_token_signature, generate_jwt_token
 
-from labs_pce.dashboard.serving.door import PAGE_COOKIES, VISITOR_COOKIE, is_loopback, words_alone
+from labs_pce.dashboard.serving.door import PAGE_COOKIES, VISITOR_COOKIE, words_alone
 from labs_pce.errors import LabsError
+from labs_pce.limits import is_loopback
 
 _ADVICE = "Its owner can serve it with labs-pce dashboard FILE.py --share."
 

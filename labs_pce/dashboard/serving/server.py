@@ -30,12 +30,11 @@ from labs_pce.dashboard.serving.door import (
     PAGE_COOKIES,
     Door,
     Offer,
-    is_loopback,
     words_alone,
 )
 from labs_pce.errors import InputError, LabsError
 from labs_pce.formats.files import read_text, user_path
-from labs_pce.limits import whole_number
+from labs_pce.limits import is_loopback, whole_number
 from labs_pce.problem.base import BaseProblem
 
 ALL_INTERFACES = "0.0.0.0"

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import panel as pn
 
 from labs_pce.dashboard.kept import links
-from labs_pce.dashboard.serving.door import arrival, is_loopback
+from labs_pce.dashboard.serving.door import arrival
 from labs_pce.dashboard.tabs.downloads import (
     Sections,
     download_button,
@@ -18,6 +18,7 @@ from labs_pce.dashboard.tabs.downloads import (
     report_page,
 )
 from labs_pce.dashboard.tabs.parts import Part, Screen
+from labs_pce.limits import is_loopback
 
 _REPORT_WAITS_SECONDS = 10
 _WATCHING = "Whoever opens this sees the run live and follows you to the next, but cannot steer."

@@ -1,7 +1,6 @@
 """IonQ's HTTP API, version 0.4. A job is never posted twice, and no redirect is followed."""
 
 import contextlib
-import ipaddress
 import json
 import os
 import re
@@ -14,6 +13,7 @@ import httpx
 
 from labs_pce._package import __version__
 from labs_pce.errors import InputError, LabsError
+from labs_pce.limits import is_loopback
 
 DEFAULT_URL = "https://api.ionq.co/v0.4"
 KEY_VARIABLE = "IONQ_API_KEY"
@@ -50,16 +50,9 @@ def service_url(url: str | None = None) -> str:
         raise InputError(f"the IonQ address must be a URL such as {DEFAULT_URL}")
     if parsed.userinfo or parsed.query or parsed.fragment:
         raise InputError(f"the IonQ address takes no login or query; put the key in {KEY_VARIABLE}")
-    if parsed.scheme == "http" and not _is_loopback(parsed.host):
+    if parsed.scheme == "http" and not is_loopback(parsed.host):
         raise InputError("plain HTTP would expose the key, so it is allowed only to this machine")
     return str(parsed).rstrip("/")
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def api_key() -> str:
@@ -99,7 +92,7 @@ class Client:
             timeout=_REQUEST_SECONDS,
             follow_redirects=False,
             # A proxy named in the environment must not see plain HTTP.
-            trust_env=not _is_loopback(httpx.URL(self._url).host),
+            trust_env=not is_loopback(httpx.URL(self._url).host),
         )
 
     def fetch(self, path: str, method: str = "GET", **content: Any) -> Any:

@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-Floats = NDArray[np.float64]
+from labs_pce.problem.base import Floats
+
 Flags = NDArray[np.bool_]
 
 _IMPUTATIONS = 30
