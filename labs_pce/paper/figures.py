@@ -135,7 +135,7 @@ def large_n() -> Figure:
             x=shots.index,
             y=shots,
             name=name,
-            text=[name if each == length else "" for each in shots.index],
+            text=[""] * (len(shots) - 2) + [name],
             cliponaxis=False,
             textposition="top left",
             showlegend=False,
