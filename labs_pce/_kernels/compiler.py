@@ -29,7 +29,8 @@ SOURCES = [
 """The files that hold kernels or their constants. A change to any of them recompiles all."""
 _DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, SOURCES))).hexdigest()
 
-_njit = functools.partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True)
+# Left unset, fastmath is taken from the first caller, so rounding would depend on what ran first.
+_njit = functools.partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, fastmath=False)
 
 
 @overload
@@ -47,13 +48,18 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     return dispatcher
 
 
-def inner_kernel(function: Function) -> Function:
+def inner_kernel(function: Function, **options: Any) -> Function:
     """A piece of a kernel: called only from compiled code, and allocating nothing.
 
     It is cached inside its callers, counts no references, and compiles faster than a `kernel`.
     """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": _InnerCompiler}
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": _InnerCompiler}
     return _njit(function, forceinline=True, **options)
+
+
+def fused_kernel(function: Function) -> Function:
+    """An `inner_kernel` that may multiply and add in one instruction."""
+    return inner_kernel(function, fastmath={"contract"})
 
 
 class _InnerCompiler(Compiler):

@@ -111,7 +111,7 @@ def test_an_index_that_can_be_neither_read_nor_replaced_is_done_without(package)
 def test_the_digest_covers_every_kernel_and_all_that_kernels_import():
     for path in PACKAGE.rglob("*.py"):
         source = path.read_text(encoding="utf-8")
-        if not re.search(r"^@(inner_)?kernel", source, re.MULTILINE):
+        if not re.search(r"^@\w*kernel", source, re.MULTILINE):
             continue
         assert path in compiler.SOURCES
         statements = ast.parse(source).body
@@ -133,21 +133,17 @@ def test_the_digest_covers_every_kernel_and_all_that_kernels_import():
             assert Path(find_spec(homes[name]).origin) in compiler.SOURCES, (path, name)
 
 
-def test_rounding_does_not_depend_on_which_kernels_were_cached(tmp_path):
-    """Else one seed would give other angles, and other paid jobs, after a partial recompile."""
-    code = (
-        "from labs_pce import Model\n"
-        "model = Model(120, paulis='k-body', depth=3)\n"
-        "print(model.loss_and_gradient(model.random_angles())[1].tolist())"
-    )
+def test_rounding_does_not_depend_on_what_was_compiled_first(tmp_path):
+    """Else one seed would give other angles, and other paid jobs, on another day."""
 
-    def gradient():
+    def angles(before=""):
+        code = f"from labs_pce import *\n{before}\nprint(hardware.train(120)[1].tolist())"
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
         return subprocess.check_output([sys.executable, "-c", code], env=environment)
 
-    compiled_together = gradient()
-    readout = list(tmp_path.rglob("readout.*"))
-    for path in readout:
+    compiled_together = angles()
+    dropped = [*tmp_path.rglob("readout.*"), *tmp_path.rglob("loss.*")]
+    for path in dropped:
         path.unlink()
-    assert readout
-    assert gradient() == compiled_together
+    assert dropped
+    assert angles("solve(qubo([[1, 2], [0, 3]]), max_evaluations=2)") == compiled_together

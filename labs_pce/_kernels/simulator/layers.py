@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from labs_pce._kernels.arrays import Amplitudes, Floats, Integers, Singles
 from labs_pce._kernels.bits import popcount
-from labs_pce._kernels.compiler import inner_kernel, kernel
+from labs_pce._kernels.compiler import fused_kernel, kernel
 from labs_pce._kernels.simd.floats import (
     LANES,
     Int,
@@ -155,17 +155,17 @@ def families_of(codes: Integers, qubits: int) -> tuple[Integers, Integers]:
     return np.stack([x[last], z[last] & -run, ends], 1), np.stack(words, 1)
 
 
-@inner_kernel
+@fused_kernel
 def _times(a: Complex, b: Complex) -> Complex:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
-@inner_kernel
+@fused_kernel
 def _get(state: Rows, row: Int) -> Complex:
     return state[row], state[row + 1]
 
 
-@inner_kernel
+@fused_kernel
 def _prefetch_pair(at: Rows) -> None:
     """The kept states overflow the cache, so each is asked for a layer ahead."""
     prefetch(at)
@@ -173,12 +173,12 @@ def _prefetch_pair(at: Rows) -> None:
         prefetch(at + 1)
 
 
-@inner_kernel
+@fused_kernel
 def _sign(bits: int) -> np.float32:
     return np.float32(1 - 2 * (popcount(bits) & 1))
 
 
-@inner_kernel
+@fused_kernel
 def _fill_tables(blocks: Integers, factors: Amplitudes, tables: Rows) -> None:
     """Each table is the Kronecker product of its blocks' diagonals."""
     signs = rows(_LANE_SIGNS)
@@ -208,23 +208,23 @@ def _fill_tables(blocks: Integers, factors: Amplitudes, tables: Rows) -> None:
             step *= firsts * seconds
 
 
-@inner_kernel
+@fused_kernel
 def _diagonal(tables: Rows, entries: NDArray[np.uint16], k: int) -> Complex:
     first, second = entries[np.uint64(k), 0], entries[np.uint64(k), 1]
     return _times(_get(tables, np.int64(first)), _get(tables, np.int64(second)))
 
 
-@inner_kernel
+@fused_kernel
 def _four(at: Rows, s: Int) -> tuple[Vector, ...]:
     return at[0], at[s], at[2 * s], at[3 * s]
 
 
-@inner_kernel
+@fused_kernel
 def _eight(at: Rows, s: Int) -> Eight:
     return at[0], at[s], at[2 * s], at[3 * s], at[4 * s], at[5 * s], at[6 * s], at[7 * s]
 
 
-@inner_kernel
+@fused_kernel
 def _lane_shears(tangents: Singles, direction: float) -> tuple[Vector, ...]:
     signs = rows(_LANE_SIGNS)
     t, u, v, w = tangents[0], tangents[1], tangents[2], tangents[3]
@@ -237,7 +237,7 @@ def _lane_shears(tangents: Singles, direction: float) -> tuple[Vector, ...]:
     )
 
 
-@inner_kernel
+@fused_kernel
 def _shear_lanes(v: Vector, shears: tuple[Vector, ...]) -> Vector:
     v += shears[0] * swap(v)
     v += shears[1] * swap_twos(v)
@@ -245,7 +245,7 @@ def _shear_lanes(v: Vector, shears: tuple[Vector, ...]) -> Vector:
     return v + shears[3] * swap_eights(v) if LANES > 8 else v
 
 
-@inner_kernel
+@fused_kernel
 def _shear_three(state: Rows, count: int, shears: Rows, bit: Int) -> None:
     """The shears on three bits from `bit` up, over `count` rows."""
     s = 2 << bit - _LANE_BITS
@@ -263,7 +263,7 @@ def _shear_three(state: Rows, count: int, shears: Rows, bit: Int) -> None:
         at[2 * s], at[6 * s], at[3 * s], at[7 * s] = c - v * g, g + v * c, d - v * h, h + v * d
 
 
-@inner_kernel
+@fused_kernel
 def _shear(state: Rows, qubits: int, tangents: Singles, direction: float, shears: Rows) -> None:
     """[[1, -t], [t, 1]] or its transpose on all but the lanes' bits. `shears` is room to work."""
     for bit in range(_LANE_BITS, qubits):
@@ -289,7 +289,7 @@ def _shear(state: Rows, qubits: int, tangents: Singles, direction: float, shears
             at[0], at[s], at[2 * s], at[3 * s] = a - v * c, b - v * d, c + v * a, d + v * b
 
 
-@inner_kernel
+@fused_kernel
 def _forward(layers: Layers, qubits: int, factors: Amplitudes) -> bool:
     """Leave the ket in `scratch[0]`. Return False if float32 cannot hold some layer's shears."""
     segment_at, blocks, entries, shears, all_tables, states, scratch, _ = layers
@@ -326,7 +326,7 @@ def _forward(layers: Layers, qubits: int, factors: Amplitudes) -> bool:
     return True
 
 
-@inner_kernel
+@fused_kernel
 def _exchange(state: Rows, count: int, mask: int) -> None:
     """In `count` rows, lane i takes the value of lane i ^ mask."""
     for row in range(count if mask & 1 else 0):
@@ -339,14 +339,14 @@ def _exchange(state: Rows, count: int, mask: int) -> None:
         state[row] = swap_eights(state[row])
 
 
-@inner_kernel
+@fused_kernel
 def _coefficient(spectrum: Rows, z: int) -> np.float32:
     """Finish a Walsh-Hadamard transform across the lanes, for one Z mask."""
     value: np.float32 = total(spectrum[z >> _LANE_BITS] * rows(_LANE_SIGNS)[z & _LAST_LANE])
     return value
 
 
-@inner_kernel
+@fused_kernel
 def _measure(
     scratch: Singles, size: int, families: Integers, words: Integers, values: Floats
 ) -> None:
@@ -375,7 +375,7 @@ def _measure(
         start = stop
 
 
-@inner_kernel
+@fused_kernel
 def _apply(
     scratch: Singles, size: int, families: Integers, words: Integers, weights: Floats
 ) -> float:
@@ -415,7 +415,7 @@ def _apply(
     return scale
 
 
-@inner_kernel
+@fused_kernel
 def _undo_diagonal(layers: Layers, layer: int, size: int, overlaps: Rows, products: Rows) -> None:
     """Undo the next layer's shears on the lanes' bits, then this layer's diagonal.
 
@@ -443,7 +443,7 @@ def _undo_diagonal(layers: Layers, layer: int, size: int, overlaps: Rows, produc
     overlaps[2], overlaps[3] = (z1 + z2) * signs[4], (w1 + w2) * signs[8 % LANES]
 
 
-@inner_kernel
+@fused_kernel
 def _overlap_three(bra: Rows, ket: Rows, count: int, overlaps: Rows, bit: Int) -> None:
     """Im <bra|Y|ket> on three bits from `bit` up, summed in x, y and z."""
     stride = 2 << bit - _LANE_BITS
@@ -464,7 +464,7 @@ def _overlap_three(bra: Rows, ket: Rows, count: int, overlaps: Rows, bit: Int) -
     overlaps[bit], overlaps[bit + 1], overlaps[bit + 2] = x1 + x2, y1 + y2, z1 + z2
 
 
-@inner_kernel
+@fused_kernel
 def _y_overlaps(bra: Rows, ket: Rows, qubits: int, overlaps: Rows) -> None:
     """Im <bra|Y|ket> on all but the lanes' bits, before the sum over lanes."""
     count = 2 << qubits - _LANE_BITS
@@ -484,7 +484,7 @@ def _y_overlaps(bra: Rows, ket: Rows, qubits: int, overlaps: Rows) -> None:
         overlaps[qubits - 2], overlaps[qubits - 1] = first, second
 
 
-@inner_kernel
+@fused_kernel
 def _x_overlap(bra: Rows, ket: Rows, size: int, mask: int, moved: Rows) -> np.float32:
     for row in range(2 * size):
         moved[row] = ket[row ^ 2 * (mask >> _LANE_BITS)]
@@ -496,7 +496,7 @@ def _x_overlap(bra: Rows, ket: Rows, size: int, mask: int, moved: Rows) -> np.fl
     return value
 
 
-@inner_kernel
+@fused_kernel
 def _backward(
     layers: Layers,
     qubits: int,
@@ -546,7 +546,7 @@ def _backward(
             slopes[row, 0] = (before - cosine * slopes[row, 2]) / _sine(shear)
 
 
-@inner_kernel
+@fused_kernel
 def _sine(shear: complex) -> float:
     return 2 * shear.real * shear.imag * shear.imag
 
