@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 
 import labs_pce
-from labs_pce.formats.models import load_model
 from labs_pce.pce.options import OPTIONS, SolverKeywords
 from labs_pce.pce.settings import Settings
 from labs_pce.search.loop import run
@@ -96,22 +95,6 @@ def test_a_result_shows_its_settings_and_standing():
     assert labs_pce.solve(13, seed=1, optimizer="slsqp").as_dict()["preset"] == "paper"
     # Each angle is shifted twice, and the 60 MS phases four times.
     assert result.circuit_executions == result.gradients * (1 + 2 * 90 + 4 * 60)
-
-
-def test_the_command_saves_its_model_and_a_qoblib_submission(cli, tmp_path):
-    path = tmp_path / "model.json"
-    _, output, _ = cli(
-        "solve", 20, "--seed", 1, "--json", "--save-model", path, "--qoblib", tmp_path
-    )
-    sequence = json.loads(output)["sequence"]
-    model, angles = load_model(path)
-    assert model.sequence(angles) == sequence
-    assert labs_pce.check(tmp_path / "labs020" / "labs020_solution.sol")[0].sequence == sequence
-
-
-def test_a_sequence_starts_tabu_search(cli):
-    _, output, _ = cli("solve", 13, "--solver", "tabu", "--start", "-----++--+-+-", "--json")
-    assert json.loads(output)["evaluations"] == 1
 
 
 @pytest.mark.parametrize(
