@@ -42,11 +42,11 @@ def test_every_form_of_the_loss_follows_the_definition(length, skew):
     correlators, compiled = rng.uniform(-0.5, 0.5, problem.variables), problem.compiled_loss(True)
     for form in (compiled, compiled.by_fft, TanhLoss(problem)):
         loss, gradient = form(correlators, 6.0, 15.0)
-        assert loss == pytest.approx(defined_loss(correlators, length, 6, 15), rel=1e-11)
+        assert loss == pytest.approx(defined_loss(correlators, length, 6, 15), rel=1e-12)
         for direction in rng.normal(size=(3, len(correlators))):
             # A complex step differentiates to full precision.
             slope = defined_loss(correlators + 1e-30j * direction, length, 6, 15).imag * 1e30
-            assert gradient @ direction == pytest.approx(slope, rel=1e-9)
+            assert gradient @ direction == pytest.approx(slope, rel=1e-10)
 
 
 @pytest.mark.parametrize("alpha", [1e-9, 1e-3, 1, 15, 40, 1e4])
