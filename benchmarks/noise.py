@@ -23,6 +23,7 @@ from labs_pce.hardware.noise import DEPOLARISING_RATES, probabilities
 from labs_pce.hardware.training import experiment_settings
 from labs_pce.paper.experiment import descent
 from labs_pce.pce.settings import Settings
+from labs_pce.problem.records import merit_factor_of
 from labs_pce.search.trainer import Trainer
 
 QUBITS = 8
@@ -132,7 +133,7 @@ def honesty() -> None:
     length, starts = 18, 300
     for shots, sampled in [(None, False), *itertools.product((10, 100), (False, True))]:
         rows = (descent(1, n, length, sampled, depth=4, shots=shots)[1] for n in range(starts))
-        merits = [length**2 / (2 * row["final_energy"]) for row in rows]
+        merits = [merit_factor_of(length, row["final_energy"]) for row in rows]
         kind = "sampled" if sampled else "quick"
         print(f"{shots} shots, {kind}: {np.mean(merits):.2f} ± {sem(merits):.2f}", flush=True)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from labs_pce import limits
-from labs_pce.cli.keywords import add_keywords, given_keywords
+from labs_pce.cli.keywords import add_keywords, flag_of, given_keywords
 from labs_pce.cli.options import add_settings, given_settings
 from labs_pce.errors import InputError
 from labs_pce.formats.documents import Document, digest_of
@@ -129,8 +129,7 @@ def _loaded(arguments: Namespace) -> Trained | None:
         return None
     idle = ["starts", *_training(arguments), *([] if arguments.sharpen else ["seconds"])]
     if name := next(iter(given_keywords(arguments, idle)), None):
-        flag = name.replace("_", "-")
-        raise InputError(f"--{flag} is for training, and --model is trained already")
+        raise InputError(f"{flag_of(name)} is for training, and --model is trained already")
     model, angles = load_model(arguments.model)
     if arguments.length not in (None, model.length):
         raise InputError(f"{arguments.model} holds {model.length} signs, not {arguments.length}")

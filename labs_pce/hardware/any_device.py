@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from labs_pce.errors import InputError
 from labs_pce.hardware.readout import Tally
 from labs_pce.hardware.record import Backend, Job
 from labs_pce.pce.circuit import Circuit
-from labs_pce.pce.devices import device_name, is_local
+from labs_pce.pce.devices import device_name, is_local, wire_map
 from labs_pce.pce.tape import operations
 from labs_pce.problem.base import Floats
 
@@ -25,13 +24,10 @@ class DeviceRun:
         self.backend, self.jobs, self.shots = device_name(device), jobs, shots
         # PennyLane cannot tell whether a plugin's device is a real machine.
         self.simulated = True if is_local(device) else getattr(device, "simulated", None)
-        wires = list(range(circuit.qubits))
-        if device.wires and len(device.wires) < len(wires):
-            raise InputError(f"the circuit needs {len(wires)} wires; the device has too few")
-        gates, counts = operations(circuit, angles), [qml.counts(wires=wires)]
+        gates, counts = operations(circuit, angles), [qml.counts(wires=range(circuit.qubits))]
         tapes = [qml.tape.QuantumScript(gates + _to_z(job.basis), counts, shots) for job in jobs]
-        if device.wires and not set(wires) <= set(device.wires):
-            tapes, _ = qml.map_wires(tapes, dict(enumerate(device.wires)))
+        if wires := wire_map(device, circuit.qubits):
+            tapes, _ = qml.map_wires(tapes, wires)
         self._counts = qml.execute(tapes, device, cache=False)
 
     def tallies(self) -> list[Tally]:

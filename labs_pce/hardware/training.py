@@ -14,7 +14,7 @@ from labs_pce.pce.circuit import LAYERS
 from labs_pce.pce.model import Model
 from labs_pce.pce.options import Keywords, takes_settings
 from labs_pce.pce.paulis import capacity
-from labs_pce.pce.settings import Settings, problem_of
+from labs_pce.pce.settings import Settings, asks_for_shots, problem_of
 from labs_pce.problem.base import BaseProblem, Floats
 from labs_pce.problem.presets import presets_of
 from labs_pce.search.trainer import Trainer
@@ -59,7 +59,7 @@ def _defaults(problem: BaseProblem, given: dict[str, Any]) -> dict[str, Any]:
         del chosen["depth"]
     if not usual and not {"preset", "optimizer", "steps"} & given.keys():
         chosen["tolerance"] = _TOLERANCE
-    has_shots = "shots" in given or getattr(given.get("backend"), "shots", None)
+    has_shots = asks_for_shots(given)
     if has_shots and not usual and not {"preset", "optimizer", "tolerance"} & given.keys():
         chosen |= UNDER_SHOTS | {"tolerance": None}
     has_k = {"k", "qubits"} & given.keys() or "k" in usual

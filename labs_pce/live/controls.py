@@ -10,6 +10,7 @@ from labs_pce.problem.presets import presets_of
 
 TUNABLE = ("alpha", "beta")
 """The settings that act on a running descent. Any other begins a new run."""
+SYMBOLS = {"alpha": "α", "beta": "β"}
 PACES = (1, 4, 15, 60, 150, 400, 1000, math.inf)
 """Evaluations a second. At the default, a descent by L-BFGS lasts a second or two."""
 DEFAULT_PACE = 15

@@ -40,22 +40,28 @@ def device_name(device: Any) -> str:
     return str(getattr(device, "short_name", device.name))
 
 
+def wire_map(device: Any, qubits: int) -> dict[int, Any] | None:
+    """The device's wire for each qubit, or None if it knows them by their numbers."""
+    if not device.wires or set(range(qubits)) <= set(device.wires):
+        return None
+    if len(device.wires) < qubits:
+        raise InputError(f"the circuit needs {qubits} wires; the device has too few")
+    return dict(enumerate(device.wires))
+
+
 def new_qnode(circuit: Circuit, words: Sequence[str], device: Any, shots: int | None) -> Any:
     """A QNode from the angles to the words' correlators, on the device's first wires."""
     import pennylane as qml
 
     from labs_pce.pce.tape import operations
 
-    if device.wires and len(device.wires) < circuit.qubits:
-        raise InputError(f"the circuit needs {circuit.qubits} wires; the device has too few")
-
     def correlators(angles: Any) -> list[Any]:
         operations(circuit, angles)
         return [qml.expval(qml.pauli.string_to_pauli_word(word)) for word in words]
 
     qnode = qml.QNode(correlators, device)
-    if device.wires and not set(range(circuit.qubits)) <= set(device.wires):
-        qnode = qml.map_wires(qnode, dict(enumerate(device.wires)))
+    if wires := wire_map(device, circuit.qubits):
+        qnode = qml.map_wires(qnode, wires)
     return qml.set_shots(qnode, shots) if shots else qnode
 
 

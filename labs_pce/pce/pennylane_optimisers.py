@@ -40,13 +40,18 @@ def uses_gradient(optimiser: object) -> bool:
     return not any(kind.__name__ == "SPSAOptimizer" for kind in type(optimiser).__mro__)
 
 
+def fresh_copy(optimiser: Any) -> Any:
+    optimiser = copy.deepcopy(optimiser)
+    if hasattr(optimiser, "reset"):
+        optimiser.reset()
+    return optimiser
+
+
 class PennyLaneOptimiser:
     """Steps a fresh copy. A dry run of each step tells at which points it will ask for values."""
 
     def __init__(self, optimiser: Any, start: Floats, patience: Patience, stream: Stream) -> None:
-        self._optimiser, self._patience, self._stream = copy.deepcopy(optimiser), patience, stream
-        if hasattr(optimiser, "reset"):
-            self._optimiser.reset()
+        self._optimiser, self._patience, self._stream = fresh_copy(optimiser), patience, stream
         self._uses_gradient = uses_gradient(optimiser)
         self._questions = self._steps(start)
         self.trial, _ = next(self._questions)

@@ -210,6 +210,10 @@ def problem_of(length: object, skew: object = None) -> BaseProblem:
     return problem
 
 
+def asks_for_shots(given: dict[str, Any]) -> bool:
+    return "shots" in given or bool(getattr(given.get("backend"), "shots", None))
+
+
 def usual_values(problem: BaseProblem, preset: str, given: dict[str, Any]) -> dict[str, Any]:
     """What is given, then the preset's values, then those that follow from both."""
     solver = given.get("solver", "pce")
@@ -217,7 +221,7 @@ def usual_values(problem: BaseProblem, preset: str, given: dict[str, Any]) -> di
     values: dict[str, Any] = {n: v for n, v in chosen.items() if solver in OPTIONS[n].solvers}
     if given.get("steps"):
         values.setdefault("optimizer", "momentum")
-    if "shots" in given or getattr(given.get("backend"), "shots", None):
+    if asks_for_shots(given):
         values.setdefault("optimizer", "adam")  # L-BFGS stalls on noise.
         values["backend"] = "local"
     values |= given

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labs_pce.live import trace
+from labs_pce.live.controls import SYMBOLS
 from labs_pce.live.recipe import Move, Recipe
 from labs_pce.live.trace import ENERGY, EVALUATION, Bands, Frame
 from labs_pce.plots import charts, theme
@@ -17,7 +18,6 @@ Part = dict[str, Any]
 """A trace or a shape."""
 
 _MARKS_SHOWN = 12
-_SYMBOLS = {"alpha": "α", "beta": "β"}
 _WINDOW = 200
 
 
@@ -126,7 +126,7 @@ def _move_marks(recipe: Recipe, frame: Frame, span: list[int], labelled: bool) -
 def _drag_mark(drag: list[Move], labelled: bool) -> Part:
     """A strip as wide as the drag was long. For a single move it is a line."""
     ends = {move.name: move.value for move in drag if labelled}
-    text = " ".join(f"{_SYMBOLS[name]}={ends[name]:g}" for name in sorted(ends))
+    text = " ".join(f"{SYMBOLS[name]}={ends[name]:g}" for name in sorted(ends))
     label = {"text": text, "textposition": "top right", "xanchor": "left", "padding": 0}
     place = {"yref": "paper", "x0": drag[0].evaluation, "x1": drag[-1].evaluation, "y0": 0, "y1": 1}
     look = {"line": {"color": theme.PURPLE}, "fillcolor": theme.translucent(theme.PURPLE)}

@@ -107,9 +107,9 @@ class Result:
     @functools.cached_property
     def ideal_sequence(self) -> str | None:
         """With a backend, `sequence` is as it was read. These signs are what `model` holds."""
-        if self.settings.backend is None or self.model is None or self.angles is None:
+        if self.settings.backend is None or self.angles is None or (model := self.model) is None:
             return None
-        return self.model.sequence(self.angles)
+        return model.sequence(self.angles)
 
     @property
     def ideal_energy(self) -> float | None:

@@ -14,7 +14,7 @@ from labs_pce.dashboard.text import counted
 from labs_pce.errors import InputError
 from labs_pce.hardware.training import PAPER_LENGTH, experiment_settings
 from labs_pce.limits import MIN_SEARCH_LENGTH, one_of, whole_number
-from labs_pce.live.controls import TUNABLE, first_knob, holding, max_depth
+from labs_pce.live.controls import SYMBOLS, TUNABLE, first_knob, holding, max_depth
 from labs_pce.live.recipe import Recipe, read_moves
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.circuit import LAYERS
@@ -42,7 +42,6 @@ SETTINGS = tuple(
 )
 KINDS: dict[str, type] = {name: OPTIONS[name].kind for name in SETTINGS} | {"seed": int}
 _LABELS = {"length": "N", "paulis": "Pauli set", "optimizer": "optimiser"}
-_SYMBOLS = {"alpha": "α", "beta": "β"}
 _LINK_LENGTH = 21
 """What a link without a length means."""
 
@@ -288,7 +287,7 @@ def summary(recipe: Recipe) -> str:
     words = [own.title(settings)]
     if settings.loss:
         words.append(f"loss {settings.loss}")
-    for name, symbol in _SYMBOLS.items():
+    for name, symbol in SYMBOLS.items():
         first, final = first_knob(settings, name)
         words.append(f"{symbol} {spelt(first)}" + ("" if final is None else f" to {spelt(final)}"))
     if own.has_circuit(settings):
@@ -311,7 +310,7 @@ def summary(recipe: Recipe) -> str:
 def _steering(recipe: Recipe) -> str:
     """Where the moves ended. They may be thousands, so a checksum stands for the way there."""
     held = recipe.held_at(recipe.moves[-1].evaluation)
-    ends = " and ".join(f"{_SYMBOLS[name]} {spelt(held[name])}" for name in sorted(held))
+    ends = " and ".join(f"{SYMBOLS[name]} {spelt(held[name])}" for name in sorted(held))
     way = zlib.crc32(repr(recipe.moves).encode())
     return f"; steered to {ends} ({counted(len(recipe.moves), 'move')}, checksum {way:08x})"
 

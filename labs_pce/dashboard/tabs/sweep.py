@@ -117,10 +117,7 @@ class SweepTab(BatchTab[Sweep]):
         recipe = self._recipe
         settings = recipe.settings
         across, up = (
-            (
-                axis.value,
-                read_values(axis.value, box.value or self._usual(axis.value), recipe.settings),
-            )
+            (axis.value, read_values(axis.value, box.value or self._usual(axis.value), settings))
             for axis, box in zip(self._axes, self._values, strict=True)
         )
         if set(AXES[across[0]]) & set(AXES[up[0]]):

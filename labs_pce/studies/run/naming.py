@@ -1,7 +1,6 @@
 """The words that name an experiment at every length. A study's key is their hash."""
 
 import contextlib
-import copy
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -11,7 +10,7 @@ from labs_pce.pce import presets
 from labs_pce.pce.ansatz import Ansatz
 from labs_pce.pce.devices import checked_device, is_device
 from labs_pce.pce.options import ADAM_RATE, DEFAULT_TOLERANCES, name_of
-from labs_pce.pce.pennylane_optimisers import checked_optimiser, is_of_pennylane
+from labs_pce.pce.pennylane_optimisers import checked_optimiser, fresh_copy, is_of_pennylane
 from labs_pce.pce.settings import Settings
 from labs_pce.problem.labs import Labs
 from labs_pce.studies.run.families import Family, digest
@@ -34,9 +33,7 @@ def users_code(given: Mapping[str, Any], **family: Any) -> Iterator[tuple[dict[s
     code: dict[str, Any] = {name: given.get(name) for name in ("loss", "optimizer")} | family
     code = {name: function for name, function in code.items() if callable(function)}
     if is_of_pennylane(optimiser := given.get("optimizer")):
-        code["optimizer"] = copy.deepcopy(checked_optimiser(optimiser))
-        if hasattr(code["optimizer"], "reset"):
-            code["optimizer"].reset()  # As each descent does.
+        code["optimizer"] = fresh_copy(checked_optimiser(optimiser))  # As each descent does.
     if is_device(device := given.get("backend")):
         code["backend"] = _configuration(checked_device(device))
     if isinstance(ansatz := given.get("ansatz"), Ansatz) and ansatz.source:
